@@ -1,0 +1,21 @@
+//! The four map classes of the SHARP paper. All but `well-formed` are redrawn from its text.
+
+use super::Layout;
+use super::formats::kiva;
+
+const MAPS: [(&str, &str); 4] = [
+    ("well-formed", include_str!("builtin/well-formed.map")),
+    ("narrow-bi", include_str!("builtin/narrow-bi.map")),
+    ("narrow-bi-dead", include_str!("builtin/narrow-bi-dead.map")),
+    ("tree", include_str!("builtin/tree.map")),
+];
+
+/// From the roomiest layout to the tightest.
+pub fn names() -> [&'static str; 4] {
+    MAPS.map(|(name, _)| name)
+}
+
+pub fn layout(name: &str) -> Option<Layout> {
+    let (_, text) = MAPS.iter().find(|(known, _)| *known == name)?;
+    kiva::parse_map(text).ok()
+}

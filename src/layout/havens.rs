@@ -1,0 +1,53 @@
+//! The Haven registry: which robot owns which parking node.
+
+use std::sync::Arc;
+
+use super::{Layout, NodeId, NotReachable, Support};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RobotId(pub u32);
+
+impl RobotId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A robot and its Haven.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Berth {
+    pub robot: Arc<str>,
+    pub haven: NodeId,
+}
+
+/// A layout with a fleet whose Havens passed the Haven-Reachability check.
+#[derive(Debug, Clone)]
+pub struct Site {
+    pub layout: Arc<Layout>,
+    /// Indexed by [`RobotId`].
+    pub berths: Vec<Berth>,
+    pub support: Arc<Support>,
+}
+
+impl Site {
+    pub fn new(layout: Arc<Layout>, berths: Vec<Berth>) -> Result<Self, NotReachable> {
+        let havens: Vec<_> = berths.iter().map(|berth| berth.haven).collect();
+        let support = Arc::new(Support::check(&layout, &havens)?);
+        Ok(Self { layout, berths, support })
+    }
+
+    /// Puts robots `r0`, `r1`, … on `havens`.
+    pub fn with_havens(layout: Arc<Layout>, havens: &[NodeId]) -> Result<Self, NotReachable> {
+        let berth = |(number, &haven)| Berth { robot: format!("r{number}").into(), haven };
+        Self::new(layout, havens.iter().enumerate().map(berth).collect())
+    }
+
+    /// Where generated tasks go: the endpoints that are not Havens, or the whole support region
+    /// if the layout marks none.
+    pub fn task_nodes(&self) -> Vec<NodeId> {
+        if self.layout.endpoints.is_empty() {
+            return self.support.nodes().to_vec();
+        }
+        self.layout.endpoints.iter().copied().filter(|&node| self.support.contains(node)).collect()
+    }
+}

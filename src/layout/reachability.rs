@@ -1,0 +1,250 @@
+//! Haven-Reachability: the property of a layout and its Havens on which the guarantee rests.
+//!
+//! The task endpoints lie in one strongly connected region free of Havens (the *support*), and
+//! each Haven has a path from it and a path to it that pass no other Haven.
+
+use std::fmt;
+use std::sync::OnceLock;
+
+use super::{Direction, Graph, Layout, NodeId, Regions, Sweep, UNREACHABLE};
+
+/// The exact diameter takes a sweep per node; beyond this size an upper bound stands in.
+const EXACT_DIAMETER_NODES: usize = 8_000;
+/// How many faults a message spells out.
+const FAULTS_SHOWN: usize = 12;
+
+/// The task-support region: proof that a set of Havens is Haven-Reachable.
+#[derive(Debug, Clone)]
+pub struct Support {
+    member: Vec<bool>,
+    nodes: Vec<NodeId>,
+    /// The longest of the shortest ways between a Haven and the region.
+    haven_access_ticks: u32,
+    diameter: OnceLock<u32>,
+}
+
+/// One way in which a layout fails the check.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Fault {
+    pub node: String,
+    pub kind: FaultKind,
+    /// The Havens on the shortest way there. Empty if there is no way even through Havens.
+    pub blocked_by: Vec<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FaultKind {
+    SharedHaven,
+    EndpointCutOff,
+    NoWayToHaven,
+    NoWayFromHaven,
+}
+
+/// Why a layout is refused. Move or drop the Havens named, or add lanes around them.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub struct NotReachable {
+    /// Empty when the Havens leave no node at all for tasks.
+    pub faults: Vec<Fault>,
+}
+
+impl Support {
+    pub fn check(layout: &Layout, havens: &[NodeId]) -> Result<Self, NotReachable> {
+        let graph = &layout.graph;
+        let mut is_haven = vec![false; graph.node_count()];
+        let mut faults = Vec::new();
+        for &haven in havens {
+            if std::mem::replace(&mut is_haven[haven.index()], true) {
+                faults.push((haven, FaultKind::SharedHaven));
+            }
+        }
+        let open = |node: NodeId| !is_haven[node.index()];
+        let regions = Regions::find(graph, open);
+        let main = regions.main(&layout.endpoints).ok_or(NotReachable { faults: Vec::new() })?;
+        let member: Vec<bool> = graph.nodes().map(|node| regions.of(node) == Some(main)).collect();
+        let nodes: Vec<NodeId> = graph.nodes().filter(|node| member[node.index()]).collect();
+
+        let cut_off = layout.endpoints.iter().filter(|&&node| open(node) && !member[node.index()]);
+        faults.extend(cut_off.map(|&node| (node, FaultKind::EndpointCutOff)));
+        let mut sweep = Sweep::default();
+        let mut haven_access_ticks = 1;
+        let mut reached = vec![true; havens.len()];
+        for (direction, kind) in [
+            (Direction::Forward, FaultKind::NoWayToHaven),
+            (Direction::Backward, FaultKind::NoWayFromHaven),
+        ] {
+            let ticks = sweep.run(graph, &nodes, direction, open);
+            for (&haven, reached) in havens.iter().zip(&mut reached) {
+                match ticks[haven.index()] {
+                    UNREACHABLE if std::mem::take(reached) => faults.push((haven, kind)),
+                    UNREACHABLE => {}
+                    ticks => haven_access_ticks = haven_access_ticks.max(ticks),
+                }
+            }
+        }
+        if faults.is_empty() {
+            Ok(Self { member, nodes, haven_access_ticks, diameter: OnceLock::new() })
+        } else {
+            Err(explain(graph, &nodes, &is_haven, &faults))
+        }
+    }
+
+    pub fn contains(&self, node: NodeId) -> bool {
+        self.member[node.index()]
+    }
+
+    pub fn nodes(&self) -> &[NodeId] {
+        &self.nodes
+    }
+
+    pub fn diameter_is_exact(&self) -> bool {
+        self.nodes.len() <= EXACT_DIAMETER_NODES
+    }
+
+    /// The longest shortest path inside the region, in ticks, or an upper bound on large layouts.
+    pub fn diameter(&self, graph: &Graph) -> u32 {
+        *self.diameter.get_or_init(|| {
+            let mut sweep = Sweep::default();
+            let mut eccentricity = |node, direction| {
+                let ticks = sweep.run(graph, &[node], direction, |node| self.contains(node));
+                self.nodes.iter().map(|node| ticks[node.index()]).max().unwrap_or(0)
+            };
+            if self.diameter_is_exact() {
+                return self.nodes.iter().map(|&node| eccentricity(node, Direction::Forward)).max().unwrap_or(0);
+            }
+            // Any path can go by way of a hub; the best of a few hubs is near the centre.
+            let hubs = self.nodes.iter().step_by(self.nodes.len() / 23);
+            let via = |&hub| eccentricity(hub, Direction::Backward).saturating_add(eccentricity(hub, Direction::Forward));
+            hubs.map(via).min().unwrap_or(0)
+        })
+    }
+
+    /// Ticks that suffice for any one segment of a route on an empty floor:
+    /// the diameter plus 1 where Havens adjoin the region, more where spurs lead to them.
+    pub fn horizon(&self, graph: &Graph) -> u32 {
+        self.diameter(graph).saturating_add(self.haven_access_ticks)
+    }
+}
+
+/// Names the Havens that stand between the support and each node at fault.
+fn explain(graph: &Graph, support: &[NodeId], is_haven: &[bool], faults: &[(NodeId, FaultKind)]) -> NotReachable {
+    let sweeps = [Direction::Forward, Direction::Backward].map(|direction| {
+        let mut sweep = Sweep::default();
+        sweep.run(graph, support, direction, |_| true);
+        (direction, sweep)
+    });
+    let blockers = |node: NodeId| {
+        let mut havens = Vec::new();
+        for (direction, sweep) in &sweeps {
+            let path = sweep.trace_back(graph, node, *direction, |_| true)?;
+            havens.extend(path.into_iter().skip(1).filter(|node| is_haven[node.index()]));
+        }
+        havens.sort_unstable();
+        havens.dedup();
+        Some(havens.into_iter().map(|haven| graph.name(haven).to_string()).collect())
+    };
+    let describe = |(place, &(node, kind)): (usize, &(NodeId, FaultKind))| Fault {
+        node: graph.name(node).to_string(),
+        kind,
+        // Tracing every one of a million faults would take quadratic time.
+        blocked_by: (place < FAULTS_SHOWN).then(|| blockers(node)).flatten().unwrap_or_default(),
+    };
+    NotReachable { faults: faults.iter().enumerate().map(describe).collect() }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let node = &self.node;
+        match self.kind {
+            FaultKind::SharedHaven => return write!(out, "Haven {node} has more than one robot"),
+            FaultKind::EndpointCutOff => write!(out, "endpoint {node} is cut off from the other endpoints"),
+            FaultKind::NoWayToHaven => write!(out, "Haven {node} cannot be reached from the task area"),
+            FaultKind::NoWayFromHaven => write!(out, "Haven {node} has no way to the task area"),
+        }?;
+        match self.blocked_by.as_slice() {
+            [] => Ok(()),
+            [haven] => write!(out, ": Haven {haven} is in the way"),
+            havens => write!(out, ": Havens {} are in the way", havens.join(" and ")),
+        }
+    }
+}
+
+impl fmt::Display for NotReachable {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "the layout is not Haven-Reachable")?;
+        if self.faults.is_empty() {
+            return write!(out, ": no node is left for tasks");
+        }
+        for fault in self.faults.iter().take(FAULTS_SHOWN) {
+            write!(out, "\n  {fault}")?;
+        }
+        match self.faults.len().saturating_sub(FAULTS_SHOWN) {
+            0 => Ok(()),
+            more => write!(out, "\n  and {more} more"),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::layout::GraphBuilder;
+    use crate::layout::testing::grid;
+
+    fn check(rows: &[&str]) -> Result<(u32, u32), String> {
+        let layout = grid(rows);
+        let support = Support::check(&layout, &layout.haven_candidates).map_err(|error| error.to_string())?;
+        Ok((support.diameter(&layout.graph), support.horizon(&layout.graph)))
+    }
+
+    #[test]
+    fn a_corridor_of_endpoints_between_two_havens_passes() {
+        assert_eq!(check(&["reeer"]), Ok((2, 3)));
+    }
+
+    #[test]
+    fn a_haven_in_a_corridor_is_named_with_what_it_cuts_off() {
+        let message = check(&["ee.r.e"]).unwrap_err();
+        assert!(message.contains("endpoint 5,0 is cut off from the other endpoints: Haven 3,0 is in the way"));
+    }
+
+    #[test]
+    fn a_haven_behind_another_is_named() {
+        let message = check(&["rr.ee"]).unwrap_err();
+        assert!(message.ends_with("Haven 0,0 cannot be reached from the task area: Haven 1,0 is in the way"));
+    }
+
+    #[test]
+    fn nodes_outside_the_support_are_merely_unused() {
+        assert_eq!(check(&["......r.ee"]), Ok((2, 3)));
+    }
+
+    #[test]
+    fn the_horizon_covers_one_way_spurs() {
+        let build = |way_back: bool| {
+            let mut builder = GraphBuilder::default();
+            let [a, b, ramp, haven] = ["a", "b", "ramp", "haven"].map(|name| builder.add_node(name, [0.0; 2]));
+            builder.add_two_way_lane(a, b, 2);
+            builder.add_lane(b, ramp, 3);
+            builder.add_lane(ramp, haven, 4);
+            if way_back {
+                builder.add_lane(haven, a, 1);
+            }
+            Layout { graph: builder.build(), endpoints: vec![a, b], haven_candidates: vec![haven] }
+        };
+        let layout = build(true);
+        let support = Support::check(&layout, &layout.haven_candidates).unwrap();
+        assert_eq!((support.nodes().len(), support.horizon(&layout.graph)), (2, 2 + 7));
+        let layout = build(false);
+        let refusal = Support::check(&layout, &layout.haven_candidates).unwrap_err();
+        assert_eq!(refusal.faults[0].kind, FaultKind::NoWayFromHaven);
+    }
+
+    #[test]
+    fn the_bound_on_large_layouts_is_above_the_diameter() {
+        let row = ".".repeat(100);
+        let layout = grid(&vec![row.as_str(); 100]);
+        let support = Support::check(&layout, &[]).unwrap();
+        assert!(!support.diameter_is_exact());
+        assert!((198..=260).contains(&support.diameter(&layout.graph)));
+    }
+}

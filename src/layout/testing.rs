@@ -1,0 +1,88 @@
+//! Layouts for tests: small drawn ones, and seeded random ones that are Haven-Reachable.
+
+use std::sync::Arc;
+
+use fastrand::Rng;
+
+use super::formats::kiva;
+use super::{GraphBuilder, Layout, NodeId, Site, draw_havens};
+
+/// A layout from Kiva grid rows.
+pub fn grid(rows: &[&str]) -> Layout {
+    let count = |cell| rows.concat().matches(cell).count();
+    let header = format!("{},{}\n{}\n{}\n0\n", rows.len(), rows[0].len(), count('e'), count('r'));
+    kiva::parse_map(&(header + &rows.join("\n"))).unwrap()
+}
+
+/// A site from Kiva grid rows, with a robot on each `r`.
+pub fn site(rows: &[&str]) -> Site {
+    let layout = grid(rows);
+    let havens = layout.haven_candidates.clone();
+    Site::with_havens(Arc::new(layout), &havens).unwrap()
+}
+
+pub fn builtin_site(name: &str, robots: usize, seed: u64) -> Site {
+    let layout = super::builtin::layout(name).unwrap();
+    let havens = draw_havens(&layout, robots, seed).unwrap();
+    Site::with_havens(Arc::new(layout), &havens).unwrap()
+}
+
+/// A tree, a maze with loops, or a one-way graph with slow lanes, holding up to seven robots.
+pub fn random_site(rng: &mut Rng) -> Site {
+    let mut builder = GraphBuilder::default();
+    match rng.u8(..3) {
+        0 => tree(&mut builder, rng),
+        1 => maze(&mut builder, rng),
+        _ => one_way(&mut builder, rng),
+    }
+    let layout = Layout { graph: builder.build(), endpoints: Vec::new(), haven_candidates: Vec::new() };
+    let (wanted, seed) = (rng.usize(2..8), rng.u64(..));
+    let havens = (1..=wanted).rev().find_map(|count| draw_havens(&layout, count, seed).ok()).unwrap();
+    Site::with_havens(Arc::new(layout), &havens).unwrap()
+}
+
+fn add_nodes(builder: &mut GraphBuilder, count: usize) -> Vec<NodeId> {
+    (0..count).map(|number| builder.add_node(&format!("n{number}"), [number as f64, 0.0])).collect()
+}
+
+fn tree(builder: &mut GraphBuilder, rng: &mut Rng) {
+    let nodes = add_nodes(builder, rng.usize(8..36));
+    let slowest = rng.u32(1..=2);
+    for child in 1..nodes.len() {
+        // Recent parents make long single lanes.
+        let parent = rng.usize(child.saturating_sub(4)..child);
+        builder.add_two_way_lane(nodes[parent], nodes[child], rng.u32(1..=slowest));
+    }
+}
+
+fn maze(builder: &mut GraphBuilder, rng: &mut Rng) {
+    let (width, height) = (rng.usize(3..7), rng.usize(3..7));
+    let nodes = add_nodes(builder, width * height);
+    for cell in 1..nodes.len() {
+        let mut walls = Vec::new();
+        walls.extend((cell % width > 0).then(|| cell - 1));
+        walls.extend(cell.checked_sub(width));
+        rng.shuffle(&mut walls);
+        let openings = if rng.u8(..3) == 0 { 2 } else { 1 };
+        for &other in walls.iter().take(openings) {
+            builder.add_two_way_lane(nodes[cell], nodes[other], 1);
+        }
+    }
+}
+
+fn one_way(builder: &mut GraphBuilder, rng: &mut Rng) {
+    let ring = rng.usize(4..14);
+    let nodes = add_nodes(builder, ring + 2 * rng.usize(2..7));
+    let slowest = rng.u32(1..=3);
+    for at in 0..ring {
+        builder.add_lane(nodes[at], nodes[(at + 1) % ring], rng.u32(1..=slowest));
+        if rng.u8(..4) == 0 {
+            builder.add_lane(nodes[at], nodes[rng.usize(..ring)], rng.u32(1..=slowest));
+        }
+    }
+    for spur in nodes[ring..].chunks(2) {
+        builder.add_lane(nodes[rng.usize(..ring)], spur[0], rng.u32(1..=slowest));
+        builder.add_lane(spur[0], spur[1], 1);
+        builder.add_lane(spur[1], nodes[rng.usize(..ring)], rng.u32(1..=slowest));
+    }
+}

@@ -1,0 +1,5 @@
+//! x
+mod layout;
+mod routing;
+#[cfg(test)]
+mod testing;

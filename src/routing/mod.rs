@@ -1,0 +1,18 @@
+//! Reserved routes: who holds which node when, and the search for a route that fits among them.
+
+mod access;
+mod retime;
+mod route;
+mod schedule;
+mod sipp;
+mod table;
+#[cfg(test)]
+mod tests;
+mod tick;
+
+pub use access::Access;
+pub use route::{Route, Visit};
+pub use schedule::{Schedule, Tail};
+pub use sipp::{Effort, Leg, Query, Search, Surroundings};
+pub use table::{Clearance, Hold, Table};
+pub use tick::Tick;

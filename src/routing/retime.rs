@@ -1,0 +1,168 @@
+//! Shifting the plan's times to match what robots reported, keeping each node's order.
+
+use super::{Access, Route, Table, Tick};
+use crate::layout::{Graph, NodeId, RobotId};
+
+/// Plays the whole plan forward: each robot moves as soon as it is ready and first in line at its
+/// next node. A halted robot, and a move into a barred node, wait until [`Tick::someday`].
+/// The work is linear in the number of visits.
+#[derive(Debug, Clone)]
+pub(super) struct Retimer {
+    /// Per node, how many of its holds have ended in the replay. All zero between runs.
+    passed: Vec<u32>,
+}
+
+struct Replay<'a> {
+    routes: &'a mut [Route],
+    table: &'a mut Table,
+    graph: &'a Graph,
+    access: &'a Access,
+    halted: &'a [bool],
+    now: Tick,
+    passed: &'a mut [u32],
+    /// Per robot, the visit that it has reached in the replay.
+    reached: Vec<usize>,
+    changed: Vec<bool>,
+    awake: Vec<RobotId>,
+}
+
+/// The earliest times of one move.
+#[derive(Clone, Copy)]
+struct Move {
+    depart: Tick,
+    arrive: Tick,
+    lane_ticks: u32,
+}
+
+impl Retimer {
+    pub(super) fn new(nodes: usize) -> Self {
+        Self { passed: vec![0; nodes] }
+    }
+
+    pub(super) fn run(
+        &mut self,
+        routes: &mut [Route],
+        table: &mut Table,
+        graph: &Graph,
+        access: &Access,
+        halted: &[bool],
+        now: Tick,
+    ) -> Vec<RobotId> {
+        let robots = || (0..halted.len() as u32).map(RobotId);
+        let mut replay = Replay {
+            reached: vec![0; routes.len()],
+            changed: vec![false; routes.len()],
+            awake: robots().collect(),
+            passed: &mut self.passed,
+            routes,
+            table,
+            graph,
+            access,
+            halted,
+            now,
+        };
+        for here in replay.routes.iter_mut().filter_map(|route| route.visits.first_mut()) {
+            here.arrive = here.arrive.min(now);
+        }
+        replay.drain();
+        for robot in robots() {
+            while replay.next_node(robot).is_some() && replay.rotate_from(robot) {
+                replay.drain();
+            }
+        }
+        for visit in replay.routes.iter().flat_map(|route| &route.visits) {
+            replay.passed[visit.node.index()] = 0;
+        }
+        robots().filter(|robot| replay.changed[robot.index()]).collect()
+    }
+}
+
+impl Replay<'_> {
+    fn next_node(&self, robot: RobotId) -> Option<NodeId> {
+        let next = self.routes[robot.index()].visits.get(self.reached[robot.index()] + 1)?;
+        Some(next.node)
+    }
+
+    fn first_in_line(&self, node: NodeId) -> Option<RobotId> {
+        let hold = self.table.holds(node).get(self.passed[node.index()] as usize)?;
+        Some(hold.robot)
+    }
+
+    fn drain(&mut self) {
+        while let Some(robot) = self.awake.pop() {
+            while let Some(to) = self.next_node(robot).filter(|&to| self.first_in_line(to) == Some(robot)) {
+                let mut step = self.earliest(robot, to);
+                if let Some(before) = (self.passed[to.index()] as usize).checked_sub(1) {
+                    let clear = self.table.holds(to)[before].end + self.table.clearance().ticks();
+                    step.depart = step.depart.max(clear);
+                    step.arrive = step.arrive.max(step.depart + step.lane_ticks);
+                }
+                self.leave(robot, step);
+                self.enter(robot);
+            }
+        }
+    }
+
+    /// Without clearance, robots can go round a loop in one tick, each waiting for the next.
+    /// Finds the loop that `robot` waits for and moves it as one.
+    fn rotate_from(&mut self, robot: RobotId) -> bool {
+        let mut chain = vec![robot];
+        let start = loop {
+            let Some(ahead) = self.next_node(chain[chain.len() - 1]).and_then(|to| self.first_in_line(to)) else {
+                return false;
+            };
+            match chain.iter().position(|&earlier| earlier == ahead) {
+                Some(start) => break start,
+                None => chain.push(ahead),
+            }
+        };
+        let members = &chain[start..];
+        let arrivals = members.iter().filter_map(|&robot| Some(self.earliest(robot, self.next_node(robot)?).arrive));
+        let arrive = arrivals.max().unwrap_or(self.now);
+        members.iter().for_each(|&robot| self.leave(robot, Move { depart: arrive - 1, arrive, lane_ticks: 1 }));
+        members.iter().for_each(|&robot| self.enter(robot));
+        self.awake.extend(members);
+        true
+    }
+
+    /// When the robot could make its next move if nobody were in the way.
+    fn earliest(&self, robot: RobotId, to: NodeId) -> Move {
+        let route = &self.routes[robot.index()];
+        let index = self.reached[robot.index()];
+        let here = &route.visits[index];
+        let lane_ticks = if self.graph.has_unit_lanes() { 1 } else { self.graph.lane_ticks(here.node, to).unwrap_or(1) };
+        let halted = self.halted[robot.index()];
+        if index == 0 && route.granted > 0 {
+            let due = (route.moving_since + lane_ticks).max(self.now + 1);
+            let arrive = if halted { self.now.someday() } else { due };
+            return Move { depart: due - lane_ticks, arrive, lane_ticks };
+        }
+        let ready = if index == 0 { self.now.max(route.busy_until) } else { here.arrive };
+        let mut depart = (ready + here.dwell).max(here.stay_until);
+        if index >= route.granted && (halted || !self.access.allows(robot, to)) {
+            depart = depart.max(self.now.someday());
+        }
+        Move { depart, arrive: depart + lane_ticks, lane_ticks }
+    }
+
+    fn leave(&mut self, robot: RobotId, step: Move) {
+        let index = self.reached[robot.index()];
+        let visits = &mut self.routes[robot.index()].visits;
+        self.changed[robot.index()] |= (visits[index].depart, visits[index + 1].arrive) != (step.depart, step.arrive);
+        visits[index].depart = step.depart;
+        visits[index + 1].arrive = step.arrive;
+        let from = visits[index].node;
+        let place = self.passed[from.index()] as usize;
+        self.table.holds_mut(from)[place].end = step.arrive - 1;
+        self.passed[from.index()] += 1;
+        self.awake.extend(self.first_in_line(from));
+    }
+
+    fn enter(&mut self, robot: RobotId) {
+        self.reached[robot.index()] += 1;
+        let (route, index) = (&self.routes[robot.index()], self.reached[robot.index()]);
+        let node = route.visits[index].node;
+        let start = route.hold(robot, index, self.table.clearance()).start;
+        self.table.holds_mut(node)[self.passed[node.index()] as usize].start = start;
+    }
+}

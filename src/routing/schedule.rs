@@ -1,0 +1,147 @@
+//! Every robot's route, with the reservation table kept in step.
+
+use std::ops::Range;
+
+use super::retime::Retimer;
+use super::{Access, Clearance, Route, Table, Tick, Visit};
+use crate::layout::{Graph, NodeId, RobotId};
+
+/// The replaceable part of a route: its anchor and all that follows.
+pub type Tail = Vec<Visit>;
+
+#[derive(Debug, Clone)]
+pub struct Schedule {
+    routes: Vec<Route>,
+    table: Table,
+    retimer: Retimer,
+}
+
+impl Schedule {
+    pub fn new(nodes: usize, robots: usize, clearance: Clearance) -> Self {
+        Self { routes: vec![Route::default(); robots], table: Table::new(nodes, clearance), retimer: Retimer::new(nodes) }
+    }
+
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
+    pub fn route(&self, robot: RobotId) -> &Route {
+        &self.routes[robot.index()]
+    }
+
+    /// Replaces the whole route, granted moves included.
+    pub fn reset(&mut self, robot: RobotId, route: Route) {
+        self.release(robot, 0..usize::MAX);
+        self.routes[robot.index()] = route;
+        self.reserve(robot, 0..usize::MAX);
+    }
+
+    /// Withdraws the route beyond its anchor and returns it. The robot keeps the anchor until it
+    /// could first leave. The caller must [`Self::attach`] a tail before anything is granted.
+    pub fn detach(&mut self, robot: RobotId, now: Tick) -> Tail {
+        let route = self.route(robot);
+        let Some(anchor) = route.anchor() else { return Tail::new() };
+        let stub = Visit { depart: route.ready(now), ..Visit::at(anchor.node, anchor.arrive) };
+        self.attach(robot, vec![stub])
+    }
+
+    /// Replaces the tail with one that starts at the same anchor, and returns the old one.
+    pub fn attach(&mut self, robot: RobotId, tail: Tail) -> Tail {
+        let anchor = self.route(robot).granted;
+        self.release(robot, anchor..usize::MAX);
+        let visits = &mut self.routes[robot.index()].visits;
+        let old = if anchor == 0 {
+            std::mem::replace(visits, tail)
+        } else {
+            visits.splice(anchor.., tail).collect()
+        };
+        if let (Some(new), Some(old)) = (visits.get_mut(anchor), old.first()) {
+            debug_assert_eq!(new.node, old.node);
+            new.arrive = old.arrive;
+        }
+        self.reserve(robot, anchor..usize::MAX);
+        old
+    }
+
+    /// The robot that must leave the next node before this one may enter it.
+    pub fn ahead_of(&self, robot: RobotId) -> Option<RobotId> {
+        let route = self.route(robot);
+        let next = route.visits.get(route.granted + 1)?;
+        let first = self.table.holds(next.node).first()?;
+        let own = route.hold(robot, route.granted + 1, self.table.clearance());
+        (*first != own).then_some(first.robot)
+    }
+
+    /// Marks the next move as granted.
+    pub fn grant(&mut self, robot: RobotId, now: Tick) {
+        let target = self.route(robot).granted + 1;
+        self.release(robot, target..target + 1);
+        let route = &mut self.routes[robot.index()];
+        if route.granted == 0 {
+            route.moving_since = now;
+        }
+        route.granted = target;
+        self.reserve(robot, target..target + 1);
+    }
+
+    /// Takes back the granted moves of a robot that is known not to be making them.
+    pub fn revoke(&mut self, robot: RobotId) {
+        let held = 0..self.route(robot).granted + 1;
+        self.release(robot, held.clone());
+        self.routes[robot.index()].granted = 0;
+        self.reserve(robot, held);
+    }
+
+    /// Completes the first granted move, and returns the node that it frees.
+    pub fn advance(&mut self, robot: RobotId, now: Tick) -> NodeId {
+        self.release(robot, 0..2);
+        let route = &mut self.routes[robot.index()];
+        let left = route.visits.remove(0);
+        route.granted -= 1;
+        route.moving_since = now;
+        self.reserve(robot, 0..1);
+        left.node
+    }
+
+    /// Begins one of the stops at the robot's node.
+    pub fn begin_stop(&mut self, robot: RobotId, now: Tick, dwell: u32) {
+        let route = &mut self.routes[robot.index()];
+        route.busy_until = now + dwell;
+        if let Some(here) = route.visits.first_mut() {
+            here.stops = here.stops.saturating_sub(1);
+            here.dwell = here.dwell.saturating_sub(dwell);
+        }
+    }
+
+    pub fn end_stop(&mut self, robot: RobotId) {
+        self.routes[robot.index()].busy_until = Tick::ZERO;
+    }
+
+    /// Turns the route into one that serves no stop. Its reservations stay.
+    pub fn clear_stops(&mut self, robot: RobotId) {
+        for visit in &mut self.routes[robot.index()].visits {
+            (visit.stops, visit.dwell) = (0, 0);
+        }
+    }
+
+    /// Moves every time to the earliest that the truth and each node's order allow, and returns
+    /// the robots whose times changed. See [`Retimer`].
+    pub fn retime(&mut self, graph: &Graph, access: &Access, halted: &[bool], now: Tick) -> Vec<RobotId> {
+        self.retimer.run(&mut self.routes, &mut self.table, graph, access, halted, now)
+    }
+
+    fn reserve(&mut self, robot: RobotId, visits: Range<usize>) {
+        let route = &self.routes[robot.index()];
+        for index in visits.start..visits.end.min(route.visits.len()) {
+            self.table.insert(route.visits[index].node, route.hold(robot, index, self.table.clearance()));
+        }
+    }
+
+    fn release(&mut self, robot: RobotId, visits: Range<usize>) {
+        let route = &self.routes[robot.index()];
+        for index in visits.start..visits.end.min(route.visits.len()) {
+            let end = route.hold(robot, index, self.table.clearance()).end;
+            self.table.remove(route.visits[index].node, robot, end);
+        }
+    }
+}

@@ -1,0 +1,250 @@
+//! Safe Interval Path Planning (Phillips and Likhachev 2011), through several goals in one search.
+//!
+//! A state is a leg, a node and one of the node's safe intervals, with the earliest arrival there.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::{Access, Hold, Table, Tail, Tick, Visit};
+use crate::layout::{Graph, NodeId, RobotId, Row};
+
+const NONE: u32 = u32::MAX;
+/// Relative times are cut here, so that adding a lane, a dwell and a distance cannot overflow.
+const FOREVER: u32 = 3 << 30;
+
+/// One goal of a search.
+#[derive(Debug, Clone)]
+pub struct Leg {
+    pub goal: NodeId,
+    /// Distances to the goal.
+    pub row: Row,
+    /// Whether a task's stop is served there.
+    pub is_stop: bool,
+    pub dwell: u32,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Query<'a> {
+    pub robot: RobotId,
+    pub start: NodeId,
+    pub ready: Tick,
+    pub legs: &'a [Leg],
+    /// The end of this many legs is made as early as possible. The rest need only exist.
+    pub timed_legs: usize,
+    /// Whether the robot stays at the last goal for good.
+    pub parks: bool,
+    /// The last goal is reached by this tick or not at all.
+    pub deadline: Tick,
+}
+
+/// What a search must keep clear of.
+#[derive(Debug, Clone, Copy)]
+pub struct Surroundings<'a> {
+    pub graph: &'a Graph,
+    pub table: &'a Table,
+    pub access: &'a Access,
+}
+
+/// Work done by all searches so far.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Effort {
+    pub searches: u64,
+    pub expanded: u64,
+    pub failed: u64,
+}
+
+/// Times are relative to the query's `ready`.
+#[derive(Debug, Clone, Copy)]
+struct State {
+    node: NodeId,
+    leg: u32,
+    arrive: u32,
+    /// The last tick of the safe interval, which also identifies it.
+    safe_until: u32,
+    parent: u32,
+    /// The next state of the same node.
+    sibling: u32,
+}
+
+/// Ordered by estimated finish, then by what is left to do.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Open {
+    key: u64,
+    state: u32,
+    arrive: u32,
+}
+
+/// Scratch space, reused between searches.
+#[derive(Debug)]
+pub struct Search {
+    pub effort: Effort,
+    states: Vec<State>,
+    /// Per node, the newest of its states.
+    newest: Vec<u32>,
+    open: BinaryHeap<Reverse<Open>>,
+    /// Per leg, the free-flow ticks from arriving at its goal to the end of the last leg.
+    after_goal: Vec<u32>,
+    /// The part of `after_goal` that lies beyond the timed legs.
+    untimed: u32,
+    limit: u32,
+}
+
+impl Search {
+    pub fn new(nodes: usize) -> Self {
+        Self {
+            effort: Effort::default(),
+            states: Vec::new(),
+            newest: vec![NONE; nodes],
+            open: BinaryHeap::new(),
+            after_goal: Vec::new(),
+            untimed: 0,
+            limit: 0,
+        }
+    }
+
+    /// Finds a conflict-free way through the query's goals. The robot's own holds are no obstacle.
+    pub fn run(&mut self, around: Surroundings, query: &Query) -> Option<Tail> {
+        self.effort.searches += 1;
+        self.prepare(query);
+        let found = self.explore(around, query).map(|goal| self.tail(around.graph, query, goal));
+        self.effort.failed += u64::from(found.is_none());
+        found
+    }
+
+    fn prepare(&mut self, query: &Query) {
+        for state in self.states.drain(..) {
+            self.newest[state.node.index()] = NONE;
+        }
+        self.open.clear();
+        self.after_goal.clear();
+        self.after_goal.resize(query.legs.len(), 0);
+        self.untimed = 0;
+        let mut rest = 0;
+        for (index, leg) in query.legs.iter().enumerate().rev() {
+            if index + 1 == query.timed_legs {
+                self.untimed = rest;
+            }
+            self.after_goal[index] = rest + leg.dwell;
+            if let Some(previous) = index.checked_sub(1) {
+                rest = self.after_goal[index] + leg.row.from(query.legs[previous].goal);
+            }
+        }
+        self.limit = query.deadline.since(query.ready).min(FOREVER - 1);
+    }
+
+    fn explore(&mut self, around: Surroundings, query: &Query) -> Option<u32> {
+        let gap = around.table.clearance().ticks();
+        let relevant = |hold: &&Hold| hold.robot != query.robot;
+        let safe_until = |next: Option<&Hold>| next.map_or(FOREVER, |hold| (hold.start - gap - 1).since(query.ready).min(FOREVER - 1));
+
+        let mut holds = around.table.holds(query.start).iter().filter(relevant);
+        let next = holds.find(|hold| hold.end >= query.ready);
+        if query.legs.is_empty() || next.is_some_and(|hold| hold.start <= query.ready + gap) {
+            return None;
+        }
+        let first = State { node: query.start, leg: 0, arrive: 0, safe_until: safe_until(next), parent: NONE, sibling: NONE };
+        self.reach(query, first, 0);
+
+        while let Some(Reverse(entry)) = self.open.pop() {
+            let state = self.states[entry.state as usize];
+            if state.arrive != entry.arrive {
+                continue;
+            }
+            self.effort.expanded += 1;
+            let finish = (entry.key >> 32) as u32;
+            let leg = &query.legs[state.leg as usize];
+            let from = State { parent: entry.state, ..state };
+            if state.node == leg.goal && state.arrive + leg.dwell <= state.safe_until {
+                if (state.leg as usize) + 1 < query.legs.len() {
+                    self.reach(query, State { leg: state.leg + 1, arrive: state.arrive + leg.dwell, ..from }, finish);
+                } else if !query.parks || state.safe_until == FOREVER {
+                    return Some(entry.state);
+                }
+            }
+            for lane in around.graph.lanes_from(state.node) {
+                // The robot holds this node until just before it arrives at the next.
+                let Some(last_depart) = (state.safe_until + 1).checked_sub(lane.ticks) else { continue };
+                if !around.access.allows(query.robot, lane.node) {
+                    continue;
+                }
+                let mut holds = around.table.holds(lane.node).iter().filter(relevant);
+                let mut depart = state.arrive;
+                let mut head_on = false;
+                while depart <= last_depart.min(self.limit) {
+                    let next = holds.next();
+                    let (arrive, safe_until) = (depart + lane.ticks, safe_until(next));
+                    if arrive <= safe_until && !head_on {
+                        self.reach(query, State { node: lane.node, arrive, safe_until, ..from }, finish);
+                    }
+                    let Some(hold) = next else { break };
+                    let clear = hold.end + gap;
+                    if clear >= query.ready + depart {
+                        depart = clear.since(query.ready);
+                        head_on = gap == 0 && hold.leaves_to == state.node;
+                    }
+                }
+            }
+        }
+        None
+    }
+
+    /// Records a way to a state, unless it is hopeless or an earlier one is known.
+    #[inline]
+    fn reach(&mut self, query: &Query, state: State, parent_finish: u32) {
+        let to_goal = query.legs[state.leg as usize].row.from(state.node);
+        let left = to_goal + self.after_goal[state.leg as usize];
+        if to_goal == Row::NO_WAY || state.arrive + left > self.limit {
+            return;
+        }
+        let newest = &mut self.newest[state.node.index()];
+        let mut index = *newest;
+        while let Some(known) = self.states.get(index as usize) {
+            if (known.leg, known.safe_until) == (state.leg, state.safe_until) {
+                break;
+            }
+            index = known.sibling;
+        }
+        match self.states.get_mut(index as usize) {
+            Some(known) if known.arrive <= state.arrive => return,
+            Some(known) => (known.arrive, known.parent) = (state.arrive, state.parent),
+            None => {
+                index = self.states.len() as u32;
+                self.states.push(State { sibling: *newest, ..state });
+                *newest = index;
+            }
+        }
+        let (finish, tie) = if (state.leg as usize) < query.timed_legs {
+            (state.arrive + left - self.untimed, (1 << 31) + left)
+        } else {
+            // Past the timed legs, press on greedily before any later finish is tried.
+            (parent_finish, (state.arrive + 2 * left).min((1 << 31) - 1))
+        };
+        let key = u64::from(finish) << 32 | u64::from(tie);
+        self.open.push(Reverse(Open { key, state: index, arrive: state.arrive }));
+    }
+
+    fn tail(&self, graph: &Graph, query: &Query, goal: u32) -> Tail {
+        let mut tail: Tail = Vec::new();
+        let mut index = goal;
+        let mut next_leg = query.legs.len() as u32;
+        while let Some(state) = self.states.get(index as usize) {
+            let arrive = query.ready + state.arrive;
+            match tail.last_mut() {
+                Some(visit) if visit.node == state.node => visit.arrive = arrive,
+                Some(next) => {
+                    let depart = next.arrive - graph.lane_ticks(state.node, next.node).unwrap_or(1);
+                    tail.push(Visit { depart, ..Visit::at(state.node, arrive) });
+                }
+                None => tail.push(Visit::at(state.node, arrive)),
+            }
+            let leg = &query.legs[state.leg as usize];
+            if let Some(visit) = tail.last_mut().filter(|_| state.leg < next_leg && leg.is_stop) {
+                visit.stops += 1;
+                visit.dwell += leg.dwell;
+            }
+            (next_leg, index) = (state.leg, state.parent);
+        }
+        tail.reverse();
+        tail
+    }
+}

@@ -1,0 +1,90 @@
+//! The reservation table: for each node, who holds it when.
+
+use super::Tick;
+use crate::layout::{NodeId, RobotId};
+
+/// How closely one robot may follow another.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Clearance {
+    /// A robot may enter a node in the tick that another leaves it. Safe only in perfect step.
+    Zero,
+    /// It enters a tick later. The order of passage then has no cycles, so any delay is safe.
+    One,
+}
+
+impl Clearance {
+    #[inline]
+    pub fn ticks(self) -> u32 {
+        match self {
+            Clearance::Zero => 0,
+            Clearance::One => 1,
+        }
+    }
+}
+
+/// One robot's reservation of one node, over `start..=end`.
+///
+/// A hold is made when a route is committed. It covers the robot's whole way into and out of the
+/// node. Its times may shift when robots run early or late, but never its place in the node's
+/// order. Until the move into the node is granted, it may be withdrawn with the rest of the route;
+/// after that, only the robot's report of being elsewhere ends it, never the clock.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Hold {
+    pub start: Tick,
+    pub end: Tick,
+    pub robot: RobotId,
+    /// Where the robot goes next, or the node itself. This gives the swap check.
+    pub leaves_to: NodeId,
+}
+
+#[derive(Debug, Clone)]
+pub struct Table {
+    /// Per node, in order of time.
+    holds: Vec<Vec<Hold>>,
+    clearance: Clearance,
+}
+
+impl Table {
+    pub fn new(nodes: usize, clearance: Clearance) -> Self {
+        Self { holds: vec![Vec::new(); nodes], clearance }
+    }
+
+    pub fn clearance(&self) -> Clearance {
+        self.clearance
+    }
+
+    #[inline]
+    pub fn holds(&self, node: NodeId) -> &[Hold] {
+        &self.holds[node.index()]
+    }
+
+    pub(super) fn holds_mut(&mut self, node: NodeId) -> &mut [Hold] {
+        &mut self.holds[node.index()]
+    }
+
+    pub(super) fn insert(&mut self, node: NodeId, hold: Hold) {
+        let holds = &mut self.holds[node.index()];
+        let place = holds.partition_point(|other| other.end < hold.end);
+        holds.insert(place, hold);
+    }
+
+    pub(super) fn remove(&mut self, node: NodeId, robot: RobotId, end: Tick) {
+        let holds = &mut self.holds[node.index()];
+        let place = holds.iter().position(|hold| hold.end == end && hold.robot == robot);
+        debug_assert!(place.is_some(), "the table lost a hold of {robot:?} on {node:?}");
+        if let Some(place) = place {
+            holds.remove(place);
+        }
+    }
+
+    /// Two robots whose holds on `node` overlap, come too close, or swap along a lane.
+    pub fn conflict_at(&self, node: NodeId) -> Option<(RobotId, RobotId)> {
+        let swaps = |first: &Hold, second: &Hold| {
+            let comes_back = |hold: &Hold| hold.robot == second.robot && hold.end == first.end && hold.leaves_to == node;
+            second.start == first.end + 1 && self.holds(first.leaves_to).iter().any(comes_back)
+        };
+        let pairs = self.holds(node).windows(2).map(|pair| (&pair[0], &pair[1]));
+        let mut faulty = pairs.filter(|(first, second)| second.start <= first.end + self.clearance.ticks() || swaps(first, second));
+        faulty.next().map(|(first, second)| (first.robot, second.robot))
+    }
+}

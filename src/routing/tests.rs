@@ -1,0 +1,152 @@
+//! The search and the retimer against plain reference implementations.
+
+use std::collections::BTreeSet;
+
+use fastrand::Rng;
+use proptest::prelude::*;
+
+use super::*;
+use crate::layout::testing::random_site;
+use crate::layout::{Distances, NodeId, RobotId, Site};
+use crate::testing::seeded;
+
+/// Robots with random routes, planned one after another.
+struct Crowd {
+    site: Site,
+    schedule: Schedule,
+    access: Access,
+    distances: Distances,
+    search: Search,
+}
+
+impl Crowd {
+    fn new(rng: &mut Rng) -> Self {
+        let site = random_site(rng);
+        let nodes = site.layout.graph.node_count();
+        let clearance = if rng.bool() { Clearance::Zero } else { Clearance::One };
+        let mut crowd = Self {
+            schedule: Schedule::new(nodes, site.berths.len(), clearance),
+            access: Access::new(nodes),
+            distances: Distances::new(&site.layout.graph, &[], 1 << 20),
+            search: Search::new(nodes),
+            site,
+        };
+        for robot in crowd.robots() {
+            let haven = crowd.site.berths[robot.index()].haven;
+            crowd.access.keep_for(haven, robot);
+            crowd.schedule.reset(robot, Route { visits: vec![Visit::at(haven, Tick::ZERO)], ..Route::default() });
+        }
+        for robot in crowd.robots().skip(1) {
+            let mut legs: Vec<_> = (0..rng.usize(1..4)).map(|_| crowd.random_leg(rng)).collect();
+            legs.push(crowd.leg(crowd.site.berths[robot.index()].haven, 0));
+            let tail = crowd.plan(robot, &legs, legs.len() - 1, true).expect("a parked robot can always wait its turn");
+            crowd.schedule.attach(robot, tail);
+        }
+        crowd
+    }
+
+    fn robots(&self) -> impl Iterator<Item = RobotId> + use<> {
+        (0..self.site.berths.len() as u32).map(RobotId)
+    }
+
+    fn leg(&mut self, goal: NodeId, dwell: u32) -> Leg {
+        Leg { goal, row: self.distances.to(&self.site.layout.graph, goal), is_stop: true, dwell }
+    }
+
+    fn random_leg(&mut self, rng: &mut Rng) -> Leg {
+        let goal = *rng.choice(self.site.support.nodes()).unwrap();
+        self.leg(goal, rng.u32(..3))
+    }
+
+    fn plan(&mut self, robot: RobotId, legs: &[Leg], timed_legs: usize, parks: bool) -> Option<Tail> {
+        let around = Surroundings { graph: &self.site.layout.graph, table: self.schedule.table(), access: &self.access };
+        let start = self.site.berths[robot.index()].haven;
+        let query = Query { robot, start, ready: Tick::ZERO, legs, timed_legs, parks, deadline: Tick::NEVER };
+        self.search.run(around, &query)
+    }
+
+    /// The other robots' nodes at `tick`, from their visits alone, each with its node a tick later.
+    fn others_at(&self, tick: u64) -> Vec<(NodeId, NodeId)> {
+        let mut found = Vec::new();
+        for robot in self.robots().skip(1) {
+            let visits = &self.schedule.route(robot).visits;
+            let index = visits.iter().rposition(|visit| visit.arrive.0 <= tick).unwrap();
+            let next = visits.get(index + 1).filter(|_| visits[index].depart.0 <= tick).unwrap_or(&visits[index]);
+            found.push((visits[index].node, next.node));
+            if visits[index].depart.0 < tick {
+                found.push((next.node, next.node));
+            }
+        }
+        found
+    }
+
+    /// A breadth-first search over (tick, leg, node) for robot 0: the tick at which the last leg ends.
+    fn plain_finish(&self, legs: &[Leg]) -> u64 {
+        let gap = u64::from(self.schedule.table().clearance().ticks());
+        let free = |node: NodeId, from: u64, to: u64| {
+            (from.saturating_sub(gap)..=to + gap).all(|tick| self.others_at(tick).iter().all(|other| other.0 != node))
+        };
+        let mut open = BTreeSet::from([(0, 0, self.site.berths[0].haven)]);
+        loop {
+            let (tick, leg, node) = open.pop_first().unwrap();
+            let Some(Leg { goal, dwell, .. }) = legs.get(leg) else { return tick };
+            if node == *goal && free(node, tick, tick + u64::from(*dwell)) {
+                open.insert((tick + u64::from(*dwell), leg + 1, node));
+            }
+            if free(node, tick + 1, tick + 1) {
+                open.insert((tick + 1, leg, node));
+            }
+            for lane in self.site.layout.graph.lanes_from(node) {
+                let arrive = tick + u64::from(lane.ticks);
+                let swap = self.others_at(tick).contains(&(lane.node, node));
+                let clear = free(node, tick, arrive - 1) && free(lane.node, tick + 1, arrive);
+                if clear && !swap && self.access.allows(RobotId(0), lane.node) {
+                    open.insert((arrive, leg, lane.node));
+                }
+            }
+        }
+    }
+
+    fn order(&self) -> Vec<Vec<RobotId>> {
+        let holders = |node| self.schedule.table().holds(node).iter().map(|hold| hold.robot).collect();
+        self.site.layout.graph.nodes().map(holders).collect()
+    }
+
+    fn has_conflict(&self) -> bool {
+        self.site.layout.graph.nodes().any(|node| self.schedule.table().conflict_at(node).is_some())
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn arrival_times_equal_those_of_a_plain_space_time_search(seed: u64) {
+        let rng = &mut Rng::with_seed(seed);
+        let mut crowd = Crowd::new(rng);
+        let legs: Vec<_> = (0..rng.usize(1..4)).map(|_| crowd.random_leg(rng)).collect();
+        let tail = crowd.plan(RobotId(0), &legs, legs.len(), false).unwrap();
+        let last = tail.last().unwrap();
+        prop_assert_eq!((last.arrive + last.dwell).0, crowd.plain_finish(&legs));
+        prop_assert!(!crowd.has_conflict());
+    }
+
+    #[test]
+    fn retiming_keeps_each_nodes_order_and_recovers_from_a_halt(seed: u64) {
+        let mut crowd = Crowd::new(&mut Rng::with_seed(seed));
+        let order = crowd.order();
+        let ends: Vec<_> = crowd.robots().map(|robot| crowd.schedule.route(robot).end()).collect();
+        let layout = crowd.site.layout.clone();
+        let last = RobotId(ends.len() as u32 - 1);
+        let mut halted = vec![false; ends.len()];
+        for halt in [true, false] {
+            halted[last.index()] = halt;
+            crowd.schedule.retime(&layout.graph, &crowd.access, &halted, Tick(5));
+            prop_assert_eq!(&crowd.order(), &order);
+            prop_assert!(!crowd.has_conflict());
+            let waits = crowd.schedule.route(last).end() > Tick(5).foreseeable();
+            prop_assert_eq!(waits, halt && last.0 > 0);
+        }
+        prop_assert!(crowd.robots().all(|robot| crowd.schedule.route(robot).end() <= ends[robot.index()] + 5));
+    }
+}
