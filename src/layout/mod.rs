@@ -12,8 +12,8 @@ mod regions;
 pub mod testing;
 
 pub use distances::{Distances, Row, Sweep, UNREACHABLE};
-pub use draw::{DrawError, draw_havens};
-pub use graph::{Direction, Graph, GraphBuilder, Lane, MAX_NODES, NodeId};
+pub use draw::draw_havens;
+pub use graph::{Direction, Graph, GraphBuilder, MAX_NODES, NodeId};
 pub use havens::{Berth, RobotId, Site};
 pub use reachability::{NotReachable, Support};
 pub use regions::Regions;

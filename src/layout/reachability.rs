@@ -68,10 +68,9 @@ impl Support {
         let mut sweep = Sweep::default();
         let mut haven_access_ticks = 1;
         let mut reached = vec![true; havens.len()];
-        for (direction, kind) in [
-            (Direction::Forward, FaultKind::NoWayToHaven),
-            (Direction::Backward, FaultKind::NoWayFromHaven),
-        ] {
+        for (direction, kind) in
+            [(Direction::Forward, FaultKind::NoWayToHaven), (Direction::Backward, FaultKind::NoWayFromHaven)]
+        {
             let ticks = sweep.run(graph, &nodes, direction, open);
             for (&haven, reached) in havens.iter().zip(&mut reached) {
                 match ticks[haven.index()] {
@@ -113,7 +112,8 @@ impl Support {
             }
             // Any path can go by way of a hub; the best of a few hubs is near the centre.
             let hubs = self.nodes.iter().step_by(self.nodes.len() / 23);
-            let via = |&hub| eccentricity(hub, Direction::Backward).saturating_add(eccentricity(hub, Direction::Forward));
+            let via =
+                |&hub| eccentricity(hub, Direction::Backward).saturating_add(eccentricity(hub, Direction::Forward));
             hubs.map(via).min().unwrap_or(0)
         })
     }

@@ -130,7 +130,8 @@ impl Replay<'_> {
         let route = &self.routes[robot.index()];
         let index = self.reached[robot.index()];
         let here = &route.visits[index];
-        let lane_ticks = if self.graph.has_unit_lanes() { 1 } else { self.graph.lane_ticks(here.node, to).unwrap_or(1) };
+        let lane_ticks =
+            if self.graph.has_unit_lanes() { 1 } else { self.graph.lane_ticks(here.node, to).unwrap_or(1) };
         let halted = self.halted[robot.index()];
         if index == 0 && route.granted > 0 {
             let due = (route.moving_since + lane_ticks).max(self.now + 1);

@@ -18,7 +18,11 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn new(nodes: usize, robots: usize, clearance: Clearance) -> Self {
-        Self { routes: vec![Route::default(); robots], table: Table::new(nodes, clearance), retimer: Retimer::new(nodes) }
+        Self {
+            routes: vec![Route::default(); robots],
+            table: Table::new(nodes, clearance),
+            retimer: Retimer::new(nodes),
+        }
     }
 
     pub fn table(&self) -> &Table {
@@ -50,11 +54,7 @@ impl Schedule {
         let anchor = self.route(robot).granted;
         self.release(robot, anchor..usize::MAX);
         let visits = &mut self.routes[robot.index()].visits;
-        let old = if anchor == 0 {
-            std::mem::replace(visits, tail)
-        } else {
-            visits.splice(anchor.., tail).collect()
-        };
+        let old = if anchor == 0 { std::mem::replace(visits, tail) } else { visits.splice(anchor.., tail).collect() };
         if let (Some(new), Some(old)) = (visits.get_mut(anchor), old.first()) {
             debug_assert_eq!(new.node, old.node);
             new.arrive = old.arrive;

@@ -135,14 +135,17 @@ impl Search {
     fn explore(&mut self, around: Surroundings, query: &Query) -> Option<u32> {
         let gap = around.table.clearance().ticks();
         let relevant = |hold: &&Hold| hold.robot != query.robot;
-        let safe_until = |next: Option<&Hold>| next.map_or(FOREVER, |hold| (hold.start - gap - 1).since(query.ready).min(FOREVER - 1));
+        let safe_until = |next: Option<&Hold>| {
+            next.map_or(FOREVER, |hold| (hold.start - gap - 1).since(query.ready).min(FOREVER - 1))
+        };
 
         let mut holds = around.table.holds(query.start).iter().filter(relevant);
         let next = holds.find(|hold| hold.end >= query.ready);
         if query.legs.is_empty() || next.is_some_and(|hold| hold.start <= query.ready + gap) {
             return None;
         }
-        let first = State { node: query.start, leg: 0, arrive: 0, safe_until: safe_until(next), parent: NONE, sibling: NONE };
+        let first =
+            State { node: query.start, leg: 0, arrive: 0, safe_until: safe_until(next), parent: NONE, sibling: NONE };
         self.reach(query, first, 0);
 
         while let Some(Reverse(entry)) = self.open.pop() {

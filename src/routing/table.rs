@@ -13,6 +13,10 @@ pub enum Clearance {
 }
 
 impl Clearance {
+    pub fn of(ticks: u32) -> Option<Self> {
+        [Clearance::Zero, Clearance::One].into_iter().find(|clearance| clearance.ticks() == ticks)
+    }
+
     #[inline]
     pub fn ticks(self) -> u32 {
         match self {
@@ -80,11 +84,13 @@ impl Table {
     /// Two robots whose holds on `node` overlap, come too close, or swap along a lane.
     pub fn conflict_at(&self, node: NodeId) -> Option<(RobotId, RobotId)> {
         let swaps = |first: &Hold, second: &Hold| {
-            let comes_back = |hold: &Hold| hold.robot == second.robot && hold.end == first.end && hold.leaves_to == node;
+            let comes_back =
+                |hold: &Hold| hold.robot == second.robot && hold.end == first.end && hold.leaves_to == node;
             second.start == first.end + 1 && self.holds(first.leaves_to).iter().any(comes_back)
         };
         let pairs = self.holds(node).windows(2).map(|pair| (&pair[0], &pair[1]));
-        let mut faulty = pairs.filter(|(first, second)| second.start <= first.end + self.clearance.ticks() || swaps(first, second));
+        let mut faulty =
+            pairs.filter(|(first, second)| second.start <= first.end + self.clearance.ticks() || swaps(first, second));
         faulty.next().map(|(first, second)| (first.robot, second.robot))
     }
 }

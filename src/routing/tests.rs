@@ -59,7 +59,8 @@ impl Crowd {
     }
 
     fn plan(&mut self, robot: RobotId, legs: &[Leg], timed_legs: usize, parks: bool) -> Option<Tail> {
-        let around = Surroundings { graph: &self.site.layout.graph, table: self.schedule.table(), access: &self.access };
+        let around =
+            Surroundings { graph: &self.site.layout.graph, table: self.schedule.table(), access: &self.access };
         let start = self.site.berths[robot.index()].haven;
         let query = Query { robot, start, ready: Tick::ZERO, legs, timed_legs, parks, deadline: Tick::NEVER };
         self.search.run(around, &query)

@@ -7,12 +7,13 @@ use crate::layout::{GraphBuilder, Layout, MAX_NODES, NodeId};
 pub fn parse_map(text: &str) -> Result<Layout, ParseError> {
     let mut lines = filled_lines(text);
     let end = text.lines().count().max(1);
-    let mut header = |what: &str| lines.next().ok_or_else(|| ParseError::at(end, format!("the file ends before {what}")));
+    let mut header =
+        |what: &str| lines.next().ok_or_else(|| ParseError::at(end, format!("the file ends before {what}")));
 
     let (size_line, size) = header("the size, `rows,columns`")?;
-    let (rows, columns) = size
-        .split_once(',')
-        .ok_or_else(|| ParseError::at(size_line, format!("expected the size as `rows,columns`, found {}", quoted(size))))?;
+    let (rows, columns) = size.split_once(',').ok_or_else(|| {
+        ParseError::at(size_line, format!("expected the size as `rows,columns`, found {}", quoted(size)))
+    })?;
     let rows = whole_number(rows, "the number of rows", size_line)?;
     let columns = whole_number(columns, "the number of columns", size_line)?;
     if !(1..=MAX_NODES as u64).contains(&rows.saturating_mul(columns)) {
@@ -31,7 +32,10 @@ pub fn parse_map(text: &str) -> Result<Layout, ParseError> {
         let (line, row) = lines.next().ok_or_else(short)?;
         let width = row.chars().count();
         if width != above.len() {
-            return Err(ParseError::at(line, format!("this row has {width} cells, but line {size_line} says {columns}")));
+            return Err(ParseError::at(
+                line,
+                format!("this row has {width} cells, but line {size_line} says {columns}"),
+            ));
         }
         let mut left = None;
         for (x, cell) in row.chars().enumerate() {

@@ -1,6 +1,7 @@
 //! Readers of layout files, one per format, and what they share.
 
 pub mod kiva;
+pub mod table;
 pub mod text;
 
 use super::Layout;

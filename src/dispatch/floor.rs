@@ -1,0 +1,188 @@
+//! The state that all parts of the engine share, and the questions that they ask of it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::book::TaskBook;
+use super::obstacles::Obstacles;
+use super::robot::Robot;
+use super::{Alert, AlertKind, Effects, Mode, Options, Task, TaskKey};
+use crate::layout::{Distances, Layout, NodeId, RobotId, Site, Support};
+use crate::routing::{Access, Route, Schedule, Search, Tail, Tick, Visit};
+
+#[derive(Debug)]
+pub struct Floor {
+    pub layout: Arc<Layout>,
+    pub support: Arc<Support>,
+    pub options: Options,
+    pub now: Tick,
+    pub robots: Vec<Robot>,
+    pub robots_by_name: BTreeMap<Arc<str>, RobotId>,
+    pub tasks: TaskBook,
+    pub schedule: Schedule,
+    pub access: Access,
+    pub obstacles: Obstacles,
+    pub search: Search,
+    pub distances: Distances,
+    pub effects: Effects,
+    pub last_task: TaskKey,
+    pub last_event: u64,
+    /// Per robot, whether it is assumed not to move for now.
+    pub halted: Vec<bool>,
+    /// Some robot is off its planned times. Order alone keeps that safe, so it waits for the next tick.
+    pub drifted: bool,
+    /// What is halted or barred has changed. The times must follow before the next search.
+    pub disturbed: bool,
+    /// Routes have changed, so any robot may have become first in line.
+    pub grants_due: bool,
+}
+
+impl Floor {
+    /// Every robot idle in its Haven.
+    pub fn new(site: &Site, options: Options) -> Self {
+        let graph = &site.layout.graph;
+        let nodes = graph.node_count();
+        let mut floor = Self {
+            layout: site.layout.clone(),
+            support: site.support.clone(),
+            now: Tick::ZERO,
+            robots: site.berths.iter().map(Robot::parked).collect(),
+            robots_by_name: site.berths.iter().map(|berth| berth.robot.clone()).zip((0..).map(RobotId)).collect(),
+            tasks: TaskBook::new(nodes),
+            schedule: Schedule::new(nodes, site.berths.len(), options.clearance),
+            access: Access::new(nodes),
+            obstacles: Obstacles::default(),
+            search: Search::new(nodes),
+            distances: Distances::new(graph, &[], options.distance_cache_bytes),
+            effects: Effects { whole_fleet: true, ..Effects::default() },
+            last_task: TaskKey(0),
+            last_event: 0,
+            halted: vec![false; site.berths.len()],
+            drifted: false,
+            disturbed: false,
+            grants_due: false,
+            options,
+        };
+        for robot in floor.robot_ids() {
+            floor.place_at(robot, floor.robot(robot).haven, Tick::NEVER);
+        }
+        floor.review_restrictions();
+        floor.disturbed = false;
+        floor
+    }
+
+    pub fn robot_ids(&self) -> impl Iterator<Item = RobotId> + use<> {
+        (0..self.robots.len() as u32).map(RobotId)
+    }
+
+    pub fn robot(&self, robot: RobotId) -> &Robot {
+        &self.robots[robot.index()]
+    }
+
+    /// For changes that must be stored.
+    pub fn robot_mut(&mut self, robot: RobotId) -> &mut Robot {
+        self.effects.changed_robots.insert(robot);
+        &mut self.robots[robot.index()]
+    }
+
+    pub fn route(&self, robot: RobotId) -> &Route {
+        self.schedule.route(robot)
+    }
+
+    pub fn task_of(&self, robot: RobotId) -> Option<&Task> {
+        self.tasks.get(self.robot(robot).task?)
+    }
+
+    pub fn node_name(&self, node: NodeId) -> &str {
+        self.layout.graph.name(node)
+    }
+
+    pub fn is_connected(&self, robot: RobotId) -> bool {
+        self.options.mode == Mode::Lockstep || self.robot(robot).link.stream.is_some()
+    }
+
+    /// It turned up somewhere unexpected and has no route yet.
+    pub fn is_adrift(&self, robot: RobotId) -> bool {
+        self.route(robot).visits.is_empty()
+    }
+
+    /// Its route depends on a halted robot or a barred node.
+    pub fn is_blocked(&self, robot: RobotId) -> bool {
+        self.route(robot).end() > self.now.foreseeable()
+    }
+
+    /// It has a route that it can be expected to drive.
+    pub fn is_running(&self, robot: RobotId) -> bool {
+        !self.halted[robot.index()] && !self.is_adrift(robot) && !self.is_blocked(robot)
+    }
+
+    /// It may be given a task, once it has none.
+    pub fn is_available(&self, robot: RobotId) -> bool {
+        self.is_connected(robot) && self.is_running(robot) && !self.robot(robot).load_stuck
+    }
+
+    /// Its task can no longer go to another robot: the first stop is done or has been commanded.
+    pub fn is_committed(&self, robot: RobotId) -> bool {
+        self.robot(robot).is_handling() || self.task_of(robot).is_some_and(|task| task.progress.stops_done > 0)
+    }
+
+    /// Gives the robot a route of one visit.
+    pub fn place_at(&mut self, robot: RobotId, node: NodeId, until: Tick) {
+        let visits = vec![Visit { depart: until, ..Visit::at(node, self.now) }];
+        self.schedule.reset(robot, Route { visits, ..Route::default() });
+        self.mark_rerouted(robot);
+    }
+
+    pub fn commit(&mut self, robot: RobotId, tail: Tail) {
+        self.schedule.attach(robot, tail);
+        self.mark_rerouted(robot);
+        self.robots[robot.index()].route_outdated = false;
+    }
+
+    pub fn mark_rerouted(&mut self, robot: RobotId) {
+        self.effects.changed_robots.insert(robot);
+        self.effects.rerouted.insert(robot);
+        self.grants_due = true;
+    }
+
+    pub fn alert(&mut self, robot: RobotId, kind: AlertKind, what: impl std::fmt::Display) {
+        let message = format!("robot {} {what}", self.robot(robot).name);
+        self.effects.alerts.push(Alert { tick: self.now, kind, robot, message });
+    }
+
+    /// Works out again which nodes are barred and which robots are halted.
+    pub fn review_restrictions(&mut self) {
+        self.access.clear();
+        for (id, robot) in self.robot_ids().zip(&self.robots) {
+            self.halted[id.index()] = robot.trouble.any();
+            self.access.keep_for(robot.haven, id);
+            robot.ledger.suspected.iter().for_each(|&node| self.access.keep_for(node, id));
+        }
+        for id in self.robot_ids() {
+            if self.is_adrift(id) {
+                let node = self.robot(id).node;
+                self.access.keep_for(node, id);
+                // One of two robots that claim a node is not where it thinks, so neither moves.
+                if let Some(other) = self.occupant(node) {
+                    self.halted[other.index()] = true;
+                }
+            }
+        }
+        self.disturbed = true;
+        self.grants_due = true;
+    }
+
+    /// The robot that stands on `node` or has been granted a move there.
+    pub fn occupant(&self, node: NodeId) -> Option<RobotId> {
+        let first = self.schedule.table().holds(node).first()?.robot;
+        self.route(first).held().iter().any(|visit| visit.node == node).then_some(first)
+    }
+
+    /// Shifts the planned times to the truth.
+    pub fn retime(&mut self) {
+        let changed = self.schedule.retime(&self.layout.graph, &self.access, &self.halted, self.now);
+        self.effects.changed_robots.extend(changed);
+        (self.drifted, self.disturbed) = (false, false);
+        self.survey_obstacles();
+    }
+}

@@ -1,0 +1,37 @@
+//! The engine: tasks, robots, policies and the granting of moves.
+//!
+//! It takes inputs (a task, a report, a tick) and gathers effects (commands, events, facts to
+//! store). It does no I/O and reads no clock, so any run replays from its inputs.
+
+mod adopt;
+mod book;
+mod effects;
+mod engine;
+mod floor;
+mod grants;
+mod lockstep;
+mod obstacles;
+mod options;
+mod planning;
+mod policy;
+pub mod record;
+mod recovery;
+mod reports;
+mod restore;
+mod robot;
+mod status;
+mod task;
+mod task_flow;
+#[cfg(test)]
+pub mod tests;
+mod watchdog;
+
+pub use effects::{Alert, AlertKind, Dispatch, Effects, TaskEvent, Unstored};
+pub use engine::Engine;
+pub use options::{Mode, Options, Policy};
+pub use reports::{Report, StreamId};
+pub use restore::RestoreError;
+pub use robot::{Command, Instruction};
+pub use status::{RobotState, RobotStatus};
+pub use task::{Action, MAX_DWELL, MAX_ID_BYTES, Stop, Task, TaskKey, TaskSpec, TaskState};
+pub use task_flow::Refusal;

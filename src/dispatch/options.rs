@@ -1,0 +1,76 @@
+//! What can be chosen about the engine.
+
+use crate::routing::Clearance;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Policy {
+    #[default]
+    Sharp,
+    SharpNoOverwrite,
+}
+
+impl Policy {
+    pub const ALL: [Policy; 2] = [Policy::Sharp, Policy::SharpNoOverwrite];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Policy::Sharp => "sharp",
+            Policy::SharpNoOverwrite => "sharp-no-overwrite",
+        }
+    }
+}
+
+impl std::str::FromStr for Policy {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        let unknown = || format!("there is no policy {name:?}; choose from {}", Self::ALL.map(Policy::name).join(", "));
+        Self::ALL.into_iter().find(|policy| policy.name() == name).ok_or_else(unknown)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Mode {
+    /// Robots report in their own time, and moves are granted in each node's order.
+    Realtime,
+    /// A simulator owns the clock, and moves are made at their planned ticks.
+    Lockstep,
+}
+
+#[derive(Debug, Clone)]
+pub struct Options {
+    pub policy: Policy,
+    pub mode: Mode,
+    pub clearance: Clearance,
+    pub max_open_tasks: usize,
+    /// Ticks without a report after which a robot is flagged as silent.
+    pub silence_ticks: u32,
+    /// Ticks that a move may be overdue before its robot is flagged as stalled.
+    pub move_timeout_ticks: u32,
+    /// The same for a pickup or delivery.
+    pub handling_timeout_ticks: u32,
+    /// Ticks between repeats of an overdue command.
+    pub resend_ticks: u32,
+    /// How often one stop is tried before its task fails.
+    pub handling_attempts: u32,
+    pub distance_cache_bytes: usize,
+}
+
+impl Options {
+    /// The paper's model. Time-outs are those of the service at its default tick.
+    pub fn lockstep(policy: Policy) -> Self {
+        Self {
+            policy,
+            mode: Mode::Lockstep,
+            clearance: Clearance::Zero,
+            max_open_tasks: usize::MAX,
+            silence_ticks: 20,
+            move_timeout_ticks: 40,
+            handling_timeout_ticks: 240,
+            resend_ticks: 8,
+            handling_attempts: 3,
+            distance_cache_bytes: 384 << 20,
+        }
+    }
+}

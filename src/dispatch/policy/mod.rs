@@ -1,0 +1,33 @@
+//! Who gets which task, and by which route. One file or folder per algorithm.
+
+pub(super) mod sharp;
+
+use super::Policy;
+use super::floor::Floor;
+
+#[derive(Debug)]
+pub enum Planner {
+    Sharp(sharp::Sharp),
+}
+
+impl Planner {
+    pub fn new(floor: &Floor) -> Self {
+        match floor.options.policy {
+            Policy::Sharp => Planner::Sharp(sharp::Sharp::new(floor, true)),
+            Policy::SharpNoOverwrite => Planner::Sharp(sharp::Sharp::new(floor, false)),
+        }
+    }
+
+    pub fn begin_tick(&mut self, floor: &mut Floor) {
+        match self {
+            Planner::Sharp(planner) => planner.begin_tick(floor),
+        }
+    }
+
+    /// Does one short piece of planning. Returns false when the tick's work is done.
+    pub fn work(&mut self, floor: &mut Floor) -> bool {
+        match self {
+            Planner::Sharp(planner) => planner.work(floor),
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! What a controller's report means. Only a report frees a node.
+
+use std::sync::Arc;
+
+use super::floor::Floor;
+use super::{AlertKind, Command, Instruction};
+use crate::layout::{NodeId, RobotId};
+use crate::routing::Route;
+
+/// One connection of a controller. Streams opened later have higher ids.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct StreamId(pub u64);
+
+#[derive(Debug, Clone)]
+pub struct Report {
+    pub robot: RobotId,
+    pub stream: StreamId,
+    /// The robot's first report on this stream.
+    pub attaches: bool,
+    /// The controller says that it has restarted, on a stream that has not.
+    pub restarted: bool,
+    /// Rises with each report, or is always 0.
+    pub number: u64,
+    pub node: NodeId,
+    pub completed: u64,
+    /// The last pickup or delivery command that ended in failure.
+    pub failed: u64,
+    pub fault: Option<Arc<str>>,
+}
+
+impl Floor {
+    pub fn report(&mut self, report: &Report) {
+        let id = report.robot;
+        let Some(newly_attached) = self.listen(report) else { return };
+        let robot = self.robot(id);
+        // A sequence from the past marks a stale report, unless the controller has lost count.
+        let current = report.completed >= robot.ledger.completed;
+        let trusted = current || (robot.link.forgetful && report.completed == 0);
+        let mut freed = Vec::new();
+        let issued_before = robot.ledger.issued;
+        if trusted {
+            self.robots[id.index()].link.forgetful &= !current || report.completed == 0;
+            freed = self.observe(id, report.node, report.completed, report.failed);
+            self.note_fault(id, &report.fault);
+        }
+        let renumbered = report.completed > issued_before;
+        if newly_attached || renumbered {
+            self.resend(id);
+        }
+        let sent_before = self.effects.commands.len();
+        self.grant(id);
+        self.effects.commands[sent_before..].iter_mut().for_each(|sent| sent.answers_report = report.number);
+        freed.into_iter().for_each(|node| self.grant_next_in_line(node));
+    }
+
+    /// Keeps track of the robot's stream. `None` if the report must be ignored, else whether the
+    /// controller has just attached.
+    fn listen(&mut self, report: &Report) -> Option<bool> {
+        let link = &mut self.robots[report.robot.index()].link;
+        let changes_stream = link.stream != Some(report.stream);
+        if changes_stream && link.stream.is_some() && !report.attaches {
+            return None;
+        }
+        let fresh = report.restarted || (report.attaches && report.stream > link.newest_stream);
+        if !fresh && report.number != 0 && report.number <= link.report_number {
+            return None;
+        }
+        if fresh {
+            link.forgetful = report.completed == 0;
+        }
+        link.stream = Some(report.stream);
+        link.newest_stream = link.newest_stream.max(report.stream);
+        link.report_number = report.number;
+        link.heard = self.now;
+        if !self.robot(report.robot).ever_connected || changes_stream {
+            self.robot_mut(report.robot).ever_connected = true;
+        }
+        if self.robot(report.robot).trouble.silent {
+            self.change_trouble(report.robot, |trouble| trouble.silent = false);
+        }
+        Some(changes_stream || fresh)
+    }
+
+    fn note_fault(&mut self, robot: RobotId, fault: &Option<Arc<str>>) {
+        if self.robot(robot).trouble.fault != *fault {
+            if let Some(fault) = fault {
+                self.alert(robot, AlertKind::Fault, format_args!("reports a fault: {fault}"));
+            }
+            self.change_trouble(robot, |trouble| trouble.fault = fault.clone());
+        }
+    }
+
+    /// Takes in that the robot is at `node` and has finished its commands up to `completed`.
+    /// Returns the nodes that this frees.
+    pub fn observe(&mut self, robot: RobotId, node: NodeId, completed: u64, failed: u64) -> Vec<NodeId> {
+        let finished = self.close_commands(robot, completed);
+        let moves = finished.iter().filter(|command| matches!(command.instruction, Instruction::Move { .. })).count();
+        let all_closed = self.robot(robot).ledger.unfinished.is_empty();
+        let mut freed = Vec::new();
+        match self.route(robot).held().iter().position(|visit| visit.node == node) {
+            // Further on than its sequence says is no proof yet that the nodes behind are clear.
+            Some(reached) if reached >= moves => freed = self.advance(robot, moves),
+            // It gave up on a move without leaving.
+            Some(reached) if all_closed => {
+                freed = self.advance(robot, reached);
+                self.schedule.revoke(robot);
+                self.drifted = true;
+            }
+            _ if self.is_adrift(robot) && self.robot(robot).node == node => {}
+            _ => self.set_adrift(robot, node),
+        }
+        if let Some(Command { sequence, instruction: instruction @ Instruction::Handle { .. }, due }) =
+            finished.into_iter().next()
+        {
+            self.schedule.end_stop(robot);
+            self.drifted |= due != self.now;
+            if sequence == failed { self.stop_failed(robot, instruction) } else { self.stop_served(robot) }
+        }
+        freed
+    }
+
+    /// Removes the commands up to `completed` from the ledger and returns them.
+    fn close_commands(&mut self, robot: RobotId, completed: u64) -> Vec<Command> {
+        if completed <= self.robot(robot).ledger.completed {
+            return Vec::new();
+        }
+        let ledger = &mut self.robot_mut(robot).ledger;
+        ledger.completed = completed;
+        if completed > ledger.issued {
+            // The controller counts from an earlier installation and would ignore lower numbers.
+            ledger.issued = completed;
+            for command in &mut ledger.unfinished {
+                ledger.issued += 1;
+                command.sequence = ledger.issued;
+            }
+        }
+        ledger.abandoned.retain(|command| command.sequence > completed);
+        let count = ledger.unfinished.partition_point(|command| command.sequence <= completed);
+        let finished: Vec<_> = ledger.unfinished.drain(..count).collect();
+        if !ledger.suspected.is_empty() && completed >= ledger.suspected_until {
+            ledger.suspected.clear();
+            self.review_restrictions();
+        }
+        if self.robot(robot).trouble.stalled && count > 0 {
+            self.change_trouble(robot, |trouble| trouble.stalled = false);
+        }
+        finished
+    }
+
+    fn advance(&mut self, robot: RobotId, moves: usize) -> Vec<NodeId> {
+        let mut freed = Vec::new();
+        for _ in 0..moves {
+            freed.push(self.schedule.advance(robot, self.now));
+            let here = self.route(robot).visits[0];
+            self.drifted |= here.arrive != self.now;
+            self.robot_mut(robot).node = here.node;
+        }
+        freed
+    }
+
+    /// The robot is off its route. It loses the route, and its node is barred to all others.
+    pub fn set_adrift(&mut self, id: RobotId, node: NodeId) {
+        let (found, expected) = (self.node_name(node), self.node_name(self.robot(id).node));
+        let what = format!("is at {found}, but was last at {expected}: it is held there until it has a new route");
+        self.alert(id, AlertKind::Displaced, what);
+        let handling = self.robot(id).is_handling();
+        let robot = self.robot_mut(id);
+        (robot.node, robot.route_outdated) = (node, true);
+        robot.must_move.clear();
+        let ledger = &mut robot.ledger;
+        // A pickup or delivery stays open: only the controller knows whether it took place.
+        if !handling {
+            robot.trouble.stalled = false;
+            for command in ledger.unfinished.drain(..) {
+                if let Instruction::Move { from, to } = command.instruction {
+                    ledger.suspected.extend([from, to]);
+                }
+                ledger.suspected_until = command.sequence;
+                ledger.abandoned.push(command);
+            }
+            ledger.suspected.sort_unstable();
+            ledger.suspected.dedup();
+        }
+        self.schedule.reset(id, Route::default());
+        self.mark_rerouted(id);
+        self.review_restrictions();
+    }
+}

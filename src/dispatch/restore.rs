@@ -1,0 +1,177 @@
+//! Rebuilding the engine from stored records, with robots in mid-aisle.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::floor::Floor;
+use super::record::{Name, Pause, RobotRecord, Saved, TaskRecord, Timing};
+use super::{Engine, Instruction, MAX_DWELL, Options, Task, TaskKey};
+use crate::layout::{NodeId, RobotId, Site};
+use crate::routing::{Route, Tick, Visit};
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum RestoreError {
+    /// Start with the layout and fleet as they were, or adopt the new ones.
+    #[error("{0}")]
+    Misfit(String),
+    /// The records contradict each other. Restore a backup.
+    #[error("{0}")]
+    Damaged(String),
+}
+
+use RestoreError::{Damaged, Misfit};
+
+impl Engine {
+    /// Carries on from `saved`, which must fit the site exactly wherever it refers to it.
+    pub fn restore(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
+        let mut floor = Floor::resumed(site, options, saved)?;
+        if saved.robots.is_empty() {
+            return Ok(Self::around(floor));
+        }
+        let ids = floor.robots_by_name.clone();
+        let routes: BTreeMap<_, _> = saved.routes.iter().map(|route| (&route.robot, &route.nodes[..])).collect();
+        if saved.robots.len() != ids.len() {
+            return Err(Misfit(format!("it has {} robots, but the fleet now has {}", saved.robots.len(), ids.len())));
+        }
+        for record in &saved.robots {
+            let id = *ids
+                .get(&record.name)
+                .ok_or_else(|| Misfit(format!("robot {} is no longer in the fleet", record.name)))?;
+            floor.restore_robot(id, record, routes.get(&record.name).copied().unwrap_or_default())?;
+        }
+        for record in &saved.open_tasks {
+            let task = floor.task_from(record, &ids)?;
+            if let Some(robot) = task.robot
+                && floor.robot_mut(robot).task.replace(task.key).is_some()
+            {
+                return Err(Damaged(format!("robot {} has two tasks", floor.robot(robot).name)));
+            }
+            floor.tasks.put(task);
+        }
+        floor.check_restored()?;
+        floor.review_restrictions();
+        Ok(Self::around(floor))
+    }
+}
+
+impl Floor {
+    /// An empty floor that continues the stored counters.
+    pub fn resumed(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
+        let counters = &saved.counters;
+        if counters.now.0.max(counters.last_task).max(counters.last_event) > Tick::NEVER.0 / 2 {
+            return Err(Damaged("its counters are out of range".into()));
+        }
+        let mut floor = Floor::new(site, options);
+        (floor.now, floor.last_task, floor.last_event) =
+            (counters.now, TaskKey(counters.last_task), counters.last_event);
+        // Robots get the usual time to come back before they count as silent.
+        floor.robots.iter_mut().for_each(|robot| robot.link.heard = counters.now);
+        Ok(floor)
+    }
+
+    pub fn stored_node(&self, name: &Name) -> Result<NodeId, RestoreError> {
+        self.layout
+            .graph
+            .find(name)
+            .ok_or_else(|| Misfit(format!("node {name} is in use, but no longer in the layout")))
+    }
+
+    pub fn task_from(&self, record: &TaskRecord, ids: &BTreeMap<Name, RobotId>) -> Result<Task, RestoreError> {
+        let id = &record.spec.id;
+        let spec = record.spec.try_map_nodes(|name| self.stored_node(name))?;
+        if record.progress.stops_done >= spec.stops.len() || spec.stops.iter().any(|stop| stop.dwell > MAX_DWELL) {
+            return Err(Damaged(format!("task {id} has impossible stops")));
+        }
+        for stop in &spec.stops[record.progress.stops_done..] {
+            self.check_stop(stop.node).map_err(|refusal| Misfit(format!("task {id} is open, but {refusal}")))?;
+        }
+        let robot = |name: &Name| {
+            ids.get(name).copied().ok_or_else(|| Misfit(format!("robot {name} is no longer in the fleet")))
+        };
+        let robot = record.robot.as_ref().map(robot).transpose()?;
+        Ok(Task { key: record.key, spec: Arc::new(spec), robot, progress: record.progress.clone() })
+    }
+
+    fn restore_robot(&mut self, id: RobotId, record: &RobotRecord, nodes: &[Name]) -> Result<(), RestoreError> {
+        let (name, haven) = (&record.name, self.node_name(self.robot(id).haven));
+        if *record.haven != *haven {
+            return Err(Misfit(format!("the Haven of robot {name} was {}, and would now be {haven}", record.haven)));
+        }
+        let route = self.route_from(name, nodes, &record.timing)?;
+        let (node, ledger) =
+            (self.stored_node(&record.node)?, record.ledger.try_map_nodes(|name| self.stored_node(name))?);
+        self.schedule.reset(id, route);
+        let robot = self.robot_mut(id);
+        (robot.node, robot.ledger, robot.trouble) = (node, ledger, record.trouble.clone());
+        (robot.ever_connected, robot.load_stuck) = (record.ever_connected, record.load_stuck);
+        robot.route_outdated = record.route_outdated;
+        Ok(())
+    }
+
+    fn route_from(&self, robot: &str, nodes: &[Name], timing: &Timing) -> Result<Route, RestoreError> {
+        let damaged = || Damaged(format!("the route of robot {robot} does not match its times"));
+        let nodes = &nodes[nodes.len().checked_sub(timing.visits_left).ok_or_else(damaged)?..];
+        let mut pauses = timing.pauses.iter().peekable();
+        let mut visits: Vec<Visit> = Vec::with_capacity(nodes.len());
+        for (index, name) in nodes.iter().enumerate() {
+            let node = self.stored_node(name)?;
+            let mut earliest = Tick::ZERO;
+            if let Some(last) = visits.last() {
+                let gone = || {
+                    Misfit(format!(
+                        "robot {robot} is to drive from {} to {name}, but that lane is gone",
+                        nodes[index - 1]
+                    ))
+                };
+                earliest = last.depart + self.layout.graph.lane_ticks(last.node, node).ok_or_else(gone)?;
+            }
+            let visit = match pauses.next_if(|pause| pause.0 == index) {
+                Some(&Pause(_, arrive, depart, stops, dwell, stay_until)) => {
+                    Visit { node, arrive, depart: depart.unwrap_or(Tick::NEVER), stops, dwell, stay_until }
+                }
+                None => Visit { depart: earliest, ..Visit::at(node, earliest) },
+            };
+            if visit.arrive < earliest && index > timing.granted {
+                return Err(Misfit(format!("the route of robot {robot} is too fast for the lanes as they are now")));
+            }
+            if (visit.depart >= Tick::NEVER) != (index + 1 == nodes.len())
+                || visit.arrive.max(visit.stay_until) >= Tick::NEVER
+            {
+                return Err(damaged());
+            }
+            visits.push(visit);
+        }
+        if timing.granted >= visits.len().max(1) || timing.moving_since.max(timing.busy_until) >= Tick::NEVER {
+            return Err(damaged());
+        }
+        Ok(Route { visits, granted: timing.granted, moving_since: timing.moving_since, busy_until: timing.busy_until })
+    }
+
+    /// Nothing is granted on the strength of records that break what the engine relies on.
+    fn check_restored(&self) -> Result<(), RestoreError> {
+        for id in self.robot_ids() {
+            let (robot, route) = (self.robot(id), self.route(id));
+            let moves = robot
+                .ledger
+                .unfinished
+                .iter()
+                .filter(|command| matches!(command.instruction, Instruction::Move { .. }));
+            let stops: usize = route.visits.iter().map(|visit| usize::from(visit.stops)).sum();
+            let ends = route.visits.first().zip(route.visits.last());
+            if moves.count() != route.granted
+                || stops > self.stops_ahead(id).len()
+                || (robot.is_handling() && robot.task.is_none())
+                || ends.is_some_and(|(first, last)| (first.node, last.node) != (robot.node, robot.haven))
+            {
+                return Err(Damaged(format!("the route of robot {} does not match its commands and task", robot.name)));
+            }
+        }
+        for node in self.layout.graph.nodes() {
+            if let Some((first, second)) = self.schedule.table().conflict_at(node) {
+                let (first, second, node) = (&self.robot(first).name, &self.robot(second).name, self.node_name(node));
+                return Err(Misfit(format!("the routes of robots {first} and {second} would now conflict at {node}")));
+            }
+        }
+        Ok(())
+    }
+}

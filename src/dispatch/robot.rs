@@ -1,0 +1,153 @@
+//! What the engine knows of one robot, apart from its route.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Stop, StreamId, TaskKey};
+use crate::layout::{Berth, NodeId, RobotId};
+use crate::routing::Tick;
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Instruction<N = NodeId> {
+    Move { from: N, to: N },
+    Handle { task: Arc<str>, stop: Stop<N> },
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Command<N = NodeId> {
+    pub sequence: u64,
+    pub instruction: Instruction<N>,
+    /// When it should be finished.
+    pub due: Tick,
+}
+
+/// The commands that a robot was given, and what is known of their outcome.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ledger<N = NodeId> {
+    /// The highest sequence number used.
+    pub issued: u64,
+    /// The highest that the robot reported finished.
+    pub completed: u64,
+    /// The granted moves, or one pickup or delivery.
+    pub unfinished: Vec<Command<N>>,
+    /// Moves that were under way when the robot turned up elsewhere. They are repeated until the
+    /// controller closes them or gets a newer command.
+    pub abandoned: Vec<Command<N>>,
+    /// The nodes of abandoned moves, kept free until the robot reports `suspected_until` finished.
+    pub suspected: Vec<N>,
+    pub suspected_until: u64,
+}
+
+/// Why a robot is assumed not to move.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Trouble {
+    pub silent: bool,
+    /// It reports, but does not finish its command.
+    pub stalled: bool,
+    /// The controller's own words.
+    pub fault: Option<Arc<str>>,
+}
+
+/// The controller's connection. A restart of the service forgets it.
+#[derive(Debug, Clone, Default)]
+pub struct Link {
+    pub stream: Option<StreamId>,
+    /// The newest stream that the robot has been on.
+    pub newest_stream: StreamId,
+    pub heard: Tick,
+    pub sent: Tick,
+    pub report_number: u64,
+    /// The controller restarted and reports sequence 0 until it finishes a command.
+    pub forgetful: bool,
+}
+
+#[derive(Debug, Clone)]
+pub struct Robot {
+    pub name: Arc<str>,
+    pub haven: NodeId,
+    /// The last node that it is known to have reached.
+    pub node: NodeId,
+    pub task: Option<TaskKey>,
+    pub ledger: Ledger,
+    pub link: Link,
+    pub trouble: Trouble,
+    pub ever_connected: bool,
+    /// It carries the load of a failed task, and gets no work until an operator says it is empty.
+    pub load_stuck: bool,
+    /// Its route is safe, but does not match its task.
+    pub route_outdated: bool,
+    /// Whom an operator must move before this robot can have a route again.
+    pub must_move: Vec<RobotId>,
+}
+
+impl Robot {
+    pub fn parked(berth: &Berth) -> Self {
+        Self {
+            name: berth.robot.clone(),
+            haven: berth.haven,
+            node: berth.haven,
+            task: None,
+            ledger: Ledger::default(),
+            link: Link::default(),
+            trouble: Trouble::default(),
+            ever_connected: false,
+            load_stuck: false,
+            route_outdated: false,
+            must_move: Vec::new(),
+        }
+    }
+
+    pub fn is_handling(&self) -> bool {
+        matches!(self.ledger.unfinished.first(), Some(Command { instruction: Instruction::Handle { .. }, .. }))
+    }
+}
+
+impl Trouble {
+    pub fn any(&self) -> bool {
+        self.silent || self.stalled || self.fault.is_some()
+    }
+}
+
+impl<N> Default for Ledger<N> {
+    fn default() -> Self {
+        Self {
+            issued: 0,
+            completed: 0,
+            unfinished: Vec::new(),
+            abandoned: Vec::new(),
+            suspected: Vec::new(),
+            suspected_until: 0,
+        }
+    }
+}
+
+impl<N> Command<N> {
+    fn try_map_nodes<M, E>(&self, convert: &mut impl FnMut(&N) -> Result<M, E>) -> Result<Command<M>, E> {
+        let instruction = match &self.instruction {
+            Instruction::Move { from, to } => Instruction::Move { from: convert(from)?, to: convert(to)? },
+            Instruction::Handle { task, stop } => Instruction::Handle {
+                task: task.clone(),
+                stop: Stop { node: convert(&stop.node)?, action: stop.action, dwell: stop.dwell },
+            },
+        };
+        Ok(Command { sequence: self.sequence, instruction, due: self.due })
+    }
+}
+
+impl<N> Ledger<N> {
+    pub fn try_map_nodes<M, E>(&self, mut convert: impl FnMut(&N) -> Result<M, E>) -> Result<Ledger<M>, E> {
+        let mut commands = |commands: &[Command<N>]| -> Result<Vec<_>, E> {
+            commands.iter().map(|command| command.try_map_nodes(&mut convert)).collect()
+        };
+        Ok(Ledger {
+            issued: self.issued,
+            completed: self.completed,
+            unfinished: commands(&self.unfinished)?,
+            abandoned: commands(&self.abandoned)?,
+            suspected: self.suspected.iter().map(convert).collect::<Result<_, E>>()?,
+            suspected_until: self.suspected_until,
+        })
+    }
+}

@@ -1,0 +1,142 @@
+//! A robot's state as operators see it.
+
+use std::sync::Arc;
+
+use super::floor::Floor;
+use crate::layout::{Direction, NodeId, RobotId, Sweep};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum RobotState {
+    Offline,
+    Idle,
+    Busy,
+    Retreating,
+    Blocked,
+    Silent,
+    Stalled,
+    Faulted,
+    Displaced,
+    NeedsUnloading,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct RobotStatus {
+    pub name: Arc<str>,
+    pub haven: NodeId,
+    pub node: NodeId,
+    pub state: RobotState,
+    pub connected: bool,
+    /// What is wrong, and what to do about it.
+    pub detail: Option<String>,
+    pub task: Option<Arc<str>>,
+    /// Every node that it may occupy.
+    pub held: Vec<NodeId>,
+    pub waits_for: Option<Arc<str>>,
+    pub must_move: Vec<Arc<str>>,
+}
+
+impl Floor {
+    pub fn status(&self, id: RobotId) -> RobotStatus {
+        let robot = self.robot(id);
+        let mut held: Vec<_> = self.route(id).held().iter().map(|visit| visit.node).collect();
+        for &node in [robot.node].iter().chain(&robot.ledger.suspected) {
+            if !held.contains(&node) {
+                held.push(node);
+            }
+        }
+        let (state, detail) = self.state(id);
+        RobotStatus {
+            name: robot.name.clone(),
+            haven: robot.haven,
+            node: robot.node,
+            state,
+            connected: self.is_connected(id),
+            detail,
+            task: self.task_of(id).map(|task| task.spec.id.clone()),
+            held,
+            waits_for: self.waits_for(id).map(|other| self.robot(other).name.clone()),
+            must_move: robot.must_move.iter().map(|&other| self.robot(other).name.clone()).collect(),
+        }
+    }
+
+    fn state(&self, id: RobotId) -> (RobotState, Option<String>) {
+        let robot = self.robot(id);
+        let parked_with_load = robot.route_outdated && !self.stops_ahead(id).is_empty();
+        if robot.trouble.silent {
+            (RobotState::Silent, Some("it has stopped reporting; what it holds stays held".into()))
+        } else if let Some(fault) = &robot.trouble.fault {
+            (RobotState::Faulted, Some(fault.to_string()))
+        } else if robot.trouble.stalled {
+            (RobotState::Stalled, Some("it does not finish its command; what it holds stays held".into()))
+        } else if self.is_adrift(id) {
+            (RobotState::Displaced, (!robot.must_move.is_empty()).then(|| self.operator_advice(id)))
+        } else if !self.is_connected(id) {
+            (RobotState::Offline, None)
+        } else if robot.load_stuck {
+            (RobotState::NeedsUnloading, Some("it carries the load of a failed task: unload it, then resume it".into()))
+        } else if self.halted[id.index()] {
+            (RobotState::Blocked, Some("another robot claims to be on its node".into()))
+        } else if self.is_blocked(id) {
+            (RobotState::Blocked, Some("no way to its Haven is open".into()))
+        } else if parked_with_load {
+            (RobotState::Blocked, Some("no way to its next stop is open; it waits in its Haven".into()))
+        } else if robot.task.is_some() {
+            (RobotState::Busy, None)
+        } else if self.route(id).visits.len() > 1 {
+            (RobotState::Retreating, None)
+        } else {
+            (RobotState::Idle, None)
+        }
+    }
+
+    /// The robot that must move before this one can.
+    fn waits_for(&self, id: RobotId) -> Option<RobotId> {
+        let (robot, route) = (self.robot(id), self.route(id));
+        if !robot.ledger.unfinished.is_empty() || robot.trouble.any() {
+            return None;
+        }
+        let claimant = |node: NodeId| {
+            let claims = |other: RobotId| {
+                (self.is_adrift(other) && self.robot(other).node == node)
+                    || self.robot(other).ledger.suspected.contains(&node)
+            };
+            self.robot_ids().find(|&other| other != id && claims(other))
+        };
+        match route.visits.get(1) {
+            _ if self.halted[id.index()] => claimant(robot.node),
+            Some(next) if !self.access.allows(id, next.node) => claimant(next.node),
+            Some(_) => self.schedule.ahead_of(id),
+            None if robot.route_outdated => self.first_obstacle_to_task(id, claimant),
+            None => None,
+        }
+    }
+
+    /// For a robot that waits at home with its load: who stands on the shortest way to its stops.
+    fn first_obstacle_to_task(&self, id: RobotId, claimant: impl Fn(NodeId) -> Option<RobotId>) -> Option<RobotId> {
+        let graph = &self.layout.graph;
+        let (mut sweep, mut from) = (Sweep::default(), self.robot(id).node);
+        for stop in self.stops_ahead(id) {
+            let passable = |node| self.support.contains(node) || self.access.allows(id, node);
+            sweep.run_while(graph, &[stop.node], Direction::Backward, passable, |node, _| node != from);
+            let way = sweep.trace_back(graph, from, Direction::Backward, passable)?;
+            let stuck = |node: NodeId| match self.access.allows(id, node) {
+                true => self.occupant(node).filter(|&other| other != id && !self.is_running(other)),
+                false => claimant(node),
+            };
+            if let Some(other) = way.into_iter().find_map(stuck) {
+                return Some(other);
+            }
+            from = stop.node;
+        }
+        None
+    }
+
+    pub fn operator_advice(&self, id: RobotId) -> String {
+        let step = |&other: &RobotId| {
+            let robot = self.robot(other);
+            format!("{} from {} to its Haven {}", robot.name, self.node_name(robot.node), self.node_name(robot.haven))
+        };
+        let steps: Vec<_> = self.robot(id).must_move.iter().rev().map(step).collect();
+        format!("has no safe route: move {}", steps.join(" and "))
+    }
+}

@@ -1,0 +1,169 @@
+//! Every change of a task's state. Each one updates task and robot together and emits one event.
+
+use std::sync::Arc;
+
+use super::floor::Floor;
+use super::task::Progress;
+use super::{Action, AlertKind, Instruction, Task, TaskEvent, TaskKey, TaskSpec, TaskState};
+use crate::layout::{NodeId, RobotId};
+
+/// Why a request was turned down. Nothing has changed.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    /// Choose a node of the task-support region.
+    #[error("node {node} {why}")]
+    UnusableNode { node: String, why: String },
+    /// Submit again when tasks have finished, or raise `max_open_tasks`.
+    #[error("the queue is full: {open} tasks are open and the limit is {limit}")]
+    QueueFull { open: usize, limit: usize },
+    /// The request does not fit the present state; the text says what would.
+    #[error("{0}")]
+    NotNow(String),
+}
+
+impl Floor {
+    pub fn check_stop(&self, node: NodeId) -> Result<(), Refusal> {
+        if self.support.contains(node) {
+            return Ok(());
+        }
+        let why = match self.robots.iter().find(|robot| robot.haven == node) {
+            Some(owner) => format!("is the Haven of robot {}, and takes no tasks", owner.name),
+            None => "is outside the task-support region: robots cannot get there and back".into(),
+        };
+        Err(Refusal::UnusableNode { node: self.node_name(node).into(), why })
+    }
+
+    /// Accepts all of the tasks or none. Their ids must be new.
+    pub fn submit(&mut self, specs: Vec<Arc<TaskSpec>>) -> Result<(), Refusal> {
+        specs.iter().flat_map(|spec| &spec.stops).try_for_each(|stop| self.check_stop(stop.node))?;
+        let (open, limit) = (self.tasks.len(), self.options.max_open_tasks);
+        if specs.len() > limit.saturating_sub(open) {
+            return Err(Refusal::QueueFull { open, limit });
+        }
+        for spec in specs {
+            self.last_task.0 += 1;
+            let progress = Progress {
+                state: TaskState::Pending,
+                released: self.now,
+                picked_up: None,
+                delivered: None,
+                stops_done: 0,
+                failures: 0,
+                reason: None,
+            };
+            self.publish(Task { key: self.last_task, spec, robot: None, progress });
+        }
+        Ok(())
+    }
+
+    /// The caller commits a route through the task's stops.
+    pub fn assign(&mut self, key: TaskKey, robot: RobotId) {
+        self.robot_mut(robot).task = Some(key);
+        self.change_task(key, |task| {
+            task.robot = Some(robot);
+            task.progress.state = TaskState::Assigned;
+            task.progress.reason = None;
+        });
+    }
+
+    /// Returns the robot's task to the queue, unless the robot may have picked it up.
+    pub fn give_back_task(&mut self, robot: RobotId, reason: impl FnOnce(&str) -> String) {
+        if self.robot(robot).task.is_some() && !self.is_committed(robot) {
+            self.end_assignment(robot, TaskState::Pending, Some(reason(&self.robot(robot).name)));
+        }
+    }
+
+    pub fn cancel(&mut self, key: TaskKey) -> Result<(), Refusal> {
+        match self.tasks.get(key).and_then(|task| task.robot) {
+            None => {
+                self.change_task(key, |task| (task.progress.state, task.progress.reason) = (TaskState::Cancelled, None))
+            }
+            Some(robot) if self.is_committed(robot) => {
+                let name = &self.robot(robot).name;
+                return Err(Refusal::NotNow(format!("robot {name} has picked the load up, or has been told to")));
+            }
+            Some(robot) => self.end_assignment(robot, TaskState::Cancelled, None),
+        }
+        Ok(())
+    }
+
+    /// The robot has served the next stop of its task.
+    pub fn stop_served(&mut self, robot: RobotId) {
+        let Some(key) = self.robot(robot).task else { return };
+        let now = self.now;
+        self.change_task(key, |task| {
+            let progress = &mut task.progress;
+            if task.spec.stops[progress.stops_done].action == Action::Pickup {
+                progress.state = TaskState::PickedUp;
+                progress.picked_up.get_or_insert(now);
+            }
+            (progress.stops_done, progress.failures, progress.reason) = (progress.stops_done + 1, 0, None);
+            if progress.stops_done == task.spec.stops.len() {
+                (progress.state, progress.delivered) = (TaskState::Delivered, Some(now));
+            }
+        });
+        if self.tasks.get(key).is_none() {
+            self.robot_mut(robot).task = None;
+        }
+    }
+
+    /// The robot could not serve the stop. A first pickup goes back to the queue, and a later stop
+    /// is tried again by the same robot, until the attempts are used up and the task fails.
+    pub fn stop_failed(&mut self, robot: RobotId, instruction: Instruction) {
+        let Some(mut task) = self.task_of(robot).cloned() else { return };
+        let Instruction::Handle { stop, .. } = &instruction else { return };
+        task.progress.failures += 1;
+        let (attempt, attempts) = (task.progress.failures, self.options.handling_attempts);
+        let verb = if stop.action == Action::Pickup { "pickup" } else { "delivery" };
+        let what = format!("failed the {verb} at {} (attempt {attempt} of {attempts})", self.node_name(stop.node));
+        self.alert(robot, AlertKind::HandlingFailed, format_args!("{what} of task {}", task.spec.id));
+        let reason = format!("robot {} {what}", self.robot(robot).name);
+        let loaded = task.progress.state == TaskState::PickedUp;
+        if loaded && attempt < attempts {
+            task.progress.reason = Some(reason.into());
+            self.publish(task);
+            if self.robot(robot).node == stop.node && !self.is_adrift(robot) {
+                let dwell = stop.dwell;
+                self.issue(robot, instruction, dwell);
+            }
+            return;
+        }
+        self.tasks.put(task);
+        self.end_assignment(
+            robot,
+            if attempt < attempts { TaskState::Pending } else { TaskState::Failed },
+            Some(reason),
+        );
+        if loaded {
+            self.robot_mut(robot).load_stuck = true;
+            self.alert(robot, AlertKind::NeedsOperator, "still carries the load: unload it, then resume it");
+        }
+    }
+
+    /// Parts the robot from its task. Its route stays reserved until a better one is found.
+    pub fn end_assignment(&mut self, robot: RobotId, state: TaskState, reason: Option<String>) {
+        let Some(key) = self.robot_mut(robot).task.take() else { return };
+        self.robot_mut(robot).route_outdated = true;
+        self.schedule.clear_stops(robot);
+        self.change_task(key, |task| {
+            task.robot = task.robot.filter(|_| state != TaskState::Pending);
+            (task.progress.state, task.progress.reason) = (state, reason.map(Arc::from));
+        });
+    }
+
+    fn change_task(&mut self, key: TaskKey, change: impl FnOnce(&mut Task)) {
+        if let Some(mut task) = self.tasks.get(key).cloned() {
+            change(&mut task);
+            self.publish(task);
+        }
+    }
+
+    pub fn publish(&mut self, task: Task) {
+        self.last_event += 1;
+        if task.progress.state.is_finished() {
+            self.effects.finished.insert(task.spec.id.clone(), self.effects.events.len());
+        }
+        self.effects.events.push(TaskEvent { sequence: self.last_event, task: task.clone() });
+        self.tasks.put(task);
+    }
+}

@@ -1,0 +1,62 @@
+//! The paper's Safe-Haven Reservation Invariant, checked from the routes alone.
+
+use std::collections::BTreeMap;
+
+use crate::dispatch::Engine;
+use crate::layout::NodeId;
+use crate::routing::{Clearance, Tick};
+
+/// Panics with the clause that does not hold.
+pub fn assert_invariant(engine: &Engine) {
+    let floor = &engine.floor;
+    let graph = &floor.layout.graph;
+    let mut stays: BTreeMap<NodeId, Vec<(Tick, Tick, u32)>> = BTreeMap::new();
+    let mut moves = BTreeMap::new();
+    for id in floor.robot_ids().filter(|&id| !floor.is_adrift(id)) {
+        let (robot, route) = (floor.robot(id), floor.route(id));
+        let visits = &route.visits;
+        let last = visits.last().unwrap();
+        assert_eq!(visits[0].node, robot.node, "a route starts at its robot");
+        assert_eq!(
+            (last.node, last.depart),
+            (robot.haven, Tick::NEVER),
+            "clauses 1, 2 and 5: a route ends in its Haven"
+        );
+
+        let planned: Vec<_> = visits.iter().flat_map(|visit| vec![visit.node; visit.stops.into()]).collect();
+        let wanted: Vec<_> = floor.stops_ahead(id).iter().map(|stop| stop.node).collect();
+        let waits_for_a_way = robot.route_outdated && planned.is_empty();
+        assert!(planned == wanted || waits_for_a_way, "clause 1: {planned:?} are not the stops {wanted:?}");
+
+        for (index, visit) in visits.iter().enumerate() {
+            let foreign = floor.robots.iter().any(|other| other.haven == visit.node && other.name != robot.name);
+            assert!(!foreign || index == 0, "clause 4: {} enters another robot's Haven", robot.name);
+            let next = visits.get(index + 1);
+            if let Some(next) = next {
+                let ticks = graph.lane_ticks(visit.node, next.node).expect("a route follows lanes");
+                assert!(index < route.granted || visit.depart + ticks == next.arrive, "a move takes its lane's time");
+                assert!(index <= route.granted || visit.arrive + visit.dwell <= visit.depart, "dwell is reserved");
+                moves.insert((visit.node, next.node, next.arrive), id);
+            }
+            let start = index.checked_sub(1).map_or(Tick::ZERO, |before| visits[before].depart + 1);
+            let end = next.map_or(Tick::NEVER, |next| next.arrive - 1);
+            stays.entry(visit.node).or_default().push((start, end, id.0));
+        }
+    }
+    let gap = u32::from(floor.options.clearance == Clearance::One);
+    for (node, stays) in &mut stays {
+        stays.sort();
+        for pair in stays.windows(2) {
+            assert!(pair[0].1 + gap < pair[1].0, "clause 3: {pair:?} meet at {}", graph.name(*node));
+        }
+        let table: Vec<_> = floor.schedule.table().holds(*node).iter().map(|hold| (hold.end, hold.robot.0)).collect();
+        assert_eq!(
+            table,
+            stays.iter().map(|stay| (stay.1, stay.2)).collect::<Vec<_>>(),
+            "the table mirrors the routes"
+        );
+    }
+    for &(from, to, tick) in moves.keys() {
+        assert!(!moves.contains_key(&(to, from, tick)), "clause 3: a swap at tick {tick}");
+    }
+}

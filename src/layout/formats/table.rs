@@ -1,0 +1,105 @@
+//! Delimited text as spreadsheets save it: any of three separators, a title above the header,
+//! columns in any order and letter case, empty rows.
+
+use super::ParseError;
+use super::text::quoted;
+
+const SEPARATORS: [u8; 3] = [b',', b';', b'\t'];
+/// How far down a header is looked for.
+const TITLE_LINES: usize = 20;
+
+#[derive(Debug)]
+pub struct Table {
+    /// In lower case, with `_` for spaces.
+    pub columns: Vec<String>,
+    pub header_line: usize,
+    pub rows: Vec<Record>,
+}
+
+#[derive(Debug)]
+pub struct Record {
+    pub line: usize,
+    cells: csv::StringRecord,
+}
+
+impl Table {
+    /// Reads the table whose header has the column `key`. `None` if there is no such header.
+    pub fn find(text: &str, key: &str) -> Option<Result<Self, ParseError>> {
+        let mut offset = 0;
+        for (index, line) in text.split_inclusive('\n').take(TITLE_LINES).enumerate() {
+            for separator in SEPARATORS {
+                let columns = columns(line, separator);
+                if columns.len() > 1 && columns.iter().any(|column| column == key) {
+                    return Some(Self::read(columns, index + 1, &text[offset + line.len()..], separator));
+                }
+            }
+            offset += line.len();
+        }
+        None
+    }
+
+    fn read(columns: Vec<String>, header_line: usize, body: &str, separator: u8) -> Result<Self, ParseError> {
+        let mut names: Vec<_> = columns.iter().filter(|name| !name.is_empty()).collect();
+        names.sort_unstable();
+        if let Some(pair) = names.windows(2).find(|pair| pair[0] == pair[1]) {
+            return Err(ParseError::at(header_line, format!("the column {} appears twice", quoted(pair[0]))));
+        }
+        let (mut rows, mut line, mut counted) = (Vec::new(), header_line + 1, 0);
+        for cells in reader(body, separator).into_records() {
+            let cells = cells.map_err(|error| ParseError::at(line, error.to_string()))?;
+            // The reader's own position lies before any blank lines that it skipped.
+            let start = cells.position().map_or(counted, |position| position.byte() as usize);
+            let start = start + body.as_bytes()[start..].iter().take_while(|&&byte| byte == b'\n').count();
+            line += body.as_bytes()[counted..start].iter().filter(|&&byte| byte == b'\n').count();
+            counted = start;
+            if cells.iter().all(str::is_empty) {
+                continue;
+            }
+            let unnamed = |(place, cell): (usize, &str)| !cell.is_empty() && place >= columns.len();
+            if cells.iter().enumerate().any(unnamed) {
+                let (found, expected) = (cells.len(), columns.len());
+                let advice = "put quotes around a value that holds the separator, as in \"4,1\"";
+                return Err(ParseError::at(
+                    line,
+                    format!("this row has {found} values, but the header has {expected}: {advice}"),
+                ));
+            }
+            if cells.iter().any(|cell| cell.contains('\n'))
+                && body[start..].bytes().filter(|&byte| byte == b'"').take(2).count() < 2
+            {
+                return Err(ParseError::at(line, "a quote opens here and is never closed"));
+            }
+            rows.push(Record { line, cells });
+        }
+        Ok(Self { columns, header_line, rows })
+    }
+
+    pub fn column(&self, name: &str) -> Option<usize> {
+        self.columns.iter().position(|column| column == name)
+    }
+
+    pub fn required(&self, name: &str) -> Result<usize, ParseError> {
+        self.column(name).ok_or_else(|| ParseError::at(self.header_line, format!("the header has no column `{name}`")))
+    }
+}
+
+impl Record {
+    /// `None` for an empty cell or a missing column.
+    pub fn get(&self, column: impl Into<Option<usize>>) -> Option<&str> {
+        self.cells.get(column.into()?).filter(|cell| !cell.is_empty())
+    }
+
+    pub fn filled(&self, column: usize, name: &str) -> Result<&str, ParseError> {
+        self.get(column).ok_or_else(|| ParseError::at(self.line, format!("the {name} is missing")))
+    }
+}
+
+fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
+    let mut builder = csv::ReaderBuilder::new();
+    builder.delimiter(separator).has_headers(false).flexible(true).trim(csv::Trim::All).from_reader(text.as_bytes())
+}
+
+fn columns(line: &str, separator: u8) -> Vec<String> {
+    let cells = reader(line, separator).into_records().next().and_then(Result::ok).unwrap_or_default();
+    cells.iter().map(|cell| cell.to_lowercase().replace([' ', '-'], "_")).collect()
+}
