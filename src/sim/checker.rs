@@ -1,0 +1,209 @@
+//! Checks a run from its positions alone, tick by tick. It shares no code with any planner.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use anyhow::{Result, bail, ensure};
+
+use super::dispatcher::Claim;
+use crate::dispatch::TaskSpec;
+use crate::layout::{NodeId, Site};
+
+#[derive(Debug, Clone, Copy)]
+pub struct Rules {
+    /// Ticks that a node must stay empty between two robots.
+    pub clearance: u64,
+    /// Whether a Haven is closed to all but its owner. The baselines know no Havens.
+    pub private_havens: bool,
+}
+
+struct Body {
+    node: NodeId,
+    /// Since when it has stood there with nothing to do.
+    free_since: u64,
+    load: Option<u64>,
+}
+
+struct Job {
+    spec: Arc<TaskSpec>,
+    released: u64,
+    stops_done: usize,
+}
+
+pub struct Checker<'a> {
+    site: &'a Site,
+    rules: Rules,
+    tick: u64,
+    bodies: Vec<Body>,
+    /// Per node, the last tick at which a robot stood there, and which.
+    last_seen: Vec<Option<(u64, usize)>>,
+    owners: Vec<Option<usize>>,
+    jobs: BTreeMap<u64, Job>,
+    released: u64,
+}
+
+impl<'a> Checker<'a> {
+    pub fn new(site: &'a Site, rules: Rules) -> Self {
+        let mut owners = vec![None; site.layout.graph.node_count()];
+        for (robot, berth) in site.berths.iter().enumerate() {
+            owners[berth.haven.index()] = Some(robot);
+        }
+        Self {
+            bodies: site.berths.iter().map(|berth| Body { node: berth.haven, free_since: 0, load: None }).collect(),
+            last_seen: owners.iter().map(|owner| owner.map(|robot| (0, robot))).collect(),
+            tick: 0,
+            jobs: BTreeMap::new(),
+            released: 0,
+            owners,
+            site,
+            rules,
+        }
+    }
+
+    pub fn release(&mut self, spec: Arc<TaskSpec>) {
+        self.jobs.insert(self.released, Job { spec, released: self.tick, stops_done: 0 });
+        self.released += 1;
+    }
+
+    /// Checks that the robot can have served the stop by now. Returns whether the task is finished.
+    pub fn claim(&mut self, claim: Claim) -> Result<bool> {
+        let (tick, robot) = (self.tick, &self.site.berths[claim.robot.index()].robot);
+        let Some(job) = self.jobs.get_mut(&claim.task) else {
+            bail!("tick {tick}: robot {robot} works on task number {}, which is not open", claim.task);
+        };
+        let (body, id) = (&mut self.bodies[claim.robot.index()], &job.spec.id);
+        let carried = (job.stops_done > 0).then_some(claim.task);
+        ensure!(
+            claim.stops_done == 0 || body.load == carried,
+            "tick {tick}: robot {robot} does not have the right load for task {id}"
+        );
+        if claim.stops_done == job.stops_done {
+            return Ok(false);
+        }
+        ensure!(claim.stops_done == job.stops_done + 1, "tick {tick}: the stops of task {id} are served out of order");
+        let stop = job.spec.stops[job.stops_done];
+        ensure!(body.node == stop.node, "tick {tick}: robot {robot} serves a stop of task {id} from elsewhere");
+        body.free_since = body.free_since.max(job.released) + u64::from(stop.dwell);
+        ensure!(body.free_since <= tick, "tick {tick}: robot {robot} cuts a dwell of task {id} short");
+        job.stops_done += 1;
+        let finished = job.stops_done == job.spec.stops.len();
+        body.load = (!finished).then_some(claim.task);
+        if finished {
+            self.jobs.remove(&claim.task);
+        }
+        Ok(finished)
+    }
+
+    /// Checks the moves to the next tick, and returns how many robots moved.
+    pub fn advance(&mut self, next: &[NodeId]) -> Result<u64> {
+        self.tick += 1;
+        let (tick, graph) = (self.tick, &self.site.layout.graph);
+        ensure!(
+            next.len() == self.bodies.len(),
+            "tick {tick}: {} positions for {} robots",
+            next.len(),
+            self.bodies.len()
+        );
+        let name = |robot: usize| &self.site.berths[robot].robot;
+        let mut moves = 0;
+        for (robot, (body, &to)) in self.bodies.iter().zip(next).enumerate().filter(|(_, (body, to))| body.node != **to)
+        {
+            let step = || {
+                format!("tick {tick}: robot {} goes from {} to {}", name(robot), graph.name(body.node), graph.name(to))
+            };
+            let Some(lane) = graph.lanes_from(body.node).iter().find(|lane| lane.node == to) else {
+                bail!("{}, where there is no lane", step());
+            };
+            ensure!(body.free_since + u64::from(lane.ticks) <= tick, "{} faster than the lane allows", step());
+            let trespasses = self.rules.private_havens && self.owners[to.index()].is_some_and(|owner| owner != robot);
+            ensure!(!trespasses, "{}, another robot's Haven", step());
+            if let Some((seen, other)) = self.last_seen[to.index()].filter(|&(_, other)| other != robot) {
+                ensure!(
+                    seen + self.rules.clearance + u64::from(lane.ticks) <= tick,
+                    "{} too close behind {}",
+                    step(),
+                    name(other)
+                );
+                ensure!(seen + 1 < tick || next[other] != body.node, "{}, through {}", step(), name(other));
+            }
+            moves += 1;
+        }
+        for (robot, (body, &to)) in self.bodies.iter_mut().zip(next).enumerate() {
+            if let Some((_, other)) =
+                self.last_seen[to.index()].replace((tick, robot)).filter(|&(seen, _)| seen == tick)
+            {
+                bail!("tick {tick}: robots {} and {} collide at {}", name(other), name(robot), graph.name(to));
+            }
+            if body.node != to {
+                (body.node, body.free_since) = (to, tick);
+            }
+        }
+        Ok(moves)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::layout::RobotId;
+    use crate::layout::testing::site;
+
+    const LOOSE: Rules = Rules { clearance: 0, private_havens: true };
+
+    /// Two robots in a corridor of nodes 0 to 4.
+    fn drive(rules: Rules, steps: &[[u32; 2]]) -> Result<(), String> {
+        let site = site(&["r...r"]);
+        let mut checker = Checker::new(&site, rules);
+        steps
+            .iter()
+            .try_for_each(|step| checker.advance(&step.map(NodeId)).map(drop))
+            .map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn each_kind_of_bad_move_is_caught() {
+        let following = [[1, 3], [2, 3], [1, 2]];
+        assert_eq!(drive(LOOSE, &following), Ok(()));
+        for (rules, steps, cause) in [
+            (Rules { clearance: 1, ..LOOSE }, &following[..], "too close behind r0"),
+            (LOOSE, &[[1, 3], [2, 2]], "collide at 2,0"),
+            (LOOSE, &[[1, 3], [2, 3], [3, 3]], "collide at 3,0"),
+            (LOOSE, &[[1, 3], [2, 3], [3, 2]], "through r1"),
+            (LOOSE, &[[2, 4]], "no lane"),
+        ] {
+            assert!(drive(rules, steps).unwrap_err().contains(cause), "{cause}");
+        }
+        let site = site(&["r.r", "@.@"]);
+        let mut checker = Checker::new(&site, LOOSE);
+        checker.advance(&[0, 1].map(NodeId)).unwrap();
+        checker.advance(&[0, 3].map(NodeId)).unwrap();
+        checker.advance(&[1, 3].map(NodeId)).unwrap();
+        assert!(checker.advance(&[2, 3].map(NodeId)).unwrap_err().to_string().contains("another robot's Haven"));
+    }
+
+    #[test]
+    fn each_kind_of_false_claim_is_caught() {
+        let site = site(&["r...r"]);
+        let after = |claims: &[(u64, u32, usize)]| {
+            let mut checker = Checker::new(&site, LOOSE);
+            let mut slow = TaskSpec::transport("slow", NodeId(3), NodeId(2));
+            slow.stops[0].dwell = 1;
+            checker.release(Arc::new(TaskSpec::transport("a", NodeId(1), NodeId(3))));
+            checker.release(Arc::new(slow));
+            checker.advance(&[1, 3].map(NodeId)).unwrap();
+            let claim =
+                |&(task, robot, stops_done)| checker.claim(Claim { task, robot: RobotId(robot), stops_done }).map(drop);
+            claims.iter().try_for_each(claim).map_err(|error| error.to_string())
+        };
+        assert_eq!(after(&[(0, 0, 0), (0, 0, 1)]), Ok(()));
+        for (claims, cause) in [
+            (&[(0, 1, 1)][..], "from elsewhere"),
+            (&[(0, 1, 2)], "out of order"),
+            (&[(0, 0, 1), (0, 1, 2)], "right load"),
+            (&[(1, 1, 1)], "dwell"),
+            (&[(2, 0, 1)], "not open"),
+        ] {
+            assert!(after(claims).unwrap_err().contains(cause), "{cause}");
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! Robots that are late: each move may stall before it happens.
+
+use fastrand::Rng;
+
+use crate::layout::{NodeId, RobotId};
+
+pub struct Delays {
+    probability: f64,
+    longest: u32,
+    rng: Rng,
+    /// Per robot, the ticks that its present move still stalls; `None` before the draw.
+    stalls: Vec<Option<u32>>,
+}
+
+impl Delays {
+    pub fn new(probability: f64, longest: u32, robots: usize, seed: u64) -> Self {
+        Self { probability, longest, rng: Rng::with_seed(!seed), stalls: vec![None; robots] }
+    }
+
+    /// Keeps stalled robots where they are, and returns them.
+    pub fn hold_back(&mut self, at: &[NodeId], next: &mut [NodeId]) -> Vec<(RobotId, NodeId)> {
+        let mut late = Vec::new();
+        if self.probability == 0.0 {
+            return late;
+        }
+        for robot in (0..at.len()).filter(|&robot| next[robot] != at[robot]) {
+            let draw = || if self.rng.f64() < self.probability { self.rng.u32(1..=self.longest) } else { 0 };
+            self.stalls[robot] = self.stalls[robot].unwrap_or_else(draw).checked_sub(1);
+            late.extend(self.stalls[robot].map(|_| (RobotId(robot as u32), at[robot])));
+        }
+        // Without clearance, whoever follows directly behind a stalled robot has to stop too.
+        let mut done = 0;
+        while let Some(&(robot, node)) = late.get(done) {
+            next[robot.index()] = node;
+            let follower =
+                (0..at.len()).find(|&other| next[other] == node && at[other] != node && self.stalls[other].is_none());
+            if let Some(follower) = follower {
+                self.stalls[follower] = Some(0);
+                late.push((RobotId(follower as u32), at[follower]));
+            }
+            done += 1;
+        }
+        late
+    }
+}

@@ -1,0 +1,57 @@
+//! What the simulator asks of the engine, or of a baseline in its place.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use crate::dispatch::{Engine, TaskSpec};
+use crate::layout::{NodeId, RobotId};
+use crate::routing::Effort;
+
+/// A dispatcher's word on a task, which the checker holds against the robots' paths.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Claim {
+    /// Counted from 0 in order of release.
+    pub task: u64,
+    pub robot: RobotId,
+    /// How many of its stops are served by the current tick: 0 for an assignment.
+    pub stops_done: usize,
+}
+
+pub trait Dispatcher {
+    fn release(&mut self, tasks: Vec<Arc<TaskSpec>>) -> Result<()>;
+
+    /// Plans the current tick and returns each robot's next node. The `late` robots are not where
+    /// the last step sent them.
+    fn advance(&mut self, late: &[(RobotId, NodeId)], claims: &mut Vec<Claim>) -> Result<Vec<NodeId>>;
+
+    /// Whether, with no task open, nothing remains to be driven.
+    fn is_settled(&self) -> bool {
+        true
+    }
+
+    fn work_done(&self) -> Effort;
+}
+
+impl Dispatcher for Engine {
+    fn release(&mut self, tasks: Vec<Arc<TaskSpec>>) -> Result<()> {
+        Ok(self.submit(tasks)?)
+    }
+
+    fn advance(&mut self, late: &[(RobotId, NodeId)], claims: &mut Vec<Claim>) -> Result<Vec<NodeId>> {
+        let next = self.step(late)?;
+        for event in self.take_effects().events {
+            let (task, stops_done) = (event.task.key.0 - 1, event.task.progress.stops_done);
+            claims.extend(event.task.robot.map(|robot| Claim { task, robot, stops_done }));
+        }
+        Ok(next)
+    }
+
+    fn is_settled(&self) -> bool {
+        self.is_parked()
+    }
+
+    fn work_done(&self) -> Effort {
+        self.effort()
+    }
+}

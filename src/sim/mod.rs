@@ -1,0 +1,17 @@
+//! Running a dispatcher in process: workloads, the simulator, and the checker of its traces.
+
+mod checker;
+mod delays;
+mod dispatcher;
+pub mod files;
+mod run;
+mod simulation;
+mod summary;
+mod task_file;
+#[cfg(test)]
+mod tests;
+mod trace;
+pub mod workload;
+
+pub use simulation::{Simulation, SimulationError};
+pub use summary::{PlanTime, Summary};

@@ -1,0 +1,149 @@
+//! One simulated run, from file names to figures.
+
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, anyhow, ensure};
+
+use super::checker::Rules;
+use super::delays::Delays;
+use super::run::{Run, StopRules};
+use super::trace::Trace;
+use super::workload::{PAPER_RELEASE_TICKS, Workload};
+use super::{Summary, files};
+use crate::dispatch::{Engine, MAX_DWELL, Options, Policy};
+use crate::routing::Clearance;
+
+/// The policies always finish, so this only keeps a fault in them from running for ever.
+const POLICY_STOP_RULES: StopRules = StopRules { last_tick: u64::MAX, stall: 100 * MAX_DWELL as u64 };
+const MAX_DELAY: u32 = 10_000;
+
+/// A run of the engine in process, as `haven simulate` makes it. Every run is checked for collisions.
+///
+/// ```
+/// let summary = haven_dispatch::Simulation::at_rate("tree", 0.5).robots(10).seed(1).run()?;
+/// assert_eq!(summary.delivered, summary.tasks);
+/// # Ok::<(), haven_dispatch::SimulationError>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Simulation {
+    layout: PathBuf,
+    tasks: Tasks,
+    release_ticks: u64,
+    robots: Option<usize>,
+    seed: u64,
+    policy: String,
+    clearance: u32,
+    delays: (f64, u32),
+    trace: Option<PathBuf>,
+}
+
+#[derive(Debug, Clone)]
+enum Tasks {
+    File(PathBuf),
+    Rate(f64),
+}
+
+/// Why a run could not be made. Its text names the cause and, for a file, the line.
+#[derive(Debug, thiserror::Error)]
+#[error("{0:#}")]
+pub struct SimulationError(anyhow::Error);
+
+impl Simulation {
+    /// A run of a task file. `layout` is a file, or the name of a built-in layout.
+    pub fn of_tasks(layout: impl Into<PathBuf>, tasks: impl Into<PathBuf>) -> Self {
+        Self { tasks: Tasks::File(tasks.into()), ..Self::at_rate(layout, 0.0) }
+    }
+
+    /// A run of tasks drawn at random, `rate` per tick.
+    pub fn at_rate(layout: impl Into<PathBuf>, rate: f64) -> Self {
+        Self {
+            layout: layout.into(),
+            tasks: Tasks::Rate(rate),
+            release_ticks: PAPER_RELEASE_TICKS,
+            robots: None,
+            seed: 0,
+            policy: Policy::default().name().into(),
+            clearance: 0,
+            delays: (0.0, 1),
+            trace: None,
+        }
+    }
+
+    /// For how many ticks drawn tasks are released; 301 unless set.
+    pub fn release_ticks(self, release_ticks: u64) -> Self {
+        Self { release_ticks, ..self }
+    }
+
+    /// Draws this many Havens, instead of putting a robot on each candidate.
+    pub fn robots(self, robots: usize) -> Self {
+        Self { robots: Some(robots), ..self }
+    }
+
+    /// Seeds the drawing of Havens, tasks and delays.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// The policy, by its name on the command line.
+    pub fn policy(self, name: &str) -> Self {
+        Self { policy: name.into(), ..self }
+    }
+
+    /// 0 or 1: the ticks that a node stays empty between two robots.
+    pub fn clearance(self, clearance: u32) -> Self {
+        Self { clearance, ..self }
+    }
+
+    /// Stalls each move, with this probability, for 1 to `longest` ticks.
+    pub fn delays(self, probability: f64, longest: u32) -> Self {
+        Self { delays: (probability, longest), ..self }
+    }
+
+    /// Writes every robot's path and every task's times to this file, as JSON.
+    pub fn trace(self, file: impl Into<PathBuf>) -> Self {
+        Self { trace: Some(file.into()), ..self }
+    }
+
+    /// Runs until every task is delivered and every robot is home.
+    pub fn run(&self) -> Result<Summary, SimulationError> {
+        self.run_showing(&|_, _| ()).map_err(SimulationError)
+    }
+
+    /// `progress` is told how many tasks are delivered, of how many.
+    pub(crate) fn run_showing(&self, progress: &dyn Fn(u64, u64)) -> Result<Summary> {
+        let (probability, longest) = self.delays;
+        ensure!((0.0..=1.0).contains(&probability), "the delay probability must be from 0 to 1, not {probability}");
+        ensure!(
+            (1..=MAX_DELAY).contains(&longest),
+            "the longest delay must be from 1 to {MAX_DELAY} ticks, not {longest}"
+        );
+        let clearance = Clearance::of(self.clearance).ok_or_else(|| anyhow!("the clearance must be 0 or 1"))?;
+        let policy: Policy = self.policy.parse().map_err(anyhow::Error::msg)?;
+        let site = files::site(&self.layout, self.robots, self.seed)?;
+        let workload = match &self.tasks {
+            Tasks::File(path) => Workload::listed(files::orders(path, &site)?),
+            Tasks::Rate(rate) => Workload::drawn(&site, *rate, self.release_ticks, self.seed)?,
+        };
+        let cannot_write = |path: &PathBuf| format!("cannot write the trace to {}", path.display());
+        let create = |path| File::create(path).map(|file| (file, path)).with_context(|| cannot_write(path));
+        let trace_file = self.trace.as_ref().map(create).transpose()?;
+
+        let (mut trace, total) = (Trace::default(), workload.count);
+        let run = Run {
+            site: &site,
+            rules: Rules { clearance: self.clearance.into(), private_havens: true },
+            stop: POLICY_STOP_RULES,
+            delays: Delays::new(probability, longest, site.berths.len(), self.seed),
+            trace: trace_file.is_some().then_some(&mut trace),
+            progress: &|delivered| progress(delivered, total),
+        };
+        let summary =
+            run.drive(&mut Engine::new(&site, Options { clearance, ..Options::lockstep(policy) }), workload)?;
+        if let Some((file, path)) = trace_file {
+            trace.write(&site, BufWriter::new(file)).with_context(|| cannot_write(path))?;
+        }
+        Ok(Summary { policy: self.policy.clone(), ..summary })
+    }
+}

@@ -1,0 +1,88 @@
+//! The figures of one run.
+
+use std::fmt;
+
+use hdrhistogram::Histogram;
+use serde::{Deserialize, Serialize};
+
+/// What `haven simulate --json` prints. Times are in ticks unless named otherwise.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The policy or baseline that ran.
+    pub policy: String,
+    /// The size of the fleet.
+    pub robots: usize,
+    /// Tasks in the workload.
+    pub tasks: u64,
+    /// Tasks delivered.
+    pub delivered: u64,
+    /// The tick of the last delivery.
+    pub makespan: u64,
+    /// The mean time from release to delivery, over delivered tasks.
+    pub service_time_mean: f64,
+    /// The longest time from release to delivery.
+    pub service_time_max: u64,
+    /// Lanes driven by all robots, their last ways home included.
+    pub travel: u64,
+    /// Route searches.
+    pub searches: u64,
+    /// States expanded by those searches.
+    pub expanded: u64,
+    /// Searches that found no route.
+    pub failed_searches: u64,
+    /// Time spent planning, over the ticks up to the last delivery.
+    pub plan_ms: PlanTime,
+    /// Why the run was stopped with tasks undelivered, if it was.
+    pub stopped: Option<String>,
+}
+
+/// Planning time in milliseconds: in all, and per tick.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PlanTime {
+    /// The sum over all ticks.
+    pub total: f64,
+    /// The mean tick.
+    pub mean: f64,
+    /// The median tick.
+    pub p50: f64,
+    /// The 99th percentile.
+    pub p99: f64,
+    /// The longest tick.
+    pub max: f64,
+}
+
+impl PlanTime {
+    pub(super) fn from_nanoseconds(ticks: &Histogram<u64>) -> Self {
+        let ms = |nanoseconds: f64| (nanoseconds / 100.0).round() / 1e4;
+        let quantile = |share| ms(ticks.value_at_quantile(share) as f64);
+        let total = ms(ticks.mean() * ticks.len() as f64);
+        Self { total, mean: ms(ticks.mean()), p50: quantile(0.5), p99: quantile(0.99), max: quantile(1.0) }
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let PlanTime { total, p50, p99, max, .. } = self.plan_ms;
+        writeln!(out, "policy        {}, {} robots", self.policy, self.robots)?;
+        writeln!(out, "delivered     {} of {} tasks", self.delivered, self.tasks)?;
+        if let Some(why) = &self.stopped {
+            writeln!(out, "stopped       {why}")?;
+        }
+        writeln!(out, "makespan      {} ticks", self.makespan)?;
+        writeln!(
+            out,
+            "service time  {:.2} ticks on average, {} at most",
+            self.service_time_mean, self.service_time_max
+        )?;
+        writeln!(out, "travel        {} moves", self.travel)?;
+        writeln!(
+            out,
+            "searches      {} ({} failed), {} states expanded",
+            self.searches, self.failed_searches, self.expanded
+        )?;
+        writeln!(out, "planning      {total:.1} ms; per tick p50 {p50:.3}, p99 {p99:.3}, max {max:.3} ms")?;
+        write!(out, "checked       no collision; every move and stop is legal")
+    }
+}

@@ -1,0 +1,172 @@
+//! Task files: Kiva `.task` files and CSV lists, told apart by their content.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::workload::{MAX_RELEASE_TICK, Order};
+use crate::dispatch::{MAX_DWELL, MAX_ID_BYTES, TaskSpec};
+use crate::layout::formats::ParseError;
+use crate::layout::formats::table::Table;
+use crate::layout::formats::text::{decode, filled_lines, quoted, whole_number};
+use crate::layout::{NodeId, Site};
+
+pub fn parse(bytes: &[u8], site: &Site) -> Result<Vec<Order>, ParseError> {
+    let text = decode(bytes)?;
+    match Table::find(&text, "pickup").or_else(|| Table::find(&text, "delivery")) {
+        Some(table) => parse_table(&table?, site),
+        None => parse_kiva(&text, site),
+    }
+}
+
+fn parse_kiva(text: &str, site: &Site) -> Result<Vec<Order>, ParseError> {
+    let mut lines = filled_lines(text);
+    let (count_line, count) = lines.next().ok_or_else(|| ParseError::at(1, "the file is empty"))?;
+    let count = whole_number(count, "", count_line).map_err(|_| {
+        let cause =
+            format!("expected a task count or the header `id,release,pickup,delivery`, found {}", quoted(count));
+        ParseError::at(count_line, cause)
+    })?;
+    let mut orders = Vec::new();
+    for (place, (line, row)) in lines.enumerate() {
+        let fields: Vec<_> = row.split_whitespace().collect();
+        let &[release, pickup, delivery, pickup_dwell, delivery_dwell] = fields.as_slice() else {
+            let cause =
+                format!("expected 5 numbers (release, pickup, delivery and two dwell times), found {}", fields.len());
+            return Err(ParseError::at(line, cause));
+        };
+        let endpoint = |field, what: &str| {
+            let (number, endpoints) = (whole_number(field, what, line)?, &site.layout.endpoints);
+            let unknown =
+                || format!("{what} is endpoint {number}, but the layout has {}, numbered from 0", endpoints.len());
+            let node = usize::try_from(number).ok().and_then(|number| endpoints.get(number));
+            usable(site, *node.ok_or_else(|| ParseError::at(line, unknown()))?, what, line)
+        };
+        let mut spec = TaskSpec::transport(
+            &format!("t{place}"),
+            endpoint(pickup, "the pickup")?,
+            endpoint(delivery, "the delivery")?,
+        );
+        (spec.stops[0].dwell, spec.stops[1].dwell) = (dwell(pickup_dwell, line)?, dwell(delivery_dwell, line)?);
+        orders.push(Order { place, release: release_tick(release, line)?, spec: Arc::new(spec) });
+    }
+    if orders.len() as u64 != count {
+        return Err(ParseError::at(
+            count_line,
+            format!("this line says {count} tasks, but the file has {}", orders.len()),
+        ));
+    }
+    Ok(orders)
+}
+
+fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
+    let (id, release) = (table.required("id")?, table.required("release")?);
+    let (pickup, delivery) = (table.required("pickup")?, table.required("delivery")?);
+    let dwells = ["pickup_dwell", "delivery_dwell"].map(|name| table.column(name));
+    let mut lines_by_id = HashMap::new();
+    let mut orders = Vec::new();
+    for (place, row) in table.rows.iter().enumerate() {
+        let line = row.line;
+        let id = row.filled(id, "id")?;
+        if id.len() > MAX_ID_BYTES {
+            return Err(ParseError::at(line, format!("the id is longer than {MAX_ID_BYTES} bytes")));
+        }
+        if let Some(first) = lines_by_id.insert(id, line) {
+            return Err(ParseError::at(line, format!("the id {} is already used on line {first}", quoted(id))));
+        }
+        let node = |column, what: &str| {
+            let name = row.filled(column, what)?;
+            let unknown = || ParseError::at(line, format!("the {what} {} is not a node of the layout", quoted(name)));
+            usable(site, site.layout.graph.find(name).ok_or_else(unknown)?, &format!("the {what}"), line)
+        };
+        let mut spec = TaskSpec::transport(id, node(pickup, "pickup")?, node(delivery, "delivery")?);
+        for (stop, column) in spec.stops.iter_mut().zip(dwells) {
+            stop.dwell = row.get(column).map_or(Ok(0), |field| dwell(field, line))?;
+        }
+        orders.push(Order {
+            place,
+            release: release_tick(row.filled(release, "release tick")?, line)?,
+            spec: Arc::new(spec),
+        });
+    }
+    Ok(orders)
+}
+
+fn usable(site: &Site, node: NodeId, what: &str, line: usize) -> Result<NodeId, ParseError> {
+    if site.support.contains(node) {
+        return Ok(node);
+    }
+    let why = match site.berths.iter().find(|berth| berth.haven == node) {
+        Some(berth) => format!("is the Haven of robot {}, and takes no tasks", berth.robot),
+        None => "is outside the task-support region: robots cannot get there and back".into(),
+    };
+    Err(ParseError::at(line, format!("{what} {} {why}", site.layout.graph.name(node))))
+}
+
+fn at_most(limit: u64, field: &str, what: &str, line: usize) -> Result<u64, ParseError> {
+    let number = whole_number(field, what, line)?;
+    if number > limit {
+        Err(ParseError::at(line, format!("{what} is {number}, above the limit of {limit}")))
+    } else {
+        Ok(number)
+    }
+}
+
+fn release_tick(field: &str, line: usize) -> Result<u64, ParseError> {
+    at_most(MAX_RELEASE_TICK, field, "the release tick", line)
+}
+
+fn dwell(field: &str, line: usize) -> Result<u32, ParseError> {
+    at_most(MAX_DWELL.into(), field, "the dwell time", line).map(|ticks| ticks as u32)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::layout::testing::site;
+
+    fn read(text: &str) -> Result<Vec<(u64, u32, u32, u32)>, String> {
+        let orders = parse(text.as_bytes(), &site(&["re.ee"])).map_err(|error| error.to_string())?;
+        let flat = |order: &Order| {
+            (order.release, order.spec.stops[0].node.0, order.spec.stops[1].node.0, order.spec.stops[1].dwell)
+        };
+        Ok(orders.iter().map(flat).collect())
+    }
+
+    #[test]
+    fn every_spelling_of_one_task_list_reads_the_same() {
+        for text in [
+            "2\r\n5\t0\t1\t0\t0\r\n0\t2\t0\t0\t3\r\n",
+            "\u{feff}2\n\n5 0 1 0 0  \n0 2 0 0 3",
+            "id,release,pickup,delivery,delivery_dwell\na,5,\"1,0\",\"3,0\",\nb,0,\"4,0\",\"1,0\",3\n",
+            "Orders;;\n\nPickup;Delivery;Note;ID; Release ;Delivery Dwell\n1,0;3,0;x;a;5.0\n;;;\n4,0;1,0;;b;0;3;;\n",
+            "id\trelease\tpickup\tdelivery\tdelivery_dwell\na\t5\t1,0\t3,0\nb\t0\t4,0\t1,0\t3",
+        ] {
+            assert_eq!(read(text), Ok(vec![(5, 1, 3, 0), (0, 4, 1, 3)]), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_malformed_file_names_the_line_and_the_cause() {
+        let header = "id,release,pickup,delivery\n";
+        for (text, message) in [
+            (String::new(), "line 1: the file is empty"),
+            ("3\n0 0 1 0 0\n".into(), "line 1: this line says 3 tasks, but the file has 1"),
+            ("1\n\n0 0 3 0 0\n".into(), "line 3: the delivery is endpoint 3, but the layout has 3"),
+            ("1\n0 0 1 0\n".into(), "line 2: expected 5 numbers"),
+            ("1\n-1 0 1 0 0\n".into(), "line 2: the release tick must be a whole number"),
+            ("1\n0 0 1 0 999999\n".into(), "line 2: the dwell time is 999999, above the limit"),
+            ("id,pickup,delivery\n".into(), "line 1: the header has no column `release`"),
+            (format!("{header}\n\na,0,1,0,3,0\n"), "line 4: this row has 6 values, but the header has 4: put quotes"),
+            (format!("{header}a,0,\"0,0\",\"3,0\"\n"), "line 2: the pickup 0,0 is the Haven of robot r0"),
+            (format!("{header}a,0,x,\"3,0\"\n"), "line 2: the pickup \"x\" is not a node"),
+            (
+                format!("{header}a,0,\"1,0\",\"3,0\"\na,0,\"1,0\",\"3,0\""),
+                "line 3: the id \"a\" is already used on line 2",
+            ),
+            (format!("{header}a,0,\"1,0\nb,0,x,y\n"), "line 2: a quote opens here"),
+        ] {
+            let error = read(&text).unwrap_err();
+            assert!(error.starts_with(message), "{error}");
+        }
+    }
+}

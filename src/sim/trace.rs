@@ -1,0 +1,61 @@
+//! The record of a run that `--trace` writes.
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
+use serde::Serialize;
+
+use crate::layout::{NodeId, Site};
+
+/// Positions kept, over all robots and ticks: 400 MB of memory and about 1 GB of JSON.
+const MAX_POSITIONS: usize = 100_000_000;
+
+#[derive(Debug, Default)]
+pub struct Trace {
+    /// Tick by tick, each robot's node.
+    positions: Vec<NodeId>,
+    /// By place in the task file.
+    pub tasks: BTreeMap<usize, TracedTask>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct TracedTask {
+    pub id: Arc<str>,
+    pub robot: Option<Arc<str>>,
+    pub picked_up: Option<u64>,
+    pub delivered: Option<u64>,
+    pub released: u64,
+}
+
+#[derive(Serialize)]
+struct TracedRobot<'a> {
+    id: &'a str,
+    path: Vec<&'a str>,
+}
+
+impl Trace {
+    pub fn push(&mut self, nodes: &[NodeId]) -> Result<()> {
+        ensure!(
+            self.positions.len() < MAX_POSITIONS,
+            "a trace holds at most {MAX_POSITIONS} positions: run without one"
+        );
+        self.positions.extend(nodes);
+        Ok(())
+    }
+
+    pub fn write(&self, site: &Site, mut out: impl Write) -> io::Result<()> {
+        out.write_all(b"{\"robots\":[")?;
+        for (index, berth) in site.berths.iter().enumerate() {
+            let nodes = self.positions.iter().skip(index).step_by(site.berths.len());
+            let path = nodes.map(|&node| &**site.layout.graph.name(node)).collect();
+            out.write_all(if index == 0 { b"\n" } else { b",\n" })?;
+            serde_json::to_writer(&mut out, &TracedRobot { id: &berth.robot, path })?;
+        }
+        out.write_all(b"],\n\"tasks\":")?;
+        serde_json::to_writer(&mut out, &self.tasks.values().collect::<Vec<_>>())?;
+        out.write_all(b"}\n")?;
+        out.flush()
+    }
+}
