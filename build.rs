@@ -1,0 +1,26 @@
+//! Generates the protobuf code with protox, so that building needs no `protoc`.
+
+use std::path::PathBuf;
+use std::{env, error, fs};
+
+use prost::Message;
+
+const SERVICES: [&str; 4] = ["tasks", "robots", "simulation", "fleet"];
+
+fn main() -> Result<(), Box<dyn error::Error>> {
+    println!("cargo::rerun-if-changed=proto");
+    let descriptors = protox::compile(SERVICES.map(|service| format!("haven/v1/{service}.proto")), ["proto"])?;
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    fs::write(out.join("descriptors.bin"), descriptors.encode_to_vec())?;
+
+    // The messages are public. The service stubs are kept apart, as a new method would break their users.
+    let messages = tonic_prost_build::configure().build_client(false).build_server(false);
+    for (folder, builder) in [
+        ("messages", messages.type_attribute(".", "#[non_exhaustive]").btree_map(".")),
+        ("services", tonic_prost_build::configure().extern_path(".haven.v1", "crate::proto")),
+    ] {
+        fs::create_dir_all(out.join(folder))?;
+        builder.out_dir(out.join(folder)).compile_fds(descriptors.clone())?;
+    }
+    Ok(())
+}

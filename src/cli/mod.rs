@@ -1,0 +1,95 @@
+//! The `haven` command: one file per subcommand. Results go to standard output, the rest to standard error.
+
+mod check;
+mod demo;
+mod output;
+mod remote;
+mod robot;
+mod serve;
+mod settings;
+mod simulate;
+mod sources;
+mod status;
+mod task;
+
+use std::io::{self, IsTerminal, Write};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+use tracing_subscriber::EnvFilter;
+
+/// Dispatches warehouse robots without collisions or deadlocks.
+#[derive(Debug, Parser)]
+#[command(name = "haven", version, max_term_width = 110, after_help = "Start with `haven demo`.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Run the service with simulated robots and orders, connected over gRPC
+    Demo(demo::Args),
+    /// Run the service
+    Serve(serve::Args),
+    /// Run the engine in process on a task file or on drawn tasks
+    Simulate(simulate::Args),
+    /// Check that a layout is Haven-Reachable
+    Check(check::Args),
+    /// Submit, inspect and cancel tasks on a running service
+    Task(task::Args),
+    /// Inspect and operate the robots of a running service
+    Robot(robot::Args),
+    /// Show the state of a running service
+    Status(status::Args),
+}
+
+/// Runs the `haven` command on this process's arguments.
+pub fn run_command_line() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Demo(args) => block_on(demo::run(args)),
+        Command::Serve(args) => block_on(serve::run(args)),
+        Command::Simulate(args) => simulate::run(args),
+        Command::Check(args) => check::run(args),
+        Command::Task(args) => block_on(task::run(args)),
+        Command::Robot(args) => block_on(robot::run(args)),
+        Command::Status(args) => block_on(status::run(args)),
+    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    if error.is::<output::ReaderGone>() {
+        return ExitCode::SUCCESS;
+    }
+    writeln!(io::stderr(), "error: {error:#}").ok();
+    ExitCode::FAILURE
+}
+
+fn block_on(work: impl Future<Output = Result<()>>) -> Result<()> {
+    tokio::runtime::Runtime::new()?.block_on(work)
+}
+
+/// `HAVEN_LOG` overrides `default_level`.
+fn start_logging(default_level: &str) {
+    let filter = EnvFilter::try_from_env("HAVEN_LOG").unwrap_or_else(|_| default_level.into());
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).log_internal_errors(false);
+    logs.with_ansi(io::stderr().is_terminal()).with_writer(io::stderr).try_init().ok();
+}
+
+/// Resolves on Ctrl-C or SIGTERM. It listens from this call on, not only from the first poll.
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    #[cfg(unix)]
+    {
+        use tokio::signal::unix::{SignalKind, signal};
+        let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        Ok(async move {
+            tokio::select! {
+                _ = terminate.recv() => {}
+                _ = interrupt.recv() => {}
+            }
+        })
+    }
+    #[cfg(not(unix))]
+    Ok(async {
+        tokio::signal::ctrl_c().await.ok();
+    })
+}

@@ -1,0 +1,154 @@
+//! Every setting, its default, and the flags that several subcommands share.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+use serde::{Deserialize, Serialize};
+
+use crate::dispatch::{Mode, Options, Policy};
+use crate::routing::Clearance;
+use crate::server::Config;
+use crate::sim::files;
+
+const SHORTEST_TICK: Duration = Duration::from_millis(1);
+const LONGEST_TICK: Duration = Duration::from_secs(60);
+
+/// docs/settings.md says what each one does.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    pub layout: Option<PathBuf>,
+    pub robots: Option<usize>,
+    pub seed: u64,
+    pub policy: String,
+    pub clearance: Option<u32>,
+    pub mode: Mode,
+    #[serde(with = "humantime_serde")]
+    pub tick: Duration,
+    pub listen: String,
+    pub http_listen: Option<String>,
+    pub data_dir: Option<PathBuf>,
+    #[serde(with = "humantime_serde")]
+    pub retention: Duration,
+    pub max_database_mib: u64,
+    pub max_open_tasks: usize,
+    #[serde(with = "humantime_serde")]
+    pub silence_timeout: Duration,
+    #[serde(with = "humantime_serde")]
+    pub move_timeout: Duration,
+    #[serde(with = "humantime_serde")]
+    pub handling_timeout: Duration,
+    #[serde(with = "humantime_serde")]
+    pub resend_interval: Duration,
+    pub handling_attempts: u32,
+    pub distance_cache_mib: usize,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let (tick, engine) = (Duration::from_millis(250), Options::lockstep(Policy::default()));
+        Self {
+            layout: None,
+            robots: None,
+            seed: 0,
+            policy: engine.policy.name().into(),
+            clearance: None,
+            mode: Mode::Realtime,
+            tick,
+            listen: "127.0.0.1:50051".into(),
+            http_listen: None,
+            data_dir: None,
+            retention: Duration::from_secs(7 * 24 * 3_600),
+            max_database_mib: 65_536,
+            max_open_tasks: 1_000_000,
+            silence_timeout: tick * engine.silence_ticks,
+            move_timeout: tick * engine.move_timeout_ticks,
+            handling_timeout: tick * engine.handling_timeout_ticks,
+            resend_interval: tick * engine.resend_ticks,
+            handling_attempts: engine.handling_attempts,
+            distance_cache_mib: engine.distance_cache_bytes >> 20,
+        }
+    }
+}
+
+#[derive(Debug, clap::Args, Serialize)]
+pub struct FleetFlags {
+    /// Draw this many Havens [default: a robot on each Haven candidate]
+    #[arg(long, value_name = "N")]
+    robots: Option<usize>,
+    /// Seed for all that is drawn [default: 0]
+    #[arg(long, value_name = "S")]
+    seed: Option<u64>,
+}
+
+#[derive(Debug, clap::Args, Serialize)]
+pub struct EngineFlags {
+    /// A layout file, or a built-in layout: well-formed, narrow-bi, narrow-bi-dead, tree
+    #[arg(long, value_name = "FILE")]
+    layout: Option<PathBuf>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    fleet: FleetFlags,
+    /// sharp or sharp-no-overwrite [default: sharp]
+    #[arg(long, value_name = "NAME")]
+    policy: Option<String>,
+    /// Ticks that a node stays empty between two robots [default: 1 in realtime, else 0]
+    #[arg(long, value_name = "0|1")]
+    clearance: Option<u32>,
+}
+
+impl Settings {
+    pub fn layout(&self) -> Result<&Path> {
+        self.layout.as_deref().context("no layout is set: give --layout a file, or a built-in layout such as `tree`")
+    }
+
+    pub fn server_config(&self) -> Result<Config> {
+        ensure!(
+            (SHORTEST_TICK..=LONGEST_TICK).contains(&self.tick),
+            "tick must be from 1ms to 60s, not {:?}",
+            self.tick
+        );
+        let default_directory = (self.mode == Mode::Realtime).then(|| "haven-data".into());
+        Ok(Config {
+            options: self.options()?,
+            site: files::site(self.layout()?, self.robots, self.seed)?,
+            tick: self.tick,
+            listen: address("listen", &self.listen)?,
+            http_listen: self.http_listen.as_ref().map(|text| address("http_listen", text)).transpose()?,
+            data_dir: self.data_dir.clone().or(default_directory),
+            max_database_bytes: self.max_database_mib.saturating_mul(1 << 20),
+            retention: self.retention,
+            adopt_layout: false,
+        })
+    }
+
+    fn options(&self) -> Result<Options> {
+        let realtime = self.mode == Mode::Realtime;
+        let clearance = Clearance::of(self.clearance.unwrap_or(realtime.into())).context("clearance must be 0 or 1")?;
+        if realtime && clearance == Clearance::Zero {
+            bail!("clearance 0 is refused in realtime mode: it is safe only for robots that move in perfect step");
+        }
+        ensure!(self.handling_attempts > 0, "handling_attempts must be at least 1");
+        ensure!(self.max_open_tasks > 0, "max_open_tasks must be at least 1");
+        let ticks = |time: Duration| time.div_duration_f64(self.tick).ceil().max(1.0) as u32;
+        Ok(Options {
+            policy: self.policy.parse().map_err(anyhow::Error::msg)?,
+            mode: self.mode,
+            clearance,
+            max_open_tasks: self.max_open_tasks,
+            silence_ticks: ticks(self.silence_timeout),
+            move_timeout_ticks: ticks(self.move_timeout),
+            handling_timeout_ticks: ticks(self.handling_timeout),
+            resend_ticks: ticks(self.resend_interval),
+            handling_attempts: self.handling_attempts,
+            distance_cache_bytes: self.distance_cache_mib.saturating_mul(1 << 20),
+        })
+    }
+}
+
+fn address(setting: &str, text: &str) -> Result<SocketAddr> {
+    let numeric = text.replacen("localhost:", "127.0.0.1:", 1);
+    numeric.parse().ok().with_context(|| format!("{setting} must be an address like 127.0.0.1:50051, not {text:?}"))
+}

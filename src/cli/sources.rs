@@ -1,0 +1,98 @@
+//! Where settings come from: flags over `HAVEN_*` variables over the file over the defaults.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, bail};
+use config::{Config, File, FileFormat, Map, Value, ValueKind};
+use serde::Serialize;
+
+use super::settings::Settings;
+use crate::layout::builtin;
+use crate::layout::formats::text;
+use crate::sim::files;
+
+#[derive(Debug, clap::Args)]
+pub struct Sources {
+    /// A TOML file of settings
+    #[arg(long, value_name = "FILE", env = "HAVEN_CONFIG")]
+    config: Option<PathBuf>,
+}
+
+/// A setting, its value, and where that was given.
+type Entry = (String, Value, String);
+
+impl Sources {
+    pub fn load(&self, flags: &impl Serialize) -> Result<Settings> {
+        let known: Vec<String> = fields(&Settings::default())?.into_iter().map(|(key, _)| key).collect();
+        let mut entries = self.config.as_deref().map_or(Ok(Vec::new()), |path| from_file(path, &known))?;
+        entries.extend(from_environment(&known)?);
+        for (key, value) in fields(flags)?.into_iter().filter(|(_, value)| !value.is_null()) {
+            let flag = format!("--{}", key.replace('_', "-"));
+            entries.push((key, value.as_str().map_or_else(|| value.to_string(), String::from).into(), flag));
+        }
+        let mut merged = Config::builder();
+        for (key, value, place) in entries {
+            // One at a time, so that an error can say where the value came from.
+            let alone = Config::builder().set_override(&key, value.clone())?.build()?;
+            alone.try_deserialize::<Settings>().map_err(|error| anyhow!("{place}: {error}"))?;
+            merged = merged.set_override(key, value)?;
+        }
+        Ok(merged.build()?.try_deserialize()?)
+    }
+}
+
+fn fields(of: &impl Serialize) -> Result<serde_json::Map<String, serde_json::Value>> {
+    Ok(serde_json::from_value(serde_json::to_value(of)?)?)
+}
+
+fn from_file(path: &Path, known: &[String]) -> Result<Vec<Entry>> {
+    let name = path.display().to_string();
+    let text = text::decode(&files::read(path)?).context(name.clone())?;
+    let parsed = Config::builder().add_source(File::from_str(&text, FileFormat::Toml)).build();
+    let table: Map<String, Value> =
+        parsed.and_then(Config::try_deserialize).map_err(|error| anyhow!("{name}: {error}"))?;
+    let mut entries = Vec::new();
+    for (key, mut value) in table {
+        let line = text.lines().position(|line| line.trim_start().trim_start_matches(['[', '"']).starts_with(&key));
+        let place = line.map_or(name.clone(), |line| format!("{name}: line {}", line + 1));
+        if !known.contains(&key) {
+            let advice = closest(&key, known, 3)
+                .map_or(format!("the settings are {}", known.join(", ")), |key| format!("did you mean `{key}`?"));
+            bail!("{place}: there is no setting `{key}`; {advice}");
+        }
+        // A path in the file is relative to the file, so that it means the same from any directory.
+        if let ("layout" | "data_dir", ValueKind::String(given)) = (key.as_str(), &value.kind) {
+            let beside = path.with_file_name(given);
+            if key == "data_dir" || beside.exists() || !builtin::names().contains(&given.as_str()) {
+                value = beside.to_string_lossy().into_owned().into();
+            }
+        }
+        // The library would round it to a whole number without a word.
+        if let ValueKind::Float(number) = value.kind {
+            value = number.to_string().into();
+        }
+        entries.push((key, value, place));
+    }
+    Ok(entries)
+}
+
+/// Other `HAVEN_*` variables are left alone, since Kubernetes sets some, unless they look like a typo.
+fn from_environment(known: &[String]) -> Result<Vec<Entry>> {
+    let mut entries = Vec::new();
+    for (name, value) in std::env::vars_os().filter(|(_, value)| !value.is_empty()) {
+        let name = name.to_string_lossy().into_owned();
+        let Some(key) = name.strip_prefix("HAVEN_").map(str::to_lowercase) else { continue };
+        if known.contains(&key) {
+            let value = value.into_string().map_err(|_| anyhow!("{name} is not valid UTF-8"))?;
+            entries.push((key, value.into(), name));
+        } else if let Some(meant) = closest(&key, known, 1) {
+            bail!("{name} is no setting; did you mean HAVEN_{}?", meant.to_uppercase());
+        }
+    }
+    Ok(entries)
+}
+
+fn closest<'a>(key: &str, known: &'a [String], most_edits: usize) -> Option<&'a String> {
+    let ranked = known.iter().map(|candidate| (strsim::osa_distance(&key.to_lowercase(), candidate), candidate));
+    ranked.min().filter(|(edits, _)| *edits <= most_edits).map(|(_, candidate)| candidate)
+}

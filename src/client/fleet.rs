@@ -1,0 +1,157 @@
+//! Simulated robots that drive over real gRPC, for demos, tests and load.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep, sleep_until};
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::Status;
+
+use super::controller::Controller;
+use super::floor::Floor;
+use super::{Client, ClientError, Tally};
+use crate::proto::DriveRequest;
+
+const HEARTBEAT: Duration = Duration::from_secs(1);
+const RECONNECT_PAUSE: Duration = Duration::from_millis(100);
+const LONGEST_MOVE: Duration = Duration::from_secs(3_600);
+/// A stream that leaves this many reports per robot unsent is given up.
+const UNSENT_REPORTS: usize = 64;
+
+/// A controller for each of a service's robots, starting where the service last saw it.
+#[derive(Debug, Clone)]
+pub struct SimulatedFleet {
+    client: Client,
+    move_time: Option<Duration>,
+    robots_per_stream: usize,
+}
+
+/// The robots drive, and reconnect when they must, until this is dropped.
+#[derive(Debug)]
+pub struct RunningFleet {
+    floor: SharedFloor,
+    _streams: JoinSet<()>,
+}
+
+#[derive(Debug, Clone, Default)]
+struct SharedFloor(Arc<Mutex<Floor>>);
+
+impl SharedFloor {
+    fn lock(&self) -> MutexGuard<'_, Floor> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl SimulatedFleet {
+    /// All robots on one stream, each move taking one tick of the service.
+    pub fn new(client: &Client) -> Self {
+        Self { client: client.clone(), move_time: None, robots_per_stream: usize::MAX }
+    }
+
+    /// How long a move takes, up to an hour.
+    pub fn move_time(self, move_time: Duration) -> Self {
+        Self { move_time: Some(move_time), ..self }
+    }
+
+    /// Spreads the robots over streams, each on a connection of its own.
+    pub fn robots_per_stream(self, robots: usize) -> Self {
+        Self { robots_per_stream: robots.max(1), ..self }
+    }
+
+    /// Attaches the robots.
+    pub async fn start(self) -> Result<RunningFleet, ClientError> {
+        let status = self.client.status().await?;
+        if status.mode != "realtime" {
+            return Err(ClientError(Status::failed_precondition("simulated robots need a service in realtime mode")));
+        }
+        let tick = Duration::try_from_secs_f64(status.tick_seconds).unwrap_or(HEARTBEAT);
+        let move_time = self.move_time.unwrap_or(tick).min(LONGEST_MOVE);
+        let (floor, mut streams) = (SharedFloor::default(), JoinSet::new());
+        for robots in self.client.robots().await?.chunks(self.robots_per_stream) {
+            robots.iter().for_each(|robot| floor.lock().enter(&robot.node));
+            let group = Group {
+                controllers: robots
+                    .iter()
+                    .map(|robot| Controller::new(robot.id.clone(), robot.node.clone(), move_time))
+                    .collect(),
+                places: robots.iter().map(|robot| robot.id.clone()).zip(0..).collect(),
+                timers: BTreeSet::new(),
+                floor: floor.clone(),
+            };
+            streams.spawn(group.run(self.client.separate()));
+        }
+        Ok(RunningFleet { floor, _streams: streams })
+    }
+}
+
+impl RunningFleet {
+    /// The counts so far.
+    pub fn tally(&self) -> Tally {
+        self.floor.lock().tally()
+    }
+
+    /// Starts the latency figures afresh, as after a warm-up.
+    pub fn forget_latencies(&self) {
+        self.floor.lock().forget_latencies();
+    }
+}
+
+/// The robots of one stream.
+struct Group {
+    controllers: Vec<Controller>,
+    places: HashMap<String, usize>,
+    timers: BTreeSet<(Instant, usize)>,
+    floor: SharedFloor,
+}
+
+impl Group {
+    async fn run(mut self, client: Client) {
+        loop {
+            self.drive(&client).await;
+            self.floor.lock().tally.disconnections += 1;
+            sleep(RECONNECT_PAUSE).await;
+        }
+    }
+
+    /// Returns when the stream breaks.
+    async fn drive(&mut self, client: &Client) -> Option<()> {
+        let (reports, unsent) = mpsc::channel(UNSENT_REPORTS * self.controllers.len());
+        let mut commands = client.drive(ReceiverStream::new(unsent)).await.ok()?;
+        for controller in &mut self.controllers {
+            reports.try_send(controller.report()).ok()?;
+        }
+        let mut heartbeat = Instant::now() + HEARTBEAT;
+        loop {
+            let alarm = self.timers.first().map_or(heartbeat, |timer| timer.0.min(heartbeat));
+            tokio::select! {
+                response = commands.next() => {
+                    let response = response.ok()??;
+                    let place = *self.places.get(&response.robot_id)?;
+                    self.controllers[place].receive(response, &mut self.floor.lock());
+                    self.work(place, &reports)?;
+                }
+                () = sleep_until(alarm) => {}
+            }
+            let now = Instant::now();
+            while let Some((_, place)) = self.timers.first().copied().filter(|timer| timer.0 <= now) {
+                self.timers.pop_first();
+                self.work(place, &reports)?;
+            }
+            if now >= heartbeat {
+                heartbeat = now + HEARTBEAT;
+                let mut quiet = self.controllers.iter_mut().filter(|controller| controller.quiet_for() > HEARTBEAT / 2);
+                quiet.try_for_each(|controller| reports.try_send(controller.report()).ok())?;
+            }
+        }
+    }
+
+    fn work(&mut self, place: usize, reports: &mpsc::Sender<DriveRequest>) -> Option<()> {
+        let controller = &mut self.controllers[place];
+        let ended = controller.work(Instant::now(), &mut self.floor.lock());
+        self.timers.extend(controller.busy_until.map(|end| (end, place)));
+        if ended { reports.try_send(controller.report()).ok() } else { Some(()) }
+    }
+}

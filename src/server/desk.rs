@@ -1,0 +1,80 @@
+//! The engine with its store: what a request can touch once its turn has come.
+
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use anyhow::anyhow;
+use prost::Message;
+
+use super::Config;
+use super::board::Board;
+use super::limits::EVENTS_IN_MEMORY;
+use crate::dispatch::{Effects, Engine, RestoreError};
+use crate::proto::StepResponse;
+use crate::store::{Commit, Store, StoreError};
+
+pub struct Desk {
+    pub config: Arc<Config>,
+    pub board: Arc<Board>,
+    pub engine: Engine,
+    pub store: Box<dyn Store>,
+    pub step_answer: Option<StepResponse>,
+    /// A step has been made since the last commit.
+    pub stepped: bool,
+    /// The store still holds an episode that has been reset.
+    pub wipe: bool,
+}
+
+impl Desk {
+    /// Refuses stored data that it cannot carry on from, and writes nothing.
+    pub fn open(config: Arc<Config>, board: Arc<Board>, mut store: Box<dyn Store>) -> anyhow::Result<Self> {
+        let (engine, step_answer) = restore(&config, &mut *store)?;
+        Ok(Self { config, board, engine, store, step_answer, stepped: false, wipe: false })
+    }
+
+    /// After a failed write the engine is ahead of the store, and goes back to what is there.
+    pub fn reload(&mut self) -> anyhow::Result<()> {
+        (self.engine, self.step_answer) = restore(&self.config, &mut *self.store)?;
+        (self.stepped, self.wipe) = (false, false);
+        Ok(())
+    }
+
+    /// Stores what has changed, and only then gives up the effects.
+    pub fn commit(&mut self) -> Result<Effects, StoreError> {
+        let (wipe, stepped) = (std::mem::take(&mut self.wipe), std::mem::take(&mut self.stepped));
+        self.engine.take_unstored().store_with(|facts| {
+            if facts.is_empty() && !stepped {
+                return Ok(());
+            }
+            let worth_keeping = stepped && self.config.data_dir.is_some();
+            let answer = self.step_answer.as_ref().filter(|_| worth_keeping).map(Message::encode_to_vec);
+            self.store.commit(&Commit { facts: &facts, wipe, step_answer: answer.as_deref(), at: SystemTime::now() })
+        })
+    }
+
+    /// Drops a little of the expired history, and returns whether more may be left.
+    pub fn prune(&mut self) -> Result<bool, StoreError> {
+        let cutoff = SystemTime::now().checked_sub(self.config.retention).unwrap_or(SystemTime::UNIX_EPOCH);
+        let kept = if self.config.data_dir.is_some() { u64::MAX } else { EVENTS_IN_MEMORY };
+        self.store.prune(cutoff, self.engine.last_event().saturating_sub(kept))
+    }
+}
+
+fn restore(config: &Config, store: &mut dyn Store) -> anyhow::Result<(Engine, Option<StepResponse>)> {
+    let stored = store.load()?;
+    let restored = match Engine::restore(&config.site, config.options.clone(), &stored.saved) {
+        Err(RestoreError::Misfit(cause)) if config.adopt_layout => {
+            tracing::warn!("adopting the new layout and fleet, since the stored state does not fit: {cause}");
+            Engine::adopt(&config.site, config.options.clone(), &stored.saved)
+        }
+        restored => restored,
+    };
+    let engine = restored.map_err(|error| match error {
+        RestoreError::Damaged(cause) => StoreError::Damaged(cause).into(),
+        RestoreError::Misfit(cause) => anyhow!(
+            "it does not fit this layout and fleet: {cause}.\nStart with the layout, --robots and --seed as they \
+             were. Or stop the robots and start once with --adopt-layout, which keeps the tasks and drops the routes"
+        ),
+    })?;
+    Ok((engine, stored.step_answer.and_then(|bytes| StepResponse::decode(&*bytes).ok())))
+}

@@ -1,0 +1,60 @@
+//! gRPC statuses for what can go wrong.
+
+use tonic::{Code, Status};
+use tonic_types::{ErrorDetails, StatusExt};
+
+use crate::dispatch::Refusal;
+use crate::layout::formats::text::quoted;
+use crate::layout::{Graph, NodeId};
+use crate::store::StoreError;
+
+/// Names the field in the message, and in a `google.rpc.BadRequest` for programs.
+pub fn in_field(code: Code, field: &str, cause: impl ToString) -> Status {
+    let cause = cause.to_string();
+    Status::with_error_details(
+        code,
+        format!("{field}: {cause}"),
+        ErrorDetails::with_bad_request_violation(field, cause),
+    )
+}
+
+pub fn invalid(field: &str, cause: impl ToString) -> Status {
+    in_field(Code::InvalidArgument, field, cause)
+}
+
+pub fn find_node(graph: &Graph, name: &str, field: impl FnOnce() -> String) -> Result<NodeId, Status> {
+    graph.find(name).ok_or_else(|| invalid(&field(), format_args!("the layout has no node {}", quoted(name))))
+}
+
+pub fn no_robot(field: &str, name: &str) -> Status {
+    in_field(Code::NotFound, field, format_args!("the fleet has no robot {}", quoted(name)))
+}
+
+pub fn no_task(id: &str) -> Status {
+    match id {
+        "" => invalid("id", "a task id is needed"),
+        id => in_field(Code::NotFound, "id", format_args!("there is no task {}, or it is no longer kept", quoted(id))),
+    }
+}
+
+pub fn shutting_down() -> Status {
+    Status::unavailable("the service is shutting down")
+}
+
+impl From<Refusal> for Status {
+    fn from(refusal: Refusal) -> Self {
+        let code = match refusal {
+            Refusal::UnusableNode { .. } => Code::InvalidArgument,
+            Refusal::QueueFull { .. } => Code::ResourceExhausted,
+            Refusal::NotNow(_) => Code::FailedPrecondition,
+        };
+        Status::new(code, refusal.to_string())
+    }
+}
+
+impl From<StoreError> for Status {
+    fn from(error: StoreError) -> Self {
+        let code = if matches!(error, StoreError::Damaged(_)) { Code::DataLoss } else { Code::Unavailable };
+        Status::new(code, format!("storage has failed: {error}"))
+    }
+}

@@ -1,0 +1,116 @@
+//! The gRPC services, one per file, and the layers around them.
+
+mod fleet;
+mod robots;
+mod simulation;
+mod tasks;
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::TcpListener;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio_stream::Stream;
+use tonic::transport::server::TcpIncoming;
+use tonic::{Response, Status};
+use tonic_health::ServingStatus;
+use tonic_health::server::HealthReporter;
+use tower::limit::GlobalConcurrencyLimitLayer;
+use tower::load_shed::error::Overloaded;
+use tower::timeout::error::Elapsed;
+use tower::{BoxError, ServiceBuilder};
+use tower_http::trace::{DefaultOnFailure, TraceLayer};
+
+use super::handle::Handle;
+use super::limits::{CALL_TIMEOUT, MAX_CALLS, MAX_MESSAGE_BYTES};
+use crate::proto::DESCRIPTORS;
+use crate::proto::services::{
+    fleet_service_server, robot_service_server, simulation_service_server, task_service_server,
+};
+
+/// Finds connections whose other end has vanished.
+const KEEPALIVE: Duration = Duration::from_secs(20);
+
+type Answer<T> = Result<Response<T>, Status>;
+type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
+
+/// Serves until the handle's `stopping` is cancelled and the open calls have ended.
+pub async fn serve(handle: Handle, listener: TcpListener) -> anyhow::Result<()> {
+    let (reporter, health) = tonic_health::server::health_reporter();
+    set_health(&reporter, true).await;
+    tokio::spawn(report_health(handle.clone(), reporter));
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    // Most failures are the caller's; the service logs its own where they happen.
+    let tracing = TraceLayer::new_for_grpc().on_failure(DefaultOnFailure::new().level(tracing::Level::DEBUG));
+    let limits =
+        ServiceBuilder::new().map_err(limit_status).load_shed().layer(GlobalConcurrencyLimitLayer::new(MAX_CALLS));
+    let tasks = task_service_server::TaskServiceServer::new(tasks::Tasks::new(handle.clone()));
+    let robots = robot_service_server::RobotServiceServer::new(robots::Robots::new(handle.clone()));
+    let simulation = simulation_service_server::SimulationServiceServer::new(handle.clone());
+    let fleet = fleet_service_server::FleetServiceServer::new(handle.clone());
+    tonic::transport::Server::builder()
+        .http2_keepalive_interval(Some(KEEPALIVE))
+        .layer(limits.timeout(CALL_TIMEOUT).layer(tracing))
+        .add_service(health)
+        .add_service(reflection().build_v1()?)
+        .add_service(reflection().build_v1alpha()?)
+        .add_service(tasks.max_decoding_message_size(MAX_MESSAGE_BYTES))
+        .add_service(robots.max_decoding_message_size(MAX_MESSAGE_BYTES))
+        .add_service(simulation.max_decoding_message_size(MAX_MESSAGE_BYTES))
+        .add_service(fleet.max_decoding_message_size(MAX_MESSAGE_BYTES))
+        .serve_with_incoming_shutdown(TcpIncoming::from(listener).with_nodelay(Some(true)), handle.stopping.cancelled())
+        .await?;
+    Ok(())
+}
+
+fn limit_status(error: BoxError) -> BoxError {
+    if error.is::<Elapsed>() {
+        Status::deadline_exceeded(format!("the call took over {CALL_TIMEOUT:?}; it may still take effect")).into()
+    } else if error.is::<Overloaded>() {
+        Status::resource_exhausted(format!("{MAX_CALLS} calls are in progress; try again")).into()
+    } else {
+        error
+    }
+}
+
+async fn report_health(handle: Handle, reporter: HealthReporter) {
+    let mut outage = handle.board.outage.subscribe();
+    while !handle.stopping.is_cancelled() {
+        let ready = outage.borrow_and_update().is_none();
+        set_health(&reporter, ready).await;
+        handle.stopping.run_until_cancelled(outage.changed()).await;
+    }
+    set_health(&reporter, false).await;
+}
+
+async fn set_health(reporter: &HealthReporter, ready: bool) {
+    let status = if ready { ServingStatus::Serving } else { ServingStatus::NotServing };
+    for service in [
+        "",
+        task_service_server::SERVICE_NAME,
+        robot_service_server::SERVICE_NAME,
+        simulation_service_server::SERVICE_NAME,
+        fleet_service_server::SERVICE_NAME,
+    ] {
+        reporter.set_service_status(service, status).await;
+    }
+}
+
+/// A limit on open streams of one kind.
+struct Seats(Arc<Semaphore>, usize);
+
+impl Seats {
+    fn new(limit: usize) -> Self {
+        Self(Arc::new(Semaphore::new(limit)), limit)
+    }
+
+    fn take(&self) -> Result<OwnedSemaphorePermit, Status> {
+        let full = |_| Status::resource_exhausted(format!("the limit of {} such streams is reached", self.1));
+        self.0.clone().try_acquire_owned().map_err(full)
+    }
+}

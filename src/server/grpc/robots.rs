@@ -1,0 +1,95 @@
+//! `RobotService`.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use tokio_stream::wrappers::ReceiverStream;
+use tokio_util::sync::CancellationToken;
+use tonic::{Request, Response, Status, Streaming};
+
+use super::{Answer, Seats, Streamed};
+use crate::dispatch::{Mode, Report, StreamId};
+use crate::layout::RobotId;
+use crate::proto::services::robot_service_server::RobotService;
+use crate::proto::{DriveRequest, DriveResponse};
+use crate::server::errors::{find_node, invalid, no_robot, shutting_down};
+use crate::server::handle::{Handle, Traffic};
+use crate::server::limits::{MAX_DRIVE_STREAMS, MAX_FAULT_CHARS, MAX_SEQUENCE};
+use crate::server::outlets::Outlet;
+
+pub struct Robots {
+    handle: Handle,
+    streams: Seats,
+    last_stream: AtomicU64,
+}
+
+impl Robots {
+    pub fn new(handle: Handle) -> Self {
+        Self { handle, streams: Seats::new(MAX_DRIVE_STREAMS), last_stream: AtomicU64::new(0) }
+    }
+}
+
+#[tonic::async_trait]
+impl RobotService for Robots {
+    type DriveStream = Streamed<DriveResponse>;
+
+    async fn drive(&self, request: Request<Streaming<DriveRequest>>) -> Answer<Self::DriveStream> {
+        self.handle.require(Mode::Realtime)?;
+        let seat = self.streams.take()?;
+        let stream = StreamId(self.last_stream.fetch_add(1, Ordering::Relaxed) + 1);
+        let closed = CancellationToken::new();
+        let (outlet, commands) = Outlet::new(closed.clone());
+        self.handle.traffic.send(Traffic::Open(stream, outlet)).await.map_err(|_| shutting_down())?;
+        let mut inlet = Inlet { handle: self.handle.clone(), stream, attached: HashMap::new() };
+        tokio::spawn(async move {
+            let ending = closed.run_until_cancelled(inlet.forward(request.into_inner())).await;
+            // This fails only once the engine's thread has ended, and closed the stream itself.
+            inlet.handle.traffic.send(Traffic::Close(stream, ending.and_then(Result::err))).await.ok();
+            drop(seat);
+        });
+        Ok(Response::new(Box::pin(ReceiverStream::new(commands))))
+    }
+}
+
+/// The receiving end of one stream.
+struct Inlet {
+    handle: Handle,
+    stream: StreamId,
+    attached: HashMap<String, RobotId>,
+}
+
+impl Inlet {
+    async fn forward(&mut self, mut requests: Streaming<DriveRequest>) -> Result<(), Status> {
+        while let Some(request) = requests.message().await? {
+            let report = self.parse(request)?;
+            self.handle.traffic.send(Traffic::Report(report)).await.map_err(|_| shutting_down())?;
+        }
+        Ok(())
+    }
+
+    fn parse(&mut self, request: DriveRequest) -> Result<Report, Status> {
+        let known = self.attached.get(&request.robot_id).copied();
+        let registered = || self.handle.board.view().robot_ids.get(request.robot_id.as_str()).copied();
+        let robot = known.or_else(registered).ok_or_else(|| no_robot("robot_id", &request.robot_id))?;
+        let node = find_node(self.handle.graph(), &request.node, || "node".into())?;
+        if request.completed_sequence > MAX_SEQUENCE {
+            return Err(invalid("completed_sequence", format_args!("it is above the limit of {MAX_SEQUENCE}")));
+        }
+        if known.is_none() {
+            self.attached.insert(request.robot_id, robot);
+        }
+        let printable = |letter: char| if letter.is_control() { ' ' } else { letter };
+        let fault: String = request.fault.chars().take(MAX_FAULT_CHARS).map(printable).collect();
+        Ok(Report {
+            robot,
+            stream: self.stream,
+            attaches: known.is_none(),
+            restarted: request.restarted,
+            number: request.report_number,
+            node,
+            completed: request.completed_sequence,
+            failed: request.failed_sequence,
+            fault: (!fault.is_empty()).then(|| fault.into()),
+        })
+    }
+}

@@ -1,0 +1,121 @@
+//! `TaskService`.
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+use tokio::sync::{OwnedSemaphorePermit, watch};
+use tonic::{Request, Response, Status};
+
+use super::{Answer, Seats, Streamed};
+use crate::dispatch::TaskKey;
+use crate::proto::services::task_service_server::TaskService;
+use crate::proto::*;
+use crate::server::board::History;
+use crate::server::errors::{invalid, no_task, shutting_down};
+use crate::server::handle::Handle;
+use crate::server::limits::{DEFAULT_PAGE, MAX_PAGE, MAX_WATCHERS};
+use crate::server::{convert, submissions};
+
+/// Events that a watcher holds in memory at a time.
+const WATCH_PAGE: usize = 256;
+
+pub struct Tasks {
+    handle: Handle,
+    watchers: Seats,
+}
+
+impl Tasks {
+    pub fn new(handle: Handle) -> Self {
+        Self { handle, watchers: Seats::new(MAX_WATCHERS) }
+    }
+}
+
+#[tonic::async_trait]
+impl TaskService for Tasks {
+    async fn submit_tasks(&self, request: Request<SubmitTasksRequest>) -> Answer<SubmitTasksResponse> {
+        let specs = submissions::parse(self.handle.graph(), &request.get_ref().tasks)?;
+        let tasks = self.handle.call(|desk| desk.submit(specs)).await?;
+        Ok(Response::new(SubmitTasksResponse { tasks: tasks.iter().map(convert::task).collect() }))
+    }
+
+    async fn get_task(&self, request: Request<GetTaskRequest>) -> Answer<GetTaskResponse> {
+        let id = request.get_ref().id.clone();
+        let task =
+            self.handle.read(move |store| store.task(&id)).await?.ok_or_else(|| no_task(&request.get_ref().id))?;
+        Ok(Response::new(GetTaskResponse { task: Some(convert::task(&task)) }))
+    }
+
+    async fn list_tasks(&self, request: Request<ListTasksRequest>) -> Answer<ListTasksResponse> {
+        let request = request.into_inner();
+        let size =
+            match usize::try_from(request.page_size).map_err(|_| invalid("page_size", "it cannot be negative"))? {
+                0 => DEFAULT_PAGE,
+                size => size.min(MAX_PAGE),
+            };
+        let after = match request.page_token.as_str() {
+            "" => 0,
+            token => token.parse().map_err(|_| invalid("page_token", "it is not one that this service gave out"))?,
+        };
+        let last_sequence = self.handle.board.history.borrow().last_sequence;
+        let tasks = self.handle.read(move |store| store.tasks(TaskKey(after), size + 1)).await?;
+        Ok(Response::new(ListTasksResponse {
+            next_page_token: tasks.get(size).map(|_| tasks[size - 1].key.0.to_string()).unwrap_or_default(),
+            tasks: tasks.iter().take(size).map(convert::task).collect(),
+            last_sequence,
+        }))
+    }
+
+    type WatchTasksStream = Streamed<WatchTasksResponse>;
+
+    async fn watch_tasks(&self, request: Request<WatchTasksRequest>) -> Answer<Self::WatchTasksStream> {
+        let (after, history) = (request.get_ref().after_sequence, self.handle.board.history.subscribe());
+        let History { episode, last_sequence } = *history.borrow();
+        if after > last_sequence {
+            return Err(Status::out_of_range(format!(
+                "after_sequence: {after} is beyond the last change, {last_sequence}"
+            )));
+        }
+        let watcher = Watcher { handle: self.handle.clone(), history, episode, after, _seat: self.watchers.take()? };
+        let pages = stream::try_unfold(watcher, async |mut watcher| {
+            Ok::<_, Status>(Some((watcher.next_page().await?, watcher)))
+        });
+        Ok(Response::new(Box::pin(pages.map_ok(|page| stream::iter(page).map(Ok)).try_flatten())))
+    }
+
+    async fn cancel_task(&self, request: Request<CancelTaskRequest>) -> Answer<CancelTaskResponse> {
+        let task = self.handle.call(move |desk| desk.cancel(&request.get_ref().id)).await?;
+        Ok(Response::new(CancelTaskResponse { task: Some(convert::task(&task)) }))
+    }
+}
+
+/// Reads from the store at its client's pace, so a slow one costs the engine nothing.
+struct Watcher {
+    handle: Handle,
+    history: watch::Receiver<History>,
+    episode: u64,
+    after: u64,
+    _seat: OwnedSemaphorePermit,
+}
+
+impl Watcher {
+    async fn next_page(&mut self) -> Result<Vec<WatchTasksResponse>, Status> {
+        let (after, episode) = (self.after, self.episode);
+        let news = self.history.wait_for(|history| history.last_sequence > after || history.episode != episode);
+        let known =
+            self.handle.stopping.run_until_cancelled(news).await.and_then(|seen| Some(seen.ok()?.last_sequence));
+        let count = known.ok_or_else(shutting_down)?.saturating_sub(after).min(WATCH_PAGE as u64) as usize;
+        let events = self.handle.read(move |store| store.events(after, count)).await?;
+        if self.history.borrow().episode != episode {
+            return Err(Status::aborted("the simulation was reset: watch again from 0"));
+        }
+        if events.first().is_none_or(|(first, _)| *first != after + 1) {
+            let remedy = "list the tasks, then watch from the list's last_sequence";
+            return Err(Status::out_of_range(format!(
+                "after_sequence: the changes after {after} are no longer kept; {remedy}"
+            )));
+        }
+        self.after += events.len() as u64;
+        Ok(events
+            .iter()
+            .map(|(sequence, task)| WatchTasksResponse { sequence: *sequence, task: Some(convert::task(task)) })
+            .collect())
+    }
+}

@@ -1,0 +1,30 @@
+//! The service's fixed limits. docs/api.md lists them for users.
+
+use std::time::Duration;
+
+pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
+/// Tasks in one submission.
+pub const MAX_BATCH: usize = 10_000;
+pub const DEFAULT_PAGE: usize = 100;
+pub const MAX_PAGE: usize = 1_000;
+/// A longer fault text is cut, not refused: the fault itself must get through.
+pub const MAX_FAULT_CHARS: usize = 500;
+/// Leaves room to count on from any sequence number that a controller reports.
+pub const MAX_SEQUENCE: u64 = 1 << 62;
+
+pub const MAX_DRIVE_STREAMS: usize = 16_384;
+pub const MAX_WATCHERS: usize = 1_024;
+/// Calls in progress. Open streams do not count.
+pub const MAX_CALLS: usize = 8_192;
+pub const CALL_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// Reports waiting for the engine. Beyond this, streams are not read until there is room.
+pub const REPORT_QUEUE: usize = 16_384;
+/// Calls waiting for the engine. Each may hold a whole message.
+pub const JOB_QUEUE: usize = 256;
+/// Commands that a stream may leave unread, for each of its robots, before it is closed.
+pub const UNREAD_COMMANDS: usize = 128;
+
+pub const ALERTS_KEPT: usize = 1_000;
+/// Without a data directory, history is cut at this many events however young it is.
+pub const EVENTS_IN_MEMORY: u64 = 200_000;

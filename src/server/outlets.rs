@@ -1,0 +1,82 @@
+//! The sending ends of the open `Drive` streams. Sending never waits for a client.
+
+use std::collections::HashMap;
+
+use tokio::sync::{Semaphore, mpsc};
+use tokio_util::sync::{CancellationToken, DropGuard};
+use tonic::Status;
+
+use super::limits::UNREAD_COMMANDS;
+use crate::dispatch::StreamId;
+use crate::proto::DriveResponse;
+
+pub type Commands = mpsc::Receiver<Result<DriveResponse, Status>>;
+
+pub struct Outlet {
+    commands: mpsc::Sender<Result<DriveResponse, Status>>,
+    robots: usize,
+    _stops_reading: DropGuard,
+}
+
+impl Outlet {
+    /// `closed` is cancelled when the outlet is dropped.
+    pub fn new(closed: CancellationToken) -> (Self, Commands) {
+        // The limit grows with the stream's robots, so `Outlets::send` keeps it and not the channel.
+        let (commands, receiver) = mpsc::channel(Semaphore::MAX_PERMITS);
+        (Self { commands, robots: 0, _stops_reading: closed.drop_guard() }, receiver)
+    }
+
+    pub fn close(self, status: Option<Status>) {
+        status.into_iter().for_each(|status| drop(self.commands.try_send(Err(status))));
+    }
+}
+
+#[derive(Default)]
+pub struct Outlets(HashMap<StreamId, Outlet>);
+
+impl Outlets {
+    pub fn open(&mut self, stream: StreamId, outlet: Outlet) {
+        self.0.insert(stream, outlet);
+    }
+
+    /// Whether the stream is still open. Reports from a closed one are dropped.
+    pub fn admit(&mut self, stream: StreamId, new_robot: bool) -> bool {
+        self.0.get_mut(&stream).map(|outlet| outlet.robots += usize::from(new_robot)).is_some()
+    }
+
+    /// Returns false if this closed the stream.
+    pub fn send(&mut self, stream: StreamId, command: DriveResponse) -> bool {
+        let Some(outlet) = self.0.get(&stream) else { return true };
+        let unread = outlet.commands.max_capacity() - outlet.commands.capacity();
+        let sent = unread < UNREAD_COMMANDS * outlet.robots && outlet.commands.try_send(Ok(command)).is_ok();
+        if !sent {
+            self.close(stream, Some(Status::resource_exhausted("this stream's commands are not being read")));
+        }
+        sent
+    }
+
+    pub fn close(&mut self, stream: StreamId, status: Option<Status>) {
+        self.0.remove(&stream).into_iter().for_each(|outlet| outlet.close(status.clone()));
+    }
+
+    pub fn close_all(&mut self, status: &Status) {
+        self.0.drain().for_each(|(_, outlet)| outlet.close(Some(status.clone())));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_client_that_stops_reading_is_closed_and_told_why() {
+        let (stream, closed, mut outlets) = (StreamId(1), CancellationToken::new(), Outlets::default());
+        let (outlet, mut commands) = Outlet::new(closed.clone());
+        outlets.open(stream, outlet);
+        assert!(outlets.admit(stream, true));
+        assert_eq!((0..).take_while(|_| outlets.send(stream, DriveResponse::default())).count(), UNREAD_COMMANDS);
+        assert!(closed.is_cancelled() && !outlets.admit(stream, false));
+        let last = std::iter::from_fn(|| commands.try_recv().ok()).last().unwrap();
+        assert_eq!(last.unwrap_err().code(), tonic::Code::ResourceExhausted);
+    }
+}

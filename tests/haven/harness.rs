@@ -1,0 +1,166 @@
+//! Running `haven` in a directory of its own.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command, Output, Stdio};
+use std::time::Duration;
+
+use serde_json::Value;
+use tempfile::TempDir;
+use tonic::transport::Channel;
+use tonic::{Code, Status};
+
+use crate::proto::fleet_service_client::FleetServiceClient;
+use crate::proto::simulation_service_client::SimulationServiceClient;
+use crate::proto::task_service_client::TaskServiceClient;
+use crate::proto::*;
+
+/// Holds `corridor.map`: r0 at 0,0 and r1 at 6,0, with a single lane between them.
+pub struct Workplace(pub TempDir);
+
+pub struct Service {
+    pub process: Child,
+    pub address: String,
+    /// What it logged while starting.
+    pub log: String,
+}
+
+impl Workplace {
+    pub fn new() -> Self {
+        let place = Self(tempfile::tempdir().unwrap());
+        place.write("corridor.map", "1,7\n5\n2\n0\nreeeeer\n");
+        place
+    }
+
+    pub fn write(&self, name: &str, text: &str) {
+        std::fs::write(self.0.path().join(name), text).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_haven"));
+        for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("HAVEN_")) {
+            command.env_remove(name);
+        }
+        command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        command
+    }
+
+    #[track_caller]
+    pub fn succeeds(&self, arguments: &str) -> String {
+        let Output { status, stdout, stderr } = self.command(arguments).output().unwrap();
+        assert!(status.success(), "{arguments}: {}", String::from_utf8_lossy(&stderr));
+        String::from_utf8(stdout).unwrap()
+    }
+
+    #[track_caller]
+    pub fn json(&self, arguments: &str) -> Value {
+        serde_json::from_str(&self.succeeds(&format!("{arguments} --json"))).unwrap()
+    }
+
+    #[track_caller]
+    pub fn fails_with(&self, arguments: &str, message: &str) {
+        let output = self.command(arguments).output().unwrap();
+        let stderr = String::from_utf8_lossy(&output.stderr);
+        assert!(matches!(output.status.code(), Some(1 | 2)) && stderr.contains(message), "{arguments}: {stderr}");
+    }
+
+    pub fn serve(&self, arguments: &str) -> Service {
+        self.serve_on("127.0.0.1:0", arguments)
+    }
+
+    pub fn serve_on(&self, address: &str, arguments: &str) -> Service {
+        let process =
+            self.command(&format!("serve --listen {address} {arguments}")).stderr(Stdio::piped()).spawn().unwrap();
+        let mut service = Service { process, address: String::new(), log: String::new() };
+        let mut lines = BufReader::new(service.process.stderr.take().unwrap()).lines().map_while(Result::ok);
+        while !service.log.contains("serving gRPC on") {
+            service.log += &(lines.next().unwrap_or_else(|| panic!("it did not start: {}", service.log)) + "\n");
+        }
+        service.address = service.logged_address("gRPC");
+        std::thread::spawn(move || lines.for_each(drop));
+        service
+    }
+}
+
+impl Service {
+    pub fn logged_address(&self, protocol: &str) -> String {
+        self.log.split_once(&format!("serving {protocol} on ")).unwrap().1.split_whitespace().next().unwrap().into()
+    }
+
+    pub fn channel(&self) -> Channel {
+        Channel::from_shared(format!("http://{}", self.address)).unwrap().connect_lazy()
+    }
+
+    pub fn tasks(&self) -> TaskServiceClient<Channel> {
+        TaskServiceClient::new(self.channel())
+    }
+
+    pub fn fleet(&self) -> FleetServiceClient<Channel> {
+        FleetServiceClient::new(self.channel())
+    }
+
+    pub fn simulation(&self) -> SimulationServiceClient<Channel> {
+        SimulationServiceClient::new(self.channel())
+    }
+
+    pub async fn submit(&self, tasks: impl IntoIterator<Item = TaskSpec>) -> Result<Vec<Task>, Status> {
+        Ok(self
+            .tasks()
+            .submit_tasks(SubmitTasksRequest { tasks: tasks.into_iter().collect() })
+            .await?
+            .into_inner()
+            .tasks)
+    }
+
+    pub async fn task(&self, id: &str) -> Result<Task, Status> {
+        Ok(self.tasks().get_task(GetTaskRequest { id: id.into() }).await?.into_inner().task.unwrap())
+    }
+
+    pub async fn robots(&self) -> Vec<Robot> {
+        self.fleet().list_robots(ListRobotsRequest {}).await.unwrap().into_inner().robots
+    }
+
+    pub async fn status(&self) -> GetStatusResponse {
+        self.fleet().get_status(GetStatusRequest {}).await.unwrap().into_inner()
+    }
+
+    pub async fn step(&self, tick: u64, positions: &[(&str, &str)]) -> Result<StepResponse, Status> {
+        let positions = positions
+            .iter()
+            .map(|&(robot, node)| RobotPosition { robot_id: robot.into(), node: node.into() })
+            .collect();
+        Ok(self.simulation().step(StepRequest { tick, positions }).await?.into_inner())
+    }
+}
+
+/// SIGKILL: the process gets no chance to tidy up.
+impl Drop for Service {
+    fn drop(&mut self) {
+        self.process.kill().ok();
+        self.process.wait().ok();
+    }
+}
+
+pub fn spec(id: &str, pickup: &str, delivery: &str) -> TaskSpec {
+    TaskSpec { id: id.into(), pickup: pickup.into(), delivery: delivery.into(), ..TaskSpec::default() }
+}
+
+#[track_caller]
+pub fn assert_refused<T: std::fmt::Debug>(outcome: Result<T, Status>, code: Code, message: &str) {
+    let status = outcome.unwrap_err();
+    assert!(status.code() == code && status.message().contains(message), "{status:?}");
+}
+
+/// The limit only keeps a fault from hanging the tests.
+pub async fn eventually(what: &str, holds: impl AsyncFn() -> bool) {
+    for _ in 0..12_000 {
+        if holds().await {
+            return;
+        }
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+    panic!("never happened: {what}");
+}
