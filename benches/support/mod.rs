@@ -23,9 +23,9 @@ pub fn warehouse(
     Ok(file)
 }
 
-/// The peak resident memory of a process in MiB, on Linux.
-pub fn peak_mib(process: u32) -> String {
+/// The peak resident memory of a process in MiB. Only Linux tells; elsewhere it is 0.
+pub fn peak_mib(process: u32) -> u64 {
     let status = std::fs::read_to_string(format!("/proc/{process}/status")).unwrap_or_default();
     let kib = status.split_once("VmHWM:").and_then(|(_, rest)| rest.split_whitespace().next()?.parse::<u64>().ok());
-    kib.map_or("unknown".into(), |kib| (kib / 1024).to_string())
+    kib.unwrap_or(0) / 1024
 }

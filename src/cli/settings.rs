@@ -7,7 +7,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 
-use crate::dispatch::{Mode, Options, Policy};
+use crate::dispatch::{MAX_EFFORT, Mode, Options, Policy};
 use crate::routing::Clearance;
 use crate::server::Config;
 use crate::sim::files;
@@ -23,6 +23,7 @@ pub struct Settings {
     pub robots: Option<usize>,
     pub seed: u64,
     pub policy: String,
+    pub effort: u32,
     pub clearance: Option<u32>,
     pub mode: Mode,
     #[serde(with = "humantime_serde")]
@@ -54,6 +55,7 @@ impl Default for Settings {
             robots: None,
             seed: 0,
             policy: engine.policy.name().into(),
+            effort: engine.effort,
             clearance: None,
             mode: Mode::Realtime,
             tick,
@@ -91,9 +93,12 @@ pub struct EngineFlags {
     #[command(flatten)]
     #[serde(flatten)]
     fleet: FleetFlags,
-    /// sharp or sharp-no-overwrite [default: sharp]
+    /// sharp-plus, sharp or sharp-no-overwrite [default: sharp-plus]
     #[arg(long, value_name = "NAME")]
     policy: Option<String>,
+    /// How hard sharp-plus works on each tick, from 0 to 1000 [default: 10]
+    #[arg(long, value_name = "N")]
+    effort: Option<u32>,
     /// Ticks that a node stays empty between two robots [default: 1 in realtime, else 0]
     #[arg(long, value_name = "0|1")]
     clearance: Option<u32>,
@@ -130,11 +135,13 @@ impl Settings {
         if realtime && clearance == Clearance::Zero {
             bail!("clearance 0 is refused in realtime mode: it is safe only for robots that move in perfect step");
         }
+        ensure!(self.effort <= MAX_EFFORT, "effort must be from 0 to {MAX_EFFORT}");
         ensure!(self.handling_attempts > 0, "handling_attempts must be at least 1");
         ensure!(self.max_open_tasks > 0, "max_open_tasks must be at least 1");
         let ticks = |time: Duration| time.div_duration_f64(self.tick).ceil().max(1.0) as u32;
         Ok(Options {
             policy: self.policy.parse().map_err(anyhow::Error::msg)?,
+            effort: self.effort,
             mode: self.mode,
             clearance,
             max_open_tasks: self.max_open_tasks,

@@ -49,7 +49,7 @@ pub fn run(args: Args) -> Result<()> {
         }
     };
     simulation = simulation.seed(settings.seed).policy(&settings.policy).clearance(settings.clearance.unwrap_or(0));
-    simulation = simulation.delays(args.delay_probability, args.delay_max);
+    simulation = simulation.effort(settings.effort).delays(args.delay_probability, args.delay_max);
     if let Some(robots) = settings.robots {
         simulation = simulation.robots(robots);
     }

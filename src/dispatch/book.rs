@@ -53,6 +53,11 @@ impl TaskBook {
         self.pending.iter().filter_map(|key| self.open.get(key))
     }
 
+    /// Oldest first.
+    pub fn pending_keys(&self) -> impl Iterator<Item = TaskKey> {
+        self.pending.iter().copied()
+    }
+
     /// The pending tasks whose first stop is `node`, oldest first.
     pub fn pending_at(&self, node: NodeId) -> impl Iterator<Item = &Task> {
         let any = self.pending_counts[node.index()] > 0;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::book::TaskBook;
 use super::obstacles::Obstacles;
 use super::robot::Robot;
-use super::{Alert, AlertKind, Effects, Mode, Options, Task, TaskKey};
+use super::{Alert, AlertKind, Effects, Mode, Options, Policy, Task, TaskKey};
 use crate::layout::{Distances, Layout, NodeId, RobotId, Site, Support};
 use crate::routing::{Access, Route, Schedule, Search, Tail, Tick, Visit};
 
@@ -24,6 +24,8 @@ pub struct Floor {
     pub obstacles: Obstacles,
     pub search: Search,
     pub distances: Distances,
+    /// Planning that is neither a search nor a row, in expansions that take about as long.
+    pub other_work: u64,
     pub effects: Effects,
     pub last_task: TaskKey,
     pub last_event: u64,
@@ -42,6 +44,8 @@ impl Floor {
     pub fn new(site: &Site, options: Options) -> Self {
         let graph = &site.layout.graph;
         let nodes = graph.node_count();
+        // The paper measures distances through other robots' Havens; going around them is more exact.
+        let avoided = if options.policy == Policy::SharpPlus { site.bypassed_havens() } else { Vec::new() };
         let mut floor = Self {
             layout: site.layout.clone(),
             support: site.support.clone(),
@@ -53,8 +57,9 @@ impl Floor {
             access: Access::new(nodes),
             obstacles: Obstacles::default(),
             search: Search::new(nodes),
-            distances: Distances::new(graph, &[], options.distance_cache_bytes),
+            distances: Distances::new(graph, &avoided, options.distance_cache_bytes),
             effects: Effects { whole_fleet: true, ..Effects::default() },
+            other_work: 0,
             last_task: TaskKey(0),
             last_event: 0,
             halted: vec![false; site.berths.len()],
@@ -129,7 +134,7 @@ impl Floor {
     /// Gives the robot a route of one visit.
     pub fn place_at(&mut self, robot: RobotId, node: NodeId, until: Tick) {
         let visits = vec![Visit { depart: until, ..Visit::at(node, self.now) }];
-        self.schedule.reset(robot, Route { visits, ..Route::default() });
+        self.schedule.reset(robot, Route { visits: visits.into(), ..Route::default() });
         self.mark_rerouted(robot);
     }
 

@@ -28,7 +28,7 @@ mod watchdog;
 
 pub use effects::{Alert, AlertKind, Dispatch, Effects, TaskEvent, Unstored};
 pub use engine::Engine;
-pub use options::{Mode, Options, Policy};
+pub use options::{DEFAULT_EFFORT, MAX_EFFORT, Mode, Options, Policy};
 pub use reports::{Report, StreamId};
 pub use restore::RestoreError;
 pub use robot::{Command, Instruction};

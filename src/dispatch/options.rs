@@ -2,18 +2,23 @@
 
 use crate::routing::Clearance;
 
+pub const DEFAULT_EFFORT: u32 = 10;
+pub const MAX_EFFORT: u32 = 1_000;
+
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Policy {
     #[default]
+    SharpPlus,
     Sharp,
     SharpNoOverwrite,
 }
 
 impl Policy {
-    pub const ALL: [Policy; 2] = [Policy::Sharp, Policy::SharpNoOverwrite];
+    pub const ALL: [Policy; 3] = [Policy::SharpPlus, Policy::Sharp, Policy::SharpNoOverwrite];
 
     pub fn name(self) -> &'static str {
         match self {
+            Policy::SharpPlus => "sharp-plus",
             Policy::Sharp => "sharp",
             Policy::SharpNoOverwrite => "sharp-no-overwrite",
         }
@@ -41,6 +46,8 @@ pub enum Mode {
 #[derive(Debug, Clone)]
 pub struct Options {
     pub policy: Policy,
+    /// How much optional work `sharp-plus` does per tick, from 0 to [`MAX_EFFORT`].
+    pub effort: u32,
     pub mode: Mode,
     pub clearance: Clearance,
     pub max_open_tasks: usize,
@@ -62,6 +69,7 @@ impl Options {
     pub fn lockstep(policy: Policy) -> Self {
         Self {
             policy,
+            effort: DEFAULT_EFFORT,
             mode: Mode::Lockstep,
             clearance: Clearance::Zero,
             max_open_tasks: usize::MAX,

@@ -5,15 +5,29 @@ use super::floor::Floor;
 use crate::layout::{NodeId, RobotId};
 use crate::routing::{Leg, Query, Surroundings, Tail, Tick};
 
+const SWEPT_NODES_PER_EXPANSION: u64 = 48;
+
 impl Floor {
     pub fn leg_to(&mut self, goal: NodeId) -> Leg {
         Leg { goal, row: self.distances.to(&self.layout.graph, goal), is_stop: false, dwell: 0 }
     }
 
+    pub fn leg_to_stop(&mut self, stop: &Stop) -> Leg {
+        Leg { is_stop: true, dwell: stop.dwell, ..self.leg_to(stop.node) }
+    }
+
+    /// All planning so far, in expansions or work that takes about as long.
+    pub fn work_done(&self) -> u64 {
+        self.search.effort.expanded
+            + self.other_work
+            + self.schedule.holds_made
+            + self.distances.nodes_swept() / SWEPT_NODES_PER_EXPANSION
+    }
+
     /// A leg to each stop, then one to the robot's Haven.
     pub fn legs(&mut self, robot: RobotId, stops: &[Stop]) -> Vec<Leg> {
         let mut legs = Vec::with_capacity(stops.len() + 2);
-        legs.extend(stops.iter().map(|stop| Leg { is_stop: true, dwell: stop.dwell, ..self.leg_to(stop.node) }));
+        legs.extend(stops.iter().map(|stop| self.leg_to_stop(stop)));
         legs.push(self.leg_to(self.robot(robot).haven));
         legs
     }
@@ -33,13 +47,20 @@ impl Floor {
             ready: route.ready(self.now),
             legs,
             timed_legs: legs.iter().rposition(|leg| leg.is_stop).map_or(legs.len(), |last| last + 1),
+            timed_deadline: Tick::NEVER,
+            greedy: false,
             parks: true,
             deadline: self.now.foreseeable(),
         }
     }
 
     pub fn run_search(&mut self, query: &Query) -> Option<Tail> {
-        let around = Surroundings { graph: &self.layout.graph, table: self.schedule.table(), access: &self.access };
+        let around = Surroundings {
+            graph: &self.layout.graph,
+            table: self.schedule.table(),
+            access: &self.access,
+            firm_until: None,
+        };
         self.search.run(around, query)
     }
 

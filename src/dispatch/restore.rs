@@ -144,7 +144,12 @@ impl Floor {
         if timing.granted >= visits.len().max(1) || timing.moving_since.max(timing.busy_until) >= Tick::NEVER {
             return Err(damaged());
         }
-        Ok(Route { visits, granted: timing.granted, moving_since: timing.moving_since, busy_until: timing.busy_until })
+        Ok(Route {
+            visits: visits.into(),
+            granted: timing.granted,
+            moving_since: timing.moving_since,
+            busy_until: timing.busy_until,
+        })
     }
 
     /// Nothing is granted on the strength of records that break what the engine relies on.

@@ -61,7 +61,7 @@ impl Floor {
 
     fn state(&self, id: RobotId) -> (RobotState, Option<String>) {
         let robot = self.robot(id);
-        let parked_with_load = robot.route_outdated && !self.stops_ahead(id).is_empty();
+        let parked_with_load = robot.route_outdated && self.is_committed(id) && !self.stops_ahead(id).is_empty();
         if robot.trouble.silent {
             (RobotState::Silent, Some("it has stopped reporting; what it holds stays held".into()))
         } else if let Some(fault) = &robot.trouble.fault {

@@ -66,6 +66,23 @@ impl Floor {
         });
     }
 
+    /// Gives each robot the task listed with it, or none. A task that changes robots does so in one
+    /// event, and is never seen without one. The caller finds the robots new routes.
+    pub fn reassign(&mut self, moves: &[(RobotId, Option<TaskKey>)]) {
+        let moves: Vec<_> = moves.iter().filter(|(robot, task)| self.robot(*robot).task != *task).collect();
+        for &&(robot, _) in &moves {
+            if moves.iter().all(|(_, task)| *task != self.robot(robot).task) {
+                self.give_back_task(robot, |name| format!("robot {name} has better work"));
+            }
+            self.schedule.clear_stops(robot);
+            let robot = self.robot_mut(robot);
+            (robot.task, robot.route_outdated) = (None, true);
+        }
+        for &(robot, task) in moves {
+            task.into_iter().for_each(|task| self.assign(task, robot));
+        }
+    }
+
     /// Returns the robot's task to the queue, unless the robot may have picked it up.
     pub fn give_back_task(&mut self, robot: RobotId, reason: impl FnOnce(&str) -> String) {
         if self.robot(robot).task.is_some() && !self.is_committed(robot) {

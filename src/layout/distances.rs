@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 use std::sync::Arc;
 
-use super::{Direction, Graph, NodeId};
+use super::{Direction, Graph, Lane, NodeId};
 
 /// What [`Sweep`] reports for a node that it did not reach.
 pub const UNREACHABLE: u32 = u32::MAX;
@@ -139,6 +139,11 @@ pub struct Distances {
     capacity: usize,
     avoided: Vec<bool>,
     sweep: Sweep,
+    /// Where every lane takes one tick and at most four lead to a node, as on a grid: their starts.
+    /// A node with fewer, and an avoided one, repeats itself.
+    entries: Option<Vec<[NodeId; 4]>>,
+    queue: Vec<NodeId>,
+    nodes_swept: u64,
 }
 
 impl Distances {
@@ -147,12 +152,20 @@ impl Distances {
         let nodes = graph.node_count();
         let mut flags = vec![false; nodes];
         avoided.iter().for_each(|node| flags[node.index()] = true);
+        let entries_of = |node: NodeId| {
+            let lanes = graph.lanes(node, Direction::Backward);
+            let entry = |index| lanes.get(index).filter(|_| !flags[node.index()]).map_or(node, |lane: &Lane| lane.node);
+            (graph.has_unit_lanes() && lanes.len() <= 4).then(|| std::array::from_fn(entry))
+        };
         Self {
+            entries: graph.nodes().map(entries_of).collect(),
             rows: vec![None; nodes],
             cached: VecDeque::new(),
             capacity: (memory_bytes / (nodes.max(1) * size_of::<u16>())).max(1),
             avoided: flags,
             sweep: Sweep::default(),
+            queue: vec![NodeId(0); nodes + 1],
+            nodes_swept: 0,
         }
     }
 
@@ -161,31 +174,71 @@ impl Distances {
             *used = true;
             return row.clone();
         }
-        self.make_room();
-        let avoided = &self.avoided;
-        let ticks = self.sweep.run(graph, &[goal], Direction::Backward, |node| !avoided[node.index()]);
-        let narrow = |&ticks: &u32| match ticks {
-            UNREACHABLE => u16::MAX,
-            ticks => ticks.min(Row::NO_WAY - 1) as u16,
-        };
-        let row = Row(ticks.iter().map(narrow).collect());
+        self.nodes_swept += graph.node_count() as u64;
+        // Fresh memory costs as much as the sweep, so an evicted row's is used again.
+        let mut row = self.make_room().unwrap_or_else(|| Row(std::iter::repeat_n(0, graph.node_count()).collect()));
+        let ticks = Arc::make_mut(&mut row.0);
+        match &self.entries {
+            Some(entries) => count_lanes(graph, entries, goal, ticks, &mut self.queue),
+            None => {
+                let exact = self.sweep.run(graph, &[goal], Direction::Backward, |node| !self.avoided[node.index()]);
+                let narrow =
+                    |ticks: u32| if ticks == UNREACHABLE { u16::MAX } else { ticks.min(Row::NO_WAY - 1) as u16 };
+                ticks.iter_mut().zip(exact).for_each(|(ticks, &exact)| *ticks = narrow(exact));
+            }
+        }
         self.rows[goal.index()] = Some((row.clone(), false));
         self.cached.push_back(goal);
         row
     }
 
+    pub fn cached(&self, goal: NodeId) -> Option<&Row> {
+        self.rows[goal.index()].as_ref().map(|(row, _)| row)
+    }
+
+    /// The work done on rows so far.
+    pub fn nodes_swept(&self) -> u64 {
+        self.nodes_swept
+    }
+
     /// Second-chance eviction: nearly least-recently-used, with no work on a hit.
-    fn make_room(&mut self) {
+    fn make_room(&mut self) -> Option<Row> {
         while self.cached.len() >= self.capacity {
-            let Some(goal) = self.cached.pop_front() else { return };
+            let goal = self.cached.pop_front()?;
             match &mut self.rows[goal.index()] {
                 Some((_, used)) if *used => {
                     *used = false;
                     self.cached.push_back(goal);
                 }
-                slot => *slot = None,
+                slot => return slot.take().map(|(row, _)| row),
             }
         }
+        None
+    }
+}
+
+/// Breadth first and without a branch per lane, since large layouts spend much of their time here.
+fn count_lanes(graph: &Graph, entries: &[[NodeId; 4]], goal: NodeId, ticks: &mut [u16], queue: &mut [NodeId]) {
+    ticks.fill(u16::MAX);
+    ticks[goal.index()] = 0;
+    let mut level = 0..0;
+    for lane in graph.lanes(goal, Direction::Backward) {
+        (ticks[lane.node.index()], queue[level.end]) = (1, lane.node);
+        level.end += 1;
+    }
+    let mut distance = 1;
+    while !level.is_empty() {
+        distance = (distance + 1).min(u16::MAX - 1);
+        let mut end = level.end;
+        for place in level.clone() {
+            for entry in entries[queue[place].index()] {
+                let known = ticks[entry.index()];
+                queue[end] = entry;
+                end += usize::from(known == u16::MAX);
+                ticks[entry.index()] = known.min(distance);
+            }
+        }
+        level = level.end..end;
     }
 }
 

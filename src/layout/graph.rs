@@ -108,6 +108,16 @@ impl Graph {
         }
     }
 
+    /// Lanes are numbered from 0, and those from one node in a row: this is the number of its first.
+    #[inline]
+    pub fn first_lane(&self, node: NodeId) -> usize {
+        self.outgoing.starts[node.index()] as usize
+    }
+
+    pub fn lane_number(&self, from: NodeId, to: NodeId) -> Option<usize> {
+        Some(self.first_lane(from) + self.lanes_from(from).iter().position(|lane| lane.node == to)?)
+    }
+
     pub fn lane_ticks(&self, from: NodeId, to: NodeId) -> Option<u32> {
         let lane = self.lanes_from(from).iter().find(|lane| lane.node == to)?;
         Some(lane.ticks)

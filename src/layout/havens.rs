@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Layout, NodeId, NotReachable, Support};
+use super::{Direction, Lane, Layout, NodeId, NotReachable, Support};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RobotId(pub u32);
@@ -40,6 +40,20 @@ impl Site {
     pub fn with_havens(layout: Arc<Layout>, havens: &[NodeId]) -> Result<Self, NotReachable> {
         let berth = |(number, &haven)| Berth { robot: format!("r{number}").into(), haven };
         Self::new(layout, havens.iter().enumerate().map(berth).collect())
+    }
+
+    /// The Havens that no way needs to pass. One at the end of a one-way spur is not among them:
+    /// its owner, once on the spur, can only go on through it.
+    pub fn bypassed_havens(&self) -> Vec<NodeId> {
+        let mut havens: Vec<_> = self.berths.iter().map(|berth| berth.haven).collect();
+        havens.sort_unstable();
+        let has_another_way =
+            |lane: &Lane| self.support.contains(lane.node) || havens.binary_search(&lane.node).is_ok();
+        havens
+            .iter()
+            .copied()
+            .filter(|&haven| self.layout.graph.lanes(haven, Direction::Backward).iter().all(has_another_way))
+            .collect()
     }
 
     /// Where generated tasks go: the endpoints that are not Havens, or the whole support region

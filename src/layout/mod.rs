@@ -13,7 +13,7 @@ pub mod testing;
 
 pub use distances::{Distances, Row, Sweep, UNREACHABLE};
 pub use draw::draw_havens;
-pub use graph::{Direction, Graph, GraphBuilder, MAX_NODES, NodeId};
+pub use graph::{Direction, Graph, GraphBuilder, Lane, MAX_NODES, NodeId};
 pub use havens::{Berth, RobotId, Site};
 pub use reachability::{NotReachable, Support};
 pub use regions::Regions;

@@ -9,6 +9,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod tick;
+mod visits;
 
 pub use access::Access;
 pub use route::{Route, Visit};
@@ -16,3 +17,4 @@ pub use schedule::{Schedule, Tail};
 pub use sipp::{Effort, Leg, Query, Search, Surroundings};
 pub use table::{Clearance, Hold, Table};
 pub use tick::Tick;
+pub use visits::Visits;

@@ -70,7 +70,7 @@ impl Retimer {
                 replay.drain();
             }
         }
-        for visit in replay.routes.iter().flat_map(|route| &route.visits) {
+        for visit in replay.routes.iter().flat_map(|route| route.visits.iter()) {
             replay.passed[visit.node.index()] = 0;
         }
         robots().filter(|robot| replay.changed[robot.index()]).collect()

@@ -1,6 +1,6 @@
 //! A robot's way from where it is to its Haven.
 
-use super::{Clearance, Hold, Tick};
+use super::{Clearance, Hold, Tick, Visits};
 use crate::layout::{NodeId, RobotId};
 
 /// A stay at one node.
@@ -22,12 +22,19 @@ impl Visit {
     pub fn at(node: NodeId, arrive: Tick) -> Self {
         Self { node, arrive, depart: Tick::NEVER, stops: 0, dwell: 0, stay_until: Tick::ZERO }
     }
+
+    /// Makes the first visit of one search the continuation of the last visit of another.
+    pub fn continue_from(&mut self, earlier: &Visit) {
+        self.arrive = earlier.arrive;
+        self.stops += earlier.stops;
+        self.dwell += earlier.dwell;
+    }
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Route {
     /// From the node last reached. Empty while the robot has no place in the plan.
-    pub visits: Vec<Visit>,
+    pub visits: Visits,
     /// How many moves are granted. Only the route beyond them may be replaced.
     pub granted: usize,
     /// When the move under way began.
@@ -58,9 +65,26 @@ impl Route {
         self.visits.last().map_or(Tick::ZERO, |visit| visit.arrive)
     }
 
+    /// Where the last stop that has not begun is, and when it should be over.
+    pub fn last_stop(&self) -> Option<(NodeId, Tick)> {
+        let visit = &self.visits[self.visits.last_stop()?];
+        Some((visit.node, visit.arrive.max(self.busy_until) + visit.dwell))
+    }
+
+    /// The route from its anchor to its last stop, which it leaves as soon as it can.
+    pub fn firm_tail(&self, now: Tick) -> Vec<Visit> {
+        let tail = &self.visits[self.granted..];
+        let last = self.visits.last_stop().unwrap_or(0).saturating_sub(self.granted);
+        let mut firm = tail[..=last].to_vec();
+        let end = &mut firm[last];
+        end.depart = end.depart.min(end.arrive.max(self.ready(now)) + end.dwell);
+        end.stay_until = Tick::ZERO;
+        firm
+    }
+
     /// Whether the robot is slower than its times say.
     pub fn is_late(&self, now: Tick) -> bool {
-        match self.visits.as_slice() {
+        match &*self.visits {
             [_, next, ..] if self.granted > 0 => next.arrive <= now,
             [here, ..] => here.depart < now.max(self.busy_until) + here.dwell,
             [] => false,

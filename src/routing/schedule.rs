@@ -14,6 +14,8 @@ pub struct Schedule {
     routes: Vec<Route>,
     table: Table,
     retimer: Retimer,
+    /// Holds made so far for new tails: the measure of that work.
+    pub holds_made: u64,
 }
 
 impl Schedule {
@@ -22,6 +24,7 @@ impl Schedule {
             routes: vec![Route::default(); robots],
             table: Table::new(nodes, clearance),
             retimer: Retimer::new(nodes),
+            holds_made: 0,
         }
     }
 
@@ -52,15 +55,40 @@ impl Schedule {
     /// Replaces the tail with one that starts at the same anchor, and returns the old one.
     pub fn attach(&mut self, robot: RobotId, tail: Tail) -> Tail {
         let anchor = self.route(robot).granted;
-        self.release(robot, anchor..usize::MAX);
+        // A visit's hold also depends on its neighbours, so the last that the tails share is renewed too.
+        let shared =
+            self.route(robot).visits.iter().skip(anchor).zip(&tail).take_while(|(old, new)| old == new).count();
+        let renewed = anchor + shared.saturating_sub(1)..usize::MAX;
+        self.holds_made += (tail.len() - shared) as u64;
+        self.release(robot, renewed.clone());
         let visits = &mut self.routes[robot.index()].visits;
-        let old = if anchor == 0 { std::mem::replace(visits, tail) } else { visits.splice(anchor.., tail).collect() };
+        let old = visits.replace_from(anchor, tail);
         if let (Some(new), Some(old)) = (visits.get_mut(anchor), old.first()) {
             debug_assert_eq!(new.node, old.node);
             new.arrive = old.arrive;
         }
-        self.reserve(robot, anchor..usize::MAX);
+        self.reserve(robot, renewed);
         old
+    }
+
+    /// The robots whose holds clash with this one's tail.
+    pub fn conflicts(&self, robot: RobotId) -> Vec<RobotId> {
+        let (route, clearance) = (self.route(robot), self.table.clearance());
+        let mut others = Vec::new();
+        for (index, visit) in route.visits.iter().enumerate().skip(route.granted) {
+            let own = route.hold(robot, index, clearance);
+            // Earlier holds on the anchor are those of robots that it follows.
+            let start = if index == route.granted { visit.arrive.min(own.end) } else { own.start };
+            let came_from = (index > route.granted).then(|| route.visits[index - 1].node);
+            for hold in self.table.holds(visit.node).iter().filter(|hold| hold.robot != robot) {
+                let overlaps = hold.start <= own.end + clearance.ticks() && start <= hold.end + clearance.ticks();
+                let swaps = hold.end + 1 == start && Some(hold.leaves_to) == came_from;
+                if (overlaps || swaps) && !others.contains(&hold.robot) {
+                    others.push(hold.robot);
+                }
+            }
+        }
+        others
     }
 
     /// The robot that must leave the next node before this one may enter it.
@@ -96,7 +124,7 @@ impl Schedule {
     pub fn advance(&mut self, robot: RobotId, now: Tick) -> NodeId {
         self.release(robot, 0..2);
         let route = &mut self.routes[robot.index()];
-        let left = route.visits.remove(0);
+        let left = route.visits.pass_first();
         route.granted -= 1;
         route.moving_since = now;
         self.reserve(robot, 0..1);
@@ -119,7 +147,7 @@ impl Schedule {
 
     /// Turns the route into one that serves no stop. Its reservations stay.
     pub fn clear_stops(&mut self, robot: RobotId) {
-        for visit in &mut self.routes[robot.index()].visits {
+        for visit in self.routes[robot.index()].visits.iter_mut() {
             (visit.stops, visit.dwell) = (0, 0);
         }
     }

@@ -8,6 +8,8 @@ use std::collections::BinaryHeap;
 use super::{Access, Hold, Table, Tail, Tick, Visit};
 use crate::layout::{Graph, NodeId, RobotId, Row};
 
+/// A greedy search may give up one tick for this many of distance.
+const GREED: u32 = 16;
 const NONE: u32 = u32::MAX;
 /// Relative times are cut here, so that adding a lane, a dwell and a distance cannot overflow.
 const FOREVER: u32 = 3 << 30;
@@ -18,7 +20,7 @@ pub struct Leg {
     pub goal: NodeId,
     /// Distances to the goal.
     pub row: Row,
-    /// Whether a task's stop is served there.
+    /// Whether a task's stop is served there. If not, the dwell is a deliberate wait.
     pub is_stop: bool,
     pub dwell: u32,
 }
@@ -31,6 +33,10 @@ pub struct Query<'a> {
     pub legs: &'a [Leg],
     /// The end of this many legs is made as early as possible. The rest need only exist.
     pub timed_legs: usize,
+    /// The timed legs end by this tick or not at all.
+    pub timed_deadline: Tick,
+    /// Accepts a slightly later end, which spares long searches most of their work.
+    pub greedy: bool,
     /// Whether the robot stays at the last goal for good.
     pub parks: bool,
     /// The last goal is reached by this tick or not at all.
@@ -43,6 +49,8 @@ pub struct Surroundings<'a> {
     pub graph: &'a Graph,
     pub table: &'a Table,
     pub access: &'a Access,
+    /// Per robot, the tick after which its holds are overlooked. A route found so may conflict with them.
+    pub firm_until: Option<&'a [Tick]>,
 }
 
 /// Work done by all searches so far.
@@ -67,38 +75,54 @@ struct State {
 }
 
 /// Ordered by estimated finish, then by what is left to do.
+/// One number, so that the heap compares without branching.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Open {
-    key: u64,
-    state: u32,
-    arrive: u32,
+struct Open(u128);
+
+impl Open {
+    fn new(finish: u32, tie: u32, state: u32, arrive: u32) -> Self {
+        Self([finish, tie, state, arrive].into_iter().fold(0, |packed, part| packed << 32 | u128::from(part)))
+    }
+
+    fn parts(self) -> [u32; 4] {
+        [96, 64, 32, 0].map(|shift| (self.0 >> shift) as u32)
+    }
 }
 
 /// Scratch space, reused between searches.
 #[derive(Debug)]
 pub struct Search {
     pub effort: Effort,
+    /// Per lane, which of two equally good moves is tried first: the lower. Empty for no preference.
+    pub lane_ranks: Vec<u8>,
+
     states: Vec<State>,
     /// Per node, the newest of its states.
     newest: Vec<u32>,
     open: BinaryHeap<Reverse<Open>>,
+    /// Better than all in `open`. Most steps lead straight on, and so never enter the heap.
+    best: Option<Open>,
     /// Per leg, the free-flow ticks from arriving at its goal to the end of the last leg.
     after_goal: Vec<u32>,
     /// The part of `after_goal` that lies beyond the timed legs.
     untimed: u32,
     limit: u32,
+    timed_limit: u32,
 }
 
 impl Search {
     pub fn new(nodes: usize) -> Self {
         Self {
             effort: Effort::default(),
+            lane_ranks: Vec::new(),
             states: Vec::new(),
             newest: vec![NONE; nodes],
             open: BinaryHeap::new(),
+            best: None,
             after_goal: Vec::new(),
             untimed: 0,
             limit: 0,
+            timed_limit: 0,
         }
     }
 
@@ -106,7 +130,11 @@ impl Search {
     pub fn run(&mut self, around: Surroundings, query: &Query) -> Option<Tail> {
         self.effort.searches += 1;
         self.prepare(query);
-        let found = self.explore(around, query).map(|goal| self.tail(around.graph, query, goal));
+        let goal = match around.firm_until {
+            None => self.explore(around, query, |_| Tick::NEVER),
+            Some(firm_until) => self.explore(around, query, |robot| firm_until[robot.index()]),
+        };
+        let found = goal.map(|goal| self.tail(around.graph, query, goal));
         self.effort.failed += u64::from(found.is_none());
         found
     }
@@ -116,6 +144,7 @@ impl Search {
             self.newest[state.node.index()] = NONE;
         }
         self.open.clear();
+        self.best = None;
         self.after_goal.clear();
         self.after_goal.resize(query.legs.len(), 0);
         self.untimed = 0;
@@ -130,57 +159,73 @@ impl Search {
             }
         }
         self.limit = query.deadline.since(query.ready).min(FOREVER - 1);
+        self.timed_limit = query.timed_deadline.since(query.ready);
     }
 
-    fn explore(&mut self, around: Surroundings, query: &Query) -> Option<u32> {
+    fn explore(&mut self, around: Surroundings, query: &Query, firm_until: impl Fn(RobotId) -> Tick) -> Option<u32> {
         let gap = around.table.clearance().ticks();
-        let relevant = |hold: &&Hold| hold.robot != query.robot;
+        let relevant = |hold: &&Hold| hold.robot != query.robot && hold.start <= firm_until(hold.robot);
+        let end = |hold: &Hold| hold.end.min(firm_until(hold.robot));
         let safe_until = |next: Option<&Hold>| {
             next.map_or(FOREVER, |hold| (hold.start - gap - 1).since(query.ready).min(FOREVER - 1))
         };
 
         let mut holds = around.table.holds(query.start).iter().filter(relevant);
-        let next = holds.find(|hold| hold.end >= query.ready);
+        let next = holds.find(|hold| end(hold) >= query.ready);
         if query.legs.is_empty() || next.is_some_and(|hold| hold.start <= query.ready + gap) {
             return None;
         }
         let first =
             State { node: query.start, leg: 0, arrive: 0, safe_until: safe_until(next), parent: NONE, sibling: NONE };
-        self.reach(query, first, 0);
+        self.reach(query, first, 0, 0);
 
-        while let Some(Reverse(entry)) = self.open.pop() {
-            let state = self.states[entry.state as usize];
-            if state.arrive != entry.arrive {
+        while let Some(entry) = self.best.take().or_else(|| Some(self.open.pop()?.0)) {
+            let [finish, _, index, arrive] = entry.parts();
+            let state = self.states[index as usize];
+            if state.arrive != arrive {
                 continue;
             }
             self.effort.expanded += 1;
-            let finish = (entry.key >> 32) as u32;
             let leg = &query.legs[state.leg as usize];
-            let from = State { parent: entry.state, ..state };
+            let from = State { parent: index, ..state };
             if state.node == leg.goal && state.arrive + leg.dwell <= state.safe_until {
                 if (state.leg as usize) + 1 < query.legs.len() {
-                    self.reach(query, State { leg: state.leg + 1, arrive: state.arrive + leg.dwell, ..from }, finish);
+                    self.reach(
+                        query,
+                        State { leg: state.leg + 1, arrive: state.arrive + leg.dwell, ..from },
+                        finish,
+                        0,
+                    );
                 } else if !query.parks || state.safe_until == FOREVER {
-                    return Some(entry.state);
+                    return Some(index);
                 }
             }
-            for lane in around.graph.lanes_from(state.node) {
+            let spare = self.goal_limit(query, state.leg);
+            for (number, lane) in (around.graph.first_lane(state.node)..).zip(around.graph.lanes_from(state.node)) {
+                let rank = self.lane_ranks.get(number).copied().unwrap_or(0);
                 // The robot holds this node until just before it arrives at the next.
                 let Some(last_depart) = (state.safe_until + 1).checked_sub(lane.ticks) else { continue };
-                if !around.access.allows(query.robot, lane.node) {
+                let to_goal = leg.row.from(lane.node);
+                let Some(last_useful) = spare.checked_sub(to_goal + lane.ticks).filter(|_| to_goal != Row::NO_WAY)
+                else {
+                    continue;
+                };
+                if last_useful < state.arrive || !around.access.allows(query.robot, lane.node) {
                     continue;
                 }
-                let mut holds = around.table.holds(lane.node).iter().filter(relevant);
+                let holds = around.table.holds(lane.node);
+                let past = holds.partition_point(|hold| hold.end + gap < query.ready + state.arrive);
+                let mut holds = holds[past..].iter().filter(relevant);
                 let mut depart = state.arrive;
                 let mut head_on = false;
-                while depart <= last_depart.min(self.limit) {
+                while depart <= last_depart.min(last_useful) {
                     let next = holds.next();
                     let (arrive, safe_until) = (depart + lane.ticks, safe_until(next));
                     if arrive <= safe_until && !head_on {
-                        self.reach(query, State { node: lane.node, arrive, safe_until, ..from }, finish);
+                        self.reach(query, State { node: lane.node, arrive, safe_until, ..from }, finish, rank);
                     }
                     let Some(hold) = next else { break };
-                    let clear = hold.end + gap;
+                    let clear = end(hold) + gap;
                     if clear >= query.ready + depart {
                         depart = clear.since(query.ready);
                         head_on = gap == 0 && hold.leaves_to == state.node;
@@ -191,12 +236,24 @@ impl Search {
         None
     }
 
-    /// Records a way to a state, unless it is hopeless or an earlier one is known.
+    /// The latest useful arrival at a leg's goal.
     #[inline]
-    fn reach(&mut self, query: &Query, state: State, parent_finish: u32) {
+    fn goal_limit(&self, query: &Query, leg: u32) -> u32 {
+        let timed = (leg as usize) < query.timed_legs;
+        let limit = if timed { self.limit.min(self.timed_limit.saturating_add(self.untimed)) } else { self.limit };
+        limit.saturating_sub(self.after_goal[leg as usize])
+    }
+
+    /// Records a way to a state, unless it is hopeless or an earlier one is known.
+    #[inline(always)]
+    fn reach(&mut self, query: &Query, state: State, parent_finish: u32, rank: u8) {
         let to_goal = query.legs[state.leg as usize].row.from(state.node);
         let left = to_goal + self.after_goal[state.leg as usize];
-        if to_goal == Row::NO_WAY || state.arrive + left > self.limit {
+        let timed = (state.leg as usize) < query.timed_legs;
+        if to_goal == Row::NO_WAY
+            || state.arrive + left > self.limit
+            || (timed && state.arrive + left - self.untimed > self.timed_limit)
+        {
             return;
         }
         let newest = &mut self.newest[state.node.index()];
@@ -216,14 +273,22 @@ impl Search {
                 *newest = index;
             }
         }
-        let (finish, tie) = if (state.leg as usize) < query.timed_legs {
-            (state.arrive + left - self.untimed, (1 << 31) + left)
+        let (finish, tie) = if timed {
+            (
+                state.arrive + left - self.untimed + if query.greedy { (left - self.untimed) / GREED } else { 0 },
+                (1 << 23) + left.min((1 << 23) - 1),
+            )
         } else {
             // Past the timed legs, press on greedily before any later finish is tried.
-            (parent_finish, (state.arrive + 2 * left).min((1 << 31) - 1))
+            (parent_finish, (state.arrive + 2 * left).min((1 << 23) - 1))
         };
-        let key = u64::from(finish) << 32 | u64::from(tie);
-        self.open.push(Reverse(Open { key, state: index, arrive: state.arrive }));
+        let mut entry = Open::new(finish, tie << 8 | u32::from(rank), index, state.arrive);
+        match &mut self.best {
+            Some(best) if entry < *best => std::mem::swap(best, &mut entry),
+            None if self.open.peek().is_none_or(|top| entry < top.0) => return self.best = Some(entry),
+            _ => {}
+        }
+        self.open.push(Reverse(entry));
     }
 
     fn tail(&self, graph: &Graph, query: &Query, goal: u32) -> Tail {
@@ -241,9 +306,10 @@ impl Search {
                 None => tail.push(Visit::at(state.node, arrive)),
             }
             let leg = &query.legs[state.leg as usize];
-            if let Some(visit) = tail.last_mut().filter(|_| state.leg < next_leg && leg.is_stop) {
-                visit.stops += 1;
-                visit.dwell += leg.dwell;
+            match tail.last_mut().filter(|_| state.leg < next_leg) {
+                Some(visit) if leg.is_stop => (visit.stops, visit.dwell) = (visit.stops + 1, visit.dwell + leg.dwell),
+                Some(visit) if leg.dwell > 0 => visit.stay_until = arrive + leg.dwell,
+                _ => {}
             }
             (next_leg, index) = (state.leg, state.parent);
         }

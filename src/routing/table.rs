@@ -74,7 +74,9 @@ impl Table {
 
     pub(super) fn remove(&mut self, node: NodeId, robot: RobotId, end: Tick) {
         let holds = &mut self.holds[node.index()];
-        let place = holds.iter().position(|hold| hold.end == end && hold.robot == robot);
+        let first = holds.partition_point(|hold| hold.end < end);
+        let place =
+            (first..holds.len()).find(|&place| holds[place].robot == robot).filter(|&place| holds[place].end == end);
         debug_assert!(place.is_some(), "the table lost a hold of {robot:?} on {node:?}");
         if let Some(place) = place {
             holds.remove(place);

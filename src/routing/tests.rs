@@ -34,7 +34,9 @@ impl Crowd {
         for robot in crowd.robots() {
             let haven = crowd.site.berths[robot.index()].haven;
             crowd.access.keep_for(haven, robot);
-            crowd.schedule.reset(robot, Route { visits: vec![Visit::at(haven, Tick::ZERO)], ..Route::default() });
+            crowd
+                .schedule
+                .reset(robot, Route { visits: vec![Visit::at(haven, Tick::ZERO)].into(), ..Route::default() });
         }
         for robot in crowd.robots().skip(1) {
             let mut legs: Vec<_> = (0..rng.usize(1..4)).map(|_| crowd.random_leg(rng)).collect();
@@ -59,10 +61,24 @@ impl Crowd {
     }
 
     fn plan(&mut self, robot: RobotId, legs: &[Leg], timed_legs: usize, parks: bool) -> Option<Tail> {
-        let around =
-            Surroundings { graph: &self.site.layout.graph, table: self.schedule.table(), access: &self.access };
+        let around = Surroundings {
+            graph: &self.site.layout.graph,
+            table: self.schedule.table(),
+            access: &self.access,
+            firm_until: None,
+        };
         let start = self.site.berths[robot.index()].haven;
-        let query = Query { robot, start, ready: Tick::ZERO, legs, timed_legs, parks, deadline: Tick::NEVER };
+        let query = Query {
+            robot,
+            start,
+            ready: Tick::ZERO,
+            legs,
+            timed_legs,
+            parks,
+            deadline: Tick::NEVER,
+            timed_deadline: Tick::NEVER,
+            greedy: false,
+        };
         self.search.run(around, &query)
     }
 

@@ -12,7 +12,7 @@ use super::run::{Run, StopRules};
 use super::trace::Trace;
 use super::workload::{PAPER_RELEASE_TICKS, Workload};
 use super::{Summary, files};
-use crate::dispatch::{Engine, MAX_DWELL, Options, Policy};
+use crate::dispatch::{DEFAULT_EFFORT, Engine, MAX_DWELL, MAX_EFFORT, Options, Policy};
 use crate::routing::Clearance;
 
 /// The policies always finish, so this only keeps a fault in them from running for ever.
@@ -34,6 +34,7 @@ pub struct Simulation {
     robots: Option<usize>,
     seed: u64,
     policy: String,
+    effort: u32,
     clearance: u32,
     delays: (f64, u32),
     trace: Option<PathBuf>,
@@ -65,6 +66,7 @@ impl Simulation {
             robots: None,
             seed: 0,
             policy: Policy::default().name().into(),
+            effort: DEFAULT_EFFORT,
             clearance: 0,
             delays: (0.0, 1),
             trace: None,
@@ -89,6 +91,11 @@ impl Simulation {
     /// The policy, by its name on the command line.
     pub fn policy(self, name: &str) -> Self {
         Self { policy: name.into(), ..self }
+    }
+
+    /// How much optional work `sharp-plus` does per tick, from 0 to 1,000; 10 unless set.
+    pub fn effort(self, effort: u32) -> Self {
+        Self { effort, ..self }
     }
 
     /// 0 or 1: the ticks that a node stays empty between two robots.
@@ -119,6 +126,7 @@ impl Simulation {
             (1..=MAX_DELAY).contains(&longest),
             "the longest delay must be from 1 to {MAX_DELAY} ticks, not {longest}"
         );
+        ensure!(self.effort <= MAX_EFFORT, "effort must be from 0 to {MAX_EFFORT}");
         let clearance = Clearance::of(self.clearance).ok_or_else(|| anyhow!("the clearance must be 0 or 1"))?;
         let policy: Policy = self.policy.parse().map_err(anyhow::Error::msg)?;
         let site = files::site(&self.layout, self.robots, self.seed)?;
@@ -139,8 +147,10 @@ impl Simulation {
             trace: trace_file.is_some().then_some(&mut trace),
             progress: &|delivered| progress(delivered, total),
         };
-        let summary =
-            run.drive(&mut Engine::new(&site, Options { clearance, ..Options::lockstep(policy) }), workload)?;
+        let summary = run.drive(
+            &mut Engine::new(&site, Options { clearance, effort: self.effort, ..Options::lockstep(policy) }),
+            workload,
+        )?;
         if let Some((file, path)) = trace_file {
             trace.write(&site, BufWriter::new(file)).with_context(|| cannot_write(path))?;
         }

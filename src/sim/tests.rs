@@ -46,3 +46,16 @@ fn late_robots_never_collide_and_deliver_everything() {
         assert!(late.makespan > on_time.run().unwrap().makespan);
     }
 }
+
+#[test]
+fn sharp_plus_serves_faster_than_sharp_and_repeats_exactly() {
+    for layout in ["well-formed", "tree"] {
+        let simulation = Simulation::at_rate(layout, 3.0).robots(30).release_ticks(60);
+        let [sharp, plus, again] =
+            ["sharp", "sharp-plus", "sharp-plus"].map(|policy| simulation.clone().policy(policy).run().unwrap());
+        assert!(
+            plus.service_time_mean < 0.87 * sharp.service_time_mean && plus.service_time_max <= sharp.service_time_max
+        );
+        assert_eq!(Summary { plan_ms: again.plan_ms.clone(), ..plus }, again);
+    }
+}

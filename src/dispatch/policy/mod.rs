@@ -1,5 +1,6 @@
 //! Who gets which task, and by which route. One file or folder per algorithm.
 
+mod plus;
 pub(super) mod sharp;
 
 use super::Policy;
@@ -8,11 +9,13 @@ use super::floor::Floor;
 #[derive(Debug)]
 pub enum Planner {
     Sharp(sharp::Sharp),
+    Plus(Box<plus::Plus>),
 }
 
 impl Planner {
     pub fn new(floor: &Floor) -> Self {
         match floor.options.policy {
+            Policy::SharpPlus => Planner::Plus(Box::new(plus::Plus::new())),
             Policy::Sharp => Planner::Sharp(sharp::Sharp::new(floor, true)),
             Policy::SharpNoOverwrite => Planner::Sharp(sharp::Sharp::new(floor, false)),
         }
@@ -21,6 +24,7 @@ impl Planner {
     pub fn begin_tick(&mut self, floor: &mut Floor) {
         match self {
             Planner::Sharp(planner) => planner.begin_tick(floor),
+            Planner::Plus(planner) => planner.begin_tick(floor),
         }
     }
 
@@ -28,6 +32,7 @@ impl Planner {
     pub fn work(&mut self, floor: &mut Floor) -> bool {
         match self {
             Planner::Sharp(planner) => planner.work(floor),
+            Planner::Plus(planner) => planner.work(floor),
         }
     }
 }

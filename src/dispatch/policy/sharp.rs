@@ -121,9 +121,7 @@ pub fn plan_full_path(floor: &mut Floor, robot: RobotId, stops: &[Stop], horizon
         query = Query { legs: &legs[index..=index], timed_legs: 1, parks: index + 1 == legs.len(), deadline, ..query };
         let mut segment = floor.run_search(&query)?;
         if let Some(joint) = tail.pop() {
-            segment[0].arrive = joint.arrive;
-            segment[0].stops += joint.stops;
-            segment[0].dwell += joint.dwell;
+            segment[0].continue_from(&joint);
         }
         tail.append(&mut segment);
         let end = tail.last()?;

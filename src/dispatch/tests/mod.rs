@@ -5,6 +5,7 @@ mod field_reports;
 mod guarantee;
 pub mod invariant;
 mod lockstep;
+mod plus;
 mod protocol;
 mod restart;
 mod world;

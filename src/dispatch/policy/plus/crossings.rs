@@ -1,0 +1,87 @@
+//! Which robots keep one robot from its fastest route.
+
+use std::collections::VecDeque;
+
+use fastrand::Rng;
+
+use crate::dispatch::floor::Floor;
+use crate::layout::{NodeId, RobotId};
+use crate::routing::{Hold, Query, Tick};
+
+#[derive(Debug, Clone, Copy)]
+struct Step {
+    node: NodeId,
+    leg: usize,
+    time: Tick,
+    crossed: Option<RobotId>,
+    before: usize,
+}
+
+#[derive(Debug, Default)]
+pub struct Crossings {
+    /// Steps taken so far: the measure of this work.
+    pub work: u64,
+    steps: Vec<Step>,
+    open: VecDeque<Step>,
+    /// Per node, one more than the last leg in which it was reached.
+    reached: Vec<usize>,
+}
+
+impl Crossings {
+    /// Of the shortest ways through the query's legs, driven without waiting, finds one that crosses
+    /// the fewest robots whose holds count, and returns those robots, the farthest first.
+    pub fn fewest(
+        &mut self,
+        floor: &Floor,
+        query: &Query,
+        counts: impl Fn(&Hold) -> bool,
+        rng: &mut Rng,
+    ) -> Option<Vec<RobotId>> {
+        let (graph, gap) = (&floor.layout.graph, floor.options.clearance.ticks());
+        self.reached.resize(graph.node_count(), 0);
+        self.steps.drain(..).for_each(|step| self.reached[step.node.index()] = 0);
+        self.open.clear();
+        self.open.push_back(Step { node: query.start, leg: 0, time: query.ready, crossed: None, before: usize::MAX });
+        // Steps that cross nobody new go to the front, so that ways are tried in order of their crossings.
+        while let Some(step) = self.open.pop_front() {
+            let Some(leg) = query.legs.get(step.leg) else {
+                let way = std::iter::successors(Some(&step), |step| self.steps.get(step.before));
+                return Some(way.filter_map(|step| step.crossed).collect());
+            };
+            if self.reached[step.node.index()] > step.leg {
+                continue;
+            }
+            self.reached[step.node.index()] = step.leg + 1;
+            self.work += 1;
+            let before = self.steps.len();
+            self.steps.push(step);
+            if step.node == leg.goal {
+                self.open.push_front(Step { leg: step.leg + 1, time: step.time + leg.dwell, before, ..step });
+                continue;
+            }
+            let lanes = graph.lanes_from(step.node);
+            let (first, second) = lanes.split_at(rng.usize(..=lanes.len()));
+            for lane in second.iter().chain(first) {
+                if leg.row.from(lane.node) + lane.ticks != leg.row.from(step.node)
+                    || !floor.access.allows(query.robot, lane.node)
+                {
+                    continue;
+                }
+                let time = step.time + lane.ticks;
+                let clashes =
+                    |hold: &&Hold| hold.end + gap > step.time || (hold.end == step.time && hold.leaves_to == step.node);
+                let holds = floor.schedule.table().holds(lane.node);
+                let holds = &holds[holds.partition_point(|hold| hold.end + gap < step.time)..];
+                let mut crossing = holds.iter().take_while(|hold| hold.start <= time + gap).filter(clashes);
+                let crossed = crossing.find(|hold| counts(hold)).map(|hold| hold.robot);
+                let next = Step { node: lane.node, leg: step.leg, time, crossed, before };
+                if crossed.is_none() || crossed == step.crossed {
+                    self.open.push_front(next)
+                } else {
+                    self.open.push_back(next)
+                }
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,159 @@
+//! Where a robot with nothing to do waits for a while: where it shortens the way to the kind of
+//! pickups that have come lately, and where traffic can get around it.
+
+use std::collections::VecDeque;
+
+use super::agenda::{Agenda, Item, TICK};
+use super::intake::capacity;
+use super::keep_least;
+use crate::dispatch::floor::Floor;
+use crate::layout::{Direction, NodeId, RobotId, Row, Sweep};
+use crate::routing::{Leg, Tick};
+
+/// Recent pickups remembered, per robot and in all, and how many near ones a choice looks at.
+const DEMAND_PER_ROBOT: usize = 8;
+const MOST_DEMAND: usize = 400;
+const NEAR_PICKUPS: usize = 64;
+const NEAR_ROBOTS: usize = 24;
+/// Robots wait outside only while this many tasks have come within `RECENT_TICKS`.
+const STEADY_TASKS: usize = 3;
+const RECENT_TICKS: u32 = 16;
+/// They also leave their Havens for it once this many have come, and would fill this share of the fleet's time.
+const RUSH_TASKS: usize = 12;
+const RUSH_PERCENT: i64 = 30;
+const LONGEST_WAIT: u32 = 100;
+const REVIEW_TICKS: u32 = 4;
+/// A spot this many ticks away is worth half of an equal one underfoot.
+const HALVING_TICKS: i64 = 40;
+/// How many times longer than through a waiting robot the way around it may be.
+const DETOUR_FACTOR: u32 = 2;
+
+#[derive(Debug, Clone)]
+struct Place {
+    node: NodeId,
+    row: Row,
+}
+
+#[derive(Debug, Clone, Default)]
+struct Wait {
+    /// When the robot last had a task.
+    idle_since: Option<Tick>,
+    spot: Option<Place>,
+    review_at: Tick,
+}
+
+#[derive(Debug, Default)]
+pub struct Standby {
+    demand: VecDeque<Place>,
+    /// When each recent task came, and its length in ticks.
+    recent: VecDeque<(Tick, i64)>,
+    waits: Vec<Wait>,
+    /// Per node, once known: whether traffic can get around a robot that stands there.
+    out_of_the_way: Vec<Option<bool>>,
+    sweep: Sweep,
+}
+
+impl Standby {
+    pub fn note_demand(&mut self, floor: &Floor, item: &Item) {
+        self.demand.push_front(Place { node: item.pickup, row: item.to_pickup.clone() });
+        self.demand.truncate((DEMAND_PER_ROBOT * floor.robots.len()).min(capacity(floor) / 2).min(MOST_DEMAND));
+        self.recent.push_back((floor.now, item.length / TICK));
+    }
+
+    pub fn begin_tick(&mut self, floor: &Floor) {
+        self.recent.retain(|(came, _)| *came + RECENT_TICKS >= floor.now);
+        let (work, fleet_time) = (
+            self.recent.iter().map(|(_, ticks)| ticks).sum::<i64>(),
+            i64::from(RECENT_TICKS) * floor.robots.len() as i64,
+        );
+        let rush = self.recent.len() >= RUSH_TASKS && 100 * work >= RUSH_PERCENT * fleet_time;
+        self.waits.resize(floor.robots.len(), Wait::default());
+        for (wait, robot) in self.waits.iter_mut().zip(&floor.robots) {
+            if robot.task.is_some() {
+                *wait = Wait { idle_since: Some(floor.now), ..Wait::default() };
+            } else if rush && robot.node == robot.haven {
+                wait.idle_since = Some(floor.now);
+            }
+        }
+    }
+
+    /// Since when a robot that has just become free, or whose wait must be renewed, is due a review.
+    pub fn due_since(&self, robot: RobotId, now: Tick) -> Option<Tick> {
+        let wait = &self.waits[robot.index()];
+        (wait.idle_since.is_some() && wait.review_at <= now).then_some(wait.review_at)
+    }
+
+    pub fn has_spot(&self, robot: RobotId) -> bool {
+        self.waits[robot.index()].spot.is_some()
+    }
+
+    /// Decides where the robot waits next, or that it goes home.
+    pub fn review(&mut self, floor: &Floor, agenda: &Agenda, robot: RobotId) {
+        let steady = self.recent.len() >= STEADY_TASKS && !floor.obstacles.any();
+        let idle_since =
+            self.waits[robot.index()].idle_since.filter(|&since| steady && floor.now <= since + LONGEST_WAIT);
+        let spot = idle_since.and_then(|_| self.best_spot(floor, agenda, robot));
+        let review_at = floor.now + REVIEW_TICKS;
+        self.waits[robot.index()] = Wait { idle_since: idle_since.filter(|_| spot.is_some()), spot, review_at };
+    }
+
+    /// The way to the robot's spot, and a wait there that lasts until after the next review.
+    pub fn leg(&self, robot: RobotId, from: NodeId, ready: Tick) -> Option<Leg> {
+        let wait = &self.waits[robot.index()];
+        let spot = wait.spot.clone()?;
+        let dwell = (wait.review_at + 1).since(ready + spot.row.from(from));
+        Some(Leg { goal: spot.node, row: spot.row, is_stop: false, dwell })
+    }
+
+    fn best_spot(&mut self, floor: &Floor, agenda: &Agenda, robot: RobotId) -> Option<Place> {
+        let here = floor.route(robot).anchor()?.node;
+        let mut near: Vec<_> = self.demand.iter().map(|place| place.row.from(here)).zip(0..).collect();
+        keep_least(&mut near, NEAR_PICKUPS);
+        let near: Vec<Place> = near.into_iter().map(|(_, index)| self.demand[index].clone()).collect();
+        let centre = &near.first()?.row;
+        // Where and how soon each other robot will be waiting for work.
+        let rival = |other: RobotId| {
+            let (queue, spot) = (agenda.queue(other), &self.waits[other.index()].spot);
+            let free = queue.slots.last().filter(|_| queue.open && other != robot)?;
+            let (node, ticks) = spot.as_ref().map_or((free.node, (free.time / TICK) as u32), |spot| (spot.node, 0));
+            Some((centre.from(node).saturating_add(ticks), node, ticks))
+        };
+        let mut rivals: Vec<_> = floor.robot_ids().filter_map(rival).collect();
+        keep_least(&mut rivals, NEAR_ROBOTS);
+        let served_in = |place: &Place| {
+            rivals
+                .iter()
+                .map(|&(_, node, ticks)| place.row.from(node).saturating_add(ticks))
+                .fold(Row::NO_WAY, u32::min)
+        };
+        let without: Vec<u32> = near.iter().map(served_in).collect();
+        let worth = |spot: &Place| {
+            let saved: u32 =
+                near.iter().zip(&without).map(|(place, ticks)| ticks.saturating_sub(place.row.from(spot.node))).sum();
+            i64::from(saved) * 100 / (i64::from(spot.row.from(here)) + HALVING_TICKS)
+        };
+        let usable: Vec<_> = near
+            .iter()
+            .filter(|spot| floor.access.is_public(spot.node) && self.is_out_of_the_way(floor, spot.node))
+            .collect();
+        let (worth, best) = usable.into_iter().map(|spot| (worth(spot), spot)).rev().max_by_key(|(worth, _)| *worth)?;
+        (worth > 0).then(|| best.clone())
+    }
+
+    fn is_out_of_the_way(&mut self, floor: &Floor, node: NodeId) -> bool {
+        let graph = &floor.layout.graph;
+        self.out_of_the_way.resize(graph.node_count(), None);
+        *self.out_of_the_way[node.index()].get_or_insert_with(|| {
+            let exits = graph.lanes_from(node);
+            let slowest_exit = exits.iter().map(|lane| lane.ticks).max().unwrap_or(0);
+            graph.lanes(node, Direction::Backward).iter().all(|entry| {
+                let limit = DETOUR_FACTOR * (entry.ticks + slowest_exit);
+                let passable = |other| other != node && floor.support.contains(other);
+                let around =
+                    self.sweep.run_while(graph, &[entry.node], Direction::Forward, passable, |_, ticks| ticks < limit);
+                let mut onward = exits.iter().filter(|exit| floor.support.contains(exit.node));
+                !floor.support.contains(entry.node) || onward.all(|exit| around[exit.node.index()] <= limit)
+            })
+        })
+    }
+}

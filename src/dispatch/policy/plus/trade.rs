@@ -1,0 +1,62 @@
+//! Trading a task for one that the traffic suits better.
+//!
+//! The agenda reckons with an empty floor. In single lanes the wait for a gap counts for more than
+//! the distance, and only a search shows which task can join a convoy that is about to leave.
+
+use fastrand::Rng;
+
+use super::agenda::{Agenda, Hold, Item, TICK};
+use super::lateness::delay;
+use crate::dispatch::floor::Floor;
+use crate::layout::RobotId;
+use crate::routing::Query;
+
+/// Ticks that a trade must gain, since it upsets the agenda.
+const MARGIN: i64 = 4;
+/// How much of a task's own length counts against it. It must be driven some time, so not all.
+const LENGTH_PERCENT: i64 = 30;
+/// Ticks of chance in the choice of the task to try.
+const BLUR: i64 = 8;
+
+/// Tries one other task for a robot that has not reached its pickup. Returns whether it took it.
+pub fn trade(floor: &mut Floor, agenda: &mut Agenda, robot: RobotId, rng: &mut Rng) -> bool {
+    let late = TICK * (i64::from(delay(floor, robot)) - MARGIN);
+    let is_current = |item: &&Item| {
+        Some(item.key) == floor.robot(robot).task && item.hold != Hold::Pinned && !floor.is_committed(robot)
+    };
+    let Some(current) = agenda.queue(robot).items.first().filter(is_current).filter(|_| late > 0) else { return false };
+    let query = floor.query(robot, &[]);
+    let burden = |item: &Item| item.travel_from(query.start) + item.length * LENGTH_PERCENT / 100;
+    let limit = burden(current) + late;
+    floor.other_work += agenda.queues.iter().map(|queue| queue.slots.len() as u64).sum::<u64>() / 16;
+    let queued = agenda.queues.iter().enumerate().flat_map(|(owner, queue)| {
+        queue.items.iter().enumerate().skip(1).map(move |(place, item)| (owner, place, item))
+    });
+    let promising = queued.filter(|(.., item)| burden(item) < limit && item.allows(robot.index()));
+    let Some((owner, place, item)) = promising.min_by_key(|(.., item)| burden(item) + rng.i64(0..=TICK * BLUR)) else {
+        return false;
+    };
+    let Some(spec) = floor.tasks.get(item.key).filter(|task| task.robot.is_none()).map(|task| task.spec.clone()) else {
+        return false;
+    };
+
+    let allowed = (item.travel_from(query.start) + item.length + limit - burden(item) - 1) / TICK;
+    let legs = floor.legs(robot, &spec.stops);
+    let Some(tail) = floor.run_search(&Query {
+        greedy: true,
+        timed_deadline: query.ready + allowed as u32,
+        ..floor.query(robot, &legs)
+    }) else {
+        return false;
+    };
+    let mut taken = agenda.take(owner, place);
+    floor.reassign(&[(robot, Some(taken.key))]);
+    floor.commit(robot, tail);
+    taken.hold = Hold::Traded;
+    taken.note_handover();
+    agenda.queues[robot.index()].current = Some(taken.key);
+    let given_up = Item { hold: Hold::None, ..agenda.take(robot.index(), 0) };
+    agenda.put(robot.index(), 0, taken);
+    agenda.insert(given_up).unwrap_or_else(|item| agenda.put(robot.index(), 1, item));
+    true
+}
