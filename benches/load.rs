@@ -13,7 +13,7 @@ use haven_dispatch::proto::TaskSpec;
 
 const ROBOTS: usize = 1_000;
 const WARM_UP: Duration = Duration::from_secs(20);
-const MEASURED: Duration = Duration::from_secs(30);
+const MEASURED: Duration = Duration::from_secs(40);
 const SUBMITTERS: u64 = 64;
 const SUBMITTING: Duration = Duration::from_secs(10);
 
@@ -86,6 +86,8 @@ async fn main() -> Result<()> {
     let client = Client::connect(&service.address).await?;
     let stations: Vec<_> =
         client.layout().await?.nodes.into_iter().filter(|node| node.endpoint.is_some()).map(|node| node.id).collect();
+    submit_flat_out(&Service::start()?.address, &stations).await?;
+
     let fleet = SimulatedFleet::new(&client).robots_per_stream(1).start().await?;
     let mut rng = Rng::with_seed(0);
     client.submit((0..3 * ROBOTS).map(|_| random_task(&stations, &mut rng)).collect()).await?;
@@ -98,6 +100,7 @@ async fn main() -> Result<()> {
 
     fleet.forget_latencies();
     let moves = fleet.tally().moves;
+    print!("while they drive, ");
     submit_flat_out(&service.address, &stations).await?;
     print_driving("the same during those submissions", &fleet, moves, SUBMITTING)?;
     println!("peak memory of the service: {} MiB", support::peak_mib(service.process.id()));

@@ -41,8 +41,7 @@ impl Engine {
         floor.now = now;
         floor.robot_ids().for_each(|robot| floor.watch_over(robot));
         let disturbed = floor.disturbed;
-        let late = floor.robot_ids().any(|robot| floor.route(robot).is_late(now));
-        if disturbed || late || floor.drifted || floor.obstacles.any() {
+        if disturbed || floor.is_due_retiming() {
             floor.retime();
         }
         floor.grants_due = true;

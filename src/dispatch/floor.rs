@@ -10,6 +10,9 @@ use super::{Alert, AlertKind, Effects, Mode, Options, Policy, Task, TaskKey};
 use crate::layout::{Distances, Layout, NodeId, RobotId, Site, Support};
 use crate::routing::{Access, Route, Schedule, Search, Tail, Tick, Visit};
 
+/// About a millisecond of work.
+const VISITS_RETIMED_PER_TICK: usize = 6_000;
+
 #[derive(Debug)]
 pub struct Floor {
     pub layout: Arc<Layout>,
@@ -33,6 +36,7 @@ pub struct Floor {
     pub halted: Vec<bool>,
     /// Some robot is off its planned times. Order alone keeps that safe, so it waits for the next tick.
     pub drifted: bool,
+    retimed: Tick,
     /// What is halted or barred has changed. The times must follow before the next search.
     pub disturbed: bool,
     /// Routes have changed, so any robot may have become first in line.
@@ -64,6 +68,7 @@ impl Floor {
             last_event: 0,
             halted: vec![false; site.berths.len()],
             drifted: false,
+            retimed: Tick::ZERO,
             disturbed: false,
             grants_due: false,
             options,
@@ -183,11 +188,21 @@ impl Floor {
         self.route(first).held().iter().any(|visit| visit.node == node).then_some(first)
     }
 
+    /// Whether the times are off, and may be shifted now. In realtime no report is answered meanwhile,
+    /// so a very large plan is shifted only every few ticks. Safety rests on its order, not its times.
+    pub fn is_due_retiming(&self) -> bool {
+        let routes = || self.robot_ids().map(|robot| self.route(robot));
+        let visits = || routes().map(|route| route.visits.len()).sum::<usize>();
+        let rested = self.options.mode == Mode::Lockstep
+            || self.now.since(self.retimed) as usize >= visits() / VISITS_RETIMED_PER_TICK;
+        rested && (self.drifted || self.obstacles.any() || routes().any(|route| route.is_late(self.now)))
+    }
+
     /// Shifts the planned times to the truth.
     pub fn retime(&mut self) {
         let changed = self.schedule.retime(&self.layout.graph, &self.access, &self.halted, self.now);
         self.effects.changed_robots.extend(changed);
-        (self.drifted, self.disturbed) = (false, false);
+        (self.drifted, self.disturbed, self.retimed) = (false, false, self.now);
         self.survey_obstacles();
     }
 }

@@ -5,7 +5,7 @@ use crate::routing::Clearance;
 pub const DEFAULT_EFFORT: u32 = 10;
 pub const MAX_EFFORT: u32 = 1_000;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Policy {
     #[default]
     SharpPlus,

@@ -41,17 +41,9 @@ impl Floor {
     /// A search from the robot's anchor to its Haven, which makes the last stop as early as it can be.
     pub fn query<'a>(&self, robot: RobotId, legs: &'a [Leg]) -> Query<'a> {
         let route = self.route(robot);
-        Query {
-            robot,
-            start: route.anchor().map_or(self.robot(robot).node, |anchor| anchor.node),
-            ready: route.ready(self.now),
-            legs,
-            timed_legs: legs.iter().rposition(|leg| leg.is_stop).map_or(legs.len(), |last| last + 1),
-            timed_deadline: Tick::NEVER,
-            greedy: false,
-            parks: true,
-            deadline: self.now.foreseeable(),
-        }
+        let start = route.anchor().map_or(self.robot(robot).node, |anchor| anchor.node);
+        let timed_legs = legs.iter().rposition(|leg| leg.is_stop).map_or(legs.len(), |last| last + 1);
+        Query { timed_legs, deadline: self.now.foreseeable(), ..Query::new(robot, start, route.ready(self.now), legs) }
     }
 
     pub fn run_search(&mut self, query: &Query) -> Option<Tail> {

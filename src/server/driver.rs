@@ -17,7 +17,10 @@ use crate::dispatch::{Mode, StreamId};
 use crate::store::StoreError;
 
 /// How long planning or calls may keep a report waiting.
-const SLICE: Duration = Duration::from_millis(2);
+const SLICE: Duration = Duration::from_millis(1);
+/// Planning gives up its turn while more reports than this are waiting, but not for ever.
+const RUSH_OF_REPORTS: usize = 16;
+const MOST_YIELDS: u32 = 4;
 /// Between prunings, and between attempts to come back from an outage.
 const CHORE_INTERVAL: Duration = Duration::from_millis(500);
 
@@ -57,9 +60,13 @@ impl Driver {
     }
 
     pub async fn run(mut self, mut traffic: Receiver<Traffic>, mut jobs: Receiver<Job>, stopping: CancellationToken) {
+        let mut yielded = 0;
         while !stopping.is_cancelled() {
             if self.planning {
-                self.plan();
+                yielded = if traffic.len() > RUSH_OF_REPORTS && yielded < MOST_YIELDS { yielded + 1 } else { 0 };
+                if yielded == 0 {
+                    self.plan();
+                }
             } else if self.next_alarm() > Instant::now() {
                 tokio::select! {
                     biased;

@@ -23,7 +23,8 @@ pub const MIGRATIONS: &[&str] = &["
         record TEXT NOT NULL,
         checksum INTEGER NOT NULL
     );
-    CREATE TABLE robots (name TEXT PRIMARY KEY, record TEXT NOT NULL, checksum INTEGER NOT NULL);
+    -- A changed robot gets a new row at the end, so that a commit touches few pages.
+    CREATE TABLE robots (number INTEGER PRIMARY KEY, record TEXT NOT NULL, checksum INTEGER NOT NULL);
     CREATE TABLE routes (name TEXT PRIMARY KEY, record TEXT NOT NULL, checksum INTEGER NOT NULL);
     CREATE TABLE meta (name TEXT PRIMARY KEY, record TEXT NOT NULL, checksum INTEGER NOT NULL);
 "];

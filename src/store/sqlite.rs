@@ -1,5 +1,6 @@
 //! The embedded store: one SQLite file in write-ahead mode, synced on every commit.
 
+use std::collections::HashMap;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -13,7 +14,7 @@ use serde::de::DeserializeOwned;
 use super::rows::{seal, unseal};
 use super::{Commit, Reader, Result, Store, StoreError, Stored, schema};
 use crate::dispatch::TaskKey;
-use crate::dispatch::record::{Saved, TaskRecord};
+use crate::dispatch::record::{Name, RobotRecord, Saved, TaskRecord};
 
 const FILE_NAME: &str = "haven.sqlite";
 /// Events dropped at a time: about a millisecond of work.
@@ -22,6 +23,8 @@ const PAGE_BYTES: u64 = 4096;
 
 pub struct Sqlite {
     writer: Arc<Shared>,
+    /// By name, the number of each robot's row.
+    robot_rows: HashMap<Name, i64>,
     /// `None` in memory, where readers share the writer's connection.
     path: Option<PathBuf>,
     /// The system releases this lock however the process ends.
@@ -54,13 +57,18 @@ impl Sqlite {
         connection.pragma_update(None, "journal_size_limit", 64 << 20)?;
         connection.pragma_update(None, "max_page_count", (max_bytes / PAGE_BYTES).clamp(1, 1 << 31) as i64)?;
         schema::migrate(&mut connection, schema::MIGRATIONS)?;
-        Ok(Self { writer: Arc::new(Shared(connection.into())), path: Some(path), _lock: Some(lock) })
+        Ok(Self {
+            writer: Arc::new(Shared(connection.into())),
+            robot_rows: HashMap::new(),
+            path: Some(path),
+            _lock: Some(lock),
+        })
     }
 
     pub fn in_memory() -> Result<Self> {
         let mut connection = Connection::open_in_memory()?;
         schema::create(&mut connection)?;
-        Ok(Self { writer: Arc::new(Shared(connection.into())), path: None, _lock: None })
+        Ok(Self { writer: Arc::new(Shared(connection.into())), robot_rows: HashMap::new(), path: None, _lock: None })
     }
 }
 
@@ -87,9 +95,12 @@ impl Store for Sqlite {
         let shared = &self.writer;
         let meta = "SELECT record, checksum FROM meta WHERE name = ?";
         let counters = shared.records(meta, ["counters"])?.pop();
+        let numbered = |row: &rusqlite::Row| Ok((record::<RobotRecord>(row)?, row.get::<_, i64>(2)?));
+        let robots = shared.rows("SELECT record, checksum, number FROM robots", [], numbered)?;
+        self.robot_rows = robots.iter().map(|(robot, row)| (robot.name.clone(), *row)).collect();
         let saved = Saved {
             open_tasks: shared.records("SELECT record, checksum FROM tasks WHERE finished_by IS NULL", [])?,
-            robots: shared.records("SELECT record, checksum FROM robots", [])?,
+            robots: robots.into_iter().map(|(robot, _)| robot).collect(),
             routes: shared.records("SELECT record, checksum FROM routes", [])?,
             counters: counters.clone().unwrap_or_default(),
         };
@@ -109,11 +120,16 @@ impl Store for Sqlite {
             transaction.execute_batch("DELETE FROM robots; DELETE FROM routes")?;
         }
         write_events(&transaction, &facts.events, milliseconds(commit.at))?;
-        write_named(&transaction, "robots", facts.robots.iter().map(|robot| (&*robot.name, robot)))?;
+        let known_rows = Some(&self.robot_rows).filter(|_| !commit.wipe && !facts.whole_fleet);
+        let new_rows = write_robots(&transaction, &facts.robots, known_rows)?;
         write_named(&transaction, "routes", facts.routes.iter().map(|route| (&*route.robot, route)))?;
         write_named(&transaction, "meta", [("counters", &facts.counters)])?;
         write_named(&transaction, "meta", commit.step_answer.map(|answer| ("step_answer", answer)))?;
         transaction.commit()?;
+        if known_rows.is_none() {
+            self.robot_rows.clear();
+        }
+        self.robot_rows.extend(new_rows);
         connection.set_db_config(NO_CHECKPOINT_ON_CLOSE, false)?;
         Ok(())
     }
@@ -158,6 +174,23 @@ fn write_events(connection: &Connection, events: &[(u64, TaskRecord)], at: i64) 
         task.execute(params![signed(record.key.0), &*record.spec.id, finished_by, sealed.json, sealed.checksum])?;
     }
     Ok(())
+}
+
+/// Returns each robot's new row.
+fn write_robots(
+    connection: &Connection,
+    robots: &[RobotRecord],
+    rows: Option<&HashMap<Name, i64>>,
+) -> Result<Vec<(Name, i64)>> {
+    let mut insert = connection.prepare_cached("INSERT INTO robots (record, checksum) VALUES (?, ?)")?;
+    let mut delete = connection.prepare_cached("DELETE FROM robots WHERE number = ?")?;
+    let write = |robot: &RobotRecord| {
+        let sealed = seal(robot)?;
+        let row = insert.insert(params![sealed.json, sealed.checksum])?;
+        rows.and_then(|rows| rows.get(&robot.name)).map(|old| delete.execute([old])).transpose()?;
+        Ok((robot.name.clone(), row))
+    };
+    robots.iter().map(write).collect()
 }
 
 fn write_named<'a, T: Serialize>(

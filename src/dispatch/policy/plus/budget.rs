@@ -32,7 +32,7 @@ impl Budget {
         Self {
             intake: (60_000.0 * required) as u64,
             routing: (170_000.0 * required) as u64,
-            polish: effort * (600 + 30 * robots).min((24_000.0 * speed.powi(2)) as u64),
+            polish: effort * (600 + 25 * robots + 1_500 * robots.min(30) / 30).min((24_000.0 * speed.powi(2)) as u64),
             reviews: effort as usize,
             effort,
             robots,
@@ -43,6 +43,6 @@ impl Budget {
     /// For improving an agenda of this size, in the units of `Exchange::work`.
     pub fn exchange(&self, items: usize) -> u64 {
         let most = (150_000.0 * self.speed.powi(3)) as u64;
-        self.effort * (7_000 + (items as u64 * self.robots.pow(2).min(20_000) / 150).min(most))
+        self.effort * ((230 * self.robots).min(7_000) + (items as u64 * self.robots.pow(2).min(20_000) / 150).min(most))
     }
 }

@@ -1,0 +1,60 @@
+//! The SHARP paper's TP-SIPP-home-return: TP-home-return with SIPP in place of cooperative A*.
+
+use super::backlog::Backlog;
+use super::token::PathPlanner;
+use super::tours::Tour;
+use crate::layout::{NodeId, RobotId, Site};
+use crate::routing::{Access, Clearance, Effort, Leg, Query, Route, Schedule, Search, Surroundings, Tick, Visit};
+
+pub struct SippToken {
+    schedule: Schedule,
+    search: Search,
+    /// Bars nothing: only the token keeps robots out of each other's homes.
+    access: Access,
+}
+
+impl SippToken {
+    pub fn new(site: &Site) -> Self {
+        let nodes = site.layout.graph.node_count();
+        let mut schedule = Schedule::new(nodes, site.berths.len(), Clearance::Zero);
+        for (robot, berth) in (0..).zip(&site.berths) {
+            schedule.reset(
+                RobotId(robot),
+                Route { visits: vec![Visit::at(berth.haven, Tick::ZERO)].into(), ..Route::default() },
+            );
+        }
+        Self { schedule, search: Search::new(nodes), access: Access::new(nodes) }
+    }
+}
+
+impl PathPlanner for SippToken {
+    fn reserve(
+        &mut self,
+        backlog: &mut Backlog,
+        robot: RobotId,
+        from: NodeId,
+        now: usize,
+        goals: &[NodeId],
+    ) -> Option<Tour> {
+        let around =
+            Surroundings { graph: backlog.graph, table: self.schedule.table(), access: &self.access, firm_until: None };
+        let (now, mut tour) = (Tick(now as u64), Tour::default());
+        let mut visits = vec![Visit::at(from, now)];
+        for (number, &goal) in (1..).zip(goals) {
+            let (joint, legs) = (visits.pop()?, [Leg { goal, row: backlog.row(goal), is_stop: false, dwell: 0 }]);
+            let query = Query { parks: number == goals.len(), ..Query::new(robot, joint.node, joint.arrive, &legs) };
+            visits.extend(self.search.run(around, &query)?);
+            tour.arrivals.push(visits.last()?.arrive.since(now) as usize);
+        }
+        for visit in &visits {
+            let stay = if visit.depart == Tick::NEVER { 0 } else { visit.depart.since(visit.arrive) };
+            tour.nodes.extend(std::iter::repeat_n(visit.node, stay as usize + 1));
+        }
+        self.schedule.reset(robot, Route { visits: visits.into(), ..Route::default() });
+        Some(tour)
+    }
+
+    fn effort(&self) -> Effort {
+        self.search.effort
+    }
+}

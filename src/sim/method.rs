@@ -1,0 +1,52 @@
+//! Anything that can be simulated: a policy of the engine, or a baseline.
+
+use anyhow::Result;
+
+use super::baselines::Baseline;
+use super::dispatcher::Dispatcher;
+use crate::dispatch::{Engine, Options, Policy};
+use crate::layout::Site;
+use crate::routing::Clearance;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Method {
+    Baseline(Baseline),
+    Policy(Policy),
+}
+
+impl Method {
+    pub fn all() -> impl Iterator<Item = Method> {
+        Policy::ALL.into_iter().map(Method::Policy).chain(Baseline::ALL.map(Method::Baseline))
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Method::Baseline(baseline) => baseline.name(),
+            Method::Policy(policy) => policy.name(),
+        }
+    }
+
+    pub fn has_havens(self) -> bool {
+        matches!(self, Method::Policy(_))
+    }
+
+    pub fn start(self, site: &Site, clearance: Clearance, effort: u32, seed: u64) -> Result<Box<dyn Dispatcher + '_>> {
+        match self {
+            Method::Baseline(baseline) => baseline.start(site, seed),
+            Method::Policy(policy) => {
+                Ok(Box::new(Engine::new(site, Options { clearance, effort, ..Options::lockstep(policy) })))
+            }
+        }
+    }
+}
+
+impl std::str::FromStr for Method {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        let names = || Self::all().map(Method::name).collect::<Vec<_>>().join(", ");
+        Self::all()
+            .find(|method| method.name() == name)
+            .ok_or_else(|| format!("there is no policy {name:?}; choose from {}", names()))
+    }
+}

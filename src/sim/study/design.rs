@@ -1,0 +1,241 @@
+//! Which runs a study makes.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::dispatch::{MAX_EFFORT, Policy};
+use crate::layout::{Direction, Layout, Site, Sweep, builtin, draw_havens};
+use crate::sim::baselines::Baseline;
+use crate::sim::files;
+use crate::sim::method::Method;
+use crate::sim::run::StopRules;
+use crate::sim::workload::{PAPER_RELEASE_TICKS, Workload};
+
+pub const SHARP: Method = Method::Policy(Policy::Sharp);
+pub const PLUS: Method = Method::Policy(Policy::SharpPlus);
+pub const NO_OVERWRITE: Method = Method::Policy(Policy::SharpNoOverwrite);
+pub const TP: Method = Method::Baseline(Baseline::Tp);
+pub const TP_HOME: Method = Method::Baseline(Baseline::TpHomeReturn);
+pub const TP_SIPP_HOME: Method = Method::Baseline(Baseline::TpSippHomeReturn);
+pub const SWEPT: [Method; 5] =
+    [TP, Method::Baseline(Baseline::Pibt), Method::Baseline(Baseline::PibttpTa), SHARP, PLUS];
+pub const HOME_RETURN: [Method; 5] = [TP, TP_HOME, TP_SIPP_HOME, SHARP, PLUS];
+/// The fleet of the paper's tables.
+pub const PAIRED_ROBOTS: usize = 30;
+
+const MOST_RUNS: u64 = 5_000_000;
+/// Values along one axis of the heat map.
+const MOST_STEPS: usize = 12;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Preset {
+    Quick,
+    Full,
+}
+
+/// What the user has chosen. The preset gives the rest.
+#[derive(Debug, Default)]
+pub struct Overrides {
+    pub layout: Option<PathBuf>,
+    pub robots: Vec<usize>,
+    pub rates: Vec<f64>,
+    pub seeds: Option<u64>,
+    pub plus_seeds: Option<u64>,
+    pub effort: u32,
+}
+
+#[derive(Debug)]
+pub struct Floor {
+    pub name: String,
+    pub layout: Arc<Layout>,
+}
+
+#[derive(Debug)]
+pub struct Design {
+    pub floors: Vec<Floor>,
+    pub fleets: Vec<usize>,
+    pub rates: Vec<f64>,
+    pub seeds: u64,
+    pub plus_seeds: u64,
+    /// Seeds for the paper's tables, for the other methods and for `sharp-plus`. Zero on the user's layout.
+    pub paired_seeds: (u64, u64),
+    pub release_ticks: u64,
+    pub effort: u32,
+    /// On the user's layout: the mean ticks from a pickup to its delivery, on an empty floor.
+    pub mean_trip: Option<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
+pub struct Trial {
+    pub seed: u64,
+    pub floor: usize,
+    pub robots: usize,
+    pub rate: f64,
+    pub method: Method,
+}
+
+impl Design {
+    pub fn new(preset: Preset, chosen: Overrides) -> Result<Self> {
+        ensure!(chosen.effort <= MAX_EFFORT, "effort must be from 0 to {MAX_EFFORT}");
+        let (steps, seeds, plus_seeds, paired_seeds) =
+            if preset == Preset::Full { (6, 100, 100, (30, 30)) } else { (3, 5, 1, (5, 1)) };
+        let seeds = chosen.seeds.unwrap_or(seeds);
+        let plus_seeds = chosen.plus_seeds.unwrap_or(plus_seeds).min(seeds);
+        ensure!(plus_seeds > 0, "a study needs at least one seed");
+        let floor = |name: &str| {
+            Ok(Floor { name: name.into(), layout: Arc::new(builtin::layout(name).context("a layout is missing")?) })
+        };
+        let mut design = Self {
+            floors: builtin::names().into_iter().map(floor).collect::<Result<_>>()?,
+            fleets: (1..=steps).map(|step| PAIRED_ROBOTS * step / steps).collect(),
+            rates: (1..=steps).map(|step| (3 * step) as f64 / steps as f64).collect(),
+            paired_seeds: (paired_seeds.0.min(seeds), paired_seeds.1.min(seeds)),
+            release_ticks: PAPER_RELEASE_TICKS,
+            effort: chosen.effort,
+            mean_trip: None,
+            seeds,
+            plus_seeds,
+        };
+        if let Some(file) = &chosen.layout {
+            design.fit_to(file, steps, chosen.robots.iter().max().copied())?;
+        }
+        if !chosen.robots.is_empty() {
+            design.fleets = chosen.robots;
+        }
+        if !chosen.rates.is_empty() {
+            design.rates = chosen.rates;
+        }
+        design.checked()
+    }
+
+    /// Chooses fleets that fit on the user's layout, and rates up to what the largest could do.
+    fn fit_to(&mut self, file: &std::path::Path, rate_steps: usize, largest: Option<usize>) -> Result<()> {
+        const FLEET_STEPS: usize = 6;
+        const LARGEST_UNASKED: usize = 60;
+        let layout = files::layout(file)?;
+        let room = if layout.haven_candidates.is_empty() {
+            layout.graph.node_count() / 10
+        } else {
+            layout.haven_candidates.len()
+        };
+        let that_fit = |count| draw_havens(&layout, count, 0).map_or_else(|error| error.placed, |havens| havens.len());
+        let largest = largest.unwrap_or_else(|| that_fit(room.min(LARGEST_UNASKED)).max(1));
+        let trip = mean_trip(&files::site(file, Some(largest), 0)?)?;
+        self.fleets = (1..=FLEET_STEPS).map(|step| (largest * step).div_ceil(FLEET_STEPS)).collect();
+        // A robot spends about a third of a trip on getting to the next.
+        let rate = |step| format!("{:.1e}", largest as f64 / (1.5 * trip) * step as f64 / rate_steps as f64).parse();
+        self.rates = (1..=rate_steps).map(rate).collect::<Result<_, _>>()?;
+        // Long enough for a queue to grow if the fleet is too small.
+        self.release_ticks = PAPER_RELEASE_TICKS.max((12.0 * trip) as u64);
+        // The name goes into CSV, SVG and HTML, where it must stay plain text.
+        let stem = file
+            .file_stem()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .replace(|letter: char| !letter.is_alphanumeric(), "-");
+        let name = Some(stem.trim_matches('-')).filter(|name| !name.is_empty()).unwrap_or("layout").into();
+        (self.floors, self.paired_seeds, self.mean_trip) = (vec![Floor { name, layout }], (0, 0), Some(trip));
+        Ok(())
+    }
+
+    fn checked(mut self) -> Result<Self> {
+        self.fleets.sort_unstable();
+        self.fleets.dedup();
+        self.rates.sort_by(f64::total_cmp);
+        self.rates.dedup();
+        ensure!(
+            self.fleets.len().max(self.rates.len()) <= MOST_STEPS,
+            "a study takes at most {MOST_STEPS} fleet sizes and rates"
+        );
+        let cells = (self.floors.len() * self.fleets.len() * self.rates.len() * SWEPT.len()) as u64;
+        ensure!(cells.saturating_mul(self.seeds) <= MOST_RUNS, "a study makes at most {MOST_RUNS} runs");
+        for (floor, &robots) in
+            self.floors.iter().flat_map(|floor| self.fleets.iter().map(move |robots| (floor, robots)))
+        {
+            let havens = files::havens(&floor.layout, Some(robots), 0).with_context(|| floor.name.clone())?;
+            let site = Site::with_havens(floor.layout.clone(), &havens)?;
+            self.rates.iter().try_for_each(|&rate| Workload::drawn(&site, rate, 0, 0).map(drop))?;
+        }
+        Ok(self)
+    }
+
+    /// The paper's, stretched with the time over which tasks are released.
+    pub fn stop_rules(&self) -> StopRules {
+        let stretched = |ticks: u64| ticks * self.release_ticks / PAPER_RELEASE_TICKS;
+        StopRules { last_tick: stretched(StopRules::PAPER.last_tick), stall: stretched(StopRules::PAPER.stall) }
+    }
+
+    /// The runs of one cell of the main sweep.
+    pub fn swept(&self, floor: usize, robots: usize, rate: f64, method: Method) -> Vec<Trial> {
+        let seeds = if method == PLUS { self.plus_seeds } else { self.seeds };
+        (0..seeds).map(|seed| Trial { seed, floor, robots, rate, method }).collect()
+    }
+
+    /// The runs of one row of the paper's tables.
+    pub fn paired(&self, layout: &str, rate: f64, method: Method) -> Vec<Trial> {
+        let seeds = if method == PLUS { self.paired_seeds.1 } else { self.paired_seeds.0 };
+        let floor = self.floors.iter().position(|floor| floor.name == layout).unwrap_or(0);
+        (0..seeds).map(|seed| Trial { seed, floor, robots: PAIRED_ROBOTS, rate, method }).collect()
+    }
+
+    /// Each fleet size with each rate.
+    pub fn cells(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.fleets.iter().flat_map(|&robots| self.rates.iter().map(move |&rate| (robots, rate)))
+    }
+
+    /// Seed by seed, so that the runs of an interrupted study cover every cell.
+    pub fn trials(&self) -> Vec<Trial> {
+        let mut trials = self.paired("tree", 3.0, NO_OVERWRITE);
+        for (index, floor) in self.floors.iter().enumerate() {
+            trials.extend(
+                self.cells()
+                    .flat_map(|(robots, rate)| SWEPT.map(|method| self.swept(index, robots, rate, method)))
+                    .flatten(),
+            );
+            trials.extend([SHARP, PLUS].into_iter().flat_map(|method| self.paired(&floor.name, 3.0, method)));
+        }
+        for (layout, rate) in super::paper::HOME_RETURN_CASES {
+            trials.extend(HOME_RETURN.into_iter().flat_map(|method| self.paired(layout, rate, method)));
+        }
+        trials.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+        trials.dedup();
+        trials
+    }
+
+    /// Runs made under another fingerprint cannot be mixed with these.
+    pub fn fingerprint(&self) -> String {
+        let mut sum = crc32fast::Hasher::new();
+        for layout in self.floors.iter().map(|floor| &floor.layout) {
+            layout.graph.nodes().for_each(|node| sum.update(format!("{:?}", layout.graph.lanes_from(node)).as_bytes()));
+            sum.update(format!("{:?}{:?}", layout.endpoints, layout.haven_candidates).as_bytes());
+        }
+        let version = env!("CARGO_PKG_VERSION");
+        format!(
+            "version {version}, layouts {:08x}, effort {}, {} release ticks",
+            sum.finalize(),
+            self.effort,
+            self.release_ticks
+        )
+    }
+}
+
+fn mean_trip(site: &Site) -> Result<f64> {
+    const SOURCES: usize = 32;
+    let (nodes, mut sweep) = (site.task_nodes(), Sweep::default());
+    ensure!(nodes.len() >= 2, "drawing tasks needs two task nodes, and the layout has {}", nodes.len());
+    let mean_from = |&source| {
+        let ticks = sweep.run(&site.layout.graph, &[source], Direction::Forward, |node| site.support.contains(node));
+        nodes.iter().map(|node| f64::from(ticks[node.index()])).sum::<f64>() / (nodes.len() - 1) as f64
+    };
+    let means: Vec<f64> = nodes.iter().step_by(nodes.len().div_ceil(SOURCES)).map(mean_from).collect();
+    Ok(means.iter().sum::<f64>() / means.len() as f64)
+}
+
+impl fmt::Display for Trial {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} with {} robots, rate {} and seed {}", self.method.name(), self.robots, self.rate, self.seed)
+    }
+}

@@ -1,0 +1,98 @@
+//! The evaluation of the SHARP paper's section 5, on its layouts or on the user's.
+
+mod charts;
+mod design;
+mod heat_map;
+mod paper;
+mod report;
+mod results;
+mod statistics;
+mod tables;
+
+use std::fs;
+use std::path::Path;
+use std::sync::Mutex;
+
+use anyhow::{Context, Result, anyhow};
+use rayon::prelude::*;
+
+use design::Trial;
+pub use design::{Design, Overrides, Preset};
+use results::{Journal, Outcome, Results};
+
+use super::checker::Rules;
+use super::delays::Delays;
+use super::run::Run;
+use super::workload::Workload;
+use crate::layout::{Site, draw_havens};
+use crate::routing::Clearance;
+
+pub struct Study {
+    design: Design,
+    journal: Journal,
+    results: Results,
+}
+
+impl Study {
+    /// Takes over the runs that `directory` already holds, unless `fresh`.
+    pub fn open(design: Design, directory: &Path, fresh: bool) -> Result<Self> {
+        let (journal, results) = Journal::open(directory, &design.fingerprint(), fresh)?;
+        Ok(Self { design, journal, results })
+    }
+
+    /// How many runs are done, of how many.
+    pub fn progress(&self) -> (usize, usize) {
+        let trials = self.design.trials();
+        (trials.len() - self.missing().len(), trials.len())
+    }
+
+    fn missing(&self) -> Vec<Trial> {
+        let mut trials = self.design.trials();
+        trials.retain(|trial| self.results.get(&self.design.floors[trial.floor].name, trial).is_none());
+        trials
+    }
+
+    /// Makes the missing runs on all cores, and calls `done` after each.
+    pub fn run(&mut self, done: impl Fn() + Sync) -> Result<()> {
+        let (missing, design) = (self.missing(), &self.design);
+        let shared = Mutex::new((&mut self.journal, &mut self.results));
+        missing.into_iter().par_bridge().try_for_each(|trial| {
+            let outcome = run_trial(design, &trial)
+                .with_context(|| format!("{} on {}", trial, design.floors[trial.floor].name))?;
+            let (journal, results) = &mut *shared.lock().map_err(|_| anyhow!("another run has failed"))?;
+            journal.append(&outcome)?;
+            results.insert(outcome);
+            done();
+            Ok(())
+        })
+    }
+
+    /// Writes `report.html` and `heat-map.svg`, and returns the tables as Markdown.
+    pub fn report(&self, directory: &Path) -> Result<String> {
+        let (design, results) = (&self.design, &self.results);
+        let (tables, heat_map) = (tables::all(design, results), heat_map::draw(design, results)?);
+        let page = report::page(design, &heat_map, &charts::all(design, results)?, &tables);
+        for (name, text) in [("report.html", &page), ("heat-map.svg", &heat_map)] {
+            let file = directory.join(name);
+            fs::write(&file, text).with_context(|| format!("cannot write {}", file.display()))?;
+        }
+        Ok(tables.iter().map(report::markdown).collect::<Vec<_>>().join("\n\n"))
+    }
+}
+
+/// The Havens and tasks depend on the seed and not on the method, so every method gets the same instance.
+fn run_trial(design: &Design, trial: &Trial) -> Result<Outcome> {
+    let floor = &design.floors[trial.floor];
+    let site = Site::with_havens(floor.layout.clone(), &draw_havens(&floor.layout, trial.robots, trial.seed)?)?;
+    let run = Run {
+        site: &site,
+        rules: Rules { clearance: 0, private_havens: trial.method.has_havens() },
+        stop: design.stop_rules(),
+        delays: Delays::new(0.0, 1, trial.robots, 0),
+        trace: None,
+        progress: &|_| (),
+    };
+    let workload = Workload::drawn(&site, trial.rate, design.release_ticks, trial.seed)?;
+    let summary = run.drive(&mut *trial.method.start(&site, Clearance::Zero, design.effort, trial.seed)?, workload)?;
+    Ok(Outcome::new(&floor.name, trial, &summary))
+}
