@@ -10,6 +10,7 @@ mod settings;
 mod simulate;
 mod sources;
 mod status;
+mod study;
 mod task;
 
 use std::io::{self, IsTerminal, Write};
@@ -37,6 +38,8 @@ enum Command {
     Simulate(simulate::Args),
     /// Check that a layout is Haven-Reachable
     Check(check::Args),
+    /// Compare the planners, on the layouts of the SHARP paper or on your own
+    Study(study::Args),
     /// Submit, inspect and cancel tasks on a running service
     Task(task::Args),
     /// Inspect and operate the robots of a running service
@@ -52,6 +55,7 @@ pub fn run_command_line() -> ExitCode {
         Command::Serve(args) => block_on(serve::run(args)),
         Command::Simulate(args) => simulate::run(args),
         Command::Check(args) => check::run(args),
+        Command::Study(args) => study::run(args),
         Command::Task(args) => block_on(task::run(args)),
         Command::Robot(args) => block_on(robot::run(args)),
         Command::Status(args) => block_on(status::run(args)),

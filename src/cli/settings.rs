@@ -93,7 +93,8 @@ pub struct EngineFlags {
     #[command(flatten)]
     #[serde(flatten)]
     fleet: FleetFlags,
-    /// sharp-plus, sharp or sharp-no-overwrite [default: sharp-plus]
+    /// sharp-plus, sharp or sharp-no-overwrite; to simulate also the baselines tp, tp-home-return,
+    /// tp-sipp-home-return, pibt and pibttp-ta [default: sharp-plus]
     #[arg(long, value_name = "NAME")]
     policy: Option<String>,
     /// How hard sharp-plus works on each tick, from 0 to 1000 [default: 10]

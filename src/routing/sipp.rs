@@ -43,6 +43,14 @@ pub struct Query<'a> {
     pub deadline: Tick,
 }
 
+impl<'a> Query<'a> {
+    /// The earliest way through all of the legs that can stay at the end, however late.
+    pub fn new(robot: RobotId, start: NodeId, ready: Tick, legs: &'a [Leg]) -> Self {
+        let (timed_deadline, deadline) = (Tick::NEVER, Tick::NEVER);
+        Self { robot, start, ready, legs, timed_legs: legs.len(), timed_deadline, greedy: false, parks: true, deadline }
+    }
+}
+
 /// What a search must keep clear of.
 #[derive(Debug, Clone, Copy)]
 pub struct Surroundings<'a> {

@@ -1,11 +1,14 @@
 //! Running a dispatcher in process: workloads, the simulator, and the checker of its traces.
 
+mod baselines;
 mod checker;
 mod delays;
 mod dispatcher;
 pub mod files;
+mod method;
 mod run;
 mod simulation;
+pub mod study;
 mod summary;
 mod task_file;
 #[cfg(test)]

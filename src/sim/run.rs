@@ -24,6 +24,10 @@ pub struct StopRules {
     pub stall: u64,
 }
 
+impl StopRules {
+    pub const PAPER: Self = Self { last_tick: 10_000, stall: 1_000 };
+}
+
 pub struct Run<'a> {
     pub site: &'a Site,
     pub rules: Rules,

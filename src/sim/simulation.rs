@@ -8,11 +8,12 @@ use anyhow::{Context, Result, anyhow, ensure};
 
 use super::checker::Rules;
 use super::delays::Delays;
+use super::method::Method;
 use super::run::{Run, StopRules};
 use super::trace::Trace;
 use super::workload::{PAPER_RELEASE_TICKS, Workload};
 use super::{Summary, files};
-use crate::dispatch::{DEFAULT_EFFORT, Engine, MAX_DWELL, MAX_EFFORT, Options, Policy};
+use crate::dispatch::{DEFAULT_EFFORT, MAX_DWELL, MAX_EFFORT, Policy};
 use crate::routing::Clearance;
 
 /// The policies always finish, so this only keeps a fault in them from running for ever.
@@ -88,7 +89,7 @@ impl Simulation {
         Self { seed, ..self }
     }
 
-    /// The policy, by its name on the command line.
+    /// The policy or baseline, by its name on the command line.
     pub fn policy(self, name: &str) -> Self {
         Self { policy: name.into(), ..self }
     }
@@ -128,7 +129,9 @@ impl Simulation {
         );
         ensure!(self.effort <= MAX_EFFORT, "effort must be from 0 to {MAX_EFFORT}");
         let clearance = Clearance::of(self.clearance).ok_or_else(|| anyhow!("the clearance must be 0 or 1"))?;
-        let policy: Policy = self.policy.parse().map_err(anyhow::Error::msg)?;
+        let method: Method = self.policy.parse().map_err(anyhow::Error::msg)?;
+        let in_step = clearance == Clearance::Zero && probability == 0.0;
+        ensure!(method.has_havens() || in_step, "the baseline {} needs clearance 0 and no delays", self.policy);
         let site = files::site(&self.layout, self.robots, self.seed)?;
         let workload = match &self.tasks {
             Tasks::File(path) => Workload::listed(files::orders(path, &site)?),
@@ -141,16 +144,17 @@ impl Simulation {
         let (mut trace, total) = (Trace::default(), workload.count);
         let run = Run {
             site: &site,
-            rules: Rules { clearance: self.clearance.into(), private_havens: true },
-            stop: POLICY_STOP_RULES,
+            rules: Rules { clearance: self.clearance.into(), private_havens: method.has_havens() },
+            stop: if method.has_havens() {
+                POLICY_STOP_RULES
+            } else {
+                StopRules { last_tick: u64::MAX, ..StopRules::PAPER }
+            },
             delays: Delays::new(probability, longest, site.berths.len(), self.seed),
             trace: trace_file.is_some().then_some(&mut trace),
             progress: &|delivered| progress(delivered, total),
         };
-        let summary = run.drive(
-            &mut Engine::new(&site, Options { clearance, effort: self.effort, ..Options::lockstep(policy) }),
-            workload,
-        )?;
+        let summary = run.drive(&mut *method.start(&site, clearance, self.effort, self.seed)?, workload)?;
         if let Some((file, path)) = trace_file {
             trace.write(&site, BufWriter::new(file)).with_context(|| cannot_write(path))?;
         }

@@ -5,14 +5,14 @@ use rayon::prelude::*;
 use super::{Simulation, Summary};
 use crate::dispatch::Policy;
 
-fn runs(layout: &str, rate: f64, policy: &str, seeds: u64) -> Vec<Summary> {
+pub fn runs(layout: &str, rate: f64, policy: &str, seeds: u64) -> Vec<Summary> {
     let run = |seed| Simulation::at_rate(layout, rate).robots(30).seed(seed).policy(policy).run().unwrap();
     let summaries: Vec<_> = (0..seeds).into_par_iter().map(run).collect();
     assert!(summaries.iter().all(|summary| summary.delivered == summary.tasks));
     summaries
 }
 
-fn mean(summaries: &[Summary], figure: impl Fn(&Summary) -> f64) -> f64 {
+pub fn mean(summaries: &[Summary], figure: impl Fn(&Summary) -> f64) -> f64 {
     summaries.iter().map(figure).sum::<f64>() / summaries.len() as f64
 }
 

@@ -7,6 +7,7 @@ mod crashes;
 mod drive;
 mod harness;
 mod lockstep;
+mod study;
 
 /// Generated apart from the library's own copy, as an outside client's would be.
 #[allow(dead_code)]

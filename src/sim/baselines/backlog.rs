@@ -49,11 +49,13 @@ impl<'a> Backlog<'a> {
         let mut distance = |goal| {
             distances.cached(goal).map(|row| row.from(from)).unwrap_or_else(|| distances.to(graph, goal).from(from))
         };
-        let ranked = jobs
-            .iter()
-            .enumerate()
-            .filter(|(_, job)| acceptable(job))
-            .map(|(place, job)| (distance(job.pickup), place));
-        ranked.min().map(|(_, place)| place)
+        let mut best = (u32::MAX, None);
+        for (place, job) in jobs.iter().enumerate() {
+            let distance = distance(job.pickup);
+            if distance < best.0 && acceptable(job) {
+                best = (distance, Some(place));
+            }
+        }
+        best.1
     }
 }

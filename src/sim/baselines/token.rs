@@ -5,7 +5,7 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use super::backlog::Backlog;
 use super::tours::Tour;
-use crate::layout::{NodeId, RobotId, Row, Site};
+use crate::layout::{Graph, NodeId, RobotId, Row, Site};
 use crate::routing::Effort;
 
 const NOBODY: u32 = u32::MAX;
@@ -34,6 +34,7 @@ pub struct Token {
     last_visit: Vec<usize>,
     /// Per tick and node, whether the search under way has been there.
     seen: Vec<bool>,
+
     effort: Effort,
 }
 
@@ -48,6 +49,7 @@ impl Token {
             resting,
             last_visit: vec![0; nodes],
             seen: Vec::new(),
+
             effort: Effort::default(),
         }
     }
@@ -66,6 +68,30 @@ impl Token {
         there == NOBODY
             && !swaps
             && self.resting[to.index()].is_none_or(|(other, since)| other == robot || arrival < since)
+    }
+
+    /// Whether the goals can be reached before resting robots close the way, were nobody else about.
+    /// This rules out most hopeless searches, which are the slow ones, and changes no result.
+    fn might_reach(&mut self, graph: &Graph, robot: RobotId, start: (NodeId, usize), goals: &[NodeId]) -> bool {
+        let earliest = |start: (NodeId, usize), &goal: &NodeId| {
+            self.seen.clear();
+            self.seen.resize(graph.node_count(), false);
+            let mut queue = VecDeque::from([start]);
+            while let Some((node, tick)) = queue.pop_front() {
+                if node == goal {
+                    return Some((node, tick));
+                }
+                for next in graph.lanes_from(node).iter().map(|lane| lane.node) {
+                    let is_open =
+                        self.resting[next.index()].is_none_or(|(other, since)| other == robot || tick + 1 < since);
+                    if is_open && !std::mem::replace(&mut self.seen[next.index()], true) {
+                        queue.push_back((next, tick + 1));
+                    }
+                }
+            }
+            None
+        };
+        goals.iter().try_fold(start, earliest).is_some()
     }
 
     /// The nodes after `from` on an earliest path to `goal` that arrives at `not_before` or later.
@@ -125,6 +151,10 @@ impl PathPlanner for Token {
         for (number, &goal) in (1..).zip(goals) {
             let not_before = if number == goals.len() { self.last_visit[goal.index()] } else { 0 };
             let start = (*tour.nodes.last()?, now + tour.nodes.len() - 1);
+            if !self.might_reach(backlog.graph, robot, start, &goals[number - 1..]) {
+                (self.effort.searches, self.effort.failed) = (self.effort.searches + 1, self.effort.failed + 1);
+                return None;
+            }
             tour.nodes.extend(self.search(backlog, robot, start, goal, not_before)?);
             tour.arrivals.push(tour.nodes.len() - 1);
         }
