@@ -28,7 +28,8 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let (settings, name) = (args.sources.load(&args.fleet)?, args.layout.display().to_string());
     let layout = files::layout(&args.layout)?;
-    let havens = files::havens(&layout, settings.robots, settings.seed).context(name.clone())?;
+    let havens: Vec<_> =
+        settings.fleet().berths(&layout).context(name.clone())?.iter().map(|berth| berth.haven).collect();
     let (graph, verdict) = (&layout.graph, Support::check(&layout, &havens));
     let (nodes, lanes, dead_ends) = (graph.node_count(), graph.lane_count(), graph.dead_end_count());
     let support = verdict.as_ref().ok();

@@ -2,6 +2,7 @@
 
 mod check;
 mod demo;
+mod fleet;
 mod output;
 mod remote;
 mod robot;
@@ -11,6 +12,7 @@ mod simulate;
 mod sources;
 mod status;
 mod study;
+mod submission;
 mod task;
 
 use std::io::{self, IsTerminal, Write};
@@ -44,6 +46,8 @@ enum Command {
     Task(task::Args),
     /// Inspect and operate the robots of a running service
     Robot(robot::Args),
+    /// Pause and watch the fleet of a running service, and close its nodes and lanes
+    Fleet(fleet::Args),
     /// Show the state of a running service
     Status(status::Args),
 }
@@ -58,6 +62,7 @@ pub fn run_command_line() -> ExitCode {
         Command::Study(args) => study::run(args),
         Command::Task(args) => block_on(task::run(args)),
         Command::Robot(args) => block_on(robot::run(args)),
+        Command::Fleet(args) => block_on(fleet::run(args)),
         Command::Status(args) => block_on(status::run(args)),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::output::{enum_word, note, table};
 use super::remote::Remote;
 use crate::client::{Client, SimulatedFleet};
-use crate::proto::{Alert, Robot};
+use crate::proto::{Alert, GetRobotResponse, Robot, RouteStep};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -24,39 +24,101 @@ enum Action {
     List,
     /// List the newest alerts
     Alerts,
-    /// Give work again to a robot that has been unloaded by hand
-    Resume { id: String },
+    /// Show one robot with its reserved route
+    Get { id: String },
+    /// Add a robot that stands in its Haven
+    Add {
+        id: String,
+        /// The node that it parks on
+        #[arg(long, value_name = "NODE")]
+        haven: String,
+        /// Something that tasks can ask for; repeat for more
+        #[arg(long, value_name = "NAME")]
+        capability: Vec<String>,
+    },
+    /// Give a robot another Haven
+    MoveHaven { id: String, haven: String },
+    /// Let a robot finish what it carries, then keep it in its Haven
+    Drain { id: String },
+    /// Remove a robot that has been lifted off the floor; all that it held is free at once
+    Remove { id: String },
+    /// Give a robot no further command
+    Pause { id: String },
+    /// End a pause or a drain
+    Resume {
+        id: String,
+        /// The load of a failed task has been taken off it
+        #[arg(long)]
+        unloaded: bool,
+    },
     /// Play the controllers of all robots until interrupted. Never use it on a real floor
     Simulate {
         /// The time for one move [default: the service's tick]
         #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
         move_time: Option<Duration>,
+        /// How many moves each robot asks for at a time
+        #[arg(long, value_name = "N", default_value_t = 1)]
+        window: u32,
     },
 }
 
 pub async fn run(Args { remote, action }: Args) -> Result<()> {
     let client = remote.connect().await?;
-    let robots = match action {
-        Action::List => client.robots().await?,
-        Action::Resume { id } => vec![client.resume_robot(&id).await?],
+    let robot = match action {
+        Action::Add { id, haven, capability } => client.add_robot(&id, &haven, capability).await?,
+        Action::MoveHaven { id, haven } => client.move_haven(&id, &haven).await?,
+        Action::Drain { id } => client.drain_robot(&id).await?,
+        Action::Pause { id } => client.pause_robot(&id).await?,
+        Action::Resume { id, unloaded } => client.resume_robot(&id, unloaded).await?,
+        Action::Remove { id } => {
+            client.remove_robot(&id).await?;
+            return remote.show(|| json!({"removed": id}), || format!("robot {id} is removed"));
+        }
+        Action::List => {
+            let robots = client.robots().await?;
+            return remote.show(|| robots.iter().map(as_json).collect(), || as_table(&robots));
+        }
+        Action::Get { id } => return with_route(client.robot(&id).await?, &remote),
         Action::Alerts => return alerts(&client.alerts().await?, &remote),
-        Action::Simulate { move_time } => return simulate(&client, &remote, move_time).await,
+        Action::Simulate { move_time, window } => return simulate(&client, &remote, move_time, window).await,
     };
-    remote.show(|| robots.iter().map(as_json).collect(), || as_table(&robots))
+    remote.show(|| as_json(&robot), || as_table(std::slice::from_ref(&robot)))
+}
+
+fn with_route(GetRobotResponse { robot, route }: GetRobotResponse, remote: &Remote) -> Result<()> {
+    let robot = robot.unwrap_or_default();
+    let step = |step: &RouteStep| json!({"node": step.node, "arrival_tick": step.arrival_tick, "granted": step.granted, "is_stop": step.is_stop});
+    let mut object = as_json(&robot);
+    object["route"] = route.iter().map(step).collect();
+    let nodes: Vec<_> =
+        route.iter().map(|step| if step.is_stop { format!("[{}]", step.node) } else { step.node.clone() }).collect();
+    remote.show(
+        || object,
+        || format!("{}\n\nroute, with [stops]: {}", as_table(std::slice::from_ref(&robot)), nodes.join(" ")),
+    )
+}
+
+pub fn alert_as_json(alert: &Alert) -> Value {
+    json!({"tick": alert.tick, "kind": enum_word(alert.kind().as_str_name()), "robot_id": alert.robot_id, "message": alert.message})
 }
 
 fn alerts(alerts: &[Alert], remote: &Remote) -> Result<()> {
-    let kind = |alert: &Alert| enum_word(alert.kind().as_str_name());
-    let object = |alert: &Alert| json!({"tick": alert.tick, "kind": kind(alert), "robot_id": alert.robot_id, "message": alert.message});
-    let row = |alert: &Alert| [alert.tick.to_string(), kind(alert), alert.message.clone()];
-    remote.show(|| alerts.iter().map(object).collect(), || table(["TICK", "KIND", "MESSAGE"], alerts.iter().map(row)))
+    let row = |alert: &Alert| [alert.tick.to_string(), enum_word(alert.kind().as_str_name()), alert.message.clone()];
+    remote.show(
+        || alerts.iter().map(alert_as_json).collect(),
+        || table(["TICK", "KIND", "MESSAGE"], alerts.iter().map(row)),
+    )
 }
 
-async fn simulate(client: &Client, remote: &Remote, move_time: Option<Duration>) -> Result<()> {
+async fn simulate(client: &Client, remote: &Remote, move_time: Option<Duration>, window: u32) -> Result<()> {
     let stop = super::stop_signal()?;
     let attached = client.robots().await?.into_iter().find(|robot| robot.connected);
     ensure!(attached.is_none(), "robot {} has a controller, which this would cut off", attached.unwrap_or_default().id);
-    let fleet = move_time.into_iter().fold(SimulatedFleet::new(client), SimulatedFleet::move_time).start().await?;
+    let fleet = move_time
+        .into_iter()
+        .fold(SimulatedFleet::new(client).window(window), SimulatedFleet::move_time)
+        .start()
+        .await?;
     note("The robots are attached. Ctrl-C stops them.");
     stop.await;
     let tally = fleet.tally();
@@ -70,7 +132,7 @@ pub fn state(robot: &Robot) -> String {
     enum_word(robot.state().as_str_name())
 }
 
-fn as_json(robot: &Robot) -> Value {
+pub fn as_json(robot: &Robot) -> Value {
     json!({
         "id": robot.id,
         "haven": robot.haven,
@@ -81,14 +143,17 @@ fn as_json(robot: &Robot) -> Value {
         "task_id": robot.task_id,
         "held_nodes": robot.held_nodes,
         "waits_for": robot.waits_for,
+        "capabilities": robot.capabilities,
+        "battery_percent": robot.battery_percent,
         "must_move": robot.must_move,
     })
 }
 
 pub fn as_table(robots: &[Robot]) -> String {
     let row = |robot: &Robot| {
-        [&robot.id, &state(robot), &robot.node, &robot.haven, &robot.task_id, &robot.waits_for, &robot.detail]
+        let battery = robot.battery_percent.map_or(String::new(), |percent| format!("{percent}%"));
+        [&robot.id, &state(robot), &robot.node, &robot.haven, &battery, &robot.task_id, &robot.waits_for, &robot.detail]
             .map(String::clone)
     };
-    table(["ID", "STATE", "NODE", "HAVEN", "TASK", "WAITS FOR", "DETAIL"], robots.iter().map(row))
+    table(["ID", "STATE", "NODE", "HAVEN", "BATTERY", "TASK", "WAITS FOR", "DETAIL"], robots.iter().map(row))
 }

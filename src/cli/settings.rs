@@ -11,6 +11,7 @@ use crate::dispatch::{MAX_EFFORT, Mode, Options, Policy};
 use crate::routing::Clearance;
 use crate::server::Config;
 use crate::sim::files;
+use crate::sim::fleet::{Fleet, NamedRobot};
 
 const SHORTEST_TICK: Duration = Duration::from_millis(1);
 const LONGEST_TICK: Duration = Duration::from_secs(60);
@@ -22,6 +23,7 @@ pub struct Settings {
     pub layout: Option<PathBuf>,
     pub robots: Option<usize>,
     pub seed: u64,
+    pub fleet: Vec<NamedRobot>,
     pub policy: String,
     pub effort: u32,
     pub clearance: Option<u32>,
@@ -44,6 +46,8 @@ pub struct Settings {
     #[serde(with = "humantime_serde")]
     pub resend_interval: Duration,
     pub handling_attempts: u32,
+    pub battery_low: u32,
+    pub battery_charged: u32,
     pub distance_cache_mib: usize,
 }
 
@@ -54,6 +58,7 @@ impl Default for Settings {
             layout: None,
             robots: None,
             seed: 0,
+            fleet: Vec::new(),
             policy: engine.policy.name().into(),
             effort: engine.effort,
             clearance: None,
@@ -70,6 +75,8 @@ impl Default for Settings {
             handling_timeout: tick * engine.handling_timeout_ticks,
             resend_interval: tick * engine.resend_ticks,
             handling_attempts: engine.handling_attempts,
+            battery_low: engine.battery_low.into(),
+            battery_charged: engine.battery_charged.into(),
             distance_cache_mib: engine.distance_cache_bytes >> 20,
         }
     }
@@ -110,6 +117,10 @@ impl Settings {
         self.layout.as_deref().context("no layout is set: give --layout a file, or a built-in layout such as `tree`")
     }
 
+    pub fn fleet(&self) -> Fleet {
+        Fleet { named: self.fleet.clone(), robots: self.robots, seed: self.seed }
+    }
+
     pub fn server_config(&self) -> Result<Config> {
         ensure!(
             (SHORTEST_TICK..=LONGEST_TICK).contains(&self.tick),
@@ -119,7 +130,7 @@ impl Settings {
         let default_directory = (self.mode == Mode::Realtime).then(|| "haven-data".into());
         Ok(Config {
             options: self.options()?,
-            site: files::site(self.layout()?, self.robots, self.seed)?,
+            site: files::site(self.layout()?, &self.fleet())?,
             tick: self.tick,
             listen: address("listen", &self.listen)?,
             http_listen: self.http_listen.as_ref().map(|text| address("http_listen", text)).transpose()?,
@@ -139,6 +150,10 @@ impl Settings {
         ensure!(self.effort <= MAX_EFFORT, "effort must be from 0 to {MAX_EFFORT}");
         ensure!(self.handling_attempts > 0, "handling_attempts must be at least 1");
         ensure!(self.max_open_tasks > 0, "max_open_tasks must be at least 1");
+        ensure!(
+            self.battery_low <= self.battery_charged && self.battery_charged <= 100,
+            "battery_charged must be from battery_low to 100"
+        );
         let ticks = |time: Duration| time.div_duration_f64(self.tick).ceil().max(1.0) as u32;
         Ok(Options {
             policy: self.policy.parse().map_err(anyhow::Error::msg)?,
@@ -151,6 +166,9 @@ impl Settings {
             handling_timeout_ticks: ticks(self.handling_timeout),
             resend_ticks: ticks(self.resend_interval),
             handling_attempts: self.handling_attempts,
+            battery_low: self.battery_low as u8,
+            battery_charged: self.battery_charged as u8,
+            tick_ms: self.tick.as_secs_f64() * 1e3,
             distance_cache_bytes: self.distance_cache_mib.saturating_mul(1 << 20),
         })
     }

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use serde_json::json;
 
 use super::remote::Remote;
-use super::robot;
+use super::{fleet, robot};
 use crate::proto::Robot;
 
 #[derive(Debug, clap::Args)]
@@ -18,6 +18,7 @@ pub struct Args {
 pub async fn run(Args { remote }: Args) -> Result<()> {
     let client = remote.connect().await?;
     let (status, robots) = (client.status().await?, client.robots().await?);
+    let closed = status.closed.clone().unwrap_or_default();
     let object = || {
         json!({
             "version": status.version,
@@ -25,6 +26,8 @@ pub async fn run(Args { remote }: Args) -> Result<()> {
             "policy": status.policy,
             "ready": status.ready,
             "durable": status.durable,
+            "paused": status.paused,
+            "closed": fleet::as_json(&closed),
             "tick": status.tick,
             "open_tasks": status.open_tasks,
             "pending_tasks": status.pending_tasks,
@@ -44,6 +47,8 @@ pub async fn run(Args { remote }: Args) -> Result<()> {
             format!("tasks    {} open, of which {} pending", status.open_tasks, status.pending_tasks),
             format!("robots   {}: {}", robots.len(), states_in_words(&robots)),
         ];
+        lines.extend(status.paused.then(|| "fleet    PAUSED".into()));
+        lines.extend((closed != Default::default()).then(|| format!("closed   {}", fleet::in_words(&closed))));
         let troubled: Vec<_> = robots.iter().filter(|robot| !robot.detail.is_empty()).cloned().collect();
         lines.extend((!troubled.is_empty()).then(|| format!("\n{}", robot::as_table(&troubled))));
         lines.join("\n")

@@ -5,8 +5,9 @@ use serde_json::{Value, json};
 
 use super::output::{enum_word, table};
 use super::remote::Remote;
+use super::submission::{Submission, label};
 use crate::client::Client;
-use crate::proto::{ListTasksRequest, Task, TaskSpec};
+use crate::proto::{ListTasksRequest, Moment, Stop, Task, TaskState};
 use crate::server::MAX_PAGE;
 
 #[derive(Debug, clap::Args)]
@@ -19,57 +20,76 @@ pub struct Args {
 
 #[derive(Debug, clap::Subcommand)]
 enum Action {
-    /// Submit a task
-    Submit {
-        /// The node to pick up at; a grid cell is x,y
-        #[arg(long, value_name = "NODE")]
-        pickup: String,
-        /// The node to deliver to
-        #[arg(long, value_name = "NODE")]
-        delivery: String,
-        /// Your own id for it, which makes a retry safe [default: generated]
-        #[arg(long)]
-        id: Option<String>,
-    },
+    /// Submit a task, or a file of them
+    Submit(Box<Submission>),
     /// Show one task
     Get { id: String },
     /// List the tasks in order of submission
-    List,
+    List {
+        /// Only tasks in these states
+        #[arg(long, value_delimiter = ',', value_parser = ["pending", "assigned", "picked_up", "delivered", "cancelled", "failed"])]
+        state: Vec<String>,
+        /// Only this robot's tasks
+        #[arg(long, value_name = "ID")]
+        robot: Option<String>,
+        /// Only tasks with this label; repeat for more
+        #[arg(long, value_name = "KEY=VALUE", value_parser = label)]
+        label: Vec<(String, String)>,
+    },
     /// Print each change to a task as it happens
     Watch {
         /// Begin after this sequence number; 0 replays all [default: now]
         #[arg(long, value_name = "SEQUENCE")]
         after: Option<u64>,
     },
-    /// Cancel a task that has not been picked up
-    Cancel { id: String },
+    /// Cancel a task
+    Cancel {
+        id: String,
+        /// Where to put the load, if it has been picked up
+        #[arg(long, value_name = "NODE")]
+        put_down_at: Option<String>,
+    },
 }
 
 pub async fn run(Args { remote, action }: Args) -> Result<()> {
     let client = remote.connect().await?;
     let task = match action {
-        Action::Submit { pickup, delivery, id } => client
-            .submit(vec![TaskSpec::new(id.unwrap_or_default(), pickup, delivery)])
-            .await?
-            .pop()
-            .unwrap_or_default(),
+        Action::Submit(submission) if submission.file.is_some() => {
+            return show_all(&remote, &submission.send(&client).await?);
+        }
+        Action::Submit(submission) => submission.send(&client).await?.pop().unwrap_or_default(),
         Action::Get { id } => client.task(&id).await?,
-        Action::Cancel { id } => client.cancel(&id).await?,
-        Action::List => return list(&client, &remote).await,
+        Action::Cancel { id, put_down_at } => client.cancel(&id, put_down_at.as_deref()).await?,
+        Action::List { state, robot, label } => {
+            let states = state
+                .iter()
+                .filter_map(|name| TaskState::from_str_name(&format!("TASK_STATE_{}", name.to_uppercase())));
+            let request = ListTasksRequest {
+                page_size: MAX_PAGE as i32,
+                page_token: String::new(),
+                states: states.map(i32::from).collect(),
+                robot_id: robot.unwrap_or_default(),
+                labels: label.into_iter().collect(),
+            };
+            return list(&client, &remote, request).await;
+        }
         Action::Watch { after } => return watch(&client, &remote, after).await,
     };
     remote.show(|| as_json(&task), || as_table(std::slice::from_ref(&task)))
 }
 
-async fn list(client: &Client, remote: &Remote) -> Result<()> {
-    let (mut tasks, mut request) =
-        (Vec::new(), ListTasksRequest { page_size: MAX_PAGE as i32, ..ListTasksRequest::default() });
+fn show_all(remote: &Remote, tasks: &[Task]) -> Result<()> {
+    remote.show(|| tasks.iter().map(as_json).collect(), || as_table(tasks))
+}
+
+async fn list(client: &Client, remote: &Remote, mut request: ListTasksRequest) -> Result<()> {
+    let mut tasks = Vec::new();
     loop {
         let page = client.list_tasks(request.clone()).await?;
         tasks.extend(page.tasks);
         request.page_token = page.next_page_token;
         if request.page_token.is_empty() {
-            return remote.show(|| tasks.iter().map(as_json).collect(), || as_table(&tasks));
+            return show_all(remote, &tasks);
         }
     }
 }
@@ -94,38 +114,65 @@ fn state(task: &Task) -> String {
 
 fn as_json(task: &Task) -> Value {
     let spec = task.spec.clone().unwrap_or_default();
+    let moment = |moment: Option<Moment>| moment.map(|moment| json!({"tick": moment.tick, "unix_ms": moment.unix_ms}));
+    let stop =
+        |stop: &Stop| json!({"node": stop.node, "action": enum_word(stop.action().as_str_name()), "dwell": stop.dwell});
     json!({
         "id": spec.id,
         "pickup": spec.pickup,
         "delivery": spec.delivery,
+        "pickup_dwell": spec.pickup_dwell,
+        "delivery_dwell": spec.delivery_dwell,
+        "stops": spec.stops.iter().map(stop).collect::<Vec<_>>(),
+        "priority": spec.priority,
+        "deadline": moment(spec.deadline),
+        "earliest_start": moment(spec.earliest_start),
+        "labels": spec.labels,
+        "required_robot_id": spec.robot_id,
+        "capabilities": spec.capabilities,
         "state": state(task),
         "robot_id": task.robot_id,
+        "stops_done": task.stops_done,
         "released_tick": task.released_tick,
         "picked_up_tick": task.picked_up_tick,
         "delivered_tick": task.delivered_tick,
+        "submitted_unix_ms": task.submitted_unix_ms,
+        "assigned_unix_ms": task.assigned_unix_ms,
+        "picked_up_unix_ms": task.picked_up_unix_ms,
+        "finished_unix_ms": task.finished_unix_ms,
+        "expected_pickup": moment(task.expected_pickup),
+        "expected_delivery": moment(task.expected_delivery),
+        "late": task.late,
+        "put_down_at": task.put_down_at,
+        "pending_reason": (task.pending_reason != 0).then(|| enum_word(task.pending_reason().as_str_name())),
         "reason": task.reason,
     })
 }
 
+/// Times are ticks; `~` marks an expected one.
 fn as_table(tasks: &[Task]) -> String {
     let row = |task: &Task| {
         let spec = task.spec.clone().unwrap_or_default();
-        let [released, picked_up, delivered] = [Some(task.released_tick), task.picked_up_tick, task.delivered_tick]
-            .map(|tick| tick.map_or("-".into(), |tick| tick.to_string()));
+        let nodes = if spec.stops.is_empty() {
+            vec![spec.pickup, spec.delivery]
+        } else {
+            spec.stops.into_iter().map(|stop| stop.node).collect()
+        };
+        let time = |tick: Option<u64>, expected: Option<Moment>| {
+            tick.map(|tick| tick.to_string())
+                .or(expected.map(|moment| format!("~{}", moment.tick())))
+                .unwrap_or("-".into())
+        };
         [
             spec.id,
-            state(task),
-            spec.pickup,
-            spec.delivery,
+            state(task) + if task.late { ", late" } else { "" },
+            nodes.join(" > "),
             task.robot_id.clone(),
-            released,
-            picked_up,
-            delivered,
+            task.released_tick.to_string(),
+            time(task.picked_up_tick, task.expected_pickup),
+            time(task.delivered_tick, task.expected_delivery),
             task.reason.clone(),
         ]
     };
-    table(
-        ["ID", "STATE", "PICKUP", "DELIVERY", "ROBOT", "RELEASED", "PICKED UP", "DELIVERED", "REASON"],
-        tasks.iter().map(row),
-    )
+    table(["ID", "STATE", "STOPS", "ROBOT", "RELEASED", "PICKED UP", "DELIVERED", "REASON"], tasks.iter().map(row))
 }

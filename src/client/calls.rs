@@ -20,7 +20,7 @@ const KEEPALIVE: Duration = Duration::from_secs(10);
 /// Room for the largest layout.
 const MAX_ANSWER_BYTES: usize = 1 << 30;
 
-type Result<T> = std::result::Result<T, ClientError>;
+pub(super) type Result<T> = std::result::Result<T, ClientError>;
 
 /// A connection to a service. Clones share it, and it reconnects by itself. Needs a Tokio runtime.
 #[derive(Debug, Clone)]
@@ -31,7 +31,7 @@ pub struct Client {
 
 /// A stream of messages from the service.
 #[derive(Debug)]
-pub struct Updates<T>(Streaming<T>);
+pub struct Updates<T>(pub(super) Streaming<T>);
 
 impl<T> Updates<T> {
     /// The next message, or `None` once the service has ended the stream.
@@ -40,7 +40,7 @@ impl<T> Updates<T> {
     }
 }
 
-fn answer<T>(outcome: std::result::Result<Response<T>, Status>) -> Result<T> {
+pub(super) fn answer<T>(outcome: std::result::Result<Response<T>, Status>) -> Result<T> {
     outcome.map(Response::into_inner).map_err(ClientError)
 }
 
@@ -67,7 +67,7 @@ impl Client {
         TaskServiceClient::new(self.channel.clone()).max_decoding_message_size(MAX_ANSWER_BYTES)
     }
 
-    fn fleet(&self) -> FleetServiceClient<Channel> {
+    pub(super) fn fleet(&self) -> FleetServiceClient<Channel> {
         FleetServiceClient::new(self.channel.clone()).max_decoding_message_size(MAX_ANSWER_BYTES)
     }
 
@@ -95,9 +95,10 @@ impl Client {
         answer(self.tasks().watch_tasks(WatchTasksRequest { after_sequence }).await).map(Updates)
     }
 
-    /// Cancels a task that has not been picked up.
-    pub async fn cancel(&self, id: &str) -> Result<Task> {
-        Ok(answer(self.tasks().cancel_task(CancelTaskRequest { id: id.into() }).await)?.task.unwrap_or_default())
+    /// Cancels a task. One with a load aboard needs a node to put it down at.
+    pub async fn cancel(&self, id: &str, put_down_at: Option<&str>) -> Result<Task> {
+        let request = CancelTaskRequest { id: id.into(), put_down_at: put_down_at.unwrap_or_default().into() };
+        Ok(answer(self.tasks().cancel_task(request).await)?.task.unwrap_or_default())
     }
 
     /// The service's mode, readiness and queue.
@@ -118,13 +119,6 @@ impl Client {
     /// The newest alerts, oldest first.
     pub async fn alerts(&self) -> Result<Vec<Alert>> {
         Ok(answer(self.fleet().list_alerts(ListAlertsRequest {}).await)?.alerts)
-    }
-
-    /// Gives work again to a robot that has been unloaded by hand.
-    pub async fn resume_robot(&self, id: &str) -> Result<Robot> {
-        Ok(answer(self.fleet().resume_robot(ResumeRobotRequest { robot_id: id.into() }).await)?
-            .robot
-            .unwrap_or_default())
     }
 
     /// Plans one tick, in lockstep mode. A robot left out is where the last step sent it.

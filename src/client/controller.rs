@@ -21,8 +21,8 @@ pub struct Controller {
 }
 
 impl Controller {
-    pub fn new(robot_id: String, node: String, move_time: Duration) -> Self {
-        let state = DriveRequest { robot_id, node, ..DriveRequest::default() };
+    pub fn new(robot_id: String, node: String, move_time: Duration, window: u32) -> Self {
+        let state = DriveRequest { robot_id, node, window, ..DriveRequest::default() };
         Self {
             state,
             reported_at: Instant::now(),
@@ -90,7 +90,7 @@ impl Controller {
             Command::Pickup(handling) | Command::Deliver(handling) if handling.node != state.node => {
                 state.failed_sequence = sequence
             }
-            Command::Deliver(handling) => floor.put_down(&handling.task_id, &handling.node),
+            Command::Deliver(handling) => floor.put_down(&handling.task_id, handling.stop_index),
             Command::Move(_) | Command::Pickup(_) => {}
         }
     }

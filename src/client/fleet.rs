@@ -27,6 +27,7 @@ pub struct SimulatedFleet {
     client: Client,
     move_time: Option<Duration>,
     robots_per_stream: usize,
+    window: u32,
 }
 
 /// The robots drive, and reconnect when they must, until this is dropped.
@@ -48,7 +49,7 @@ impl SharedFloor {
 impl SimulatedFleet {
     /// All robots on one stream, each move taking one tick of the service.
     pub fn new(client: &Client) -> Self {
-        Self { client: client.clone(), move_time: None, robots_per_stream: usize::MAX }
+        Self { client: client.clone(), move_time: None, robots_per_stream: usize::MAX, window: 1 }
     }
 
     /// How long a move takes, up to an hour.
@@ -59,6 +60,11 @@ impl SimulatedFleet {
     /// Spreads the robots over streams, each on a connection of its own.
     pub fn robots_per_stream(self, robots: usize) -> Self {
         Self { robots_per_stream: robots.max(1), ..self }
+    }
+
+    /// How many moves each robot asks to be granted at a time.
+    pub fn window(self, window: u32) -> Self {
+        Self { window, ..self }
     }
 
     /// Attaches the robots.
@@ -75,7 +81,7 @@ impl SimulatedFleet {
             let group = Group {
                 controllers: robots
                     .iter()
-                    .map(|robot| Controller::new(robot.id.clone(), robot.node.clone(), move_time))
+                    .map(|robot| Controller::new(robot.id.clone(), robot.node.clone(), move_time, self.window))
                     .collect(),
                 places: robots.iter().map(|robot| robot.id.clone()).zip(0..).collect(),
                 timers: BTreeSet::new(),

@@ -17,7 +17,7 @@ pub struct Tally {
     pub moves: u64,
     /// Loads put down at a delivery node.
     pub deliveries: u64,
-    /// Loads put down twice at the same node. Must be 0.
+    /// Deliveries made a second time. Must be 0.
     pub repeated_deliveries: u64,
     /// Moves into a node that another robot was on, entering or still leaving. Must be 0.
     pub collisions: u64,
@@ -36,8 +36,8 @@ pub struct Floor {
     pub tally: Tally,
     /// How many robots take up each node.
     occupied: HashMap<String, u32>,
-    delivered: HashSet<(String, String)>,
-    delivery_order: VecDeque<(String, String)>,
+    delivered: HashSet<(String, u32)>,
+    delivery_order: VecDeque<(String, u32)>,
     microseconds: Option<Histogram<u64>>,
 }
 
@@ -52,8 +52,8 @@ impl Floor {
         self.occupied.get_mut(node).into_iter().for_each(|robots| *robots -= 1);
     }
 
-    pub fn put_down(&mut self, task: &str, node: &str) {
-        let delivery = (task.to_owned(), node.to_owned());
+    pub fn put_down(&mut self, task: &str, stop: u32) {
+        let delivery = (task.to_owned(), stop);
         self.tally.deliveries += 1;
         self.tally.repeated_deliveries += u64::from(!self.delivered.insert(delivery.clone()));
         self.delivery_order.push_back(delivery);
@@ -95,10 +95,10 @@ mod tests {
         floor.enter("a");
         floor.leave("a");
         floor.enter("a");
-        floor.put_down("task", "a");
+        floor.put_down("task", 1);
         assert_eq!((floor.tally.collisions, floor.tally.repeated_deliveries), (0, 0));
         floor.enter("a");
-        floor.put_down("task", "a");
+        floor.put_down("task", 1);
         assert_eq!((floor.tally.collisions, floor.tally.repeated_deliveries), (1, 1));
     }
 }

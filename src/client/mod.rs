@@ -17,6 +17,7 @@ mod controller;
 mod error;
 mod fleet;
 mod floor;
+mod operations;
 
 pub use calls::{Client, Updates};
 pub use error::ClientError;

@@ -27,7 +27,7 @@ impl Engine {
             match floor.task_from(&kept, &ids) {
                 Ok(task) => {
                     task.robot.into_iter().for_each(|robot| floor.robot_mut(robot).task = Some(task.key));
-                    if kept == *record { floor.tasks.put(task) } else { floor.publish(task) }
+                    if kept == *record { floor.tasks.put(task, &floor.clock()) } else { floor.publish(task) }
                 }
                 Err(cause) => {
                     let carrier = kept.robot.as_ref().and_then(|name| ids.get(name).copied());
@@ -42,7 +42,7 @@ impl Engine {
             floor.robot_mut(id).trouble.silent = floor.options.mode == Mode::Realtime;
         }
         floor.effects.alerts.clear();
-        floor.review_restrictions();
+        floor.restore_orders(&saved.orders.clone().unwrap_or_default());
         Ok(Self::around(floor))
     }
 }
@@ -53,6 +53,7 @@ impl Floor {
             Ledger { issued: record.ledger.issued, completed: record.ledger.completed, ..Ledger::default() };
         let ledger = record.ledger.try_map_nodes(|name| self.stored_node(name)).unwrap_or(counts_only);
         let robot = self.robot_mut(id);
+        (robot.duty, robot.battery) = (record.duty, record.battery);
         (robot.ledger, robot.ever_connected, robot.load_stuck) = (ledger, record.ever_connected, record.load_stuck);
     }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
-use super::{Task, TaskKey, TaskState};
+use super::{Clock, Moment, Task, TaskKey, TaskState};
 use crate::layout::NodeId;
 
 #[derive(Debug)]
@@ -11,7 +11,13 @@ pub struct TaskBook {
     open: BTreeMap<TaskKey, Task>,
     /// Only looked up, never walked, so its order cannot matter.
     keys: HashMap<Arc<str>, TaskKey>,
-    pending: BTreeSet<TaskKey>,
+    /// The pending tasks that may start, with their ranks.
+    pending: BTreeMap<TaskKey, i64>,
+    pending_by_rank: BTreeSet<(i64, TaskKey)>,
+    /// Those that may not yet.
+    scheduled: BTreeSet<(Moment, TaskKey)>,
+    /// How many open tasks have a priority or a deadline.
+    with_order: usize,
     pending_by_node: BTreeSet<(NodeId, TaskKey)>,
     /// Per node, how many pending tasks start there: spares most lookups in `pending_by_node`.
     pending_counts: Vec<u32>,
@@ -22,7 +28,10 @@ impl TaskBook {
         Self {
             open: BTreeMap::new(),
             keys: HashMap::new(),
-            pending: BTreeSet::new(),
+            pending: BTreeMap::new(),
+            pending_by_rank: BTreeSet::new(),
+            scheduled: BTreeSet::new(),
+            with_order: 0,
             pending_by_node: BTreeSet::new(),
             pending_counts: vec![0; nodes],
         }
@@ -41,21 +50,32 @@ impl TaskBook {
     }
 
     pub fn is_pending(&self, key: TaskKey) -> bool {
-        self.pending.contains(&key)
+        self.pending.contains_key(&key)
     }
 
     pub fn pending_count(&self) -> usize {
         self.pending.len()
     }
 
-    /// Oldest first.
-    pub fn pending(&self) -> impl Iterator<Item = &Task> {
-        self.pending.iter().filter_map(|key| self.open.get(key))
+    pub fn scheduled_count(&self) -> usize {
+        self.scheduled.len()
     }
 
-    /// Oldest first.
+    pub fn any_affects_order(&self) -> bool {
+        self.with_order > 0
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Task> {
+        self.open.values()
+    }
+
+    /// By rank, which without priorities and deadlines is oldest first.
+    pub fn pending(&self) -> impl Iterator<Item = &Task> {
+        self.pending_keys().filter_map(|key| self.open.get(&key))
+    }
+
     pub fn pending_keys(&self) -> impl Iterator<Item = TaskKey> {
-        self.pending.iter().copied()
+        self.pending_by_rank.iter().map(|(_, key)| *key)
     }
 
     /// The pending tasks whose first stop is `node`, oldest first.
@@ -65,26 +85,45 @@ impl TaskBook {
         keys.into_iter().flatten().filter_map(|(_, key)| self.open.get(key))
     }
 
-    /// Adds a task, replaces it, or drops it if it is finished.
-    pub fn put(&mut self, task: Task) {
-        let (key, node) = (task.key, task.first_node());
-        if task.progress.state == TaskState::Pending {
-            if self.pending.insert(key) {
-                self.pending_by_node.insert((node, key));
-                self.pending_counts[node.index()] += 1;
+    /// Lets the scheduled tasks whose time has come start.
+    pub fn wake(&mut self, clock: &Clock) {
+        for kind in [Moment::Tick(0), Moment::UnixMs(0)] {
+            let due =
+                self.scheduled.range((kind, TaskKey(0))..).take_while(|(start, _)| clock.ticks_until(*start) <= 0);
+            for task in due.filter_map(|(_, key)| self.open.get(key).cloned()).collect::<Vec<_>>() {
+                self.put(task, clock);
             }
-        } else if self.pending.remove(&key) {
+        }
+    }
+
+    /// Adds a task, replaces it, or drops it if it is finished.
+    pub fn put(&mut self, task: Task, clock: &Clock) {
+        let (key, node, terms) = (task.key, task.first_node(), &task.spec.terms);
+        if let Some(rank) = self.pending.remove(&key) {
+            self.pending_by_rank.remove(&(rank, key));
             self.pending_by_node.remove(&(node, key));
             self.pending_counts[node.index()] -= 1;
         }
-        if task.progress.state.is_finished() {
-            self.keys.remove(&task.spec.id);
-            self.open.remove(&key);
-        } else {
-            let id = task.spec.id.clone();
-            if self.open.insert(key, task).is_none() {
-                self.keys.insert(id, key);
+        if let Some(start) = terms.earliest_start {
+            self.scheduled.remove(&(start, key));
+        }
+        match terms.earliest_start.filter(|&start| clock.ticks_until(start) > 0) {
+            _ if task.progress.state != TaskState::Pending => {}
+            Some(start) => self.scheduled.extend([(start, key)]),
+            None => {
+                self.pending.insert(key, task.rank(clock));
+                self.pending_by_rank.insert((task.rank(clock), key));
+                self.pending_by_node.insert((node, key));
+                self.pending_counts[node.index()] += 1;
             }
+        }
+        let (id, affects_order) = (task.spec.id.clone(), usize::from(terms.affect_order()));
+        if task.progress.state.is_finished() {
+            self.keys.remove(&id);
+            self.with_order -= self.open.remove(&key).map_or(0, |_| affects_order);
+        } else if self.open.insert(key, task).is_none() {
+            self.keys.insert(id, key);
+            self.with_order += affects_order;
         }
     }
 }

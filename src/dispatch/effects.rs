@@ -32,6 +32,8 @@ pub enum AlertKind {
     Displaced,
     NeedsOperator,
     HandlingFailed,
+    Stranded,
+    BatteryLow,
     Recovered,
 }
 
@@ -57,6 +59,8 @@ pub struct Effects {
     pub rerouted: BTreeSet<RobotId>,
     /// `changed_robots` and `rerouted` are the whole fleet: any other robot is gone.
     pub whole_fleet: bool,
+    /// The fleet's pause or the closures have changed.
+    pub orders_changed: bool,
 }
 
 /// Effects that nobody may see until their facts are durable.

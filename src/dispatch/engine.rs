@@ -5,9 +5,11 @@ use std::sync::Arc;
 use super::floor::Floor;
 use super::policy::Planner;
 use super::recovery::Recovery;
-use super::{Effects, Mode, Options, Refusal, Report, RobotStatus, StreamId, Task, TaskKey, TaskSpec, Unstored};
+use super::{
+    Effects, Forecast, Mode, Options, Refusal, Report, RobotStatus, StreamId, Task, TaskKey, TaskSpec, Unstored,
+};
 use crate::layout::{Layout, NodeId, RobotId, Site, Support};
-use crate::routing::{Effort, Tick};
+use crate::routing::{Effort, Route, Tick};
 
 #[derive(Debug)]
 pub struct Engine {
@@ -39,6 +41,7 @@ impl Engine {
     pub fn begin_tick(&mut self, now: Tick) {
         let floor = &mut self.floor;
         floor.now = now;
+        floor.tasks.wake(&floor.clock());
         floor.robot_ids().for_each(|robot| floor.watch_over(robot));
         let disturbed = floor.disturbed;
         if disturbed || floor.is_due_retiming() {
@@ -57,8 +60,10 @@ impl Engine {
         }
         match self.phase {
             Phase::Recover if !self.recovery.work(&mut self.floor) => {
-                self.planner.begin_tick(&mut self.floor);
-                self.phase = Phase::Dispatch;
+                self.phase = if self.floor.paused { Phase::Done } else { Phase::Dispatch };
+                if self.phase == Phase::Dispatch {
+                    self.planner.begin_tick(&mut self.floor);
+                }
             }
             Phase::Dispatch if !self.planner.work(&mut self.floor) => self.phase = Phase::Done,
             _ => {}
@@ -71,8 +76,26 @@ impl Engine {
         self.floor.submit(specs)
     }
 
-    pub fn cancel(&mut self, task: TaskKey) -> Result<(), Refusal> {
-        self.floor.cancel(task)
+    pub fn cancel(&mut self, task: TaskKey, put_down_at: Option<NodeId>) -> Result<(), Refusal> {
+        self.floor.cancel(task, put_down_at)
+    }
+
+    /// The wall-clock time, for time stamps and for tasks that name one.
+    pub fn set_time(&mut self, unix_ms: u64) {
+        self.floor.unix_ms = Some(unix_ms);
+    }
+
+    /// What the planner has worked out depends on the Havens.
+    pub(super) fn restart_planner(&mut self) {
+        (self.planner, self.phase) = (Planner::new(&self.floor), Phase::Done);
+    }
+
+    pub fn forecast(&self) -> Forecast {
+        Forecast::new(&self.floor, self.planner.pencilled_in(self.floor.now))
+    }
+
+    pub fn route(&self, robot: RobotId) -> &Route {
+        self.floor.route(robot)
     }
 
     pub fn report(&mut self, report: &Report) {
@@ -88,18 +111,17 @@ impl Engine {
         }
     }
 
-    /// An operator vouches that the robot carries nothing.
-    pub fn resume(&mut self, robot: RobotId) {
-        self.floor.robot_mut(robot).load_stuck = false;
-    }
-
     /// Takes the effects gathered so far, for a caller that stores nothing.
     pub fn take_effects(&mut self) -> Effects {
+        self.grant_what_is_due();
+        std::mem::take(&mut self.floor.effects)
+    }
+
+    pub(super) fn grant_what_is_due(&mut self) {
         let floor = &mut self.floor;
         if std::mem::take(&mut floor.grants_due) && floor.options.mode == Mode::Realtime {
             floor.robot_ids().for_each(|robot| floor.grant(robot));
         }
-        std::mem::take(&mut floor.effects)
     }
 
     /// Takes the effects gathered so far, with the facts that must be stored first.
@@ -116,8 +138,9 @@ impl Engine {
         &self.floor.layout
     }
 
-    pub fn robot_ids(&self) -> impl Iterator<Item = RobotId> + use<> {
-        self.floor.robot_ids()
+    /// The robots of the fleet.
+    pub fn robot_ids(&self) -> impl Iterator<Item = RobotId> {
+        self.floor.fleet()
     }
 
     /// Whether every robot is in its Haven for good.
@@ -158,7 +181,7 @@ impl Engine {
     }
 
     pub fn pending_task_count(&self) -> usize {
-        self.floor.tasks.pending_count()
+        self.floor.tasks.pending_count() + self.floor.tasks.scheduled_count()
     }
 
     /// The key of the task submitted last.

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::book::TaskBook;
+use super::closures::Closures;
 use super::obstacles::Obstacles;
 use super::robot::Robot;
-use super::{Alert, AlertKind, Effects, Mode, Options, Policy, Task, TaskKey};
-use crate::layout::{Distances, Layout, NodeId, RobotId, Site, Support};
+use super::{Alert, AlertKind, Clock, Effects, Mode, Options, Policy, Task, TaskKey};
+use crate::layout::{Berth, Distances, Layout, NodeId, RobotId, Site, Support};
 use crate::routing::{Access, Route, Schedule, Search, Tail, Tick, Visit};
 
 /// About a millisecond of work.
@@ -19,6 +20,13 @@ pub struct Floor {
     pub support: Arc<Support>,
     pub options: Options,
     pub now: Tick,
+    pub unix_ms: Option<u64>,
+    /// The fleet that the settings name. Operators may have changed it since.
+    pub configured: Vec<Berth>,
+    pub paused: bool,
+    pub closures: Closures,
+    /// Rises whenever what is barred or halted may have changed.
+    pub reviews: u64,
     pub robots: Vec<Robot>,
     pub robots_by_name: BTreeMap<Arc<str>, RobotId>,
     pub tasks: TaskBook,
@@ -48,12 +56,15 @@ impl Floor {
     pub fn new(site: &Site, options: Options) -> Self {
         let graph = &site.layout.graph;
         let nodes = graph.node_count();
-        // The paper measures distances through other robots' Havens; going around them is more exact.
-        let avoided = if options.policy == Policy::SharpPlus { site.bypassed_havens() } else { Vec::new() };
         let mut floor = Self {
             layout: site.layout.clone(),
             support: site.support.clone(),
             now: Tick::ZERO,
+            unix_ms: None,
+            configured: site.berths.clone(),
+            paused: false,
+            closures: Closures::default(),
+            reviews: 0,
             robots: site.berths.iter().map(Robot::parked).collect(),
             robots_by_name: site.berths.iter().map(|berth| berth.robot.clone()).zip((0..).map(RobotId)).collect(),
             tasks: TaskBook::new(nodes),
@@ -61,7 +72,7 @@ impl Floor {
             access: Access::new(nodes),
             obstacles: Obstacles::default(),
             search: Search::new(nodes),
-            distances: Distances::new(graph, &avoided, options.distance_cache_bytes),
+            distances: distances_for(site, &options),
             effects: Effects { whole_fleet: true, ..Effects::default() },
             other_work: 0,
             last_task: TaskKey(0),
@@ -81,6 +92,16 @@ impl Floor {
         floor
     }
 
+    pub fn clock(&self) -> Clock {
+        Clock { now: self.now, unix_ms: self.unix_ms, tick_ms: self.options.tick_ms }
+    }
+
+    /// The robots that have not been removed.
+    pub fn fleet(&self) -> impl Iterator<Item = RobotId> {
+        self.robot_ids().filter(|&robot| !self.robot(robot).removed)
+    }
+
+    /// With those of removed robots, which have no route and count as halted.
     pub fn robot_ids(&self) -> impl Iterator<Item = RobotId> + use<> {
         (0..self.robots.len() as u32).map(RobotId)
     }
@@ -113,7 +134,7 @@ impl Floor {
 
     /// It turned up somewhere unexpected and has no route yet.
     pub fn is_adrift(&self, robot: RobotId) -> bool {
-        self.route(robot).visits.is_empty()
+        self.route(robot).visits.is_empty() && !self.robot(robot).removed
     }
 
     /// Its route depends on a halted robot or a barred node.
@@ -128,7 +149,7 @@ impl Floor {
 
     /// It may be given a task, once it has none.
     pub fn is_available(&self, robot: RobotId) -> bool {
-        self.is_connected(robot) && self.is_running(robot) && !self.robot(robot).load_stuck
+        self.is_connected(robot) && self.is_running(robot) && self.robot(robot).takes_work()
     }
 
     /// Its task can no longer go to another robot: the first stop is done or has been commanded.
@@ -164,8 +185,10 @@ impl Floor {
     pub fn review_restrictions(&mut self) {
         self.access.clear();
         for (id, robot) in self.robot_ids().zip(&self.robots) {
-            self.halted[id.index()] = robot.trouble.any();
-            self.access.keep_for(robot.haven, id);
+            self.halted[id.index()] = robot.trouble.any() || robot.duty.paused || robot.removed;
+            if !robot.removed {
+                self.access.keep_for(robot.haven, id);
+            }
             robot.ledger.suspected.iter().for_each(|&node| self.access.keep_for(node, id));
         }
         for id in self.robot_ids() {
@@ -178,6 +201,9 @@ impl Floor {
                 }
             }
         }
+        self.closures.nodes.iter().for_each(|&node| self.access.close(node));
+        self.closures.lanes.iter().for_each(|&(from, to)| self.access.close_lane(from, to));
+        self.reviews += 1;
         self.disturbed = true;
         self.grants_due = true;
     }
@@ -205,4 +231,10 @@ impl Floor {
         (self.drifted, self.disturbed, self.retimed) = (false, false, self.now);
         self.survey_obstacles();
     }
+}
+
+/// The paper measures distances through other robots' Havens; going around them is more exact.
+pub fn distances_for(site: &Site, options: &Options) -> Distances {
+    let avoided = if options.policy == Policy::SharpPlus { site.bypassed_havens() } else { Vec::new() };
+    Distances::new(&site.layout.graph, &avoided, options.distance_cache_bytes)
 }

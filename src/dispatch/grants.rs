@@ -1,16 +1,24 @@
 //! Turning reserved routes into commands. This is the only place where a robot is told to move.
 
 use super::floor::Floor;
-use super::{Command, Dispatch, Instruction, Mode};
+use super::{Action, Command, Dispatch, Instruction, Mode};
 use crate::layout::{NodeId, RobotId};
 
 impl Floor {
-    /// Gives the robot its next command, if it is due one.
+    /// Gives the robot its next commands, if it is due any.
     pub fn grant(&mut self, robot: RobotId) {
-        let idle = self.robot(robot).ledger.unfinished.is_empty();
-        if idle && self.is_connected(robot) && !self.halted[robot.index()] && !self.grant_stop(robot) {
-            self.grant_move(robot);
+        if !self.is_connected(robot) {
+            return;
         }
+        while self.grant_stop(robot) {}
+        while self.grant_move(robot) {}
+    }
+
+    pub fn may_act(&self, robot: RobotId) -> bool {
+        !self.paused
+            && !self.halted[robot.index()]
+            && !self.robot(robot).is_handling()
+            && self.route(robot).busy_until <= self.now
     }
 
     /// Called when `node` has been reported clear.
@@ -20,30 +28,42 @@ impl Floor {
         }
     }
 
-    /// Commands the stop that the robot stands at, if any.
+    /// Begins the stop that the robot stands at, if any. A pickup or delivery is its only open command.
     pub fn grant_stop(&mut self, robot: RobotId) -> bool {
-        let at_stop = self.route(robot).visits.first().is_some_and(|here| here.stops > 0);
+        let at_stop = self.route(robot).visits.first().is_some_and(|here| here.stops > 0) && self.may_act(robot);
         let Some(task) = at_stop.then(|| self.task_of(robot)).flatten() else { return false };
-        let (task, stop) = (task.spec.id.clone(), task.stops_left()[0]);
+        let (task, place, stop) = (task.spec.id.clone(), task.progress.stops_done, task.stops_left()[0]);
         self.schedule.begin_stop(robot, self.now, stop.dwell);
-        self.issue(robot, Instruction::Handle { task, stop }, stop.dwell);
+        self.effects.changed_robots.insert(robot);
+        match stop.action {
+            Action::Visit => self.stop_served(robot),
+            Action::Pickup | Action::Deliver => {
+                self.issue(robot, Instruction::Handle { task, place, stop }, stop.dwell)
+            }
+        }
         true
     }
 
-    fn grant_move(&mut self, robot: RobotId) {
+    fn grant_move(&mut self, robot: RobotId) -> bool {
         let route = self.route(robot);
-        let Some([from, to, ..]) = route.visits.get(route.granted..) else { return };
+        let Some([from, to, ..]) = route.visits.get(route.granted..) else { return false };
+        if route.granted >= self.robot(robot).link.window.max(1) || from.stops > 0 || !self.may_act(robot) {
+            return false;
+        }
         let its_turn = match self.options.mode {
             Mode::Realtime => from.stay_until <= self.now && self.schedule.ahead_of(robot).is_none(),
             Mode::Lockstep => from.depart <= self.now,
         };
-        if its_turn && self.access.allows(robot, to.node) {
-            let (instruction, ticks) =
-                (Instruction::Move { from: from.node, to: to.node }, to.arrive.since(from.depart));
-            self.drifted |= from.depart != self.now;
-            self.schedule.grant(robot, self.now);
-            self.issue(robot, instruction, ticks);
+        if !its_turn || !self.access.allows_move(robot, from.node, to.node) {
+            return false;
         }
+        let lanes = route.visits[..route.granted + 2].windows(2);
+        let ticks = lanes.filter_map(|pair| self.layout.graph.lane_ticks(pair[0].node, pair[1].node)).sum();
+        let instruction = Instruction::Move { from: from.node, to: to.node };
+        self.drifted |= route.granted == 0 && from.depart != self.now;
+        self.schedule.grant(robot, self.now);
+        self.issue(robot, instruction, ticks);
+        true
     }
 
     pub fn issue(&mut self, robot: RobotId, instruction: Instruction, ticks: u32) {

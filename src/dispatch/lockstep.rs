@@ -26,6 +26,10 @@ impl Engine {
         Ok(self.make_moves())
     }
 
+    pub fn check_positions(&self, positions: &[(RobotId, NodeId)]) -> Result<(), StepError> {
+        resolve(&self.floor, positions).map(drop)
+    }
+
     pub(super) fn take_positions(&mut self, positions: &[(RobotId, NodeId)]) -> Result<(), StepError> {
         let floor = &mut self.floor;
         let nodes = resolve(floor, positions)?;
@@ -34,7 +38,7 @@ impl Engine {
             node != floor.robot(robot).node && target(floor, robot).is_none_or(|(to, _)| to != node)
         };
         let displaced: Vec<_> = floor.robot_ids().filter(|&robot| astray(robot)).collect();
-        for robot in floor.robot_ids() {
+        for robot in floor.fleet().collect::<Vec<_>>() {
             let node = nodes[robot.index()];
             if displaced.contains(&robot) && floor.robot(robot).is_handling() {
                 floor.robot_mut(robot).ledger.unfinished.clear();
@@ -56,7 +60,7 @@ impl Engine {
             floor.grant(robot);
         }
         floor.now = floor.now + 1;
-        floor.robot_ids().map(|robot| expected(floor, robot)).collect()
+        floor.fleet().map(|robot| expected(floor, robot)).collect()
     }
 }
 
@@ -86,7 +90,7 @@ fn resolve(floor: &Floor, positions: &[(RobotId, NodeId)]) -> Result<Vec<NodeId>
         }
         nodes[robot.index()] = node;
     }
-    let mut by_node: Vec<_> = nodes.iter().copied().zip(floor.robot_ids()).collect();
+    let mut by_node: Vec<_> = floor.fleet().map(|robot| (nodes[robot.index()], robot)).collect();
     by_node.sort_unstable();
     match by_node.windows(2).find(|pair| pair[0].0 == pair[1].0) {
         Some(pair) => Err(StepError::SharedNode {
@@ -106,7 +110,7 @@ fn serve_stops(floor: &mut Floor, id: RobotId) {
             Some(command) if robot.is_handling() && command.due <= floor.now => {
                 floor.observe(id, robot.node, command.sequence, 0);
             }
-            None if !floor.halted[id.index()] => {
+            None => {
                 if !floor.grant_stop(id) {
                     return;
                 }

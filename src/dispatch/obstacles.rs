@@ -3,6 +3,7 @@
 //! A search that must fail visits every state, so hopeless ones are ruled out here first.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::Stop;
 use super::floor::Floor;
@@ -16,6 +17,8 @@ const REGIONS_CACHED: usize = 16;
 pub struct Obstacles {
     /// Sorted. Havens are not listed: Haven-Reachability has dealt with them.
     nodes: Vec<NodeId>,
+    /// The graph without its closed lanes, if there are any.
+    open_graph: Option<Arc<Graph>>,
     /// Worked out when first asked for.
     map: Option<DetourMap>,
 }
@@ -29,7 +32,12 @@ struct DetourMap {
 
 impl Obstacles {
     pub fn any(&self) -> bool {
-        !self.nodes.is_empty()
+        !self.nodes.is_empty() || self.open_graph.is_some()
+    }
+
+    /// A copy that is cheap to make, and works its detours out again when asked.
+    pub fn bare(&self) -> Self {
+        Self { nodes: self.nodes.clone(), open_graph: self.open_graph.clone(), map: None }
     }
 
     /// Whether a robot can get from `start` through all `stops` to `haven`.
@@ -42,6 +50,7 @@ impl Obstacles {
         haven: NodeId,
     ) -> bool {
         let Some(first) = stops.first().filter(|_| self.any()) else { return true };
+        let graph = self.open_graph.as_deref().unwrap_or(graph);
         let open = |node: NodeId| access.is_public(node) && self.nodes.binary_search(&node).is_err();
         let map =
             self.map.get_or_insert_with(|| DetourMap { regions: Regions::find(graph, open), links: BTreeMap::new() });
@@ -65,8 +74,8 @@ impl Obstacles {
 impl Floor {
     /// Lists the nodes on which a robot is stuck, or will get stuck, and those kept for a lost one.
     pub fn survey_obstacles(&mut self) {
-        let mut nodes = Vec::new();
-        for id in self.robot_ids() {
+        let mut nodes: Vec<_> = self.closures.nodes.iter().copied().collect();
+        for id in self.fleet() {
             let robot = self.robot(id);
             nodes.extend(&robot.ledger.suspected);
             if self.is_adrift(id) {
@@ -77,8 +86,11 @@ impl Floor {
         }
         nodes.sort_unstable();
         nodes.dedup();
-        if nodes != self.obstacles.nodes {
-            self.obstacles = Obstacles { nodes, map: None };
+        let open_graph = self.closures.open_graph.clone();
+        if nodes != self.obstacles.nodes
+            || open_graph.as_ref().map(Arc::as_ptr) != self.obstacles.open_graph.as_ref().map(Arc::as_ptr)
+        {
+            self.obstacles = Obstacles { nodes, open_graph, map: None };
         }
     }
 

@@ -62,6 +62,11 @@ pub struct Options {
     /// How often one stop is tried before its task fails.
     pub handling_attempts: u32,
     pub distance_cache_bytes: usize,
+    /// A robot takes no task from when its battery is below the first percentage until it has reached the second.
+    pub battery_low: u8,
+    pub battery_charged: u8,
+    /// Converts the wall-clock times that tasks name.
+    pub tick_ms: f64,
 }
 
 impl Options {
@@ -79,6 +84,9 @@ impl Options {
             resend_ticks: 8,
             handling_attempts: 3,
             distance_cache_bytes: 384 << 20,
+            battery_low: 20,
+            battery_charged: 80,
+            tick_ms: 250.0,
         }
     }
 }

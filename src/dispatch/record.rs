@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::floor::Floor;
-use super::robot::{Ledger, Trouble};
+use super::robot::{Duty, Ledger, Trouble};
 use super::task::Progress;
 use super::{Effects, Engine, Task, TaskEvent, TaskKey, TaskSpec};
 use crate::layout::{NodeId, RobotId};
@@ -21,6 +21,20 @@ pub struct TaskRecord {
     pub spec: TaskSpec<Name>,
     pub robot: Option<Name>,
     pub progress: Progress,
+    /// For a task cancelled with a load: how many of its stops stand, and where the load goes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub put_down: Option<(usize, Name)>,
+}
+
+/// What holds for the whole floor.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Orders {
+    /// The fleet that the settings named: each robot, its Haven and its capabilities. While they
+    /// name the same, the stored fleet stands, with all changes made at run time.
+    pub configured: Vec<(Name, Name, Vec<Name>)>,
+    pub paused: bool,
+    pub closed_nodes: Vec<Name>,
+    pub closed_lanes: Vec<(Name, Name)>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -32,6 +46,9 @@ pub struct RobotRecord {
     pub node: Name,
     pub ledger: Ledger<Name>,
     pub trouble: Trouble,
+    pub duty: Duty,
+    pub capabilities: Vec<Name>,
+    pub battery: Option<u8>,
     pub ever_connected: bool,
     pub load_stuck: bool,
     pub route_outdated: bool,
@@ -75,6 +92,7 @@ pub struct Facts {
     pub events: Vec<(u64, TaskRecord)>,
     pub robots: Vec<RobotRecord>,
     pub routes: Vec<RouteRecord>,
+    pub orders: Option<Orders>,
     /// `robots` and `routes` replace all that were stored before.
     pub whole_fleet: bool,
 }
@@ -83,6 +101,8 @@ pub struct Facts {
 #[derive(Debug, Clone, Default)]
 pub struct Saved {
     pub counters: Counters,
+    /// `None` if nothing has been stored yet.
+    pub orders: Option<Orders>,
     pub open_tasks: Vec<TaskRecord>,
     pub robots: Vec<RobotRecord>,
     pub routes: Vec<RouteRecord>,
@@ -91,7 +111,7 @@ pub struct Saved {
 impl Facts {
     /// Whether only the time has moved on.
     pub fn is_empty(&self) -> bool {
-        self.events.is_empty() && self.robots.is_empty() && !self.whole_fleet
+        self.events.is_empty() && self.robots.is_empty() && self.orders.is_none()
     }
 }
 
@@ -122,15 +142,31 @@ impl Floor {
             robot: self.robot(robot).name.clone(),
             nodes: self.route(robot).visits.iter().map(|visit| self.layout.graph.name(visit.node).clone()).collect(),
         };
+        let in_fleet = |robot: &&RobotId| !self.robot(**robot).removed;
         let mut events = effects.dropped_tasks.clone();
         events.extend(effects.events.iter().map(|event| (event.sequence, self.task_record(&event.task))));
         events.sort_by_key(|(sequence, _)| *sequence);
         Facts {
             counters: Counters { now: self.now, last_task: self.last_task.0, last_event: self.last_event },
             events,
-            robots: effects.changed_robots.iter().map(|&robot| self.robot_record(robot)).collect(),
-            routes: effects.rerouted.iter().map(route).collect(),
+            robots: effects.changed_robots.iter().filter(in_fleet).map(|&robot| self.robot_record(robot)).collect(),
+            routes: effects.rerouted.iter().filter(in_fleet).map(route).collect(),
+            orders: (effects.whole_fleet || effects.orders_changed).then(|| self.orders()),
             whole_fleet: effects.whole_fleet,
+        }
+    }
+
+    fn orders(&self) -> Orders {
+        let name = |node: NodeId| self.layout.graph.name(node).clone();
+        Orders {
+            configured: self
+                .configured
+                .iter()
+                .map(|berth| (berth.robot.clone(), name(berth.haven), berth.capabilities.clone()))
+                .collect(),
+            paused: self.paused,
+            closed_nodes: self.closures.nodes.iter().copied().map(name).collect(),
+            closed_lanes: self.closures.lanes.iter().map(|&(from, to)| (name(from), name(to))).collect(),
         }
     }
 
@@ -146,7 +182,9 @@ impl Floor {
     fn task_record(&self, task: &Task) -> TaskRecord {
         let spec = self.spec_record(&task.spec);
         let robot = task.robot.map(|robot| self.robot(robot).name.clone());
-        TaskRecord { key: task.key, spec, robot, progress: task.progress.clone() }
+        let put_down = task.cut_short.as_ref().and_then(|stops| stops.split_last());
+        let put_down = put_down.map(|(last, kept)| (kept.len(), self.layout.graph.name(last.node).clone()));
+        TaskRecord { key: task.key, spec, robot, progress: task.progress.clone(), put_down }
     }
 
     fn robot_record(&self, id: RobotId) -> RobotRecord {
@@ -168,6 +206,9 @@ impl Floor {
             node: self.layout.graph.name(robot.node).clone(),
             ledger,
             trouble: robot.trouble.clone(),
+            duty: robot.duty,
+            capabilities: robot.capabilities.clone(),
+            battery: robot.battery,
             ever_connected: robot.ever_connected,
             load_stuck: robot.load_stuck,
             route_outdated: robot.route_outdated,

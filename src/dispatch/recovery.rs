@@ -54,13 +54,14 @@ impl Recovery {
         let helped = if floor.is_adrift(robot) { self.place(floor, robot) } else { self.reroute(floor, robot) };
         self.retry_at[robot.index()] = floor.now + if helped { 1 } else { RETRY_TICKS };
         floor.disturbed |= helped && was_obstacle;
+        floor.review_stranding(robot, &mut self.sweep);
         true
     }
 
     /// Finds a displaced robot a route from where it says it is.
     fn place(&mut self, floor: &mut Floor, robot: RobotId) -> bool {
         let node = floor.robot(robot).node;
-        let shares_node = |other| other != robot && floor.robot(other).node == node;
+        let shares_node = |other| other != robot && floor.robot(other).stands_on(node);
         if floor.occupant(node).is_none() && !floor.robot_ids().any(shares_node) {
             floor.place_at(robot, node, floor.now);
             // The node is no longer barred, but the times must not follow until the robot has a route.
@@ -130,7 +131,7 @@ impl Recovery {
             let halted = floor.occupant(node).is_some_and(|other| floor.halted[other.index()]);
             floor.access.allows(robot, node) && !halted
         };
-        let graph = &floor.layout.graph;
+        let graph = floor.open_graph();
         self.sweep.run_while(graph, &[haven], Direction::Backward, passable, |node, _| node != start);
         self.sweep.trace_back(graph, start, Direction::Backward, passable).filter(|_| start == haven || passable(haven))
     }
@@ -178,7 +179,7 @@ fn ask_operator(floor: &mut Floor, robot: RobotId) {
     let mut next = 0;
     while let Some(haven) = must_move.get(next).map(|&moved| floor.robot(moved).haven) {
         let squatters =
-            floor.robot_ids().filter(|&other| floor.robot(other).node == haven && !must_move.contains(&other));
+            floor.robot_ids().filter(|&other| floor.robot(other).stands_on(haven) && !must_move.contains(&other));
         must_move.extend(squatters.collect::<Vec<_>>());
         next += 1;
     }

@@ -7,6 +7,9 @@ use super::{AlertKind, Command, Instruction};
 use crate::layout::{NodeId, RobotId};
 use crate::routing::Route;
 
+/// Every node of a window is kept from all other robots.
+const MAX_WINDOW: usize = 16;
+
 /// One connection of a controller. Streams opened later have higher ids.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct StreamId(pub u64);
@@ -26,6 +29,9 @@ pub struct Report {
     /// The last pickup or delivery command that ended in failure.
     pub failed: u64,
     pub fault: Option<Arc<str>>,
+    pub battery: Option<u8>,
+    /// How many unfinished moves the controller asks for.
+    pub window: usize,
 }
 
 impl Floor {
@@ -42,6 +48,7 @@ impl Floor {
             self.robots[id.index()].link.forgetful &= !current || report.completed == 0;
             freed = self.observe(id, report.node, report.completed, report.failed);
             self.note_fault(id, &report.fault);
+            report.battery.into_iter().for_each(|percent| self.note_battery(id, percent));
         }
         let renumbered = report.completed > issued_before;
         if newly_attached || renumbered {
@@ -56,7 +63,7 @@ impl Floor {
     /// Keeps track of the robot's stream. `None` if the report must be ignored, else whether the
     /// controller has just attached.
     fn listen(&mut self, report: &Report) -> Option<bool> {
-        let link = &mut self.robots[report.robot.index()].link;
+        let link = &mut self.robots.get_mut(report.robot.index()).filter(|robot| !robot.removed)?.link;
         let changes_stream = link.stream != Some(report.stream);
         if changes_stream && link.stream.is_some() && !report.attaches {
             return None;
@@ -70,7 +77,7 @@ impl Floor {
         }
         link.stream = Some(report.stream);
         link.newest_stream = link.newest_stream.max(report.stream);
-        link.report_number = report.number;
+        (link.report_number, link.window) = (report.number, report.window.min(MAX_WINDOW));
         link.heard = self.now;
         if !self.robot(report.robot).ever_connected || changes_stream {
             self.robot_mut(report.robot).ever_connected = true;
@@ -103,7 +110,7 @@ impl Floor {
             // It gave up on a move without leaving.
             Some(reached) if all_closed => {
                 freed = self.advance(robot, reached);
-                self.schedule.revoke(robot);
+                self.schedule.revoke(&self.layout.graph, robot);
                 self.drifted = true;
             }
             _ if self.is_adrift(robot) && self.robot(robot).node == node => {}

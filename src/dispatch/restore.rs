@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::floor::Floor;
-use super::record::{Name, Pause, RobotRecord, Saved, TaskRecord, Timing};
+use super::record::{Name, Orders, Pause, RobotRecord, Saved, TaskRecord, Timing};
 use super::{Engine, Instruction, MAX_DWELL, Options, Task, TaskKey};
-use crate::layout::{NodeId, RobotId, Site};
+use crate::layout::{Berth, NodeId, RobotId, Site};
 use crate::routing::{Route, Tick, Visit};
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -24,10 +24,9 @@ use RestoreError::{Damaged, Misfit};
 impl Engine {
     /// Carries on from `saved`, which must fit the site exactly wherever it refers to it.
     pub fn restore(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
-        let mut floor = Floor::resumed(site, options, saved)?;
-        if saved.robots.is_empty() {
-            return Ok(Self::around(floor));
-        }
+        let Some(orders) = &saved.orders else { return Floor::resumed(site, options, saved).map(Self::around) };
+        let mut floor = Floor::resumed(&stored_site(site, orders, &saved.robots)?, options, saved)?;
+        floor.configured = site.berths.clone();
         let ids = floor.robots_by_name.clone();
         let routes: BTreeMap<_, _> = saved.routes.iter().map(|route| (&route.robot, &route.nodes[..])).collect();
         if saved.robots.len() != ids.len() {
@@ -46,12 +45,32 @@ impl Engine {
             {
                 return Err(Damaged(format!("robot {} has two tasks", floor.robot(robot).name)));
             }
-            floor.tasks.put(task);
+            floor.tasks.put(task, &floor.clock());
         }
         floor.check_restored()?;
-        floor.review_restrictions();
+        floor.restore_orders(orders);
         Ok(Self::around(floor))
     }
+}
+
+/// The stored fleet if the settings name the fleet that they did before, and otherwise theirs.
+fn stored_site(site: &Site, orders: &Orders, robots: &[RobotRecord]) -> Result<Site, RestoreError> {
+    let graph = &site.layout.graph;
+    let named_now = site.berths.iter().map(|berth| (&berth.robot, graph.name(berth.haven)));
+    if !named_now.eq(orders.configured.iter().map(|(robot, haven, _)| (robot, haven))) {
+        return Ok(site.clone());
+    }
+    let edited = site.berths.iter().zip(&orders.configured).filter(|(now, before)| now.capabilities != before.2);
+    let edited: BTreeMap<_, _> = edited.map(|(berth, _)| (&berth.robot, &berth.capabilities)).collect();
+    let berth = |record: &RobotRecord| {
+        let gone = || Misfit(format!("the Haven {} of robot {} is no longer in the layout", record.haven, record.name));
+        let capabilities = edited.get(&record.name).copied().unwrap_or(&record.capabilities).clone();
+        Ok(Berth { robot: record.name.clone(), haven: graph.find(&record.haven).ok_or_else(gone)?, capabilities })
+    };
+    let mut robots: Vec<_> = robots.iter().collect();
+    robots.sort_by_key(|record| record.place);
+    Site::new(site.layout.clone(), robots.into_iter().map(berth).collect::<Result<_, _>>()?)
+        .map_err(|error| Misfit(error.to_string()))
 }
 
 impl Floor {
@@ -69,6 +88,18 @@ impl Floor {
         Ok(floor)
     }
 
+    /// Closures of what the layout no longer has, or of what has become a Haven, lapse.
+    pub fn restore_orders(&mut self, orders: &Orders) {
+        let graph = &self.layout.graph;
+        let nodes = orders.closed_nodes.iter().filter_map(|name| graph.find(name));
+        let nodes: Vec<_> = nodes.filter(|&node| self.robots.iter().all(|robot| robot.haven != node)).collect();
+        let lanes = orders.closed_lanes.iter().filter_map(|(from, to)| graph.find(from).zip(graph.find(to)));
+        let lanes: Vec<_> = lanes.filter(|&(from, to)| graph.lane_ticks(from, to).is_some()).collect();
+        self.paused = orders.paused;
+        // What it could refuse has just been left out.
+        self.set_closed(&nodes, &lanes, true).ok();
+    }
+
     pub fn stored_node(&self, name: &Name) -> Result<NodeId, RestoreError> {
         self.layout
             .graph
@@ -79,17 +110,29 @@ impl Floor {
     pub fn task_from(&self, record: &TaskRecord, ids: &BTreeMap<Name, RobotId>) -> Result<Task, RestoreError> {
         let id = &record.spec.id;
         let spec = record.spec.try_map_nodes(|name| self.stored_node(name))?;
-        if record.progress.stops_done >= spec.stops.len() || spec.stops.iter().any(|stop| stop.dwell > MAX_DWELL) {
+        let mut task = Task {
+            key: record.key,
+            spec: Arc::new(spec),
+            robot: None,
+            progress: record.progress.clone(),
+            cut_short: None,
+        };
+        if let Some((kept, node)) = &record.put_down {
+            task.cut_after(*kept, self.stored_node(node)?);
+        }
+        if task.spec.stops.is_empty()
+            || task.progress.stops_done >= task.stops().len()
+            || task.stops().iter().any(|stop| stop.dwell > MAX_DWELL)
+        {
             return Err(Damaged(format!("task {id} has impossible stops")));
         }
-        for stop in &spec.stops[record.progress.stops_done..] {
+        for stop in task.stops_left() {
             self.check_stop(stop.node).map_err(|refusal| Misfit(format!("task {id} is open, but {refusal}")))?;
         }
         let robot = |name: &Name| {
             ids.get(name).copied().ok_or_else(|| Misfit(format!("robot {name} is no longer in the fleet")))
         };
-        let robot = record.robot.as_ref().map(robot).transpose()?;
-        Ok(Task { key: record.key, spec: Arc::new(spec), robot, progress: record.progress.clone() })
+        Ok(Task { robot: record.robot.as_ref().map(robot).transpose()?, ..task })
     }
 
     fn restore_robot(&mut self, id: RobotId, record: &RobotRecord, nodes: &[Name]) -> Result<(), RestoreError> {
@@ -104,7 +147,7 @@ impl Floor {
         let robot = self.robot_mut(id);
         (robot.node, robot.ledger, robot.trouble) = (node, ledger, record.trouble.clone());
         (robot.ever_connected, robot.load_stuck) = (record.ever_connected, record.load_stuck);
-        robot.route_outdated = record.route_outdated;
+        (robot.route_outdated, robot.duty, robot.battery) = (record.route_outdated, record.duty, record.battery);
         Ok(())
     }
 

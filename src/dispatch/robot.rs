@@ -12,7 +12,7 @@ use crate::routing::Tick;
 #[serde(rename_all = "snake_case")]
 pub enum Instruction<N = NodeId> {
     Move { from: N, to: N },
-    Handle { task: Arc<str>, stop: Stop<N> },
+    Handle { task: Arc<str>, place: usize, stop: Stop<N> },
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -50,6 +50,17 @@ pub struct Trouble {
     pub fault: Option<Arc<str>>,
 }
 
+/// Why a sound robot gets no work.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Duty {
+    /// It gets no command.
+    pub paused: bool,
+    /// It finishes what it carries, then stays in its Haven.
+    pub draining: bool,
+    /// The same, until its battery has recovered.
+    pub charging: bool,
+}
+
 /// The controller's connection. A restart of the service forgets it.
 #[derive(Debug, Clone, Default)]
 pub struct Link {
@@ -61,6 +72,8 @@ pub struct Link {
     pub report_number: u64,
     /// The controller restarted and reports sequence 0 until it finishes a command.
     pub forgetful: bool,
+    /// How many unfinished moves it asks for. 0 counts as 1.
+    pub window: usize,
 }
 
 #[derive(Debug, Clone)]
@@ -73,6 +86,14 @@ pub struct Robot {
     pub ledger: Ledger,
     pub link: Link,
     pub trouble: Trouble,
+    pub duty: Duty,
+    pub capabilities: Vec<Arc<str>>,
+    /// In percent, as last reported.
+    pub battery: Option<u8>,
+    /// It has left the fleet, and its other fields mean nothing. Its id is kept for its return.
+    pub removed: bool,
+    /// Closures leave it no way to its Haven.
+    pub stranded: bool,
     pub ever_connected: bool,
     /// It carries the load of a failed task, and gets no work until an operator says it is empty.
     pub load_stuck: bool,
@@ -92,11 +113,28 @@ impl Robot {
             ledger: Ledger::default(),
             link: Link::default(),
             trouble: Trouble::default(),
+            duty: Duty::default(),
+            capabilities: berth.capabilities.clone(),
+            battery: None,
+            removed: false,
+            stranded: false,
             ever_connected: false,
             load_stuck: false,
             route_outdated: false,
             must_move: Vec::new(),
         }
+    }
+
+    pub fn berth(&self) -> Berth {
+        Berth { robot: self.name.clone(), haven: self.haven, capabilities: self.capabilities.clone() }
+    }
+
+    pub fn takes_work(&self) -> bool {
+        self.duty == Duty::default() && !self.load_stuck && !self.removed
+    }
+
+    pub fn stands_on(&self, node: NodeId) -> bool {
+        self.node == node && !self.removed
     }
 
     pub fn is_handling(&self) -> bool {
@@ -127,7 +165,8 @@ impl<N> Command<N> {
     fn try_map_nodes<M, E>(&self, convert: &mut impl FnMut(&N) -> Result<M, E>) -> Result<Command<M>, E> {
         let instruction = match &self.instruction {
             Instruction::Move { from, to } => Instruction::Move { from: convert(from)?, to: convert(to)? },
-            Instruction::Handle { task, stop } => Instruction::Handle {
+            Instruction::Handle { task, place, stop } => Instruction::Handle {
+                place: *place,
                 task: task.clone(),
                 stop: Stop { node: convert(&stop.node)?, action: stop.action, dwell: stop.dwell },
             },

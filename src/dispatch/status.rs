@@ -17,6 +17,11 @@ pub enum RobotState {
     Faulted,
     Displaced,
     NeedsUnloading,
+    Paused,
+    Draining,
+    Drained,
+    Charging,
+    Stranded,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -26,6 +31,8 @@ pub struct RobotStatus {
     pub node: NodeId,
     pub state: RobotState,
     pub connected: bool,
+    pub capabilities: Vec<Arc<str>>,
+    pub battery: Option<u8>,
     /// What is wrong, and what to do about it.
     pub detail: Option<String>,
     pub task: Option<Arc<str>>,
@@ -36,7 +43,7 @@ pub struct RobotStatus {
 }
 
 impl Floor {
-    pub fn status(&self, id: RobotId) -> RobotStatus {
+    pub fn held_nodes(&self, id: RobotId) -> Vec<NodeId> {
         let robot = self.robot(id);
         let mut held: Vec<_> = self.route(id).held().iter().map(|visit| visit.node).collect();
         for &node in [robot.node].iter().chain(&robot.ledger.suspected) {
@@ -44,7 +51,11 @@ impl Floor {
                 held.push(node);
             }
         }
-        let (state, detail) = self.state(id);
+        held
+    }
+
+    pub fn status(&self, id: RobotId) -> RobotStatus {
+        let (robot, (state, detail)) = (self.robot(id), self.state(id));
         RobotStatus {
             name: robot.name.clone(),
             haven: robot.haven,
@@ -53,7 +64,9 @@ impl Floor {
             connected: self.is_connected(id),
             detail,
             task: self.task_of(id).map(|task| task.spec.id.clone()),
-            held,
+            held: self.held_nodes(id),
+            capabilities: robot.capabilities.clone(),
+            battery: robot.battery,
             waits_for: self.waits_for(id).map(|other| self.robot(other).name.clone()),
             must_move: robot.must_move.iter().map(|&other| self.robot(other).name.clone()).collect(),
         }
@@ -70,18 +83,29 @@ impl Floor {
             (RobotState::Stalled, Some("it does not finish its command; what it holds stays held".into()))
         } else if self.is_adrift(id) {
             (RobotState::Displaced, (!robot.must_move.is_empty()).then(|| self.operator_advice(id)))
+        } else if robot.duty.paused {
+            (RobotState::Paused, None)
+        } else if let Some(closure) = robot.stranded.then(|| self.closure_ahead(id)).flatten() {
+            (RobotState::Stranded, Some(format!("{closure} is closed, and no other way leads to its Haven")))
         } else if !self.is_connected(id) {
             (RobotState::Offline, None)
         } else if robot.load_stuck {
-            (RobotState::NeedsUnloading, Some("it carries the load of a failed task: unload it, then resume it".into()))
+            (
+                RobotState::NeedsUnloading,
+                Some("it carries the load of a failed task: unload it, then resume it as unloaded".into()),
+            )
         } else if self.halted[id.index()] {
             (RobotState::Blocked, Some("another robot claims to be on its node".into()))
         } else if self.is_blocked(id) {
             (RobotState::Blocked, Some("no way to its Haven is open".into()))
         } else if parked_with_load {
             (RobotState::Blocked, Some("no way to its next stop is open; it waits in its Haven".into()))
+        } else if robot.duty.draining {
+            (if self.route(id).visits.len() > 1 { RobotState::Draining } else { RobotState::Drained }, None)
         } else if robot.task.is_some() {
             (RobotState::Busy, None)
+        } else if robot.duty.charging {
+            (RobotState::Charging, None)
         } else if self.route(id).visits.len() > 1 {
             (RobotState::Retreating, None)
         } else {
@@ -92,7 +116,7 @@ impl Floor {
     /// The robot that must move before this one can.
     fn waits_for(&self, id: RobotId) -> Option<RobotId> {
         let (robot, route) = (self.robot(id), self.route(id));
-        if !robot.ledger.unfinished.is_empty() || robot.trouble.any() {
+        if !robot.ledger.unfinished.is_empty() || robot.trouble.any() || robot.duty.paused {
             return None;
         }
         let claimant = |node: NodeId| {

@@ -13,6 +13,12 @@ pub enum Refusal {
     /// Choose a node of the task-support region.
     #[error("node {node} {why}")]
     UnusableNode { node: String, why: String },
+    /// The request names something that cannot be; the text says what.
+    #[error("{0}")]
+    Invalid(String),
+    /// Choose another id.
+    #[error("{0}")]
+    Exists(String),
     /// Submit again when tasks have finished, or raise `max_open_tasks`.
     #[error("the queue is full: {open} tasks are open and the limit is {limit}")]
     QueueFull { open: usize, limit: usize },
@@ -26,7 +32,7 @@ impl Floor {
         if self.support.contains(node) {
             return Ok(());
         }
-        let why = match self.robots.iter().find(|robot| robot.haven == node) {
+        let why = match self.robots.iter().find(|robot| robot.haven == node && !robot.removed) {
             Some(owner) => format!("is the Haven of robot {}, and takes no tasks", owner.name),
             None => "is outside the task-support region: robots cannot get there and back".into(),
         };
@@ -42,16 +48,8 @@ impl Floor {
         }
         for spec in specs {
             self.last_task.0 += 1;
-            let progress = Progress {
-                state: TaskState::Pending,
-                released: self.now,
-                picked_up: None,
-                delivered: None,
-                stops_done: 0,
-                failures: 0,
-                reason: None,
-            };
-            self.publish(Task { key: self.last_task, spec, robot: None, progress });
+            let progress = Progress { released: self.now, submitted_ms: self.unix_ms, ..Progress::default() };
+            self.publish(Task { key: self.last_task, spec, robot: None, progress, cut_short: None });
         }
         Ok(())
     }
@@ -59,10 +57,11 @@ impl Floor {
     /// The caller commits a route through the task's stops.
     pub fn assign(&mut self, key: TaskKey, robot: RobotId) {
         self.robot_mut(robot).task = Some(key);
+        let unix_ms = self.unix_ms;
         self.change_task(key, |task| {
             task.robot = Some(robot);
             task.progress.state = TaskState::Assigned;
-            task.progress.reason = None;
+            (task.progress.reason, task.progress.assigned_ms) = (None, unix_ms);
         });
     }
 
@@ -90,16 +89,35 @@ impl Floor {
         }
     }
 
-    pub fn cancel(&mut self, key: TaskKey) -> Result<(), Refusal> {
-        match self.tasks.get(key).and_then(|task| task.robot) {
+    /// With a load aboard, the task ends once the load is put down at `put_down_at`.
+    pub fn cancel(&mut self, key: TaskKey, put_down_at: Option<NodeId>) -> Result<(), Refusal> {
+        put_down_at.map_or(Ok(()), |node| self.check_stop(node))?;
+        let Some((task, robot)) = self.tasks.get(key).and_then(|task| Some((task, task.robot?))) else {
+            self.change_task(key, |task| (task.progress.state, task.progress.reason) = (TaskState::Cancelled, None));
+            return Ok(());
+        };
+        let (name, handling) = (&self.robot(robot).name, self.robot(robot).is_handling());
+        let promised = task.cut_short.as_ref().and_then(|stops| stops.last()).map(|stop| stop.node);
+        match put_down_at {
+            _ if !handling && !task.is_loaded() => self.end_assignment(robot, TaskState::Cancelled, None),
+            _ if promised.is_some() && put_down_at.is_none_or(|node| Some(node) == promised) => {}
+            _ if handling && task.stops_left()[0].action == Action::Deliver => {
+                return Err(Refusal::NotNow(format!("robot {name} is putting the load down at this moment")));
+            }
             None => {
-                self.change_task(key, |task| (task.progress.state, task.progress.reason) = (TaskState::Cancelled, None))
+                let cause =
+                    format!("robot {name} has picked the load up, or has been told to: name a node to put it down at");
+                return Err(Refusal::NotNow(cause));
             }
-            Some(robot) if self.is_committed(robot) => {
-                let name = &self.robot(robot).name;
-                return Err(Refusal::NotNow(format!("robot {name} has picked the load up, or has been told to")));
+            Some(node) => {
+                let reason = format!("cancelled: the load is to be put down at {}", self.node_name(node));
+                self.change_task(key, |task| {
+                    task.cut_after(task.progress.stops_done + usize::from(handling), node);
+                    task.progress.reason = Some(reason.into());
+                });
+                self.schedule.clear_stops(robot);
+                self.robot_mut(robot).route_outdated = true;
             }
-            Some(robot) => self.end_assignment(robot, TaskState::Cancelled, None),
         }
         Ok(())
     }
@@ -107,20 +125,25 @@ impl Floor {
     /// The robot has served the next stop of its task.
     pub fn stop_served(&mut self, robot: RobotId) {
         let Some(key) = self.robot(robot).task else { return };
-        let now = self.now;
+        let (now, unix_ms) = (self.now, self.unix_ms);
         self.change_task(key, |task| {
-            let progress = &mut task.progress;
-            if task.spec.stops[progress.stops_done].action == Action::Pickup {
-                progress.state = TaskState::PickedUp;
-                progress.picked_up.get_or_insert(now);
+            let (action, is_last) = (task.stops_left()[0].action, task.stops_left().len() == 1);
+            let (progress, cancelled) = (&mut task.progress, task.cut_short.is_some());
+            if action == Action::Pickup && progress.picked_up.is_none() {
+                (progress.state, progress.picked_up, progress.picked_up_ms) = (TaskState::PickedUp, Some(now), unix_ms);
             }
-            (progress.stops_done, progress.failures, progress.reason) = (progress.stops_done + 1, 0, None);
-            if progress.stops_done == task.spec.stops.len() {
+            (progress.stops_done, progress.failures) = (progress.stops_done + 1, 0);
+            progress.reason = progress.reason.take().filter(|_| cancelled);
+            if is_last && cancelled {
+                progress.state = TaskState::Cancelled;
+            } else if is_last {
                 (progress.state, progress.delivered) = (TaskState::Delivered, Some(now));
             }
         });
         if self.tasks.get(key).is_none() {
-            self.robot_mut(robot).task = None;
+            let robot = self.robot_mut(robot);
+            // Its retreat may lead past a next task that it will not get.
+            (robot.task, robot.route_outdated) = (None, robot.route_outdated || !robot.takes_work());
         }
     }
 
@@ -135,17 +158,23 @@ impl Floor {
         let what = format!("failed the {verb} at {} (attempt {attempt} of {attempts})", self.node_name(stop.node));
         self.alert(robot, AlertKind::HandlingFailed, format_args!("{what} of task {}", task.spec.id));
         let reason = format!("robot {} {what}", self.robot(robot).name);
-        let loaded = task.progress.state == TaskState::PickedUp;
-        if loaded && attempt < attempts {
+        let loaded = task.is_loaded();
+        if task.cut_short.is_some() && !loaded {
+            return self.end_assignment(robot, TaskState::Cancelled, None);
+        }
+        if task.progress.stops_done > 0 && attempt < attempts {
             task.progress.reason = Some(reason.into());
             self.publish(task);
-            if self.robot(robot).node == stop.node && !self.is_adrift(robot) {
+            if self.robot(robot).node == stop.node && !self.is_adrift(robot) && self.may_act(robot) {
                 let dwell = stop.dwell;
                 self.issue(robot, instruction, dwell);
+            } else {
+                self.schedule.clear_stops(robot);
+                self.robot_mut(robot).route_outdated = true;
             }
             return;
         }
-        self.tasks.put(task);
+        self.tasks.put(task, &self.clock());
         self.end_assignment(
             robot,
             if attempt < attempts { TaskState::Pending } else { TaskState::Failed },
@@ -153,7 +182,11 @@ impl Floor {
         );
         if loaded {
             self.robot_mut(robot).load_stuck = true;
-            self.alert(robot, AlertKind::NeedsOperator, "still carries the load: unload it, then resume it");
+            self.alert(
+                robot,
+                AlertKind::NeedsOperator,
+                "still carries the load: unload it, then resume it as unloaded",
+            );
         }
     }
 
@@ -164,6 +197,7 @@ impl Floor {
         self.schedule.clear_stops(robot);
         self.change_task(key, |task| {
             task.robot = task.robot.filter(|_| state != TaskState::Pending);
+            task.progress.assigned_ms = task.robot.and(task.progress.assigned_ms);
             (task.progress.state, task.progress.reason) = (state, reason.map(Arc::from));
         });
     }
@@ -175,12 +209,13 @@ impl Floor {
         }
     }
 
-    pub fn publish(&mut self, task: Task) {
+    pub fn publish(&mut self, mut task: Task) {
         self.last_event += 1;
         if task.progress.state.is_finished() {
+            task.progress.finished_ms = self.unix_ms;
             self.effects.finished.insert(task.spec.id.clone(), self.effects.events.len());
         }
         self.effects.events.push(TaskEvent { sequence: self.last_event, task: task.clone() });
-        self.tasks.put(task);
+        self.tasks.put(task, &self.clock());
     }
 }

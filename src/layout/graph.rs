@@ -137,6 +137,14 @@ impl Graph {
         nodes
     }
 
+    /// The same nodes, with the lanes that `is_open` accepts.
+    pub fn with_lanes(&self, is_open: impl Fn(NodeId, NodeId) -> bool) -> Graph {
+        let lanes = self.nodes().flat_map(|from| self.lanes_from(from).iter().map(move |&lane| (from, lane)));
+        let lanes = lanes.filter(|(from, lane)| is_open(*from, lane.node)).collect();
+        GraphBuilder { names: self.names.clone(), ids: self.ids.clone(), positions: self.positions.clone(), lanes }
+            .build()
+    }
+
     pub fn dead_end_count(&self) -> usize {
         self.nodes().filter(|&node| self.neighbours(node).len() == 1).count()
     }

@@ -18,6 +18,15 @@ impl RobotId {
 pub struct Berth {
     pub robot: Arc<str>,
     pub haven: NodeId,
+    pub capabilities: Vec<Arc<str>>,
+}
+
+impl Berth {
+    /// Robots `r0`, `r1`, … on `havens`.
+    pub fn numbered(havens: &[NodeId]) -> Vec<Self> {
+        let berth = |(number, &haven)| Self { robot: format!("r{number}").into(), haven, capabilities: Vec::new() };
+        havens.iter().enumerate().map(berth).collect()
+    }
 }
 
 /// A layout with a fleet whose Havens passed the Haven-Reachability check.
@@ -38,8 +47,7 @@ impl Site {
 
     /// Puts robots `r0`, `r1`, … on `havens`.
     pub fn with_havens(layout: Arc<Layout>, havens: &[NodeId]) -> Result<Self, NotReachable> {
-        let berth = |(number, &haven)| Berth { robot: format!("r{number}").into(), haven };
-        Self::new(layout, havens.iter().enumerate().map(berth).collect())
+        Self::new(layout, Berth::numbered(havens))
     }
 
     /// The Havens that no way needs to pass. One at the end of a one-way spur is not among them:

@@ -140,7 +140,7 @@ impl Replay<'_> {
         }
         let ready = if index == 0 { self.now.max(route.busy_until) } else { here.arrive };
         let mut depart = (ready + here.dwell).max(here.stay_until);
-        if index >= route.granted && (halted || !self.access.allows(robot, to)) {
+        if index >= route.granted && (halted || !self.access.allows_move(robot, here.node, to)) {
             depart = depart.max(self.now.someday());
         }
         Move { depart, arrive: depart + lane_ticks, lane_ticks }

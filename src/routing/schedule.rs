@@ -28,6 +28,11 @@ impl Schedule {
         }
     }
 
+    /// Makes room for one more robot, which has no route yet.
+    pub fn add_robot(&mut self) {
+        self.routes.push(Route::default());
+    }
+
     pub fn table(&self) -> &Table {
         &self.table
     }
@@ -113,10 +118,15 @@ impl Schedule {
     }
 
     /// Takes back the granted moves of a robot that is known not to be making them.
-    pub fn revoke(&mut self, robot: RobotId) {
+    pub fn revoke(&mut self, graph: &Graph, robot: RobotId) {
         let held = 0..self.route(robot).granted + 1;
         self.release(robot, held.clone());
-        self.routes[robot.index()].granted = 0;
+        let route = &mut self.routes[robot.index()];
+        route.granted = 0;
+        // Only a move under way may take longer than its lane says.
+        if let [here, next, ..] = &mut *route.visits {
+            here.depart = next.arrive - graph.lane_ticks(here.node, next.node).unwrap_or(1);
+        }
         self.reserve(robot, held);
     }
 

@@ -218,7 +218,7 @@ impl Search {
                 else {
                     continue;
                 };
-                if last_useful < state.arrive || !around.access.allows(query.robot, lane.node) {
+                if last_useful < state.arrive || !around.access.allows_move(query.robot, state.node, lane.node) {
                     continue;
                 }
                 let holds = around.table.holds(lane.node);

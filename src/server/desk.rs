@@ -9,7 +9,7 @@ use prost::Message;
 use super::Config;
 use super::board::Board;
 use super::limits::EVENTS_IN_MEMORY;
-use crate::dispatch::{Effects, Engine, RestoreError};
+use crate::dispatch::{Effects, Engine, Mode, RestoreError};
 use crate::proto::StepResponse;
 use crate::store::{Commit, Store, StoreError};
 
@@ -21,6 +21,8 @@ pub struct Desk {
     pub step_answer: Option<StepResponse>,
     /// A step has been made since the last commit.
     pub stepped: bool,
+    /// An operator has changed something since then.
+    pub operated: bool,
     /// The store still holds an episode that has been reset.
     pub wipe: bool,
 }
@@ -29,7 +31,7 @@ impl Desk {
     /// Refuses stored data that it cannot carry on from, and writes nothing.
     pub fn open(config: Arc<Config>, board: Arc<Board>, mut store: Box<dyn Store>) -> anyhow::Result<Self> {
         let (engine, step_answer) = restore(&config, &mut *store)?;
-        Ok(Self { config, board, engine, store, step_answer, stepped: false, wipe: false })
+        Ok(Self { config, board, engine, store, step_answer, stepped: false, operated: false, wipe: false })
     }
 
     /// After a failed write the engine is ahead of the store, and goes back to what is there.
@@ -37,6 +39,13 @@ impl Desk {
         (self.engine, self.step_answer) = restore(&self.config, &mut *self.store)?;
         (self.stepped, self.wipe) = (false, false);
         Ok(())
+    }
+
+    /// In lockstep mode the wall clock is kept from the engine, so that an episode repeats exactly.
+    pub fn tell_time(&mut self) {
+        if self.config.options.mode == Mode::Realtime {
+            self.engine.set_time(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64));
+        }
     }
 
     /// Stores what has changed, and only then gives up the effects.
@@ -72,7 +81,7 @@ fn restore(config: &Config, store: &mut dyn Store) -> anyhow::Result<(Engine, Op
     let engine = restored.map_err(|error| match error {
         RestoreError::Damaged(cause) => StoreError::Damaged(cause).into(),
         RestoreError::Misfit(cause) => anyhow!(
-            "it does not fit this layout and fleet: {cause}.\nStart with the layout, --robots and --seed as they \
+            "it does not fit this layout and fleet: {cause}.\nStart with the layout and fleet settings as they \
              were. Or stop the robots and start once with --adopt-layout, which keeps the tasks and drops the routes"
         ),
     })?;

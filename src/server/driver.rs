@@ -55,6 +55,7 @@ impl Driver {
             next_tick,
             next_chores,
         };
+        driver.desk.tell_time();
         driver.flush()?;
         Ok(driver)
     }
@@ -110,11 +111,15 @@ impl Driver {
     fn take_job(&mut self, job: Job) {
         match &self.outage {
             Some(status) => job(Err(status.clone()))(Ok(())),
-            None => self.replies.push(job(Ok(&mut self.desk))),
+            None => {
+                self.desk.tell_time();
+                self.replies.push(job(Ok(&mut self.desk)));
+            }
         }
     }
 
     fn take_traffic(&mut self, message: Traffic) {
+        self.desk.tell_time();
         match message {
             Traffic::Open(_, outlet) if self.outage.is_some() => outlet.close(self.outage.clone()),
             Traffic::Open(stream, outlet) => self.outlets.open(stream, outlet),
@@ -146,6 +151,7 @@ impl Driver {
         // Ticks are never skipped: when planning overruns, plan time runs slow instead.
         if self.ticks() && !self.planning && now >= self.next_tick {
             self.next_tick = (self.next_tick + self.desk.config.tick).max(now);
+            self.desk.tell_time();
             self.desk.engine.begin_tick(self.desk.engine.now() + 1);
             self.planning = true;
         }
@@ -153,7 +159,7 @@ impl Driver {
     }
 
     fn flush(&mut self) -> Result<(), StoreError> {
-        let stepped = self.desk.stepped;
+        let stale = self.desk.stepped || std::mem::take(&mut self.desk.operated);
         let effects = self.desk.commit()?;
         let engine = &mut self.desk.engine;
         let mut cut_off = Vec::new();
@@ -162,8 +168,7 @@ impl Driver {
                 cut_off.push(dispatch.stream);
             }
         }
-        let all = std::mem::take(&mut self.all_stale) || effects.whole_fleet || stepped;
-        self.desk.board.publish(engine, (!all).then(|| effects.changed_robots.into_iter().collect()), effects.alerts);
+        self.desk.board.publish(engine, effects, std::mem::take(&mut self.all_stale) || stale);
         self.replies.drain(..).for_each(|reply| reply(Ok(())));
         self.closing.drain(..).for_each(|(stream, status)| self.outlets.close(stream, status));
         cut_off.into_iter().for_each(|stream| engine.disconnect(stream));

@@ -44,7 +44,8 @@ pub fn shutting_down() -> Status {
 impl From<Refusal> for Status {
     fn from(refusal: Refusal) -> Self {
         let code = match refusal {
-            Refusal::UnusableNode { .. } => Code::InvalidArgument,
+            Refusal::UnusableNode { .. } | Refusal::Invalid(_) => Code::InvalidArgument,
+            Refusal::Exists(_) => Code::AlreadyExists,
             Refusal::QueueFull { .. } => Code::ResourceExhausted,
             Refusal::NotNow(_) => Code::FailedPrecondition,
         };

@@ -5,6 +5,15 @@ use std::time::Duration;
 pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
 /// Tasks in one submission.
 pub const MAX_BATCH: usize = 10_000;
+pub const MAX_STOPS: usize = 32;
+pub const MAX_LABELS: usize = 32;
+pub const MAX_LABEL_BYTES: usize = 2_048;
+/// Of a robot or a task.
+pub const MAX_CAPABILITIES: usize = 16;
+/// A page ends early at this size, which clients accept by default.
+pub const MAX_PAGE_BYTES: usize = 3 << 20;
+/// Tasks looked at for one filtered page.
+pub const MAX_SCANNED: usize = 50_000;
 pub const DEFAULT_PAGE: usize = 100;
 pub const MAX_PAGE: usize = 1_000;
 /// A longer fault text is cut, not refused: the fault itself must get through.
@@ -14,6 +23,8 @@ pub const MAX_SEQUENCE: u64 = 1 << 62;
 
 pub const MAX_DRIVE_STREAMS: usize = 16_384;
 pub const MAX_WATCHERS: usize = 1_024;
+/// Each compares the whole fleet ten times a second.
+pub const MAX_FLEET_WATCHERS: usize = 64;
 /// Calls in progress. Open streams do not count.
 pub const MAX_CALLS: usize = 8_192;
 pub const CALL_TIMEOUT: Duration = Duration::from_secs(30);

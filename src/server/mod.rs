@@ -11,6 +11,7 @@ mod http;
 mod limits;
 mod outlets;
 mod running;
+mod specs;
 mod steps;
 mod submissions;
 #[cfg(test)]
@@ -20,7 +21,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-pub use limits::MAX_PAGE;
+pub use limits::{MAX_BATCH, MAX_PAGE};
 pub use running::Server;
 
 use crate::dispatch::Options;

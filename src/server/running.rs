@@ -42,7 +42,7 @@ impl Server {
     }
 
     pub(super) fn start_on(config: Config, store: Box<dyn Store>) -> Result<Self> {
-        let (board, config) = (Arc::new(Board::new(config.site.support.clone())), Arc::new(config));
+        let (board, config) = (Arc::new(Board::new(&config.site)), Arc::new(config));
         let desk = Desk::open(config.clone(), board.clone(), store).with_context(|| unusable(&config))?;
         let (listener, http_listener) = (bind(config.listen)?, config.http_listen.map(bind).transpose()?);
         let (address, http_address) =

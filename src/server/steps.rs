@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use tonic::Status;
 
 use super::board::History;
-use super::convert;
 use super::desk::Desk;
 use super::errors::{find_node, invalid};
+use super::{convert, specs};
 use crate::dispatch::Engine;
 use crate::layout::formats::text::quoted;
 use crate::layout::{NodeId, RobotId};
@@ -25,7 +25,15 @@ impl Desk {
                 Status::failed_precondition(format!("tick: {} {cause}; the next tick is {next_tick}", request.tick))
             });
         }
+        let battery = |(place, position): (usize, &RobotPosition)| {
+            specs::battery(position.battery_percent, || format!("positions[{place}].battery_percent"))
+        };
+        let batteries: Vec<_> = request.positions.iter().enumerate().map(battery).collect::<Result<_, _>>()?;
+        self.engine.check_positions(&positions).map_err(|error| invalid("positions", error))?;
         let earlier_events = self.engine.unstored_events().len();
+        for (&(robot, _), percent) in positions.iter().zip(batteries) {
+            percent.into_iter().for_each(|percent| self.engine.note_battery(robot, percent));
+        }
         let next = self.engine.step(&positions).map_err(|error| invalid("positions", error))?;
         let events = &self.engine.unstored_events()[earlier_events..];
         let changed: BTreeMap<_, _> = events.iter().map(|event| (event.task.key, &event.task)).collect();
@@ -50,6 +58,7 @@ impl Desk {
         RobotPosition {
             robot_id: self.engine.robot_name(robot).to_string(),
             node: self.engine.layout().graph.name(node).to_string(),
+            battery_percent: None,
         }
     }
 

@@ -6,45 +6,11 @@ use std::sync::Arc;
 use tonic::{Code, Status};
 
 use super::desk::Desk;
-use super::errors::{find_node, in_field, invalid, no_task};
-use super::limits::MAX_BATCH;
+use super::errors::{in_field, invalid, no_task};
 use crate::dispatch::record::TaskRecord;
-use crate::dispatch::{MAX_DWELL, MAX_ID_BYTES, TaskSpec, TaskState};
-use crate::layout::Graph;
+use crate::dispatch::{Action, TaskSpec, TaskState};
+use crate::layout::NodeId;
 use crate::layout::formats::text::quoted;
-use crate::proto;
-
-/// Checks all that can be checked away from the engine's thread.
-pub fn parse(graph: &Graph, specs: &[proto::TaskSpec]) -> Result<Vec<TaskSpec>, Status> {
-    if specs.len() > MAX_BATCH {
-        return Err(invalid("tasks", format_args!("a batch holds at most {MAX_BATCH} tasks, not {}", specs.len())));
-    }
-    specs
-        .iter()
-        .enumerate()
-        .map(|(place, spec)| parse_one(graph, spec, &|name| format!("tasks[{place}].{name}")))
-        .collect()
-}
-
-fn parse_one(graph: &Graph, spec: &proto::TaskSpec, field: &dyn Fn(&str) -> String) -> Result<TaskSpec, Status> {
-    if spec.id.len() > MAX_ID_BYTES || spec.id.contains(char::is_control) {
-        return Err(invalid(
-            &field("id"),
-            format_args!("an id has at most {MAX_ID_BYTES} bytes and no control character"),
-        ));
-    }
-    let pickup = find_node(graph, &spec.pickup, || field("pickup"))?;
-    let mut parsed = TaskSpec::transport(&spec.id, pickup, find_node(graph, &spec.delivery, || field("delivery"))?);
-    for (stop, (dwell, name)) in
-        parsed.stops.iter_mut().zip([(spec.pickup_dwell, "pickup_dwell"), (spec.delivery_dwell, "delivery_dwell")])
-    {
-        if dwell > MAX_DWELL {
-            return Err(invalid(&field(name), format_args!("a dwell is at most {MAX_DWELL} ticks, not {dwell}")));
-        }
-        stop.dwell = dwell;
-    }
-    Ok(parsed)
-}
 
 impl Desk {
     /// The task with this id: open, finished but not yet stored, or stored.
@@ -66,7 +32,7 @@ impl Desk {
                 Some(known) => known.spec == self.engine.spec_record(spec),
                 None if first < place => specs[first] == *spec,
                 None => {
-                    self.check_stops(place, spec)?;
+                    self.check_against_fleet(place, spec)?;
                     fresh.push(Arc::new(spec.clone()));
                     true
                 }
@@ -80,11 +46,22 @@ impl Desk {
         specs.iter().map(|spec| self.find_task(&spec.id)?.ok_or_else(|| no_task(&spec.id))).collect()
     }
 
-    fn check_stops(&self, place: usize, spec: &TaskSpec) -> Result<(), Status> {
-        for (stop, name) in spec.stops.iter().zip(["pickup", "delivery"]) {
-            self.engine.check_stop(stop.node).map_err(|refusal| invalid(&format!("tasks[{place}].{name}"), refusal))?;
+    fn check_against_fleet(&self, place: usize, spec: &TaskSpec) -> Result<(), Status> {
+        let is_transport = spec.stops.iter().map(|stop| stop.action).eq([Action::Pickup, Action::Deliver]);
+        for (index, stop) in spec.stops.iter().enumerate() {
+            let name =
+                || if is_transport { ["pickup", "delivery"][index].into() } else { format!("stops[{index}].node") };
+            self.engine
+                .check_stop(stop.node)
+                .map_err(|refusal| invalid(&format!("tasks[{place}].{}", name()), refusal))?;
         }
-        Ok(())
+        match &spec.terms.robot {
+            Some(robot) if self.engine.find_robot(robot).is_none() => Err(invalid(
+                &format!("tasks[{place}].robot_id"),
+                format_args!("the fleet has no robot {}", quoted(robot)),
+            )),
+            _ => Ok(()),
+        }
     }
 
     /// Ids come from the task counter, so that a lockstep episode repeats exactly.
@@ -104,14 +81,19 @@ impl Desk {
         Ok(())
     }
 
-    pub fn cancel(&mut self, id: &str) -> Result<TaskRecord, Status> {
+    pub fn cancel(&mut self, id: &str, put_down_at: Option<NodeId>) -> Result<TaskRecord, Status> {
         let task = self.find_task(id)?.ok_or_else(|| no_task(id))?;
         match task.progress.state {
             TaskState::Cancelled => return Ok(task),
             state if state.is_finished() => {
                 return Err(Status::failed_precondition(format!("task {} is already {}", quoted(id), state.name())));
             }
-            _ => self.engine.cancel(task.key)?,
+            _ => {
+                put_down_at
+                    .map_or(Ok(()), |node| self.engine.check_stop(node))
+                    .map_err(|refusal| invalid("put_down_at", refusal))?;
+                self.engine.cancel(task.key, put_down_at)?;
+            }
         }
         self.find_task(id)?.ok_or_else(|| no_task(id))
     }

@@ -7,9 +7,10 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::fleet::Fleet;
 use super::task_file;
 use super::workload::Order;
-use crate::layout::{Layout, NodeId, Site, builtin, draw_havens, formats};
+use crate::layout::{Layout, Site, builtin, formats};
 
 /// Far above the largest real layout, and still read in under a second.
 pub const MAX_FILE_BYTES: u64 = 256 << 20;
@@ -39,21 +40,12 @@ pub fn layout(source: &Path) -> Result<Arc<Layout>> {
     Ok(Arc::new(formats::parse_layout(&read(source)?).with_context(|| source.display().to_string())?))
 }
 
-/// Draws `robots` Havens, or takes every candidate.
-pub fn havens(layout: &Layout, robots: Option<usize>, seed: u64) -> Result<Vec<NodeId>> {
-    match robots {
-        Some(0) => bail!("a fleet needs at least one robot"),
-        Some(count) => Ok(draw_havens(layout, count, seed)?),
-        None => Ok(layout.haven_candidates.clone()),
-    }
-}
-
-pub fn site(source: &Path, robots: Option<usize>, seed: u64) -> Result<Site> {
+pub fn site(source: &Path, fleet: &Fleet) -> Result<Site> {
     let layout = layout(source)?;
     let name = || source.display().to_string();
-    let havens = havens(&layout, robots, seed).with_context(name)?;
-    ensure!(!havens.is_empty(), "{} marks no Havens: give a number of robots with --robots", name());
-    Site::with_havens(layout, &havens).with_context(name)
+    let berths = fleet.berths(&layout).with_context(name)?;
+    ensure!(!berths.is_empty(), "{} marks no Havens: give a number of robots with --robots", name());
+    Site::new(layout, berths).with_context(name)
 }
 
 pub fn orders(path: &Path, site: &Site) -> Result<Vec<Order>> {

@@ -5,12 +5,13 @@ mod checker;
 mod delays;
 mod dispatcher;
 pub mod files;
+pub mod fleet;
 mod method;
 mod run;
 mod simulation;
 pub mod study;
 mod summary;
-mod task_file;
+pub mod task_file;
 #[cfg(test)]
 mod tests;
 mod trace;

@@ -8,6 +8,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 
 use super::checker::Rules;
 use super::delays::Delays;
+use super::fleet::Fleet;
 use super::method::Method;
 use super::run::{Run, StopRules};
 use super::trace::Trace;
@@ -32,8 +33,7 @@ pub struct Simulation {
     layout: PathBuf,
     tasks: Tasks,
     release_ticks: u64,
-    robots: Option<usize>,
-    seed: u64,
+    fleet: Fleet,
     policy: String,
     effort: u32,
     clearance: u32,
@@ -64,8 +64,7 @@ impl Simulation {
             layout: layout.into(),
             tasks: Tasks::Rate(rate),
             release_ticks: PAPER_RELEASE_TICKS,
-            robots: None,
-            seed: 0,
+            fleet: Fleet::default(),
             policy: Policy::default().name().into(),
             effort: DEFAULT_EFFORT,
             clearance: 0,
@@ -81,12 +80,16 @@ impl Simulation {
 
     /// Draws this many Havens, instead of putting a robot on each candidate.
     pub fn robots(self, robots: usize) -> Self {
-        Self { robots: Some(robots), ..self }
+        Self { fleet: Fleet { robots: Some(robots), ..self.fleet }, ..self }
     }
 
     /// Seeds the drawing of Havens, tasks and delays.
     pub fn seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
+        Self { fleet: Fleet { seed, ..self.fleet }, ..self }
+    }
+
+    pub(crate) fn fleet(self, fleet: Fleet) -> Self {
+        Self { fleet, ..self }
     }
 
     /// The policy or baseline, by its name on the command line.
@@ -132,10 +135,10 @@ impl Simulation {
         let method: Method = self.policy.parse().map_err(anyhow::Error::msg)?;
         let in_step = clearance == Clearance::Zero && probability == 0.0;
         ensure!(method.has_havens() || in_step, "the baseline {} needs clearance 0 and no delays", self.policy);
-        let site = files::site(&self.layout, self.robots, self.seed)?;
+        let site = files::site(&self.layout, &self.fleet)?;
         let workload = match &self.tasks {
             Tasks::File(path) => Workload::listed(files::orders(path, &site)?),
-            Tasks::Rate(rate) => Workload::drawn(&site, *rate, self.release_ticks, self.seed)?,
+            Tasks::Rate(rate) => Workload::drawn(&site, *rate, self.release_ticks, self.fleet.seed)?,
         };
         let cannot_write = |path: &PathBuf| format!("cannot write the trace to {}", path.display());
         let create = |path| File::create(path).map(|file| (file, path)).with_context(|| cannot_write(path));
@@ -150,11 +153,11 @@ impl Simulation {
             } else {
                 StopRules { last_tick: u64::MAX, ..StopRules::PAPER }
             },
-            delays: Delays::new(probability, longest, site.berths.len(), self.seed),
+            delays: Delays::new(probability, longest, site.berths.len(), self.fleet.seed),
             trace: trace_file.is_some().then_some(&mut trace),
             progress: &|delivered| progress(delivered, total),
         };
-        let summary = run.drive(&mut *method.start(&site, clearance, self.effort, self.seed)?, workload)?;
+        let summary = run.drive(&mut *method.start(&site, clearance, self.effort, self.fleet.seed)?, workload)?;
         if let Some((file, path)) = trace_file {
             trace.write(&site, BufWriter::new(file)).with_context(|| cannot_write(path))?;
         }

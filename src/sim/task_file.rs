@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::workload::{MAX_RELEASE_TICK, Order};
-use crate::dispatch::{MAX_DWELL, MAX_ID_BYTES, TaskSpec};
+use crate::dispatch::{MAX_DWELL, MAX_ID_BYTES, MAX_PRIORITY, Moment, TaskSpec};
 use crate::layout::formats::ParseError;
 use crate::layout::formats::table::Table;
 use crate::layout::formats::text::{decode, filled_lines, quoted, whole_number};
@@ -82,6 +82,9 @@ fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
         for (stop, column) in spec.stops.iter_mut().zip(dwells) {
             stop.dwell = row.get(column).map_or(Ok(0), |field| dwell(field, line))?;
         }
+        spec.terms.priority = row.get(table.column("priority")).map_or(Ok(0), |field| priority(field, line))?;
+        let deadline = row.get(table.column("deadline")).map(|field| whole_number(field, "the deadline", line));
+        spec.terms.deadline = deadline.transpose()?.map(Moment::Tick);
         orders.push(Order {
             place,
             release: release_tick(row.filled(release, "release tick")?, line)?,
@@ -115,7 +118,12 @@ fn release_tick(field: &str, line: usize) -> Result<u64, ParseError> {
     at_most(MAX_RELEASE_TICK, field, "the release tick", line)
 }
 
-fn dwell(field: &str, line: usize) -> Result<u32, ParseError> {
+pub fn priority(field: &str, line: usize) -> Result<i32, ParseError> {
+    let (sign, digits) = field.strip_prefix('-').map_or((1, field), |digits| (-1, digits));
+    at_most(MAX_PRIORITY as u64, digits, "the size of the priority", line).map(|size| sign * size as i32)
+}
+
+pub fn dwell(field: &str, line: usize) -> Result<u32, ParseError> {
     at_most(MAX_DWELL.into(), field, "the dwell time", line).map(|ticks| ticks as u32)
 }
 

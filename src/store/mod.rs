@@ -67,7 +67,7 @@ pub trait Reader: Send + Sync {
     fn task(&self, id: &str) -> Result<Option<TaskRecord>>;
 
     /// In order of submission.
-    fn tasks(&self, after: TaskKey, limit: usize) -> Result<Vec<TaskRecord>>;
+    fn tasks(&self, after: TaskKey, only_open: bool, limit: usize) -> Result<Vec<TaskRecord>>;
 
     /// The oldest events still kept with a sequence number above `after`.
     fn events(&self, after: u64, limit: usize) -> Result<Vec<(u64, TaskRecord)>>;

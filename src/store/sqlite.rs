@@ -102,9 +102,10 @@ impl Store for Sqlite {
             open_tasks: shared.records("SELECT record, checksum FROM tasks WHERE finished_by IS NULL", [])?,
             robots: robots.into_iter().map(|(robot, _)| robot).collect(),
             routes: shared.records("SELECT record, checksum FROM routes", [])?,
+            orders: shared.records(meta, ["orders"])?.pop(),
             counters: counters.clone().unwrap_or_default(),
         };
-        if counters.is_none() && !(saved.robots.is_empty() && saved.open_tasks.is_empty()) {
+        if (counters.is_none() || saved.orders.is_none()) && !(saved.robots.is_empty() && saved.open_tasks.is_empty()) {
             return Err(StoreError::Damaged("its counters are missing".into()));
         }
         Ok(Stored { saved, step_answer: shared.records(meta, ["step_answer"])?.pop() })
@@ -124,6 +125,7 @@ impl Store for Sqlite {
         let new_rows = write_robots(&transaction, &facts.robots, known_rows)?;
         write_named(&transaction, "routes", facts.routes.iter().map(|route| (&*route.robot, route)))?;
         write_named(&transaction, "meta", [("counters", &facts.counters)])?;
+        write_named(&transaction, "meta", facts.orders.as_ref().map(|orders| ("orders", orders)))?;
         write_named(&transaction, "meta", commit.step_answer.map(|answer| ("step_answer", answer)))?;
         transaction.commit()?;
         if known_rows.is_none() {
@@ -231,11 +233,10 @@ impl Reader for Shared {
         Ok(self.records("SELECT record, checksum FROM tasks WHERE id = ?", [id])?.pop())
     }
 
-    fn tasks(&self, after: TaskKey, limit: usize) -> Result<Vec<TaskRecord>> {
-        self.records(
-            "SELECT record, checksum FROM tasks WHERE key > ? ORDER BY key LIMIT ?",
-            [signed(after.0), limit as i64],
-        )
+    fn tasks(&self, after: TaskKey, only_open: bool, limit: usize) -> Result<Vec<TaskRecord>> {
+        let open = if only_open { "AND finished_by IS NULL" } else { "" };
+        let query = format!("SELECT record, checksum FROM tasks WHERE key > ? {open} ORDER BY key LIMIT ?");
+        self.records(&query, [signed(after.0), limit as i64])
     }
 
     fn events(&self, after: u64, limit: usize) -> Result<Vec<(u64, TaskRecord)>> {

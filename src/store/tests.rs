@@ -56,8 +56,9 @@ fn pruning_drops_old_events_and_finished_tasks_but_no_open_one() {
     let mut store = Sqlite::in_memory().unwrap();
     run(&mut store, 4);
     let reader = store.reader().unwrap();
-    let kept =
-        || (reader.events(0, 99).unwrap().first().map(|event| event.0), reader.tasks(TaskKey(0), 99).unwrap().len());
+    let kept = || {
+        (reader.events(0, 99).unwrap().first().map(|event| event.0), reader.tasks(TaskKey(0), false, 99).unwrap().len())
+    };
     store.prune(UNIX_EPOCH, 0).unwrap();
     assert_eq!(kept(), (Some(1), 3));
     store.prune(UNIX_EPOCH, 2).unwrap();

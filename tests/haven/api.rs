@@ -17,6 +17,10 @@ async fn a_bad_batch_names_the_field_and_changes_nothing() {
     place.write("haven.toml", "max_open_tasks = 3");
     let service = place.serve("--layout corridor.map --config haven.toml");
     service.submit([spec("old", "1,0", "2,0")]).await.unwrap();
+    let only_stop = |node: &str, action: StopAction| TaskSpec {
+        stops: vec![Stop { node: node.into(), action: action.into(), dwell: 0 }],
+        ..TaskSpec::default()
+    };
     for (bad, code, field) in [
         (spec("b", "9,9", "2,0"), Code::InvalidArgument, "tasks[1].pickup"),
         (spec("b", "1,0", ""), Code::InvalidArgument, "tasks[1].delivery"),
@@ -28,6 +32,15 @@ async fn a_bad_batch_names_the_field_and_changes_nothing() {
             Code::InvalidArgument,
             "tasks[1].pickup_dwell",
         ),
+        (TaskSpec { priority: i32::MIN, ..spec("b", "1,0", "2,0") }, Code::InvalidArgument, "tasks[1].priority"),
+        (TaskSpec { robot_id: "r9".into(), ..spec("b", "1,0", "2,0") }, Code::InvalidArgument, "tasks[1].robot_id"),
+        (
+            TaskSpec { deadline: Some(Moment::default()), ..spec("b", "1,0", "2,0") },
+            Code::InvalidArgument,
+            "tasks[1].deadline",
+        ),
+        (only_stop("1,0", StopAction::Pickup), Code::InvalidArgument, "tasks[1].stops"),
+        (only_stop("0,0", StopAction::Visit), Code::InvalidArgument, "tasks[1].stops[0].node"),
         (spec("old", "1,0", "3,0"), Code::AlreadyExists, "tasks[1].id"),
         (spec("good", "1,0", "3,0"), Code::AlreadyExists, "tasks[1].id"),
     ] {
@@ -53,7 +66,8 @@ async fn submitting_and_cancelling_can_be_repeated() {
     let generated = service.submit([spec("task-2", "5,0", "1,0"), spec("", "3,0", "2,0")]).await.unwrap();
     assert_eq!(generated[1].spec.as_ref().unwrap().id, "task-2.2");
     assert_eq!(service.submit(batch.clone()).await.unwrap(), service.submit(batch.clone()).await.unwrap());
-    let cancel = async |id: &str| service.tasks().cancel_task(CancelTaskRequest { id: id.into() }).await;
+    let cancel =
+        async |id: &str| service.tasks().cancel_task(CancelTaskRequest { id: id.into(), ..Default::default() }).await;
     for _ in 0..2 {
         assert_eq!(cancel("task-2").await.unwrap().into_inner().task.unwrap().state(), TaskState::Cancelled);
     }
@@ -73,7 +87,7 @@ async fn pages_and_the_watch_give_everything_in_order() {
     let submitted =
         service.submit((0..1_200).rev().map(|number| spec(&format!("t{number}"), "1,0", "2,0"))).await.unwrap();
     let list = async |page_size, token: &str| {
-        let request = ListTasksRequest { page_size, page_token: token.into() };
+        let request = ListTasksRequest { page_size, page_token: token.into(), ..Default::default() };
         service.tasks().list_tasks(request).await.map(tonic::Response::into_inner)
     };
     let first = list(i32::MAX, "").await.unwrap();
@@ -104,7 +118,7 @@ async fn history_expires_and_open_tasks_do_not() {
     place.write("haven.toml", "retention = '1ms'");
     let service = place.serve("--layout corridor.map --config haven.toml");
     service.submit([spec("open", "1,0", "2,0"), spec("gone", "1,0", "2,0")]).await.unwrap();
-    service.tasks().cancel_task(CancelTaskRequest { id: "gone".into() }).await.unwrap();
+    service.tasks().cancel_task(CancelTaskRequest { id: "gone".into(), ..Default::default() }).await.unwrap();
     eventually("the cancelled task expires", async || service.task("gone").await.is_err()).await;
     assert_eq!(service.task("open").await.unwrap().state(), TaskState::Pending);
     let watch = async {

@@ -74,7 +74,7 @@ fn tasks_are_submitted_listed_and_cancelled_from_the_command_line() {
     assert_eq!(place.json(&on("task submit --pickup 1,0 --delivery 4,0 --id a"))["state"], "pending");
     assert_eq!(place.json(&on("status"))["pending_tasks"], 1);
     assert_eq!(place.json(&on("task cancel a"))["state"], "cancelled");
-    assert!(place.succeeds(&on("task list")).contains("a   cancelled  1,0     4,0"));
+    assert!(place.succeeds(&on("task list")).contains("a   cancelled  1,0 > 4,0"));
     place.fails_with(&on("task get b"), "there is no task \"b\"");
     let unreachable = on("status");
     drop(service);

@@ -17,8 +17,12 @@ async fn killed_again_and_again_it_loses_no_task_and_no_robots_collide() {
     // Linux gives out ports for outgoing connections on 127.0.0.1, so here the port stays ours between lives.
     let mut service = place.serve_on(if cfg!(target_os = "linux") { "127.0.0.77:0" } else { "127.0.0.1:0" }, arguments);
     let address = service.address.clone();
-    let fleet =
-        SimulatedFleet::new(&Client::connect(&address).await.unwrap()).robots_per_stream(5).start().await.unwrap();
+    let fleet = SimulatedFleet::new(&Client::connect(&address).await.unwrap())
+        .robots_per_stream(5)
+        .window(3)
+        .start()
+        .await
+        .unwrap();
     let mut rng = fastrand::Rng::with_seed(1);
     for life in 0..KILLS {
         let mut station = || format!("{},{}", 3 * rng.usize(..15), rng.usize(..8));

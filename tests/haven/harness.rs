@@ -130,7 +130,7 @@ impl Service {
     pub async fn step(&self, tick: u64, positions: &[(&str, &str)]) -> Result<StepResponse, Status> {
         let positions = positions
             .iter()
-            .map(|&(robot, node)| RobotPosition { robot_id: robot.into(), node: node.into() })
+            .map(|&(robot, node)| RobotPosition { robot_id: robot.into(), node: node.into(), battery_percent: None })
             .collect();
         Ok(self.simulation().step(StepRequest { tick, positions }).await?.into_inner())
     }

@@ -7,6 +7,7 @@ mod crashes;
 mod drive;
 mod harness;
 mod lockstep;
+mod operations;
 mod study;
 
 /// Generated apart from the library's own copy, as an outside client's would be.

@@ -3,8 +3,9 @@
 mod plus;
 pub(super) mod sharp;
 
-use super::Policy;
 use super::floor::Floor;
+use super::{Expected, Policy, TaskKey};
+use crate::routing::Tick;
 
 #[derive(Debug)]
 pub enum Planner {
@@ -25,6 +26,14 @@ impl Planner {
         match self {
             Planner::Sharp(planner) => planner.begin_tick(floor),
             Planner::Plus(planner) => planner.begin_tick(floor),
+        }
+    }
+
+    /// When pending tasks should be done, where the policy has an idea.
+    pub fn pencilled_in(&self, now: Tick) -> Vec<(TaskKey, Expected)> {
+        match self {
+            Planner::Sharp(_) => Vec::new(),
+            Planner::Plus(planner) => planner.pencilled_in(now),
         }
     }
 

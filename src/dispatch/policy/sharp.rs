@@ -13,6 +13,8 @@ use crate::dispatch::{Stop, Task, TaskKey};
 use crate::layout::{Direction, RobotId, Sweep};
 use crate::routing::{Query, Tail};
 
+const URGENT_TASKS_COMPARED: usize = 64;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Proposal {
     distance: u32,
@@ -82,9 +84,20 @@ impl Sharp {
 
     fn nearest_task(&mut self, floor: &mut Floor, robot: RobotId) -> Option<(u32, TaskKey)> {
         let (start, haven) = (floor.route(robot).anchor()?.node, floor.robot(robot).haven);
-        let Floor { layout, tasks, obstacles, access, distances, .. } = floor;
-        let graph = &layout.graph;
-        let mut possible = |task: &&Task| obstacles.leave_a_way(graph, access, start, &task.spec.stops, haven);
+        let clock = floor.clock();
+        let Floor { layout, tasks, obstacles, access, distances, robots, .. } = floor;
+        let (graph, robot) = (&layout.graph, &robots[robot.index()]);
+        let mut possible = |task: &&Task| {
+            task.spec.terms.admit(&robot.name, &robot.capabilities)
+                && obstacles.leave_a_way(graph, access, start, &task.spec.stops, haven)
+        };
+        // The paper knows no priorities. With them, the nearest of the most urgent tasks is taken.
+        if tasks.any_affects_order() {
+            let front: Vec<_> = tasks.pending().filter(possible).take(URGENT_TASKS_COMPARED).collect();
+            let highest = front.iter().map(|task| task.level(&clock)).max()?;
+            let urgent = front.into_iter().filter(|task| task.level(&clock) == highest);
+            return urgent.map(|task| (distances.to(graph, task.first_node()).from(start), task.key)).min();
+        }
         // With few tasks, look each one up. With many, one is near, so search outward.
         if tasks.pending_count().pow(2) <= graph.node_count() / 4 {
             let ranked = |task: &Task| (distances.to(graph, task.first_node()).from(start), task.key);

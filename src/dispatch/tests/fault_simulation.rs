@@ -1,4 +1,4 @@
-//! Every fault at once, at random. `HAVEN_FAULT_SEEDS=10000` runs more than the quick share.
+//! Every fault and every operation at once, at random. `HAVEN_FAULT_SEEDS=10000` runs more than the quick share.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -36,7 +36,8 @@ fn world(seed: u64) -> World {
 }
 
 fn mishap(world: &mut World) {
-    let robot = world.rng.usize(..world.bodies.len());
+    let on_floor = world.on_floor();
+    let Some(robot) = world.rng.choice(on_floor) else { return };
     let body = &mut world.bodies[robot];
     match world.rng.u8(..40) {
         0 => body.dead = true,
@@ -55,19 +56,28 @@ fn mishap(world: &mut World) {
 }
 
 fn simulate(mut world: World) -> World {
-    let nodes = world.site.task_nodes();
+    // A quarter of the runs have no operator, so that the faults alone get deep into the work.
+    let operated = world.rng.u8(..4) > 0;
     for tick in 0..STORM_TICKS {
         if world.chance(0.15) {
+            let nodes = world.engine.support().nodes().to_vec();
             let [pickup, delivery] = [(); 2].map(|()| nodes[world.rng.usize(..nodes.len())]);
             let mut spec = TaskSpec::transport(&format!("t{tick}"), pickup, delivery);
             spec.stops[world.rng.usize(..2)].dwell = world.rng.u32(..3);
+            if operated {
+                world.embellish(&mut spec);
+            }
             world.submit_spec(spec);
         }
         mishap(&mut world);
+        if operated {
+            world.meddle();
+        }
         world.tick();
     }
     world.weather = Weather::default();
     world.bodies.iter_mut().for_each(|body| (body.dead, body.frozen, body.fault) = (false, false, None));
+    world.stop_meddling();
     for _ in 0..200 {
         world.run(20);
         world.operate();
@@ -77,8 +87,16 @@ fn simulate(mut world: World) -> World {
     }
     world.run_until("all tasks finish and all robots go home once the faults stop", World::is_at_rest);
     for (id, task) in &world.disk.tasks {
-        assert_eq!((task.progress.state, world.deliveries.get(id)), (TaskState::Delivered, Some(&1)), "task {id}");
+        let (progress, put_down) = (&task.progress, world.deliveries.get(id).copied().unwrap_or(0));
+        match progress.state {
+            TaskState::Delivered => assert_eq!(put_down, u32::from(task.spec.stops.len() > 1), "task {id}"),
+            TaskState::Cancelled => {
+                assert!(operated && put_down == u32::from(progress.picked_up.is_some()), "task {id}")
+            }
+            _ => assert!(put_down <= 1 && progress.reason.as_ref().unwrap().contains("was removed"), "task {id}"),
+        }
     }
+    assert!(world.bodies.iter().all(|body| body.load.is_none()), "no load is left aboard");
     world
 }
 
@@ -94,13 +112,17 @@ fn no_collision_and_each_task_delivered_exactly_once() {
     let setting = |name| std::env::var(name).ok().map(|value| value.parse::<u64>().unwrap());
     let first = setting("HAVEN_FAULT_FIRST_SEED").unwrap_or(0);
     let seeds = first..first + setting("HAVEN_FAULT_SEEDS").unwrap_or(300);
-    let count = |world: World| [world.disk.tasks.len(), world.crashes as usize - 1, world.alerts.len()];
+    let count =
+        |world: World| [world.disk.tasks.len(), world.crashes as usize - 1, world.alerts.len(), world.requests_granted];
     let results: Vec<_> = seeds.into_par_iter().map(|seed| outcome(world(seed)).map(count).map_err(|_| seed)).collect();
     let failed: Vec<_> = results.iter().filter_map(|result| result.err()).collect();
     assert!(failed.is_empty(), "seeds that failed: {failed:?}");
-    let [tasks, crashes, alerts] =
-        [0, 1, 2].map(|column| results.iter().flatten().map(|counts| counts[column]).sum::<usize>());
-    println!("{} seeds: {tasks} tasks delivered once each, {crashes} crashes, {alerts} alerts", results.len());
+    let [tasks, crashes, alerts, changes] =
+        [0, 1, 2, 3].map(|column| results.iter().flatten().map(|counts| counts[column]).sum::<usize>());
+    println!(
+        "{} seeds: {tasks} tasks accounted for, {crashes} crashes, {alerts} alerts, {changes} changes by the operator",
+        results.len()
+    );
 }
 
 #[test]

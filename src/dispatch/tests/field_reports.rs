@@ -114,7 +114,7 @@ fn an_unacknowledged_command_is_resent_and_flagged_and_the_task_can_be_cancelled
         world.run_until("the robot is flagged", |world| world.status(0).state == RobotState::Stalled);
         assert!(world.bodies[0].commands_received > 2 && world.bodies[0].queue.len() == 1);
         let key = world.task("t").key;
-        assert_eq!(world.engine.cancel(key), Ok(()));
+        assert_eq!(world.engine.cancel(key, None), Ok(()));
         world.bodies[0].frozen = false;
         world.run(30);
         assert_eq!((world.state("t"), world.status(0).state), (TaskState::Cancelled, RobotState::Idle));
@@ -253,7 +253,7 @@ fn after_a_failed_delivery_the_robot_rests_until_it_is_unloaded() {
         world.submit("t", "2,0", "4,0");
         world.run_until("the load is aboard", |world| world.bodies[0].load.is_some());
         let key = world.task("t").key;
-        assert!(matches!(world.engine.cancel(key), Err(Refusal::NotNow(_))));
+        assert!(matches!(world.engine.cancel(key, None), Err(Refusal::NotNow(_))));
         world.bodies[0].fumbles = 3;
         world.submit("next", "2,0", "4,0");
         world.run(60);

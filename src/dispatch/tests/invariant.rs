@@ -12,7 +12,7 @@ pub fn assert_invariant(engine: &Engine) {
     let graph = &floor.layout.graph;
     let mut stays: BTreeMap<NodeId, Vec<(Tick, Tick, u32)>> = BTreeMap::new();
     let mut moves = BTreeMap::new();
-    for id in floor.robot_ids().filter(|&id| !floor.is_adrift(id)) {
+    for id in floor.fleet().filter(|&id| !floor.is_adrift(id)) {
         let (robot, route) = (floor.robot(id), floor.route(id));
         let visits = &route.visits;
         let last = visits.last().unwrap();
@@ -29,7 +29,10 @@ pub fn assert_invariant(engine: &Engine) {
         assert!(planned == wanted || waits_for_a_way, "clause 1: {planned:?} are not the stops {wanted:?}");
 
         for (index, visit) in visits.iter().enumerate() {
-            let foreign = floor.robots.iter().any(|other| other.haven == visit.node && other.name != robot.name);
+            let foreign = floor
+                .robots
+                .iter()
+                .any(|other| other.haven == visit.node && other.name != robot.name && !other.removed);
             assert!(!foreign || index == 0, "clause 4: {} enters another robot's Haven", robot.name);
             let next = visits.get(index + 1);
             if let Some(next) = next {

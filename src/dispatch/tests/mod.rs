@@ -1,11 +1,16 @@
 //! Tests that drive the whole engine.
 
+mod bodies;
+mod disk;
 mod fault_simulation;
 mod field_reports;
 mod guarantee;
 pub mod invariant;
 mod lockstep;
+mod operations;
+mod operator;
 mod plus;
 mod protocol;
 mod restart;
+mod terms;
 mod world;

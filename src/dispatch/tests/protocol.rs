@@ -59,7 +59,19 @@ impl Line {
 
 impl Report {
     pub fn plain(robot: RobotId, stream: StreamId, node: NodeId, completed: u64) -> Self {
-        Self { robot, stream, attaches: false, restarted: false, number: 0, node, completed, failed: 0, fault: None }
+        Self {
+            robot,
+            stream,
+            attaches: false,
+            restarted: false,
+            number: 0,
+            node,
+            completed,
+            failed: 0,
+            fault: None,
+            battery: None,
+            window: 1,
+        }
     }
 }
 
@@ -122,4 +134,15 @@ fn numbered_reports_that_arrive_out_of_order_are_dropped() {
         line.0.report(&Report { number, ..Report::plain(RobotId(0), StreamId(1), NodeId(node), 2) });
     }
     assert_eq!(line.0.robot_status(RobotId(0)).node, NodeId(5));
+}
+
+#[test]
+fn a_window_grants_several_moves_holds_their_nodes_and_ends_at_a_stop() {
+    let mut line = Line::under_way();
+    let mut report = |node, completed| {
+        line.0.report(&Report { window: 3, ..Report::plain(RobotId(0), StreamId(1), NodeId(node), completed) });
+        (line.moves(), line.held())
+    };
+    assert_eq!(report(2, 2), (vec![(1, 4, 4), (1, 5, 5)], vec![2, 3, 4, 5]));
+    assert_eq!(report(4, 4), (vec![(1, 6, 6)], vec![4, 5, 6]));
 }

@@ -3,19 +3,21 @@
 //! The robots' bodies are modelled here and owe nothing to the engine: a robot takes up both ends
 //! of a lane from the moment it starts to move, and two on one node end the test.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use fastrand::Rng;
 
+use super::bodies::Body;
+use super::disk::Disk;
 use super::invariant::assert_invariant;
-use crate::dispatch::record::{Facts, Name, RobotRecord, RouteRecord, Saved, TaskRecord};
+use crate::dispatch::record::{Name, TaskRecord};
 use crate::dispatch::*;
 use crate::layout::{NodeId, RobotId, Site};
 use crate::routing::{Clearance, Tick};
 
 /// Robots and messages move this many times per tick.
-const BEATS: u32 = 4;
+pub const BEATS: u32 = 4;
 
 /// The chance of each mishap: per message, per command, or per robot and beat.
 #[derive(Debug, Clone, Copy, Default)]
@@ -27,38 +29,6 @@ pub struct Weather {
     pub fumble: f32,
     /// Per write or message sent.
     pub crash: f32,
-}
-
-#[derive(Debug, Default)]
-pub struct Body {
-    pub node: Option<NodeId>,
-    /// The command under way and the beats that it still takes.
-    pub doing: Option<(Command, u32)>,
-    pub queue: VecDeque<Command>,
-    pub load: Option<Name>,
-    pub completed: u64,
-    pub failed: u64,
-    pub reports: u64,
-    pub stream: Option<StreamId>,
-    pub attached: bool,
-    /// Neither moves nor speaks.
-    pub dead: bool,
-    /// Speaks, but does nothing.
-    pub frozen: bool,
-    pub fault: Option<Name>,
-    /// Fails this many pickups and deliveries in a row.
-    pub fumbles: u32,
-    /// Stays away until told otherwise.
-    pub switched_off: bool,
-    pub commands_received: u32,
-}
-
-#[derive(Debug, Default)]
-pub struct Disk {
-    saved: Saved,
-    pub tasks: BTreeMap<Name, TaskRecord>,
-    robots: BTreeMap<Name, RobotRecord>,
-    routes: BTreeMap<Name, RouteRecord>,
 }
 
 pub struct World {
@@ -75,40 +45,13 @@ pub struct World {
     /// The planted bug: the engine hears that a move is over as soon as it grants it.
     pub free_on_grant: bool,
     pub crashes: u32,
+    pub requests_granted: usize,
     /// Where each load lies while no robot has it.
-    loads: BTreeMap<Name, NodeId>,
-    reports: Vec<Report>,
-    commands: Vec<Dispatch>,
-    streams: u64,
-}
-
-impl Disk {
-    fn write(&mut self, facts: Facts) {
-        for (sequence, record) in facts.events {
-            assert_eq!(sequence, self.saved.counters.last_event + 1, "events have no gaps");
-            self.saved.counters.last_event = sequence;
-            let before = self.tasks.insert(record.spec.id.clone(), record.clone());
-            if let Some(before) = before {
-                assert!(!before.progress.state.is_finished(), "a finished task stays finished");
-                assert!(before.progress.stops_done == 0 || before.robot == record.robot, "a load stays with its robot");
-            }
-        }
-        if facts.whole_fleet {
-            (self.robots, self.routes) = Default::default();
-        }
-        self.saved.counters = facts.counters;
-        self.robots.extend(facts.robots.into_iter().map(|record| (record.name.clone(), record)));
-        self.routes.extend(facts.routes.into_iter().map(|record| (record.robot.clone(), record)));
-    }
-
-    pub fn read(&self) -> Saved {
-        Saved {
-            open_tasks: self.tasks.values().filter(|task| !task.progress.state.is_finished()).cloned().collect(),
-            robots: self.robots.values().cloned().collect(),
-            routes: self.routes.values().cloned().collect(),
-            ..self.saved.clone()
-        }
-    }
+    pub loads: BTreeMap<Name, NodeId>,
+    pub reports: Vec<Report>,
+    /// Each with the number of its body.
+    commands: Vec<(usize, Dispatch)>,
+    pub streams: u64,
 }
 
 impl World {
@@ -124,6 +67,7 @@ impl World {
             deliveries: BTreeMap::new(),
             free_on_grant: false,
             crashes: 0,
+            requests_granted: 0,
             loads: BTreeMap::new(),
             reports: Vec::new(),
             commands: Vec::new(),
@@ -138,7 +82,17 @@ impl World {
     }
 
     pub fn status(&self, robot: usize) -> RobotStatus {
-        self.engine.robot_status(RobotId(robot as u32))
+        self.engine.robot_status(self.id(robot))
+    }
+
+    /// The engine numbers its robots anew when it restarts without one that was removed.
+    pub fn id(&self, robot: usize) -> RobotId {
+        self.engine.find_robot(&self.site.berths[robot].robot).unwrap()
+    }
+
+    /// The robots that have not been lifted off the floor.
+    pub fn on_floor(&self) -> Vec<usize> {
+        (0..self.bodies.len()).filter(|&robot| self.bodies[robot].node.is_some()).collect()
     }
 
     pub fn task(&self, id: &str) -> &TaskRecord {
@@ -159,7 +113,9 @@ impl World {
 
     /// Tries again, as a client would, until the task is stored.
     pub fn submit_spec(&mut self, spec: TaskSpec) {
-        self.loads.insert(spec.id.clone(), spec.stops[0].node);
+        self.loads.extend(
+            spec.stops.iter().find(|stop| stop.action == Action::Pickup).map(|stop| (spec.id.clone(), stop.node)),
+        );
         while !self.disk.tasks.contains_key(&spec.id) {
             self.engine.submit(vec![Arc::new(spec.clone())]).unwrap();
             self.flush();
@@ -178,7 +134,7 @@ impl World {
             }
             self.tick();
         }
-        let statuses: Vec<_> = (0..self.bodies.len()).map(|robot| self.status(robot)).collect();
+        let statuses: Vec<_> = self.on_floor().into_iter().map(|robot| self.status(robot)).collect();
         panic!("never happened: {what}\n{statuses:#?}\n{:#?}", self.disk.read().open_tasks);
     }
 
@@ -187,9 +143,10 @@ impl World {
     }
 
     pub fn is_at_rest(&self) -> bool {
-        let home =
-            |(body, berth): (&Body, &crate::layout::Berth)| body.node == Some(berth.haven) && body.doing.is_none();
-        self.all_finished() && self.bodies.iter().zip(&self.site.berths).all(home)
+        let home = |robot: usize| {
+            self.bodies[robot].node == Some(self.status(robot).haven) && self.bodies[robot].doing.is_none()
+        };
+        self.all_finished() && self.on_floor().into_iter().all(home)
     }
 
     pub fn tick(&mut self) {
@@ -200,7 +157,7 @@ impl World {
             (0..pieces).take_while(|_| self.engine.work()).count();
             self.flush();
             self.deliver_commands();
-            (0..self.bodies.len()).for_each(|robot| self.live(robot, beat == 0));
+            self.on_floor().into_iter().for_each(|robot| self.live(robot, beat == 0));
             self.deliver_reports();
         }
         assert_invariant(&self.engine);
@@ -209,6 +166,8 @@ impl World {
     /// Stores the engine's facts and sends its commands, unless it dies on the way.
     pub fn flush(&mut self) {
         let dies = self.chance(self.weather.crash);
+        self.engine.grant_what_is_due();
+        self.assert_no_forbidden_command();
         let disk = &mut self.disk;
         let stored = self.engine.take_unstored().store_with(|facts| (!dies).then(|| disk.write(facts)).ok_or(()));
         let Ok(effects) = stored else { return self.crash() };
@@ -220,7 +179,24 @@ impl World {
             if let (true, Instruction::Move { to, .. }) = (self.free_on_grant, &dispatch.command.instruction) {
                 self.engine.floor.observe(dispatch.robot, *to, dispatch.command.sequence, 0);
             }
-            self.commands.push(dispatch);
+            let name = self.engine.robot_name(dispatch.robot);
+            self.commands.push((self.site.berths.iter().position(|berth| berth.robot == *name).unwrap(), dispatch));
+        }
+    }
+
+    fn assert_no_forbidden_command(&self) {
+        let floor = &self.engine.floor;
+        for Dispatch { robot, command, .. } in &floor.effects.commands {
+            let robot = floor.robot(*robot);
+            if self.disk.robots.get(&robot.name).is_none_or(|stored| command.sequence > stored.ledger.issued) {
+                assert!(!floor.paused && !robot.duty.paused, "a command for a paused robot");
+                if let Instruction::Move { from, to } = command.instruction {
+                    assert!(
+                        !floor.closures.nodes.contains(&to) && !floor.closures.lanes.contains(&(from, to)),
+                        "a move into a closure"
+                    );
+                }
+            }
         }
     }
 
@@ -262,7 +238,7 @@ impl World {
 
     /// Lifts all of the robots before putting any down, so that two can change places.
     fn carry_all(&mut self, moves: &[(usize, NodeId)]) -> bool {
-        let bystanders = || (0..self.bodies.len()).filter(|&other| moves.iter().all(|&(robot, _)| robot != other));
+        let bystanders = || self.on_floor().into_iter().filter(|&other| moves.iter().all(|&(robot, _)| robot != other));
         let taken =
             |node| bystanders().any(|other| self.occupies(other, node) || self.status(other).held.contains(&node));
         if moves.iter().any(|&(robot, node)| taken(node) || self.bodies[robot].dead || self.bodies[robot].switched_off)
@@ -288,7 +264,7 @@ impl World {
         probability > 0.0 && self.rng.f32() < probability
     }
 
-    fn occupies(&self, robot: usize, node: NodeId) -> bool {
+    pub fn occupies(&self, robot: usize, node: NodeId) -> bool {
         let body = &self.bodies[robot];
         let entering =
             matches!(&body.doing, Some((Command { instruction: Instruction::Move { to, .. }, .. }, _)) if *to == node);
@@ -308,8 +284,8 @@ impl World {
         let sent = std::mem::take(&mut self.commands);
         let (arriving, later) = self.transmit(sent);
         self.commands = later;
-        for Dispatch { robot, stream, command, .. } in arriving {
-            let body = &mut self.bodies[robot.index()];
+        for (robot, Dispatch { stream, command, .. }) in arriving {
+            let body = &mut self.bodies[robot];
             let known = body.queue.iter().chain(body.doing.iter().map(|(command, _)| command));
             let newest = known.map(|command| command.sequence).fold(body.completed, u64::max);
             if body.stream == Some(stream) && !body.dead {
@@ -332,117 +308,17 @@ impl World {
         }
     }
 
-    /// One beat of a controller that follows the controller guide.
-    fn live(&mut self, robot: usize, heartbeat: bool) {
-        let body = &mut self.bodies[robot];
-        if body.dead || body.switched_off {
-            return;
-        }
-        let mut speaks = heartbeat || body.stream.is_none();
-        if !body.frozen && body.fault.is_none() {
-            if body.doing.is_none() {
-                speaks |= self.start(robot);
-            }
-            speaks |= self.proceed(robot);
-        }
-        if speaks {
-            let report = self.compose(robot);
-            // A stream's first message cannot be lost or overtaken without the stream failing.
-            if report.attaches {
-                self.engine.report(&report);
-                self.flush();
-            } else {
-                self.reports.push(report);
-            }
-        }
-    }
-
-    /// Returns whether a command was closed without being carried out.
-    fn start(&mut self, robot: usize) -> bool {
-        let Some(command) = self.bodies[robot].queue.pop_front() else { return false };
-        let here = self.bodies[robot].node;
-        let ticks = match command.instruction {
-            Instruction::Move { from, .. } if here != Some(from) => {
-                self.bodies[robot].completed = command.sequence;
-                return true;
-            }
-            Instruction::Move { from, to } => {
-                let other = (0..self.bodies.len()).find(|&other| other != robot && self.occupies(other, to));
-                assert_eq!(other, None, "collision: robot {robot} drives into another at {to:?}");
-                self.site.layout.graph.lane_ticks(from, to).expect("a move follows a lane")
-            }
-            Instruction::Handle { stop, .. } => stop.dwell,
-        };
-        let extra = if self.chance(self.weather.dawdle) { self.rng.u32(..8 * BEATS) } else { 0 };
-        let haste = if self.weather.dawdle > 0.0 { self.rng.u32(..BEATS) } else { 0 };
-        self.bodies[robot].doing = Some((command, (ticks * BEATS + extra).saturating_sub(haste + 1)));
-        false
-    }
-
-    /// Returns whether the command under way has ended.
-    fn proceed(&mut self, robot: usize) -> bool {
-        let unlucky = self.chance(self.weather.fumble);
-        let body = &mut self.bodies[robot];
-        let Some((command, beats)) = body.doing.take() else { return false };
-        if beats > 0 {
-            body.doing = Some((command, beats - 1));
-            return false;
-        }
-        body.completed = command.sequence;
-        let (task, stop) = match command.instruction {
-            Instruction::Move { to, .. } => {
-                body.node = Some(to);
-                return true;
-            }
-            Instruction::Handle { task, stop } => (task, stop),
-        };
-        // After a restart the controller may be told again what it has already done.
-        if (stop.action == Action::Pickup) == (body.load.as_ref() == Some(&task)) {
-            return true;
-        }
-        if unlucky || body.fumbles > 0 || body.node != Some(stop.node) {
-            (body.failed, body.fumbles) = (command.sequence, body.fumbles.saturating_sub(1));
-        } else if stop.action == Action::Pickup {
-            assert_eq!(self.loads.remove(&task), Some(stop.node), "the load of {task} is picked up where it lies");
-            assert_eq!(body.load.replace(task), None, "a robot carries one load");
-        } else {
-            body.load = None;
-            self.loads.insert(task.clone(), stop.node);
-            *self.deliveries.entry(task).or_default() += 1;
-        }
-        true
-    }
-
-    pub fn compose(&mut self, robot: usize) -> Report {
-        let body = &mut self.bodies[robot];
-        if body.stream.is_none() {
-            self.streams += 1;
-            (body.stream, body.attached) = (Some(StreamId(self.streams)), false);
-        }
-        body.reports += 1;
-        Report {
-            robot: RobotId(robot as u32),
-            stream: body.stream.unwrap(),
-            attaches: !std::mem::replace(&mut body.attached, true),
-            restarted: false,
-            number: body.reports,
-            node: body.node.unwrap(),
-            completed: body.completed,
-            failed: body.failed,
-            fault: body.fault.clone(),
-        }
-    }
-
     /// Does what the engine asks of an operator.
     pub fn operate(&mut self) {
-        for robot in 0..self.bodies.len() {
+        for robot in self.on_floor() {
             let status = self.status(robot);
             if status.state == RobotState::NeedsUnloading {
                 self.bodies[robot].load = None;
-                self.engine.resume(RobotId(robot as u32));
+                self.engine.resume(self.id(robot), true);
             }
-            let ids = status.must_move.iter().map(|name| self.engine.find_robot(name).unwrap());
-            let moves: Vec<_> = ids.map(|other| (other.index(), self.status(other.index()).haven)).collect();
+            let named =
+                self.on_floor().into_iter().filter(|&other| status.must_move.contains(&self.site.berths[other].robot));
+            let moves: Vec<_> = named.map(|other| (other, self.status(other).haven)).collect();
             self.carry_all(&moves);
         }
     }

@@ -1,28 +1,102 @@
 //! `FleetService`.
 
-use tonic::{Request, Response};
+use futures_util::stream;
+use tonic::{Request, Response, Status};
 
-use super::Answer;
-use crate::dispatch::Mode;
+use super::fleet_watch::FleetWatcher;
+use super::{Answer, Seats, Streamed};
+use crate::dispatch::{Engine, Mode, Refusal, RobotState as State};
+use crate::layout::{Berth, NodeId, RobotId};
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::*;
-use crate::server::convert;
-use crate::server::errors::{no_robot, shutting_down};
+use crate::server::errors::{find_node, invalid, no_robot, shutting_down};
 use crate::server::handle::Handle;
+use crate::server::limits::MAX_FLEET_WATCHERS;
+use crate::server::{convert, specs};
+
+type NodesAndLanes = (Vec<NodeId>, Vec<(NodeId, NodeId)>);
+
+pub struct Fleet {
+    handle: Handle,
+    watchers: Seats,
+}
+
+impl Fleet {
+    pub fn new(handle: Handle) -> Self {
+        Self { handle, watchers: Seats::new(MAX_FLEET_WATCHERS) }
+    }
+
+    /// Makes an operator's change, and logs it once it is durable.
+    async fn operate<T: Send + 'static>(
+        &self,
+        what: String,
+        change: impl FnOnce(&mut Engine) -> Result<T, Status> + Send + 'static,
+    ) -> Result<T, Status> {
+        let outcome = self.handle.call(|desk| {
+            desk.operated = true;
+            change(&mut desk.engine)
+        });
+        outcome.await.inspect(|_| tracing::info!("an operator has {what}"))
+    }
+
+    async fn operate_robot(
+        &self,
+        verb: &str,
+        name: String,
+        change: impl FnOnce(&mut Engine, RobotId) -> Result<(), Refusal> + Send + 'static,
+    ) -> Result<Option<Robot>, Status> {
+        let changed = self.operate(format!("{verb} robot {name}"), move |engine| {
+            let robot = find_robot(engine, &name)?;
+            change(engine, robot)?;
+            Ok(engine.find_robot(&name).map(|robot| shown(engine, robot)))
+        });
+        changed.await
+    }
+
+    fn ways(&self, ways: Option<Ways>) -> Result<NodesAndLanes, Status> {
+        let (graph, ways) = (self.handle.graph(), ways.unwrap_or_default());
+        if ways.nodes.is_empty() && ways.lanes.is_empty() {
+            return Err(invalid("ways", "name at least one node or lane"));
+        }
+        let node = |(place, name): (usize, &String)| find_node(graph, name, || format!("ways.nodes[{place}]"));
+        let lane = |(place, lane): (usize, &Lane)| {
+            let from = find_node(graph, &lane.from_node, || format!("ways.lanes[{place}].from_node"))?;
+            Ok((from, find_node(graph, &lane.to_node, || format!("ways.lanes[{place}].to_node"))?))
+        };
+        let nodes = ways.nodes.iter().enumerate().map(node).collect::<Result<_, _>>()?;
+        Ok((nodes, ways.lanes.iter().enumerate().map(lane).collect::<Result<_, Status>>()?))
+    }
+}
+
+fn find_robot(engine: &Engine, name: &str) -> Result<RobotId, Status> {
+    engine.find_robot(name).ok_or_else(|| no_robot("robot_id", name))
+}
+
+fn shown(engine: &Engine, robot: RobotId) -> Robot {
+    convert::robot(&engine.layout().graph, &engine.robot_status(robot))
+}
+
+/// For changes that cannot be refused.
+fn always(change: impl FnOnce(&mut Engine, RobotId)) -> impl FnOnce(&mut Engine, RobotId) -> Result<(), Refusal> {
+    |engine, robot| {
+        change(engine, robot);
+        Ok(())
+    }
+}
 
 #[tonic::async_trait]
-impl FleetService for Handle {
+impl FleetService for Fleet {
     async fn list_robots(&self, _: Request<ListRobotsRequest>) -> Answer<ListRobotsResponse> {
-        let robots = self.board.view().robots.clone();
+        let robots = self.handle.board.view().robots.values().cloned().collect::<Vec<_>>();
         Ok(Response::new(ListRobotsResponse {
-            robots: robots.iter().map(|robot| convert::robot(self.graph(), robot)).collect(),
+            robots: robots.iter().map(|robot| convert::robot(self.handle.graph(), robot)).collect(),
         }))
     }
 
     async fn get_status(&self, _: Request<GetStatusRequest>) -> Answer<GetStatusResponse> {
-        let (options, outage) = (&self.config.options, self.board.outage.borrow().clone());
-        let last_sequence = self.board.history.borrow().last_sequence;
-        let view = self.board.view();
+        let (options, outage) = (&self.handle.config.options, self.handle.board.outage.borrow().clone());
+        let last_sequence = self.handle.board.history.borrow().last_sequence;
+        let view = self.handle.board.view();
         Ok(Response::new(GetStatusResponse {
             version: env!("CARGO_PKG_VERSION").into(),
             mode: if options.mode == Mode::Realtime { "realtime" } else { "lockstep" }.into(),
@@ -30,31 +104,124 @@ impl FleetService for Handle {
             ready: outage.is_none(),
             not_ready_reason: outage.unwrap_or_default(),
             tick: view.tick,
-            tick_seconds: self.config.tick.as_secs_f64(),
+            tick_seconds: self.handle.config.tick.as_secs_f64(),
             open_tasks: view.open_tasks,
             pending_tasks: view.pending_tasks,
             last_sequence,
-            durable: self.config.data_dir.is_some(),
+            paused: view.paused,
+            closed: Some(Ways::clone(&view.closed)),
+            durable: self.handle.config.data_dir.is_some(),
         }))
     }
 
     async fn get_layout(&self, _: Request<GetLayoutRequest>) -> Answer<GetLayoutResponse> {
-        let (layout, support) = (self.config.site.layout.clone(), self.board.view().support.clone());
+        let (layout, support) = (self.handle.config.site.layout.clone(), self.handle.board.view().support.clone());
         let converted = tokio::task::spawn_blocking(move || convert::layout(&layout, &support));
         converted.await.map(Response::new).map_err(|_| shutting_down())
     }
 
     async fn list_alerts(&self, _: Request<ListAlertsRequest>) -> Answer<ListAlertsResponse> {
-        Ok(Response::new(ListAlertsResponse { alerts: self.board.view().alerts.iter().cloned().collect() }))
+        Ok(Response::new(ListAlertsResponse { alerts: self.handle.board.view().alerts.iter().cloned().collect() }))
+    }
+
+    async fn get_robot(&self, request: Request<GetRobotRequest>) -> Answer<GetRobotResponse> {
+        let answer = self.handle.call(move |desk| {
+            let robot = find_robot(&desk.engine, &request.get_ref().robot_id)?;
+            Ok(GetRobotResponse { robot: Some(shown(&desk.engine, robot)), route: convert::route(&desk.engine, robot) })
+        });
+        answer.await.map(Response::new)
+    }
+
+    type WatchFleetStream = Streamed<WatchFleetResponse>;
+
+    async fn watch_fleet(&self, _: Request<WatchFleetRequest>) -> Answer<Self::WatchFleetStream> {
+        let watcher = FleetWatcher::new(self.handle.clone(), self.watchers.take()?);
+        let messages =
+            stream::try_unfold(watcher, async |mut watcher| Ok(Some((watcher.next_message().await?, watcher))));
+        Ok(Response::new(Box::pin(messages)))
+    }
+
+    async fn add_robot(&self, request: Request<AddRobotRequest>) -> Answer<AddRobotResponse> {
+        let request = request.into_inner();
+        let berth = Berth {
+            robot: specs::name(&request.robot_id, || "robot_id".into())?,
+            haven: find_node(self.handle.graph(), &request.haven, || "haven".into())?,
+            capabilities: specs::capabilities(&request.capabilities, || "capabilities".into())?,
+        };
+        let what = format!("added robot {} at {}", request.robot_id, request.haven);
+        let robot = self.operate(what, |engine| Ok(engine.add_robot(berth).map(|robot| shown(engine, robot))?)).await?;
+        Ok(Response::new(AddRobotResponse { robot: Some(robot) }))
+    }
+
+    async fn move_haven(&self, request: Request<MoveHavenRequest>) -> Answer<MoveHavenResponse> {
+        let MoveHavenRequest { robot_id, haven } = request.into_inner();
+        let node = find_node(self.handle.graph(), &haven, || "haven".into())?;
+        let verb = format!("made {haven} the Haven of");
+        let robot = self.operate_robot(&verb, robot_id, move |engine, robot| engine.move_haven(robot, node)).await?;
+        Ok(Response::new(MoveHavenResponse { robot }))
+    }
+
+    async fn drain_robot(&self, request: Request<DrainRobotRequest>) -> Answer<DrainRobotResponse> {
+        let robot = self.operate_robot("drained", request.into_inner().robot_id, always(Engine::drain)).await?;
+        Ok(Response::new(DrainRobotResponse { robot }))
+    }
+
+    async fn remove_robot(&self, request: Request<RemoveRobotRequest>) -> Answer<RemoveRobotResponse> {
+        self.operate_robot("removed", request.into_inner().robot_id, Engine::remove_robot).await?;
+        Ok(Response::new(RemoveRobotResponse {}))
+    }
+
+    async fn pause_robot(&self, request: Request<PauseRobotRequest>) -> Answer<PauseRobotResponse> {
+        let robot = self.operate_robot("paused", request.into_inner().robot_id, always(Engine::pause)).await?;
+        Ok(Response::new(PauseRobotResponse { robot }))
     }
 
     async fn resume_robot(&self, request: Request<ResumeRobotRequest>) -> Answer<ResumeRobotResponse> {
-        let name = request.into_inner().robot_id;
-        let status = self.call(move |desk| {
-            let robot = desk.engine.find_robot(&name).ok_or_else(|| no_robot("robot_id", &name))?;
-            desk.engine.resume(robot);
-            Ok(desk.engine.robot_status(robot))
+        let ResumeRobotRequest { robot_id, unloaded } = request.into_inner();
+        let robot = self
+            .operate_robot("resumed", robot_id, always(move |engine, robot| engine.resume(robot, unloaded)))
+            .await?;
+        Ok(Response::new(ResumeRobotResponse { robot }))
+    }
+
+    async fn pause_fleet(&self, _: Request<PauseFleetRequest>) -> Answer<PauseFleetResponse> {
+        let change = |engine: &mut Engine| {
+            engine.set_paused(true);
+            Ok(PauseFleetResponse {})
+        };
+        self.operate("paused the fleet".into(), change).await.map(Response::new)
+    }
+
+    async fn resume_fleet(&self, _: Request<ResumeFleetRequest>) -> Answer<ResumeFleetResponse> {
+        let change = |engine: &mut Engine| {
+            engine.set_paused(false);
+            Ok(ResumeFleetResponse {})
+        };
+        self.operate("resumed the fleet".into(), change).await.map(Response::new)
+    }
+
+    async fn close_ways(&self, request: Request<CloseWaysRequest>) -> Answer<CloseWaysResponse> {
+        let (nodes, lanes) = self.ways(request.into_inner().ways)?;
+        let answer = self.operate(format!("closed {} nodes and {} lanes", nodes.len(), lanes.len()), move |engine| {
+            engine.set_closed(&nodes, &lanes, true)?;
+            let mut answer =
+                CloseWaysResponse { closed: Some(convert::closed(engine)), ..CloseWaysResponse::default() };
+            for robot in engine.robot_ids() {
+                let status = engine.robot_status(robot);
+                answer.inside.extend(engine.closures().touch(&status.held).then(|| shown(engine, robot)));
+                answer.stranded.extend((status.state == State::Stranded).then(|| shown(engine, robot)));
+            }
+            Ok(answer)
         });
-        Ok(Response::new(ResumeRobotResponse { robot: Some(convert::robot(self.graph(), &status.await?)) }))
+        answer.await.map(Response::new)
+    }
+
+    async fn reopen_ways(&self, request: Request<ReopenWaysRequest>) -> Answer<ReopenWaysResponse> {
+        let (nodes, lanes) = self.ways(request.into_inner().ways)?;
+        let answer = self.operate(format!("reopened {} nodes and {} lanes", nodes.len(), lanes.len()), move |engine| {
+            engine.set_closed(&nodes, &lanes, false)?;
+            Ok(ReopenWaysResponse { closed: Some(convert::closed(engine)) })
+        });
+        answer.await.map(Response::new)
     }
 }

@@ -1,6 +1,8 @@
 //! The gRPC services, one per file, and the layers around them.
 
 mod fleet;
+mod fleet_watch;
+mod listing;
 mod robots;
 mod simulation;
 mod tasks;
@@ -52,7 +54,7 @@ pub async fn serve(handle: Handle, listener: TcpListener) -> anyhow::Result<()> 
     let tasks = task_service_server::TaskServiceServer::new(tasks::Tasks::new(handle.clone()));
     let robots = robot_service_server::RobotServiceServer::new(robots::Robots::new(handle.clone()));
     let simulation = simulation_service_server::SimulationServiceServer::new(handle.clone());
-    let fleet = fleet_service_server::FleetServiceServer::new(handle.clone());
+    let fleet = fleet_service_server::FleetServiceServer::new(fleet::Fleet::new(handle.clone()));
     tonic::transport::Server::builder()
         .http2_keepalive_interval(Some(KEEPALIVE))
         .layer(limits.timeout(CALL_TIMEOUT).layer(tracing))

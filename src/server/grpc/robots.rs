@@ -16,6 +16,7 @@ use crate::server::errors::{find_node, invalid, no_robot, shutting_down};
 use crate::server::handle::{Handle, Traffic};
 use crate::server::limits::{MAX_DRIVE_STREAMS, MAX_FAULT_CHARS, MAX_SEQUENCE};
 use crate::server::outlets::Outlet;
+use crate::server::specs;
 
 pub struct Robots {
     handle: Handle,
@@ -89,6 +90,8 @@ impl Inlet {
             node,
             completed: request.completed_sequence,
             failed: request.failed_sequence,
+            battery: specs::battery(request.battery_percent, || "battery_percent".into())?,
+            window: request.window as usize,
             fault: (!fault.is_empty()).then(|| fault.into()),
         })
     }

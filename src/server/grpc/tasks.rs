@@ -4,15 +4,16 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use tokio::sync::{OwnedSemaphorePermit, watch};
 use tonic::{Request, Response, Status};
 
+use super::listing::Listing;
 use super::{Answer, Seats, Streamed};
-use crate::dispatch::TaskKey;
+use crate::dispatch::record::TaskRecord;
 use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
 use crate::server::board::History;
-use crate::server::errors::{invalid, no_task, shutting_down};
+use crate::server::errors::{find_node, no_task, shutting_down};
 use crate::server::handle::Handle;
-use crate::server::limits::{DEFAULT_PAGE, MAX_PAGE, MAX_WATCHERS};
-use crate::server::{convert, submissions};
+use crate::server::limits::MAX_WATCHERS;
+use crate::server::{convert, specs};
 
 /// Events that a watcher holds in memory at a time.
 const WATCH_PAGE: usize = 256;
@@ -26,41 +27,38 @@ impl Tasks {
     pub fn new(handle: Handle) -> Self {
         Self { handle, watchers: Seats::new(MAX_WATCHERS) }
     }
+
+    /// Turns records into messages, with the forecast of this moment.
+    fn presenter(&self) -> impl Fn(&TaskRecord) -> Task + Send + use<> {
+        let forecast = self.handle.board.view().forecast.clone();
+        move |record| {
+            forecast
+                .as_ref()
+                .map_or_else(|| convert::task(record), |forecast| convert::task_with_forecast(record, forecast))
+        }
+    }
 }
 
 #[tonic::async_trait]
 impl TaskService for Tasks {
     async fn submit_tasks(&self, request: Request<SubmitTasksRequest>) -> Answer<SubmitTasksResponse> {
-        let specs = submissions::parse(self.handle.graph(), &request.get_ref().tasks)?;
+        let specs = specs::tasks(self.handle.graph(), self.handle.config.options.mode, &request.get_ref().tasks)?;
         let tasks = self.handle.call(|desk| desk.submit(specs)).await?;
-        Ok(Response::new(SubmitTasksResponse { tasks: tasks.iter().map(convert::task).collect() }))
+        Ok(Response::new(SubmitTasksResponse { tasks: tasks.iter().map(self.presenter()).collect() }))
     }
 
     async fn get_task(&self, request: Request<GetTaskRequest>) -> Answer<GetTaskResponse> {
         let id = request.get_ref().id.clone();
         let task =
             self.handle.read(move |store| store.task(&id)).await?.ok_or_else(|| no_task(&request.get_ref().id))?;
-        Ok(Response::new(GetTaskResponse { task: Some(convert::task(&task)) }))
+        Ok(Response::new(GetTaskResponse { task: Some(self.presenter()(&task)) }))
     }
 
     async fn list_tasks(&self, request: Request<ListTasksRequest>) -> Answer<ListTasksResponse> {
-        let request = request.into_inner();
-        let size =
-            match usize::try_from(request.page_size).map_err(|_| invalid("page_size", "it cannot be negative"))? {
-                0 => DEFAULT_PAGE,
-                size => size.min(MAX_PAGE),
-            };
-        let after = match request.page_token.as_str() {
-            "" => 0,
-            token => token.parse().map_err(|_| invalid("page_token", "it is not one that this service gave out"))?,
-        };
+        let (listing, present) = (Listing::new(request.into_inner())?, self.presenter());
         let last_sequence = self.handle.board.history.borrow().last_sequence;
-        let tasks = self.handle.read(move |store| store.tasks(TaskKey(after), size + 1)).await?;
-        Ok(Response::new(ListTasksResponse {
-            next_page_token: tasks.get(size).map(|_| tasks[size - 1].key.0.to_string()).unwrap_or_default(),
-            tasks: tasks.iter().take(size).map(convert::task).collect(),
-            last_sequence,
-        }))
+        let page = self.handle.read(move |store| listing.page(store, present)).await?;
+        Ok(Response::new(ListTasksResponse { last_sequence, ..page }))
     }
 
     type WatchTasksStream = Streamed<WatchTasksResponse>;
@@ -81,8 +79,12 @@ impl TaskService for Tasks {
     }
 
     async fn cancel_task(&self, request: Request<CancelTaskRequest>) -> Answer<CancelTaskResponse> {
-        let task = self.handle.call(move |desk| desk.cancel(&request.get_ref().id)).await?;
-        Ok(Response::new(CancelTaskResponse { task: Some(convert::task(&task)) }))
+        let CancelTaskRequest { id, put_down_at } = request.into_inner();
+        let node = (!put_down_at.is_empty())
+            .then(|| find_node(self.handle.graph(), &put_down_at, || "put_down_at".into()))
+            .transpose()?;
+        let task = self.handle.call(move |desk| desk.cancel(&id, node)).await?;
+        Ok(Response::new(CancelTaskResponse { task: Some(self.presenter()(&task)) }))
     }
 }
 

@@ -10,6 +10,7 @@ use crate::dispatch::{MAX_EFFORT, Policy};
 use crate::layout::{Direction, Layout, Site, Sweep, builtin, draw_havens};
 use crate::sim::baselines::Baseline;
 use crate::sim::files;
+use crate::sim::fleet::Fleet;
 use crate::sim::method::Method;
 use crate::sim::run::StopRules;
 use crate::sim::workload::{PAPER_RELEASE_TICKS, Workload};
@@ -123,7 +124,7 @@ impl Design {
         };
         let that_fit = |count| draw_havens(&layout, count, 0).map_or_else(|error| error.placed, |havens| havens.len());
         let largest = largest.unwrap_or_else(|| that_fit(room.min(LARGEST_UNASKED)).max(1));
-        let trip = mean_trip(&files::site(file, Some(largest), 0)?)?;
+        let trip = mean_trip(&files::site(file, &Fleet::drawn(largest))?)?;
         self.fleets = (1..=FLEET_STEPS).map(|step| (largest * step).div_ceil(FLEET_STEPS)).collect();
         // A robot spends about a third of a trip on getting to the next.
         let rate = |step| format!("{:.1e}", largest as f64 / (1.5 * trip) * step as f64 / rate_steps as f64).parse();
@@ -155,8 +156,8 @@ impl Design {
         for (floor, &robots) in
             self.floors.iter().flat_map(|floor| self.fleets.iter().map(move |robots| (floor, robots)))
         {
-            let havens = files::havens(&floor.layout, Some(robots), 0).with_context(|| floor.name.clone())?;
-            let site = Site::with_havens(floor.layout.clone(), &havens)?;
+            let berths = Fleet::drawn(robots).berths(&floor.layout).with_context(|| floor.name.clone())?;
+            let site = Site::new(floor.layout.clone(), berths)?;
             self.rates.iter().try_for_each(|&rate| Workload::drawn(&site, rate, 0, 0).map(drop))?;
         }
         Ok(self)

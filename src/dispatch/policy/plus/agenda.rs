@@ -14,7 +14,7 @@ pub const TICK: i64 = 4;
 /// The weight of a new task.
 pub const WEIGHT: i64 = 16;
 /// Above any real cost, and still safe to add up.
-pub const IMPOSSIBLE: i64 = 1 << 56;
+pub const IMPOSSIBLE: i64 = 1 << 58;
 
 /// After this many handovers a task stays with its robot.
 const MOST_HANDOVERS: u32 = 8;
@@ -29,6 +29,8 @@ pub struct Item {
     /// From arriving at the pickup to finishing the last stop.
     pub length: i64,
     pub weight: i64,
+    /// Its task's level, or 0 while no task has a priority or deadline.
+    pub level: i64,
     /// Per robot, whether it may take the task. `None` if all may.
     pub takers: Option<Arc<[bool]>>,
     /// The count of pickups when it entered the agenda.

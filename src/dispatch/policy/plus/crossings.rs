@@ -63,7 +63,7 @@ impl Crossings {
             let (first, second) = lanes.split_at(rng.usize(..=lanes.len()));
             for lane in second.iter().chain(first) {
                 if leg.row.from(lane.node) + lane.ticks != leg.row.from(step.node)
-                    || !floor.access.allows(query.robot, lane.node)
+                    || !floor.access.allows_move(query.robot, step.node, lane.node)
                 {
                     continue;
                 }

@@ -1,6 +1,7 @@
 //! Keeping the agenda true to the floor: which robots take work, which tasks are in it, and their age.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use super::agenda::{Agenda, Hold, Item, Queue, TICK, WEIGHT};
 use super::standby::Standby;
@@ -18,9 +19,12 @@ const OVERDUE_TURNOVERS: u64 = 2;
 const SHELF_TICKS: u32 = 8;
 /// A task's weight has doubled once every robot has made this many pickups since it entered.
 const AGEING_ROUNDS: f64 = 40.0;
+const MOST_AGEING: f64 = 64.0;
+/// What a task's weight is multiplied by when it is above this many of the agenda's three highest levels.
+const URGENCY: [i64; 4] = [1, 64, 512, 1_024];
 /// These two keep costs from overflowing.
-const HEAVIEST: i64 = 64 * WEIGHT;
-const LONGEST: i64 = 1 << 20;
+const HEAVIEST: i64 = 1_024 * WEIGHT;
+const LONGEST: i64 = 1 << 18;
 
 #[derive(Debug, Default)]
 pub struct Intake {
@@ -31,6 +35,10 @@ pub struct Intake {
     /// Those to enter in this tick, the next one last.
     entering: Vec<TaskKey>,
     pickups: u64,
+    robots: usize,
+    top_levels: Vec<i64>,
+    /// The floor's count of reviews when the shelf was last cleared.
+    reviews: u64,
 }
 
 /// The most tasks that the agenda holds. Each keeps a distance row in memory.
@@ -41,11 +49,17 @@ pub fn capacity(floor: &Floor) -> usize {
 
 impl Intake {
     pub fn begin_tick(&mut self, floor: &mut Floor, agenda: &mut Agenda) {
+        self.robots = floor.robots.len().max(1);
         agenda.queues.resize_with(floor.robots.len(), Queue::closed);
         let mut homeless = std::mem::take(&mut self.homeless);
         homeless.retain_mut(|item| self.review(floor, item));
+        agenda.queues.iter_mut().for_each(|queue| queue.items.retain_mut(|item| self.review(floor, item)));
+        self.top_levels.clear();
+        if floor.tasks.any_affects_order() {
+            self.top_levels.extend(agenda.items().map(|item| item.level).collect::<BTreeSet<_>>().iter().rev().take(3));
+        }
         for (robot, queue) in floor.robot_ids().zip(&mut agenda.queues) {
-            queue.items.retain_mut(|item| self.review(floor, item));
+            queue.items.iter_mut().for_each(|item| item.weight = self.weight(item));
             place_robot(floor, robot, queue);
             // What kept robots from a task may have passed, so their tasks are judged afresh now and then.
             let due = (floor.now.0 + u64::from(robot.0)).is_multiple_of(SHELF_TICKS.into());
@@ -66,15 +80,21 @@ impl Intake {
             }
         }
         self.pin_overdue(floor, agenda);
-        self.shelved.retain(|_, until| *until > floor.now);
-        let room = if agenda.queues.iter().any(|queue| queue.open) {
-            capacity(floor).saturating_sub(self.members.len())
-        } else {
-            0
-        };
+        let changed = std::mem::replace(&mut self.reviews, floor.reviews) != floor.reviews;
+        self.shelved.retain(|_, until| *until > floor.now && !changed);
         let outside =
             floor.tasks.pending_keys().filter(|key| !self.members.contains(key) && !self.shelved.contains_key(key));
-        self.entering = outside.take(room).collect();
+        // A task more urgent than all in a full agenda need not wait for room in it.
+        let (capacity, highest) = (capacity(floor), self.top_levels.first().copied().unwrap_or(i64::MAX));
+        let fits = |&(size, key): &(usize, TaskKey)| {
+            size < capacity || (size < capacity + self.robots && level(floor, key) > highest)
+        };
+        let anyone_works = agenda.queues.iter().any(|queue| queue.open);
+        self.entering = (self.members.len()..)
+            .zip(outside)
+            .take_while(|entry| anyone_works && fits(entry))
+            .map(|(_, key)| key)
+            .collect();
         self.entering.reverse();
     }
 
@@ -89,9 +109,20 @@ impl Intake {
         };
         // Every slot of the agenda is looked at.
         floor.other_work += (floor.robots.len() + self.members.len()) as u64 / 32 + 1;
-        if let Some(Err(item)) = item.map(|item| agenda.insert(item)) {
-            self.members.remove(&item.key);
-            self.shelved.insert(item.key, floor.now + SHELF_TICKS);
+        let Some(mut item) = item else { return true };
+        if floor.tasks.any_affects_order() && self.top_levels.len() < 3 && !self.top_levels.contains(&item.level) {
+            self.top_levels.push(item.level);
+            for queue in &mut agenda.queues {
+                queue.items.iter_mut().for_each(|item| item.weight = self.weight(item));
+                queue.refresh();
+            }
+        }
+        item.weight = self.weight(&item);
+        let key = item.key;
+        if is_crowded_out(agenda, &item) || agenda.insert(item).is_err() {
+            self.members.remove(&key);
+            // The longer the shelf, the rarer the look, or its tasks would keep all others out.
+            self.shelved.insert(key, floor.now + SHELF_TICKS + self.shelved.len() as u32 / 4);
         }
         true
     }
@@ -125,6 +156,7 @@ impl Intake {
             end,
             length: (TICK * ticks).min(LONGEST),
             weight: WEIGHT,
+            level: level(floor, key),
             takers,
             entered: self.pickups,
             handovers: 0,
@@ -132,7 +164,7 @@ impl Intake {
         })
     }
 
-    /// Ages the item, and returns whether it still belongs in the agenda.
+    /// Returns whether the item still belongs in the agenda.
     fn review(&mut self, floor: &Floor, item: &mut Item) -> bool {
         let waiting = floor.tasks.get(item.key).is_some_and(|task| match task.robot {
             Some(robot) => !floor.is_committed(robot),
@@ -142,9 +174,14 @@ impl Intake {
             self.members.remove(&item.key);
             self.pickups += 1;
         }
-        let rounds = (self.pickups - item.entered) as f64 / (AGEING_ROUNDS * floor.robots.len() as f64);
-        item.weight = ((WEIGHT as f64 * (1.0 + rounds * rounds)) as i64).min(HEAVIEST);
+        item.level = level(floor, item.key);
         waiting
+    }
+
+    fn weight(&self, item: &Item) -> i64 {
+        let rounds = (self.pickups - item.entered) as f64 / (AGEING_ROUNDS * self.robots as f64);
+        let aged = (WEIGHT as f64 * (1.0 + rounds * rounds).min(MOST_AGEING)) as i64;
+        (aged * URGENCY[self.top_levels.iter().filter(|&&level| level < item.level).count()]).min(HEAVIEST)
     }
 
     /// Oldest first, so that a task waits for a robot only behind older ones.
@@ -178,7 +215,24 @@ fn place_robot(floor: &Floor, robot: RobotId, queue: &mut Queue) {
     (queue.slots[0].node, queue.slots[0].time) = (node, TICK * (i64::from(free.since(floor.now)) + i64::from(overdue)));
 }
 
-fn takers(floor: &mut Floor, key: TaskKey) -> Option<std::sync::Arc<[bool]>> {
-    let spec = floor.tasks.get(key).filter(|_| floor.obstacles.any())?.spec.clone();
-    Some(floor.robot_ids().map(|robot| floor.has_a_way(robot, &spec.stops)).collect())
+fn level(floor: &Floor, key: TaskKey) -> i64 {
+    floor.tasks.any_affects_order().then(|| floor.tasks.get(key)).flatten().map_or(0, |task| task.level(&floor.clock()))
+}
+
+fn takers(floor: &mut Floor, key: TaskKey) -> Option<Arc<[bool]>> {
+    let spec =
+        floor.tasks.get(key).filter(|task| floor.obstacles.any() || task.spec.terms.limit_robots())?.spec.clone();
+    let robots = floor.robot_ids();
+    let takes = |robot| {
+        spec.terms.admit(&floor.robot(robot).name, &floor.robot(robot).capabilities)
+            && floor.has_a_way(robot, &spec.stops)
+    };
+    Some(robots.map(takes).collect::<Arc<[bool]>>()).filter(|takers| takers.contains(&false))
+}
+
+/// Tasks that only a few robots may take must not fill the agenda while the others stand idle.
+fn is_crowded_out(agenda: &Agenda, item: &Item) -> bool {
+    let goes_first = |other: &&Item| other.takers.is_some() && other.key < item.key && other.level >= item.level;
+    let mut takers = agenda.queues.iter().enumerate().filter(|(robot, queue)| queue.open && item.allows(*robot));
+    item.takers.is_some() && takers.all(|(_, queue)| queue.items.iter().filter(goes_first).count() >= TASKS_PER_ROBOT)
 }

@@ -24,6 +24,8 @@ use intake::Intake;
 use router::Router;
 
 use crate::dispatch::floor::Floor;
+use crate::dispatch::{Expected, TaskKey};
+use crate::routing::Tick;
 
 /// The exchange ends early after this many steps per task in a row that change nothing.
 const FRUITLESS_STEPS: usize = 4;
@@ -104,6 +106,18 @@ impl Plus {
             Phase::Hurry { .. } | Phase::Done => Phase::Done,
         };
         self.phase != Phase::Done
+    }
+
+    pub fn pencilled_in(&self, now: Tick) -> Vec<(TaskKey, Expected)> {
+        let tick =
+            |time: i64| Some(now + (time / TICK).min(i32::MAX.into()) as u32).filter(|&tick| tick <= now.foreseeable());
+        let mut expected = Vec::new();
+        for queue in &self.agenda.queues {
+            let times =
+                |place| Expected { pickup: tick(queue.arrival(place)), delivery: tick(queue.slots[place + 1].time) };
+            expected.extend(queue.items.iter().enumerate().map(|(place, item)| (item.key, times(place))));
+        }
+        expected
     }
 
     fn take_in(&mut self, floor: &mut Floor, until: u64) -> Phase {

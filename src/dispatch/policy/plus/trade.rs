@@ -32,7 +32,8 @@ pub fn trade(floor: &mut Floor, agenda: &mut Agenda, robot: RobotId, rng: &mut R
     let queued = agenda.queues.iter().enumerate().flat_map(|(owner, queue)| {
         queue.items.iter().enumerate().skip(1).map(move |(place, item)| (owner, place, item))
     });
-    let promising = queued.filter(|(.., item)| burden(item) < limit && item.allows(robot.index()));
+    let promising =
+        queued.filter(|(.., item)| burden(item) < limit && item.level >= current.level && item.allows(robot.index()));
     let Some((owner, place, item)) = promising.min_by_key(|(.., item)| burden(item) + rng.i64(0..=TICK * BLUR)) else {
         return false;
     };
@@ -41,6 +42,9 @@ pub fn trade(floor: &mut Floor, agenda: &mut Agenda, robot: RobotId, rng: &mut R
     };
 
     let allowed = (item.travel_from(query.start) + item.length + limit - burden(item) - 1) / TICK;
+    if !floor.is_available(robot) {
+        return false;
+    }
     let legs = floor.legs(robot, &spec.stops);
     let Some(tail) = floor.run_search(&Query {
         greedy: true,

@@ -1,43 +1,11 @@
-//! The engine's types as protobuf messages.
+//! Robots, their commands and their floor as protobuf messages.
 
-use crate::dispatch::record::{Name, TaskRecord};
-use crate::dispatch::{
-    Action, Alert, AlertKind, Dispatch, Engine, Instruction, RobotState, RobotStatus, TaskSpec, TaskState,
-};
-use crate::layout::{Graph, Layout, NodeId, Support};
+use super::text;
+use crate::dispatch::{Action, Alert, AlertKind, Dispatch, Engine, Instruction, RobotState, RobotStatus};
+use crate::layout::{Graph, Layout, NodeId, RobotId, Support};
 use crate::proto;
 use crate::proto::drive_response::Command;
-
-fn text(name: &Option<Name>) -> String {
-    name.as_deref().unwrap_or_default().into()
-}
-
-fn spec(spec: &TaskSpec<Name>) -> proto::TaskSpec {
-    let [(pickup, pickup_dwell), (delivery, delivery_dwell)] = [spec.stops.first(), spec.stops.last()]
-        .map(|stop| stop.map(|stop| (stop.node.to_string(), stop.dwell)).unwrap_or_default());
-    proto::TaskSpec { id: spec.id.to_string(), pickup, delivery, pickup_dwell, delivery_dwell }
-}
-
-pub fn task(record: &TaskRecord) -> proto::Task {
-    let progress = &record.progress;
-    let state = match progress.state {
-        TaskState::Pending => proto::TaskState::Pending,
-        TaskState::Assigned => proto::TaskState::Assigned,
-        TaskState::PickedUp => proto::TaskState::PickedUp,
-        TaskState::Delivered => proto::TaskState::Delivered,
-        TaskState::Cancelled => proto::TaskState::Cancelled,
-        TaskState::Failed => proto::TaskState::Failed,
-    };
-    proto::Task {
-        spec: Some(spec(&record.spec)),
-        state: state.into(),
-        robot_id: text(&record.robot),
-        released_tick: progress.released.0,
-        picked_up_tick: progress.picked_up.map(|tick| tick.0),
-        delivered_tick: progress.delivered.map(|tick| tick.0),
-        reason: text(&progress.reason),
-    }
-}
+use crate::routing::Visit;
 
 pub fn robot(graph: &Graph, status: &RobotStatus) -> proto::Robot {
     let node = |&node: &NodeId| graph.name(node).to_string();
@@ -52,6 +20,11 @@ pub fn robot(graph: &Graph, status: &RobotStatus) -> proto::Robot {
         RobotState::Faulted => proto::RobotState::Faulted,
         RobotState::Displaced => proto::RobotState::Displaced,
         RobotState::NeedsUnloading => proto::RobotState::NeedsUnloading,
+        RobotState::Paused => proto::RobotState::Paused,
+        RobotState::Draining => proto::RobotState::Draining,
+        RobotState::Drained => proto::RobotState::Drained,
+        RobotState::Charging => proto::RobotState::Charging,
+        RobotState::Stranded => proto::RobotState::Stranded,
     };
     proto::Robot {
         id: status.name.to_string(),
@@ -60,6 +33,8 @@ pub fn robot(graph: &Graph, status: &RobotStatus) -> proto::Robot {
         state: state.into(),
         detail: status.detail.clone().unwrap_or_default(),
         connected: status.connected,
+        capabilities: status.capabilities.iter().map(ToString::to_string).collect(),
+        battery_percent: status.battery.map(u32::from),
         task_id: text(&status.task),
         held_nodes: status.held.iter().map(node).collect(),
         waits_for: text(&status.waits_for),
@@ -75,6 +50,8 @@ pub fn alert(engine: &Engine, number: u64, alert: Alert) -> proto::Alert {
         AlertKind::Displaced => proto::AlertKind::Displaced,
         AlertKind::NeedsOperator => proto::AlertKind::NeedsOperator,
         AlertKind::HandlingFailed => proto::AlertKind::HandlingFailed,
+        AlertKind::Stranded => proto::AlertKind::Stranded,
+        AlertKind::BatteryLow => proto::AlertKind::BatteryLow,
         AlertKind::Recovered => proto::AlertKind::Recovered,
     };
     let robot_id = engine.robot_name(alert.robot).to_string();
@@ -85,13 +62,14 @@ pub fn command(engine: &Engine, dispatch: &Dispatch) -> proto::DriveResponse {
     let node = |node: NodeId| engine.layout().graph.name(node).to_string();
     let command = match &dispatch.command.instruction {
         Instruction::Move { from, to } => Command::Move(proto::Move { from_node: node(*from), to_node: node(*to) }),
-        Instruction::Handle { task, stop } => {
-            let handling =
-                proto::Handling { task_id: task.to_string(), node: node(stop.node), dwell_ticks: stop.dwell };
-            match stop.action {
-                Action::Pickup => Command::Pickup(handling),
-                Action::Deliver => Command::Deliver(handling),
-            }
+        Instruction::Handle { task, place, stop } => {
+            let handling = proto::Handling {
+                task_id: task.to_string(),
+                node: node(stop.node),
+                dwell_ticks: stop.dwell,
+                stop_index: *place as u32,
+            };
+            if stop.action == Action::Pickup { Command::Pickup(handling) } else { Command::Deliver(handling) }
         }
     };
     proto::DriveResponse {
@@ -118,4 +96,24 @@ pub fn layout(layout: &Layout, support: &Support) -> proto::GetLayoutResponse {
         response.nodes[node.index()].endpoint = Some(number);
     }
     response
+}
+
+pub fn route(engine: &Engine, robot: RobotId) -> Vec<proto::RouteStep> {
+    let route = engine.route(robot);
+    let step = |(place, visit): (usize, &Visit)| proto::RouteStep {
+        node: engine.layout().graph.name(visit.node).to_string(),
+        arrival_tick: (visit.arrive <= engine.now().foreseeable()).then_some(visit.arrive.0),
+        granted: place <= route.granted,
+        is_stop: visit.stops > 0,
+    };
+    route.visits.iter().enumerate().map(step).collect()
+}
+
+pub fn closed(engine: &Engine) -> proto::Ways {
+    let (closures, name) = (engine.closures(), |node: NodeId| engine.layout().graph.name(node).to_string());
+    let lane = |&(from, to): &(NodeId, NodeId)| proto::Lane { from_node: name(from), to_node: name(to), ticks: 0 };
+    proto::Ways {
+        nodes: closures.nodes.iter().copied().map(name).collect(),
+        lanes: closures.lanes.iter().map(lane).collect(),
+    }
 }

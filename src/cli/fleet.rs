@@ -1,0 +1,152 @@
+//! `haven fleet`.
+
+use std::collections::HashSet;
+
+use anyhow::Result;
+use serde_json::{Value, json};
+
+use super::remote::Remote;
+use super::robot;
+use crate::client::Client;
+use crate::proto::{Lane, Node, Robot, WatchFleetResponse, Ways};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    remote: Remote,
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Action {
+    /// Give no robot a further command. This is no emergency stop
+    Pause,
+    /// End the pause
+    Resume,
+    /// Close nodes and lanes
+    Close(WayFlags),
+    /// Reopen nodes and lanes
+    Reopen(WayFlags),
+    /// Print the robots' changes and the alerts as they happen
+    Watch,
+    /// Show the layout; --json lists its nodes and lanes
+    Layout,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(group = clap::ArgGroup::new("ways").required(true).multiple(true).args(["node", "lane"]))]
+struct WayFlags {
+    /// A node; repeat for more
+    #[arg(long)]
+    node: Vec<String>,
+    /// The lane between two nodes, in both directions; repeat for more
+    #[arg(long, num_args = 2, value_names = ["FROM", "TO"])]
+    lane: Vec<String>,
+    /// Only the direction from FROM to TO
+    #[arg(long, requires = "lane")]
+    one_way: bool,
+}
+
+impl WayFlags {
+    async fn ways(self, client: &Client) -> Result<Ways> {
+        let known = if self.lane.is_empty() || self.one_way { Vec::new() } else { client.layout().await?.lanes };
+        let known: HashSet<_> = known.iter().map(|lane| (&lane.from_node, &lane.to_node)).collect();
+        let mut lanes = Vec::new();
+        for [from, to] in self.lane.as_chunks().0 {
+            let lane = |from: &String, to: &String| Lane { from_node: from.clone(), to_node: to.clone(), ticks: 0 };
+            // Where there is neither direction, the service says so.
+            lanes.extend((known.contains(&(from, to)) || !known.contains(&(to, from))).then(|| lane(from, to)));
+            lanes.extend(known.contains(&(to, from)).then(|| lane(to, from)));
+        }
+        Ok(Ways { nodes: self.node, lanes })
+    }
+}
+
+pub async fn run(Args { remote, action }: Args) -> Result<()> {
+    let client = remote.connect().await?;
+    match action {
+        Action::Pause => {
+            client.pause_fleet().await?;
+            remote.show(
+                || json!({"paused": true}),
+                || "the fleet is paused; robots finish the commands that they have".into(),
+            )
+        }
+        Action::Resume => {
+            client.resume_fleet().await?;
+            remote.show(|| json!({"paused": false}), || "the fleet is running".into())
+        }
+        Action::Close(flags) => {
+            let answer = client.close(flags.ways(&client).await?).await?;
+            let ids = |robots: &[Robot]| robots.iter().map(|robot| robot.id.clone()).collect::<Vec<_>>();
+            let (closed, stranded, inside) =
+                (answer.closed.unwrap_or_default(), ids(&answer.stranded), ids(&answer.inside));
+            let mut lines = vec![format!("closed: {}", in_words(&closed))];
+            lines.extend(
+                answer.stranded.iter().map(|robot| format!("robot {} is stranded: {}", robot.id, robot.detail)),
+            );
+            lines.extend(inside.iter().map(|id| format!("robot {id} is inside, or on its way in")));
+            remote.show(
+                || json!({"closed": as_json(&closed), "stranded": stranded, "inside": inside}),
+                || lines.join("\n"),
+            )
+        }
+        Action::Reopen(flags) => {
+            let closed = client.reopen(flags.ways(&client).await?).await?.closed.unwrap_or_default();
+            remote.show(|| json!({"closed": as_json(&closed)}), || format!("closed: {}", in_words(&closed)))
+        }
+        Action::Watch => watch(&client, &remote).await,
+        Action::Layout => layout(&client, &remote).await,
+    }
+}
+
+async fn watch(client: &Client, remote: &Remote) -> Result<()> {
+    let (mut changes, mut was_paused) = (client.watch_fleet().await?, false);
+    while let Some(WatchFleetResponse { tick, robots, removed_robot_ids, alerts, paused, closed }) =
+        changes.next().await?
+    {
+        let object = || {
+            json!({
+                "tick": tick,
+                "robots": robots.iter().map(robot::as_json).collect::<Vec<_>>(),
+                "removed_robot_ids": removed_robot_ids,
+                "alerts": alerts.iter().map(robot::alert_as_json).collect::<Vec<_>>(),
+                "paused": paused,
+                "closed": closed.as_ref().map(as_json),
+            })
+        };
+        let mut lines: Vec<_> =
+            robots.iter().map(|robot| format!("{} is {} at {}", robot.id, robot::state(robot), robot.node)).collect();
+        lines.extend(removed_robot_ids.iter().map(|id| format!("{id} is removed")));
+        lines.extend(alerts.iter().map(|alert| format!("ALERT: {}", alert.message)));
+        lines.extend(closed.iter().map(|closed| format!("closed: {}", in_words(closed))));
+        lines.extend(
+            (paused != was_paused).then(|| format!("the fleet is {}", if paused { "paused" } else { "running" })),
+        );
+        remote.show(object, || lines.iter().map(|line| format!("{tick:>6}  {line}")).collect::<Vec<_>>().join("\n"))?;
+        was_paused = paused;
+    }
+    Ok(())
+}
+
+async fn layout(client: &Client, remote: &Remote) -> Result<()> {
+    let layout = client.layout().await?;
+    let node = |node: &Node| json!({"id": node.id, "x": node.x, "y": node.y, "endpoint": node.endpoint, "takes_tasks": node.takes_tasks});
+    let lane = |lane: &Lane| json!({"from": lane.from_node, "to": lane.to_node, "ticks": lane.ticks});
+    let object = || json!({"nodes": layout.nodes.iter().map(node).collect::<Vec<_>>(), "lanes": layout.lanes.iter().map(lane).collect::<Vec<_>>()});
+    let usable = layout.nodes.iter().filter(|node| node.takes_tasks).count();
+    remote.show(object, || {
+        format!("{} nodes, of which {usable} take tasks; {} directed lanes", layout.nodes.len(), layout.lanes.len())
+    })
+}
+
+pub fn as_json(ways: &Ways) -> Value {
+    json!({"nodes": ways.nodes, "lanes": ways.lanes.iter().map(|lane| [&lane.from_node, &lane.to_node]).collect::<Vec<_>>()})
+}
+
+pub fn in_words(ways: &Ways) -> String {
+    let lanes = ways.lanes.iter().map(|lane| format!("{} > {}", lane.from_node, lane.to_node));
+    let all: Vec<_> = ways.nodes.iter().cloned().chain(lanes).collect();
+    if all.is_empty() { "nothing".into() } else { all.join("; ") }
+}

@@ -1,0 +1,185 @@
+//! The tasks that `haven task submit` is given, by flags or in a CSV file.
+
+use std::path::{Path, PathBuf};
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use anyhow::{Context, Result, anyhow, ensure};
+
+use crate::client::Client;
+use crate::layout::formats::ParseError;
+use crate::layout::formats::table::{Record, Table};
+use crate::layout::formats::text::{decode, quoted, whole_number};
+use crate::proto::{Moment, Stop, StopAction, Task, TaskSpec};
+use crate::server::MAX_BATCH;
+use crate::sim::{files, task_file};
+
+const COLUMNS: [&str; 11] = [
+    "id",
+    "pickup",
+    "delivery",
+    "pickup_dwell",
+    "delivery_dwell",
+    "priority",
+    "deadline",
+    "earliest_start",
+    "release",
+    "robot",
+    "capabilities",
+];
+
+#[derive(Debug, clap::Args)]
+#[command(group = clap::ArgGroup::new("what").required(true).args(["pickup", "stop", "go_to", "file"]))]
+pub struct Submission {
+    /// The node to pick up at; a grid cell is x,y
+    #[arg(long, value_name = "NODE", requires = "delivery")]
+    pickup: Option<String>,
+    /// The node to deliver to
+    #[arg(long, value_name = "NODE", conflicts_with_all = ["stop", "go_to"])]
+    delivery: Option<String>,
+    /// Ticks to reserve for the pickup
+    #[arg(long, value_name = "TICKS", default_value_t = 0, conflicts_with_all = ["stop", "go_to"])]
+    pickup_dwell: u32,
+    /// Ticks to reserve for the delivery
+    #[arg(long, value_name = "TICKS", default_value_t = 0, conflicts_with_all = ["stop", "go_to"])]
+    delivery_dwell: u32,
+    /// One of several stops: pickup=NODE, deliver=NODE or visit=NODE; with a dwell, pickup+4=NODE
+    #[arg(long, value_name = "ACTION=NODE", value_parser = stop)]
+    stop: Vec<Stop>,
+    /// Only send a robot to this node
+    #[arg(long, value_name = "NODE")]
+    go_to: Option<String>,
+    /// Your own id for it, which makes a retry safe [default: generated]
+    #[arg(long)]
+    id: Option<String>,
+    /// From -100 to 100; the higher goes first
+    #[arg(long, value_name = "N", default_value_t = 0, allow_negative_numbers = true)]
+    priority: i32,
+    /// A tick, a time from now such as 10min, or a UTC time such as 2027-01-31T14:00:00Z
+    #[arg(long, value_name = "WHEN", value_parser = moment)]
+    deadline: Option<Moment>,
+    /// No robot sets out before this; written like a deadline
+    #[arg(long, value_name = "WHEN", value_parser = moment)]
+    earliest_start: Option<Moment>,
+    /// Only this robot may take it
+    #[arg(long, value_name = "ID")]
+    robot: Option<String>,
+    /// Only a robot with this capability may take it; repeat for more
+    #[arg(long, value_name = "NAME")]
+    capability: Vec<String>,
+    /// A label that is returned untouched; repeat for more
+    #[arg(long, value_name = "KEY=VALUE", value_parser = label)]
+    label: Vec<(String, String)>,
+    /// A CSV with the columns pickup and delivery, and others named like these flags. All rows are taken, or none
+    #[arg(long, value_name = "FILE", conflicts_with_all = [
+        "delivery", "pickup_dwell", "delivery_dwell", "id", "priority", "deadline", "earliest_start", "robot", "capability", "label",
+    ])]
+    pub file: Option<PathBuf>,
+}
+
+impl Submission {
+    pub async fn send(self, client: &Client) -> Result<Vec<Task>> {
+        if let Some(file) = &self.file {
+            return send_file(client, file).await;
+        }
+        let visit = self.go_to.map(|node| Stop { node, action: StopAction::Visit.into(), dwell: 0 });
+        let spec = TaskSpec {
+            id: self.id.unwrap_or_default(),
+            pickup: self.pickup.unwrap_or_default(),
+            delivery: self.delivery.unwrap_or_default(),
+            pickup_dwell: self.pickup_dwell,
+            delivery_dwell: self.delivery_dwell,
+            stops: self.stop.into_iter().chain(visit).collect(),
+            priority: self.priority,
+            deadline: self.deadline,
+            earliest_start: self.earliest_start,
+            labels: self.label.into_iter().collect(),
+            robot_id: self.robot.unwrap_or_default(),
+            capabilities: self.capability,
+        };
+        Ok(client.submit(vec![spec]).await?)
+    }
+}
+
+async fn send_file(client: &Client, file: &Path) -> Result<Vec<Task>> {
+    let (name, bytes) = (file.display().to_string(), files::read(file)?);
+    let (lines, specs): (Vec<_>, Vec<_>) = parse(&bytes).context(name.clone())?.into_iter().unzip();
+    ensure!(
+        specs.len() <= MAX_BATCH,
+        "{name} has {} tasks, and at most {MAX_BATCH} are taken at once: split it",
+        specs.len()
+    );
+    client.submit(specs).await.map_err(|error| {
+        let message = error.to_string();
+        let at_fault = message.strip_prefix("tasks[").and_then(|rest| rest.split_once("]."));
+        match at_fault.and_then(|(place, cause)| Some((lines.get(place.parse::<usize>().ok()?)?, cause))) {
+            Some((line, cause)) => anyhow!("{name}: line {line}: {cause}; no task was submitted"),
+            None => error.into(),
+        }
+    })
+}
+
+/// Each task with its line.
+fn parse(bytes: &[u8]) -> Result<Vec<(usize, TaskSpec)>, ParseError> {
+    let no_header = || ParseError::at(1, "expected a header with the columns pickup and delivery");
+    let table = Table::find(&decode(bytes)?, "pickup").ok_or_else(no_header)??;
+    let (pickup, delivery) = (table.required("pickup")?, table.required("delivery")?);
+    let is_label = |name: &String| !name.is_empty() && !COLUMNS.contains(&name.as_str());
+    // A misspelt column would otherwise become a label, and its meaning be lost without a word.
+    for name in table.columns.iter().filter(|name| is_label(name)) {
+        if let Some(meant) = COLUMNS.iter().find(|known| known.len() > 2 && strsim::osa_distance(name, known) == 1) {
+            return Err(ParseError::at(
+                table.header_line,
+                format!("there is no column {}; did you mean `{meant}`?", quoted(name)),
+            ));
+        }
+    }
+    let task = |row: &Record| {
+        let (line, cell) = (row.line, |name| row.get(table.column(name)));
+        let when = |field| moment(field).map_err(|cause| ParseError::at(line, cause));
+        let dwell = |name| cell(name).map_or(Ok(0), |field| task_file::dwell(field, line));
+        let labels = table.columns.iter().enumerate().filter(|(_, name)| is_label(name));
+        let spec = TaskSpec {
+            pickup_dwell: dwell("pickup_dwell")?,
+            delivery_dwell: dwell("delivery_dwell")?,
+            priority: cell("priority").map_or(Ok(0), |field| task_file::priority(field, line))?,
+            deadline: cell("deadline").map(when).transpose()?,
+            earliest_start: cell("earliest_start").or(cell("release")).map(when).transpose()?,
+            robot_id: cell("robot").unwrap_or_default().into(),
+            capabilities: cell("capabilities").unwrap_or_default().split_whitespace().map(String::from).collect(),
+            labels: labels.filter_map(|(column, name)| Some((name.clone(), row.get(Some(column))?.into()))).collect(),
+            ..TaskSpec::new(
+                cell("id").unwrap_or_default(),
+                row.filled(pickup, "pickup")?,
+                row.filled(delivery, "delivery")?,
+            )
+        };
+        Ok((line, spec))
+    };
+    table.rows.iter().map(task).collect()
+}
+
+fn moment(text: &str) -> Result<Moment, String> {
+    if let Ok(tick) = whole_number(text, "", 0) {
+        return Ok(Moment { tick: Some(tick), unix_ms: None });
+    }
+    let from_now = || SystemTime::now().checked_add(humantime::parse_duration(text).ok()?);
+    let time =
+        humantime::parse_rfc3339(text).ok().or_else(from_now).and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+    let unix_ms = time.and_then(|since| u64::try_from(since.as_millis()).ok());
+    let expected = || {
+        format!("{} is not a tick, a time from now such as 10min, or a time such as 2027-01-31T14:00:00Z", quoted(text))
+    };
+    Ok(Moment { tick: None, unix_ms: Some(unix_ms.ok_or_else(expected)?) })
+}
+
+fn stop(text: &str) -> Result<Stop, String> {
+    let expected = "expected pickup=NODE, deliver=NODE or visit=NODE, or with a dwell pickup+4=NODE";
+    let (action, node) = text.split_once('=').ok_or(expected)?;
+    let (action, dwell) = action.split_once('+').unwrap_or((action, "0"));
+    let action = StopAction::from_str_name(&format!("STOP_ACTION_{}", action.to_uppercase())).ok_or(expected)?;
+    Ok(Stop { node: node.into(), action: action.into(), dwell: dwell.parse().map_err(|_| expected)? })
+}
+
+pub fn label(text: &str) -> Result<(String, String), String> {
+    text.split_once('=').map(|(key, value)| (key.into(), value.into())).ok_or("expected KEY=VALUE".into())
+}

@@ -1,0 +1,43 @@
+//! The world's store, which also checks each change that it is given.
+
+use std::collections::BTreeMap;
+
+use crate::dispatch::record::{Facts, Name, RobotRecord, RouteRecord, Saved, TaskRecord};
+
+#[derive(Debug, Default)]
+pub struct Disk {
+    saved: Saved,
+    pub tasks: BTreeMap<Name, TaskRecord>,
+    pub robots: BTreeMap<Name, RobotRecord>,
+    routes: BTreeMap<Name, RouteRecord>,
+}
+
+impl Disk {
+    pub fn write(&mut self, facts: Facts) {
+        for (sequence, record) in facts.events {
+            assert_eq!(sequence, self.saved.counters.last_event + 1, "events have no gaps");
+            self.saved.counters.last_event = sequence;
+            let before = self.tasks.insert(record.spec.id.clone(), record.clone());
+            if let Some(before) = before {
+                assert!(!before.progress.state.is_finished(), "a finished task stays finished");
+                assert!(before.progress.stops_done == 0 || before.robot == record.robot, "a load stays with its robot");
+            }
+        }
+        if facts.whole_fleet {
+            (self.robots, self.routes) = Default::default();
+        }
+        self.saved.counters = facts.counters;
+        self.saved.orders = facts.orders.or(self.saved.orders.take());
+        self.robots.extend(facts.robots.into_iter().map(|record| (record.name.clone(), record)));
+        self.routes.extend(facts.routes.into_iter().map(|record| (record.robot.clone(), record)));
+    }
+
+    pub fn read(&self) -> Saved {
+        Saved {
+            open_tasks: self.tasks.values().filter(|task| !task.progress.state.is_finished()).cloned().collect(),
+            robots: self.robots.values().cloned().collect(),
+            routes: self.routes.values().cloned().collect(),
+            ..self.saved.clone()
+        }
+    }
+}

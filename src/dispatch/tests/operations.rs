@@ -1,0 +1,175 @@
+//! A warehouse's day. The numbers are those of the field reports.
+
+use super::field_reports::{each_policy, run_until_entering};
+use super::world::World;
+use crate::dispatch::{AlertKind, Hindrance, Refusal, RobotState, TaskState};
+use crate::layout::Berth;
+
+const HALL: [&str; 3] = ["r.......r", "@.@@@@@.@", "@.......@"];
+
+fn hindrance(world: &World, id: &str) -> Option<Hindrance> {
+    world.engine.forecast().hindrance(world.task(id))
+}
+
+#[track_caller]
+fn assert_refused<T: std::fmt::Debug>(outcome: Result<T, Refusal>, cause: &str) {
+    assert!(outcome.as_ref().is_err_and(|refusal| refusal.to_string().contains(cause)), "{outcome:?}");
+}
+
+/// 8.
+#[test]
+fn a_robot_that_leaves_for_repair_hands_on_its_task_or_fails_it_visibly() {
+    each_policy(&HALL, |world| {
+        world.submit("unpicked", "3,0", "4,2");
+        run_until_entering(world, 0, "1,0");
+        assert_refused(world.engine.remove_robot(world.id(0)), "is driving");
+        world.engine.drain(world.id(0));
+        world.run_until("the other robot delivers", World::is_at_rest);
+        assert_eq!((world.task("unpicked").robot.as_deref(), world.status(0).state), (Some("r1"), RobotState::Drained));
+
+        world.submit("carried", "7,0", "1,2");
+        world.run_until("the pickup", |world| world.state("carried") == TaskState::PickedUp);
+        world.engine.pause(world.id(1));
+        world.run(3);
+        world.lift_off(1);
+        world.crash();
+        assert_eq!((world.state("carried"), world.engine.robot_ids().count()), (TaskState::Failed, 1));
+        assert_eq!(world.status(0).state, RobotState::Offline);
+    });
+}
+
+/// 9.
+#[test]
+fn cancelling_after_pickup_needs_a_place_for_the_load() {
+    each_policy(&HALL, |world| {
+        world.submit("t", "1,0", "7,2");
+        world.run_until("the pickup", |world| world.state("t") == TaskState::PickedUp);
+        let (key, haven, place) = (world.task("t").key, world.node("8,0"), world.node("1,1"));
+        assert_refused(world.engine.cancel(key, None), "name a node to put it down at");
+        assert_refused(world.engine.cancel(key, Some(haven)), "is the Haven of robot r1");
+        world.engine.cancel(key, Some(place)).unwrap();
+        world.flush();
+        world.crash();
+        assert_eq!(world.state("t"), TaskState::PickedUp);
+        world.run_until("the load is put down", World::is_at_rest);
+        assert_eq!((world.state("t"), world.loads["t"]), (TaskState::Cancelled, place));
+    });
+}
+
+/// 11.
+#[test]
+fn charge_is_checked_before_each_task() {
+    each_policy(&["r....."], |world| {
+        ["a", "b", "c"].into_iter().for_each(|id| world.submit(id, "3,0", "4,0"));
+        world.run_until("the first pickup", |world| world.bodies[0].load.is_some());
+        for (percent, deliveries) in [(19, 1), (79, 1), (80, 3)] {
+            world.bodies[0].battery = Some(percent);
+            world.run(40);
+            world.crash();
+            world.run(1);
+            let status = world.status(0);
+            assert_eq!((world.deliveries.len(), status.node), (deliveries, status.haven));
+            assert_eq!(status.state == RobotState::Charging, percent < 80);
+        }
+    });
+}
+
+/// 12.
+#[test]
+fn a_closed_lane_strands_a_robot_by_name_until_it_reopens() {
+    each_policy(&["r......"], |world| {
+        world.submit("in", "5,0", "6,0");
+        run_until_entering(world, 0, "6,0");
+        let lane = [(world.node("3,0"), world.node("2,0"))];
+        world.engine.set_closed(&[], &lane, true).unwrap();
+        world.submit("cut off", "4,0", "1,0");
+        world.run(30);
+        world.crash();
+        world.run(2);
+        let status = world.status(0);
+        assert_eq!(
+            (status.state, status.detail.unwrap().contains("lane from 3,0 to 2,0")),
+            (RobotState::Stranded, true)
+        );
+        assert!(world.alerted(0, AlertKind::Stranded));
+        assert_eq!((world.state("in"), hindrance(world, "cut off")), (TaskState::Delivered, Some(Hindrance::CutOff)));
+        world.engine.set_closed(&[], &lane, false).unwrap();
+        world.run_until("work resumes", World::is_at_rest);
+    });
+}
+
+#[test]
+fn routes_go_around_a_closed_node_and_only_its_own_tasks_wait() {
+    each_policy(&HALL, |world| {
+        world.submit("across", "1,0", "7,0");
+        run_until_entering(world, 0, "2,0");
+        let node = [world.node("4,0")];
+        world.engine.set_closed(&node, &[], true).unwrap();
+        world.submit("inside", "4,0", "1,1");
+        world.run_until("the detour", |world| world.state("across") == TaskState::Delivered);
+        assert_eq!(hindrance(world, "inside"), Some(Hindrance::CutOff));
+        assert_refused(
+            world.engine.set_closed(&[world.node("2,0"), world.node("0,0")], &[], true),
+            "is the Haven of robot r0",
+        );
+        assert_refused(world.engine.set_closed(&[], &[(node[0], node[0])], true), "has no lane");
+        assert_eq!(world.engine.closures().nodes.len(), 1);
+        world.engine.set_closed(&node, &[], false).unwrap();
+        world.run_until("the rest", World::is_at_rest);
+    });
+}
+
+#[test]
+fn a_paused_fleet_gets_no_new_move_even_after_a_crash() {
+    each_policy(&HALL, |world| {
+        world.submit("t", "5,2", "1,1");
+        world.run(3);
+        world.engine.set_paused(true);
+        world.submit("later", "2,0", "3,0");
+        world.run(2);
+        let nodes = |world: &World| [world.bodies[0].node, world.bodies[1].node];
+        let before = nodes(world);
+        world.crash();
+        world.run(60);
+        assert_eq!((nodes(world), hindrance(world, "later")), (before, Some(Hindrance::FleetPaused)));
+        world.engine.set_paused(false);
+        world.run_until("both tasks", World::is_at_rest);
+    });
+}
+
+#[test]
+fn the_registry_refuses_what_would_break_the_guarantee_and_keeps_the_rest() {
+    each_policy(&["r.......r", "@.@@@.@.@", "@...@.@.@"], |world| {
+        world.submit("t", "3,2", "7,2");
+        run_until_entering(world, 0, "1,1");
+        let berth =
+            |world: &World, haven| Berth { robot: "new".into(), haven: world.node(haven), capabilities: Vec::new() };
+        for (haven, cause) in
+            [("4,0", "not Haven-Reachable"), ("8,0", "more than one robot"), ("7,2", "task t needs 7,2")]
+        {
+            assert_refused(world.engine.add_robot(berth(world, haven)), cause);
+        }
+        world.engine.move_haven(world.id(0), world.node("5,2")).unwrap();
+        world.engine.add_robot(berth(world, "0,0")).unwrap();
+        world.flush();
+        world.crash();
+        world.run_until("the robot is in its new Haven", World::is_at_rest);
+        assert_eq!((world.bodies[0].node, world.engine.robot_ids().count()), (Some(world.node("5,2")), 3));
+        assert_refused(world.engine.check_stop(world.node("5,2")), "is the Haven of robot r0");
+    });
+}
+
+#[test]
+fn a_new_haven_on_a_reserved_route_moves_the_route_but_not_a_robot() {
+    each_policy(&["r.......", "@......."], |world| {
+        world.submit("t", "7,0", "1,1");
+        world.run(3);
+        let route = world.engine.route(world.id(0));
+        let berth =
+            |place: usize| Berth { robot: "new".into(), haven: route.visits[place].node, capabilities: Vec::new() };
+        let (held, ahead) = (berth(route.granted), berth(route.granted + 2));
+        assert_refused(world.engine.add_robot(held), "robot r0 is on");
+        world.engine.add_robot(ahead).unwrap();
+        world.run_until("the delivery", World::is_at_rest);
+    });
+}

@@ -1,0 +1,13 @@
+//! The engine's types as protobuf messages.
+
+mod fleet;
+mod tasks;
+
+pub use fleet::{alert, closed, command, layout, robot, route};
+pub use tasks::{task, task_with_forecast};
+
+use crate::dispatch::record::Name;
+
+fn text(name: &Option<Name>) -> String {
+    name.as_deref().unwrap_or_default().into()
+}

@@ -1,0 +1,94 @@
+//! Tasks as protobuf messages.
+
+use super::text;
+use crate::dispatch::record::{Name, TaskRecord};
+use crate::dispatch::{Action, Forecast, Hindrance, Moment, Stop, TaskSpec, TaskState};
+use crate::proto::{self, PendingReason};
+use crate::routing::Tick;
+
+fn moment(moment: Moment) -> proto::Moment {
+    match moment {
+        Moment::Tick(tick) => proto::Moment { tick: Some(tick), unix_ms: None },
+        Moment::UnixMs(ms) => proto::Moment { tick: None, unix_ms: Some(ms) },
+    }
+}
+
+fn spec(spec: &TaskSpec<Name>) -> proto::TaskSpec {
+    let terms = &spec.terms;
+    let mut converted = proto::TaskSpec {
+        id: spec.id.to_string(),
+        priority: terms.priority,
+        deadline: terms.deadline.map(moment),
+        earliest_start: terms.earliest_start.map(moment),
+        labels: terms.labels.clone(),
+        robot_id: text(&terms.robot),
+        capabilities: terms.capabilities.iter().map(ToString::to_string).collect(),
+        ..proto::TaskSpec::default()
+    };
+    match &spec.stops[..] {
+        [pickup @ Stop { action: Action::Pickup, .. }, delivery @ Stop { action: Action::Deliver, .. }] => {
+            (converted.pickup, converted.pickup_dwell) = (pickup.node.to_string(), pickup.dwell);
+            (converted.delivery, converted.delivery_dwell) = (delivery.node.to_string(), delivery.dwell);
+        }
+        stops => converted.stops.extend(stops.iter().map(|stop| {
+            let action = match stop.action {
+                Action::Pickup => proto::StopAction::Pickup,
+                Action::Deliver => proto::StopAction::Deliver,
+                Action::Visit => proto::StopAction::Visit,
+            };
+            proto::Stop { node: stop.node.to_string(), action: action.into(), dwell: stop.dwell }
+        })),
+    }
+    converted
+}
+
+/// The task as it stands, with what is expected of it.
+pub fn task_with_forecast(record: &TaskRecord, forecast: &Forecast) -> proto::Task {
+    let (expected, mut task) = (forecast.expected(record), task(record));
+    let moment = |tick: Tick| proto::Moment { tick: Some(tick.0), unix_ms: forecast.clock.unix_ms_at(tick) };
+    (task.expected_pickup, task.expected_delivery) = (expected.pickup.map(moment), expected.delivery.map(moment));
+    task.late = forecast.is_late(record);
+    if let Some(hindrance) = forecast.hindrance(record) {
+        let (reason, words) = match hindrance {
+            Hindrance::Queued => (PendingReason::Queued, "it waits for its turn"),
+            Hindrance::NotYetDue => (PendingReason::NotYetDue, "its earliest start has not come"),
+            Hindrance::NoCapableRobot => (PendingReason::NoCapableRobot, "no robot of the fleet can serve it"),
+            Hindrance::NoRobotAvailable => {
+                (PendingReason::NoRobotAvailable, "no robot that could serve it is taking work")
+            }
+            Hindrance::CutOff => (PendingReason::CutOff, "a closure or a stopped robot cuts it off"),
+            Hindrance::FleetPaused => (PendingReason::FleetPaused, "the fleet is paused"),
+        };
+        task.pending_reason = reason.into();
+        task.reason = record.progress.reason.as_ref().map_or(words.into(), |earlier| format!("{words} ({earlier})"));
+    }
+    task
+}
+
+pub fn task(record: &TaskRecord) -> proto::Task {
+    let progress = &record.progress;
+    let state = match progress.state {
+        TaskState::Pending => proto::TaskState::Pending,
+        TaskState::Assigned => proto::TaskState::Assigned,
+        TaskState::PickedUp => proto::TaskState::PickedUp,
+        TaskState::Delivered => proto::TaskState::Delivered,
+        TaskState::Cancelled => proto::TaskState::Cancelled,
+        TaskState::Failed => proto::TaskState::Failed,
+    };
+    proto::Task {
+        spec: Some(spec(&record.spec)),
+        state: state.into(),
+        robot_id: text(&record.robot),
+        released_tick: progress.released.0,
+        picked_up_tick: progress.picked_up.map(|tick| tick.0),
+        delivered_tick: progress.delivered.map(|tick| tick.0),
+        reason: text(&progress.reason),
+        stops_done: progress.stops_done as u32,
+        submitted_unix_ms: progress.submitted_ms,
+        assigned_unix_ms: progress.assigned_ms,
+        picked_up_unix_ms: progress.picked_up_ms,
+        finished_unix_ms: progress.finished_ms,
+        put_down_at: record.put_down.as_ref().map(|(_, node)| node.to_string()).unwrap_or_default(),
+        ..proto::Task::default()
+    }
+}

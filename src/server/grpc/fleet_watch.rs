@@ -1,0 +1,69 @@
+//! `WatchFleet`. Each watcher compares the board with what it last sent, so a slow one queues nothing.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::OwnedSemaphorePermit;
+use tonic::Status;
+
+use crate::dispatch::RobotStatus;
+use crate::proto::{WatchFleetResponse, Ways};
+use crate::server::convert;
+use crate::server::errors::shutting_down;
+use crate::server::handle::Handle;
+
+const INTERVAL: Duration = Duration::from_millis(100);
+
+pub struct FleetWatcher {
+    handle: Handle,
+    robots: BTreeMap<Arc<str>, RobotStatus>,
+    last_alert: u64,
+    /// The pause and the closures last sent. `None` before the first message.
+    orders: Option<(bool, Arc<Ways>)>,
+    _seat: OwnedSemaphorePermit,
+}
+
+impl FleetWatcher {
+    pub fn new(handle: Handle, seat: OwnedSemaphorePermit) -> Self {
+        let last_alert = handle.board.view().last_alert();
+        Self { handle, robots: BTreeMap::new(), last_alert, orders: None, _seat: seat }
+    }
+
+    pub async fn next_message(&mut self) -> Result<WatchFleetResponse, Status> {
+        loop {
+            if self.orders.is_some() {
+                self.handle
+                    .stopping
+                    .run_until_cancelled(tokio::time::sleep(INTERVAL))
+                    .await
+                    .ok_or_else(shutting_down)?;
+            }
+            if let Some(message) = self.changes() {
+                return Ok(message);
+            }
+        }
+    }
+
+    fn changes(&mut self) -> Option<WatchFleetResponse> {
+        let view = self.handle.board.view();
+        let changed: Vec<_> =
+            view.robots.values().filter(|&robot| self.robots.get(&robot.name) != Some(robot)).cloned().collect();
+        let removed = self.robots.extract_if(.., |name, _| !view.robot_ids.contains_key(name));
+        let before = self.orders.replace((view.paused, view.closed.clone()));
+        let mut message = WatchFleetResponse {
+            tick: view.tick,
+            robots: Vec::new(),
+            removed_robot_ids: removed.map(|(name, _)| name.to_string()).collect(),
+            alerts: view.alerts.iter().filter(|alert| alert.number > self.last_alert).cloned().collect(),
+            paused: view.paused,
+            closed: before.as_ref().is_none_or(|(_, closed)| *closed != view.closed).then(|| Ways::clone(&view.closed)),
+        };
+        self.last_alert = view.last_alert();
+        drop(view);
+        message.robots.extend(changed.iter().map(|robot| convert::robot(self.handle.graph(), robot)));
+        self.robots.extend(changed.into_iter().map(|robot| (robot.name.clone(), robot)));
+        let no_news = message.robots.is_empty() && message.removed_robot_ids.is_empty() && message.alerts.is_empty();
+        (!no_news || before != self.orders).then_some(message)
+    }
+}
