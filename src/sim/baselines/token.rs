@@ -110,11 +110,16 @@ impl Token {
         self.seen.clear();
         self.seen.resize(place(NodeId(0), still) + graph.node_count(), false);
         let mut states = vec![(from, start, usize::MAX)];
-        let mut open = BinaryHeap::from([Reverse((0, 0, 0))]);
+        // By estimated arrival, then distance left, then age.
+        let entry = |arrival: usize, left: u32, index: usize| {
+            Reverse((arrival as u128) << 96 | u128::from(left) << 64 | index as u128)
+        };
+        let mut open = BinaryHeap::from([entry(0, 0, 0)]);
         self.effort.searches += 1;
-        while let Some(Reverse((.., index))) = open.pop() {
+        while let Some(index) = open.pop().map(|entry| entry.0 as u64 as usize) {
             let (node, tick, _) = states[index];
-            if std::mem::replace(&mut self.seen[place(node, tick)], true) {
+            // Before `still`, a state has only one cost, and so is marked as soon as it is reached.
+            if tick >= still && std::mem::replace(&mut self.seen[place(node, tick)], true) {
                 continue;
             }
             self.effort.expanded += 1;
@@ -124,9 +129,10 @@ impl Token {
             }
             for next in graph.lanes_from(node).iter().map(|lane| lane.node).chain([node]) {
                 let left = row.from(next);
-                if left != Row::NO_WAY && !self.seen[place(next, tick + 1)] && self.allows(robot, node, next, tick + 1)
+                if !self.seen[place(next, tick + 1)] && left != Row::NO_WAY && self.allows(robot, node, next, tick + 1)
                 {
-                    open.push(Reverse(((tick + 1 + left as usize).max(not_before), left, states.len())));
+                    self.seen[place(next, tick + 1)] = tick + 1 < still;
+                    open.push(entry((tick + 1 + left as usize).max(not_before), left, states.len()));
                     states.push((next, tick + 1, index));
                 }
             }
