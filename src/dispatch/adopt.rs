@@ -1,20 +1,34 @@
 //! Taking stored tasks over to a layout or fleet that the stored routes no longer fit.
 
 use super::floor::Floor;
-use super::record::{RobotRecord, Saved, TaskRecord};
+use super::record::{Orders, RobotRecord, Saved, TaskRecord};
+use super::restore::stored_site;
 use super::robot::Ledger;
-use super::{Engine, Mode, Options, RestoreError, TaskState};
+use super::{Command, Engine, Instruction, Mode, Options, RestoreError, TaskState};
 use crate::layout::{RobotId, Site};
 
 impl Engine {
     /// Drops every route. Each robot is held where it was last seen until it reports, and is then
-    /// routed from there. A task that the new site cannot finish fails with the reason.
+    /// routed from there. A task that the new site cannot finish fails with the reason. If a robot
+    /// could be anywhere, the fleet is paused until an operator has looked.
     pub fn adopt(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
-        let mut floor = Floor::resumed(site, options, saved)?;
+        let orders = saved.orders.clone().unwrap_or_default();
+        let mut floor =
+            Floor::resumed(&stored_site(site, &orders, &saved.robots).unwrap_or(site.clone()), options, saved)?;
+        floor.configured = site.berths.clone();
         let ids = floor.robots_by_name.clone();
-        let known: Vec<_> = saved.robots.iter().filter_map(|record| Some((*ids.get(&record.name)?, record))).collect();
-        for &(id, record) in &known {
-            floor.adopt_robot(id, record);
+        let mut notices = Vec::new();
+        for record in &saved.robots {
+            let (name, node) = (&record.name, &record.node);
+            match ids.get(name).map(|&id| floor.adopt_robot(id, record)) {
+                Some(Ok(())) => {}
+                Some(Err(cause)) => {
+                    notices.push(format!("robot {name}, last at {node}, cannot be placed ({cause}): let it report"))
+                }
+                None => notices
+                    .push(format!("robot {name}, last at {node}, is no longer in the fleet: lift it off the floor")),
+            }
+            floor.retired_sequence = floor.retired_sequence.max(record.ledger.issued);
         }
         for record in &saved.open_tasks {
             let owner = saved.robots.iter().find(|robot| Some(&robot.name) == record.robot.as_ref());
@@ -35,26 +49,37 @@ impl Engine {
                 }
             }
         }
-        for &(id, record) in known.iter().filter(|(_, record)| record.ever_connected || record.timing.visits_left != 1)
-        {
-            let node = floor.stored_node(&record.node).unwrap_or(floor.robot(id).haven);
-            floor.set_adrift(id, node);
-            floor.robot_mut(id).trouble.silent = floor.options.mode == Mode::Realtime;
-        }
+        floor.restore_orders(&Orders { paused: orders.paused || !notices.is_empty(), ..orders });
         floor.effects.alerts.clear();
-        floor.restore_orders(&saved.orders.clone().unwrap_or_default());
+        floor.effects.notices = notices.into_iter().map(|notice| notice + ", then resume the fleet").collect();
         Ok(Self::around(floor))
     }
 }
 
 impl Floor {
-    fn adopt_robot(&mut self, id: RobotId, record: &RobotRecord) {
+    /// An error means that the new layout lacks a node where the robot may be.
+    fn adopt_robot(&mut self, id: RobotId, record: &RobotRecord) -> Result<(), RestoreError> {
+        let (realtime, now) = (self.options.mode == Mode::Realtime, self.now);
+        let (ledger, mut node) =
+            (record.ledger.try_map_nodes(|name| self.stored_node(name)), self.stored_node(&record.node));
         let counts_only =
             Ledger { issued: record.ledger.issued, completed: record.ledger.completed, ..Ledger::default() };
-        let ledger = record.ledger.try_map_nodes(|name| self.stored_node(name)).unwrap_or(counts_only);
         let robot = self.robot_mut(id);
-        (robot.duty, robot.battery) = (record.duty, record.battery);
-        (robot.ledger, robot.ever_connected, robot.load_stuck) = (ledger, record.ever_connected, record.load_stuck);
+        (robot.duty, robot.battery, robot.ever_connected) = (record.duty, record.battery, record.ever_connected);
+        (robot.ledger, robot.load_stuck) = (ledger.clone().unwrap_or(counts_only), record.load_stuck);
+        // A simulated robot is where the last step sent it.
+        if let (false, Some(&Command { instruction: Instruction::Move { to, .. }, due, .. })) =
+            (realtime, robot.ledger.unfinished.first())
+        {
+            node = if due <= now { Ok(to) } else { node };
+            robot.ledger.unfinished.clear();
+        }
+        let haven = robot.haven;
+        if record.ever_connected || record.timing.visits_left != 1 || node != Ok(haven) {
+            self.set_adrift(id, node.clone().unwrap_or(haven));
+            self.robot_mut(id).trouble.silent = realtime;
+        }
+        node.and(ledger).map(drop)
     }
 
     /// The task may name nodes that no longer exist, so it stays a record.

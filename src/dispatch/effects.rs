@@ -54,6 +54,8 @@ pub struct Effects {
     pub dropped_tasks: Vec<(u64, TaskRecord)>,
     pub commands: Vec<Dispatch>,
     pub alerts: Vec<Alert>,
+    /// Alerts about robots that may not be in the fleet.
+    pub notices: Vec<String>,
     pub changed_robots: BTreeSet<RobotId>,
     /// Those of `changed_robots` whose route has other nodes.
     pub rerouted: BTreeSet<RobotId>,

@@ -40,6 +40,8 @@ pub struct Floor {
     pub effects: Effects,
     pub last_task: TaskKey,
     pub last_event: u64,
+    /// The highest command number of any robot that has left. One that joins counts on from there.
+    pub retired_sequence: u64,
     /// Per robot, whether it is assumed not to move for now.
     pub halted: Vec<bool>,
     /// Some robot is off its planned times. Order alone keeps that safe, so it waits for the next tick.
@@ -77,6 +79,7 @@ impl Floor {
             other_work: 0,
             last_task: TaskKey(0),
             last_event: 0,
+            retired_sequence: 0,
             halted: vec![false; site.berths.len()],
             drifted: false,
             retimed: Tick::ZERO,

@@ -82,6 +82,7 @@ pub struct Counters {
     pub now: Tick,
     pub last_task: u64,
     pub last_event: u64,
+    pub retired_sequence: u64,
 }
 
 /// What has changed, to be stored in one transaction.
@@ -147,7 +148,12 @@ impl Floor {
         events.extend(effects.events.iter().map(|event| (event.sequence, self.task_record(&event.task))));
         events.sort_by_key(|(sequence, _)| *sequence);
         Facts {
-            counters: Counters { now: self.now, last_task: self.last_task.0, last_event: self.last_event },
+            counters: Counters {
+                now: self.now,
+                last_task: self.last_task.0,
+                last_event: self.last_event,
+                retired_sequence: self.retired_sequence,
+            },
             events,
             robots: effects.changed_robots.iter().filter(in_fleet).map(|&robot| self.robot_record(robot)).collect(),
             routes: effects.rerouted.iter().filter(in_fleet).map(route).collect(),
@@ -180,7 +186,7 @@ impl Floor {
     }
 
     fn task_record(&self, task: &Task) -> TaskRecord {
-        let spec = self.spec_record(&task.spec);
+        let spec = task.original.as_deref().cloned().unwrap_or_else(|| self.spec_record(&task.spec));
         let robot = task.robot.map(|robot| self.robot(robot).name.clone());
         let put_down = task.cut_short.as_ref().and_then(|stops| stops.split_last());
         let put_down = put_down.map(|(last, kept)| (kept.len(), self.layout.graph.name(last.node).clone()));

@@ -40,7 +40,7 @@ impl Floor {
             self.schedule.add_robot();
         }
         // Its controller may remember its last sequence number.
-        let issued = self.robot(id).ledger.issued;
+        let issued = self.retired_sequence;
         self.robots[id.index()] = Robot { ledger: Ledger { issued, ..Ledger::default() }, ..Robot::parked(&berth) };
         self.robots_by_name.insert(berth.robot, id);
         self.place_at(id, berth.haven, Tick::NEVER);
@@ -87,8 +87,8 @@ impl Floor {
         let site = self.site_with(id, None)?;
         self.give_back_task(id, |name| format!("robot {name} was removed"));
         self.end_assignment(id, TaskState::Failed, Some(format!("robot {name} was removed, and any load with it")));
-        let ledger = Ledger { issued: self.robot(id).ledger.issued, ..Ledger::default() };
-        self.robots[id.index()] = Robot { removed: true, ledger, ..Robot::parked(&self.robot(id).berth()) };
+        self.retired_sequence = self.retired_sequence.max(self.robot(id).ledger.issued);
+        self.robots[id.index()] = Robot { removed: true, ..Robot::parked(&self.robot(id).berth()) };
         self.robots.iter_mut().for_each(|robot| robot.must_move.retain(|&other| other != id));
         self.robots_by_name.remove(&name);
         self.schedule.reset(id, Route::default());

@@ -7,6 +7,8 @@ use super::{AlertKind, Command, Instruction};
 use crate::layout::{NodeId, RobotId};
 use crate::routing::Route;
 
+/// A controller cannot make the service count on from more than this, so that room always remains.
+const HIGHEST_ADOPTED_SEQUENCE: u64 = 1 << 62;
 /// Every node of a window is kept from all other robots.
 const MAX_WINDOW: usize = 16;
 
@@ -37,6 +39,11 @@ pub struct Report {
 impl Floor {
     pub fn report(&mut self, report: &Report) {
         let id = report.robot;
+        if report.completed
+            > HIGHEST_ADOPTED_SEQUENCE.max(self.robots.get(id.index()).map_or(0, |robot| robot.ledger.issued))
+        {
+            return;
+        }
         let Some(newly_attached) = self.listen(report) else { return };
         let robot = self.robot(id);
         // A sequence from the past marks a stale report, unless the controller has lost count.

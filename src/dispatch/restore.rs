@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::floor::Floor;
 use super::record::{Name, Orders, Pause, RobotRecord, Saved, TaskRecord, Timing};
-use super::{Engine, Instruction, MAX_DWELL, Options, Task, TaskKey};
+use super::{Engine, Instruction, MAX_DWELL, Mode, Options, Task, TaskKey};
 use crate::layout::{Berth, NodeId, RobotId, Site};
 use crate::routing::{Route, Tick, Visit};
 
@@ -54,7 +54,7 @@ impl Engine {
 }
 
 /// The stored fleet if the settings name the fleet that they did before, and otherwise theirs.
-fn stored_site(site: &Site, orders: &Orders, robots: &[RobotRecord]) -> Result<Site, RestoreError> {
+pub fn stored_site(site: &Site, orders: &Orders, robots: &[RobotRecord]) -> Result<Site, RestoreError> {
     let graph = &site.layout.graph;
     let named_now = site.berths.iter().map(|berth| (&berth.robot, graph.name(berth.haven)));
     if !named_now.eq(orders.configured.iter().map(|(robot, haven, _)| (robot, haven))) {
@@ -85,6 +85,8 @@ impl Floor {
             (counters.now, TaskKey(counters.last_task), counters.last_event);
         // Robots get the usual time to come back before they count as silent.
         floor.robots.iter_mut().for_each(|robot| robot.link.heard = counters.now);
+        floor.retired_sequence = counters.retired_sequence;
+        floor.robots.iter_mut().for_each(|robot| robot.ledger.issued = counters.retired_sequence);
         Ok(floor)
     }
 
@@ -109,13 +111,25 @@ impl Floor {
 
     pub fn task_from(&self, record: &TaskRecord, ids: &BTreeMap<Name, RobotId>) -> Result<Task, RestoreError> {
         let id = &record.spec.id;
-        let spec = record.spec.try_map_nodes(|name| self.stored_node(name))?;
+        let kept = record.put_down.as_ref().map_or(usize::MAX, |(kept, _)| *kept);
+        let mut ahead = record.spec.stops.iter().take(kept).skip(record.progress.stops_done);
+        ahead.try_for_each(|stop| self.stored_node(&stop.node).map(drop))?;
+        // Stops that have been served may be gone. The engine never looks at their nodes again.
+        let mut original = None;
+        let stand_in = |name: &Name| {
+            self.stored_node(name).or_else(|_| {
+                original = Some(Arc::new(record.spec.clone()));
+                Ok(NodeId(0))
+            })
+        };
+        let spec = record.spec.try_map_nodes(stand_in)?;
         let mut task = Task {
             key: record.key,
             spec: Arc::new(spec),
             robot: None,
             progress: record.progress.clone(),
             cut_short: None,
+            original,
         };
         if let Some((kept, node)) = &record.put_down {
             task.cut_after(*kept, self.stored_node(node)?);
@@ -144,8 +158,13 @@ impl Floor {
         let (node, ledger) =
             (self.stored_node(&record.node)?, record.ledger.try_map_nodes(|name| self.stored_node(name))?);
         self.schedule.reset(id, route);
+        let lockstep = self.options.mode == Mode::Lockstep;
         let robot = self.robot_mut(id);
         (robot.node, robot.ledger, robot.trouble) = (node, ledger, record.trouble.clone());
+        // Only a controller's report could end these, and in lockstep there is none.
+        if lockstep {
+            (robot.trouble.silent, robot.trouble.fault) = (false, None);
+        }
         (robot.ever_connected, robot.load_stuck) = (record.ever_connected, record.load_stuck);
         (robot.route_outdated, robot.duty, robot.battery) = (record.route_outdated, record.duty, record.battery);
         Ok(())

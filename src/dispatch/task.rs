@@ -156,6 +156,8 @@ pub struct Task {
     pub progress: Progress,
     /// Set when it is cancelled with a load aboard: the stops so far, then where to put the load.
     pub cut_short: Option<Arc<[Stop]>>,
+    /// The spec as it was submitted, if the layout has since lost the node of a stop that is behind it.
+    pub original: Option<Arc<TaskSpec<Arc<str>>>>,
 }
 
 impl Task {

@@ -49,7 +49,7 @@ impl Floor {
         for spec in specs {
             self.last_task.0 += 1;
             let progress = Progress { released: self.now, submitted_ms: self.unix_ms, ..Progress::default() };
-            self.publish(Task { key: self.last_task, spec, robot: None, progress, cut_short: None });
+            self.publish(Task { key: self.last_task, spec, robot: None, progress, cut_short: None, original: None });
         }
         Ok(())
     }

@@ -94,6 +94,11 @@ impl Board {
             let number = view.last_alert() + 1;
             view.alerts.push_back(convert::alert(engine, number, alert));
         }
+        for message in effects.notices {
+            tracing::warn!("{message}");
+            let (number, tick, kind) = (view.last_alert() + 1, engine.now().0, proto::AlertKind::NeedsOperator.into());
+            view.alerts.push_back(proto::Alert { number, tick, kind, robot_id: String::new(), message });
+        }
         let surplus = view.alerts.len().saturating_sub(ALERTS_KEPT);
         view.alerts.drain(..surplus);
         view.tick = engine.now().0;

@@ -5,6 +5,8 @@ use std::time::Duration;
 pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
 /// Tasks in one submission.
 pub const MAX_BATCH: usize = 10_000;
+/// What an answer adds to a task's spec, for the check that it will fit in one message too.
+pub const TASK_STATE_BYTES: usize = 200;
 pub const MAX_STOPS: usize = 32;
 pub const MAX_LABELS: usize = 32;
 pub const MAX_LABEL_BYTES: usize = 2_048;
@@ -18,8 +20,8 @@ pub const DEFAULT_PAGE: usize = 100;
 pub const MAX_PAGE: usize = 1_000;
 /// A longer fault text is cut, not refused: the fault itself must get through.
 pub const MAX_FAULT_CHARS: usize = 500;
-/// Leaves room to count on from any sequence number that a controller reports.
-pub const MAX_SEQUENCE: u64 = 1 << 62;
+/// Above any number that the engine gives out.
+pub const MAX_SEQUENCE: u64 = 1 << 63;
 
 pub const MAX_DRIVE_STREAMS: usize = 16_384;
 pub const MAX_WATCHERS: usize = 1_024;

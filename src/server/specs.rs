@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
+use prost::Message;
 use tonic::Status;
 
 use super::errors::{find_node, invalid};
-use super::limits::{MAX_BATCH, MAX_CAPABILITIES, MAX_LABEL_BYTES, MAX_LABELS, MAX_STOPS};
+use super::limits::{
+    MAX_BATCH, MAX_CAPABILITIES, MAX_LABEL_BYTES, MAX_LABELS, MAX_MESSAGE_BYTES, MAX_STOPS, TASK_STATE_BYTES,
+};
 use crate::dispatch::{Action, MAX_DWELL, MAX_ID_BYTES, MAX_PRIORITY, Mode, Moment, Stop, TaskSpec, Terms};
 use crate::layout::Graph;
 use crate::proto::{self, StopAction};
@@ -13,6 +16,9 @@ use crate::proto::{self, StopAction};
 pub fn tasks(graph: &Graph, mode: Mode, specs: &[proto::TaskSpec]) -> Result<Vec<TaskSpec>, Status> {
     if specs.len() > MAX_BATCH {
         return Err(invalid("tasks", format_args!("a batch holds at most {MAX_BATCH} tasks, not {}", specs.len())));
+    }
+    if specs.iter().map(|spec| spec.encoded_len() + TASK_STATE_BYTES).sum::<usize>() > MAX_MESSAGE_BYTES {
+        return Err(invalid("tasks", "the answer to this batch would not fit in one message: split it"));
     }
     let task = |(place, spec): (usize, &proto::TaskSpec)| {
         let field = |name: &str| format!("tasks[{place}].{name}");

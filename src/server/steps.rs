@@ -15,16 +15,21 @@ use crate::proto::{RobotPosition, StepRequest, StepResponse};
 
 impl Desk {
     pub fn step(&mut self, request: &StepRequest) -> Result<StepResponse, Status> {
-        let positions = self.positions(&request.positions)?;
         let next_tick = self.engine.now().0;
         if request.tick != next_tick {
-            let same_positions = positions.iter().all(|&(robot, node)| self.engine.robot_node(robot) == node);
+            // A robot may have been removed since.
+            let node_of = |name| {
+                self.engine.find_robot(name).map(|robot| self.position(robot, self.engine.robot_node(robot)).node)
+            };
+            let same_positions =
+                request.positions.iter().all(|listed| node_of(&listed.robot_id).is_none_or(|node| node == listed.node));
             let repeats = next_tick.checked_sub(1) == Some(request.tick);
             return self.step_answer.clone().filter(|_| repeats && same_positions).ok_or_else(|| {
                 let cause = if repeats { "was already planned, from other positions" } else { "is out of order" };
                 Status::failed_precondition(format!("tick: {} {cause}; the next tick is {next_tick}", request.tick))
             });
         }
+        let positions = self.positions(&request.positions)?;
         let battery = |(place, position): (usize, &RobotPosition)| {
             specs::battery(position.battery_percent, || format!("positions[{place}].battery_percent"))
         };

@@ -93,6 +93,7 @@ impl Desk {
                     .map_or(Ok(()), |node| self.engine.check_stop(node))
                     .map_err(|refusal| invalid("put_down_at", refusal))?;
                 self.engine.cancel(task.key, put_down_at)?;
+                self.operated |= task.robot.is_some();
             }
         }
         self.find_task(id)?.ok_or_else(|| no_task(id))

@@ -54,6 +54,11 @@ async fn a_bad_batch_names_the_field_and_changes_nothing() {
     assert_refused(service.submit(unnamed(3)).await, Code::ResourceExhausted, "the limit is 3");
     assert_refused(service.submit(unnamed(10_001)).await, Code::InvalidArgument, "at most 10000");
     assert_refused(service.submit([spec(&"x".repeat(5 << 20), "", "")]).await, Code::OutOfRange, "limit");
+    assert_refused(
+        service.submit(vec![spec(&"x".repeat(250), "1,0", "2,0"); 10_000]).await,
+        Code::InvalidArgument,
+        "would not fit",
+    );
     assert_refused(service.task("good").await, Code::NotFound, "good");
     assert_eq!(service.status().await.last_sequence, 1);
 }

@@ -65,7 +65,8 @@ async fn a_step_can_be_repeated_even_across_a_crash_and_a_bad_one_changes_nothin
     assert_eq!(service.step(0, &[("r0", "0,0")]).await.unwrap(), first);
     drop(service);
     let service = start();
-    assert_eq!(service.step(0, &[]).await.unwrap(), first);
+    service.fleet().remove_robot(RemoveRobotRequest { robot_id: "r1".into() }).await.unwrap();
+    assert_eq!(service.step(0, &[("r1", "6,0")]).await.unwrap(), first);
     assert_eq!(service.step(1, &[]).await.unwrap().changed_tasks[0].picked_up_tick, Some(1));
     assert_refused(service.step(0, &[]).await, Code::FailedPrecondition, "out of order");
 }

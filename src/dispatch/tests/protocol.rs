@@ -146,3 +146,11 @@ fn a_window_grants_several_moves_holds_their_nodes_and_ends_at_a_stop() {
     assert_eq!(report(2, 2), (vec![(1, 4, 4), (1, 5, 5)], vec![2, 3, 4, 5]));
     assert_eq!(report(4, 4), (vec![(1, 6, 6)], vec![4, 5, 6]));
 }
+
+#[test]
+fn no_reported_number_can_use_up_a_robots_sequence() {
+    let mut line = Line::under_way();
+    assert_eq!(line.report(1, 2, (1 << 63) - 1), []);
+    assert_eq!(line.report(1, 2, 1 << 62), [(1, (1 << 62) + 1, 3)]);
+    assert_eq!(line.report(1, 3, (1 << 62) + 1), [(1, (1 << 62) + 2, 4)]);
+}

@@ -1,9 +1,11 @@
 //! Stored state against a layout that has changed.
 
+use super::disk::Disk;
 use super::field_reports::run_until_entering;
 use super::world::World;
-use crate::dispatch::{Engine, Policy, RestoreError, TaskState};
+use crate::dispatch::{Engine, Options, Policy, RestoreError, TaskSpec, TaskState};
 use crate::layout::testing::site;
+use crate::layout::{Berth, NodeId};
 
 /// A robot on the lane into 3,0 with a load for 5,0, and a pending task for 6,0.
 fn interrupted() -> World {
@@ -37,9 +39,7 @@ fn a_layout_that_no_longer_fits_is_refused_with_the_cause() {
 #[test]
 fn adopting_a_layout_keeps_the_tasks_that_it_can_and_fails_the_rest_visibly() {
     let mut world = interrupted();
-    world.site = site(&["r.....@", "@@@@@@@"]);
-    world.engine = Engine::adopt(&world.site, world.options.clone(), &world.disk.read()).unwrap();
-    world.bodies[0].stream = None;
+    adopt(&mut world, &["r.....@", "@@@@@@@"]);
     world.run_until("the load is delivered", World::is_at_rest);
     assert_eq!([world.state("aboard"), world.state("waiting")], [TaskState::Delivered, TaskState::Failed]);
     assert!(world.task("waiting").progress.reason.as_ref().unwrap().contains("node 6,0"));
@@ -60,4 +60,69 @@ fn records_that_contradict_each_other_are_refused() {
         damage(&mut saved);
         assert!(matches!(Engine::restore(&world.site, world.options.clone(), &saved), Err(RestoreError::Damaged(_))));
     }
+}
+
+fn adopt(world: &mut World, rows: &[&str]) {
+    world.flush();
+    world.site = site(rows);
+    world.engine = Engine::adopt(&world.site, world.options.clone(), &world.disk.read()).unwrap();
+    world.bodies[0].stream = None;
+}
+
+#[test]
+fn a_load_is_still_delivered_when_its_pickup_node_is_gone() {
+    let mut world = World::new(site(&["r......", "@@.@@@@"]), Policy::Sharp, 0);
+    world.submit("aboard", "2,1", "6,0");
+    run_until_entering(&mut world, 0, "5,0");
+    adopt(&mut world, &["r......", "@@@@@@@"]);
+    world.run_until("the delivery", World::is_at_rest);
+    assert_eq!((world.state("aboard"), &*world.task("aboard").spec.stops[0].node), (TaskState::Delivered, "2,1"));
+}
+
+#[test]
+fn adopting_keeps_added_robots_and_pauses_the_fleet_for_any_that_it_loses() {
+    for (rows, robots, paused) in [(["r......", "@@@.@@."], 2, false), (["r......", "@@@@@@."], 1, true)] {
+        let mut world = World::new(site(&["r......", "@@@.@@@"]), Policy::Sharp, 0);
+        world
+            .engine
+            .add_robot(Berth { robot: "added".into(), haven: world.node("3,1"), capabilities: Vec::new() })
+            .unwrap();
+        adopt(&mut world, &rows);
+        assert_eq!((world.engine.robot_ids().count(), world.engine.is_paused()), (robots, paused));
+        assert_eq!(
+            world.engine.take_effects().notices.iter().any(|notice| notice.contains("added, last at 3,1")),
+            paused
+        );
+    }
+}
+
+#[test]
+fn a_robot_is_not_taken_to_be_in_a_haven_that_it_never_drove_to() {
+    let mut world = World::new(site(&["r......"]), Policy::Sharp, 0);
+    adopt(&mut world, &["......r"]);
+    assert_eq!((world.status(0).node, world.engine.is_paused()), (world.node("0,0"), false));
+    adopt(&mut world, &["@.....r"]);
+    assert!(world.engine.is_paused());
+}
+
+#[test]
+fn in_lockstep_an_adopted_robot_is_where_the_last_step_sent_it() {
+    let (options, mut disk) = (Options::lockstep(Policy::Sharp), Disk::default());
+    let mut engine = Engine::new(&site(&["r......"]), options.clone());
+    engine.submit(vec![TaskSpec::transport("t", NodeId(1), NodeId(5)).into()]).unwrap();
+    assert_eq!([(); 2].map(|()| engine.step(&[]).unwrap()[0].0), [1, 2]);
+    disk.write(engine.take_unstored().facts);
+    assert_eq!(Engine::adopt(&site(&["r....."]), options, &disk.read()).unwrap().step(&[]).unwrap(), [NodeId(3)]);
+}
+
+#[test]
+fn command_numbers_rise_across_a_removal_and_a_restart() {
+    let mut world = interrupted();
+    let issued = world.disk.robots["r0"].ledger.issued;
+    world.bodies[0].dead = true;
+    world.run(30);
+    world.lift_off(0);
+    world.crash();
+    world.put_on_floor(0, world.node("0,0"));
+    assert!(issued > 0 && world.disk.robots["r0"].ledger.issued >= issued);
 }

@@ -27,7 +27,8 @@ pub const HOME_RETURN: [Method; 5] = [TP, TP_HOME, TP_SIPP_HOME, SHARP, PLUS];
 /// The fleet of the paper's tables.
 pub const PAIRED_ROBOTS: usize = 30;
 
-const MOST_RUNS: u64 = 5_000_000;
+/// Their file can still be read back.
+const MOST_RUNS: u64 = 1_000_000;
 /// Values along one axis of the heat map.
 const MOST_STEPS: usize = 12;
 
