@@ -9,6 +9,9 @@ use super::floor::Floor;
 use crate::proto::drive_response::Command;
 use crate::proto::{DriveRequest, DriveResponse};
 
+/// Each move is up to this much faster or slower, since real robots do not march in step.
+const UNEVENNESS: f64 = 0.2;
+
 pub struct Controller {
     /// The robot's state, as its next report will give it.
     state: DriveRequest,
@@ -18,10 +21,12 @@ pub struct Controller {
     /// When the first command in the queue ends, if it has begun.
     pub busy_until: Option<Instant>,
     move_time: Duration,
+    rng: fastrand::Rng,
 }
 
 impl Controller {
     pub fn new(robot_id: String, node: String, move_time: Duration, window: u32) -> Self {
+        let rng = fastrand::Rng::with_seed(crc32fast::hash(robot_id.as_bytes()).into());
         let state = DriveRequest { robot_id, node, window, ..DriveRequest::default() };
         Self {
             state,
@@ -30,6 +35,7 @@ impl Controller {
             queue: VecDeque::new(),
             busy_until: None,
             move_time,
+            rng,
         }
     }
 
@@ -68,12 +74,12 @@ impl Controller {
         self.state.completed_sequence != completed
     }
 
-    fn begin(&self, command: &Command, floor: &mut Floor) -> Duration {
+    fn begin(&mut self, command: &Command, floor: &mut Floor) -> Duration {
         match command {
             Command::Move(lane) if lane.from_node == self.state.node => {
                 floor.enter(&lane.to_node);
                 floor.tally.moves += 1;
-                self.move_time
+                self.move_time.mul_f64(1.0 + UNEVENNESS * (2.0 * self.rng.f64() - 1.0))
             }
             Command::Move(_) => Duration::ZERO,
             Command::Pickup(handling) | Command::Deliver(handling) => self.move_time * handling.dwell_ticks,

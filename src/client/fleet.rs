@@ -52,7 +52,7 @@ impl SimulatedFleet {
         Self { client: client.clone(), move_time: None, robots_per_stream: usize::MAX, window: 1 }
     }
 
-    /// How long a move takes, up to an hour.
+    /// How long a move takes on average, up to an hour. Each is up to a fifth faster or slower.
     pub fn move_time(self, move_time: Duration) -> Self {
         Self { move_time: Some(move_time), ..self }
     }

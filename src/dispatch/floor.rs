@@ -11,8 +11,10 @@ use super::{Alert, AlertKind, Clock, Effects, Mode, Options, Policy, Task, TaskK
 use crate::layout::{Berth, Distances, Layout, NodeId, RobotId, Site, Support};
 use crate::routing::{Access, Route, Schedule, Search, Tail, Tick, Visit};
 
-/// About a millisecond of work.
-const VISITS_RETIMED_PER_TICK: usize = 6_000;
+/// Shifting this many visits takes about 3 ms. A plan bears a tick of lateness for each such share,
+/// and lesser errors for `LONGEST_DRIFT` times as many ticks.
+const VISITS_PER_TICK_OF_SLACK: usize = 15_000;
+const LONGEST_DRIFT: u32 = 12;
 
 #[derive(Debug)]
 pub struct Floor {
@@ -217,14 +219,20 @@ impl Floor {
         self.route(first).held().iter().any(|visit| visit.node == node).then_some(first)
     }
 
-    /// Whether the times are off, and may be shifted now. In realtime no report is answered meanwhile,
-    /// so a very large plan is shifted only every few ticks. Safety rests on its order, not its times.
+    /// Whether the times are off by enough to shift them. In realtime no report is answered meanwhile,
+    /// so the larger the plan, the more error it bears. Safety rests on its order, not its times.
     pub fn is_due_retiming(&self) -> bool {
         let routes = || self.robot_ids().map(|robot| self.route(robot));
         let visits = || routes().map(|route| route.visits.len()).sum::<usize>();
-        let rested = self.options.mode == Mode::Lockstep
-            || self.now.since(self.retimed) as usize >= visits() / VISITS_RETIMED_PER_TICK;
-        rested && (self.drifted || self.obstacles.any() || routes().any(|route| route.is_late(self.now)))
+        let slack = if self.options.mode == Mode::Lockstep { 0 } else { (visits() / VISITS_PER_TICK_OF_SLACK) as u32 };
+        let since = self.now.since(self.retimed);
+        match since >= LONGEST_DRIFT * slack {
+            true => self.drifted || self.obstacles.any() || routes().any(|route| route.is_late(self.now)),
+            false => {
+                since > slack
+                    && routes().any(|route| route.visits.get(1).is_some_and(|next| next.arrive + slack < self.now))
+            }
+        }
     }
 
     /// Shifts the planned times to the truth.

@@ -17,7 +17,7 @@ use crate::dispatch::{Mode, StreamId};
 use crate::store::StoreError;
 
 /// How long planning or calls may keep a report waiting.
-const SLICE: Duration = Duration::from_millis(1);
+const SLICE: Duration = Duration::from_millis(2);
 /// Planning gives up its turn while more reports than this are waiting, but not for ever.
 const RUSH_OF_REPORTS: usize = 16;
 const MOST_YIELDS: u32 = 4;

@@ -120,7 +120,10 @@ fn release_tick(field: &str, line: usize) -> Result<u64, ParseError> {
 
 pub fn priority(field: &str, line: usize) -> Result<i32, ParseError> {
     let (sign, digits) = field.strip_prefix('-').map_or((1, field), |digits| (-1, digits));
-    at_most(MAX_PRIORITY as u64, digits, "the size of the priority", line).map(|size| sign * size as i32)
+    let size = whole_number(digits, "", line).ok().filter(|&size| size <= MAX_PRIORITY as u64);
+    let cause =
+        || format!("the priority must be a whole number from -{MAX_PRIORITY} to {MAX_PRIORITY}, not {}", quoted(field));
+    size.map(|size| sign * size as i32).ok_or_else(|| ParseError::at(line, cause()))
 }
 
 pub fn dwell(field: &str, line: usize) -> Result<u32, ParseError> {

@@ -54,6 +54,8 @@ impl Sqlite {
         connection.set_db_config(NO_CHECKPOINT_ON_CLOSE, true)?;
         schema::verify(&connection)?;
         connection.execute_batch("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cache_size = -32768")?;
+        // A checkpoint holds up every command, and the same few pages change again and again.
+        connection.pragma_update(None, "wal_autocheckpoint", 8_192)?;
         connection.pragma_update(None, "journal_size_limit", 64 << 20)?;
         connection.pragma_update(None, "max_page_count", (max_bytes / PAGE_BYTES).clamp(1, 1 << 31) as i64)?;
         schema::migrate(&mut connection, schema::MIGRATIONS)?;
