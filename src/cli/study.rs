@@ -11,7 +11,7 @@ use crate::sim::study::{Design, Overrides, Preset, Study};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// quick takes about a minute; full is the paper's whole sweep and takes hours
+    /// quick takes up to a minute; full is the paper's whole sweep and takes hours
     #[arg(long, value_parser = ["quick", "full"], default_value = "quick")]
     preset: String,
     /// Compare the methods on this layout instead of the paper's four
@@ -33,8 +33,9 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = DEFAULT_EFFORT)]
     effort: u32,
     /// Where to write runs.csv and report.html. Runs already there are not made again
-    #[arg(long, value_name = "DIR", default_value = "haven-study")]
-    out: PathBuf,
+    /// [default: haven-study, or with --layout haven-study/NAME]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
     /// Discard the runs already there
     #[arg(long)]
     fresh: bool,
@@ -42,8 +43,11 @@ pub struct Args {
 
 pub fn run(Args { preset, layout, robots, rates, seeds, plus_seeds, effort, out, fresh }: Args) -> Result<()> {
     let preset = if preset == "full" { Preset::Full } else { Preset::Quick };
-    let mut study =
-        Study::open(Design::new(preset, Overrides { layout, robots, rates, seeds, plus_seeds, effort })?, &out, fresh)?;
+    let own_layout = layout.is_some();
+    let design = Design::new(preset, Overrides { layout, robots, rates, seeds, plus_seeds, effort })?;
+    let folder = own_layout.then_some(design.floors[0].name.as_str());
+    let out = out.unwrap_or_else(|| ["haven-study"].into_iter().chain(folder).collect());
+    let mut study = Study::open(design, &out, fresh)?;
     let (done, total) = study.progress();
     note(format_args!("{total} runs, of which {done} are done. If interrupted, the same command goes on from there."));
     let (bar, count) = (progress_bar("runs"), AtomicUsize::new(done));

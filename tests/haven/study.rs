@@ -11,15 +11,15 @@ fn an_interrupted_study_resumes_and_reports_the_same() {
     let needed = tables.lines().find(|line| line.starts_with("| 0.3")).unwrap();
     assert_eq!(needed.split('|').map(str::trim).nth(6), Some("2"), "{tables}");
 
-    let whole = place.read("haven-study/runs.csv");
+    let whole = place.read("haven-study/b/runs.csv");
     assert_eq!(whole.lines().count(), 1 + 3 * (4 * 2 + 1));
     let cut = &whole[..whole.len() / 2];
-    place.write("haven-study/runs.csv", cut);
+    place.write("haven-study/b/runs.csv", cut);
     assert_eq!(place.succeeds(command), tables);
-    let resumed = place.read("haven-study/runs.csv");
+    let resumed = place.read("haven-study/b/runs.csv");
     assert!(resumed.starts_with(&cut[..cut.rfind('\n').unwrap()]) && resumed.lines().count() == whole.lines().count());
 
-    let report = place.read("haven-study/report.html");
+    let report = place.read("haven-study/b/report.html");
     assert!(report.matches("<svg").count() == 5 && !report.contains("<b>") && !whole.contains('='));
     place.fails_with(&format!("{command} --effort 1"), "from other layouts or settings");
     place.fails_with("study --layout corridor.map --robots 9", "9 robots do not fit");

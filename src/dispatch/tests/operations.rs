@@ -1,4 +1,4 @@
-//! A warehouse's day. The numbers are those of the field reports.
+//! A warehouse's day. A tracker reference names a report of the same situation in another fleet manager.
 
 use super::field_reports::{each_policy, run_until_entering};
 use super::world::World;
@@ -16,7 +16,7 @@ fn assert_refused<T: std::fmt::Debug>(outcome: Result<T, Refusal>, cause: &str) 
     assert!(outcome.as_ref().is_err_and(|refusal| refusal.to_string().contains(cause)), "{outcome:?}");
 }
 
-/// 8.
+/// open-rmf/rmf_ros2#105
 #[test]
 fn a_robot_that_leaves_for_repair_hands_on_its_task_or_fails_it_visibly() {
     each_policy(&HALL, |world| {
@@ -38,7 +38,7 @@ fn a_robot_that_leaves_for_repair_hands_on_its_task_or_fails_it_visibly() {
     });
 }
 
-/// 9.
+/// open-rmf/rmf_ros2#10
 #[test]
 fn cancelling_after_pickup_needs_a_place_for_the_load() {
     each_policy(&HALL, |world| {
@@ -56,7 +56,7 @@ fn cancelling_after_pickup_needs_a_place_for_the_load() {
     });
 }
 
-/// 11.
+/// open-rmf/rmf_ros2#397
 #[test]
 fn charge_is_checked_before_each_task() {
     each_policy(&["r....."], |world| {
@@ -74,7 +74,7 @@ fn charge_is_checked_before_each_task() {
     });
 }
 
-/// 12.
+/// open-rmf/rmf_ros2#505
 #[test]
 fn a_closed_lane_strands_a_robot_by_name_until_it_reopens() {
     each_policy(&["r......"], |world| {

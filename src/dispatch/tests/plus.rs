@@ -43,7 +43,7 @@ fn a_burst_is_spread_over_ticks() {
     assert!(engine.floor.robots.iter().filter(|robot| robot.task.is_some()).count() > 120);
 }
 
-/// Field report 10.
+/// MAPF-Competition/Start-Kit#98
 #[test]
 fn a_task_changes_robots_in_one_event() {
     let site = site(&["r.........r", "@.........@"]);

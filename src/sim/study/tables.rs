@@ -82,7 +82,7 @@ impl Tabulator<'_> {
                     runs.all_succeeded() && runs.mean(SERVICE_TIME).is_some_and(|mean| mean <= KEEPING_UP * trip)
                 };
                 let robots = self.design.fleets.iter().find(|&&robots| keeps_up(self.swept(0, (robots, rate), method)));
-                robots.map_or("none tried".into(), ToString::to_string)
+                robots.map_or("none".into(), ToString::to_string)
             };
             [rate.to_string()].into_iter().chain(SWEPT.map(smallest)).collect()
         };
