@@ -16,11 +16,11 @@ impl Engine {
         let mut floor =
             Floor::resumed(&stored_site(site, &orders, &saved.robots).unwrap_or(site.clone()), options, saved)?;
         floor.configured = site.berths.clone();
-        let ids = floor.robots_by_name.clone();
+
         let mut notices = Vec::new();
         for record in &saved.robots {
             let (name, node) = (&record.name, &record.node);
-            match ids.get(name).map(|&id| floor.adopt_robot(id, record)) {
+            match floor.stored_robot(name).ok().map(|id| floor.adopt_robot(id, record)) {
                 Some(Ok(())) => {}
                 Some(Err(cause)) => {
                     notices.push(format!("robot {name}, last at {node}, cannot be placed ({cause}): let it report"))
@@ -38,13 +38,13 @@ impl Engine {
             if !committed {
                 (kept.robot, kept.progress.state) = (None, TaskState::Pending);
             }
-            match floor.task_from(&kept, &ids) {
+            match floor.task_from(&kept) {
                 Ok(task) => {
                     task.robot.into_iter().for_each(|robot| floor.robot_mut(robot).task = Some(task.key));
                     if kept == *record { floor.tasks.put(task, &floor.clock()) } else { floor.publish(task) }
                 }
                 Err(cause) => {
-                    let carrier = kept.robot.as_ref().and_then(|name| ids.get(name).copied());
+                    let carrier = kept.robot.as_ref().and_then(|name| floor.stored_robot(name).ok());
                     floor.fail_stored(kept, carrier, &cause);
                 }
             }

@@ -111,8 +111,9 @@ impl TaskBook {
             _ if task.progress.state != TaskState::Pending => {}
             Some(start) => self.scheduled.extend([(start, key)]),
             None => {
-                self.pending.insert(key, task.rank(clock));
-                self.pending_by_rank.insert((task.rank(clock), key));
+                let rank = task.rank(clock);
+                self.pending.insert(key, rank);
+                self.pending_by_rank.insert((rank, key));
                 self.pending_by_node.insert((node, key));
                 self.pending_counts[node.index()] += 1;
             }

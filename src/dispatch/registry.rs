@@ -102,8 +102,8 @@ impl Floor {
         let others = self.fleet().filter(|&other| other != id).map(|other| self.robot(other).berth());
         let site = Site::new(Arc::clone(&self.layout), others.chain(berth).collect())
             .map_err(|error| Refusal::NotNow(format!("after this change {error}")))?;
-        let stops = self.tasks.all().flat_map(|task| task.stops_left().iter().map(move |stop| (task, stop.node)));
-        match { stops }.find(|&(_, node)| !site.support.contains(node)) {
+        let mut stops = self.tasks.all().flat_map(|task| task.stops_left().iter().map(move |stop| (task, stop.node)));
+        match stops.find(|&(_, node)| !site.support.contains(node)) {
             Some((task, node)) => Err(Refusal::NotNow(format!(
                 "task {} needs {}, which would take no tasks",
                 task.spec.id,

@@ -27,19 +27,21 @@ impl Engine {
         let Some(orders) = &saved.orders else { return Floor::resumed(site, options, saved).map(Self::around) };
         let mut floor = Floor::resumed(&stored_site(site, orders, &saved.robots)?, options, saved)?;
         floor.configured = site.berths.clone();
-        let ids = floor.robots_by_name.clone();
+
         let routes: BTreeMap<_, _> = saved.routes.iter().map(|route| (&route.robot, &route.nodes[..])).collect();
-        if saved.robots.len() != ids.len() {
-            return Err(Misfit(format!("it has {} robots, but the fleet now has {}", saved.robots.len(), ids.len())));
+        if saved.robots.len() != floor.robots.len() {
+            return Err(Misfit(format!(
+                "it has {} robots, but the fleet now has {}",
+                saved.robots.len(),
+                floor.robots.len()
+            )));
         }
         for record in &saved.robots {
-            let id = *ids
-                .get(&record.name)
-                .ok_or_else(|| Misfit(format!("robot {} is no longer in the fleet", record.name)))?;
+            let id = floor.stored_robot(&record.name)?;
             floor.restore_robot(id, record, routes.get(&record.name).copied().unwrap_or_default())?;
         }
         for record in &saved.open_tasks {
-            let task = floor.task_from(record, &ids)?;
+            let task = floor.task_from(record)?;
             if let Some(robot) = task.robot
                 && floor.robot_mut(robot).task.replace(task.key).is_some()
             {
@@ -109,7 +111,11 @@ impl Floor {
             .ok_or_else(|| Misfit(format!("node {name} is in use, but no longer in the layout")))
     }
 
-    pub fn task_from(&self, record: &TaskRecord, ids: &BTreeMap<Name, RobotId>) -> Result<Task, RestoreError> {
+    pub fn stored_robot(&self, name: &Name) -> Result<RobotId, RestoreError> {
+        self.robots_by_name.get(name).copied().ok_or_else(|| Misfit(format!("robot {name} is no longer in the fleet")))
+    }
+
+    pub fn task_from(&self, record: &TaskRecord) -> Result<Task, RestoreError> {
         let id = &record.spec.id;
         let kept = record.put_down.as_ref().map_or(usize::MAX, |(kept, _)| *kept);
         let mut ahead = record.spec.stops.iter().take(kept).skip(record.progress.stops_done);
@@ -143,10 +149,7 @@ impl Floor {
         for stop in task.stops_left() {
             self.check_stop(stop.node).map_err(|refusal| Misfit(format!("task {id} is open, but {refusal}")))?;
         }
-        let robot = |name: &Name| {
-            ids.get(name).copied().ok_or_else(|| Misfit(format!("robot {name} is no longer in the fleet")))
-        };
-        Ok(Task { robot: record.robot.as_ref().map(robot).transpose()?, ..task })
+        Ok(Task { robot: record.robot.as_ref().map(|name| self.stored_robot(name)).transpose()?, ..task })
     }
 
     fn restore_robot(&mut self, id: RobotId, record: &RobotRecord, nodes: &[Name]) -> Result<(), RestoreError> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::floor::Floor;
 use super::task::Progress;
 use super::{Action, AlertKind, Instruction, Task, TaskEvent, TaskKey, TaskSpec, TaskState};
-use crate::layout::{NodeId, RobotId};
+use crate::layout::{NodeId, RobotId, Support};
 
 /// Why a request was turned down. Nothing has changed.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -32,10 +32,8 @@ impl Floor {
         if self.support.contains(node) {
             return Ok(());
         }
-        let why = match self.robots.iter().find(|robot| robot.haven == node && !robot.removed) {
-            Some(owner) => format!("is the Haven of robot {}, and takes no tasks", owner.name),
-            None => "is outside the task-support region: robots cannot get there and back".into(),
-        };
+        let owner = self.robots.iter().find(|robot| robot.haven == node && !robot.removed);
+        let why = Support::why_unusable(owner.map(|robot| &*robot.name));
         Err(Refusal::UnusableNode { node: self.node_name(node).into(), why })
     }
 
@@ -73,9 +71,8 @@ impl Floor {
             if moves.iter().all(|(_, task)| *task != self.robot(robot).task) {
                 self.give_back_task(robot, |name| format!("robot {name} has better work"));
             }
-            self.schedule.clear_stops(robot);
-            let robot = self.robot_mut(robot);
-            (robot.task, robot.route_outdated) = (None, true);
+            self.outdate_route(robot);
+            self.robot_mut(robot).task = None;
         }
         for &(robot, task) in moves {
             task.into_iter().for_each(|task| self.assign(task, robot));
@@ -115,8 +112,7 @@ impl Floor {
                     task.cut_after(task.progress.stops_done + usize::from(handling), node);
                     task.progress.reason = Some(reason.into());
                 });
-                self.schedule.clear_stops(robot);
-                self.robot_mut(robot).route_outdated = true;
+                self.outdate_route(robot);
             }
         }
         Ok(())
@@ -169,8 +165,7 @@ impl Floor {
                 let dwell = stop.dwell;
                 self.issue(robot, instruction, dwell);
             } else {
-                self.schedule.clear_stops(robot);
-                self.robot_mut(robot).route_outdated = true;
+                self.outdate_route(robot);
             }
             return;
         }
@@ -193,13 +188,18 @@ impl Floor {
     /// Parts the robot from its task. Its route stays reserved until a better one is found.
     pub fn end_assignment(&mut self, robot: RobotId, state: TaskState, reason: Option<String>) {
         let Some(key) = self.robot_mut(robot).task.take() else { return };
-        self.robot_mut(robot).route_outdated = true;
-        self.schedule.clear_stops(robot);
+        self.outdate_route(robot);
         self.change_task(key, |task| {
             task.robot = task.robot.filter(|_| state != TaskState::Pending);
             task.progress.assigned_ms = task.robot.and(task.progress.assigned_ms);
             (task.progress.state, task.progress.reason) = (state, reason.map(Arc::from));
         });
+    }
+
+    /// The route stays reserved, but serves no stop until the robot has a new one.
+    fn outdate_route(&mut self, robot: RobotId) {
+        self.schedule.clear_stops(robot);
+        self.robot_mut(robot).route_outdated = true;
     }
 
     fn change_task(&mut self, key: TaskKey, change: impl FnOnce(&mut Task)) {

@@ -91,6 +91,14 @@ impl Support {
         self.member[node.index()]
     }
 
+    /// Why a node outside the region takes no tasks. `owner` is the robot whose Haven it is.
+    pub fn why_unusable(owner: Option<&str>) -> String {
+        match owner {
+            Some(owner) => format!("is the Haven of robot {owner}, and takes no tasks"),
+            None => "is outside the task-support region: robots cannot get there and back".into(),
+        }
+    }
+
     pub fn nodes(&self) -> &[NodeId] {
         &self.nodes
     }

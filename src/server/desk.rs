@@ -21,8 +21,8 @@ pub struct Desk {
     pub step_answer: Option<StepResponse>,
     /// A step has been made since the last commit.
     pub stepped: bool,
-    /// An operator has changed something since then.
-    pub operated: bool,
+    /// Any robot's status may have changed since then, not only those of the robots in the effects.
+    pub all_stale: bool,
     /// The store still holds an episode that has been reset.
     pub wipe: bool,
 }
@@ -31,7 +31,7 @@ impl Desk {
     /// Refuses stored data that it cannot carry on from, and writes nothing.
     pub fn open(config: Arc<Config>, board: Arc<Board>, mut store: Box<dyn Store>) -> anyhow::Result<Self> {
         let (engine, step_answer) = restore(&config, &mut *store)?;
-        Ok(Self { config, board, engine, store, step_answer, stepped: false, operated: false, wipe: false })
+        Ok(Self { config, board, engine, store, step_answer, stepped: false, all_stale: true, wipe: false })
     }
 
     /// After a failed write the engine is ahead of the store, and goes back to what is there.

@@ -33,8 +33,6 @@ pub struct Driver {
     /// What every request is told while storage fails.
     outage: Option<Status>,
     planning: bool,
-    /// Any robot's status may have changed, not only those of the robots in the effects.
-    all_stale: bool,
     next_tick: Instant,
     next_chores: Instant,
 }
@@ -44,17 +42,8 @@ impl Driver {
     pub fn new(desk: Desk) -> Result<Self, StoreError> {
         let (outlets, replies, closing) = Default::default();
         let (next_tick, next_chores) = (Instant::now(), Instant::now());
-        let mut driver = Self {
-            desk,
-            outlets,
-            replies,
-            closing,
-            outage: None,
-            planning: false,
-            all_stale: true,
-            next_tick,
-            next_chores,
-        };
+        let mut driver =
+            Self { desk, outlets, replies, closing, outage: None, planning: false, next_tick, next_chores };
         driver.desk.tell_time();
         driver.flush()?;
         Ok(driver)
@@ -105,7 +94,7 @@ impl Driver {
         while self.planning && Instant::now() < until {
             self.planning = self.desk.engine.work();
         }
-        self.all_stale |= !self.planning;
+        self.desk.all_stale |= !self.planning;
     }
 
     fn take_job(&mut self, job: Job) {
@@ -159,7 +148,7 @@ impl Driver {
     }
 
     fn flush(&mut self) -> Result<(), StoreError> {
-        let stale = self.desk.stepped || std::mem::take(&mut self.desk.operated);
+        let stale = std::mem::take(&mut self.desk.all_stale) || self.desk.stepped;
         let effects = self.desk.commit()?;
         let engine = &mut self.desk.engine;
         let mut cut_off = Vec::new();
@@ -168,7 +157,7 @@ impl Driver {
                 cut_off.push(dispatch.stream);
             }
         }
-        self.desk.board.publish(engine, effects, std::mem::take(&mut self.all_stale) || stale);
+        self.desk.board.publish(engine, effects, stale);
         self.replies.drain(..).for_each(|reply| reply(Ok(())));
         self.closing.drain(..).for_each(|(stream, status)| self.outlets.close(stream, status));
         cut_off.into_iter().for_each(|stream| engine.disconnect(stream));

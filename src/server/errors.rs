@@ -26,8 +26,8 @@ pub fn find_node(graph: &Graph, name: &str, field: impl FnOnce() -> String) -> R
     graph.find(name).ok_or_else(|| invalid(&field(), format_args!("the layout has no node {}", quoted(name))))
 }
 
-pub fn no_robot(field: &str, name: &str) -> Status {
-    in_field(Code::NotFound, field, format_args!("the fleet has no robot {}", quoted(name)))
+pub fn no_robot(code: Code, field: &str, name: &str) -> Status {
+    in_field(code, field, format_args!("the fleet has no robot {}", quoted(name)))
 }
 
 pub fn no_task(id: &str) -> Status {

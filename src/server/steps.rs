@@ -2,14 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use tonic::Status;
+use tonic::{Code, Status};
 
 use super::board::History;
 use super::desk::Desk;
-use super::errors::{find_node, invalid};
+use super::errors::{find_node, invalid, no_robot};
 use super::{convert, specs};
 use crate::dispatch::Engine;
-use crate::layout::formats::text::quoted;
 use crate::layout::{NodeId, RobotId};
 use crate::proto::{RobotPosition, StepRequest, StepResponse};
 
@@ -69,8 +68,8 @@ impl Desk {
 
     fn positions(&self, listed: &[RobotPosition]) -> Result<Vec<(RobotId, NodeId)>, Status> {
         let resolve = |(place, position): (usize, &RobotPosition)| {
-            let cause = || format!("the fleet has no robot {}", quoted(&position.robot_id));
-            let unknown = || invalid(&format!("positions[{place}].robot_id"), cause());
+            let unknown =
+                || no_robot(Code::InvalidArgument, &format!("positions[{place}].robot_id"), &position.robot_id);
             let robot = self.engine.find_robot(&position.robot_id).ok_or_else(unknown)?;
             Ok((robot, find_node(&self.engine.layout().graph, &position.node, || format!("positions[{place}].node"))?))
         };

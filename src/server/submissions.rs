@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tonic::{Code, Status};
 
 use super::desk::Desk;
-use super::errors::{in_field, invalid, no_task};
+use super::errors::{in_field, invalid, no_robot, no_task};
 use crate::dispatch::record::TaskRecord;
 use crate::dispatch::{Action, TaskSpec, TaskState};
 use crate::layout::NodeId;
@@ -56,10 +56,9 @@ impl Desk {
                 .map_err(|refusal| invalid(&format!("tasks[{place}].{}", name()), refusal))?;
         }
         match &spec.terms.robot {
-            Some(robot) if self.engine.find_robot(robot).is_none() => Err(invalid(
-                &format!("tasks[{place}].robot_id"),
-                format_args!("the fleet has no robot {}", quoted(robot)),
-            )),
+            Some(robot) if self.engine.find_robot(robot).is_none() => {
+                Err(no_robot(Code::InvalidArgument, &format!("tasks[{place}].robot_id"), robot))
+            }
             _ => Ok(()),
         }
     }
@@ -93,7 +92,7 @@ impl Desk {
                     .map_or(Ok(()), |node| self.engine.check_stop(node))
                     .map_err(|refusal| invalid("put_down_at", refusal))?;
                 self.engine.cancel(task.key, put_down_at)?;
-                self.operated |= task.robot.is_some();
+                self.all_stale |= task.robot.is_some();
             }
         }
         self.find_task(id)?.ok_or_else(|| no_task(id))

@@ -8,7 +8,7 @@ use crate::dispatch::{MAX_DWELL, MAX_ID_BYTES, MAX_PRIORITY, Moment, TaskSpec};
 use crate::layout::formats::ParseError;
 use crate::layout::formats::table::Table;
 use crate::layout::formats::text::{decode, filled_lines, quoted, whole_number};
-use crate::layout::{NodeId, Site};
+use crate::layout::{NodeId, Site, Support};
 
 pub fn parse(bytes: &[u8], site: &Site) -> Result<Vec<Order>, ParseError> {
     let text = decode(bytes)?;
@@ -98,10 +98,7 @@ fn usable(site: &Site, node: NodeId, what: &str, line: usize) -> Result<NodeId, 
     if site.support.contains(node) {
         return Ok(node);
     }
-    let why = match site.berths.iter().find(|berth| berth.haven == node) {
-        Some(berth) => format!("is the Haven of robot {}, and takes no tasks", berth.robot),
-        None => "is outside the task-support region: robots cannot get there and back".into(),
-    };
+    let why = Support::why_unusable(site.berths.iter().find(|berth| berth.haven == node).map(|berth| &*berth.robot));
     Err(ParseError::at(line, format!("{what} {} {why}", site.layout.graph.name(node))))
 }
 

@@ -4,7 +4,7 @@ mod fleet;
 mod tasks;
 
 pub use fleet::{alert, closed, command, layout, robot, route};
-pub use tasks::{task, task_with_forecast};
+pub use tasks::{task, task_state, task_with_forecast};
 
 use crate::dispatch::record::Name;
 

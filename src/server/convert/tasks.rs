@@ -67,17 +67,9 @@ pub fn task_with_forecast(record: &TaskRecord, forecast: &Forecast) -> proto::Ta
 
 pub fn task(record: &TaskRecord) -> proto::Task {
     let progress = &record.progress;
-    let state = match progress.state {
-        TaskState::Pending => proto::TaskState::Pending,
-        TaskState::Assigned => proto::TaskState::Assigned,
-        TaskState::PickedUp => proto::TaskState::PickedUp,
-        TaskState::Delivered => proto::TaskState::Delivered,
-        TaskState::Cancelled => proto::TaskState::Cancelled,
-        TaskState::Failed => proto::TaskState::Failed,
-    };
     proto::Task {
         spec: Some(spec(&record.spec)),
-        state: state.into(),
+        state: task_state(progress.state).into(),
         robot_id: text(&record.robot),
         released_tick: progress.released.0,
         picked_up_tick: progress.picked_up.map(|tick| tick.0),
@@ -90,5 +82,16 @@ pub fn task(record: &TaskRecord) -> proto::Task {
         finished_unix_ms: progress.finished_ms,
         put_down_at: record.put_down.as_ref().map(|(_, node)| node.to_string()).unwrap_or_default(),
         ..proto::Task::default()
+    }
+}
+
+pub fn task_state(state: TaskState) -> proto::TaskState {
+    match state {
+        TaskState::Pending => proto::TaskState::Pending,
+        TaskState::Assigned => proto::TaskState::Assigned,
+        TaskState::PickedUp => proto::TaskState::PickedUp,
+        TaskState::Delivered => proto::TaskState::Delivered,
+        TaskState::Cancelled => proto::TaskState::Cancelled,
+        TaskState::Failed => proto::TaskState::Failed,
     }
 }

@@ -1,7 +1,7 @@
 //! `FleetService`.
 
 use futures_util::stream;
-use tonic::{Request, Response, Status};
+use tonic::{Code, Request, Response, Status};
 
 use super::fleet_watch::FleetWatcher;
 use super::{Answer, Seats, Streamed};
@@ -33,7 +33,7 @@ impl Fleet {
         change: impl FnOnce(&mut Engine) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
         let outcome = self.handle.call(|desk| {
-            desk.operated = true;
+            desk.all_stale = true;
             change(&mut desk.engine)
         });
         outcome.await.inspect(|_| tracing::info!("an operator has {what}"))
@@ -69,7 +69,7 @@ impl Fleet {
 }
 
 fn find_robot(engine: &Engine, name: &str) -> Result<RobotId, Status> {
-    engine.find_robot(name).ok_or_else(|| no_robot("robot_id", name))
+    engine.find_robot(name).ok_or_else(|| no_robot(Code::NotFound, "robot_id", name))
 }
 
 fn shown(engine: &Engine, robot: RobotId) -> Robot {

@@ -67,6 +67,6 @@ impl Listing {
         let robot = record.robot.as_deref().or(record.spec.terms.robot.as_deref());
         (robot_id.is_empty() || robot == Some(robot_id))
             && labels.iter().all(|(key, value)| record.spec.terms.labels.get(key) == Some(value))
-            && (states.is_empty() || states.contains(&convert::task(record).state))
+            && (states.is_empty() || states.contains(&convert::task_state(record.progress.state).into()))
     }
 }

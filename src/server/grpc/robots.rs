@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
-use tonic::{Request, Response, Status, Streaming};
+use tonic::{Code, Request, Response, Status, Streaming};
 
 use super::{Answer, Seats, Streamed};
 use crate::dispatch::{Mode, Report, StreamId};
@@ -71,7 +71,7 @@ impl Inlet {
     fn parse(&mut self, request: DriveRequest) -> Result<Report, Status> {
         let known = self.attached.get(&request.robot_id).copied();
         let registered = || self.handle.board.view().robot_ids.get(request.robot_id.as_str()).copied();
-        let robot = known.or_else(registered).ok_or_else(|| no_robot("robot_id", &request.robot_id))?;
+        let robot = known.or_else(registered).ok_or_else(|| no_robot(Code::NotFound, "robot_id", &request.robot_id))?;
         let node = find_node(self.handle.graph(), &request.node, || "node".into())?;
         if request.completed_sequence > MAX_SEQUENCE {
             return Err(invalid("completed_sequence", format_args!("it is above the limit of {MAX_SEQUENCE}")));
