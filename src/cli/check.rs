@@ -3,13 +3,21 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::output::{note, say};
 use super::settings::FleetFlags;
 use super::sources::Sources;
-use crate::layout::Support;
+use crate::layout::picture::Picture;
+use crate::layout::{
+    Cause, DrawError, Fault, Layout, NodeId, NotReachable, Support, Zone, most_havens, propose_havens,
+};
 use crate::sim::files;
+use crate::sim::fleet::Fleet;
+
+/// In the text. The JSON has them all.
+const EXCLUSIONS_SHOWN: usize = 50;
+const PROPOSED_SHOWN: usize = 200;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -21,53 +29,148 @@ pub struct Args {
     /// Print the result as one JSON object
     #[arg(long)]
     json: bool,
+    /// Draw the layout into this file, with any problem marked
+    #[arg(long, value_name = "OUT")]
+    svg: Option<PathBuf>,
     #[command(flatten)]
     sources: Sources,
 }
 
+struct Findings<'a> {
+    layout: &'a Layout,
+    /// The size of the fleet. It has no Havens if they could not be drawn.
+    robots: usize,
+    havens: Vec<NodeId>,
+    verdict: Result<Support>,
+    room: usize,
+    proposed: Vec<NodeId>,
+}
+
 pub fn run(args: Args) -> Result<()> {
-    let (settings, name) = (args.sources.load(&args.fleet)?, args.layout.display().to_string());
-    let layout = files::layout(&args.layout)?;
-    let havens: Vec<_> =
-        settings.fleet().berths(&layout).context(name.clone())?.iter().map(|berth| berth.haven).collect();
-    let (graph, verdict) = (&layout.graph, Support::check(&layout, &havens));
-    let (nodes, lanes, dead_ends) = (graph.node_count(), graph.lane_count(), graph.dead_end_count());
-    let support = verdict.as_ref().ok();
-    let printed = if args.json {
-        let faults = verdict.as_ref().err().into_iter().flat_map(|refusal| &refusal.faults);
-        let faults = faults
-            .map(|fault| json!({"node": fault.node, "blocked_by": fault.blocked_by, "message": fault.to_string()}));
-        say(json!({
-            "nodes": nodes,
-            "lanes": lanes,
-            "havens": havens.len(),
-            "haven_reachable": verdict.is_ok(),
+    let (fleet, name) = (args.sources.load(&args.fleet)?.fleet()?, args.layout.display().to_string());
+    let layout = files::layout(&args.layout, &fleet.scale)?;
+    let findings = Findings::of(&layout, &fleet).context(name.clone())?;
+    let verdict = format!("{name} is {}Haven-Reachable", if findings.verdict.is_ok() { "" } else { "not " });
+    if let Some(file) = &args.svg {
+        let (havens, faults, proposed) = (&findings.havens[..], findings.faults(), &findings.proposed[..]);
+        let picture = Picture { layout: &layout, title: verdict.clone(), havens, faults, proposed };
+        std::fs::write(file, picture.svg()).with_context(|| format!("cannot write {}", file.display()))?;
+    }
+    let printed = if args.json { say(findings.as_json()) } else { say(findings.as_text(verdict)) };
+    if findings.robots == 0 {
+        note(format_args!("{name} marks no Havens: give a number of robots with --robots"));
+    }
+    findings.verdict.context(name)?;
+    printed
+}
+
+impl<'a> Findings<'a> {
+    fn of(layout: &'a Layout, fleet: &Fleet) -> Result<Self> {
+        let (havens, verdict) = match fleet.berths(layout) {
+            Ok(berths) => {
+                let havens: Vec<_> = berths.iter().map(|berth| berth.haven).collect();
+                let verdict = Support::check(layout, &havens).map_err(Into::into);
+                (havens, verdict)
+            }
+            // A layout that fails without any Haven is the better explanation.
+            Err(error) if error.is::<DrawError>() => {
+                (Vec::new(), Err(Support::check(layout, &[]).map_or_else(Into::into, |_| error)))
+            }
+            Err(error) => return Err(error),
+        };
+        let robots = fleet.robots.unwrap_or(havens.len());
+        let room = most_havens(layout).len();
+        let proposed = if verdict.is_ok() { Vec::new() } else { propose_havens(layout, &havens, robots) };
+        Ok(Self {
+            layout,
+            robots,
+            room: if verdict.is_ok() { room.max(robots) } else { room },
+            havens,
+            verdict,
+            proposed,
+        })
+    }
+
+    fn faults(&self) -> &[Fault] {
+        self.verdict
+            .as_ref()
+            .err()
+            .and_then(|error| error.downcast_ref::<NotReachable>())
+            .map_or(&[], |refusal| &refusal.faults)
+    }
+
+    fn names(&self, nodes: &[NodeId]) -> Value {
+        nodes.iter().map(|&node| &**self.layout.graph.name(node)).collect()
+    }
+
+    fn as_json(&self) -> Value {
+        let (layout, graph, support) = (self.layout, &self.layout.graph, self.verdict.as_ref().ok());
+        let fault =
+            |fault: &Fault| json!({"node": fault.node, "blocked_by": fault.blocked_by, "message": fault.to_string()});
+        let exclusion = |zone: &Zone| {
+            let (nodes, lanes) = zone.places.split_at(zone.places.partition_point(|place| place.as_node().is_some()));
+            json!({
+                "cause": match zone.cause { Cause::Crossing => "crossing", Cause::TooClose => "too_close", Cause::Block(_) => "block" },
+                "nodes": self.names(&nodes.iter().filter_map(|place| place.as_node()).collect::<Vec<_>>()),
+                "lanes": lanes.iter().map(|lane| self.names(&lane.ends())).collect::<Value>(),
+                "message": zone.describe(graph),
+            })
+        };
+        json!({
+            "nodes": graph.node_count(),
+            "lanes": graph.lane_count(),
+            "havens": self.havens.len(),
+            "haven_reachable": support.is_some(),
+            "haven_candidates": layout.haven_candidates.len(),
             "endpoints": layout.endpoints.len(),
-            "dead_ends": dead_ends,
+            "stations": layout.stations.iter().map(|station| (&*station.name, self.names(&station.nodes))).collect::<Value>(),
+            "dead_ends": graph.dead_end_count(),
             "task_nodes": support.map(|support| support.nodes().len()),
             "diameter": support.map(|support| support.diameter(graph)),
             "diameter_is_exact": support.map(Support::diameter_is_exact),
             "horizon": support.map(|support| support.horizon(graph)),
-            "faults": faults.collect::<Vec<_>>(),
-        }))
-    } else {
+            "room_for_robots": self.room,
+            "proposed_havens": self.names(&self.proposed),
+            "exclusions": graph.zones().all().iter().map(exclusion).collect::<Value>(),
+            "faults": self.faults().iter().map(fault).collect::<Value>(),
+            "warnings": layout.warnings,
+        })
+    }
+
+    fn as_text(&self, verdict: String) -> String {
+        let (layout, graph, zones) = (self.layout, &self.layout.graph, self.layout.graph.zones().all());
+        let among = match layout.haven_candidates.len() {
+            0 => "on any nodes".into(),
+            candidates => format!("among {candidates} Haven candidates"),
+        };
         let mut lines = vec![
-            format!("size        {nodes} nodes, {lanes} directed lanes, {} endpoints", layout.endpoints.len()),
-            format!("Havens      {}", havens.len()),
-            format!("dead ends   {dead_ends}"),
+            format!(
+                "size        {} nodes, {} directed lanes, {} endpoints",
+                graph.node_count(),
+                graph.lane_count(),
+                layout.endpoints.len()
+            ),
+            format!("Havens      {}", self.havens.len()),
+            format!("room        found for {} robots, {among}", self.room),
+            format!("dead ends   {}", graph.dead_end_count()),
+            format!("exclusions  {}", zones.len()),
         ];
-        if let Some(support) = support {
+        lines.extend(zones.iter().take(EXCLUSIONS_SHOWN).map(|zone| format!("  {}", zone.describe(graph))));
+        lines.extend((zones.len() > EXCLUSIONS_SHOWN).then(|| "  … --json lists them all".into()));
+        if let Ok(support) = &self.verdict {
             let bound = if support.diameter_is_exact() { "" } else { "at most " };
             lines.push(format!("task area   {} nodes", support.nodes().len()));
             lines.push(format!("diameter    {bound}{} ticks", support.diameter(graph)));
             lines.push(format!("horizon     {} ticks", support.horizon(graph)));
-            lines.push(format!("{name} is Haven-Reachable"));
+            lines.push(verdict);
+        } else if !self.proposed.is_empty() {
+            let (count, robots) = (self.proposed.len(), self.robots);
+            lines.push(format!("proposal    Havens that work for {count} of the {robots} robots, as a line for a site file (see `haven convert`):"));
+            lines.push(match count {
+                ..=PROPOSED_SHOWN => format!("  havens: {}", self.names(&self.proposed)),
+                _ => "  … --json lists them".into(),
+            });
         }
-        say(lines.join("\n"))
-    };
-    if havens.is_empty() {
-        note(format_args!("{name} marks no Havens: give a number of robots with --robots"));
+        lines.join("\n")
     }
-    verdict.context(name)?;
-    printed
 }

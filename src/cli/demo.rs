@@ -9,13 +9,17 @@ use super::output::{note, progress_bar, say};
 use super::settings::Settings;
 use super::status::states_in_words;
 use crate::client::{Client, RunningFleet, SimulatedFleet};
-use crate::layout::Site;
+use crate::layout::{Scale, Site, most_havens};
 use crate::proto::{TaskSpec, TaskState};
 use crate::server::{Config, Server};
+use crate::sim::files;
+use crate::sim::fleet::Fleet;
 use crate::sim::workload::Workload;
 
 /// Orders per tick: more than a fleet can do in the tree, so that its aisles are crowded.
 const ORDER_RATE: f64 = 1.0;
+const MOST_ROBOTS_UNASKED: usize = 20;
+const NODES_PER_ROBOT: usize = 8;
 const REDRAW: Duration = Duration::from_millis(100);
 
 #[derive(Debug, clap::Args)]
@@ -23,13 +27,13 @@ pub struct Args {
     /// A layout file, or a built-in layout: well-formed, narrow-bi, narrow-bi-dead, tree
     #[arg(long, value_name = "FILE", default_value = "tree")]
     layout: PathBuf,
-    /// The size of the fleet
-    #[arg(long, value_name = "N", default_value_t = 20)]
-    robots: usize,
+    /// The size of the fleet [default: a site file's robots, else up to 20]
+    #[arg(long, value_name = "N")]
+    robots: Option<usize>,
     /// How many orders to submit
     #[arg(long, value_name = "N", default_value_t = 150, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
     tasks: u64,
-    /// The time that a robot takes for one move
+    /// How long a tick takes here; it stands for 250ms on the floor
     #[arg(long, value_name = "TIME", default_value = "15ms", value_parser = humantime::parse_duration)]
     tick: Duration,
     /// Seed for the Havens and the orders
@@ -41,17 +45,15 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> Result<()> {
-    super::start_logging("warn");
-    let (layout, robots, listen) = (Some(args.layout.clone()), Some(args.robots), args.listen.clone());
-    let settings = Settings { layout, robots, listen, seed: args.seed, tick: args.tick, ..Settings::default() };
-    let config = Config { data_dir: None, ..settings.server_config()? };
-    let site = config.site.clone();
+    let (site, listen) = (site(&args)?, args.listen.clone());
+    let settings = Settings { listen, tick: args.tick, ..Settings::default() };
+    let config = Config { data_dir: None, ..settings.server_config(site.clone())? };
     let server = Server::start(config)?;
     note(format_args!(
         "Serving the layout {} on {}, with {} robots and {} orders.",
         args.layout.display(),
         server.address,
-        args.robots,
+        site.berths.len(),
         args.tasks
     ));
     note(format_args!("In another terminal, try: haven robot list --server {}", server.address));
@@ -59,6 +61,14 @@ pub async fn run(args: Args) -> Result<()> {
     let mut outcome = Ok(());
     server.run_until(async { outcome = show(&client, &site, &args).await }).await?;
     outcome
+}
+
+fn site(args: &Args) -> Result<Site> {
+    let layout = files::layout(&args.layout, &Scale::default())?;
+    let that_fit =
+        || most_havens(&layout).len().min(layout.graph.node_count() / NODES_PER_ROBOT).clamp(1, MOST_ROBOTS_UNASKED);
+    let robots = args.robots.or_else(|| layout.robots.is_empty().then(that_fit));
+    files::place(layout, &Fleet { robots, seed: args.seed, ..Fleet::default() }, &args.layout)
 }
 
 async fn show(client: &Client, site: &Site, args: &Args) -> Result<()> {

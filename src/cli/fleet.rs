@@ -50,10 +50,12 @@ struct WayFlags {
 
 impl WayFlags {
     async fn ways(self, client: &Client) -> Result<Ways> {
-        let known = if self.lane.is_empty() || self.one_way { Vec::new() } else { client.layout().await?.lanes };
-        let known: HashSet<_> = known.iter().map(|lane| (&lane.from_node, &lane.to_node)).collect();
+        let layout = if self.lane.is_empty() || self.one_way { Default::default() } else { client.layout().await? };
+        let known: HashSet<_> = layout.lanes.iter().map(|lane| (&lane.from_node, &lane.to_node)).collect();
+        let station_node = |name| layout.stations.iter().find(|station| station.name == name)?.nodes.first();
         let mut lanes = Vec::new();
-        for [from, to] in self.lane.as_chunks().0 {
+        for ends in self.lane.as_chunks::<2>().0 {
+            let [from, to] = ends.each_ref().map(|name| station_node(name.clone()).unwrap_or(name));
             let lane = |from: &String, to: &String| Lane { from_node: from.clone(), to_node: to.clone(), ticks: 0 };
             // Where there is neither direction, the service says so.
             lanes.extend((known.contains(&(from, to)) || !known.contains(&(to, from))).then(|| lane(from, to)));
@@ -132,9 +134,10 @@ async fn watch(client: &Client, remote: &Remote) -> Result<()> {
 
 async fn layout(client: &Client, remote: &Remote) -> Result<()> {
     let layout = client.layout().await?;
-    let node = |node: &Node| json!({"id": node.id, "x": node.x, "y": node.y, "endpoint": node.endpoint, "takes_tasks": node.takes_tasks});
+    let node = |node: &Node| json!({"id": node.id, "x": node.x, "y": node.y, "endpoint": node.endpoint, "takes_tasks": node.takes_tasks, "level": node.level});
     let lane = |lane: &Lane| json!({"from": lane.from_node, "to": lane.to_node, "ticks": lane.ticks});
-    let object = || json!({"nodes": layout.nodes.iter().map(node).collect::<Vec<_>>(), "lanes": layout.lanes.iter().map(lane).collect::<Vec<_>>()});
+    let stations = || layout.stations.iter().map(|station| (&*station.name, &station.nodes[..])).collect::<Value>();
+    let object = || json!({"stations": stations(), "nodes": layout.nodes.iter().map(node).collect::<Vec<_>>(), "lanes": layout.lanes.iter().map(lane).collect::<Vec<_>>()});
     let usable = layout.nodes.iter().filter(|node| node.takes_tasks).count();
     remote.show(object, || {
         format!("{} nodes, of which {usable} take tasks; {} directed lanes", layout.nodes.len(), layout.lanes.len())

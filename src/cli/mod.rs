@@ -1,8 +1,10 @@
 //! The `haven` command: one file per subcommand. Results go to standard output, the rest to standard error.
 
 mod check;
+mod convert;
 mod demo;
 mod fleet;
+mod logging;
 mod output;
 mod remote;
 mod robot;
@@ -15,12 +17,11 @@ mod study;
 mod submission;
 mod task;
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{Parser, Subcommand};
-use tracing_subscriber::EnvFilter;
 
 /// Dispatches warehouse robots without collisions or deadlocks.
 #[derive(Debug, Parser)]
@@ -38,8 +39,10 @@ enum Command {
     Serve(serve::Args),
     /// Run the engine in process on a task file or on drawn tasks
     Simulate(simulate::Args),
-    /// Check that a layout is Haven-Reachable
+    /// Check that a layout is Haven-Reachable, and get advice where it is not
     Check(check::Args),
+    /// Write any layout as a site file, which you can read and edit
+    Convert(convert::Args),
     /// Compare the planners, on the layouts of the SHARP paper or on your own
     Study(study::Args),
     /// Submit, inspect and cancel tasks on a running service
@@ -54,11 +57,16 @@ enum Command {
 
 /// Runs the `haven` command on this process's arguments.
 pub fn run_command_line() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let command = Cli::parse().command;
+    if !matches!(command, Command::Serve(_)) {
+        logging::start_for_a_terminal();
+    }
+    let outcome = match command {
         Command::Demo(args) => block_on(demo::run(args)),
         Command::Serve(args) => block_on(serve::run(args)),
         Command::Simulate(args) => simulate::run(args),
         Command::Check(args) => check::run(args),
+        Command::Convert(args) => convert::run(args),
         Command::Study(args) => study::run(args),
         Command::Task(args) => block_on(task::run(args)),
         Command::Robot(args) => block_on(robot::run(args)),
@@ -75,13 +83,6 @@ pub fn run_command_line() -> ExitCode {
 
 fn block_on(work: impl Future<Output = Result<()>>) -> Result<()> {
     tokio::runtime::Runtime::new()?.block_on(work)
-}
-
-/// `HAVEN_LOG` overrides `default_level`.
-fn start_logging(default_level: &str) {
-    let filter = EnvFilter::try_from_env("HAVEN_LOG").unwrap_or_else(|_| default_level.into());
-    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).log_internal_errors(false);
-    logs.with_ansi(io::stderr().is_terminal()).with_writer(io::stderr).try_init().ok();
 }
 
 /// Resolves on Ctrl-C or SIGTERM. It listens from this call on, not only from the first poll.

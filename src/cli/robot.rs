@@ -53,7 +53,7 @@ enum Action {
     },
     /// Play the controllers of all robots until interrupted. Never use it on a real floor
     Simulate {
-        /// The time for one move [default: the service's tick]
+        /// The time for a lane of one tick [default: the service's tick]
         #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
         move_time: Option<Duration>,
         /// How many moves each robot asks for at a time

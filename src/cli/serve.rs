@@ -23,9 +23,6 @@ pub struct Args {
     /// Who owns the clock: the service, or a simulator [default: realtime]
     #[arg(long, value_parser = ["realtime", "lockstep"])]
     mode: Option<String>,
-    /// The time that a robot takes for one move [default: 250ms]
-    #[arg(long, value_name = "TIME")]
-    tick: Option<String>,
     /// Where to store the state [default: haven-data in realtime, nowhere in lockstep]
     #[arg(long, value_name = "DIR")]
     data_dir: Option<PathBuf>,
@@ -39,9 +36,10 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> Result<()> {
-    super::start_logging("info");
+    super::logging::start_for_the_service();
     let stop = super::stop_signal()?;
-    let config = Config { adopt_layout: args.adopt_layout, ..args.sources.load(&args)?.server_config()? };
+    let settings = args.sources.load(&args)?;
+    let config = Config { adopt_layout: args.adopt_layout, ..settings.server_config(settings.site()?)? };
     let (mode, policy, exposed) =
         (config.options.mode, config.options.policy.name(), !config.listen.ip().is_loopback());
     let storage = config.data_dir.as_ref().map_or("none".into(), |directory| directory.display().to_string());

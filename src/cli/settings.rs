@@ -8,6 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::dispatch::{MAX_EFFORT, Mode, Options, Policy};
+use crate::layout::{DEFAULT_TICK, Scale, Site};
 use crate::routing::Clearance;
 use crate::server::Config;
 use crate::sim::files;
@@ -24,6 +25,8 @@ pub struct Settings {
     pub robots: Option<usize>,
     pub seed: u64,
     pub fleet: Vec<NamedRobot>,
+    pub robot_size: Option<f64>,
+    pub robot_speed: Option<f64>,
     pub policy: String,
     pub effort: u32,
     pub clearance: Option<u32>,
@@ -53,12 +56,14 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        let (tick, engine) = (Duration::from_millis(250), Options::lockstep(Policy::default()));
+        let (tick, engine) = (DEFAULT_TICK, Options::lockstep(Policy::default()));
         Self {
             layout: None,
             robots: None,
             seed: 0,
             fleet: Vec::new(),
+            robot_size: None,
+            robot_speed: None,
             policy: engine.policy.name().into(),
             effort: engine.effort,
             clearance: None,
@@ -84,12 +89,28 @@ impl Default for Settings {
 
 #[derive(Debug, clap::Args, Serialize)]
 pub struct FleetFlags {
-    /// Draw this many Havens [default: a robot on each Haven candidate]
+    /// Draw this many Havens [default: a site file's robots, else one on each Haven candidate]
     #[arg(long, value_name = "N")]
     robots: Option<usize>,
     /// Seed for all that is drawn [default: 0]
     #[arg(long, value_name = "S")]
     seed: Option<u64>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    scale: ScaleFlags,
+}
+
+#[derive(Debug, clap::Args, Serialize)]
+pub struct ScaleFlags {
+    /// Keep robots this many metres apart; on a grid, cells [default: the layout's, else 0]
+    #[arg(long, value_name = "METRES")]
+    robot_size: Option<f64>,
+    /// The robots' top speed in metres per second [default: the layout's, else 1]
+    #[arg(long, value_name = "SPEED")]
+    robot_speed: Option<f64>,
+    /// The step of the plan; on a grid, the time for one move [default: 250ms]
+    #[arg(long, value_name = "TIME")]
+    tick: Option<String>,
 }
 
 #[derive(Debug, clap::Args, Serialize)]
@@ -117,20 +138,25 @@ impl Settings {
         self.layout.as_deref().context("no layout is set: give --layout a file, or a built-in layout such as `tree`")
     }
 
-    pub fn fleet(&self) -> Fleet {
-        Fleet { named: self.fleet.clone(), robots: self.robots, seed: self.seed }
-    }
-
-    pub fn server_config(&self) -> Result<Config> {
+    pub fn fleet(&self) -> Result<Fleet> {
         ensure!(
             (SHORTEST_TICK..=LONGEST_TICK).contains(&self.tick),
             "tick must be from 1ms to 60s, not {:?}",
             self.tick
         );
+        let scale = Scale { tick: self.tick, robot_size: self.robot_size, robot_speed: self.robot_speed };
+        Ok(Fleet { named: self.fleet.clone(), robots: self.robots, seed: self.seed, scale })
+    }
+
+    pub fn site(&self) -> Result<Site> {
+        files::site(self.layout()?, &self.fleet()?)
+    }
+
+    pub fn server_config(&self, site: Site) -> Result<Config> {
         let default_directory = (self.mode == Mode::Realtime).then(|| "haven-data".into());
         Ok(Config {
             options: self.options()?,
-            site: files::site(self.layout()?, &self.fleet())?,
+            site,
             tick: self.tick,
             listen: address("listen", &self.listen)?,
             http_listen: self.http_listen.as_ref().map(|text| address("http_listen", text)).transpose()?,

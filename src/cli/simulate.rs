@@ -48,7 +48,8 @@ pub fn run(args: Args) -> Result<()> {
             Simulation::at_rate(settings.layout()?, args.rate.unwrap_or_default()).release_ticks(args.release_ticks)
         }
     };
-    simulation = simulation.fleet(settings.fleet()).policy(&settings.policy).clearance(settings.clearance.unwrap_or(0));
+    simulation =
+        simulation.fleet(settings.fleet()?).policy(&settings.policy).clearance(settings.clearance.unwrap_or(0));
     simulation = simulation.effort(settings.effort).delays(args.delay_probability, args.delay_max);
     if let Some(file) = args.trace {
         simulation = simulation.trace(file);

@@ -8,10 +8,10 @@ use serde::Serialize;
 
 use super::settings::Settings;
 use crate::layout::builtin;
-use crate::layout::formats::text;
+use crate::layout::formats::text::{self, closest, unknown_key};
 use crate::sim::files;
 
-#[derive(Debug, clap::Args)]
+#[derive(Debug, Default, clap::Args)]
 pub struct Sources {
     /// A TOML file of settings
     #[arg(long, value_name = "FILE", env = "HAVEN_CONFIG")]
@@ -56,9 +56,7 @@ fn from_file(path: &Path, known: &[String]) -> Result<Vec<Entry>> {
         let line = text.lines().position(|line| line.trim_start().trim_start_matches(['[', '"']).starts_with(&key));
         let place = line.map_or(name.clone(), |line| format!("{name}: line {}", line + 1));
         if !known.contains(&key) {
-            let advice = closest(&key, known, 3)
-                .map_or(format!("the settings are {}", known.join(", ")), |key| format!("did you mean `{key}`?"));
-            bail!("{place}: there is no setting `{key}`; {advice}");
+            bail!("{place}: {}", unknown_key("setting", &key, known));
         }
         // A path in the file is relative to the file, so that it means the same from any directory.
         if let ("layout" | "data_dir", ValueKind::String(given)) = (key.as_str(), &value.kind) {
@@ -90,9 +88,4 @@ fn from_environment(known: &[String]) -> Result<Vec<Entry>> {
         }
     }
     Ok(entries)
-}
-
-fn closest<'a>(key: &str, known: &'a [String], most_edits: usize) -> Option<&'a String> {
-    let ranked = known.iter().map(|candidate| (strsim::osa_distance(&key.to_lowercase(), candidate), candidate));
-    ranked.min().filter(|(edits, _)| *edits <= most_edits).map(|(_, candidate)| candidate)
 }

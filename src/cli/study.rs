@@ -6,6 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use anyhow::Result;
 
 use super::output::{note, progress_bar, say};
+use super::settings::ScaleFlags;
+use super::sources::Sources;
 use crate::dispatch::DEFAULT_EFFORT;
 use crate::sim::study::{Design, Overrides, Preset, Study};
 
@@ -17,6 +19,8 @@ pub struct Args {
     /// Compare the methods on this layout instead of the paper's four
     #[arg(long, value_name = "FILE")]
     layout: Option<PathBuf>,
+    #[command(flatten)]
+    scale: ScaleFlags,
     /// Fleet sizes, such as 10,20,40
     #[arg(long, value_name = "N,…", value_delimiter = ',')]
     robots: Vec<usize>,
@@ -41,10 +45,11 @@ pub struct Args {
     fresh: bool,
 }
 
-pub fn run(Args { preset, layout, robots, rates, seeds, plus_seeds, effort, out, fresh }: Args) -> Result<()> {
+pub fn run(Args { preset, layout, scale, robots, rates, seeds, plus_seeds, effort, out, fresh }: Args) -> Result<()> {
     let preset = if preset == "full" { Preset::Full } else { Preset::Quick };
     let own_layout = layout.is_some();
-    let design = Design::new(preset, Overrides { layout, robots, rates, seeds, plus_seeds, effort })?;
+    let scale = Sources::default().load(&scale)?.fleet()?.scale;
+    let design = Design::new(preset, Overrides { layout, scale, robots, rates, seeds, plus_seeds, effort })?;
     let folder = own_layout.then_some(design.floors[0].name.as_str());
     let out = out.unwrap_or_else(|| ["haven-study"].into_iter().chain(folder).collect());
     let mut study = Study::open(design, &out, fresh)?;

@@ -124,15 +124,7 @@ fn parse(bytes: &[u8]) -> Result<Vec<(usize, TaskSpec)>, ParseError> {
     let table = Table::find(&decode(bytes)?, "pickup").ok_or_else(no_header)??;
     let (pickup, delivery) = (table.required("pickup")?, table.required("delivery")?);
     let is_label = |name: &String| !name.is_empty() && !COLUMNS.contains(&name.as_str());
-    // A misspelt column would otherwise become a label, and its meaning be lost without a word.
-    for name in table.columns.iter().filter(|name| is_label(name)) {
-        if let Some(meant) = COLUMNS.iter().find(|known| known.len() > 2 && strsim::osa_distance(name, known) == 1) {
-            return Err(ParseError::at(
-                table.header_line,
-                format!("there is no column {}; did you mean `{meant}`?", quoted(name)),
-            ));
-        }
-    }
+    table.refuse_misspelt(&COLUMNS)?;
     let task = |row: &Record| {
         let (line, cell) = (row.line, |name| row.get(table.column(name)));
         let when = |field| moment(field).map_err(|cause| ParseError::at(line, cause));

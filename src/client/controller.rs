@@ -79,7 +79,7 @@ impl Controller {
             Command::Move(lane) if lane.from_node == self.state.node => {
                 floor.enter(&lane.to_node);
                 floor.tally.moves += 1;
-                self.move_time.mul_f64(1.0 + UNEVENNESS * (2.0 * self.rng.f64() - 1.0))
+                (self.move_time * lane.ticks.max(1)).mul_f64(1.0 + UNEVENNESS * (2.0 * self.rng.f64() - 1.0))
             }
             Command::Move(_) => Duration::ZERO,
             Command::Pickup(handling) | Command::Deliver(handling) => self.move_time * handling.dwell_ticks,

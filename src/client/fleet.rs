@@ -47,12 +47,12 @@ impl SharedFloor {
 }
 
 impl SimulatedFleet {
-    /// All robots on one stream, each move taking one tick of the service.
+    /// All robots on one stream, each move taking the time that the service plans for it.
     pub fn new(client: &Client) -> Self {
         Self { client: client.clone(), move_time: None, robots_per_stream: usize::MAX, window: 1 }
     }
 
-    /// How long a move takes on average, up to an hour. Each is up to a fifth faster or slower.
+    /// How long a lane of one tick takes on average, up to an hour. Each move is up to a fifth faster or slower.
     pub fn move_time(self, move_time: Duration) -> Self {
         Self { move_time: Some(move_time), ..self }
     }

@@ -8,7 +8,7 @@ use super::closures::Closures;
 use super::obstacles::Obstacles;
 use super::robot::Robot;
 use super::{Alert, AlertKind, Clock, Effects, Mode, Options, Policy, Task, TaskKey};
-use crate::layout::{Berth, Distances, Layout, NodeId, RobotId, Site, Support};
+use crate::layout::{Berth, Distances, Layout, NodeId, Place, RobotId, Site, Support};
 use crate::routing::{Access, Route, Schedule, Search, Tail, Tick, Visit};
 
 /// Shifting this many visits takes about 3 ms. A plan bears a tick of lateness for each such share,
@@ -72,8 +72,8 @@ impl Floor {
             robots: site.berths.iter().map(Robot::parked).collect(),
             robots_by_name: site.berths.iter().map(|berth| berth.robot.clone()).zip((0..).map(RobotId)).collect(),
             tasks: TaskBook::new(nodes),
-            schedule: Schedule::new(nodes, site.berths.len(), options.clearance),
-            access: Access::new(nodes),
+            schedule: Schedule::new(graph, site.berths.len(), options.clearance),
+            access: Access::new(graph),
             obstacles: Obstacles::default(),
             search: Search::new(nodes),
             distances: distances_for(site, &options),
@@ -192,16 +192,20 @@ impl Floor {
         for (id, robot) in self.robot_ids().zip(&self.robots) {
             self.halted[id.index()] = robot.trouble.any() || robot.duty.paused || robot.removed;
             if !robot.removed {
-                self.access.keep_for(robot.haven, id);
+                self.access.keep_for(Place::Node(robot.haven), id);
             }
-            robot.ledger.suspected.iter().for_each(|&node| self.access.keep_for(node, id));
+            self.layout
+                .graph
+                .places_among(&robot.ledger.suspected)
+                .into_iter()
+                .for_each(|place| self.access.keep_for(place, id));
         }
         for id in self.robot_ids() {
             if self.is_adrift(id) {
                 let node = self.robot(id).node;
-                self.access.keep_for(node, id);
+                self.access.keep_for(Place::Node(node), id);
                 // One of two robots that claim a node is not where it thinks, so neither moves.
-                if let Some(other) = self.occupant(node) {
+                for other in self.occupants_around(node) {
                     self.halted[other.index()] = true;
                 }
             }
@@ -217,6 +221,28 @@ impl Floor {
     pub fn occupant(&self, node: NodeId) -> Option<RobotId> {
         let first = self.schedule.table().holds(node).first()?.robot;
         self.route(first).held().iter().any(|visit| visit.node == node).then_some(first)
+    }
+
+    /// The same, with the robots that are in one of its zones or have been granted a move into it.
+    pub fn occupants_around(&self, node: NodeId) -> Vec<RobotId> {
+        let claimants = self.schedule.table().claims().on(Place::Node(node)).filter_map(|claims| claims.first());
+        let inside = claimants.map(|claim| claim.robot).filter(|&robot| self.takes_up(robot, node));
+        self.occupant(node).into_iter().chain(inside).collect()
+    }
+
+    /// Whether the robot, wherever it may be without a further command, leaves no room for another on `node`.
+    pub fn takes_up(&self, robot: RobotId, node: NodeId) -> bool {
+        let graph = &self.layout.graph;
+        graph
+            .places_among(&self.held_nodes(robot))
+            .into_iter()
+            .any(|place| graph.zones().clash(place, Place::Node(node)))
+    }
+
+    /// Whether the robot was last seen on `node`, or too close to it for another.
+    pub fn stands_at(&self, robot: RobotId, node: NodeId) -> bool {
+        let robot = self.robot(robot);
+        !robot.removed && self.layout.graph.zones().clash(Place::Node(robot.node), Place::Node(node))
     }
 
     /// Whether the times are off by enough to shift them. In realtime no report is answered meanwhile,

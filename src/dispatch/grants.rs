@@ -2,7 +2,7 @@
 
 use super::floor::Floor;
 use super::{Action, Command, Dispatch, Instruction, Mode};
-use crate::layout::{NodeId, RobotId};
+use crate::layout::{NodeId, Place, RobotId};
 
 impl Floor {
     /// Gives the robot its next commands, if it is due any.
@@ -26,6 +26,10 @@ impl Floor {
         if let Some(hold) = self.schedule.table().holds(node).first() {
             self.grant(hold.robot);
         }
+        let lanes = self.layout.graph.lanes_from(node).iter().map(|lane| Place::lane(node, lane.node));
+        let claims = lanes.chain([Place::Node(node)]).flat_map(|place| self.schedule.table().claims().on(place));
+        let next: Vec<_> = claims.filter_map(|claims| Some(claims.first()?.robot)).collect();
+        next.into_iter().for_each(|robot| self.grant(robot));
     }
 
     /// Begins the stop that the robot stands at, if any. A pickup or delivery is its only open command.
@@ -52,7 +56,7 @@ impl Floor {
         }
         let its_turn = match self.options.mode {
             Mode::Realtime => from.stay_until <= self.now && self.schedule.ahead_of(robot).is_none(),
-            Mode::Lockstep => from.depart <= self.now,
+            Mode::Lockstep => from.depart <= self.now && self.schedule.ahead_in_a_zone(robot).is_none(),
         };
         if !its_turn || !self.access.allows_move(robot, from.node, to.node) {
             return false;

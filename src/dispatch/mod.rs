@@ -41,6 +41,6 @@ pub use reports::{Report, StreamId};
 pub use restore::RestoreError;
 pub use robot::{Command, Instruction};
 pub use status::{RobotState, RobotStatus};
-pub use task::{Action, MAX_DWELL, MAX_ID_BYTES, Stop, Task, TaskKey, TaskSpec, TaskState};
+pub use task::{Action, MAX_DWELL, Stop, Task, TaskKey, TaskSpec, TaskState};
 pub use task::{MAX_PRIORITY, Terms};
 pub use task_flow::Refusal;

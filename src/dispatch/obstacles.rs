@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::Stop;
 use super::floor::Floor;
-use crate::layout::{Direction, Graph, NodeId, Regions, RobotId, Sweep, UNREACHABLE};
+use crate::layout::{Direction, Graph, NodeId, Place, Regions, RobotId, Sweep, UNREACHABLE};
 use crate::routing::Access;
 
 /// Each cached region costs a byte per node.
@@ -17,6 +17,8 @@ const REGIONS_CACHED: usize = 16;
 pub struct Obstacles {
     /// Sorted. Havens are not listed: Haven-Reachability has dealt with them.
     nodes: Vec<NodeId>,
+    /// Sorted. The lanes that share a zone with a stuck robot.
+    lanes: Vec<Place>,
     /// The graph without its closed lanes, if there are any.
     open_graph: Option<Arc<Graph>>,
     /// Worked out when first asked for.
@@ -25,6 +27,8 @@ pub struct Obstacles {
 
 #[derive(Debug)]
 struct DetourMap {
+    /// The open graph without the lanes beside stuck robots, if there are any.
+    graph: Option<Graph>,
     regions: Regions,
     /// Per region and node: whether the node can be reached from the region, and the reverse.
     links: BTreeMap<usize, [Vec<bool>; 2]>,
@@ -37,7 +41,7 @@ impl Obstacles {
 
     /// A copy that is cheap to make, and works its detours out again when asked.
     pub fn bare(&self) -> Self {
-        Self { nodes: self.nodes.clone(), open_graph: self.open_graph.clone(), map: None }
+        Self { nodes: self.nodes.clone(), lanes: self.lanes.clone(), open_graph: self.open_graph.clone(), map: None }
     }
 
     /// Whether a robot can get from `start` through all `stops` to `haven`.
@@ -51,9 +55,17 @@ impl Obstacles {
     ) -> bool {
         let Some(first) = stops.first().filter(|_| self.any()) else { return true };
         let graph = self.open_graph.as_deref().unwrap_or(graph);
-        let open = |node: NodeId| access.is_public(node) && self.nodes.binary_search(&node).is_err();
-        let map =
-            self.map.get_or_insert_with(|| DetourMap { regions: Regions::find(graph, open), links: BTreeMap::new() });
+        let is_clear = |node: NodeId| self.nodes.binary_search(&node).is_err();
+        let open = |node: NodeId| access.is_public(node) && is_clear(node);
+        let map = self.map.get_or_insert_with(|| {
+            let is_free = |from, to| self.lanes.binary_search(&Place::lane(from, to)).is_err();
+            let narrowed = (!self.lanes.is_empty()).then(|| graph.with_lanes(is_free));
+            let regions = Regions::find(narrowed.as_ref().unwrap_or(graph), open);
+            DetourMap { graph: narrowed, regions, links: BTreeMap::new() }
+        });
+        let graph = map.graph.as_ref().unwrap_or(graph);
+        // The way to a Haven may lead through its shadow.
+        let passable = |node| open(node) || (access.is_in_a_zone(node) && is_clear(node));
         let Some(region) = map.regions.of(first.node) else { return false };
         if stops.iter().any(|stop| map.regions.of(stop.node) != Some(region)) {
             return false;
@@ -64,7 +76,7 @@ impl Obstacles {
         let [from_region, to_region] = map.links.entry(region).or_insert_with(|| {
             let mut sweep = Sweep::default();
             [Direction::Forward, Direction::Backward].map(|direction| {
-                sweep.run(graph, &[first.node], direction, open).iter().map(|&ticks| ticks != UNREACHABLE).collect()
+                sweep.run(graph, &[first.node], direction, passable).iter().map(|&ticks| ticks != UNREACHABLE).collect()
             })
         });
         to_region[start.index()] && from_region[haven.index()]
@@ -74,23 +86,28 @@ impl Obstacles {
 impl Floor {
     /// Lists the nodes on which a robot is stuck, or will get stuck, and those kept for a lost one.
     pub fn survey_obstacles(&mut self) {
-        let mut nodes: Vec<_> = self.closures.nodes.iter().copied().collect();
+        let (graph, mut places) = (&self.layout.graph, Vec::new());
         for id in self.fleet() {
             let robot = self.robot(id);
-            nodes.extend(&robot.ledger.suspected);
+            let mut taken = robot.ledger.suspected.clone();
             if self.is_adrift(id) {
-                nodes.push(robot.node);
+                taken.push(robot.node);
             } else if self.is_blocked(id) {
-                nodes.extend(self.stuck_nodes(id));
+                taken.extend(self.stuck_nodes(id));
             }
+            places.extend(graph.places_among(&taken).into_iter().flat_map(|place| graph.zones().around(place)));
+            places.extend(taken.into_iter().map(Place::Node));
         }
-        nodes.sort_unstable();
-        nodes.dedup();
+        places.extend(self.closures.nodes.iter().copied().map(Place::Node));
+        places.sort_unstable();
+        places.dedup();
+        let nodes: Vec<_> = places.iter().map_while(|place| place.as_node()).collect();
+        let lanes = places.split_off(nodes.len());
         let open_graph = self.closures.open_graph.clone();
-        if nodes != self.obstacles.nodes
+        if (&nodes, &lanes) != (&self.obstacles.nodes, &self.obstacles.lanes)
             || open_graph.as_ref().map(Arc::as_ptr) != self.obstacles.open_graph.as_ref().map(Arc::as_ptr)
         {
-            self.obstacles = Obstacles { nodes, open_graph, map: None };
+            self.obstacles = Obstacles { nodes, lanes, open_graph, map: None };
         }
     }
 

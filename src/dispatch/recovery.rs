@@ -5,7 +5,7 @@
 
 use super::AlertKind;
 use super::floor::Floor;
-use crate::layout::{Direction, NodeId, RobotId, Sweep};
+use crate::layout::{Direction, NodeId, Place, RobotId, Sweep};
 use crate::routing::{Query, Route, Tick, Visit};
 
 /// Ticks between attempts for a robot whose last one failed, while nothing else changes.
@@ -61,8 +61,8 @@ impl Recovery {
     /// Finds a displaced robot a route from where it says it is.
     fn place(&mut self, floor: &mut Floor, robot: RobotId) -> bool {
         let node = floor.robot(robot).node;
-        let shares_node = |other| other != robot && floor.robot(other).stands_on(node);
-        if floor.occupant(node).is_none() && !floor.robot_ids().any(shares_node) {
+        let shares_node = |other| other != robot && floor.stands_at(other, node);
+        if floor.occupants_around(node).is_empty() && !floor.robot_ids().any(shares_node) {
             floor.place_at(robot, node, floor.now);
             // The node is no longer barred, but the times must not follow until the robot has a route.
             floor.review_restrictions();
@@ -99,9 +99,13 @@ impl Recovery {
     /// that stand between. A load stays aboard; a task not yet picked up goes back to the queue.
     fn send_home(&mut self, floor: &mut Floor, robot: RobotId) -> bool {
         let Some(way) = self.way_home(floor, robot) else { return false };
+        let zones = floor.layout.graph.zones();
         let in_the_way = |other: RobotId| {
             let movable = other != robot && floor.is_blocked(other) && needs_help(floor, other);
-            movable && floor.stuck_nodes(other).any(|node| way.contains(&node))
+            movable
+                && floor
+                    .stuck_nodes(other)
+                    .any(|node| way.iter().any(|&on| zones.clash(Place::Node(node), Place::Node(on))))
         };
         let mut group = vec![robot];
         let others: Vec<_> = floor.robot_ids().filter(|&other| in_the_way(other)).take(LARGEST_GROUP - 1).collect();
@@ -128,7 +132,7 @@ impl Recovery {
     fn way_home(&mut self, floor: &Floor, robot: RobotId) -> Option<Vec<NodeId>> {
         let (start, haven) = (floor.route(robot).anchor()?.node, floor.robot(robot).haven);
         let passable = |node| {
-            let halted = floor.occupant(node).is_some_and(|other| floor.halted[other.index()]);
+            let halted = floor.occupants_around(node).iter().any(|other| floor.halted[other.index()]);
             floor.access.allows(robot, node) && !halted
         };
         let graph = floor.open_graph();
@@ -178,8 +182,7 @@ fn ask_operator(floor: &mut Floor, robot: RobotId) {
     let mut must_move = vec![robot];
     let mut next = 0;
     while let Some(haven) = must_move.get(next).map(|&moved| floor.robot(moved).haven) {
-        let squatters =
-            floor.robot_ids().filter(|&other| floor.robot(other).stands_on(haven) && !must_move.contains(&other));
+        let squatters = floor.robot_ids().filter(|&other| floor.stands_at(other, haven) && !must_move.contains(&other));
         must_move.extend(squatters.collect::<Vec<_>>());
         next += 1;
     }

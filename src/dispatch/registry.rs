@@ -7,7 +7,7 @@ use super::floor::{Floor, distances_for};
 use super::obstacles::Obstacles;
 use super::robot::{Ledger, Robot};
 use super::{Refusal, TaskState};
-use crate::layout::{Berth, NodeId, RobotId, Site};
+use crate::layout::{Berth, NodeId, Place, RobotId, Site};
 use crate::routing::{Route, Tick};
 
 /// Counts the robots that have been removed since the start, too.
@@ -119,17 +119,15 @@ impl Floor {
         if self.closures.nodes.contains(&node) {
             return Err(Refusal::NotNow(format!("node {name} is closed")));
         }
-        if let Some(other) = self.fleet().find(|&other| other != id && self.held_nodes(other).contains(&node)) {
+        if let Some(other) = self.fleet().find(|&other| other != id && self.takes_up(other, node)) {
             return Err(Refusal::NotNow(format!(
-                "robot {} is on {name}, or has been sent there",
+                "robot {} is on {name} or too close to it, or has been sent there",
                 self.robot(other).name
             )));
         }
         self.retime();
-        self.access.keep_for(node, id);
-        while let Some(other) =
-            self.schedule.table().holds(node).iter().map(|hold| hold.robot).find(|&other| other != id)
-        {
+        self.access.keep_for(Place::Node(node), id);
+        while let Some(other) = self.passer_by(id, node) {
             if !self.is_running(other) || !self.replan(other) {
                 self.review_restrictions();
                 return Err(Refusal::NotNow(format!(
@@ -139,6 +137,13 @@ impl Floor {
             }
         }
         Ok(())
+    }
+
+    /// Another robot whose route takes up the node at some time.
+    fn passer_by(&self, id: RobotId, node: NodeId) -> Option<RobotId> {
+        let table = self.schedule.table();
+        let claimants = table.claims().on(Place::Node(node)).flatten().map(|claim| claim.robot);
+        table.holds(node).iter().map(|hold| hold.robot).chain(claimants).find(|&other| other != id)
     }
 
     fn replan(&mut self, robot: RobotId) -> bool {

@@ -242,6 +242,10 @@ impl Floor {
                 return Err(Misfit(format!("the routes of robots {first} and {second} would now conflict at {node}")));
             }
         }
-        Ok(())
+        self.schedule.table().claims().conflict().map_or(Ok(()), |(zone, first, second)| {
+            let (first, second, graph) = (&self.robot(first).name, &self.robot(second).name, &self.layout.graph);
+            let zone = graph.zones().all()[zone].describe(graph);
+            Err(Misfit(format!("the routes of robots {first} and {second} would now conflict ({zone})")))
+        })
     }
 }

@@ -133,10 +133,6 @@ impl Robot {
         self.duty == Duty::default() && !self.load_stuck && !self.removed
     }
 
-    pub fn stands_on(&self, node: NodeId) -> bool {
-        self.node == node && !self.removed
-    }
-
     pub fn is_handling(&self) -> bool {
         matches!(self.ledger.unfinished.first(), Some(Command { instruction: Instruction::Handle { .. }, .. }))
     }

@@ -95,7 +95,7 @@ impl Floor {
                 Some("it carries the load of a failed task: unload it, then resume it as unloaded".into()),
             )
         } else if self.halted[id.index()] {
-            (RobotState::Blocked, Some("another robot claims to be on its node".into()))
+            (RobotState::Blocked, Some("another robot claims to be where it is".into()))
         } else if self.is_blocked(id) {
             (RobotState::Blocked, Some("no way to its Haven is open".into()))
         } else if parked_with_load {
@@ -121,8 +121,8 @@ impl Floor {
         }
         let claimant = |node: NodeId| {
             let claims = |other: RobotId| {
-                (self.is_adrift(other) && self.robot(other).node == node)
-                    || self.robot(other).ledger.suspected.contains(&node)
+                let is_lost = self.is_adrift(other) || !self.robot(other).ledger.suspected.is_empty();
+                is_lost && self.takes_up(other, node)
             };
             self.robot_ids().find(|&other| other != id && claims(other))
         };
@@ -144,7 +144,7 @@ impl Floor {
             sweep.run_while(graph, &[stop.node], Direction::Backward, passable, |node, _| node != from);
             let way = sweep.trace_back(graph, from, Direction::Backward, passable)?;
             let stuck = |node: NodeId| match self.access.allows(id, node) {
-                true => self.occupant(node).filter(|&other| other != id && !self.is_running(other)),
+                true => self.occupants_around(node).into_iter().find(|&other| other != id && !self.is_running(other)),
                 false => claimant(node),
             };
             if let Some(other) = way.into_iter().find_map(stuck) {

@@ -12,7 +12,6 @@ use crate::routing::Tick;
 /// The longest stay at one stop: seven hours at the default tick.
 pub const MAX_DWELL: u32 = 100_000;
 
-pub const MAX_ID_BYTES: usize = 256;
 pub const MAX_PRIORITY: i32 = 100;
 
 /// Waiting this long is worth one level of priority, so that low priorities do not starve.

@@ -1,7 +1,7 @@
 //! The four map classes of the SHARP paper. All but `well-formed` are redrawn from its text.
 
-use super::Layout;
-use super::formats::kiva;
+use super::formats::parse_plan;
+use super::{Layout, Scale};
 
 const MAPS: [(&str, &str); 4] = [
     ("well-formed", include_str!("builtin/well-formed.map")),
@@ -15,7 +15,10 @@ pub fn names() -> [&'static str; 4] {
     MAPS.map(|(name, _)| name)
 }
 
+pub fn text(name: &str) -> Option<&'static str> {
+    MAPS.iter().find(|(known, _)| *known == name).map(|(_, text)| *text)
+}
+
 pub fn layout(name: &str) -> Option<Layout> {
-    let (_, text) = MAPS.iter().find(|(known, _)| *known == name)?;
-    kiva::parse_map(text).ok()
+    parse_plan(text(name)?.as_bytes()).ok()?.build(&Scale::default()).ok()
 }

@@ -97,14 +97,10 @@ impl Sweep {
         direction: Direction,
         passable: impl Fn(NodeId) -> bool,
     ) -> Option<Vec<NodeId>> {
-        let back = match direction {
-            Direction::Forward => Direction::Backward,
-            Direction::Backward => Direction::Forward,
-        };
         let mut path = vec![node];
         while self.ticks[node.index()] != 0 {
             let here = u64::from(self.ticks[node.index()]);
-            let lane = graph.lanes(node, back).iter().find(|lane| {
+            let lane = graph.lanes(node, direction.opposite()).iter().find(|lane| {
                 let there = self.ticks[lane.node.index()];
                 u64::from(there) + u64::from(lane.ticks) == here && (there == 0 || passable(lane.node))
             })?;

@@ -1,9 +1,17 @@
-//! Drawing Havens at random so that the layout stays Haven-Reachable.
+//! Choosing Havens so that the layout stays Haven-Reachable: at random, as many as fit, or near to a given set.
 
-use super::{Layout, NodeId, Support};
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap};
+
+use fastrand::Rng;
+
+use super::{Direction, Layout, NodeId, Support};
 
 /// Each check walks the whole graph. This many node visits bound a hopeless draw to seconds.
 const WORK_LIMIT: usize = 200_000_000;
+/// Advice is given unasked, so it gets less.
+const ADVICE_WORK_LIMIT: usize = 10_000_000;
+const ORDERS_TRIED: usize = 8;
 
 /// The fleet does not fit. Ask for fewer robots, or mark more Haven candidates.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -17,46 +25,126 @@ pub struct DrawError {
 /// Draws `count` Havens from the layout's candidates, or from all nodes if it marks none.
 /// They come back in the layout's order.
 pub fn draw_havens(layout: &Layout, count: usize, seed: u64) -> Result<Vec<NodeId>, DrawError> {
-    let graph = &layout.graph;
-    let marked = !layout.haven_candidates.is_empty();
-    let mut order = if marked { layout.haven_candidates.clone() } else { graph.nodes().collect() };
-    fastrand::Rng::with_seed(seed).shuffle(&mut order);
-
-    let mut placed = 0;
-    for dead_ends_first in [false, true] {
-        if dead_ends_first {
-            // An early Haven can shut out several later ones; those in dead ends never do.
-            order.sort_by_cached_key(|&node| graph.neighbours(node).len());
-        }
-        let mut draw = Draw { layout, count, havens: Vec::new(), checks_left: WORK_LIMIT / graph.node_count().max(1) };
+    let (mut order, mut rng) = (candidates(layout), Rng::with_seed(seed));
+    rng.shuffle(&mut order);
+    let mut draw = Draw::new(layout, count, WORK_LIMIT);
+    if count <= order.len() {
         // Unless the layout's author chose the candidates, first try those that cost no other node.
-        let whole = Support::check(layout, &[]).ok().filter(|_| !marked);
+        let whole = Support::of(layout, &[]).filter(|_| layout.haven_candidates.is_empty());
         let passed_over = draw.take_from(&order, whole.map(|support| support.nodes().len()));
         draw.take_from(&passed_over, None);
-        if draw.havens.len() == count {
-            draw.havens.sort_unstable();
-            return Ok(draw.havens);
-        }
-        placed = placed.max(draw.havens.len());
     }
-    Err(DrawError { wanted: count, placed, candidates: order.len() })
+    let drawn = draw.havens.len();
+    if drawn < count {
+        // An early Haven can shut out several later ones. Any part of a full set fits.
+        let mut most = most_havens(layout);
+        rng.shuffle(&mut most);
+        draw = Draw::new(layout, count, WORK_LIMIT);
+        draw.take_from(&most, None);
+    }
+    match draw.finish() {
+        havens if havens.len() == count => Ok(havens),
+        havens => Err(DrawError { wanted: count, placed: drawn.max(havens.len()), candidates: order.len() }),
+    }
+}
+
+/// As many Havens as a short search finds room for. [`draw_havens`] can always place that many.
+pub fn most_havens(layout: &Layout) -> Vec<NodeId> {
+    let mut orders = if layout.haven_candidates.is_empty() { vec![fringe(layout)] } else { Vec::new() };
+    let (mut order, mut rng) = (candidates(layout), Rng::with_seed(0));
+    // Where no candidates are marked, stations give way only if there is no other room.
+    let endpoints = BTreeSet::from_iter(layout.endpoints.iter().filter(|_| layout.haven_candidates.is_empty()));
+    if order.len() > endpoints.len() {
+        order.retain(|node| !endpoints.contains(node));
+    }
+    let (mut best, mut work) = (Vec::new(), ADVICE_WORK_LIMIT);
+    for _ in 0..ORDERS_TRIED {
+        if work < layout.graph.node_count() || best.len() == order.len() {
+            break;
+        }
+        rng.shuffle(&mut order);
+        // Havens in dead ends never shut others out.
+        order.sort_by_cached_key(|&node| layout.graph.neighbours(node).len());
+        let mut draw = Draw::new(layout, order.len(), work);
+        orders.drain(..).for_each(|first| drop(draw.take_from(&first, None)));
+        draw.take_from(&order, None);
+        work = draw.work_left;
+        best = std::cmp::max_by_key(draw.finish(), best, Vec::len);
+    }
+    best
+}
+
+/// Up to `count` Havens that work: as many of `wished` as possible, then other candidates, then other nodes.
+pub fn propose_havens(layout: &Layout, wished: &[NodeId], count: usize) -> Vec<NodeId> {
+    let mut wished = wished.to_vec();
+    wished.sort_by_cached_key(|&node| layout.graph.neighbours(node).len());
+    let proposal = |orders: &[&[NodeId]]| {
+        let mut draw = Draw::new(layout, count, ADVICE_WORK_LIMIT);
+        orders.iter().for_each(|order| drop(draw.take_from(order, None)));
+        draw.finish()
+    };
+    let (most, fringe) = (most_havens(layout), fringe(layout));
+    std::cmp::max_by_key(proposal(&[&most, &fringe]), proposal(&[&wished, &most, &fringe]), Vec::len)
+}
+
+fn candidates(layout: &Layout) -> Vec<NodeId> {
+    if layout.haven_candidates.is_empty() { layout.graph.nodes().collect() } else { layout.haven_candidates.clone() }
+}
+
+/// The leaves of a spanning tree that is grown to have many, less the endpoints. Where lanes run
+/// both ways, all of them can be Havens at once. Those with the fewest neighbours come first.
+fn fringe(layout: &Layout) -> Vec<NodeId> {
+    let (graph, Some(support)) = (&layout.graph, Support::of(layout, &[])) else { return Vec::new() };
+    let (mut reached, mut is_inner) = (vec![false; graph.node_count()], vec![false; graph.node_count()]);
+    layout.endpoints.iter().for_each(|node| is_inner[node.index()] = true);
+    let mut open = BinaryHeap::from_iter(support.nodes().first().map(|&root| (true, 0, Reverse(root))));
+    while let Some((_, promised, Reverse(node))) = open.pop() {
+        reached[node.index()] = true;
+        let lanes = graph.lanes(node, Direction::Forward).iter();
+        let new: Vec<_> =
+            lanes.map(|lane| lane.node).filter(|&next| support.contains(next) && !reached[next.index()]).collect();
+        if new.len() < promised {
+            open.push((is_inner[node.index()], new.len(), Reverse(node)));
+            continue;
+        }
+        is_inner[node.index()] |= !new.is_empty();
+        for next in new {
+            reached[next.index()] = true;
+            open.push((is_inner[next.index()], graph.lanes_from(next).len(), Reverse(next)));
+        }
+    }
+    let mut leaves: Vec<_> = support.nodes().iter().copied().filter(|node| !is_inner[node.index()]).collect();
+    leaves.sort_by_cached_key(|&node| graph.neighbours(node).len());
+    leaves
 }
 
 struct Draw<'a> {
     layout: &'a Layout,
     count: usize,
     havens: Vec<NodeId>,
-    checks_left: usize,
+    work_left: usize,
 }
 
-impl Draw<'_> {
+impl<'a> Draw<'a> {
+    fn new(layout: &'a Layout, count: usize, work_left: usize) -> Self {
+        Self { layout, count, havens: Vec::new(), work_left }
+    }
+
+    fn finish(mut self) -> Vec<NodeId> {
+        self.havens.sort_unstable();
+        self.havens
+    }
+
     /// Takes candidates in order and returns those that did not fit. They are checked in batches
     /// that grow while they pass, so a roomy layout needs a single check.
-    fn take_from(&mut self, mut candidates: &[NodeId], whole_support: Option<usize>) -> Vec<NodeId> {
+    fn take_from(&mut self, candidates: &[NodeId], whole_support: Option<usize>) -> Vec<NodeId> {
+        let taken = BTreeSet::from_iter(&self.havens);
+        let untaken: Vec<_> = candidates.iter().copied().filter(|node| !taken.contains(node)).collect();
+        let mut candidates = &untaken[..];
         let mut passed_over = Vec::new();
         let mut batch = self.count;
-        while self.havens.len() < self.count && !candidates.is_empty() && self.checks_left > 0 {
-            self.checks_left -= 1;
+        while self.havens.len() < self.count && !candidates.is_empty() && self.work_left > 0 {
+            self.work_left = self.work_left.saturating_sub(self.layout.graph.node_count());
             let before = self.havens.len();
             batch = batch.min(self.count - before).min(candidates.len());
             self.havens.extend(&candidates[..batch]);
@@ -76,7 +164,7 @@ impl Draw<'_> {
     }
 
     fn fits(&self, whole_support: Option<usize>) -> bool {
-        let Ok(support) = Support::check(self.layout, &self.havens) else { return false };
+        let Some(support) = Support::of(self.layout, &self.havens) else { return false };
         let endpoints = &self.layout.endpoints;
         let endpoints_left = endpoints.iter().filter(|&&node| support.contains(node)).count();
         // A task needs two places.
@@ -90,7 +178,7 @@ impl Draw<'_> {
 mod tests {
     use super::*;
     use crate::layout::builtin;
-    use crate::layout::testing::grid;
+    use crate::layout::testing::{grid, random_site};
 
     #[test]
     fn a_seed_fixes_the_draw_and_only_candidates_are_drawn() {
@@ -110,6 +198,26 @@ mod tests {
             let support = Support::check(&layout, &havens).unwrap();
             assert_eq!(support.nodes().len(), layout.graph.node_count() - 6, "seed {seed}");
         }
+    }
+
+    #[test]
+    fn as_many_robots_as_there_is_said_to_be_room_for_can_be_drawn() {
+        for seed in 0..60 {
+            let layout = random_site(&mut Rng::with_seed(seed)).layout;
+            let room = most_havens(&layout).len();
+            assert!(
+                room > 0 && Support::check(&layout, &draw_havens(&layout, room, seed).unwrap()).is_ok(),
+                "seed {seed}"
+            );
+        }
+        assert_eq!(most_havens(&grid(&[".@.@.", "..e.e"])).len(), 3);
+    }
+
+    #[test]
+    fn a_proposal_keeps_the_havens_that_work() {
+        let layout = grid(&["r.e.r.e", "@@@@@.@"]);
+        let proposal = propose_havens(&layout, &layout.haven_candidates, 2);
+        assert_eq!(proposal.iter().map(|&node| &**layout.graph.name(node)).collect::<Vec<_>>(), ["0,0", "5,1"]);
     }
 
     #[test]

@@ -3,6 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::{Place, Zone, Zones};
+
 /// Four times the million-node grids that we measure; keeps every index far inside `u32`.
 pub const MAX_NODES: usize = 4_000_000;
 
@@ -28,6 +30,12 @@ pub struct Lane {
 pub enum Direction {
     Forward,
     Backward,
+}
+
+impl Direction {
+    pub fn opposite(self) -> Self {
+        if self == Direction::Forward { Direction::Backward } else { Direction::Forward }
+    }
 }
 
 /// Each node's lanes, back to back in one array.
@@ -59,19 +67,37 @@ impl Adjacency {
     }
 }
 
-#[derive(Debug)]
-pub struct Graph {
+#[derive(Debug, Clone, Default)]
+struct Nodes {
     names: Vec<Arc<str>>,
+    /// With the names of stations.
     ids: HashMap<Arc<str>, NodeId>,
     positions: Vec<[f64; 2]>,
+}
+
+#[derive(Debug)]
+pub struct Graph {
+    nodes: Arc<Nodes>,
+    zones: Arc<Zones>,
     outgoing: Adjacency,
     incoming: Adjacency,
     unit_lanes: bool,
 }
 
 impl Graph {
+    fn new(nodes: Arc<Nodes>, zones: Arc<Zones>, lanes: Vec<(NodeId, Lane)>) -> Self {
+        let reverse = |&(from, lane): &(NodeId, Lane)| (lane.node, Lane { node: from, ..lane });
+        Self {
+            unit_lanes: lanes.iter().all(|(_, lane)| lane.ticks == 1),
+            incoming: Adjacency::new(nodes.names.len(), lanes.iter().map(reverse).collect()),
+            outgoing: Adjacency::new(nodes.names.len(), lanes),
+            nodes,
+            zones,
+        }
+    }
+
     pub fn node_count(&self) -> usize {
-        self.names.len()
+        self.nodes.names.len()
     }
 
     /// Counts each direction of a two-way lane.
@@ -80,19 +106,34 @@ impl Graph {
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = NodeId> + use<> {
-        (0..self.names.len() as u32).map(NodeId)
+        (0..self.nodes.names.len() as u32).map(NodeId)
     }
 
     pub fn name(&self, node: NodeId) -> &Arc<str> {
-        &self.names[node.index()]
+        &self.nodes.names[node.index()]
     }
 
+    /// By its id, or by the name of a station on it.
     pub fn find(&self, name: &str) -> Option<NodeId> {
-        self.ids.get(name).copied()
+        self.nodes.ids.get(name).copied()
     }
 
     pub fn position(&self, node: NodeId) -> [f64; 2] {
-        self.positions[node.index()]
+        self.nodes.positions[node.index()]
+    }
+
+    #[inline]
+    pub fn zones(&self) -> &Arc<Zones> {
+        &self.zones
+    }
+
+    /// The nodes, and every lane between two of them.
+    pub fn places_among(&self, nodes: &[NodeId]) -> Vec<Place> {
+        let lanes = nodes.iter().flat_map(|&from| {
+            let inside = self.lanes_from(from).iter().filter(|lane| nodes.contains(&lane.node));
+            inside.map(move |lane| Place::lane(from, lane.node))
+        });
+        nodes.iter().copied().map(Place::Node).chain(lanes).collect()
     }
 
     #[inline]
@@ -141,8 +182,7 @@ impl Graph {
     pub fn with_lanes(&self, is_open: impl Fn(NodeId, NodeId) -> bool) -> Graph {
         let lanes = self.nodes().flat_map(|from| self.lanes_from(from).iter().map(move |&lane| (from, lane)));
         let lanes = lanes.filter(|(from, lane)| is_open(*from, lane.node)).collect();
-        GraphBuilder { names: self.names.clone(), ids: self.ids.clone(), positions: self.positions.clone(), lanes }
-            .build()
+        Graph::new(self.nodes.clone(), self.zones.clone(), lanes)
     }
 
     pub fn dead_end_count(&self) -> usize {
@@ -150,23 +190,39 @@ impl Graph {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct GraphBuilder {
-    names: Vec<Arc<str>>,
-    ids: HashMap<Arc<str>, NodeId>,
-    positions: Vec<[f64; 2]>,
+    nodes: Nodes,
     lanes: Vec<(NodeId, Lane)>,
+    pub zones: Vec<Zone>,
 }
 
 impl GraphBuilder {
     /// Returns the existing node if the name is taken.
     pub fn add_node(&mut self, name: &str, position: [f64; 2]) -> NodeId {
-        let name: Arc<str> = name.into();
-        *self.ids.entry(name.clone()).or_insert_with(|| {
-            self.names.push(name);
-            self.positions.push(position);
-            NodeId(self.names.len() as u32 - 1)
+        let (name, nodes): (Arc<str>, _) = (name.into(), &mut self.nodes);
+        *nodes.ids.entry(name.clone()).or_insert_with(|| {
+            nodes.names.push(name);
+            nodes.positions.push(position);
+            NodeId(nodes.names.len() as u32 - 1)
         })
+    }
+
+    /// Gives the node a further name, unless that is taken. Returns the node that the name stands for.
+    pub fn add_alias(&mut self, name: Arc<str>, node: NodeId) -> NodeId {
+        *self.nodes.ids.entry(name).or_insert(node)
+    }
+
+    pub fn find(&self, name: &str) -> Option<NodeId> {
+        self.nodes.ids.get(name).copied()
+    }
+
+    pub fn name(&self, node: NodeId) -> &Arc<str> {
+        &self.nodes.names[node.index()]
+    }
+
+    pub fn positions(&self) -> &[[f64; 2]] {
+        &self.nodes.positions
     }
 
     /// Adds one direction of travel. A lane from a node to itself leads nowhere and is left out.
@@ -182,15 +238,7 @@ impl GraphBuilder {
     }
 
     pub fn build(self) -> Graph {
-        let reverse = |&(from, lane): &(NodeId, Lane)| (lane.node, Lane { node: from, ..lane });
-        let nodes = self.names.len();
-        Graph {
-            unit_lanes: self.lanes.iter().all(|(_, lane)| lane.ticks == 1),
-            incoming: Adjacency::new(nodes, self.lanes.iter().map(reverse).collect()),
-            outgoing: Adjacency::new(nodes, self.lanes),
-            names: self.names,
-            ids: self.ids,
-            positions: self.positions,
-        }
+        let zones = Zones::new(self.nodes.names.len(), self.zones);
+        Graph::new(self.nodes.into(), zones.into(), self.lanes)
     }
 }

@@ -1,22 +1,31 @@
-//! The floor as the planner sees it: the guidepath graph, its Havens, and distances.
+//! The floor as the planner sees it: the guidepath graph, its zones and Havens, and distances.
 
 pub mod builtin;
 mod distances;
 mod draw;
+mod drawing;
 pub mod formats;
+mod geometry;
 mod graph;
 mod havens;
+pub mod picture;
+mod plan;
 mod reachability;
 mod regions;
+mod shadows;
 #[cfg(test)]
 pub mod testing;
+mod zones;
 
 pub use distances::{Distances, Row, Sweep, UNREACHABLE};
-pub use draw::draw_havens;
+pub use draw::{DrawError, draw_havens, most_havens, propose_havens};
+pub use drawing::Drawing;
 pub use graph::{Direction, Graph, GraphBuilder, Lane, MAX_NODES, NodeId};
 pub use havens::{Berth, RobotId, Site};
-pub use reachability::{NotReachable, Support};
+pub use plan::{DEFAULT_TICK, Plan, Scale, Station};
+pub use reachability::{Fault, NotReachable, Support};
 pub use regions::Regions;
+pub use zones::{Cause, Place, Zone, ZoneId, Zones};
 
 /// A floor plan, before any robot is placed on it.
 #[derive(Debug)]
@@ -26,4 +35,18 @@ pub struct Layout {
     pub endpoints: Vec<NodeId>,
     /// Where robots may park, in the order that names them.
     pub haven_candidates: Vec<NodeId>,
+    pub stations: Vec<Station>,
+    /// The fleet, if the file names one.
+    pub robots: Vec<Berth>,
+    pub drawing: Drawing,
+    /// What the file holds that is not honoured.
+    pub warnings: Vec<String>,
+}
+
+impl Layout {
+    /// A layout that marks nothing.
+    pub fn bare(graph: Graph) -> Self {
+        let (endpoints, haven_candidates, stations, robots, drawing, warnings) = Default::default();
+        Self { graph, endpoints, haven_candidates, stations, robots, drawing, warnings }
+    }
 }

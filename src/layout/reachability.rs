@@ -1,12 +1,15 @@
 //! Haven-Reachability: the property of a layout and its Havens on which the guarantee rests.
 //!
 //! The task endpoints lie in one strongly connected region free of Havens (the *support*), and
-//! each Haven has a path from it and a path to it that pass no other Haven.
+//! each Haven has a path from it and a path to it that pass no other Haven. Where there are zones,
+//! a Haven counts with its shadow.
 
+use std::collections::BTreeSet;
 use std::fmt;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use super::{Direction, Graph, Layout, NodeId, Regions, Sweep, UNREACHABLE};
+use super::shadows::Shadows;
+use super::{Direction, Graph, Layout, NodeId, Place, Regions, Sweep, UNREACHABLE};
 
 /// The exact diameter takes a sweep per node; beyond this size an upper bound stands in.
 const EXACT_DIAMETER_NODES: usize = 8_000;
@@ -20,6 +23,8 @@ pub struct Support {
     nodes: Vec<NodeId>,
     /// The longest of the shortest ways between a Haven and the region.
     haven_access_ticks: u32,
+    /// The graph without the lanes in a Haven's shadow, if there are any.
+    public_graph: Option<Arc<Graph>>,
     diameter: OnceLock<u32>,
 }
 
@@ -35,6 +40,7 @@ pub struct Fault {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum FaultKind {
     SharedHaven,
+    HavenTooClose,
     EndpointCutOff,
     NoWayToHaven,
     NoWayFromHaven,
@@ -49,21 +55,35 @@ pub struct NotReachable {
 
 impl Support {
     pub fn check(layout: &Layout, havens: &[NodeId]) -> Result<Self, NotReachable> {
-        let graph = &layout.graph;
+        let (support, faults) = Self::survey(layout, havens).ok_or(NotReachable { faults: Vec::new() })?;
+        if faults.is_empty() { Ok(support) } else { Err(explain(&layout.graph, &support.nodes, havens, &faults)) }
+    }
+
+    /// The same, for a caller that needs no reasons.
+    pub fn of(layout: &Layout, havens: &[NodeId]) -> Option<Self> {
+        Self::survey(layout, havens).filter(|(_, faults)| faults.is_empty()).map(|(support, _)| support)
+    }
+
+    fn survey(layout: &Layout, havens: &[NodeId]) -> Option<(Self, Vec<(NodeId, FaultKind)>)> {
+        let shadows = Shadows::cast(&layout.graph, havens);
+        let public_graph = shadows.public_graph(&layout.graph).map(Arc::new);
+        let graph = public_graph.as_deref().unwrap_or(&layout.graph);
         let mut is_haven = vec![false; graph.node_count()];
         let mut faults = Vec::new();
         for &haven in havens {
             if std::mem::replace(&mut is_haven[haven.index()], true) {
                 faults.push((haven, FaultKind::SharedHaven));
+            } else if shadows.over(Place::Node(haven)).iter().any(|&other| other < haven) {
+                faults.push((haven, FaultKind::HavenTooClose));
             }
         }
-        let open = |node: NodeId| !is_haven[node.index()];
+        let open = |node: NodeId| !is_haven[node.index()] && shadows.over(Place::Node(node)).is_empty();
         let regions = Regions::find(graph, open);
-        let main = regions.main(&layout.endpoints).ok_or(NotReachable { faults: Vec::new() })?;
+        let main = regions.main(&layout.endpoints)?;
         let member: Vec<bool> = graph.nodes().map(|node| regions.of(node) == Some(main)).collect();
         let nodes: Vec<NodeId> = graph.nodes().filter(|node| member[node.index()]).collect();
 
-        let cut_off = layout.endpoints.iter().filter(|&&node| open(node) && !member[node.index()]);
+        let cut_off = layout.endpoints.iter().filter(|node| !is_haven[node.index()] && !member[node.index()]);
         faults.extend(cut_off.map(|&node| (node, FaultKind::EndpointCutOff)));
         let mut sweep = Sweep::default();
         let mut haven_access_ticks = 1;
@@ -71,20 +91,22 @@ impl Support {
         for (direction, kind) in
             [(Direction::Forward, FaultKind::NoWayToHaven), (Direction::Backward, FaultKind::NoWayFromHaven)]
         {
-            let ticks = sweep.run(graph, &nodes, direction, open);
+            let public_ticks = sweep.run(graph, &nodes, direction, open);
             for (&haven, reached) in havens.iter().zip(&mut reached) {
-                match ticks[haven.index()] {
+                let ticks = match public_ticks[haven.index()] {
+                    UNREACHABLE if !graph.zones().of(Place::Node(haven)).is_empty() => {
+                        shadows.owners_way(&layout.graph, haven, direction.opposite(), &is_haven, &member)
+                    }
+                    ticks => ticks,
+                };
+                match ticks {
                     UNREACHABLE if std::mem::take(reached) => faults.push((haven, kind)),
                     UNREACHABLE => {}
                     ticks => haven_access_ticks = haven_access_ticks.max(ticks),
                 }
             }
         }
-        if faults.is_empty() {
-            Ok(Self { member, nodes, haven_access_ticks, diameter: OnceLock::new() })
-        } else {
-            Err(explain(graph, &nodes, &is_haven, &faults))
-        }
+        Some((Self { member, nodes, haven_access_ticks, public_graph, diameter: OnceLock::new() }, faults))
     }
 
     pub fn contains(&self, node: NodeId) -> bool {
@@ -110,7 +132,7 @@ impl Support {
     /// The longest shortest path inside the region, in ticks, or an upper bound on large layouts.
     pub fn diameter(&self, graph: &Graph) -> u32 {
         *self.diameter.get_or_init(|| {
-            let mut sweep = Sweep::default();
+            let (graph, mut sweep) = (self.public_graph.as_deref().unwrap_or(graph), Sweep::default());
             let mut eccentricity = |node, direction| {
                 let ticks = sweep.run(graph, &[node], direction, |node| self.contains(node));
                 self.nodes.iter().map(|node| ticks[node.index()]).max().unwrap_or(0)
@@ -134,27 +156,31 @@ impl Support {
 }
 
 /// Names the Havens that stand between the support and each node at fault.
-fn explain(graph: &Graph, support: &[NodeId], is_haven: &[bool], faults: &[(NodeId, FaultKind)]) -> NotReachable {
+fn explain(graph: &Graph, support: &[NodeId], havens: &[NodeId], faults: &[(NodeId, FaultKind)]) -> NotReachable {
+    let (shadows, all_havens) = (Shadows::cast(graph, havens), BTreeSet::from_iter(havens));
     let sweeps = [Direction::Forward, Direction::Backward].map(|direction| {
         let mut sweep = Sweep::default();
         sweep.run(graph, support, direction, |_| true);
         (direction, sweep)
     });
-    let blockers = |node: NodeId| {
-        let mut havens = Vec::new();
-        for (direction, sweep) in &sweeps {
-            let path = sweep.trace_back(graph, node, *direction, |_| true)?;
-            havens.extend(path.into_iter().skip(1).filter(|node| is_haven[node.index()]));
+    let blockers = |node: NodeId, kind| {
+        let mut havens = BTreeSet::from_iter(shadows.over(Place::Node(node)).iter().copied());
+        for (direction, sweep) in sweeps.iter().filter(|_| kind != FaultKind::HavenTooClose) {
+            for step in sweep.trace_back(graph, node, *direction, |_| true)?.windows(2) {
+                havens.extend(all_havens.get(&step[1]).copied());
+                havens.extend(
+                    [Place::Node(step[1]), Place::lane(step[0], step[1])].iter().flat_map(|&at| shadows.over(at)),
+                );
+            }
         }
-        havens.sort_unstable();
-        havens.dedup();
+        havens.remove(&node);
         Some(havens.into_iter().map(|haven| graph.name(haven).to_string()).collect())
     };
     let describe = |(place, &(node, kind)): (usize, &(NodeId, FaultKind))| Fault {
         node: graph.name(node).to_string(),
         kind,
         // Tracing every one of a million faults would take quadratic time.
-        blocked_by: (place < FAULTS_SHOWN).then(|| blockers(node)).flatten().unwrap_or_default(),
+        blocked_by: (place < FAULTS_SHOWN).then(|| blockers(node, kind)).flatten().unwrap_or_default(),
     };
     NotReachable { faults: faults.iter().enumerate().map(describe).collect() }
 }
@@ -164,6 +190,7 @@ impl fmt::Display for Fault {
         let node = &self.node;
         match self.kind {
             FaultKind::SharedHaven => return write!(out, "Haven {node} has more than one robot"),
+            FaultKind::HavenTooClose => write!(out, "Haven {node} excludes another"),
             FaultKind::EndpointCutOff => write!(out, "endpoint {node} is cut off from the other endpoints"),
             FaultKind::NoWayToHaven => write!(out, "Haven {node} cannot be reached from the task area"),
             FaultKind::NoWayFromHaven => write!(out, "Haven {node} has no way to the task area"),
@@ -195,8 +222,8 @@ impl fmt::Display for NotReachable {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::layout::GraphBuilder;
     use crate::layout::testing::grid;
+    use crate::layout::{Cause, GraphBuilder, Zone};
 
     fn check(rows: &[&str]) -> Result<(u32, u32), String> {
         let layout = grid(rows);
@@ -237,7 +264,7 @@ mod tests {
             if way_back {
                 builder.add_lane(haven, a, 1);
             }
-            Layout { graph: builder.build(), endpoints: vec![a, b], haven_candidates: vec![haven] }
+            Layout { endpoints: vec![a, b], haven_candidates: vec![haven], ..Layout::bare(builder.build()) }
         };
         let layout = build(true);
         let support = Support::check(&layout, &layout.haven_candidates).unwrap();
@@ -245,6 +272,32 @@ mod tests {
         let layout = build(false);
         let refusal = Support::check(&layout, &layout.haven_candidates).unwrap_err();
         assert_eq!(refusal.faults[0].kind, FaultKind::NoWayFromHaven);
+    }
+
+    #[test]
+    fn a_havens_shadow_is_open_to_its_owner_alone() {
+        let check = |pairs: &[[Place; 2]]| {
+            let mut builder = GraphBuilder::default();
+            let nodes = ["h", "ramp", "a", "b", "c", "g"].map(|name| builder.add_node(name, [0.0; 2]));
+            nodes.windows(2).for_each(|pair| builder.add_two_way_lane(pair[0], pair[1], 1));
+            builder.add_two_way_lane(nodes[2], nodes[4], 1);
+            builder.zones.extend(pairs.iter().map(|pair| Zone { cause: Cause::TooClose, places: pair.to_vec() }));
+            let layout = Layout { endpoints: nodes[2..5].to_vec(), ..Layout::bare(builder.build()) };
+            let support =
+                Support::check(&layout, &[nodes[0], nodes[5]]).map_err(|error| error.faults[0].to_string())?;
+            Ok::<_, String>((support.nodes().len(), support.horizon(&layout.graph)))
+        };
+        let [h, ramp, _, b, _, g] = [0, 1, 2, 3, 4, 5].map(|node| Place::Node(NodeId(node)));
+        assert_eq!(check(&[]), Ok((4, 2 + 1)));
+        assert_eq!(check(&[[h, ramp]]), Ok((3, 1 + 2)));
+        assert_eq!(check(&[[h, Place::lane(NodeId(2), NodeId(4))]]), Ok((4, 3 + 1)));
+        for (pair, message) in [
+            ([g, ramp], "Haven h cannot be reached from the task area: Haven g is in the way"),
+            ([h, b], "endpoint b is cut off from the other endpoints: Haven h is in the way"),
+            ([h, g], "Haven g excludes another: Haven h is in the way"),
+        ] {
+            assert_eq!(check(&[pair]), Err(message.into()));
+        }
     }
 
     #[test]

@@ -4,14 +4,19 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::formats::kiva;
-use super::{GraphBuilder, Layout, NodeId, Site, draw_havens};
+use super::formats::parse_plan;
+use super::{Cause, GraphBuilder, Layout, NodeId, Place, Scale, Site, Zone, draw_havens};
+
+/// A layout from a file's text.
+pub fn layout(text: &str) -> Layout {
+    parse_plan(text.as_bytes()).unwrap().build(&Scale::default()).unwrap()
+}
 
 /// A layout from Kiva grid rows.
 pub fn grid(rows: &[&str]) -> Layout {
     let count = |cell| rows.concat().matches(cell).count();
     let header = format!("{},{}\n{}\n{}\n0\n", rows.len(), rows[0].len(), count('e'), count('r'));
-    kiva::parse_map(&(header + &rows.join("\n"))).unwrap()
+    layout(&(header + &rows.join("\n")))
 }
 
 /// A site from Kiva grid rows, with a robot on each `r`.
@@ -28,6 +33,7 @@ pub fn builtin_site(name: &str, robots: usize, seed: u64) -> Site {
 }
 
 /// A tree, a maze with loops, or a one-way graph with slow lanes, holding up to seven robots.
+/// Half of them have zones.
 pub fn random_site(rng: &mut Rng) -> Site {
     let mut builder = GraphBuilder::default();
     match rng.u8(..3) {
@@ -35,10 +41,28 @@ pub fn random_site(rng: &mut Rng) -> Site {
         1 => maze(&mut builder, rng),
         _ => one_way(&mut builder, rng),
     }
-    let layout = Layout { graph: builder.build(), endpoints: Vec::new(), haven_candidates: Vec::new() };
+    if rng.bool() {
+        add_zones(&mut builder, rng);
+    }
+    let layout = Layout::bare(builder.build());
     let (wanted, seed) = (rng.usize(2..8), rng.u64(..));
-    let havens = (1..=wanted).rev().find_map(|count| draw_havens(&layout, count, seed).ok()).unwrap();
-    Site::with_havens(Arc::new(layout), &havens).unwrap()
+    match (1..=wanted).rev().find_map(|count| draw_havens(&layout, count, seed).ok()) {
+        Some(havens) => Site::with_havens(Arc::new(layout), &havens).unwrap(),
+        None => random_site(rng),
+    }
+}
+
+/// Zones of any nodes and lanes, near or far. Neighbours in number are often joined by a lane.
+fn add_zones(builder: &mut GraphBuilder, rng: &mut Rng) {
+    let nodes = builder.positions().len() as u32;
+    for _ in 0..rng.u32(1..=nodes / 2) {
+        let size = rng.usize(2..5);
+        let place = |_| match (rng.u32(1..nodes), rng.u8(..3)) {
+            (node, 0) => Place::Node(NodeId(node)),
+            (node, _) => Place::lane(NodeId(node - 1), NodeId(node)),
+        };
+        builder.zones.push(Zone { cause: Cause::TooClose, places: (0..size).map(place).collect() });
+    }
 }
 
 fn add_nodes(builder: &mut GraphBuilder, count: usize) -> Vec<NodeId> {

@@ -1,42 +1,55 @@
 //! Nodes and lanes that are barred at all times, to everyone or to all but one robot.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use crate::layout::{NodeId, RobotId};
+use crate::layout::{Graph, NodeId, Place, RobotId, Zones};
 
 const EVERYONE: u32 = u32::MAX;
 const NOBODY: u32 = u32::MAX - 1;
 
-/// Havens are kept for their owners this way, and so are nodes where a robot without a route may be.
+/// Havens are kept for their owners this way, and so are places where a robot without a route may be.
 #[derive(Debug, Clone)]
 pub struct Access {
+    zones: Arc<Zones>,
     allowed: Vec<u32>,
     restricted: Vec<NodeId>,
-    closed_lanes: BTreeSet<(NodeId, NodeId)>,
+    /// Each in one direction.
+    lanes: BTreeMap<(NodeId, NodeId), u32>,
 }
 
 impl Access {
-    pub fn new(nodes: usize) -> Self {
-        Self { allowed: vec![EVERYONE; nodes], restricted: Vec::new(), closed_lanes: BTreeSet::new() }
+    pub fn new(graph: &Graph) -> Self {
+        let (zones, allowed) = (graph.zones().clone(), vec![EVERYONE; graph.node_count()]);
+        Self { zones, allowed, restricted: Vec::new(), lanes: BTreeMap::new() }
     }
 
     pub fn clear(&mut self) {
-        self.closed_lanes.clear();
+        self.lanes.clear();
         for node in self.restricted.drain(..) {
             self.allowed[node.index()] = EVERYONE;
         }
     }
 
-    /// A node kept for two robots is open to neither.
-    pub fn keep_for(&mut self, node: NodeId, robot: RobotId) {
-        self.allowed[node.index()] = if self.allows(robot, node) { robot.0 } else { NOBODY };
-        self.restricted.push(node);
+    /// Keeps the place, and all that share a zone with it. What is kept for two robots is open to neither.
+    pub fn keep_for(&mut self, place: Place, robot: RobotId) {
+        let keep = |allowed: &mut u32| *allowed = if admits(*allowed, robot) { robot.0 } else { NOBODY };
+        for place in self.zones.around(place).chain(place.as_node().map(Place::Node)) {
+            match place {
+                Place::Node(node) => {
+                    keep(&mut self.allowed[node.index()]);
+                    self.restricted.push(node);
+                }
+                Place::Lane(a, b) => {
+                    [(a, b), (b, a)].into_iter().for_each(|lane| keep(self.lanes.entry(lane).or_insert(EVERYONE)))
+                }
+            }
+        }
     }
 
     #[inline]
     pub fn allows(&self, robot: RobotId, node: NodeId) -> bool {
-        let allowed = self.allowed[node.index()];
-        allowed == EVERYONE || allowed == robot.0
+        admits(self.allowed[node.index()], robot)
     }
 
     pub fn close(&mut self, node: NodeId) {
@@ -45,15 +58,26 @@ impl Access {
     }
 
     pub fn close_lane(&mut self, from: NodeId, to: NodeId) {
-        self.closed_lanes.insert((from, to));
+        self.lanes.insert((from, to), NOBODY);
     }
 
     #[inline]
     pub fn allows_move(&self, robot: RobotId, from: NodeId, to: NodeId) -> bool {
-        self.allows(robot, to) && (self.closed_lanes.is_empty() || !self.closed_lanes.contains(&(from, to)))
+        self.allows(robot, to)
+            && (self.lanes.is_empty() || self.lanes.get(&(from, to)).is_none_or(|&allowed| admits(allowed, robot)))
     }
 
     pub fn is_public(&self, node: NodeId) -> bool {
         self.allowed[node.index()] == EVERYONE
     }
+
+    /// Whether it may be open to one robot only because it lies beside a place that is kept for it.
+    pub fn is_in_a_zone(&self, node: NodeId) -> bool {
+        !self.zones.of(Place::Node(node)).is_empty()
+    }
+}
+
+#[inline]
+fn admits(allowed: u32, robot: RobotId) -> bool {
+    allowed == EVERYONE || allowed == robot.0
 }

@@ -1,6 +1,9 @@
 //! Reserved routes: who holds which node when, and the search for a route that fits among them.
 
 mod access;
+mod claims;
+mod gates;
+mod openings;
 mod retime;
 mod route;
 mod schedule;
@@ -12,6 +15,7 @@ mod tick;
 mod visits;
 
 pub use access::Access;
+pub use claims::{Claim, Claims};
 pub use route::{Route, Visit};
 pub use schedule::{Schedule, Tail};
 pub use sipp::{Effort, Leg, Query, Search, Surroundings};

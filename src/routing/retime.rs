@@ -1,5 +1,6 @@
-//! Shifting the plan's times to match what robots reported, keeping each node's order.
+//! Shifting the plan's times to match what robots reported, keeping the order at each node and zone.
 
+use super::gates::Gates;
 use super::{Access, Route, Table, Tick};
 use crate::layout::{Graph, NodeId, RobotId};
 
@@ -12,18 +13,26 @@ pub(super) struct Retimer {
     passed: Vec<u32>,
 }
 
+/// What a replay goes by.
+pub(super) struct Ground<'a> {
+    pub graph: &'a Graph,
+    pub access: &'a Access,
+    pub gates: Gates,
+    pub halted: &'a [bool],
+    pub now: Tick,
+}
+
 struct Replay<'a> {
     routes: &'a mut [Route],
     table: &'a mut Table,
-    graph: &'a Graph,
-    access: &'a Access,
-    halted: &'a [bool],
-    now: Tick,
+    ground: Ground<'a>,
     passed: &'a mut [u32],
     /// Per robot, the visit that it has reached in the replay.
     reached: Vec<usize>,
     changed: Vec<bool>,
     awake: Vec<RobotId>,
+    /// Per robot, those that wait at a gate for it to move on.
+    held_up: Vec<Vec<RobotId>>,
 }
 
 /// The earliest times of one move.
@@ -39,27 +48,18 @@ impl Retimer {
         Self { passed: vec![0; nodes] }
     }
 
-    pub(super) fn run(
-        &mut self,
-        routes: &mut [Route],
-        table: &mut Table,
-        graph: &Graph,
-        access: &Access,
-        halted: &[bool],
-        now: Tick,
-    ) -> Vec<RobotId> {
-        let robots = || (0..halted.len() as u32).map(RobotId);
+    pub(super) fn run(&mut self, routes: &mut [Route], table: &mut Table, ground: Ground) -> Vec<RobotId> {
+        let (count, now) = (routes.len(), ground.now);
+        let robots = || (0..count as u32).map(RobotId);
         let mut replay = Replay {
-            reached: vec![0; routes.len()],
-            changed: vec![false; routes.len()],
+            reached: vec![0; count],
+            changed: vec![false; count],
             awake: robots().collect(),
+            held_up: vec![Vec::new(); count],
             passed: &mut self.passed,
             routes,
             table,
-            graph,
-            access,
-            halted,
-            now,
+            ground,
         };
         for here in replay.routes.iter_mut().filter_map(|route| route.visits.first_mut()) {
             here.arrive = here.arrive.min(now);
@@ -88,9 +88,19 @@ impl Replay<'_> {
         Some(hold.robot)
     }
 
+    /// The robot that has yet to leave a zone on this one's next move.
+    fn in_the_zone(&self, robot: RobotId) -> Option<RobotId> {
+        let mut gates = self.ground.gates.before(robot, self.reached[robot.index()] + 1);
+        gates.find(|gate| self.reached[gate.other.index()] < gate.other_index).map(|gate| gate.other)
+    }
+
     fn drain(&mut self) {
         while let Some(robot) = self.awake.pop() {
             while let Some(to) = self.next_node(robot).filter(|&to| self.first_in_line(to) == Some(robot)) {
+                if let Some(other) = self.in_the_zone(robot) {
+                    self.held_up[other.index()].push(robot);
+                    break;
+                }
                 let mut step = self.earliest(robot, to);
                 if let Some(before) = (self.passed[to.index()] as usize).checked_sub(1) {
                     let clear = self.table.holds(to)[before].end + self.table.clearance().ticks();
@@ -108,7 +118,9 @@ impl Replay<'_> {
     fn rotate_from(&mut self, robot: RobotId) -> bool {
         let mut chain = vec![robot];
         let start = loop {
-            let Some(ahead) = self.next_node(chain[chain.len() - 1]).and_then(|to| self.first_in_line(to)) else {
+            let last = chain[chain.len() - 1];
+            // A wait for a zone takes time, so it may lead to a loop but is never part of one.
+            let Some(ahead) = self.in_the_zone(last).or_else(|| self.first_in_line(self.next_node(last)?)) else {
                 return false;
             };
             match chain.iter().position(|&earlier| earlier == ahead) {
@@ -118,7 +130,7 @@ impl Replay<'_> {
         };
         let members = &chain[start..];
         let arrivals = members.iter().filter_map(|&robot| Some(self.earliest(robot, self.next_node(robot)?).arrive));
-        let arrive = arrivals.max().unwrap_or(self.now);
+        let arrive = arrivals.max().unwrap_or(self.ground.now);
         members.iter().for_each(|&robot| self.leave(robot, Move { depart: arrive - 1, arrive, lane_ticks: 1 }));
         members.iter().for_each(|&robot| self.enter(robot));
         self.awake.extend(members);
@@ -130,18 +142,25 @@ impl Replay<'_> {
         let route = &self.routes[robot.index()];
         let index = self.reached[robot.index()];
         let here = &route.visits[index];
-        let lane_ticks =
-            if self.graph.has_unit_lanes() { 1 } else { self.graph.lane_ticks(here.node, to).unwrap_or(1) };
-        let halted = self.halted[robot.index()];
+        let lane_ticks = if self.ground.graph.has_unit_lanes() {
+            1
+        } else {
+            self.ground.graph.lane_ticks(here.node, to).unwrap_or(1)
+        };
+        let halted = self.ground.halted[robot.index()];
         if index == 0 && route.granted > 0 {
-            let due = (route.moving_since + lane_ticks).max(self.now + 1);
-            let arrive = if halted { self.now.someday() } else { due };
+            let due = (route.moving_since + lane_ticks).max(self.ground.now + 1);
+            let arrive = if halted { self.ground.now.someday() } else { due };
             return Move { depart: due - lane_ticks, arrive, lane_ticks };
         }
-        let ready = if index == 0 { self.now.max(route.busy_until) } else { here.arrive };
+        let ready = if index == 0 { self.ground.now.max(route.busy_until) } else { here.arrive };
         let mut depart = (ready + here.dwell).max(here.stay_until);
-        if index >= route.granted && (halted || !self.access.allows_move(robot, here.node, to)) {
-            depart = depart.max(self.now.someday());
+        for gate in self.ground.gates.before(robot, index + 1) {
+            let left = self.routes[gate.other.index()].visits.get(gate.other_index);
+            depart = left.map_or(depart, |left| depart.max(left.arrive));
+        }
+        if index >= route.granted && (halted || !self.ground.access.allows_move(robot, here.node, to)) {
+            depart = depart.max(self.ground.now.someday());
         }
         Move { depart, arrive: depart + lane_ticks, lane_ticks }
     }
@@ -161,6 +180,7 @@ impl Replay<'_> {
 
     fn enter(&mut self, robot: RobotId) {
         self.reached[robot.index()] += 1;
+        self.awake.append(&mut self.held_up[robot.index()]);
         let (route, index) = (&self.routes[robot.index()], self.reached[robot.index()]);
         let node = route.visits[index].node;
         let start = route.hold(robot, index, self.table.clearance()).start;

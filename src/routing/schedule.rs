@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::retime::Retimer;
-use super::{Access, Clearance, Route, Table, Tick, Visit};
+use super::gates::Gates;
+use super::retime::{Ground, Retimer};
+use super::{Access, Claims, Clearance, Route, Table, Tick, Visit};
 use crate::layout::{Graph, NodeId, RobotId};
 
 /// The replaceable part of a route: its anchor and all that follows.
@@ -19,11 +20,11 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(nodes: usize, robots: usize, clearance: Clearance) -> Self {
+    pub fn new(graph: &Graph, robots: usize, clearance: Clearance) -> Self {
         Self {
             routes: vec![Route::default(); robots],
-            table: Table::new(nodes, clearance),
-            retimer: Retimer::new(nodes),
+            table: Table::new(graph, clearance),
+            retimer: Retimer::new(graph.node_count()),
             holds_made: 0,
         }
     }
@@ -92,17 +93,30 @@ impl Schedule {
                     others.push(hold.robot);
                 }
             }
+            if self.has_zones() {
+                for (own, other) in self.table.claims.before(route, robot, index) {
+                    if own.enter < other.leave && !others.contains(&other.robot) {
+                        others.push(other.robot);
+                    }
+                }
+            }
         }
         others
     }
 
-    /// The robot that must leave the next node before this one may enter it.
+    /// The robot that must leave the next node, or a zone on the way there, before this one may enter it.
     pub fn ahead_of(&self, robot: RobotId) -> Option<RobotId> {
         let route = self.route(robot);
         let next = route.visits.get(route.granted + 1)?;
         let first = self.table.holds(next.node).first()?;
         let own = route.hold(robot, route.granted + 1, self.table.clearance());
-        (*first != own).then_some(first.robot)
+        (*first != own).then_some(first.robot).or_else(|| self.ahead_in_a_zone(robot))
+    }
+
+    pub fn ahead_in_a_zone(&self, robot: RobotId) -> Option<RobotId> {
+        let route =
+            Some(self.route(robot)).filter(|route| self.has_zones() && route.granted + 1 < route.visits.len())?;
+        self.table.claims.before(route, robot, route.granted + 1).next().map(|(_, other)| other.robot)
     }
 
     /// Marks the next move as granted.
@@ -165,13 +179,32 @@ impl Schedule {
     /// Moves every time to the earliest that the truth and each node's order allow, and returns
     /// the robots whose times changed. See [`Retimer`].
     pub fn retime(&mut self, graph: &Graph, access: &Access, halted: &[bool], now: Tick) -> Vec<RobotId> {
-        self.retimer.run(&mut self.routes, &mut self.table, graph, access, halted, now)
+        let gates = Gates::of(graph.zones(), &self.routes);
+        self.for_all_claims(Claims::remove);
+        let changed = self.retimer.run(&mut self.routes, &mut self.table, Ground { graph, access, gates, halted, now });
+        self.for_all_claims(Claims::insert);
+        changed
+    }
+
+    fn has_zones(&self) -> bool {
+        !self.table.claims.zones().is_empty()
+    }
+
+    fn for_all_claims(&mut self, change: fn(&mut Claims, &Route, RobotId, usize)) {
+        if self.has_zones() {
+            for (robot, route) in (0..).map(RobotId).zip(&self.routes) {
+                (0..route.visits.len()).for_each(|index| change(&mut self.table.claims, route, robot, index));
+            }
+        }
     }
 
     fn reserve(&mut self, robot: RobotId, visits: Range<usize>) {
         let route = &self.routes[robot.index()];
         for index in visits.start..visits.end.min(route.visits.len()) {
             self.table.insert(route.visits[index].node, route.hold(robot, index, self.table.clearance()));
+            if self.has_zones() {
+                self.table.claims.insert(route, robot, index);
+            }
         }
     }
 
@@ -180,6 +213,9 @@ impl Schedule {
         for index in visits.start..visits.end.min(route.visits.len()) {
             let end = route.hold(robot, index, self.table.clearance()).end;
             self.table.remove(route.visits[index].node, robot, end);
+            if self.has_zones() {
+                self.table.claims.remove(route, robot, index);
+            }
         }
     }
 }

@@ -5,8 +5,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::openings::{Openings, Passage};
 use super::{Access, Hold, Table, Tail, Tick, Visit};
-use crate::layout::{Graph, NodeId, RobotId, Row};
+use crate::layout::{Graph, NodeId, Place, RobotId, Row};
 
 /// A greedy search may give up one tick for this many of distance.
 const GREED: u32 = 16;
@@ -138,9 +139,11 @@ impl Search {
     pub fn run(&mut self, around: Surroundings, query: &Query) -> Option<Tail> {
         self.effort.searches += 1;
         self.prepare(query);
-        let goal = match around.firm_until {
-            None => self.explore(around, query, |_| Tick::NEVER),
-            Some(firm_until) => self.explore(around, query, |robot| firm_until[robot.index()]),
+        let goal = match (around.firm_until, around.graph.zones().is_empty()) {
+            (None, true) => self.explore::<false>(around, query, |_| Tick::NEVER),
+            (None, false) => self.explore::<true>(around, query, |_| Tick::NEVER),
+            (Some(firm_until), true) => self.explore::<false>(around, query, |robot| firm_until[robot.index()]),
+            (Some(firm_until), false) => self.explore::<true>(around, query, |robot| firm_until[robot.index()]),
         };
         let found = goal.map(|goal| self.tail(around.graph, query, goal));
         self.effort.failed += u64::from(found.is_none());
@@ -170,7 +173,13 @@ impl Search {
         self.timed_limit = query.timed_deadline.since(query.ready);
     }
 
-    fn explore(&mut self, around: Surroundings, query: &Query, firm_until: impl Fn(RobotId) -> Tick) -> Option<u32> {
+    /// Compiled apart for layouts without zones, which then pay nothing for them.
+    fn explore<const ZONES: bool>(
+        &mut self,
+        around: Surroundings,
+        query: &Query,
+        firm_until: impl Fn(RobotId) -> Tick,
+    ) -> Option<u32> {
         let gap = around.table.clearance().ticks();
         let relevant = |hold: &&Hold| hold.robot != query.robot && hold.start <= firm_until(hold.robot);
         let end = |hold: &Hold| hold.end.min(firm_until(hold.robot));
@@ -183,8 +192,17 @@ impl Search {
         if query.legs.is_empty() || next.is_some_and(|hold| hold.start <= query.ready + gap) {
             return None;
         }
-        let first =
-            State { node: query.start, leg: 0, arrive: 0, safe_until: safe_until(next), parent: NONE, sibling: NONE };
+        let openings = Openings {
+            claims: around.table.claims(),
+            robot: query.robot,
+            ready: query.ready,
+            firm_until: around.firm_until,
+        };
+        let stay = match openings.next_claim(Place::Node(query.start), 0) {
+            Some((enter, _)) => enter.checked_sub(1)?.min(safe_until(next)),
+            None => safe_until(next),
+        };
+        let first = State { node: query.start, leg: 0, arrive: 0, safe_until: stay, parent: NONE, sibling: NONE };
         self.reach(query, first, 0, 0);
 
         while let Some(entry) = self.best.take().or_else(|| Some(self.open.pop()?.0)) {
@@ -230,7 +248,19 @@ impl Search {
                     let next = holds.next();
                     let (arrive, safe_until) = (depart + lane.ticks, safe_until(next));
                     if arrive <= safe_until && !head_on {
-                        self.reach(query, State { node: lane.node, arrive, safe_until, ..from }, finish, rank);
+                        let mut reach = |arrive, safe_until| {
+                            self.reach(query, State { node: lane.node, arrive, safe_until, ..from }, finish, rank)
+                        };
+                        if ZONES {
+                            let (from, to, ticks) = (state.node, lane.node, lane.ticks);
+                            let last_depart = last_depart.min(last_useful);
+                            openings.split(
+                                Passage { from, to, ticks, first_depart: depart, last_depart, safe_until },
+                                reach,
+                            );
+                        } else {
+                            reach(arrive, safe_until);
+                        }
                     }
                     let Some(hold) = next else { break };
                     let clear = end(hold) + gap;

@@ -1,7 +1,7 @@
 //! The reservation table: for each node, who holds it when.
 
-use super::Tick;
-use crate::layout::{NodeId, RobotId};
+use super::{Claims, Tick};
+use crate::layout::{Graph, NodeId, RobotId};
 
 /// How closely one robot may follow another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -45,12 +45,17 @@ pub struct Hold {
 pub struct Table {
     /// Per node, in order of time.
     holds: Vec<Vec<Hold>>,
+    pub(super) claims: Claims,
     clearance: Clearance,
 }
 
 impl Table {
-    pub fn new(nodes: usize, clearance: Clearance) -> Self {
-        Self { holds: vec![Vec::new(); nodes], clearance }
+    pub fn new(graph: &Graph, clearance: Clearance) -> Self {
+        Self { holds: vec![Vec::new(); graph.node_count()], claims: Claims::new(graph.zones()), clearance }
+    }
+
+    pub fn claims(&self) -> &Claims {
+        &self.claims
     }
 
     pub fn clearance(&self) -> Clearance {

@@ -7,7 +7,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::layout::testing::random_site;
-use crate::layout::{Distances, NodeId, RobotId, Site};
+use crate::layout::{Distances, NodeId, Place, RobotId, Site};
 use crate::testing::seeded;
 
 /// Robots with random routes, planned one after another.
@@ -25,15 +25,15 @@ impl Crowd {
         let nodes = site.layout.graph.node_count();
         let clearance = if rng.bool() { Clearance::Zero } else { Clearance::One };
         let mut crowd = Self {
-            schedule: Schedule::new(nodes, site.berths.len(), clearance),
-            access: Access::new(nodes),
+            schedule: Schedule::new(&site.layout.graph, site.berths.len(), clearance),
+            access: Access::new(&site.layout.graph),
             distances: Distances::new(&site.layout.graph, &[], 1 << 20),
             search: Search::new(nodes),
             site,
         };
         for robot in crowd.robots() {
             let haven = crowd.site.berths[robot.index()].haven;
-            crowd.access.keep_for(haven, robot);
+            crowd.access.keep_for(Place::Node(haven), robot);
             crowd
                 .schedule
                 .reset(robot, Route { visits: vec![Visit::at(haven, Tick::ZERO)].into(), ..Route::default() });
@@ -97,11 +97,21 @@ impl Crowd {
         found
     }
 
+    /// Whether no other robot is in a zone with one of the places, from tick `from` to tick `to`.
+    fn zones_are_clear(&self, places: &[Place], from: u64, to: u64) -> bool {
+        let zones = self.site.layout.graph.zones();
+        let shares =
+            |theirs: Place| places.iter().any(|&own| zones.of(own).iter().any(|zone| zones.of(theirs).contains(zone)));
+        let mut moves = (from..to).flat_map(|tick| self.others_at(tick));
+        moves.all(|(at, next)| ![Place::Node(at), Place::lane(at, next), Place::Node(next)].into_iter().any(shares))
+    }
+
     /// A breadth-first search over (tick, leg, node) for robot 0: the tick at which the last leg ends.
     fn plain_finish(&self, legs: &[Leg]) -> u64 {
         let gap = u64::from(self.schedule.table().clearance().ticks());
         let free = |node: NodeId, from: u64, to: u64| {
             (from.saturating_sub(gap)..=to + gap).all(|tick| self.others_at(tick).iter().all(|other| other.0 != node))
+                && self.zones_are_clear(&[Place::Node(node)], from.saturating_sub(1), to + 1)
         };
         let mut open = BTreeSet::from([(0, 0, self.site.berths[0].haven)]);
         loop {
@@ -117,7 +127,8 @@ impl Crowd {
                 let arrive = tick + u64::from(lane.ticks);
                 let swap = self.others_at(tick).contains(&(lane.node, node));
                 let clear = free(node, tick, arrive - 1) && free(lane.node, tick + 1, arrive);
-                if clear && !swap && self.access.allows(RobotId(0), lane.node) {
+                let uncrossed = self.zones_are_clear(&[Place::lane(node, lane.node)], tick, arrive);
+                if clear && uncrossed && !swap && self.access.allows_move(RobotId(0), node, lane.node) {
                     open.insert((arrive, leg, lane.node));
                 }
             }
@@ -130,7 +141,9 @@ impl Crowd {
     }
 
     fn has_conflict(&self) -> bool {
-        self.site.layout.graph.nodes().any(|node| self.schedule.table().conflict_at(node).is_some())
+        let table = self.schedule.table();
+        table.claims().conflict().is_some()
+            || self.site.layout.graph.nodes().any(|node| table.conflict_at(node).is_some())
     }
 }
 

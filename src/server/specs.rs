@@ -9,8 +9,9 @@ use super::errors::{find_node, invalid};
 use super::limits::{
     MAX_BATCH, MAX_CAPABILITIES, MAX_LABEL_BYTES, MAX_LABELS, MAX_MESSAGE_BYTES, MAX_STOPS, TASK_STATE_BYTES,
 };
-use crate::dispatch::{Action, MAX_DWELL, MAX_ID_BYTES, MAX_PRIORITY, Mode, Moment, Stop, TaskSpec, Terms};
+use crate::dispatch::{Action, MAX_DWELL, MAX_PRIORITY, Mode, Moment, Stop, TaskSpec, Terms};
 use crate::layout::Graph;
+use crate::layout::formats::text::check_name;
 use crate::proto::{self, StopAction};
 
 pub fn tasks(graph: &Graph, mode: Mode, specs: &[proto::TaskSpec]) -> Result<Vec<TaskSpec>, Status> {
@@ -30,10 +31,7 @@ pub fn tasks(graph: &Graph, mode: Mode, specs: &[proto::TaskSpec]) -> Result<Vec
 
 /// An id or a capability.
 pub fn name(text: &str, field: impl FnOnce() -> String) -> Result<Arc<str>, Status> {
-    if text.is_empty() || text.len() > MAX_ID_BYTES || text.contains(char::is_control) {
-        return Err(invalid(&field(), format_args!("a name has 1 to {MAX_ID_BYTES} bytes and no control character")));
-    }
-    Ok(text.into())
+    check_name(text).map(|()| text.into()).map_err(|cause| invalid(&field(), cause))
 }
 
 pub fn capabilities(names: &[String], field: impl Fn() -> String) -> Result<Vec<Arc<str>>, Status> {

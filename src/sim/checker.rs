@@ -7,7 +7,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::dispatcher::Claim;
 use crate::dispatch::TaskSpec;
-use crate::layout::{NodeId, Site};
+use crate::layout::{NodeId, Place, Site};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Rules {
@@ -37,6 +37,8 @@ pub struct Checker<'a> {
     bodies: Vec<Body>,
     /// Per node, the last tick at which a robot stood there, and which.
     last_seen: Vec<Option<(u64, usize)>>,
+    /// The same per zone.
+    last_inside: Vec<Option<(u64, usize)>>,
     owners: Vec<Option<usize>>,
     jobs: BTreeMap<u64, Job>,
     released: u64,
@@ -51,6 +53,7 @@ impl<'a> Checker<'a> {
         Self {
             bodies: site.berths.iter().map(|berth| Body { node: berth.haven, free_since: 0, load: None }).collect(),
             last_seen: owners.iter().map(|owner| owner.map(|robot| (0, robot))).collect(),
+            last_inside: vec![None; site.layout.graph.zones().all().len()],
             tick: 0,
             jobs: BTreeMap::new(),
             released: 0,
@@ -128,6 +131,7 @@ impl<'a> Checker<'a> {
             }
             moves += 1;
         }
+        self.check_zones(next)?;
         for (robot, (body, &to)) in self.bodies.iter_mut().zip(next).enumerate() {
             if let Some((_, other)) =
                 self.last_seen[to.index()].replace((tick, robot)).filter(|&(seen, _)| seen == tick)
@@ -140,13 +144,34 @@ impl<'a> Checker<'a> {
         }
         Ok(moves)
     }
+
+    /// A robot that arrives now has taken up its lane, and both ends, since it can last have set out.
+    fn check_zones(&mut self, next: &[NodeId]) -> Result<()> {
+        let (tick, graph, berths) = (self.tick, &self.site.layout.graph, &self.site.berths);
+        for (robot, (body, &to)) in self.bodies.iter().zip(next).enumerate().filter(|_| !graph.zones().is_empty()) {
+            let since = tick - u64::from(graph.lane_ticks(body.node, to).unwrap_or(1));
+            let places = [Place::Node(body.node), Place::lane(body.node, to), Place::Node(to)];
+            for zone in places.into_iter().flat_map(|place| graph.zones().of(place)) {
+                let last = self.last_inside[zone.index()].replace((tick, robot));
+                if let Some((_, other)) = last.filter(|&(until, other)| other != robot && until > since) {
+                    let zone = graph.zones().all()[zone.index()].describe(graph);
+                    bail!(
+                        "tick {tick}: robots {} and {} are too close ({zone})",
+                        berths[other].robot,
+                        berths[robot].robot
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::layout::RobotId;
-    use crate::layout::testing::site;
+    use crate::layout::testing::{layout, site};
 
     const LOOSE: Rules = Rules { clearance: 0, private_havens: true };
 
@@ -179,6 +204,22 @@ mod tests {
         checker.advance(&[0, 3].map(NodeId)).unwrap();
         checker.advance(&[1, 3].map(NodeId)).unwrap();
         assert!(checker.advance(&[2, 3].map(NodeId)).unwrap_err().to_string().contains("another robot's Haven"));
+    }
+
+    #[test]
+    fn two_robots_on_crossing_lanes_are_caught() {
+        let text = "nodes: [{id: w, x: 0, y: 1}, {id: e, x: 2, y: 1}, {id: s, x: 1, y: 0}, {id: n, x: 1, y: 2}]
+lanes: [{between: [w, e], ticks: 2}, {between: [s, n], ticks: 2}, {between: [e, n]}]";
+        let site = Site::with_havens(Arc::new(layout(text)), &[NodeId(0), NodeId(2)]).unwrap();
+        let second_arrives_at = |arrival: u64| {
+            let mut checker = Checker::new(&site, LOOSE);
+            let at = |tick| [NodeId(u32::from(tick >= 2)), NodeId(2 + u32::from(tick >= arrival))];
+            (1..=4).try_for_each(|tick| checker.advance(&at(tick)).map(drop)).map_err(|error| error.to_string())
+        };
+        assert_eq!(second_arrives_at(4), Ok(()));
+        for arrival in [2, 3] {
+            assert!(second_arrives_at(arrival).unwrap_err().contains("lane w – e crosses lane s – n"));
+        }
     }
 
     #[test]

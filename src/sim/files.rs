@@ -5,12 +5,12 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::fleet::Fleet;
 use super::task_file;
 use super::workload::Order;
-use crate::layout::{Layout, Site, builtin, formats};
+use crate::layout::{Layout, Plan, Scale, Site, builtin, formats};
 
 /// Far above the largest real layout, and still read in under a second.
 pub const MAX_FILE_BYTES: u64 = 256 << 20;
@@ -24,28 +24,43 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).with_context(cannot)?;
     ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, too_large());
+    formats::text::encoding_warning(&bytes).inspect(|warning| tracing::warn!("{}: {warning}", path.display()));
     Ok(bytes)
 }
 
 /// Reads a layout file, or takes the built-in layout of that name if there is no such file.
-pub fn layout(source: &Path) -> Result<Arc<Layout>> {
-    if !source.is_file() {
-        if let Some(layout) = source.to_str().and_then(builtin::layout) {
-            return Ok(Arc::new(layout));
-        }
-        if !source.exists() {
-            bail!("{} is neither a file nor a built-in layout ({})", source.display(), builtin::names().join(", "));
-        }
+pub fn plan(source: &Path) -> Result<Plan> {
+    let builtin = source.to_str().and_then(builtin::text).filter(|_| !source.is_file());
+    if builtin.is_none() && !source.exists() {
+        bail!("{} is neither a file nor a built-in layout ({})", source.display(), builtin::names().join(", "));
     }
-    Ok(Arc::new(formats::parse_layout(&read(source)?).with_context(|| source.display().to_string())?))
+    let bytes = builtin.map_or_else(|| read(source), |text| Ok(text.into()))?;
+    formats::parse_plan(&bytes).with_context(|| source.display().to_string())
+}
+
+pub fn layout(source: &Path, scale: &Scale) -> Result<Arc<Layout>> {
+    build(plan(source)?, scale, source)
+}
+
+/// Builds a plan that was read from `source`, and logs its warnings.
+pub fn build(plan: Plan, scale: &Scale, source: &Path) -> Result<Arc<Layout>> {
+    let layout = plan.build(scale).map_err(anyhow::Error::msg).with_context(|| source.display().to_string())?;
+    layout.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", source.display()));
+    Ok(Arc::new(layout))
 }
 
 pub fn site(source: &Path, fleet: &Fleet) -> Result<Site> {
-    let layout = layout(source)?;
-    let name = || source.display().to_string();
-    let berths = fleet.berths(&layout).with_context(name)?;
-    ensure!(!berths.is_empty(), "{} marks no Havens: give a number of robots with --robots", name());
-    Site::new(layout, berths).with_context(name)
+    place(layout(source, &fleet.scale)?, fleet, source)
+}
+
+/// Puts the fleet on a layout that was read from `source`.
+pub fn place(layout: Arc<Layout>, fleet: &Fleet, source: &Path) -> Result<Site> {
+    let name = source.display();
+    let berths = fleet.berths(&layout).with_context(|| name.to_string())?;
+    ensure!(!berths.is_empty(), "{name} marks no Havens: give a number of robots with --robots");
+    Site::new(layout, berths).map_err(|error| {
+        anyhow!("{name}: {error}\nGive a number of robots with --robots, or let `haven check` propose Havens")
+    })
 }
 
 pub fn orders(path: &Path, site: &Site) -> Result<Vec<Order>> {

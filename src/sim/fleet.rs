@@ -3,12 +3,11 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::{Deserialize, Serialize};
 
-use crate::dispatch::MAX_ID_BYTES;
-use crate::layout::formats::text::quoted;
-use crate::layout::{Berth, Layout, draw_havens};
+use crate::layout::formats::text::{check_name, quoted};
+use crate::layout::{Berth, Layout, Scale, draw_havens};
 
 /// A robot as the settings name it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -20,19 +19,16 @@ pub struct NamedRobot {
     capabilities: Vec<Arc<str>>,
 }
 
-/// The named robots, or `robots` drawn ones, or one on every Haven candidate.
+/// The named robots, or `robots` drawn ones, or those of the layout's file, or one on every Haven candidate.
 #[derive(Debug, Clone, Default)]
 pub struct Fleet {
     pub named: Vec<NamedRobot>,
     pub robots: Option<usize>,
     pub seed: u64,
+    pub scale: Scale,
 }
 
 impl Fleet {
-    pub fn drawn(robots: usize) -> Self {
-        Self { robots: Some(robots), ..Self::default() }
-    }
-
     pub fn berths(&self, layout: &Layout) -> Result<Vec<Berth>> {
         let havens = match self.robots {
             None if !self.named.is_empty() => return self.named_berths(layout),
@@ -41,6 +37,7 @@ impl Fleet {
             }
             Some(0) => bail!("a fleet needs at least one robot"),
             Some(count) => draw_havens(layout, count, self.seed)?,
+            None if !layout.robots.is_empty() => return Ok(layout.robots.clone()),
             None => layout.haven_candidates.clone(),
         };
         Ok(Berth::numbered(&havens))
@@ -50,16 +47,11 @@ impl Fleet {
         let mut ids = HashSet::new();
         let berth = |robot: &NamedRobot| {
             let id = quoted(&robot.id);
-            let printable = (1..=MAX_ID_BYTES).contains(&robot.id.len()) && !robot.id.contains(char::is_control);
-            ensure!(
-                printable,
-                "the fleet's robot {id} needs an id of 1 to {MAX_ID_BYTES} bytes without control characters"
-            );
+            check_name(&robot.id).map_err(|cause| anyhow!("the fleet's robot {id}: {cause}"))?;
             ensure!(ids.insert(robot.id.clone()), "the fleet names robot {id} twice");
-            let haven = layout
-                .graph
-                .find(&robot.haven)
-                .with_context(|| format!("the Haven {} of robot {id} is not a node", quoted(&robot.haven)))?;
+            let haven = layout.graph.find(&robot.haven).with_context(|| {
+                format!("the Haven {} of robot {id} is not a node or station", quoted(&robot.haven))
+            })?;
             Ok(Berth { robot: robot.id.as_str().into(), haven, capabilities: robot.capabilities.clone() })
         };
         self.named.iter().map(berth).collect()

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::BufWriter;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 
@@ -86,6 +87,24 @@ impl Simulation {
     /// Seeds the drawing of Havens, tasks and delays.
     pub fn seed(self, seed: u64) -> Self {
         Self { fleet: Fleet { seed, ..self.fleet }, ..self }
+    }
+
+    /// Keeps robots at least this many metres apart, instead of what the layout says.
+    pub fn robot_size(mut self, metres: f64) -> Self {
+        self.fleet.scale.robot_size = Some(metres);
+        self
+    }
+
+    /// The robots' top speed, instead of what the layout says. It has no effect on a grid.
+    pub fn robot_speed(mut self, metres_per_second: f64) -> Self {
+        self.fleet.scale.robot_speed = Some(metres_per_second);
+        self
+    }
+
+    /// The time that a tick stands for; 250 ms unless set. It has no effect on a grid.
+    pub fn tick(mut self, tick: Duration) -> Self {
+        self.fleet.scale.tick = tick;
+        self
     }
 
     pub(crate) fn fleet(self, fleet: Fleet) -> Self {

@@ -4,11 +4,14 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::workload::{MAX_RELEASE_TICK, Order};
-use crate::dispatch::{MAX_DWELL, MAX_ID_BYTES, MAX_PRIORITY, Moment, TaskSpec};
+use crate::dispatch::{MAX_DWELL, MAX_PRIORITY, Moment, TaskSpec};
 use crate::layout::formats::ParseError;
 use crate::layout::formats::table::Table;
-use crate::layout::formats::text::{decode, filled_lines, quoted, whole_number};
+use crate::layout::formats::text::{check_name, decode, filled_lines, quoted, whole_number};
 use crate::layout::{NodeId, Site, Support};
+
+const COLUMNS: [&str; 8] =
+    ["id", "release", "pickup", "delivery", "pickup_dwell", "delivery_dwell", "priority", "deadline"];
 
 pub fn parse(bytes: &[u8], site: &Site) -> Result<Vec<Order>, ParseError> {
     let text = decode(bytes)?;
@@ -61,21 +64,21 @@ fn parse_kiva(text: &str, site: &Site) -> Result<Vec<Order>, ParseError> {
 fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
     let (id, release) = (table.required("id")?, table.required("release")?);
     let (pickup, delivery) = (table.required("pickup")?, table.required("delivery")?);
+    table.refuse_misspelt(&COLUMNS)?;
     let dwells = ["pickup_dwell", "delivery_dwell"].map(|name| table.column(name));
     let mut lines_by_id = HashMap::new();
     let mut orders = Vec::new();
     for (place, row) in table.rows.iter().enumerate() {
         let line = row.line;
         let id = row.filled(id, "id")?;
-        if id.len() > MAX_ID_BYTES {
-            return Err(ParseError::at(line, format!("the id is longer than {MAX_ID_BYTES} bytes")));
-        }
+        check_name(id).map_err(|cause| ParseError::at(line, format!("the id: {cause}")))?;
         if let Some(first) = lines_by_id.insert(id, line) {
             return Err(ParseError::at(line, format!("the id {} is already used on line {first}", quoted(id))));
         }
         let node = |column, what: &str| {
             let name = row.filled(column, what)?;
-            let unknown = || ParseError::at(line, format!("the {what} {} is not a node of the layout", quoted(name)));
+            let unknown =
+                || ParseError::at(line, format!("the {what} {} is not a node or station of the layout", quoted(name)));
             usable(site, site.layout.graph.find(name).ok_or_else(unknown)?, &format!("the {what}"), line)
         };
         let mut spec = TaskSpec::transport(id, node(pickup, "pickup")?, node(delivery, "delivery")?);
@@ -164,6 +167,7 @@ mod tests {
             ("1\n-1 0 1 0 0\n".into(), "line 2: the release tick must be a whole number"),
             ("1\n0 0 1 0 999999\n".into(), "line 2: the dwell time is 999999, above the limit"),
             ("id,pickup,delivery\n".into(), "line 1: the header has no column `release`"),
+            (header.replace('\n', ",priorty\n"), "line 1: there is no column \"priorty\"; did you mean `priority`?"),
             (format!("{header}\n\na,0,1,0,3,0\n"), "line 4: this row has 6 values, but the header has 4: put quotes"),
             (format!("{header}a,0,\"0,0\",\"3,0\"\n"), "line 2: the pickup 0,0 is the Haven of robot r0"),
             (format!("{header}a,0,x,\"3,0\"\n"), "line 2: the pickup \"x\" is not a node"),

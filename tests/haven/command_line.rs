@@ -52,7 +52,7 @@ fn flags_beat_variables_beat_the_file() {
 fn a_bad_setting_is_named_with_its_place() {
     let place = Workplace::new();
     for (text, message) in [
-        ("seed = 1\npolcy = 'sharp'", "haven.toml: line 2: there is no setting `polcy`; did you mean `policy`?"),
+        ("seed = 1\npolcy = 'sharp'", "haven.toml: line 2: there is no setting \"polcy\"; did you mean `policy`?"),
         ("tick = 'soon'", "haven.toml: line 1"),
         ("robots = 2.5", "haven.toml: line 1"),
         ("robots = -1", "haven.toml: line 1"),

@@ -35,6 +35,12 @@ impl Workplace {
         std::fs::write(self.0.path().join(name), text).unwrap();
     }
 
+    /// Copies in a file of the project, under its own name.
+    pub fn bring(&self, file: &str) {
+        let file = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join(file);
+        std::fs::copy(&file, self.0.path().join(file.file_name().unwrap())).unwrap();
+    }
+
     pub fn read(&self, name: &str) -> String {
         std::fs::read_to_string(self.0.path().join(name)).unwrap()
     }

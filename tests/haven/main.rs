@@ -6,6 +6,7 @@ mod contract;
 mod crashes;
 mod drive;
 mod harness;
+mod layouts;
 mod lockstep;
 mod operations;
 mod study;

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::world::{BEATS, World};
 use crate::dispatch::record::Name;
 use crate::dispatch::{Action, Command, Instruction, Report, StreamId};
-use crate::layout::NodeId;
+use crate::layout::{NodeId, Place};
 
 #[derive(Debug, Default)]
 pub struct Body {
@@ -69,7 +69,9 @@ impl World {
                 return true;
             }
             Instruction::Move { from, to } => {
-                let other = (0..self.bodies.len()).find(|&other| other != robot && self.occupies(other, to));
+                let in_the_way =
+                    |other| self.occupies(other, Place::Node(to)) || self.occupies(other, Place::lane(from, to));
+                let other = (0..self.bodies.len()).find(|&other| other != robot && in_the_way(other));
                 assert_eq!(other, None, "collision: robot {robot} drives into another at {to:?}");
                 self.site.layout.graph.lane_ticks(from, to).expect("a move follows a lane")
             }

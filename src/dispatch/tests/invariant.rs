@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::dispatch::Engine;
-use crate::layout::NodeId;
+use crate::layout::{NodeId, Place};
 use crate::routing::{Clearance, Tick};
 
 /// Panics with the clause that does not hold.
@@ -12,6 +12,7 @@ pub fn assert_invariant(engine: &Engine) {
     let graph = &floor.layout.graph;
     let mut stays: BTreeMap<NodeId, Vec<(Tick, Tick, u32)>> = BTreeMap::new();
     let mut moves = BTreeMap::new();
+    let mut zones: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for id in floor.fleet().filter(|&id| !floor.is_adrift(id)) {
         let (robot, route) = (floor.robot(id), floor.route(id));
         let visits = &route.visits;
@@ -44,6 +45,14 @@ pub fn assert_invariant(engine: &Engine) {
             let start = index.checked_sub(1).map_or(Tick::ZERO, |before| visits[before].depart + 1);
             let end = next.map_or(Tick::NEVER, |next| next.arrive - 1);
             stays.entry(visit.node).or_default().push((start, end, id.0));
+            let lane = next.map(|next| (Place::lane(visit.node, next.node), visit.depart));
+            for (place, from) in lane.into_iter().chain([(Place::Node(visit.node), start - 1)]) {
+                graph
+                    .zones()
+                    .of(place)
+                    .iter()
+                    .for_each(|zone| zones.entry(zone).or_default().push((from, end + 1, id)));
+            }
         }
     }
     let gap = u32::from(floor.options.clearance == Clearance::One);
@@ -58,6 +67,12 @@ pub fn assert_invariant(engine: &Engine) {
             stays.iter().map(|stay| (stay.1, stay.2)).collect::<Vec<_>>(),
             "the table mirrors the routes"
         );
+    }
+    for (zone, stays) in &zones {
+        for (first, second) in stays.iter().flat_map(|first| stays.iter().map(move |second| (first, second))) {
+            let apart = first.2 == second.2 || first.1 <= second.0 || second.1 <= first.0;
+            assert!(apart, "clause 3: {first:?} and {second:?} meet in {zone:?}");
+        }
     }
     for &(from, to, tick) in moves.keys() {
         assert!(!moves.contains_key(&(to, from, tick)), "clause 3: a swap at tick {tick}");

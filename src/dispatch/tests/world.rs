@@ -1,7 +1,7 @@
 //! A realtime engine among simulated controllers, a network and a disk, under virtual time.
 //!
 //! The robots' bodies are modelled here and owe nothing to the engine: a robot takes up both ends
-//! of a lane from the moment it starts to move, and two on one node end the test.
+//! of a lane from the moment it starts to move, and two on one node or in one zone end the test.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use super::disk::Disk;
 use super::invariant::assert_invariant;
 use crate::dispatch::record::{Name, TaskRecord};
 use crate::dispatch::*;
-use crate::layout::{NodeId, RobotId, Site};
+use crate::layout::{NodeId, Place, RobotId, Site};
 use crate::routing::{Clearance, Tick};
 
 /// Robots and messages move this many times per tick.
@@ -239,8 +239,11 @@ impl World {
     /// Lifts all of the robots before putting any down, so that two can change places.
     fn carry_all(&mut self, moves: &[(usize, NodeId)]) -> bool {
         let bystanders = || self.on_floor().into_iter().filter(|&other| moves.iter().all(|&(robot, _)| robot != other));
-        let taken =
-            |node| bystanders().any(|other| self.occupies(other, node) || self.status(other).held.contains(&node));
+        let taken = |node| {
+            bystanders().any(|other| {
+                self.occupies(other, Place::Node(node)) || self.engine.floor.takes_up(self.id(other), node)
+            })
+        };
         if moves.iter().any(|&(robot, node)| taken(node) || self.bodies[robot].dead || self.bodies[robot].switched_off)
         {
             return false;
@@ -264,11 +267,14 @@ impl World {
         probability > 0.0 && self.rng.f32() < probability
     }
 
-    pub fn occupies(&self, robot: usize, node: NodeId) -> bool {
+    /// Whether the robot is at the place, or in a zone with it.
+    pub fn occupies(&self, robot: usize, place: Place) -> bool {
         let body = &self.bodies[robot];
-        let entering =
-            matches!(&body.doing, Some((Command { instruction: Instruction::Move { to, .. }, .. }, _)) if *to == node);
-        entering || body.node == Some(node)
+        let mut places = Vec::from_iter(body.node.map(Place::Node));
+        if let Some((Command { instruction: Instruction::Move { from, to }, .. }, _)) = body.doing {
+            places.extend([Place::lane(from, to), Place::Node(to)]);
+        }
+        places.into_iter().any(|own| self.site.layout.graph.zones().clash(own, place))
     }
 
     /// What the network lets through now, in any order, and what it keeps for later.

@@ -1,10 +1,12 @@
 //! Kiva `.map` files (Ma, Li, Kumar and Koenig 2017).
 
-use super::ParseError;
 use super::text::{filled_lines, quoted, whole_number};
-use crate::layout::{GraphBuilder, Layout, MAX_NODES, NodeId};
+use super::{ParseError, grid};
+use crate::layout::Plan;
 
-pub fn parse_map(text: &str) -> Result<Layout, ParseError> {
+const LEGEND: grid::Legend = grid::Legend { blocked: "@", free: ".", endpoint: "e", haven: "r" };
+
+pub fn parse(text: &str) -> Result<Plan, ParseError> {
     let mut lines = filled_lines(text);
     let end = text.lines().count().max(1);
     let mut header =
@@ -16,57 +18,27 @@ pub fn parse_map(text: &str) -> Result<Layout, ParseError> {
     })?;
     let rows = whole_number(rows, "the number of rows", size_line)?;
     let columns = whole_number(columns, "the number of columns", size_line)?;
-    if !(1..=MAX_NODES as u64).contains(&rows.saturating_mul(columns)) {
-        return Err(ParseError::at(size_line, format!("a grid has 1 to {MAX_NODES} cells, not {rows} × {columns}")));
-    }
     let mut count = |what: &str| header(what).and_then(|(line, field)| Ok((line, whole_number(field, what, line)?)));
     let endpoint_count = count("the endpoint count")?;
     let robot_count = count("the robot count")?;
     count("the step limit")?;
 
-    let mut builder = GraphBuilder::default();
-    let (mut endpoints, mut haven_candidates) = (Vec::new(), Vec::new());
-    let mut above: Vec<Option<NodeId>> = vec![None; columns as usize];
-    for y in 0..rows {
-        let short = || ParseError::at(end, format!("the grid ends after {y} rows, but line {size_line} says {rows}"));
-        let (line, row) = lines.next().ok_or_else(short)?;
-        let width = row.chars().count();
-        if width != above.len() {
-            return Err(ParseError::at(
-                line,
-                format!("this row has {width} cells, but line {size_line} says {columns}"),
-            ));
-        }
-        let mut left = None;
-        for (x, cell) in row.chars().enumerate() {
-            if !"@.er".contains(cell) {
-                return Err(ParseError::at(line, format!("column {} holds {cell:?}; a cell is one of @ . e r", x + 1)));
-            }
-            let node = (cell != '@').then(|| builder.add_node(&format!("{x},{y}"), [x as f64, y as f64]));
-            if let Some(node) = node {
-                [left, above[x]].into_iter().flatten().for_each(|other| builder.add_two_way_lane(node, other, 1));
-                endpoints.extend((cell == 'e').then_some(node));
-                haven_candidates.extend((cell == 'r').then_some(node));
-            }
-            (left, above[x]) = (node, node);
-        }
-    }
-    if let Some((line, _)) = lines.next() {
-        return Err(ParseError::at(line, format!("the grid goes on, but line {size_line} says {rows} rows")));
-    }
-    for ((line, stated), found, what) in
-        [(endpoint_count, endpoints.len(), "endpoints (e)"), (robot_count, haven_candidates.len(), "robots (r)")]
-    {
+    let plan = grid::read(lines, (size_line, rows), (size_line, columns), &LEGEND)?;
+    for ((line, stated), found, what) in [
+        (endpoint_count, plan.endpoints.len(), "endpoints (e)"),
+        (robot_count, plan.haven_candidates.len(), "robots (r)"),
+    ] {
         if stated != found as u64 {
             return Err(ParseError::at(line, format!("this line says {stated} {what}, but the grid has {found}")));
         }
     }
-    Ok(Layout { graph: builder.build(), endpoints, haven_candidates })
+    Ok(plan)
 }
 
 #[cfg(test)]
 mod tests {
-    use crate::layout::formats::parse_layout;
+    use crate::layout::Scale;
+    use crate::layout::formats::parse_plan;
 
     const MAP: &str = "2,3\n2\n1\n5000\nr.e\n@e@\n";
 
@@ -74,7 +46,7 @@ mod tests {
     fn cells_are_named_and_numbered_in_reading_order() {
         let utf16: Vec<u8> = format!("\u{feff}{MAP}").encode_utf16().flat_map(u16::to_le_bytes).collect();
         for bytes in [MAP.into(), MAP.replace('\n', " \r\n").into_bytes(), MAP.trim().into(), utf16] {
-            let layout = parse_layout(&bytes).unwrap();
+            let layout = parse_plan(&bytes).unwrap().build(&Scale::default()).unwrap();
             let endpoints: Vec<&str> = layout.endpoints.iter().map(|&node| &**layout.graph.name(node)).collect();
             assert_eq!(endpoints, ["2,0", "1,1"]);
             assert_eq!((layout.graph.node_count(), layout.graph.lane_count()), (4, 6));
@@ -84,7 +56,7 @@ mod tests {
     #[test]
     fn each_fault_names_its_line_and_cause() {
         for (from, to, message) in [
-            (MAP, "", "line 1: the file ends before the size"),
+            (MAP, "", "line 1: the file is empty"),
             ("2,3", "2x3", "line 1: expected the size as `rows,columns`, found \"2x3\""),
             ("2,3", "9999999999,9999999999", "line 1: a grid has 1 to 4000000 cells"),
             ("\n2\n", "\n3\n", "line 2: this line says 3 endpoints (e), but the grid has 2"),
@@ -94,7 +66,7 @@ mod tests {
             ("@e@\n", "", "line 5: the grid ends after 1 rows"),
             ("@e@\n", "@e@\n...\n", "line 7: the grid goes on"),
         ] {
-            let error = parse_layout(MAP.replace(from, to).as_bytes()).unwrap_err().to_string();
+            let error = parse_plan(MAP.replace(from, to).as_bytes()).unwrap_err().to_string();
             assert!(error.starts_with(message), "{error}");
         }
     }

@@ -1,10 +1,24 @@
 //! Readers of layout files, one per format, and what they share.
 
-pub mod kiva;
+mod building;
+mod document;
+mod grid;
+mod kiva;
+mod lif;
+mod moving_ai;
+mod opentcs;
+mod rmf;
+mod site;
+mod site_writer;
 pub mod table;
+#[cfg(test)]
+mod tests;
 pub mod text;
 
-use super::Layout;
+use document::{Document, json, xml, yaml};
+pub use site_writer::write_site;
+
+use super::Plan;
 
 /// What is wrong with a file, and where. The caller adds the file's name.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -21,6 +35,46 @@ impl ParseError {
     }
 }
 
-pub fn parse_layout(bytes: &[u8]) -> Result<Layout, ParseError> {
-    kiva::parse_map(&text::decode(bytes)?)
+/// Recognises the format from the content.
+pub fn parse_plan(bytes: &[u8]) -> Result<Plan, ParseError> {
+    const YAML_KEYS: [&str; 4] = ["haven_site", "nodes", "lanes", "levels"];
+    let text = text::decode(bytes)?;
+    let (line, first) = text::filled_lines(&text).next().ok_or_else(|| ParseError::at(1, "the file is empty"))?;
+    let has_yaml_key =
+        |line: &str| line.split_once(':').is_some_and(|(key, _)| YAML_KEYS.contains(&key.trim_matches([' ', '"'])));
+    let plan = match first.chars().next() {
+        Some('<') => interpret(&xml::parse(&text)?),
+        Some('{' | '[') => interpret(&json::parse(&text)?),
+        Some('0'..='9') => kiva::parse(&text),
+        _ if moving_ai::begins_with(first) => moving_ai::parse(&text),
+        _ if text.lines().any(has_yaml_key) => interpret(&yaml::parse(&text)?),
+        _ => Err(unrecognised(line)),
+    }?;
+    if plan.builder.positions().is_empty() { Err(ParseError::at(line, "the layout has no nodes")) } else { Ok(plan) }
+}
+
+fn interpret(document: &Document) -> Result<Plan, ParseError> {
+    let root = document.root()?;
+    let has = |key| root.get(key).is_some();
+    let mut plan = if root.key() == "model" {
+        opentcs::read(root)
+    } else if has("layouts") {
+        lif::read(root)
+    } else if has("levels") {
+        rmf::read(root)
+    } else if has("haven_site") || has("nodes") || has("lanes") {
+        site::read(root)
+    } else if let Some(map) = root.text_at("mapFile") {
+        Err(root.error(format!("this is a League of Robot Runners instance: give its map, {}", text::quoted(map))))
+    } else {
+        Err(unrecognised(1))
+    }?;
+    plan.warn("also not honoured", document.unread_keys());
+    Ok(plan)
+}
+
+fn unrecognised(line: usize) -> ParseError {
+    let formats =
+        "a site file, VDMA LIF, an openTCS plant model, an Open-RMF navigation graph, a Moving AI grid or a Kiva grid";
+    ParseError::at(line, format!("this is none of the layout formats: {formats}"))
 }

@@ -2,7 +2,7 @@
 //! columns in any order and letter case, empty rows.
 
 use super::ParseError;
-use super::text::quoted;
+use super::text::{closest, quoted, unknown_key};
 
 const SEPARATORS: [u8; 3] = [b',', b';', b'\t'];
 /// How far down a header is looked for.
@@ -76,6 +76,14 @@ impl Table {
 
     pub fn column(&self, name: &str) -> Option<usize> {
         self.columns.iter().position(|column| column == name)
+    }
+
+    /// Other columns are allowed, so a misspelt one would lose its meaning without a word.
+    pub fn refuse_misspelt(&self, known: &[&str]) -> Result<(), ParseError> {
+        let is_misspelt =
+            |name: &&String| closest(name, known, 1).is_some_and(|meant| meant != **name && meant.len() > 2);
+        let error = |name: &String| Err(ParseError::at(self.header_line, unknown_key("column", name, known)));
+        self.columns.iter().find(is_misspelt).map_or(Ok(()), error)
     }
 
     pub fn required(&self, name: &str) -> Result<usize, ParseError> {

@@ -1,17 +1,68 @@
 //! Turning a file's bytes into lines and numbers, in the one place that every reader uses.
 
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
 use super::ParseError;
 
-/// Decodes UTF-8, or UTF-16 behind a byte-order mark, and makes every line end in `\n`.
+/// Of a node, station, robot, task or capability.
+pub const MAX_NAME_BYTES: usize = 256;
+
+/// Decodes UTF-8, UTF-16 or a Windows code page, and makes every line end in `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String, ParseError> {
-    let (text, encoding, malformed) = encoding_rs::UTF_8.decode(bytes);
-    let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    if malformed {
-        let line = text.lines().position(|line| line.contains(char::REPLACEMENT_CHARACTER));
-        let cause = format!("this is not valid {} text; save the file as UTF-8", encoding.name());
-        return Err(ParseError::at(line.unwrap_or(0) + 1, cause));
+    let (text, encoding, malformed) = encoding_of(bytes).decode(bytes);
+    let mut text = text.into_owned();
+    if text.contains('\r') {
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
     }
+    let fault = if malformed { text.find(char::REPLACEMENT_CHARACTER) } else { text.find('\0') };
+    fault.map_or(Ok(()), |at| {
+        let cause = format!("this is not valid {} text; save the file as UTF-8", encoding.name());
+        Err(ParseError::at(text[..at].matches('\n').count() + 1, cause))
+    })?;
     Ok(text)
+}
+
+/// For a file without a byte-order mark.
+fn encoding_of(bytes: &[u8]) -> &'static Encoding {
+    const EXAMINED: usize = 1 << 20;
+    let Err(fault) = std::str::from_utf8(bytes) else {
+        return unmarked_utf16(bytes).unwrap_or(UTF_8);
+    };
+    let (mut sound, mut broken) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        sound += chunk.valid().chars().filter(|letter| !letter.is_ascii()).count();
+        broken += usize::from(!chunk.invalid().is_empty());
+    }
+    let guess = || {
+        // Mostly UTF-8 means damaged or pieced together, which a guess would garble without a word.
+        if sound > broken {
+            return UTF_8;
+        }
+        let from = fault.valid_up_to().saturating_sub(EXAMINED / 16);
+        let from = bytes[..from].iter().rposition(|&byte| byte == b'\n').unwrap_or(0);
+        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+        detector.feed(&bytes[from..bytes.len().min(from + EXAMINED)], bytes.len() <= from + EXAMINED);
+        detector.guess(None, Utf8Detection::Deny)
+    };
+    unmarked_utf16(bytes).or_else(|| declared_in_xml(bytes)).unwrap_or_else(guess)
+}
+
+/// Every format begins with an ASCII character.
+fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
+    match bytes {
+        [1..=127, 0, ..] => Some(UTF_16LE),
+        [0, 1..=127, ..] => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
+/// An editor that saves in a code page leaves a declaration of UTF-8 standing, so that one is not believed.
+fn declared_in_xml(bytes: &[u8]) -> Option<&'static Encoding> {
+    let declaration = bytes.strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?;
+    let (_, value) = std::str::from_utf8(declaration).ok()?.split_once("encoding")?;
+    Encoding::for_label(value.split(['"', '\'']).nth(1)?.as_bytes())
+        .filter(|encoding| encoding.output_encoding() != UTF_8)
 }
 
 /// The lines that hold anything, trimmed, with their numbers.
@@ -33,4 +84,49 @@ pub fn quoted(input: &str) -> String {
     let head: String = input.chars().take(SHOWN).collect();
     let ellipsis = if head.len() < input.len() { "…" } else { "" };
     format!("{head:?}{ellipsis}")
+}
+
+/// The first few of `things`, for a message. `None` if there are none.
+pub fn listed<T: AsRef<str>>(things: impl IntoIterator<Item = T>) -> Option<String> {
+    const SHOWN: usize = 24;
+    let mut things = things.into_iter();
+    let show =
+        |thing: T| check_name(thing.as_ref()).map_or_else(|_| quoted(thing.as_ref()), |()| thing.as_ref().into());
+    let shown = things.by_ref().take(SHOWN).map(show).reduce(|list, thing| list + ", " + &thing)?;
+    Some(match things.count() {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
+    })
+}
+
+pub fn check_name(name: &str) -> Result<(), String> {
+    let sound = (1..=MAX_NAME_BYTES).contains(&name.len()) && !name.contains(char::is_control);
+    sound.then_some(()).ok_or_else(|| format!("a name has 1 to {MAX_NAME_BYTES} bytes and no control character"))
+}
+
+/// The one of `known` that `given` is most likely a misspelling of.
+pub fn closest<'a, T: AsRef<str>>(given: &str, known: &'a [T], most_edits: usize) -> Option<&'a str> {
+    let given = Some(given).filter(|given| given.len() <= MAX_NAME_BYTES)?.to_lowercase();
+    let ranked = known.iter().map(|key| (strsim::osa_distance(&given, key.as_ref()), key.as_ref()));
+    ranked.min().filter(|&(edits, key)| edits <= most_edits.min(key.len() / 2)).map(|(_, key)| key)
+}
+
+/// Says that there is no such `what`, and suggests the right one.
+pub fn unknown_key<T: AsRef<str>>(what: &str, given: &str, known: &[T]) -> String {
+    let all = || format!("the {what}s are {}", known.iter().map(T::as_ref).collect::<Vec<_>>().join(", "));
+    let advice = closest(given, known, 3).map_or_else(all, |key| format!("did you mean `{key}`?"));
+    format!("there is no {what} {}; {advice}", quoted(given))
+}
+
+/// Text that stays text between the tags of HTML or SVG.
+pub fn escaped(text: &str) -> String {
+    let is_forbidden = |letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}');
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace(is_forbidden, " ")
+}
+
+/// What to tell the user if [`decode`] has to guess.
+pub fn encoding_warning(bytes: &[u8]) -> Option<String> {
+    let is_marked = Encoding::for_bom(bytes).is_some() || declared_in_xml(bytes).is_some();
+    let guess = (!is_marked).then(|| encoding_of(bytes)).filter(|guess| guess.output_encoding() != UTF_8)?;
+    Some(format!("it is not UTF-8, and is read as {}; if names look wrong, save it as UTF-8", guess.name()))
 }

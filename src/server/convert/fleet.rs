@@ -61,7 +61,10 @@ pub fn alert(engine: &Engine, number: u64, alert: Alert) -> proto::Alert {
 pub fn command(engine: &Engine, dispatch: &Dispatch) -> proto::DriveResponse {
     let node = |node: NodeId| engine.layout().graph.name(node).to_string();
     let command = match &dispatch.command.instruction {
-        Instruction::Move { from, to } => Command::Move(proto::Move { from_node: node(*from), to_node: node(*to) }),
+        Instruction::Move { from, to } => {
+            let ticks = engine.layout().graph.lane_ticks(*from, *to).unwrap_or(1);
+            Command::Move(proto::Move { from_node: node(*from), to_node: node(*to), ticks })
+        }
         Instruction::Handle { task, place, stop } => {
             let handling = proto::Handling {
                 task_id: task.to_string(),
@@ -90,11 +93,16 @@ pub fn layout(layout: &Layout, support: &Support) -> proto::GetLayoutResponse {
             to_node: graph.name(lane.node).to_string(),
             ticks: lane.ticks,
         }));
-        response.nodes.push(proto::Node { id, x, y, endpoint: None, takes_tasks: support.contains(node) });
+        let level = layout.drawing.level_name(node).into();
+        response.nodes.push(proto::Node { id, x, y, level, endpoint: None, takes_tasks: support.contains(node) });
     }
     for (number, node) in (0..).zip(&layout.endpoints) {
         response.nodes[node.index()].endpoint = Some(number);
     }
+    response.stations.extend(layout.stations.iter().map(|station| proto::Station {
+        name: station.name.to_string(),
+        nodes: station.nodes.iter().map(|&node| graph.name(node).to_string()).collect(),
+    }));
     response
 }
 

@@ -17,7 +17,7 @@ mod wrapper;
 use anyhow::{Result, ensure};
 
 use super::dispatcher::Dispatcher;
-use crate::layout::Site;
+use crate::layout::{Layout, Site};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Baseline {
@@ -42,8 +42,16 @@ impl Baseline {
         }
     }
 
+    pub fn run_on(layout: &Layout) -> bool {
+        layout.graph.has_unit_lanes() && layout.graph.zones().is_empty()
+    }
+
     pub fn start(self, site: &Site, seed: u64) -> Result<Box<dyn Dispatcher + '_>> {
-        ensure!(site.layout.graph.has_unit_lanes(), "{} needs a layout whose lanes all take one tick", self.name());
+        ensure!(
+            Self::run_on(&site.layout),
+            "{} needs a layout whose lanes all take one tick and exclude no others",
+            self.name()
+        );
         Ok(match self {
             Baseline::Tp => Box::new(tp::Tp::new(site)),
             Baseline::TpHomeReturn => Box::new(tp_home_return::HomeReturn::new(site, token::Token::new(site))),

@@ -16,14 +16,14 @@ pub struct SippToken {
 impl SippToken {
     pub fn new(site: &Site) -> Self {
         let nodes = site.layout.graph.node_count();
-        let mut schedule = Schedule::new(nodes, site.berths.len(), Clearance::Zero);
+        let mut schedule = Schedule::new(&site.layout.graph, site.berths.len(), Clearance::Zero);
         for (robot, berth) in (0..).zip(&site.berths) {
             schedule.reset(
                 RobotId(robot),
                 Route { visits: vec![Visit::at(berth.haven, Tick::ZERO)].into(), ..Route::default() },
             );
         }
-        Self { schedule, search: Search::new(nodes), access: Access::new(nodes) }
+        Self { schedule, search: Search::new(nodes), access: Access::new(&site.layout.graph) }
     }
 }
 

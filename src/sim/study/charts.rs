@@ -3,7 +3,7 @@
 use anyhow::Result;
 use plotters::prelude::*;
 
-use super::design::{Design, SWEPT};
+use super::design::Design;
 use super::results::{Figure, MAKESPAN, Results, SERVICE_TIME};
 
 /// For the methods of the sweep, from Okabe and Ito's palette for all kinds of colour vision.
@@ -46,12 +46,13 @@ fn chart(
     axis: &str,
     cells: &[(f64, usize, f64)],
 ) -> Result<String> {
-    let lines = SWEPT.map(|method| {
+    let lines = design.methods.iter().map(|&method| {
         let point = |&(x, robots, rate): &(f64, usize, f64)| {
             Some((x, results.sample(design, &design.swept(floor, robots, rate, method)).mean(figure)?))
         };
         cells.iter().filter_map(point).collect::<Vec<_>>()
     });
+    let lines: Vec<_> = lines.collect();
     let (widest, highest) =
         (cells.last().map_or(1.0, |cell| cell.0), lines.iter().flatten().map(|point| point.1).fold(1.0, f64::max));
     let mut svg = String::new();

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 
 use crate::dispatch::{MAX_EFFORT, Policy};
-use crate::layout::{Direction, Layout, Site, Sweep, builtin, draw_havens};
+use crate::layout::{Direction, Layout, Scale, Site, Sweep, builtin, draw_havens};
 use crate::sim::baselines::Baseline;
 use crate::sim::files;
 use crate::sim::fleet::Fleet;
@@ -21,8 +21,7 @@ pub const NO_OVERWRITE: Method = Method::Policy(Policy::SharpNoOverwrite);
 pub const TP: Method = Method::Baseline(Baseline::Tp);
 pub const TP_HOME: Method = Method::Baseline(Baseline::TpHomeReturn);
 pub const TP_SIPP_HOME: Method = Method::Baseline(Baseline::TpSippHomeReturn);
-pub const SWEPT: [Method; 5] =
-    [TP, Method::Baseline(Baseline::Pibt), Method::Baseline(Baseline::PibttpTa), SHARP, PLUS];
+const SWEPT: [Method; 5] = [TP, Method::Baseline(Baseline::Pibt), Method::Baseline(Baseline::PibttpTa), SHARP, PLUS];
 pub const HOME_RETURN: [Method; 5] = [TP, TP_HOME, TP_SIPP_HOME, SHARP, PLUS];
 /// The fleet of the paper's tables.
 pub const PAIRED_ROBOTS: usize = 30;
@@ -42,6 +41,7 @@ pub enum Preset {
 #[derive(Debug, Default)]
 pub struct Overrides {
     pub layout: Option<PathBuf>,
+    pub scale: Scale,
     pub robots: Vec<usize>,
     pub rates: Vec<f64>,
     pub seeds: Option<u64>,
@@ -58,6 +58,8 @@ pub struct Floor {
 #[derive(Debug)]
 pub struct Design {
     pub floors: Vec<Floor>,
+    /// Those of the main sweep.
+    pub methods: Vec<Method>,
     pub fleets: Vec<usize>,
     pub rates: Vec<f64>,
     pub seeds: u64,
@@ -98,11 +100,12 @@ impl Design {
             release_ticks: PAPER_RELEASE_TICKS,
             effort: chosen.effort,
             mean_trip: None,
+            methods: SWEPT.into(),
             seeds,
             plus_seeds,
         };
         if let Some(file) = &chosen.layout {
-            design.fit_to(file, steps, chosen.robots.iter().max().copied())?;
+            design.fit_to(file, &chosen.scale, steps, chosen.robots.iter().max().copied())?;
         }
         if !chosen.robots.is_empty() {
             design.fleets = chosen.robots;
@@ -114,10 +117,20 @@ impl Design {
     }
 
     /// Chooses fleets that fit on the user's layout, and rates up to what the largest could do.
-    fn fit_to(&mut self, file: &std::path::Path, rate_steps: usize, largest: Option<usize>) -> Result<()> {
+    fn fit_to(
+        &mut self,
+        file: &std::path::Path,
+        scale: &Scale,
+        rate_steps: usize,
+        largest: Option<usize>,
+    ) -> Result<()> {
         const FLEET_STEPS: usize = 6;
         const LARGEST_UNASKED: usize = 60;
-        let layout = files::layout(file)?;
+        let layout = files::layout(file, scale)?;
+        if !Baseline::run_on(&layout) {
+            tracing::warn!("the baselines are left out: they need lanes that all take one tick and exclude no others");
+            self.methods.retain(|method| method.has_havens());
+        }
         let room = if layout.haven_candidates.is_empty() {
             layout.graph.node_count() / 10
         } else {
@@ -125,7 +138,7 @@ impl Design {
         };
         let that_fit = |count| draw_havens(&layout, count, 0).map_or_else(|error| error.placed, |havens| havens.len());
         let largest = largest.unwrap_or_else(|| that_fit(room.min(LARGEST_UNASKED)).max(1));
-        let trip = mean_trip(&files::site(file, &Fleet::drawn(largest))?)?;
+        let trip = mean_trip(&files::place(layout.clone(), &drawn(largest), file)?)?;
         self.fleets = (1..=FLEET_STEPS).map(|step| (largest * step).div_ceil(FLEET_STEPS)).collect();
         // A robot spends about a third of a trip on getting to the next.
         let rate = |step| format!("{:.1e}", largest as f64 / (1.5 * trip) * step as f64 / rate_steps as f64).parse();
@@ -152,12 +165,12 @@ impl Design {
             self.fleets.len().max(self.rates.len()) <= MOST_STEPS,
             "a study takes at most {MOST_STEPS} fleet sizes and rates"
         );
-        let cells = (self.floors.len() * self.fleets.len() * self.rates.len() * SWEPT.len()) as u64;
+        let cells = (self.floors.len() * self.fleets.len() * self.rates.len() * self.methods.len()) as u64;
         ensure!(cells.saturating_mul(self.seeds) <= MOST_RUNS, "a study makes at most {MOST_RUNS} runs");
         for (floor, &robots) in
             self.floors.iter().flat_map(|floor| self.fleets.iter().map(move |robots| (floor, robots)))
         {
-            let berths = Fleet::drawn(robots).berths(&floor.layout).with_context(|| floor.name.clone())?;
+            let berths = drawn(robots).berths(&floor.layout).with_context(|| floor.name.clone())?;
             let site = Site::new(floor.layout.clone(), berths)?;
             self.rates.iter().try_for_each(|&rate| Workload::drawn(&site, rate, 0, 0).map(drop))?;
         }
@@ -194,7 +207,9 @@ impl Design {
         for (index, floor) in self.floors.iter().enumerate() {
             trials.extend(
                 self.cells()
-                    .flat_map(|(robots, rate)| SWEPT.map(|method| self.swept(index, robots, rate, method)))
+                    .flat_map(|(robots, rate)| {
+                        self.methods.iter().map(move |&method| self.swept(index, robots, rate, method))
+                    })
                     .flatten(),
             );
             trials.extend([SHARP, PLUS].into_iter().flat_map(|method| self.paired(&floor.name, 3.0, method)));
@@ -212,7 +227,10 @@ impl Design {
         let mut sum = crc32fast::Hasher::new();
         for layout in self.floors.iter().map(|floor| &floor.layout) {
             layout.graph.nodes().for_each(|node| sum.update(format!("{:?}", layout.graph.lanes_from(node)).as_bytes()));
-            sum.update(format!("{:?}{:?}", layout.endpoints, layout.haven_candidates).as_bytes());
+            sum.update(
+                format!("{:?}{:?}{:?}", layout.endpoints, layout.haven_candidates, layout.graph.zones().all())
+                    .as_bytes(),
+            );
         }
         let version = env!("CARGO_PKG_VERSION");
         format!(
@@ -222,6 +240,10 @@ impl Design {
             self.release_ticks
         )
     }
+}
+
+fn drawn(robots: usize) -> Fleet {
+    Fleet { robots: Some(robots), ..Fleet::default() }
 }
 
 fn mean_trip(site: &Site) -> Result<f64> {

@@ -4,11 +4,12 @@ use anyhow::Result;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::design::{Design, SWEPT};
+use super::design::Design;
 use super::results::Results;
 
 const CELL: (i32, i32) = (28, 20);
 const MARGIN: (i32, i32) = (150, 58);
+const TITLE_WIDTH: i32 = 620;
 const GAP: i32 = 16;
 const INK: RGBColor = RGBColor(30, 34, 40);
 /// From orange to blue, which readers with any colour vision can tell apart.
@@ -23,9 +24,11 @@ fn colour(percent: usize) -> RGBColor {
 pub fn draw(design: &Design, results: &Results) -> Result<String> {
     let (columns, rows) = (design.fleets.len() as i32, design.rates.len() as i32);
     let panel = ((columns * CELL.0).max(110) + GAP, rows * CELL.1 + GAP);
-    let (right, bottom) = (MARGIN.0 + panel.0 * SWEPT.len() as i32, MARGIN.1 + panel.1 * design.floors.len() as i32);
+    let (right, bottom) =
+        (MARGIN.0 + panel.0 * design.methods.len() as i32, MARGIN.1 + panel.1 * design.floors.len() as i32);
     let mut svg = String::new();
-    let area = SVGBackend::with_string(&mut svg, (right as u32, bottom as u32 + 14)).into_drawing_area();
+    let area =
+        SVGBackend::with_string(&mut svg, (right.max(TITLE_WIDTH) as u32, bottom as u32 + 14)).into_drawing_area();
     area.fill(&WHITE)?;
     let write = |text: &str, size: i32, side, at| {
         area.draw_text(text, &("sans-serif", size).into_font().color(&INK).pos(Pos::new(side, VPos::Center)), at)
@@ -38,7 +41,7 @@ pub fn draw(design: &Design, results: &Results) -> Result<String> {
             HPos::Left,
             (8, top + rows * CELL.1 / 2),
         )?;
-        for (method, left) in SWEPT.into_iter().zip((MARGIN.0..).step_by(panel.0 as usize)) {
+        for (method, left) in design.methods.iter().copied().zip((MARGIN.0..).step_by(panel.0 as usize)) {
             if floor == 0 {
                 write(method.name(), 17, HPos::Center, (left + columns * CELL.0 / 2, top - 13))?;
             }

@@ -3,8 +3,9 @@
 use plotters::style::RGBColor;
 
 use super::charts::{COLOURS, Strip};
-use super::design::{Design, SWEPT};
+use super::design::Design;
 use super::tables::Table;
+use crate::layout::formats::text::escaped;
 
 const STYLE: &str = "
 body { font: 16px/1.5 system-ui, sans-serif; color: #1e2228; background: #fff; max-width: 1160px; margin: 2rem auto; padding: 0 1rem }
@@ -15,10 +16,6 @@ th, td { padding: .25rem .8rem; border-bottom: 1px solid #dde1e6; text-align: ri
 th:first-child, td:first-child { text-align: left; padding-left: 0 }
 .key { margin-right: 1.2rem; white-space: nowrap } .key i { display: inline-block; width: 1.4em; height: .3em; margin: 0 .4em .2em 0 }
 ";
-
-fn escaped(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
-}
 
 pub fn page(design: &Design, heat_map: &str, strips: &[Strip], tables: &[Table]) -> String {
     let stop = design.stop_rules();
@@ -31,7 +28,7 @@ pub fn page(design: &Design, heat_map: &str, strips: &[Strip], tables: &[Table])
     let key = |(method, RGBColor(red, green, blue)): (crate::sim::method::Method, RGBColor)| {
         format!("<span class=key><i style='background: rgb({red} {green} {blue})'></i>{}</span>", method.name())
     };
-    let keys: String = SWEPT.into_iter().zip(COLOURS).map(key).collect();
+    let keys: String = design.methods.iter().copied().zip(COLOURS).map(key).collect();
     let charts: String = strips
         .iter()
         .map(|(title, charts)| format!("<h3>{title}</h3>\n<div>{keys}</div>\n{}\n", charts.concat()))

@@ -1,6 +1,6 @@
 //! The study's tables, with the paper's figures beside ours.
 
-use super::design::{Design, HOME_RETURN, NO_OVERWRITE, PLUS, SHARP, SWEPT, TP_HOME, TP_SIPP_HOME};
+use super::design::{Design, HOME_RETURN, NO_OVERWRITE, PLUS, SHARP, TP_HOME, TP_SIPP_HOME};
 use super::paper;
 use super::results::{Figure, MAKESPAN, Results, SERVICE_TIME, Sample};
 use super::statistics::{friedman, wilcoxon_below, wilcoxon_corrected};
@@ -46,11 +46,15 @@ fn ratio(sample: &Sample, base: &Sample, figure: Figure) -> Option<f64> {
     Some(sample.mean(figure)? / base.mean(figure)?)
 }
 
-fn with_methods(first: &[&'static str]) -> Vec<&'static str> {
-    first.iter().copied().chain(SWEPT.map(Method::name)).collect()
-}
-
 impl Tabulator<'_> {
+    fn methods(&self) -> impl Iterator<Item = Method> {
+        self.design.methods.iter().copied()
+    }
+
+    fn with_methods(&self, first: &[&'static str]) -> Vec<&'static str> {
+        first.iter().copied().chain(self.methods().map(Method::name)).collect()
+    }
+
     fn swept(&self, floor: usize, (robots, rate): (usize, f64), method: Method) -> Sample<'_> {
         self.results.sample(self.design, &self.design.swept(floor, robots, rate, method))
     }
@@ -69,10 +73,10 @@ impl Tabulator<'_> {
                 let runs = Sample(self.design.cells().flat_map(|cell| self.swept(floor, cell, method).0).collect());
                 format!("{} of {}", runs.successes(), runs.0.len())
             };
-            [self.design.floors[floor].name.clone()].into_iter().chain(SWEPT.map(count)).collect()
+            [self.design.floors[floor].name.clone()].into_iter().chain(self.methods().map(count)).collect()
         };
         let note = "Runs of the sweep that delivered every task.".into();
-        table("Success", note, &with_methods(&["Layout"]), (0..self.design.floors.len()).map(row))
+        table("Success", note, &self.with_methods(&["Layout"]), (0..self.design.floors.len()).map(row))
     }
 
     fn fleet_sizes(&self, trip: f64) -> Table {
@@ -84,7 +88,7 @@ impl Tabulator<'_> {
                 let robots = self.design.fleets.iter().find(|&&robots| keeps_up(self.swept(0, (robots, rate), method)));
                 robots.map_or("none".into(), ToString::to_string)
             };
-            [rate.to_string()].into_iter().chain(SWEPT.map(smallest)).collect()
+            [rate.to_string()].into_iter().chain(self.methods().map(smallest)).collect()
         };
         let note = format!(
             "The smallest fleet tried that keeps up: it delivers everything, with a mean service time of at most {:.0} ticks, \
@@ -92,16 +96,17 @@ impl Tabulator<'_> {
             KEEPING_UP * trip,
             self.design.fleets
         );
-        table("Robots needed", note, &with_methods(&["Tasks per tick"]), self.design.rates.iter().map(row))
+        table("Robots needed", note, &self.with_methods(&["Tasks per tick"]), self.design.rates.iter().map(row))
     }
 
     fn service_times(&self) -> Table {
         let row = |(robots, rate): (usize, f64)| {
-            let means = SWEPT.map(|method| number(self.swept(0, (robots, rate), method).mean(SERVICE_TIME), 1));
+            let means =
+                self.methods().map(|method| number(self.swept(0, (robots, rate), method).mean(SERVICE_TIME), 1));
             [robots.to_string(), rate.to_string()].into_iter().chain(means).collect()
         };
         let note = "Mean ticks from release to delivery, over successful runs.".into();
-        table("Service time", note, &with_methods(&["Robots", "Tasks per tick"]), self.design.cells().map(row))
+        table("Service time", note, &self.with_methods(&["Robots", "Tasks per tick"]), self.design.cells().map(row))
     }
 
     fn home_return(&self) -> Table {

@@ -1,0 +1,54 @@
+//! `haven convert`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+
+use super::output::{note, say};
+use super::settings::FleetFlags;
+use super::sources::Sources;
+use crate::layout::Plan;
+use crate::layout::formats::{parse_plan, write_site};
+use crate::sim::files::{self, MAX_FILE_BYTES};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A layout file in any format, or a built-in layout
+    #[arg(value_name = "FILE")]
+    layout: PathBuf,
+    /// Where to write the site file [default: standard output]
+    #[arg(long, short, visible_alias = "output", value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Replace that file if it exists
+    #[arg(long, requires = "out")]
+    force: bool,
+    #[command(flatten)]
+    fleet: FleetFlags,
+    #[command(flatten)]
+    sources: Sources,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let fleet = args.sources.load(&args.fleet)?.fleet()?;
+    let plan = files::plan(&args.layout)?;
+    let (robot_size, robot_speed) =
+        (fleet.scale.robot_size.or(plan.robot_size), fleet.scale.robot_speed.or(plan.robot_speed));
+    let plan = Plan { robot_size, robot_speed, ..plan };
+    let layout = files::build(plan.clone(), &fleet.scale, &args.layout)?;
+    let robots = match fleet.robots.is_some() || !fleet.named.is_empty() {
+        true => fleet.berths(&layout).with_context(|| args.layout.display().to_string())?,
+        false => layout.robots.clone(),
+    };
+    let text = write_site(&plan, &layout, &robots);
+    ensure!(
+        text.len() as u64 <= MAX_FILE_BYTES,
+        "the site file would be larger than the limit of {} MiB",
+        MAX_FILE_BYTES >> 20
+    );
+    parse_plan(text.as_bytes()).context("the site file could not be read back")?;
+    let Some(out) = &args.out else { return say(text.trim_end()) };
+    ensure!(args.force || !out.is_file(), "{} exists: give --force to replace it", out.display());
+    std::fs::write(out, text).with_context(|| format!("cannot write {}", out.display()))?;
+    note(format_args!("Wrote {}, with {} nodes.", out.display(), layout.graph.node_count()));
+    Ok(())
+}

@@ -1,0 +1,94 @@
+//! What the readers of the graph formats share: adding nodes and stations to a plan.
+
+use super::ParseError;
+use super::document::Item;
+use super::text::quoted;
+use crate::layout::{MAX_NODES, NodeId, Plan, Station};
+
+const MAX_LEVELS: usize = 1_000;
+/// Control points of one curve, or points along one lane.
+pub const MAX_CURVE_POINTS: usize = 10_000;
+
+impl Plan {
+    /// `at` is where the file defines it.
+    pub(super) fn add_node(
+        &mut self,
+        at: Item,
+        id: &str,
+        position: [f64; 2],
+        level: &str,
+    ) -> Result<NodeId, ParseError> {
+        let count = self.builder.positions().len();
+        if count >= MAX_NODES {
+            return Err(at.error(format!("a layout has at most {MAX_NODES} nodes")));
+        }
+        let node = self.builder.add_node(id, position);
+        if node.index() < count {
+            return Err(at.error(format!("there is already a node {}", quoted(id))));
+        }
+        let known = self.level_names.iter().rposition(|name| **name == *level);
+        if known.is_none() && self.level_names.len() >= MAX_LEVELS {
+            return Err(at.error(format!("a layout has at most {MAX_LEVELS} levels")));
+        }
+        self.levels.push(known.unwrap_or(self.level_names.len()) as u16);
+        self.level_names.extend(known.is_none().then(|| level.into()));
+        Ok(node)
+    }
+
+    /// The node whose id the item holds.
+    pub(super) fn node(&self, id: Item) -> Result<NodeId, ParseError> {
+        let name = id.text()?;
+        self.builder
+            .find(name)
+            .ok_or_else(|| id.error(format!("{}: there is no node {}", quoted(id.key()), quoted(name))))
+    }
+
+    /// A station for parking or charging makes its nodes Haven candidates; any other, task endpoints.
+    pub(super) fn add_station(&mut self, names: &[&str], nodes: &[NodeId], is_for_parking: bool) {
+        if is_for_parking { &mut self.haven_candidates } else { &mut self.endpoints }.extend(nodes);
+        let station = |&name: &&str| Station { name: name.into(), nodes: nodes.to_vec() };
+        self.stations.extend(names.iter().filter(|_| !nodes.is_empty()).map(station));
+    }
+
+    /// Robots ride no lifts. So where no lane joins the levels, all work is on the one with the most nodes.
+    pub(super) fn keep_work_on_one_level(&mut self) {
+        if self.lanes.iter().any(|lane| self.level(lane.from) != self.level(lane.to)) {
+            return;
+        }
+        let mut sizes = vec![0; self.level_names.len()];
+        self.levels.iter().for_each(|&level| sizes[usize::from(level)] += 1);
+        let Some(main) = (0..sizes.len()).rev().max_by_key(|&level| sizes[level]) else { return };
+        for nodes in [&mut self.endpoints, &mut self.haven_candidates] {
+            nodes.retain(|node| usize::from(self.levels[node.index()]) == main);
+        }
+        let mut others = self.level_names.clone();
+        let used = others.remove(main);
+        self.warn(&format!("no lane joins the levels, so robots work on level {} and not on", quoted(&used)), others);
+    }
+}
+
+/// Whether a name or description speaks of parking or charging. `discharge` does not.
+pub fn speaks_of_parking(text: &str) -> bool {
+    const STEMS: [&str; 5] = ["park", "charg", "recharg", "dwell", "batter"];
+    let mut before = ' ';
+    text.char_indices().any(|(at, letter)| {
+        let begins_word = !before.is_alphabetic() || (before.is_lowercase() && letter.is_uppercase());
+        before = letter;
+        let has_stem =
+            |stem: &&str| text.get(at..at + stem.len()).is_some_and(|start| start.eq_ignore_ascii_case(stem));
+        begins_word && STEMS.iter().any(has_stem)
+    })
+}
+
+/// The points of a curve under `key`.
+pub fn curve_points<'a, T>(
+    curve: Item<'a>,
+    key: &str,
+    read: impl FnMut(Item<'a>) -> Result<T, ParseError>,
+) -> Result<Vec<T>, ParseError> {
+    let points: Vec<T> = curve.all(key).take(MAX_CURVE_POINTS + 1).map(read).collect::<Result<_, _>>()?;
+    if points.len() > MAX_CURVE_POINTS {
+        return Err(curve.error(format!("`{key}` has more than the limit of {MAX_CURVE_POINTS} entries")));
+    }
+    Ok(points)
+}

@@ -1,0 +1,114 @@
+//! JSON into a document.
+
+use std::cell::Cell;
+use std::{fmt, io};
+
+use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess};
+
+use super::{Document, Kind};
+use crate::layout::formats::ParseError;
+
+pub fn parse(text: &str) -> Result<Document, ParseError> {
+    let (mut document, line) = (Document::default(), Cell::new(1));
+    let mut source =
+        serde_json::Deserializer::from_reader(LineCounter { rest: text.as_bytes(), line: &line, ended: false });
+    Value { document: &mut document, line: &line }.deserialize(&mut source).and_then(|()| source.end()).map_err(
+        |error| {
+            let message = error.to_string();
+            let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+            let kind = if error.is_data() { "" } else { "this is not valid JSON: " };
+            ParseError::at(error.line(), format!("{kind}{cause} (column {})", error.column()))
+        },
+    )?;
+    Ok(document)
+}
+
+/// The parser tells no positions, but takes one byte at a time.
+struct LineCounter<'a> {
+    rest: &'a [u8],
+    line: &'a Cell<usize>,
+    /// The last byte ended a line. It still counts to that line: the parser looks one byte past a number.
+    ended: bool,
+}
+
+impl io::Read for LineCounter<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let (Some((&byte, rest)), Some(slot)) = (self.rest.split_first(), buffer.first_mut()) else { return Ok(0) };
+        self.line.set(self.line.get() + usize::from(self.ended));
+        (*slot, self.rest, self.ended) = (byte, rest, byte == b'\n');
+        Ok(1)
+    }
+}
+
+struct Value<'a> {
+    document: &'a mut Document,
+    line: &'a Cell<usize>,
+}
+
+impl Value<'_> {
+    fn push<E: de::Error>(&mut self, kind: Kind, text: &str) -> Result<(), E> {
+        self.document.push(kind, text, self.line.get()).map_err(|error| E::custom(error.cause))
+    }
+
+    fn inner(&mut self) -> Value<'_> {
+        Value { document: self.document, line: self.line }
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for Value<'_> {
+    type Value = ();
+
+    fn deserialize<D: de::Deserializer<'de>>(self, source: D) -> Result<(), D::Error> {
+        source.deserialize_any(self)
+    }
+}
+
+impl<'de> de::Visitor<'de> for Value<'_> {
+    type Value = ();
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("any value")
+    }
+
+    fn visit_unit<E: de::Error>(mut self) -> Result<(), E> {
+        self.push(Kind::Null, "")
+    }
+
+    fn visit_str<E: de::Error>(mut self, text: &str) -> Result<(), E> {
+        self.push(Kind::Text, text)
+    }
+
+    fn visit_bool<E: de::Error>(self, value: bool) -> Result<(), E> {
+        self.visit_str(&value.to_string())
+    }
+
+    fn visit_i64<E: de::Error>(self, value: i64) -> Result<(), E> {
+        self.visit_str(&value.to_string())
+    }
+
+    fn visit_u64<E: de::Error>(self, value: u64) -> Result<(), E> {
+        self.visit_str(&value.to_string())
+    }
+
+    fn visit_f64<E: de::Error>(self, value: f64) -> Result<(), E> {
+        // This form is short for any value, and a spreadsheet's 3.0 names the same node as 3.
+        self.visit_str(format!("{value:?}").trim_end_matches(".0"))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut list: A) -> Result<(), A::Error> {
+        self.push(Kind::List, "")?;
+        while list.next_element_seed(self.inner())?.is_some() {}
+        self.document.close();
+        Ok(())
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<(), A::Error> {
+        self.push(Kind::Map, "")?;
+        while let Some(key) = map.next_key::<String>()? {
+            self.document.set_key(&key);
+            map.next_value_seed(self.inner())?;
+        }
+        self.document.close();
+        Ok(())
+    }
+}

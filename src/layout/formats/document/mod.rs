@@ -1,0 +1,112 @@
+//! JSON, YAML and XML as one kind of tree, which knows each value's line and whether it has been read.
+//!
+//! The tree is one flat array, so that nothing recurses and its memory is linear in the file's size.
+
+mod item;
+pub mod json;
+pub mod xml;
+pub mod yaml;
+
+use std::cell::Cell;
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+pub use item::Item;
+
+use super::ParseError;
+
+/// Real files nest about ten deep.
+pub const MAX_DEPTH: usize = 64;
+/// The site file of a million-node grid has 12 million.
+pub const MAX_VALUES: usize = 20_000_000;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Null,
+    /// Numbers and truth values too: files quote them or not as they please.
+    Text,
+    List,
+    /// Also an XML element, with its attributes and child elements.
+    Map,
+}
+
+#[derive(Debug, Clone)]
+struct Entry {
+    key: Range<u32>,
+    text: Range<u32>,
+    line: u32,
+    /// Itself and all below it, which follow it.
+    size: u32,
+    kind: Kind,
+    read: Cell<bool>,
+}
+
+#[derive(Debug, Default)]
+pub struct Document {
+    entries: Vec<Entry>,
+    /// All keys and texts.
+    strings: String,
+    /// While parsing: the lists and maps that have not ended, and the key of the next value.
+    open: Vec<usize>,
+    key: Range<u32>,
+}
+
+impl Document {
+    pub fn root(&self) -> Result<Item<'_>, ParseError> {
+        let root = (!self.entries.is_empty()).then_some(Item::new(self, 0));
+        root.ok_or_else(|| ParseError::at(1, "the file is empty"))
+    }
+
+    /// The keys that hold something and that nobody has asked for.
+    pub fn unread_keys(&self) -> BTreeSet<&str> {
+        let (mut keys, mut index) = (BTreeSet::new(), 1);
+        while let Some(entry) = self.entries.get(index) {
+            let is_unread = !entry.key.is_empty() && !entry.read.get();
+            if is_unread && !Item::new(self, index).is_blank() {
+                keys.insert(self.string(&entry.key));
+            }
+            index += if is_unread { entry.size as usize } else { 1 };
+        }
+        keys
+    }
+
+    fn string(&self, range: &Range<u32>) -> &str {
+        &self.strings[range.start as usize..range.end as usize]
+    }
+
+    fn keep(&mut self, text: &str) -> Range<u32> {
+        let start = self.strings.len() as u32;
+        self.strings.push_str(text.trim());
+        start..self.strings.len() as u32
+    }
+
+    fn set_key(&mut self, key: &str) {
+        self.key = self.keep(key);
+    }
+
+    /// A list or map takes the values that follow, until [`Self::close`].
+    fn push(&mut self, kind: Kind, text: &str, line: usize) -> Result<(), ParseError> {
+        if self.entries.len() >= MAX_VALUES {
+            return Err(ParseError::at(line, format!("the file holds more than the limit of {MAX_VALUES} values")));
+        }
+        if matches!(kind, Kind::List | Kind::Map) {
+            if self.open.len() >= MAX_DEPTH {
+                return Err(too_deep(line));
+            }
+            self.open.push(self.entries.len());
+        }
+        let (key, text) = (std::mem::take(&mut self.key), self.keep(text));
+        self.entries.push(Entry { key, text, line: line as u32, size: 1, kind, read: Cell::new(false) });
+        Ok(())
+    }
+
+    fn close(&mut self) {
+        if let Some(start) = self.open.pop() {
+            self.entries[start].size = (self.entries.len() - start) as u32;
+        }
+    }
+}
+
+fn too_deep(line: usize) -> ParseError {
+    ParseError::at(line, format!("the file nests deeper than the limit of {MAX_DEPTH} levels"))
+}

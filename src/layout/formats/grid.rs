@@ -1,0 +1,65 @@
+//! The rows of a grid, which the Kiva and Moving AI formats share. A cell's id is `x,y`.
+
+use super::ParseError;
+use crate::layout::plan::Course;
+use crate::layout::{MAX_NODES, NodeId, Plan};
+
+/// The letters of each kind of cell.
+pub struct Legend {
+    pub blocked: &'static str,
+    pub free: &'static str,
+    pub endpoint: &'static str,
+    pub haven: &'static str,
+}
+
+/// A number from the header, with its line.
+pub type Stated = (usize, u64);
+
+pub fn read<'a>(
+    mut lines: impl Iterator<Item = (usize, &'a str)>,
+    (rows_line, rows): Stated,
+    (columns_line, columns): Stated,
+    legend: &Legend,
+) -> Result<Plan, ParseError> {
+    if !(1..=MAX_NODES as u64).contains(&rows.saturating_mul(columns)) {
+        return Err(ParseError::at(rows_line, format!("a grid has 1 to {MAX_NODES} cells, not {rows} × {columns}")));
+    }
+    let letters = [legend.blocked, legend.free, legend.endpoint, legend.haven].concat();
+    let mut plan = Plan { is_grid: true, ..Plan::default() };
+    let (mut above, mut line): (Vec<Option<NodeId>>, _) = (vec![None; columns as usize], rows_line);
+    for y in 0..rows {
+        let short = || ParseError::at(line, format!("the grid ends after {y} rows, but line {rows_line} says {rows}"));
+        let row;
+        (line, row) = lines.next().ok_or_else(short)?;
+        let width = row.chars().count();
+        if width != above.len() {
+            return Err(ParseError::at(
+                line,
+                format!("this row has {width} cells, but line {columns_line} says {columns}"),
+            ));
+        }
+        let mut left = None;
+        for (x, cell) in row.chars().enumerate() {
+            if !letters.contains(cell) {
+                return Err(ParseError::at(
+                    line,
+                    format!("column {} holds {cell:?}; a cell is one of {letters}", x + 1),
+                ));
+            }
+            let node = (!legend.blocked.contains(cell))
+                .then(|| plan.builder.add_node(&format!("{x},{y}"), [x as f64, y as f64]));
+            if let Some(node) = node {
+                [above[x], left]
+                    .into_iter()
+                    .flatten()
+                    .for_each(|other| plan.add_lane(other, node, true, Course::default()));
+                plan.endpoints.extend(legend.endpoint.contains(cell).then_some(node));
+                plan.haven_candidates.extend(legend.haven.contains(cell).then_some(node));
+            }
+            (left, above[x]) = (node, node);
+        }
+    }
+    let surplus =
+        |(line, _)| Err(ParseError::at(line, format!("the grid goes on, but line {rows_line} says {rows} rows")));
+    lines.next().map_or(Ok(plan), surplus)
+}

@@ -1,0 +1,119 @@
+//! The VDMA Layout Interchange Format (LIF) 1.0. Metres, and metres per second.
+
+use std::collections::BTreeSet;
+
+use super::ParseError;
+use super::building::{curve_points, speaks_of_parking};
+use super::document::{Item, Kind};
+use crate::layout::plan::Course;
+use crate::layout::{Plan, geometry};
+
+#[derive(Default)]
+struct Reader<'a> {
+    plan: Plan,
+    vehicle_types: BTreeSet<&'a str>,
+    actions: BTreeSet<&'a str>,
+    unsound_curves: Vec<&'a str>,
+    unplaced_stations: Vec<&'a str>,
+}
+
+pub fn read(root: Item) -> Result<Plan, ParseError> {
+    root.pass_over(&["metaInformation", "$schema"]);
+    let mut reader = Reader::default();
+    for layout in root.all("layouts") {
+        layout.pass_over(&["layoutId", "layoutName", "layoutVersion", "layoutDescription"]);
+        let first_map = layout.all("nodes").find_map(|node| node.text_at("mapId"));
+        let level = layout.text_at("layoutLevelId");
+        for node in layout.all("nodes") {
+            let map = node.text_at("mapId");
+            reader.node(node, level.or(map).or(first_map).unwrap_or(""))?;
+        }
+    }
+    // An edge may end in another layout.
+    for layout in root.all("layouts") {
+        layout.all("edges").try_for_each(|edge| reader.edge(edge))?;
+        layout.all("stations").try_for_each(|station| reader.station(station))?;
+    }
+    let mut plan = reader.plan;
+    plan.keep_work_on_one_level();
+    plan.warn("vehicle types are not told apart, so every robot may use every edge", reader.vehicle_types);
+    plan.warn("actions on nodes and edges are not commanded", reader.actions);
+    plan.warn("trajectories whose knots do not fit are taken along their control points", reader.unsound_curves);
+    plan.warn("stations without an interaction node are left out", reader.unplaced_stations);
+    Ok(plan)
+}
+
+impl<'a> Reader<'a> {
+    fn node(&mut self, item: Item<'a>, level: &str) -> Result<(), ParseError> {
+        let (id, position) = (item.need("nodeId")?.name()?, item.need("nodePosition")?.point(["x", "y"])?);
+        // Layouts that meet may each list the node where they do.
+        let repeated =
+            self.plan.builder.find(id).filter(|node| self.plan.builder.positions()[node.index()] == position);
+        let node = repeated.map_or_else(|| self.plan.add_node(item, id, position, level), Ok)?;
+        let mut words: Vec<_> =
+            ["nodeName", "nodeDescription"].into_iter().filter_map(|key| item.text_at(key)).collect();
+        item.all("vehicleTypeNodeProperties").for_each(|properties| words.extend(self.note_unhonoured(properties)));
+        self.plan.haven_candidates.extend(words.into_iter().any(speaks_of_parking).then_some(node));
+        Ok(())
+    }
+
+    /// Returns the types of the actions.
+    fn note_unhonoured(&mut self, properties: Item<'a>) -> Vec<&'a str> {
+        self.vehicle_types.extend(properties.text_at("vehicleTypeId"));
+        let actions: Vec<_> = properties.all("actions").filter_map(|action| action.text_at("actionType")).collect();
+        properties.pass_over(&["actions"]);
+        self.actions.extend(&actions);
+        actions
+    }
+
+    /// With several vehicle types, the slowest counts, and so does the course of each.
+    fn edge(&mut self, item: Item<'a>) -> Result<(), ParseError> {
+        item.pass_over(&["edgeId", "edgeName", "edgeDescription"]);
+        let (from, to) = (self.plan.node(item.need("startNodeId")?)?, self.plan.node(item.need("endNodeId")?)?);
+        let (mut speed, mut courses): (Option<f64>, Vec<_>) = (None, Vec::new());
+        for properties in item.all("vehicleTypeEdgeProperties") {
+            self.note_unhonoured(properties);
+            speed = speed.into_iter().chain(properties.measure_at("maxSpeed", 1.0)?).reduce(f64::min);
+            if let Some(trajectory) = properties.get("trajectory").filter(|item| item.kind() == Kind::Map) {
+                courses.push(self.course(trajectory, item.text_at("edgeId").unwrap_or("an edge without an id"))?);
+            }
+        }
+        courses.dedup();
+        courses.resize(courses.len().max(1), Vec::new());
+        for mut via in courses {
+            via.retain(|at| [from, to].iter().all(|end| self.plan.builder.positions()[end.index()] != *at));
+            self.plan.add_lane(from, to, false, Course { speed, via, ..Course::default() });
+        }
+        Ok(())
+    }
+
+    fn course(&mut self, trajectory: Item<'a>, edge: &'a str) -> Result<Vec<[f64; 2]>, ParseError> {
+        let controls = curve_points(trajectory, "controlPoints", |point| {
+            let [x, y] = point.point(["x", "y"])?;
+            Ok([x, y, point.number_at("weight")?.unwrap_or(1.0)])
+        })?;
+        let knots = curve_points(trajectory, "knotVector", Item::number)?;
+        let degree = trajectory.number_at("degree")?.unwrap_or(1.0) as usize;
+        Ok(geometry::sample_curve(degree, &knots, &controls).unwrap_or_else(|| {
+            self.unsound_curves.extend((!controls.is_empty()).then_some(edge));
+            controls.iter().map(|&[x, y, _]| [x, y]).collect()
+        }))
+    }
+
+    fn station(&mut self, item: Item<'a>) -> Result<(), ParseError> {
+        item.pass_over(&["stationPosition", "stationHeight"]);
+        let id = item.need("stationId")?.name()?;
+        let name = item.get("stationName").filter(|name| !name.is_blank()).map(Item::name).transpose()?;
+        let names: Vec<_> = [id].into_iter().chain(name.filter(|&name| name != id)).collect();
+        let nodes: Vec<_> = item.all("interactionNodeIds").map(|id| self.plan.node(id)).collect::<Result<_, _>>()?;
+        self.unplaced_stations.extend(nodes.is_empty().then_some(id));
+        // LIF has no mark for parking. Some files add a type, and the others say it in words.
+        let description = item.text_at("stationDescription");
+        let is_for_parking = match item.text_at("stationType") {
+            Some(kind) => speaks_of_parking(kind),
+            None => names.iter().copied().chain(description).any(speaks_of_parking),
+        };
+        self.plan.add_station(&names, &nodes, is_for_parking);
+        Ok(())
+    }
+}

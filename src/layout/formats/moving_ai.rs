@@ -1,0 +1,44 @@
+//! Moving AI grids, and those of the League of Robot Runners, whose `S` and `E` cells are task endpoints.
+
+use super::text::{filled_lines, quoted, whole_number};
+use super::{ParseError, grid};
+use crate::layout::Plan;
+
+/// Trees and water are closed to robots.
+const LEGEND: grid::Legend = grid::Legend { blocked: "@OTW", free: ".G", endpoint: "SE", haven: "" };
+
+pub fn begins_with(line: &str) -> bool {
+    matches!(header(line).0.as_str(), "type" | "height" | "width")
+}
+
+fn header(line: &str) -> (String, &str) {
+    let (key, value) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
+    (key.to_lowercase(), value)
+}
+
+pub fn parse(text: &str) -> Result<Plan, ParseError> {
+    let (mut lines, mut height, mut width, mut last) = (filled_lines(text), None, None, 1);
+    loop {
+        let (line, content) =
+            lines.next().ok_or_else(|| ParseError::at(last, "the file ends before the line `map`"))?;
+        let (key, value) = header(content);
+        match key.as_str() {
+            "type" => {}
+            "height" => height = Some((line, whole_number(value, "the height", line)?)),
+            "width" => width = Some((line, whole_number(value, "the width", line)?)),
+            "map" => {
+                let size = height
+                    .zip(width)
+                    .ok_or_else(|| ParseError::at(line, "the height and the width must come before `map`"));
+                return size.and_then(|(height, width)| grid::read(lines, height, width, &LEGEND));
+            }
+            _ => {
+                return Err(ParseError::at(
+                    line,
+                    format!("expected type, height, width or map, found {}", quoted(content)),
+                ));
+            }
+        }
+        last = line;
+    }
+}

@@ -1,0 +1,222 @@
+//! openTCS plant models. Millimetres, and millimetres per second.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::ParseError;
+use super::building::{curve_points, speaks_of_parking};
+use super::document::Item;
+use super::text::quoted;
+use crate::layout::plan::Course;
+use crate::layout::{Cause, Place, Plan, Zone, geometry};
+
+const PER_METRE: f64 = 1_000.0;
+/// Points further apart in height than this are on different floors.
+const STOREY: f64 = 2.0;
+const SINGLE_VEHICLE: &str = "SINGLE_VEHICLE_ONLY";
+
+struct Reader<'a> {
+    plan: Plan,
+    /// What the name of a point, path or location stands for in a block.
+    members: HashMap<&'a str, Vec<Place>>,
+    /// Metres per unit of the drawing, if the drawing shows the points where they are.
+    drawing_scale: Option<[f64; 2]>,
+}
+
+pub fn read(model: Item) -> Result<Plan, ParseError> {
+    let scale = |axis| {
+        Ok(model.get("visualLayout").map_or(Ok(None), |drawing| drawing.measure_at(axis, PER_METRE))?.unwrap_or(0.05))
+    };
+    let drawing_scale = Some([scale("scaleX")?, -scale("scaleY")?]);
+    model.pass_over(&["version", "name", "visualLayout"]);
+    let mut reader = Reader { plan: Plan::default(), members: HashMap::new(), drawing_scale };
+    reader.points(model)?;
+    reader.paths(model)?;
+    reader.locations(model)?;
+    reader.blocks(model)?;
+    reader.vehicles(model)?;
+    let mut properties = BTreeSet::new();
+    for owner in ["point", "path", "location", "block"].into_iter().flat_map(|kind| model.all(kind)) {
+        properties.extend(owner.all("property").filter_map(|property| property.text_at("name")));
+        owner.pass_over(&["property"]);
+    }
+    model.pass_over(&["property"]);
+    reader.plan.warn("properties are not honoured", properties);
+    Ok(reader.plan)
+}
+
+/// In metres. The attributes changed their names with version 6 of the format.
+fn coordinate(item: Item, names: [&str; 2]) -> Result<Option<f64>, ParseError> {
+    Ok(item.number_at(names[0])?.or(item.number_at(names[1])?).map(|millimetres| millimetres / PER_METRE))
+}
+
+fn position(item: Item) -> Result<Option<[f64; 2]>, ParseError> {
+    let (x, y) = (coordinate(item, ["positionX", "xPosition"])?, coordinate(item, ["positionY", "yPosition"])?);
+    Ok(x.zip(y).map(<[f64; 2]>::from))
+}
+
+impl<'a> Reader<'a> {
+    fn points(&mut self, model: Item<'a>) -> Result<(), ParseError> {
+        let mut points = Vec::new();
+        for point in model.all("point") {
+            let drawn = point.get("pointLayout").map_or(Ok(None), position)?;
+            points.push((
+                point,
+                position(point)?,
+                drawn,
+                coordinate(point, ["positionZ", "zPosition"])?.unwrap_or(0.0),
+            ));
+        }
+        // Many models are only drawn, and leave every real position at zero.
+        let only_drawn = points.len() > 1 && points.iter().all(|point| point.1 == points[0].1 && point.2.is_some());
+        if only_drawn {
+            self.plan.warnings.push("the points have no real positions, so those of the drawing are used".into());
+        } else if points.iter().any(|point| point.2.is_some_and(|drawn| Some(drawn) != point.1)) {
+            self.drawing_scale = None;
+        }
+        let mut heights: Vec<_> = points.iter().map(|point| point.3).collect();
+        heights.sort_by(f64::total_cmp);
+        let floors: Vec<_> = heights.chunk_by(|low, high| high - low < STOREY).map(|floor| floor[0]).collect();
+        let mut no_halt = Vec::new();
+        for (point, real, drawn, height) in points {
+            point.pass_over(&["pointLayout", "outgoingPath"]);
+            let (name, kind) = (point.need("name")?.name()?, point.text_at("type"));
+            let position = if only_drawn { drawn } else { real };
+            let position =
+                position.ok_or_else(|| point.error(format!("the point {} has no position", quoted(name))))?;
+            let floor = floors[floors.partition_point(|&floor| floor <= height) - 1];
+            let level = if floors.len() > 1 { format!("{floor} m") } else { String::new() };
+            let node = self.plan.add_node(point, name, position, &level)?;
+            self.members.insert(name, vec![Place::Node(node)]);
+            self.plan.haven_candidates.extend((kind == Some("PARK_POSITION")).then_some(node));
+            no_halt.extend((kind == Some("REPORT_POSITION")).then_some(name));
+        }
+        self.plan.warn("robots may have to wait on report points too", no_halt);
+        Ok(())
+    }
+
+    fn paths(&mut self, model: Item<'a>) -> Result<(), ParseError> {
+        let (mut locked, mut peripherals) = (Vec::new(), BTreeSet::new());
+        for path in model.all("path") {
+            let (from, to) =
+                (self.plan.node(path.need("sourcePoint")?)?, self.plan.node(path.need("destinationPoint")?)?);
+            let name = path.text_at("name").unwrap_or("a path without a name");
+            self.members.insert(name, vec![Place::lane(from, to)]);
+            peripherals
+                .extend(path.all("peripheralOperation").filter_map(|operation| operation.text_at("locationName")));
+            // The editor gives a new path a length of one millimetre.
+            let length = path.measure_at("length", PER_METRE)?.filter(|&length| length > 1.0 / PER_METRE);
+            let forward = path.measure_at("maxVelocity", PER_METRE)?;
+            let backward = path.measure_at("maxReverseVelocity", PER_METRE)?;
+            let via = self.curve(path, [from, to].map(|end| self.plan.builder.positions()[end.index()]))?;
+            path.pass_over(&["pathLayout", "peripheralOperation"]);
+            if path.flag("locked")? {
+                locked.push(name);
+                continue;
+            }
+            let course = Course { length, speed: forward, ticks: None, via };
+            if backward.is_some() && backward != forward {
+                let via = course.via.iter().rev().copied().collect();
+                self.plan.add_lane(to, from, false, Course { speed: backward, via, ..course.clone() });
+            }
+            if forward.is_some() || path.get("maxVelocity").is_none() {
+                self.plan.add_lane(from, to, backward.is_some() && backward == forward, course);
+            }
+        }
+        self.plan.warn("locked paths are left out", locked);
+        self.plan.warn("doors, lifts and other peripherals on paths are not operated", peripherals);
+        Ok(())
+    }
+
+    /// The course that the drawing gives a path, between its ends.
+    fn curve(&self, path: Item, [start, end]: [[f64; 2]; 2]) -> Result<Vec<[f64; 2]>, ParseError> {
+        let Some((drawing, scale)) = path.get("pathLayout").zip(self.drawing_scale) else { return Ok(Vec::new()) };
+        let inner = curve_points(drawing, "controlPoint", |point| {
+            point.point(["x", "y"]).map(|[x, y]| [x * scale[0], y * scale[1]])
+        })?;
+        let knots: &[f64] = match (drawing.text_at("connectionType"), inner.len()) {
+            (Some("POLYPATH"), _) => return Ok(inner),
+            (Some("BEZIER"), 2) => &[0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0],
+            (Some("BEZIER_3"), 5) => &[0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 2.0, 2.0, 2.0, 2.0],
+            _ => return Ok(Vec::new()),
+        };
+        let controls: Vec<_> = [start].into_iter().chain(inner).chain([end]).map(|[x, y]| [x, y, 1.0]).collect();
+        let points = geometry::sample_curve(3, knots, &controls).unwrap_or_default();
+        Ok(points.get(1..points.len().saturating_sub(1)).unwrap_or_default().to_vec())
+    }
+
+    fn locations(&mut self, model: Item<'a>) -> Result<(), ParseError> {
+        let recharges = |kind: &Item| {
+            kind.all("allowedOperation").filter_map(|operation| operation.text_at("name")).any(speaks_of_parking)
+        };
+        let chargers: BTreeSet<_> =
+            model.all("locationType").filter(recharges).filter_map(|kind| kind.text_at("name")).collect();
+        model.pass_over(&["locationType"]);
+        let (mut unlinked, mut locked) = (Vec::new(), Vec::new());
+        for location in model.all("location") {
+            let name = location.need("name")?.name()?;
+            let nodes: Vec<_> =
+                location.all("link").map(|link| self.plan.node(link.need("point")?)).collect::<Result<_, _>>()?;
+            self.members.insert(name, nodes.iter().copied().map(Place::Node).collect());
+            location.pass_over(&[
+                "locationLayout",
+                "positionX",
+                "positionY",
+                "positionZ",
+                "xPosition",
+                "yPosition",
+                "zPosition",
+            ]);
+            let is_charger = location.text_at("type").is_some_and(|kind| chargers.contains(kind));
+            unlinked.extend(nodes.is_empty().then_some(name));
+            if location.flag("locked")? {
+                locked.push(name)
+            } else {
+                self.plan.add_station(&[name], &nodes, is_charger)
+            }
+        }
+        self.plan.warn("locations without a link to a point are left out", unlinked);
+        self.plan.warn("locked locations are left out", locked);
+        Ok(())
+    }
+
+    fn blocks(&mut self, model: Item<'a>) -> Result<(), ParseError> {
+        let mut others = Vec::new();
+        for block in model.all("block") {
+            block.pass_over(&["blockLayout"]);
+            let (name, mut places) = (block.need("name")?.name()?, BTreeSet::new());
+            for member in block.all("member") {
+                let member = member.need("name")?;
+                let name = member.text()?;
+                let unknown =
+                    || member.error(format!("the block's member {} is no point, path or location", quoted(name)));
+                places.extend(self.members.get(name).ok_or_else(unknown)?);
+            }
+            match block.text_at("type").unwrap_or(SINGLE_VEHICLE) {
+                SINGLE_VEHICLE => self
+                    .plan
+                    .builder
+                    .zones
+                    .push(Zone { cause: Cause::Block(name.into()), places: Vec::from_iter(places) }),
+                _ => others.push(name),
+            }
+        }
+        self.plan.warn("same-direction blocks are not honoured, though robots never meet head on", others);
+        Ok(())
+    }
+
+    /// Every robot is taken to be as large and as slow as the worst of the vehicles.
+    fn vehicles(&mut self, model: Item<'a>) -> Result<(), ParseError> {
+        let (plan, mut names) = (&mut self.plan, Vec::new());
+        for vehicle in model.all("vehicle") {
+            let body = vehicle.get("boundingBox").unwrap_or(vehicle);
+            let sides = body.measure_at("length", PER_METRE)?.into_iter().chain(body.measure_at("width", PER_METRE)?);
+            plan.robot_size = sides.chain(plan.robot_size).reduce(f64::max);
+            plan.robot_speed =
+                vehicle.measure_at("maxVelocity", PER_METRE)?.into_iter().chain(plan.robot_speed).reduce(f64::min);
+            names.extend(vehicle.text_at("name"));
+        }
+        model.pass_over(&["vehicle"]);
+        plan.warn("only the size and speed of vehicles are used, not their names or other settings", names);
+        Ok(())
+    }
+}

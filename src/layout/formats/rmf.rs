@@ -1,0 +1,100 @@
+//! Open-RMF navigation graphs. Metres, and metres per second.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::ParseError;
+use super::document::{Item, Kind};
+use crate::layout::plan::Course;
+use crate::layout::{Cause, MAX_NODES, NodeId, Place, Plan, Zone};
+
+/// Parameters that are named in a warning, with its words.
+const UNHONOURED: [(&str, &str); 4] = [
+    ("door_name", "doors are not operated, and their lanes count as open"),
+    ("lift", "lifts are not used"),
+    ("dock_name", "docking is not commanded"),
+    ("spawn_robot_name", "robots are not taken from the file"),
+];
+
+#[derive(Default)]
+struct Reader<'a> {
+    plan: Plan,
+    mutex_groups: BTreeMap<&'a str, Vec<Place>>,
+    unhonoured: [BTreeSet<&'a str>; UNHONOURED.len()],
+    repeated_names: BTreeSet<&'a str>,
+}
+
+pub fn read(root: Item) -> Result<Plan, ParseError> {
+    root.pass_over(&["building_name"]);
+    let mut reader = Reader::default();
+    for level in root.need("levels")?.children() {
+        let vertices =
+            level.all("vertices").enumerate().map(|(number, vertex)| reader.vertex(vertex, level.key(), number));
+        let nodes: Vec<_> = vertices.collect::<Result<_, _>>()?;
+        level.all("lanes").try_for_each(|lane| reader.lane(lane, &nodes))?;
+    }
+    for (key, names) in ["doors", "lifts"].into_iter().zip(&mut reader.unhonoured) {
+        names.extend(root.get(key).into_iter().flat_map(Item::children).map(Item::key));
+        root.pass_over(&[key]);
+    }
+    let mut plan = reader.plan;
+    let block = |(name, places): (&str, _)| Zone { cause: Cause::Block(name.into()), places };
+    plan.builder.zones.extend(reader.mutex_groups.into_iter().map(block));
+    plan.keep_work_on_one_level();
+    UNHONOURED.iter().zip(reader.unhonoured).for_each(|((_, words), names)| plan.warn(words, names));
+    plan.warn("names that several vertices have stand for the first", reader.repeated_names);
+    Ok(plan)
+}
+
+/// Two numbers, and parameters. Where there are none, the entry itself stands in: a list has no keys.
+fn parts<'a>(entry: Item<'a>, expected: &str) -> Result<[Item<'a>; 3], ParseError> {
+    match entry.children().take(4).collect::<Vec<_>>()[..] {
+        [first, second] if entry.kind() == Kind::List => Ok([first, second, entry]),
+        [first, second, parameters] if matches!(parameters.kind(), Kind::Map | Kind::Null) => {
+            Ok([first, second, parameters])
+        }
+        _ => Err(entry
+            .error(format!("expected {expected}. For a building map, give the navigation graph that RMF makes of it"))),
+    }
+}
+
+impl<'a> Reader<'a> {
+    /// A named vertex is a station, unless it is a charger. The others get ids such as `L1:7`.
+    fn vertex(&mut self, entry: Item<'a>, level: &str, number: usize) -> Result<NodeId, ParseError> {
+        let [x, y, parameters] = parts(entry, "a vertex as [x, y, {parameters}]")?;
+        let name = parameters.get("name").map(Item::name).transpose()?;
+        let unused_name = name.filter(|name| self.plan.builder.find(name).is_none());
+        self.repeated_names.extend(name.filter(|_| unused_name.is_none()));
+        let id = unused_name.map_or_else(|| format!("{level}:{number}"), String::from);
+        let node = self.plan.add_node(entry, &id, [x.number()?, y.number()?], level)?;
+        let (is_charger, is_parking_spot) = (parameters.flag("is_charger")?, parameters.flag("is_parking_spot")?);
+        if let Some(name) = unused_name.filter(|_| !is_charger) {
+            self.plan.add_station(&[name], &[node], false);
+        }
+        self.plan.haven_candidates.extend((is_charger || is_parking_spot).then_some(node));
+        // A robot may wait on any node.
+        parameters.pass_over(&["is_holding_point", "spawn_robot_type"]);
+        self.note(parameters, Place::Node(node))?;
+        Ok(node)
+    }
+
+    fn lane(&mut self, entry: Item<'a>, nodes: &[NodeId]) -> Result<(), ParseError> {
+        let [from, to, parameters] = parts(entry, "a lane as [from, to, {parameters}]")?;
+        let node = |end: Item| {
+            let number = end.whole_number(MAX_NODES)?;
+            let missing =
+                || end.error(format!("there is no vertex {number}: the level has {}, numbered from 0", nodes.len()));
+            nodes.get(number).copied().ok_or_else(missing)
+        };
+        let (from, to, speed) = (node(from)?, node(to)?, parameters.measure_at("speed_limit", 1.0)?);
+        self.plan.add_lane(from, to, parameters.flag("is_bidirectional")?, Course { speed, ..Course::default() });
+        self.note(parameters, Place::lane(from, to))
+    }
+
+    fn note(&mut self, parameters: Item<'a>, place: Place) -> Result<(), ParseError> {
+        UNHONOURED.iter().zip(&mut self.unhonoured).for_each(|((key, _), names)| names.extend(parameters.text_at(key)));
+        if let Some(group) = parameters.get("mutex") {
+            self.mutex_groups.entry(group.name()?).or_default().push(place);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,140 @@
+//! Our own site file, which docs/layouts.md describes. Unlike the other readers, this one refuses a key that it does not know.
+
+use std::collections::HashSet;
+
+use super::ParseError;
+use super::building::curve_points;
+use super::document::Item;
+use super::text::quoted;
+use crate::layout::plan::{Course, MAX_LANE_TICKS};
+use crate::layout::{Berth, Cause, NodeId, Place, Plan, Station, Zone};
+
+pub const VERSION: usize = 1;
+const KEYS: [&str; 11] = [
+    "haven_site",
+    "grid",
+    "robot_size",
+    "robot_speed",
+    "nodes",
+    "lanes",
+    "stations",
+    "endpoints",
+    "havens",
+    "blocks",
+    "robots",
+];
+
+pub fn read(root: Item) -> Result<Plan, ParseError> {
+    if let Some(version) = root.get("haven_site").filter(|version| version.whole_number(VERSION) != Ok(VERSION)) {
+        return Err(version.error(format!("this release reads site files of version {VERSION} only")));
+    }
+    root.only(&KEYS)?;
+    let (robot_size, robot_speed) = (root.measure_at("robot_size", 1.0)?, above_zero(root, "robot_speed")?);
+    let mut plan = Plan { is_grid: root.flag("grid")?, robot_size, robot_speed, ..Plan::default() };
+    for node in root.all("nodes") {
+        node.only(&["id", "x", "y", "level"])?;
+        let level = node.get("level").map_or(Ok(""), Item::name)?;
+        if plan.level_names.first().is_some_and(|first| first.is_empty() != level.is_empty()) {
+            return Err(node.error("give every node a `level`, or none"));
+        }
+        plan.add_node(node, node.need("id")?.name()?, node.point(["x", "y"])?, level)?;
+    }
+    root.all("stations").try_for_each(|station| read_station(&mut plan, station))?;
+    root.all("lanes").try_for_each(|lane| read_lane(&mut plan, lane))?;
+    read_blocks(&mut plan, root)?;
+    read_robots(&mut plan, root)?;
+    plan.haven_candidates = nodes(&plan, root, "havens")?;
+    plan.endpoints = nodes(&plan, root, "endpoints")?;
+    if root.get("endpoints").is_none() {
+        let parking: HashSet<_> = plan.haven_candidates.iter().collect();
+        plan.endpoints = plan
+            .stations
+            .iter()
+            .flat_map(|station| &station.nodes)
+            .filter(|node| !parking.contains(node))
+            .copied()
+            .collect();
+    }
+    if plan.haven_candidates.is_empty() {
+        plan.haven_candidates = plan.robots.iter().map(|robot| robot.haven).collect();
+    }
+    Ok(plan)
+}
+
+fn nodes(plan: &Plan, item: Item, key: &str) -> Result<Vec<NodeId>, ParseError> {
+    item.all(key).map(|id| plan.node(id)).collect()
+}
+
+fn ends(plan: &Plan, pair: Item) -> Result<[NodeId; 2], ParseError> {
+    let [from, to] = pair.pair()?;
+    Ok([plan.node(from)?, plan.node(to)?])
+}
+
+fn above_zero(item: Item, key: &str) -> Result<Option<f64>, ParseError> {
+    match item.number_at(key)? {
+        Some(..=0.0) => Err(item.need(key)?.error(format!("`{key}` must be above 0"))),
+        number => Ok(number),
+    }
+}
+
+fn read_station(plan: &mut Plan, item: Item) -> Result<(), ParseError> {
+    let name = item.only(&["name", "nodes"])?.need("name")?.name()?;
+    let nodes = nodes(plan, item, "nodes")?;
+    let first = *nodes.first().ok_or_else(|| item.error(format!("the station {} has no `nodes`", quoted(name))))?;
+    if plan.builder.add_alias(name.into(), first) != first {
+        return Err(item.error(format!("{} is already the name of another node or station", quoted(name))));
+    }
+    plan.stations.push(Station { name: name.into(), nodes });
+    Ok(())
+}
+
+fn read_lane(plan: &mut Plan, item: Item) -> Result<(), ParseError> {
+    item.only(&["between", "from", "to", "length", "speed", "ticks", "via"])?;
+    let ([from, to], two_way) = match (item.get("between"), item.get("from"), item.get("to")) {
+        (Some(pair), None, None) => (ends(plan, pair)?, true),
+        (None, Some(from), Some(to)) => ([plan.node(from)?, plan.node(to)?], false),
+        _ => return Err(item.error("a lane has either `between: [a, b]`, or `from` and `to`")),
+    };
+    above_zero(item, "ticks")?;
+    let ticks = item.get("ticks").map(|ticks| ticks.whole_number(MAX_LANE_TICKS as usize)).transpose()?;
+    let via = curve_points(item, "via", |point| point.pair().and_then(|[x, y]| Ok([x.number()?, y.number()?])))?;
+    let (length, speed) = (above_zero(item, "length")?, above_zero(item, "speed")?);
+    plan.add_lane(from, to, two_way, Course { length, speed, ticks: ticks.map(|ticks| ticks as u32), via });
+    Ok(())
+}
+
+fn read_blocks(plan: &mut Plan, root: Item) -> Result<(), ParseError> {
+    let mut known_lanes = None;
+    for block in root.all("blocks") {
+        let name = block.only(&["name", "nodes", "lanes"])?.need("name")?.name()?;
+        let known: &HashSet<_> = known_lanes
+            .get_or_insert_with(|| plan.lanes.iter().map(|lane| Place::lane(lane.from, lane.to).ends()).collect());
+        let mut places: Vec<_> = nodes(plan, block, "nodes")?.into_iter().map(Place::Node).collect();
+        for pair in block.all("lanes") {
+            let [from, to] = ends(plan, pair)?;
+            if !known.contains(&Place::lane(from, to).ends()) {
+                return Err(pair.error(format!(
+                    "no lane joins {} and {}",
+                    plan.builder.name(from),
+                    plan.builder.name(to)
+                )));
+            }
+            places.push(Place::lane(from, to));
+        }
+        plan.builder.zones.push(Zone { cause: Cause::Block(name.into()), places });
+    }
+    Ok(())
+}
+
+fn read_robots(plan: &mut Plan, root: Item) -> Result<(), ParseError> {
+    let mut ids = HashSet::new();
+    for robot in root.all("robots") {
+        let id = robot.only(&["id", "haven", "capabilities"])?.need("id")?.name()?;
+        if !ids.insert(id) {
+            return Err(robot.error(format!("there is already a robot {}", quoted(id))));
+        }
+        let haven = plan.node(robot.need("haven")?)?;
+        plan.robots.push(Berth { robot: id.into(), haven, capabilities: robot.names("capabilities")? });
+    }
+    Ok(())
+}

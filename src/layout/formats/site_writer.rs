@@ -1,0 +1,121 @@
+//! Writing a plan as a site file: YAML, with one line for each thing.
+
+use std::collections::BTreeSet;
+
+use super::site::VERSION;
+use crate::layout::plan::PlannedLane;
+use crate::layout::{Berth, Cause, Layout, NodeId, Place, Plan, Station, Zone};
+
+/// Stations, endpoints and Havens are those of `layout`, which was built from the same file as `plan`.
+pub fn write_site(plan: &Plan, layout: &Layout, robots: &[Berth]) -> String {
+    let mut out = format!("haven_site: {VERSION}\n");
+    out.extend(plan.is_grid.then_some("grid: true\n"));
+    out.extend(plan.robot_size.map(|size| format!("robot_size: {size}\n")));
+    out.extend(plan.robot_speed.map(|speed| format!("robot_speed: {speed}\n")));
+    let writer = Writer { plan, layout };
+    let lanes: BTreeSet<_> = plan
+        .lanes
+        .iter()
+        .filter(|_| !plan.builder.zones.is_empty())
+        .map(|lane| Place::lane(lane.from, lane.to))
+        .collect();
+    section(&mut out, "robots", robots.iter().map(|robot| writer.robot(robot)));
+    section(&mut out, "havens", layout.haven_candidates.iter().map(|&node| writer.id(node)));
+    section(&mut out, "stations", layout.stations.iter().map(|station| writer.station(station)));
+    section(&mut out, "endpoints", layout.endpoints.iter().map(|&node| writer.id(node)));
+    // Without the key, the stations would become endpoints.
+    out.extend((layout.endpoints.is_empty() && !layout.stations.is_empty()).then_some("\nendpoints: []\n"));
+    section(&mut out, "blocks", plan.builder.zones.iter().filter_map(|zone| writer.block(zone, &lanes)));
+    section(&mut out, "nodes", layout.graph.nodes().map(|node| writer.node(node)));
+    section(&mut out, "lanes", writer.lanes());
+    out
+}
+
+fn section(out: &mut String, key: &str, entries: impl Iterator<Item = String>) {
+    for (number, entry) in entries.enumerate() {
+        out.extend((number == 0).then(|| format!("\n{key}:\n")));
+        out.extend(["  - ", &entry, "\n"]);
+    }
+}
+
+/// Quoted, unless every YAML reader takes it for text.
+fn text(name: &str) -> String {
+    const WORDS: [&str; 10] = ["null", "none", "nan", "true", "false", "yes", "no", "on", "off", "y"];
+    let is_plain = name.starts_with(|first: char| first.is_ascii_alphabetic())
+        && name.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-.".contains(letter))
+        && !WORDS.iter().any(|word| word.eq_ignore_ascii_case(name));
+    if is_plain { name.into() } else { serde_json::Value::from(name).to_string() }
+}
+
+fn list(entries: impl Iterator<Item = String>) -> String {
+    format!("[{}]", entries.collect::<Vec<_>>().join(", "))
+}
+
+struct Writer<'a> {
+    plan: &'a Plan,
+    layout: &'a Layout,
+}
+
+impl Writer<'_> {
+    fn id(&self, node: NodeId) -> String {
+        text(self.layout.graph.name(node))
+    }
+
+    fn ids(&self, nodes: &[NodeId]) -> String {
+        list(nodes.iter().map(|&node| self.id(node)))
+    }
+
+    fn node(&self, node: NodeId) -> String {
+        let ([x, y], level) = (self.layout.graph.position(node), self.layout.drawing.level_name(node));
+        let level = match self.plan.level_names.len() {
+            ..=1 => String::new(),
+            _ => format!(", level: {}", text(if level.is_empty() { "unnamed" } else { level })),
+        };
+        format!("{{id: {}, x: {x}, y: {y}{level}}}", self.id(node))
+    }
+
+    /// Two straight lanes that differ only in their direction become one line.
+    fn lanes(&self) -> impl Iterator<Item = String> {
+        let is_candidate = |lane: &&PlannedLane| !lane.two_way && !lane.is_curved() && lane.from != lane.to;
+        let key = move |lane: &PlannedLane, from, to| (from, to, self.course(lane));
+        let one_way: BTreeSet<_> =
+            self.plan.lanes.iter().filter(is_candidate).map(|lane| key(lane, lane.from, lane.to)).collect();
+        self.plan.lanes.iter().filter_map(move |lane| {
+            let is_paired = is_candidate(&lane) && one_way.contains(&key(lane, lane.to, lane.from));
+            let ends = match lane.two_way || is_paired {
+                true => format!("between: {}", self.ids(&[lane.from, lane.to])),
+                false => format!("from: {}, to: {}", self.id(lane.from), self.id(lane.to)),
+            };
+            (!is_paired || lane.from < lane.to).then(|| format!("{{{ends}{}}}", self.course(lane)))
+        })
+    }
+
+    fn course(&self, lane: &PlannedLane) -> String {
+        let Some(course) = &lane.course else { return String::new() };
+        let numbers = [("length", course.length), ("speed", course.speed), ("ticks", course.ticks.map(f64::from))];
+        let numbers = numbers.into_iter().filter_map(|(key, number)| Some(format!(", {key}: {}", number?)));
+        let via = list(course.via.iter().map(|[x, y]| format!("[{x}, {y}]")));
+        numbers.chain(lane.is_curved().then(|| format!(", via: {via}"))).collect()
+    }
+
+    fn station(&self, station: &Station) -> String {
+        format!("{{name: {}, nodes: {}}}", text(&station.name), self.ids(&station.nodes))
+    }
+
+    /// A block may name a lane that was locked, and so is not among `lanes`.
+    fn block(&self, zone: &Zone, lanes: &BTreeSet<Place>) -> Option<String> {
+        let Cause::Block(name) = &zone.cause else { return None };
+        let places = BTreeSet::from_iter(&zone.places);
+        let nodes: Vec<_> = places.iter().filter_map(|place| place.as_node()).collect();
+        let lanes = places.iter().filter(|place| lanes.contains(place)).map(|lane| self.ids(&lane.ends()));
+        Some(format!("{{name: {}, nodes: {}, lanes: {}}}", text(name), self.ids(&nodes), list(lanes)))
+    }
+
+    fn robot(&self, robot: &Berth) -> String {
+        let capabilities = match &robot.capabilities[..] {
+            [] => String::new(),
+            names => format!(", capabilities: {}", list(names.iter().map(|name| text(name)))),
+        };
+        format!("{{id: {}, haven: {}{capabilities}}}", text(&robot.robot), self.id(robot.haven))
+    }
+}

@@ -1,0 +1,216 @@
+//! One small depot in every format, files that are wrong, and files changed at random.
+
+use std::time::Duration;
+
+use fastrand::Rng;
+use proptest::prelude::*;
+
+use super::{parse_plan, write_site};
+use crate::layout::picture::Picture;
+use crate::layout::testing::layout;
+use crate::layout::{Layout, NodeId, Scale, Support, most_havens};
+use crate::testing::seeded;
+
+const SITE: &str = include_str!("../../../examples/depot.yaml");
+const LIF: &str = include_str!("../../../tests/fixtures/depot.lif.json");
+const OPENTCS: &str = include_str!("../../../tests/fixtures/depot.opentcs.xml");
+const RMF: &str = include_str!("../../../tests/fixtures/depot.rmf.yaml");
+const MOVING_AI: &str = include_str!("../../../tests/fixtures/yard.map");
+const ALL: [&str; 6] = [SITE, LIF, OPENTCS, RMF, MOVING_AI, "2,3\n2\n1\n5000\nr.e\n@e@\n"];
+
+fn load(bytes: &[u8], scale: &Scale) -> Result<Layout, String> {
+    parse_plan(bytes).map_err(|error| error.to_string())?.build(scale)
+}
+
+/// All that planning depends on.
+fn essence(layout: &Layout) -> String {
+    let graph = &layout.graph;
+    let nodes: Vec<_> =
+        graph.nodes().map(|node| (graph.name(node), graph.position(node), graph.lanes_from(node))).collect();
+    let is_real = |place: &&crate::layout::Place| {
+        let [a, b] = place.ends();
+        a == b || graph.neighbours(a).contains(&b)
+    };
+    let zones: Vec<Vec<_>> =
+        graph.zones().all().iter().map(|zone| zone.places.iter().filter(is_real).collect()).collect();
+    format!(
+        "{nodes:?} {zones:?} {:?} {:?} {:?} {:?}",
+        layout.endpoints, layout.haven_candidates, layout.stations, layout.robots
+    )
+}
+
+fn zones(layout: &Layout) -> Vec<String> {
+    layout.graph.zones().all().iter().map(|zone| zone.describe(&layout.graph)).collect()
+}
+
+#[test]
+fn every_format_gives_the_same_depot() {
+    let site = layout(SITE);
+    let ticks = |from, to| site.graph.lane_ticks(site.graph.find(from)?, site.graph.find(to)?);
+    let expected = [Some(32), Some(48), Some(40), None, Some(8)];
+    assert_eq!([ticks("b", "a"), ticks("c", "b"), ticks("a", "c"), ticks("c", "a"), ticks("Goods in", "c")], expected);
+    assert_eq!(zones(&site), ["lane a – c crosses lane b – d"]);
+    assert_eq!((site.robots.len(), &*site.robots[0].capabilities[0], site.warnings.len()), (2, "cold", 0));
+    for text in [SITE, LIF, OPENTCS, RMF] {
+        let mut other = layout(text);
+        other.haven_candidates.sort_unstable();
+        assert!(site.graph.nodes().all(|node| other.graph.lanes_from(node) == site.graph.lanes_from(node)), "{text}");
+        assert_eq!(other.haven_candidates, [4, 5, 6].map(NodeId));
+        assert_eq!(other.endpoints, ["Goods in", "Büro Süd"].map(|name| other.graph.find(name).unwrap()));
+        assert_eq!(other.endpoints, [7, 8].map(NodeId));
+    }
+    assert_eq!(zones(&layout(OPENTCS))[0], "block Sluice: node office, lane b – office, lane c – dock");
+    assert_eq!(zones(&layout(RMF))[0], "block Sluice: node Büro Süd, lane L1:2 – Goods in");
+    let yard = layout(MOVING_AI);
+    assert_eq!((yard.graph.node_count(), yard.endpoints.len(), yard.graph.has_unit_lanes()), (24, 4, true));
+}
+
+#[test]
+fn what_is_not_honoured_is_named() {
+    for (text, endings) in [
+        (LIF, &["every edge: tug", "not commanded: startCharging", "also not honoured: paint"][..]),
+        (OPENTCS, &["left out: closed", "not operated: Gate", "left out: Gate", "other settings: tug"]),
+        (RMF, &["level \"L1\" and not on: L2", "count as open: Gate", "not used: Lift A"]),
+    ] {
+        let warnings = layout(text).warnings;
+        assert_eq!(warnings.len(), endings.len(), "{warnings:?}");
+        assert!(warnings.iter().zip(endings).all(|(warning, ending)| warning.ends_with(ending)), "{warnings:?}");
+    }
+    let twice = layout(&LIF.replace("EastCharger", "Goods in"));
+    assert!(
+        twice.graph.find("Goods in").is_none() && twice.warnings.last().unwrap().ends_with("cannot be used: Goods in")
+    );
+}
+
+#[test]
+fn speed_and_tick_set_the_lanes_times() {
+    let scale = Scale { tick: Duration::from_secs(1), robot_speed: Some(2.0), robot_size: None };
+    let graph = load(SITE.as_bytes(), &scale).unwrap().graph;
+    assert_eq!([(0, 1), (1, 2)].map(|(from, to)| graph.lane_ticks(NodeId(from), NodeId(to))), [Some(4), Some(12)]);
+}
+
+#[test]
+fn geometry_decides_what_excludes_what() {
+    let floor = |size: f64, nodes: &str, lanes: &str| {
+        let ends = "{id: a, x: 0, y: 0, level: G}, {id: b, x: 10, y: 0, level: G}";
+        zones(&layout(&format!("robot_size: {size}\nnodes: [{ends}, {nodes}]\nlanes: [{{between: [a, b]}}, {lanes}]")))
+    };
+    let across = "{id: c, x: 5, y: 2, level: G}, {id: d, x: 5, y: -2, level: G}";
+    assert_eq!(floor(0.0, across, "{from: c, to: d}"), ["lane a – b crosses lane c – d"]);
+    assert_eq!(floor(0.0, &across.replace('G', "up"), "{from: c, to: d}"), [""; 0]);
+    assert_eq!(floor(0.0, "{id: c, x: 5, y: 0, level: G}", ""), ["node c is too close to lane a – b"]);
+    assert_eq!(floor(0.0, "{id: c, x: 0, y: 0, level: G}", "{from: c, to: b}"), ["node a is too close to node c"]);
+    let beside = "{id: c, x: 0, y: 1.2, level: G}, {id: d, x: 6, y: 1.2, level: G}";
+    assert_eq!(floor(1.2, beside, "{from: c, to: d}"), [""; 0]);
+    assert_eq!(
+        floor(1.3, beside, "{from: c, to: d}"),
+        ["node a is too close to node c", "node d is too close to lane a – b"]
+    );
+    assert_eq!(floor(0.0, beside, "{from: c, to: d, via: [[3, -1]]}"), ["lane a – b crosses lane c – d"]);
+    let large = load(MOVING_AI.as_bytes(), &Scale { robot_size: Some(1.1), ..Scale::default() }).unwrap();
+    assert_eq!(large.graph.zones().all().len(), large.graph.lane_count() / 2);
+}
+
+#[test]
+fn files_as_people_save_them_read_the_same() {
+    for text in ALL {
+        let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<_>>();
+        for bytes in [
+            format!("\u{feff}{text}").into_bytes(),
+            utf16(&format!("\u{feff}{text}"), u16::to_be_bytes),
+            utf16(text, u16::to_le_bytes),
+            encoding_rs::WINDOWS_1252.encode(text).0.into(),
+            format!("\n{}\n\n", text.replace('\n', "  \r\n\r\n")).into_bytes(),
+            text.trim_end().into(),
+        ] {
+            assert_eq!(load(&bytes, &Scale::default()).map(|other| essence(&other)), Ok(essence(&layout(text))));
+        }
+    }
+    let russian = SITE.replace("Büro Süd", "Приёмка товара");
+    assert!(
+        load(&encoding_rs::WINDOWS_1251.encode(&russian).0, &Scale::default())
+            .unwrap()
+            .graph
+            .find("Приёмка товара")
+            .is_some()
+    );
+}
+
+#[test]
+fn a_wrong_file_names_the_line_and_the_cause() {
+    let bomb: String = (1..30).map(|n| format!("k{n}: &a{n} [*a{0}, *a{0}, *a{0}]\n", n - 1)).collect();
+    for (text, from, to, message) in [
+        (SITE, "speed:", "sped:", "line 28: there is no key \"sped\"; did you mean `speed`?"),
+        (SITE, "speed: 0.5", "speed: 0", "line 28: `speed` must be above 0"),
+        (SITE, "speed: 0.5", "speed: 1e-9", "the lane from b to c is 6 m long"),
+        (SITE, "id: b,", "id: a,", "line 17: there is already a node \"a\""),
+        (SITE, "x: 8, y: 0", "x: 8, x: 0", "line 17: the key \"x\" comes twice"),
+        (SITE, "x: 8, y: 0", "x: '8,5', y: 0", "line 17: \"x\" must be a number such as 12.5"),
+        (SITE, "[p1, p2, p3]", "[p1, p4]", "line 9: \"havens\": there is no node \"p4\""),
+        (SITE, "haven_site: 1", "haven_site: 2", "line 2: this release reads site files of version 1 only"),
+        (SITE, "name: Goods in", "name: a", "line 12: \"a\" is already the name of another node"),
+        (SITE, "lanes:", &format!("k0: &a0 x\n{bomb}lanes:"), "aliases repeat more than the limit"),
+        (SITE, "0.8", &"[".repeat(9_999), "line 3: the file nests deeper than the limit of 64"),
+        (LIF, "\"yellow\"", &"[".repeat(9_999), "line 8: the file nests deeper than the limit of 64"),
+        (OPENTCS, "<block", &"<a>".repeat(9_999), "the file nests deeper than the limit of 64"),
+        (LIF, "\"x\": 10, \"y\": 0", "\"x\": 10", "line 11: `y` is missing in \"nodePosition\""),
+        (LIF, "\"endNodeId\": \"p2\"", "\"endNodeId\": \"q\"", "line 28: \"endNodeId\": there is no node \"q\""),
+        (LIF, "\"ground\",", "\"ground\"", "line 5: this is not valid JSON: expected `,` or `}`"),
+        (OPENTCS, "</model>", "", "this is not valid XML: the file ends inside an element"),
+        (OPENTCS, "name=\"Depot\"", "name=\"&outside;\"", "line 2: this is not valid XML"),
+        (OPENTCS, "<member name=\"office\"", "<member name=\"x\"", "line 32: the block's member \"x\" is no point"),
+        (RMF, "[1, 3,", "[1, 9,", "line 34: there is no vertex 9: the level has 9"),
+        (RMF, "[8, 6, {}]", "[8, 6, 0, name]", "line 7: expected a vertex as [x, y, {parameters}]"),
+        (MOVING_AI, "height 4", "height 5", "line 8: the grid ends after 4 rows, but line 2 says 5"),
+        (MOVING_AI, "height 4", "height 4000000", "line 2: a grid has 1 to 4000000 cells"),
+        (MOVING_AI, "type octile", "id,release", "line 1: this is none of the layout formats"),
+    ] {
+        let error = load(text.replace(from, to).as_bytes(), &Scale::default()).unwrap_err();
+        assert!(error.contains(message), "{error}");
+    }
+    let pieced_together = [SITE.as_bytes(), b"# \xfc\n"].concat();
+    assert!(load(&pieced_together, &Scale::default()).unwrap_err().starts_with("line 38: this is not valid UTF-8"));
+}
+
+/// What loads can be checked, drawn and converted, and the site file means the same.
+fn exercise(bytes: &[u8]) -> bool {
+    let Ok(layout) = load(bytes, &Scale::default()) else { return false };
+    let faults = Support::check(&layout, &layout.haven_candidates).err().map_or(Vec::new(), |refusal| refusal.faults);
+    let picture = Picture {
+        layout: &layout,
+        title: String::new(),
+        havens: &most_havens(&layout),
+        faults: &faults,
+        proposed: &[],
+    };
+    assert!(!picture.svg().contains("<script"));
+    let site = write_site(&parse_plan(bytes).unwrap(), &layout, &layout.robots);
+    assert_eq!(load(site.as_bytes(), &Scale::default()).map(|again| essence(&again)), Ok(essence(&layout)), "{site}");
+    true
+}
+
+#[test]
+fn a_converted_file_means_the_same_and_names_stay_text() {
+    for text in ALL {
+        assert!(exercise(text.as_bytes()));
+    }
+    assert!(exercise(LIF.replace("dock", "<script>\\\" #: é").as_bytes()));
+}
+
+proptest! {
+    #![proptest_config(seeded(3_000))]
+
+    #[test]
+    fn no_damage_to_a_file_causes_a_panic(seed: u64) {
+        const PIECES: [&str; 16] = ["-1", "0", "1e11", "1e999", "NaN", "null", "\"", "[]", "{}", "\n", ",", "a", "p1", "ü", "*gate", "None"];
+        let rng = &mut Rng::with_seed(seed);
+        let text = ALL[rng.usize(..ALL.len())];
+        let mut words: Vec<_> = text.split_inclusive(|letter: char| !letter.is_alphanumeric()).map(String::from).collect();
+        for _ in 0..rng.usize(1..4) {
+            let (at, other) = (rng.usize(..words.len()), words[rng.usize(..words.len())].clone());
+            let end = words[at].trim_start_matches(char::is_alphanumeric).to_owned();
+            words[at] = [String::new(), other, format!("{}{end}", PIECES[rng.usize(..PIECES.len())])][rng.usize(..6).min(2)].clone();
+        }
+        exercise(words.concat().as_bytes());
+    }
+}

@@ -1,0 +1,203 @@
+//! A floor as a file describes it, in metres, and its conversion to a layout in ticks.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::formats::text::listed;
+use super::geometry::{self, MAX_ZONES, Piece};
+use super::{Berth, Drawing, GraphBuilder, Layout, NodeId, Place};
+
+pub const DEFAULT_TICK: Duration = Duration::from_millis(250);
+/// In metres per second, where neither the file nor the settings give a speed.
+const DEFAULT_SPEED: f64 = 1.0;
+/// Seven hours at the default tick.
+pub const MAX_LANE_TICKS: u32 = 100_000;
+
+#[derive(Debug, Clone, Default)]
+pub struct Plan {
+    /// The nodes and the blocks.
+    pub builder: GraphBuilder,
+    pub level_names: Vec<Arc<str>>,
+    /// Per node, an index into those names. Empty if there are none.
+    pub levels: Vec<u16>,
+    pub lanes: Vec<PlannedLane>,
+    pub stations: Vec<Station>,
+    pub endpoints: Vec<NodeId>,
+    pub haven_candidates: Vec<NodeId>,
+    pub robots: Vec<Berth>,
+    pub robot_size: Option<f64>,
+    pub robot_speed: Option<f64>,
+    /// Its unit is the cell, y runs downward, and a lane takes one tick unless it says otherwise.
+    pub is_grid: bool,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Clone)]
+pub struct PlannedLane {
+    pub from: NodeId,
+    pub to: NodeId,
+    pub two_way: bool,
+    /// Boxed, since a grid has millions of lanes without one.
+    pub course: Option<Box<Course>>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Course {
+    pub length: Option<f64>,
+    pub speed: Option<f64>,
+    /// Stands in for both of the above.
+    pub ticks: Option<u32>,
+    /// Points on a lane that is not straight, between its ends.
+    pub via: Vec<[f64; 2]>,
+}
+
+/// A named place of work. Its name stands for the first of its nodes.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Station {
+    pub name: Arc<str>,
+    pub nodes: Vec<NodeId>,
+}
+
+/// What turns metres into ticks and zones. A size or speed given here goes before the file's.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Scale {
+    pub tick: Duration,
+    pub robot_size: Option<f64>,
+    pub robot_speed: Option<f64>,
+}
+
+impl Default for Scale {
+    fn default() -> Self {
+        Self { tick: DEFAULT_TICK, robot_size: None, robot_speed: None }
+    }
+}
+
+impl Plan {
+    pub fn add_lane(&mut self, from: NodeId, to: NodeId, two_way: bool, course: Course) {
+        let course = (course != Course::default()).then(|| Box::new(course));
+        self.lanes.push(PlannedLane { from, to, two_way, course });
+    }
+
+    /// Adds a warning that names `things`, unless there are none.
+    pub fn warn<T: AsRef<str>>(&mut self, what: &str, things: impl IntoIterator<Item = T>) {
+        self.warnings.extend(listed(things).map(|things| format!("{what}: {things}")));
+    }
+
+    pub fn level(&self, node: NodeId) -> u16 {
+        self.levels.get(node.index()).copied().unwrap_or(0)
+    }
+
+    pub fn build(mut self, scale: &Scale) -> Result<Layout, String> {
+        let (size, speed) = (scale.robot_size.or(self.robot_size), scale.robot_speed.or(self.robot_speed));
+        if size.is_some_and(|size| !size.is_finite() || size < 0.0) {
+            return Err("robot_size must be a number of metres, 0 or more".into());
+        }
+        if speed.is_some_and(|speed| !speed.is_finite() || speed <= 0.0) || scale.tick.is_zero() {
+            return Err("robot_speed and tick must be above 0".into());
+        }
+        self.find_zones(size.unwrap_or(0.0))?;
+        let drawing = Drawing::of(&self);
+        for lane in std::mem::take(&mut self.lanes) {
+            let ticks = self.ticks(&lane, speed, scale.tick)?;
+            let add = if lane.two_way { GraphBuilder::add_two_way_lane } else { GraphBuilder::add_lane };
+            add(&mut self.builder, lane.from, lane.to, ticks);
+        }
+        self.name_stations();
+        for nodes in [&mut self.endpoints, &mut self.haven_candidates] {
+            let mut seen = vec![false; self.builder.positions().len()];
+            nodes.retain(|node| !std::mem::replace(&mut seen[node.index()], true));
+        }
+        let Self { builder, endpoints, haven_candidates, stations, robots, warnings, .. } = self;
+        Ok(Layout { endpoints, haven_candidates, stations, robots, drawing, warnings, ..Layout::bare(builder.build()) })
+    }
+
+    /// From its start to its end.
+    pub fn shape(&self, lane: &PlannedLane) -> Vec<[f64; 2]> {
+        let [from, to] = [lane.from, lane.to].map(|node| self.builder.positions()[node.index()]);
+        let via = lane.course.iter().flat_map(|course| course.via.iter().copied());
+        [from].into_iter().chain(via).chain([to]).collect()
+    }
+
+    fn ticks(&self, lane: &PlannedLane, robot_speed: Option<f64>, tick: Duration) -> Result<u32, String> {
+        let course = match lane.course.as_deref() {
+            Some(&Course { ticks: Some(ticks), .. }) => return Ok(ticks),
+            None if self.is_grid => return Ok(1),
+            course => course,
+        };
+        let length = course.and_then(|course| course.length).unwrap_or_else(|| geometry::length(&self.shape(lane)));
+        let limits = course.and_then(|course| course.speed).into_iter().chain(robot_speed);
+        let seconds = length / limits.reduce(f64::min).unwrap_or(DEFAULT_SPEED);
+        let ticks = (seconds / tick.as_secs_f64()).round();
+        if ticks <= f64::from(MAX_LANE_TICKS) {
+            return Ok(ticks as u32);
+        }
+        let (from, to) = (self.builder.name(lane.from), self.builder.name(lane.to));
+        Err(format!(
+            "the lane from {from} to {to} is {length:.0} m long and takes {seconds:.0} s, more than the limit of \
+             {MAX_LANE_TICKS} ticks: check its units, or set a longer tick"
+        ))
+    }
+
+    fn find_zones(&mut self, robot_size: f64) -> Result<(), String> {
+        if robot_size <= 1.0 && self.is_lattice() {
+            return Ok(());
+        }
+        let positions = self.builder.positions();
+        let piece = |place: Place, ends| Piece { place, levels: place.ends().map(|node| self.level(node)), ends };
+        let straight = |place: Place| piece(place, place.ends().map(|node| positions[node.index()]));
+        // A robot that ignores a lane's curve drives straight, so both ways count.
+        let mut places: Vec<_> = self.lanes.iter().map(|lane| Place::lane(lane.from, lane.to)).collect();
+        places.sort_unstable();
+        places.dedup();
+        let nodes = (0..positions.len() as u32).map(|node| Place::Node(NodeId(node)));
+        let mut pieces: Vec<_> = nodes.chain(places).map(straight).collect();
+        for lane in self.lanes.iter().filter(|lane| lane.is_curved()) {
+            let place = Place::lane(lane.from, lane.to);
+            pieces.extend(self.shape(lane).windows(2).map(|ends| piece(place, [ends[0], ends[1]])));
+        }
+        let zones = geometry::find_zones(&pieces, robot_size).ok_or(format!(
+            "too many nodes and lanes overlap (the limit is {MAX_ZONES} pairs): check the coordinates and robot_size"
+        ))?;
+        self.builder.zones.extend(zones);
+        Ok(())
+    }
+
+    /// Whether the nodes are distinct cells and the lanes join neighbours, so that nothing is nearer than 1.
+    fn is_lattice(&self) -> bool {
+        let positions = self.builder.positions();
+        let is_step = |lane: &PlannedLane| {
+            let ([x, y], [to_x, to_y]) = (positions[lane.from.index()], positions[lane.to.index()]);
+            (x - to_x).abs() + (y - to_y).abs() == 1.0 && !lane.is_curved()
+        };
+        if !positions.as_flattened().iter().all(|at| at.fract() == 0.0) || !self.lanes.iter().all(is_step) {
+            return false;
+        }
+        let mut cells: Vec<_> = positions.iter().map(|&[x, y]| (y as i64, x as i64)).collect();
+        cells.sort_unstable();
+        cells.windows(2).all(|pair| pair[0] != pair[1])
+    }
+
+    /// A name that could mean two nodes means only the one whose id it is, or none.
+    fn name_stations(&mut self) {
+        let mut stations = std::mem::take(&mut self.stations);
+        let mut meanings: Vec<_> = stations.iter().map(|station| (station.name.clone(), station.nodes[0])).collect();
+        meanings.sort_unstable();
+        meanings.dedup();
+        let mut unclear = Vec::new();
+        for same_name in meanings.chunk_by(|first, second| first.0 == second.0) {
+            let (name, node) = same_name[0].clone();
+            if same_name.len() > 1 || self.builder.add_alias(name.clone(), node) != node {
+                unclear.push(name);
+            }
+        }
+        stations.retain(|station| unclear.binary_search(&station.name).is_err());
+        self.warn("station names that are also those of other nodes or stations cannot be used", unclear);
+        self.stations = stations;
+    }
+}
+
+impl PlannedLane {
+    pub fn is_curved(&self) -> bool {
+        self.course.as_ref().is_some_and(|course| !course.via.is_empty())
+    }
+}

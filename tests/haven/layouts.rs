@@ -1,0 +1,107 @@
+//! Sites' own layouts, through every command that takes one.
+
+use serde_json::{Value, json};
+
+use crate::harness::{Workplace, eventually, spec};
+use crate::proto::{GetLayoutRequest, TaskState};
+
+#[test]
+fn every_format_is_simulated_and_its_site_file_gives_the_same_run() {
+    let place = Workplace::new();
+    for file in ["depot.lif.json", "depot.opentcs.xml", "depot.rmf.yaml", "yard.map"] {
+        place.bring(&format!("tests/fixtures/{file}"));
+        place.succeeds(&format!("convert {file} --robots 3 --seed 1 --out site.yaml --force"));
+        let run = |layout: &str| {
+            let summary = place.json(&format!("simulate --layout {layout} --seed 1 --rate 0.05"));
+            assert!(summary["tasks"].as_u64() > Some(5) && summary["tasks"] == summary["delivered"]);
+            summary["service_time_mean"].clone()
+        };
+        assert_eq!(run(&format!("{file} --robots 3")), run("site.yaml"), "{file}");
+    }
+    place.fails_with("convert yard.map --out site.yaml", "give --force");
+    let report = place.succeeds("study --layout depot.lif.json --seeds 1");
+    assert!(report.contains("sharp-plus") && !report.contains("pibt"), "{report}");
+}
+
+#[test]
+fn check_proposes_havens_that_work_and_draws_the_problem() {
+    let place = Workplace::new();
+    place.write("split.map", "2,7\n2\n2\n0\nr.e.r.e\n@@@@@.@\n");
+    let output = place.command("check split.map --json --svg split.svg").output().unwrap();
+    let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!((output.status.code(), &report["faults"][0]["blocked_by"]), (Some(1), &json!(["4,0"])));
+    assert_eq!((&report["proposed_havens"], &report["room_for_robots"]), (&json!(["0,0", "5,1"]), &json!(1)));
+    assert!(place.read("split.svg").contains("class=\"blocker\""));
+    place.write("fixed.yaml", &place.succeeds("convert split.map").replacen("- \"4,0\"", "- \"5,1\"", 1));
+    assert_eq!(place.json("check fixed.yaml")["havens"], 2);
+    place.fails_with("check fixed.yaml --robots 3", "3 robots do not fit");
+}
+
+/// Each robot's position at `time`, if it drives its lanes at an even speed and as late as it can.
+fn positions(trace: &Value, time: f64) -> Vec<[f64; 2]> {
+    let at = |node: &Value| -> [f64; 2] {
+        let (x, y) = node.as_str().unwrap().split_once('/').unwrap();
+        [x, y].map(|metres| metres.parse().unwrap())
+    };
+    let position = |robot: &Value| {
+        let path = robot["path"].as_array().unwrap();
+        let from = at(&path[time as usize]);
+        let Some(arrival) = (time as usize..path.len()).find(|&tick| at(&path[tick]) != from) else { return from };
+        let to = at(&path[arrival]);
+        let ticks = (to[0] - from[0]).hypot(to[1] - from[1]).round();
+        let share = (1.0 - (arrival as f64 - time) / ticks).max(0.0);
+        [0, 1].map(|axis| from[axis] + share * (to[axis] - from[axis]))
+    };
+    trace["robots"].as_array().unwrap().iter().map(position).collect()
+}
+
+#[test]
+fn robots_keep_their_distance_on_a_floor_of_crossing_lanes() {
+    let place = Workplace::new();
+    let cells = || (0..25).map(|cell| (cell % 5 * 2, cell / 5 * 2));
+    let nodes: Vec<_> = cells().map(|(x, y)| json!({"id": format!("{x}/{y}"), "x": x, "y": y})).collect();
+    let near = |&((x, y), (to_x, to_y)): &((i32, i32), (i32, i32))| (x - to_x).abs().max((y - to_y).abs()) == 2;
+    let pairs = cells().flat_map(|from| cells().map(move |to| (from, to))).filter(near);
+    let lanes: Vec<_> = pairs
+        .map(|((x, y), (to_x, to_y))| json!({"from": format!("{x}/{y}"), "to": format!("{to_x}/{to_y}")}))
+        .collect();
+    place.write("mesh.json", &json!({"nodes": nodes, "lanes": lanes}).to_string());
+    for (size, options) in [(1.0, "--policy sharp"), (1.5, "--delay-probability 0.2"), (1.5, "--policy sharp-plus")] {
+        let fleet = format!("--robots 4 --robot-size {size} --tick 1s --clearance 1 {options}");
+        place.succeeds(&format!("simulate --layout mesh.json {fleet} --rate 0.2 --trace trace.json"));
+        let trace: Value = serde_json::from_str(&place.read("trace.json")).unwrap();
+        for quarter in 0..4 * trace["robots"][0]["path"].as_array().unwrap().len() {
+            let at = positions(&trace, quarter as f64 / 4.0);
+            let gaps = (0..at.len()).flat_map(|one| (0..one).map(move |other| (one, other)));
+            let gap = gaps
+                .map(|(one, other)| (at[one][0] - at[other][0]).hypot(at[one][1] - at[other][1]))
+                .fold(f64::MAX, f64::min);
+            assert!(gap >= size, "{options}: robots are {gap} m apart at tick {}", quarter / 4);
+        }
+    }
+}
+
+#[tokio::test]
+async fn station_names_work_in_task_files_and_requests() {
+    let place = Workplace::new();
+    place.bring("examples/depot.yaml");
+    place.write("orders.csv", "id;release;pickup;delivery\na;0;Goods in;Büro Süd\n");
+    assert_eq!(place.json("simulate --layout depot.yaml --tasks orders.csv")["delivered"], 1);
+
+    place.bring("tests/fixtures/depot.lif.json");
+    let lif = place.serve("--layout depot.lif.json --mode lockstep");
+    let service = place.serve("--layout depot.yaml --mode lockstep");
+    let layout = service.fleet().get_layout(GetLayoutRequest {}).await.unwrap().into_inner();
+    assert_eq!((&*layout.stations[0].name, &*layout.stations[0].nodes[0]), ("Goods in", "dock"));
+    let on = |action: &str| format!("fleet {action} --lane S1 c --server {}", lif.address);
+    assert_eq!(place.json(&on("close"))["closed"]["lanes"], json!([["c", "dock"], ["dock", "c"]]));
+    for _repeated in 0..2 {
+        let tasks = service.submit([spec("a", "Goods in", "Büro Süd")]).await.unwrap();
+        assert_eq!(tasks[0].spec.as_ref().unwrap().delivery, "office");
+    }
+    eventually("the task is delivered", async || {
+        service.step(service.status().await.tick, &[]).await.unwrap();
+        service.task("a").await.unwrap().state() == TaskState::Delivered
+    })
+    .await;
+}
