@@ -10,7 +10,7 @@ use super::{Direction, Layout, NodeId, Support};
 /// Each check walks the whole graph. This many node visits bound a hopeless draw to seconds.
 const WORK_LIMIT: usize = 200_000_000;
 /// Advice is given unasked, so it gets less.
-const ADVICE_WORK_LIMIT: usize = 10_000_000;
+const ADVICE_WORK_LIMIT: usize = 3_000_000;
 const ORDERS_TRIED: usize = 8;
 
 /// The fleet does not fit. Ask for fewer robots, or mark more Haven candidates.
@@ -59,12 +59,11 @@ pub fn most_havens(layout: &Layout) -> Vec<NodeId> {
     }
     let (mut best, mut work) = (Vec::new(), ADVICE_WORK_LIMIT);
     for _ in 0..ORDERS_TRIED {
-        if work < layout.graph.node_count() || best.len() == order.len() {
+        if work == 0 || best.len() == order.len() {
             break;
         }
         rng.shuffle(&mut order);
-        // Havens in dead ends never shut others out.
-        order.sort_by_cached_key(|&node| layout.graph.neighbours(node).len());
+        sort_by_promise(layout, &mut order);
         let mut draw = Draw::new(layout, order.len(), work);
         orders.drain(..).for_each(|first| drop(draw.take_from(&first, None)));
         draw.take_from(&order, None);
@@ -77,7 +76,7 @@ pub fn most_havens(layout: &Layout) -> Vec<NodeId> {
 /// Up to `count` Havens that work: as many of `wished` as possible, then other candidates, then other nodes.
 pub fn propose_havens(layout: &Layout, wished: &[NodeId], count: usize) -> Vec<NodeId> {
     let mut wished = wished.to_vec();
-    wished.sort_by_cached_key(|&node| layout.graph.neighbours(node).len());
+    sort_by_promise(layout, &mut wished);
     let proposal = |orders: &[&[NodeId]]| {
         let mut draw = Draw::new(layout, count, ADVICE_WORK_LIMIT);
         orders.iter().for_each(|order| drop(draw.take_from(order, None)));
@@ -87,12 +86,18 @@ pub fn propose_havens(layout: &Layout, wished: &[NodeId], count: usize) -> Vec<N
     std::cmp::max_by_key(proposal(&[&most, &fringe]), proposal(&[&wished, &most, &fringe]), Vec::len)
 }
 
+/// Havens in dead ends never shut others out, and one on an endpoint takes it out of use.
+fn sort_by_promise(layout: &Layout, nodes: &mut [NodeId]) {
+    let endpoints = BTreeSet::from_iter(&layout.endpoints);
+    nodes.sort_by_cached_key(|node| (endpoints.contains(node), layout.graph.lanes_from(*node).len()));
+}
+
 fn candidates(layout: &Layout) -> Vec<NodeId> {
     if layout.haven_candidates.is_empty() { layout.graph.nodes().collect() } else { layout.haven_candidates.clone() }
 }
 
 /// The leaves of a spanning tree that is grown to have many, less the endpoints. Where lanes run
-/// both ways, all of them can be Havens at once. Those with the fewest neighbours come first.
+/// both ways, all of them can be Havens at once.
 fn fringe(layout: &Layout) -> Vec<NodeId> {
     let (graph, Some(support)) = (&layout.graph, Support::of(layout, &[])) else { return Vec::new() };
     let (mut reached, mut is_inner) = (vec![false; graph.node_count()], vec![false; graph.node_count()]);
@@ -114,7 +119,7 @@ fn fringe(layout: &Layout) -> Vec<NodeId> {
         }
     }
     let mut leaves: Vec<_> = support.nodes().iter().copied().filter(|node| !is_inner[node.index()]).collect();
-    leaves.sort_by_cached_key(|&node| graph.neighbours(node).len());
+    sort_by_promise(layout, &mut leaves);
     leaves
 }
 
