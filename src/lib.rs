@@ -8,7 +8,9 @@
 mod cli;
 pub mod client;
 mod dispatch;
+mod json;
 mod layout;
+mod pem;
 pub mod proto;
 mod routing;
 mod server;

@@ -44,6 +44,8 @@ struct Findings<'a> {
     verdict: Result<Support>,
     room: usize,
     proposed: Vec<NodeId>,
+    /// How the proposal is put to use.
+    remedy: &'static str,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -81,9 +83,14 @@ impl<'a> Findings<'a> {
         let robots = fleet.robots.unwrap_or(havens.len());
         let room = most_havens(layout).len();
         let proposed = if verdict.is_ok() { Vec::new() } else { propose_havens(layout, &havens, robots) };
+        let remedy = match fleet.robots.is_none() && !(fleet.named.is_empty() && layout.robots.is_empty()) {
+            true => "of which each named robot needs one as its `haven`",
+            false => "as a line for a site file (see `haven convert`)",
+        };
         Ok(Self {
             layout,
             robots,
+            remedy,
             room: if verdict.is_ok() { room.max(robots) } else { room },
             havens,
             verdict,
@@ -165,7 +172,7 @@ impl<'a> Findings<'a> {
             lines.push(verdict);
         } else if !self.proposed.is_empty() {
             let (count, robots) = (self.proposed.len(), self.robots);
-            lines.push(format!("proposal    Havens that work for {count} of the {robots} robots, as a line for a site file (see `haven convert`):"));
+            lines.push(format!("proposal    Havens that work for {count} of the {robots} robots, {}:", self.remedy));
             lines.push(match count {
                 ..=PROPOSED_SHOWN => format!("  havens: {}", self.names(&self.proposed)),
                 _ => "  … --json lists them".into(),

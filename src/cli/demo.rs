@@ -1,9 +1,14 @@
 //! `haven demo`: the real service, with simulated robots and orders as its gRPC clients.
 
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use indicatif::ProgressFinish;
+use tokio::sync::Semaphore;
+use tokio::time::MissedTickBehavior;
+use tonic::Code;
 
 use super::output::{note, progress_bar, say};
 use super::settings::Settings;
@@ -11,13 +16,21 @@ use super::status::states_in_words;
 use crate::client::{Client, RunningFleet, SimulatedFleet};
 use crate::layout::{Scale, Site, most_havens};
 use crate::proto::{TaskSpec, TaskState};
+use crate::server::access::Access;
 use crate::server::{Config, Server};
 use crate::sim::files;
 use crate::sim::fleet::Fleet;
 use crate::sim::workload::Workload;
+use crate::store::Storage;
 
-/// Orders per tick: more than a fleet can do in the tree, so that its aisles are crowded.
-const ORDER_RATE: f64 = 1.0;
+/// More than the fleet can take on, so that its aisles are crowded.
+const OPEN_ORDERS_PER_ROBOT: usize = 2;
+const ROBOTS_PER_ORDER_AND_TICK: usize = 20;
+const ORDERS_UNASKED: u64 = 150;
+/// Days of work for a demo that is left running.
+const MOST_ORDERS: u64 = 10_000_000;
+const FAST_TICK: Duration = Duration::from_millis(15);
+const WATCHABLE_TICK: Duration = Duration::from_millis(120);
 const MOST_ROBOTS_UNASKED: usize = 20;
 const NODES_PER_ROBOT: usize = 8;
 const REDRAW: Duration = Duration::from_millis(100);
@@ -30,36 +43,63 @@ pub struct Args {
     /// The size of the fleet [default: a site file's robots, else up to 20]
     #[arg(long, value_name = "N")]
     robots: Option<usize>,
-    /// How many orders to submit
-    #[arg(long, value_name = "N", default_value_t = 150, value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
-    tasks: u64,
-    /// How long a tick takes here; it stands for 250ms on the floor
-    #[arg(long, value_name = "TIME", default_value = "15ms", value_parser = humantime::parse_duration)]
-    tick: Duration,
+    /// End after this many orders [default: on a terminal or with --http-listen, never; else 150]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
+    tasks: Option<u64>,
+    /// How long a tick takes here; it stands for 250ms on the floor [default: 120ms, or 15ms for a demo that ends]
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    tick: Option<Duration>,
     /// Seed for the Havens and the orders
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u64,
     /// Where to serve gRPC; port 0 picks a free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0")]
     listen: String,
+    /// Where to serve the floor view [default: 127.0.0.1, on a free port]
+    #[arg(long, value_name = "ADDR")]
+    http_listen: Option<String>,
+    /// Listen beyond loopback, where anyone can command the fleet
+    #[arg(long)]
+    allow_unauthenticated: bool,
+}
+
+/// What the demo does, once the defaults are settled.
+struct Show {
+    site: Site,
+    /// `None` goes on until it is interrupted.
+    orders: Option<u64>,
+    tick: Duration,
+    seed: u64,
 }
 
 pub async fn run(args: Args) -> Result<()> {
-    let (site, listen) = (site(&args)?, args.listen.clone());
-    let settings = Settings { listen, tick: args.tick, ..Settings::default() };
-    let config = Config { data_dir: None, ..settings.server_config(site.clone())? };
-    let server = Server::start(config)?;
+    let (stop, is_watched) = (super::stop_signal()?, io::stderr().is_terminal() || args.http_listen.is_some());
+    let orders = args.tasks.or((!is_watched).then_some(ORDERS_UNASKED));
+    let tick = args.tick.unwrap_or(if orders.is_some() { FAST_TICK } else { WATCHABLE_TICK });
+    let show = Show { site: site(&args)?, orders, tick, seed: args.seed };
+    let (listen, http_listen) = (args.listen, args.http_listen.or(Some("127.0.0.1:0".into())));
+    let settings = Settings {
+        listen,
+        http_listen,
+        tick,
+        allow_unauthenticated: args.allow_unauthenticated,
+        ..Settings::default()
+    };
+    let config = settings.server_config(show.site.clone())?;
+    // Its own robots have no token.
+    let server =
+        Server::start(Config { storage: Storage::Memory, access: Access { tokens: None, ..config.access }, ..config })?;
     note(format_args!(
-        "Serving the layout {} on {}, with {} robots and {} orders.",
+        "Serving the layout {} on {}, with {} robots.",
         args.layout.display(),
         server.address,
-        site.berths.len(),
-        args.tasks
+        show.site.berths.len()
     ));
-    note(format_args!("In another terminal, try: haven robot list --server {}", server.address));
+    server.http_address.inspect(|address| note(format_args!("Watch the floor at http://{address}/")));
+    note(format_args!("In another terminal, try: haven robot list --server {}\nCtrl-C ends the demo.", server.address));
     let client = Client::connect(&server.address.to_string()).await?;
     let mut outcome = Ok(());
-    server.run_until(async { outcome = show(&client, &site, &args).await }).await?;
+    server.run_until(async { outcome = perform(&client, &show, stop).await }).await?;
     outcome
 }
 
@@ -71,22 +111,26 @@ fn site(args: &Args) -> Result<Site> {
     files::place(layout, &Fleet { robots, seed: args.seed, ..Fleet::default() }, &args.layout)
 }
 
-async fn show(client: &Client, site: &Site, args: &Args) -> Result<()> {
+async fn perform(client: &Client, show: &Show, stop: impl Future<Output = ()>) -> Result<()> {
     let (fleet, started) = (SimulatedFleet::new(client).robots_per_stream(1).start().await?, Instant::now());
-    let (_, service_times) = tokio::try_join!(place_orders(client, site, args), follow(client, &fleet, args.tasks))?;
+    let (room, mut score) = (Semaphore::new(OPEN_ORDERS_PER_ROBOT * show.site.berths.len()), Score::default());
+    tokio::select! {
+        outcome = async { tokio::try_join!(place_orders(client, show, &room), follow(client, &fleet, show, &room, &mut score)) } => drop(outcome?),
+        () = stop => {}
+    }
     let (tally, status) = (fleet.tally(), client.status().await?);
-    let mean = service_times.iter().sum::<u64>() as f64 / service_times.len().max(1) as f64;
+    let mean = score.service_ticks as f64 / score.delivered.max(1) as f64;
     say(format_args!(
         "delivered     {} of {} orders in {:.1} s ({} ticks), by policy {}\n\
          service time  {mean:.1} ticks on average, {} at most\n\
          robots        {} moves, {} collisions\n\
          latency       {:.2} ms from report to command (median), {:.2} ms at p99",
-        service_times.len(),
-        args.tasks,
+        score.delivered,
+        show.orders.unwrap_or(score.submitted),
         started.elapsed().as_secs_f64(),
         status.tick,
         status.policy,
-        service_times.iter().max().unwrap_or(&0),
+        score.longest,
         tally.moves,
         tally.collisions,
         tally.latency_p50_ms,
@@ -99,39 +143,62 @@ async fn show(client: &Client, site: &Site, args: &Args) -> Result<()> {
     Ok(())
 }
 
-async fn place_orders(client: &Client, site: &Site, args: &Args) -> Result<()> {
-    let mut pace = tokio::time::interval(args.tick);
-    for order in Workload::drawn(site, ORDER_RATE, args.tasks, args.seed)?.orders {
-        pace.tick().await;
+#[derive(Default)]
+struct Score {
+    submitted: u64,
+    delivered: u64,
+    service_ticks: u64,
+    longest: u64,
+}
+
+async fn place_orders(client: &Client, show: &Show, room: &Semaphore) -> Result<()> {
+    let (mut pace, site) = (tokio::time::interval(show.tick), &show.site);
+    pace.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let per_tick = site.berths.len().div_ceil(ROBOTS_PER_ORDER_AND_TICK);
+    for order in Workload::drawn(site, 1.0, show.orders.unwrap_or(MOST_ORDERS), show.seed)?.orders {
+        room.acquire().await?.forget();
+        if order.place % per_tick == 0 {
+            pace.tick().await;
+        }
         let [pickup, delivery] = [0, 1].map(|stop| &**site.layout.graph.name(order.spec.stops[stop].node));
-        client.submit(vec![TaskSpec::new(format!("order-{}", order.place + 1), pickup, delivery)]).await?;
+        match client.submit(vec![TaskSpec::new(format!("order-{}", order.place + 1), pickup, delivery)]).await {
+            // An operator has put a Haven there.
+            Err(refusal) if show.orders.is_none() && refusal.grpc_code() == Code::InvalidArgument as i32 => {
+                room.add_permits(1)
+            }
+            outcome => drop(outcome?),
+        }
     }
     Ok(())
 }
 
-/// Shows progress until every order has finished, and returns the service times of those delivered.
-async fn follow(client: &Client, fleet: &RunningFleet, orders: u64) -> Result<Vec<u64>> {
-    let (bar, mut redraw) = (progress_bar("orders"), tokio::time::interval(REDRAW));
-    bar.set_length(orders);
-    let (mut changes, mut service_times) = (client.watch_tasks(0).await?, Vec::new());
+/// Shows progress until every order has finished.
+async fn follow(client: &Client, fleet: &RunningFleet, show: &Show, room: &Semaphore, score: &mut Score) -> Result<()> {
+    let (bar, mut redraw) =
+        (progress_bar("orders").with_finish(ProgressFinish::AndClear), tokio::time::interval(REDRAW));
+    let (mut changes, orders) = (client.watch_tasks(0).await?, show.orders.unwrap_or(MOST_ORDERS));
     while bar.position() < orders {
         tokio::select! {
             change = changes.next() => {
                 let task = change?.context("the service has stopped")?.task.unwrap_or_default();
-                if !task.is_finished() || !task.id().starts_with("order-") {
+                let Some(number) = task.id().strip_prefix("order-").and_then(|number| number.parse().ok()) else { continue };
+                score.submitted = score.submitted.max(number);
+                bar.set_length(show.orders.unwrap_or(score.submitted));
+                if !task.is_finished() {
                     continue;
                 }
                 bar.inc(1);
+                room.add_permits(1);
                 if task.state() == TaskState::Delivered {
-                    service_times.push(task.delivered_tick() - task.released_tick);
+                    let ticks = task.delivered_tick() - task.released_tick;
+                    (score.delivered, score.service_ticks, score.longest) = (score.delivered + 1, score.service_ticks + ticks, score.longest.max(ticks));
                 }
                 if bar.is_hidden() && bar.position().is_multiple_of(orders.div_ceil(10)) {
                     note(format_args!("{} of {orders} orders done, {} moves", bar.position(), fleet.tally().moves));
                 }
             }
-            _ = redraw.tick() => bar.set_message(format!("robots: {}", states_in_words(&client.robots().await?))),
+            _ = redraw.tick(), if !bar.is_hidden() => bar.set_message(format!("robots: {}", states_in_words(&client.robots().await?))),
         }
     }
-    bar.finish_and_clear();
-    Ok(service_times)
+    Ok(())
 }

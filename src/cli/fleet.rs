@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::remote::Remote;
 use super::robot;
 use crate::client::Client;
+use crate::json;
 use crate::proto::{Lane, Node, Robot, WatchFleetResponse, Ways};
 
 #[derive(Debug, clap::Args)]
@@ -90,13 +91,13 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
             );
             lines.extend(inside.iter().map(|id| format!("robot {id} is inside, or on its way in")));
             remote.show(
-                || json!({"closed": as_json(&closed), "stranded": stranded, "inside": inside}),
+                || json!({"closed": json::ways(&closed), "stranded": stranded, "inside": inside}),
                 || lines.join("\n"),
             )
         }
         Action::Reopen(flags) => {
             let closed = client.reopen(flags.ways(&client).await?).await?.closed.unwrap_or_default();
-            remote.show(|| json!({"closed": as_json(&closed)}), || format!("closed: {}", in_words(&closed)))
+            remote.show(|| json!({"closed": json::ways(&closed)}), || format!("closed: {}", in_words(&closed)))
         }
         Action::Watch => watch(&client, &remote).await,
         Action::Layout => layout(&client, &remote).await,
@@ -111,11 +112,11 @@ async fn watch(client: &Client, remote: &Remote) -> Result<()> {
         let object = || {
             json!({
                 "tick": tick,
-                "robots": robots.iter().map(robot::as_json).collect::<Vec<_>>(),
+                "robots": robots.iter().map(json::robot).collect::<Vec<_>>(),
                 "removed_robot_ids": removed_robot_ids,
-                "alerts": alerts.iter().map(robot::alert_as_json).collect::<Vec<_>>(),
+                "alerts": alerts.iter().map(json::alert).collect::<Vec<_>>(),
                 "paused": paused,
-                "closed": closed.as_ref().map(as_json),
+                "closed": closed.as_ref().map(json::ways),
             })
         };
         let mut lines: Vec<_> =
@@ -142,10 +143,6 @@ async fn layout(client: &Client, remote: &Remote) -> Result<()> {
     remote.show(object, || {
         format!("{} nodes, of which {usable} take tasks; {} directed lanes", layout.nodes.len(), layout.lanes.len())
     })
-}
-
-pub fn as_json(ways: &Ways) -> Value {
-    json!({"nodes": ways.nodes, "lanes": ways.lanes.iter().map(|lane| [&lane.from_node, &lane.to_node]).collect::<Vec<_>>()})
 }
 
 pub fn in_words(ways: &Ways) -> String {

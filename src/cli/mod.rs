@@ -1,14 +1,18 @@
 //! The `haven` command: one file per subcommand. Results go to standard output, the rest to standard error.
 
+mod backup;
 mod check;
 mod convert;
 mod demo;
 mod fleet;
 mod logging;
+mod migrate;
 mod output;
 mod remote;
+mod replay;
 mod robot;
 mod serve;
+mod service_config;
 mod settings;
 mod simulate;
 mod sources;
@@ -17,11 +21,11 @@ mod study;
 mod submission;
 mod task;
 
-use std::io::{self, Write};
+use std::io;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Dispatches warehouse robots without collisions or deadlocks.
 #[derive(Debug, Parser)]
@@ -36,7 +40,7 @@ enum Command {
     /// Run the service with simulated robots and orders, connected over gRPC
     Demo(demo::Args),
     /// Run the service
-    Serve(serve::Args),
+    Serve(Box<serve::Args>),
     /// Run the engine in process on a task file or on drawn tasks
     Simulate(simulate::Args),
     /// Check that a layout is Haven-Reachable, and get advice where it is not
@@ -53,6 +57,14 @@ enum Command {
     Fleet(fleet::Args),
     /// Show the state of a running service
     Status(status::Args),
+    /// Show a trace of `haven simulate` in the floor view
+    Replay(replay::Args),
+    /// Copy the data directory, while the service runs or not
+    Backup(backup::Args),
+    /// Move a stopped site from its data directory to PostgreSQL
+    Migrate(migrate::Args),
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Runs the `haven` command on this process's arguments.
@@ -63,7 +75,7 @@ pub fn run_command_line() -> ExitCode {
     }
     let outcome = match command {
         Command::Demo(args) => block_on(demo::run(args)),
-        Command::Serve(args) => block_on(serve::run(args)),
+        Command::Serve(args) => block_on(serve::run(*args)),
         Command::Simulate(args) => simulate::run(args),
         Command::Check(args) => check::run(args),
         Command::Convert(args) => convert::run(args),
@@ -72,13 +84,26 @@ pub fn run_command_line() -> ExitCode {
         Command::Robot(args) => block_on(robot::run(args)),
         Command::Fleet(args) => block_on(fleet::run(args)),
         Command::Status(args) => block_on(status::run(args)),
+        Command::Replay(args) => block_on(replay::run(args)),
+        Command::Backup(args) => backup::run(args),
+        Command::Migrate(args) => migrate::run(args),
+        Command::Completions { shell } => completions(shell),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     if error.is::<output::ReaderGone>() {
         return ExitCode::SUCCESS;
     }
-    writeln!(io::stderr(), "error: {error:#}").ok();
+    if !error.is::<output::AlreadyLogged>() {
+        output::note(format_args!("error: {error:#}"));
+    }
     ExitCode::FAILURE
+}
+
+fn completions(shell: clap_complete::Shell) -> Result<()> {
+    // The generator panics on a closed pipe, so it writes to memory.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "haven", &mut script);
+    output::say(String::from_utf8_lossy(&script).trim_end())
 }
 
 fn block_on(work: impl Future<Output = Result<()>>) -> Result<()> {

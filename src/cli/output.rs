@@ -11,6 +11,11 @@ use indicatif::{ProgressBar, ProgressStyle};
 #[error("standard output is closed")]
 pub struct ReaderGone;
 
+/// The command has failed, and has said why in its own form.
+#[derive(Debug, thiserror::Error)]
+#[error("see the log")]
+pub struct AlreadyLogged;
+
 pub fn say(text: impl Display) -> Result<()> {
     writeln!(io::stdout(), "{text}").map_err(|error| match error.kind() {
         io::ErrorKind::BrokenPipe => ReaderGone.into(),
@@ -32,11 +37,6 @@ pub fn table<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [
         cells.trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
-}
-
-/// `TASK_STATE_PICKED_UP` as `picked_up`.
-pub fn enum_word(proto_name: &str) -> String {
-    proto_name.splitn(3, '_').last().unwrap_or_default().to_lowercase()
 }
 
 /// Drawn only on a terminal.

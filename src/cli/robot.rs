@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::output::{enum_word, note, table};
+use super::output::{note, table};
 use super::remote::Remote;
 use crate::client::{Client, SimulatedFleet};
-use crate::proto::{Alert, GetRobotResponse, Robot, RouteStep};
+use crate::json::{self, enum_word};
+use crate::proto::{Alert, GetRobotResponse, Robot};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -76,20 +77,17 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
         }
         Action::List => {
             let robots = client.robots().await?;
-            return remote.show(|| robots.iter().map(as_json).collect(), || as_table(&robots));
+            return remote.show(|| robots.iter().map(json::robot).collect(), || as_table(&robots));
         }
         Action::Get { id } => return with_route(client.robot(&id).await?, &remote),
         Action::Alerts => return alerts(&client.alerts().await?, &remote),
         Action::Simulate { move_time, window } => return simulate(&client, &remote, move_time, window).await,
     };
-    remote.show(|| as_json(&robot), || as_table(std::slice::from_ref(&robot)))
+    remote.show(|| json::robot(&robot), || as_table(std::slice::from_ref(&robot)))
 }
 
-fn with_route(GetRobotResponse { robot, route }: GetRobotResponse, remote: &Remote) -> Result<()> {
-    let robot = robot.unwrap_or_default();
-    let step = |step: &RouteStep| json!({"node": step.node, "arrival_tick": step.arrival_tick, "granted": step.granted, "is_stop": step.is_stop});
-    let mut object = as_json(&robot);
-    object["route"] = route.iter().map(step).collect();
+fn with_route(answer: GetRobotResponse, remote: &Remote) -> Result<()> {
+    let (object, robot, route) = (json::robot_with_route(&answer), answer.robot.unwrap_or_default(), answer.route);
     let nodes: Vec<_> =
         route.iter().map(|step| if step.is_stop { format!("[{}]", step.node) } else { step.node.clone() }).collect();
     remote.show(
@@ -98,14 +96,10 @@ fn with_route(GetRobotResponse { robot, route }: GetRobotResponse, remote: &Remo
     )
 }
 
-pub fn alert_as_json(alert: &Alert) -> Value {
-    json!({"tick": alert.tick, "kind": enum_word(alert.kind().as_str_name()), "robot_id": alert.robot_id, "message": alert.message})
-}
-
 fn alerts(alerts: &[Alert], remote: &Remote) -> Result<()> {
     let row = |alert: &Alert| [alert.tick.to_string(), enum_word(alert.kind().as_str_name()), alert.message.clone()];
     remote.show(
-        || alerts.iter().map(alert_as_json).collect(),
+        || alerts.iter().map(json::alert).collect(),
         || table(["TICK", "KIND", "MESSAGE"], alerts.iter().map(row)),
     )
 }
@@ -130,23 +124,6 @@ async fn simulate(client: &Client, remote: &Remote, move_time: Option<Duration>,
 
 pub fn state(robot: &Robot) -> String {
     enum_word(robot.state().as_str_name())
-}
-
-pub fn as_json(robot: &Robot) -> Value {
-    json!({
-        "id": robot.id,
-        "haven": robot.haven,
-        "node": robot.node,
-        "state": state(robot),
-        "detail": robot.detail,
-        "connected": robot.connected,
-        "task_id": robot.task_id,
-        "held_nodes": robot.held_nodes,
-        "waits_for": robot.waits_for,
-        "capabilities": robot.capabilities,
-        "battery_percent": robot.battery_percent,
-        "must_move": robot.must_move,
-    })
 }
 
 pub fn as_table(robots: &[Robot]) -> String {

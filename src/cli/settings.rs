@@ -1,24 +1,23 @@
 //! Every setting, its default, and the flags that several subcommands share.
 
-use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use crate::dispatch::{MAX_EFFORT, Mode, Options, Policy};
+use super::logging::LogFormat;
+use crate::dispatch::{Mode, Options, Policy};
 use crate::layout::{DEFAULT_TICK, Scale, Site};
-use crate::routing::Clearance;
-use crate::server::Config;
 use crate::sim::files;
 use crate::sim::fleet::{Fleet, NamedRobot};
+use crate::store::DEFAULT_LEASE;
 
 const SHORTEST_TICK: Duration = Duration::from_millis(1);
 const LONGEST_TICK: Duration = Duration::from_secs(60);
 
-/// docs/settings.md says what each one does.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// docs/settings.md says what each one does. It has no `Debug`, since the database's URL may hold a password.
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Settings {
     pub layout: Option<PathBuf>,
@@ -35,7 +34,20 @@ pub struct Settings {
     pub tick: Duration,
     pub listen: String,
     pub http_listen: Option<String>,
+    pub log_format: LogFormat,
+    pub tokens_file: Option<PathBuf>,
+    pub tls_cert: Option<PathBuf>,
+    pub tls_key: Option<PathBuf>,
+    pub tls_client_ca: Option<PathBuf>,
+    pub allow_unauthenticated: bool,
+    pub http_hosts: String,
+    pub max_requests_per_second: u32,
     pub data_dir: Option<PathBuf>,
+    pub database_url: Option<String>,
+    pub site: Option<String>,
+    pub advertise: Option<String>,
+    #[serde(with = "humantime_serde")]
+    pub lease: Duration,
     #[serde(with = "humantime_serde")]
     pub retention: Duration,
     pub max_database_mib: u64,
@@ -71,7 +83,19 @@ impl Default for Settings {
             tick,
             listen: "127.0.0.1:50051".into(),
             http_listen: None,
+            log_format: LogFormat::Text,
+            tokens_file: None,
+            tls_cert: None,
+            tls_key: None,
+            tls_client_ca: None,
+            allow_unauthenticated: false,
+            http_hosts: String::new(),
+            max_requests_per_second: 20_000,
             data_dir: None,
+            database_url: None,
+            site: None,
+            advertise: None,
+            lease: DEFAULT_LEASE,
             retention: Duration::from_secs(7 * 24 * 3_600),
             max_database_mib: 65_536,
             max_open_tasks: 1_000_000,
@@ -133,6 +157,19 @@ pub struct EngineFlags {
     clearance: Option<u32>,
 }
 
+#[derive(Debug, clap::Args, Serialize)]
+pub struct StorageFlags {
+    /// The directory that holds the state [default: haven-data; in lockstep mode, none]
+    #[arg(long, value_name = "DIR")]
+    data_dir: Option<PathBuf>,
+    /// The PostgreSQL database that holds it, as postgres://USER:PASSWORD@HOST/DATABASE
+    #[arg(long, value_name = "URL")]
+    database_url: Option<String>,
+    /// The site's name in that database
+    #[arg(long, value_name = "NAME")]
+    site: Option<String>,
+}
+
 impl Settings {
     pub fn layout(&self) -> Result<&Path> {
         self.layout.as_deref().context("no layout is set: give --layout a file, or a built-in layout such as `tree`")
@@ -151,56 +188,4 @@ impl Settings {
     pub fn site(&self) -> Result<Site> {
         files::site(self.layout()?, &self.fleet()?)
     }
-
-    pub fn server_config(&self, site: Site) -> Result<Config> {
-        let default_directory = (self.mode == Mode::Realtime).then(|| "haven-data".into());
-        Ok(Config {
-            options: self.options()?,
-            site,
-            tick: self.tick,
-            listen: address("listen", &self.listen)?,
-            http_listen: self.http_listen.as_ref().map(|text| address("http_listen", text)).transpose()?,
-            data_dir: self.data_dir.clone().or(default_directory),
-            max_database_bytes: self.max_database_mib.saturating_mul(1 << 20),
-            retention: self.retention,
-            adopt_layout: false,
-        })
-    }
-
-    fn options(&self) -> Result<Options> {
-        let realtime = self.mode == Mode::Realtime;
-        let clearance = Clearance::of(self.clearance.unwrap_or(realtime.into())).context("clearance must be 0 or 1")?;
-        if realtime && clearance == Clearance::Zero {
-            bail!("clearance 0 is refused in realtime mode: it is safe only for robots that move in perfect step");
-        }
-        ensure!(self.effort <= MAX_EFFORT, "effort must be from 0 to {MAX_EFFORT}");
-        ensure!(self.handling_attempts > 0, "handling_attempts must be at least 1");
-        ensure!(self.max_open_tasks > 0, "max_open_tasks must be at least 1");
-        ensure!(
-            self.battery_low <= self.battery_charged && self.battery_charged <= 100,
-            "battery_charged must be from battery_low to 100"
-        );
-        let ticks = |time: Duration| time.div_duration_f64(self.tick).ceil().max(1.0) as u32;
-        Ok(Options {
-            policy: self.policy.parse().map_err(anyhow::Error::msg)?,
-            effort: self.effort,
-            mode: self.mode,
-            clearance,
-            max_open_tasks: self.max_open_tasks,
-            silence_ticks: ticks(self.silence_timeout),
-            move_timeout_ticks: ticks(self.move_timeout),
-            handling_timeout_ticks: ticks(self.handling_timeout),
-            resend_ticks: ticks(self.resend_interval),
-            handling_attempts: self.handling_attempts,
-            battery_low: self.battery_low as u8,
-            battery_charged: self.battery_charged as u8,
-            tick_ms: self.tick.as_secs_f64() * 1e3,
-            distance_cache_bytes: self.distance_cache_mib.saturating_mul(1 << 20),
-        })
-    }
-}
-
-fn address(setting: &str, text: &str) -> Result<SocketAddr> {
-    let numeric = text.replacen("localhost:", "127.0.0.1:", 1);
-    numeric.parse().ok().with_context(|| format!("{setting} must be an address like 127.0.0.1:50051, not {text:?}"))
 }

@@ -18,6 +18,8 @@ pub struct Sources {
     config: Option<PathBuf>,
 }
 
+const PATHS: [&str; 6] = ["layout", "data_dir", "tokens_file", "tls_cert", "tls_key", "tls_client_ca"];
+
 /// A setting, its value, and where that was given.
 type Entry = (String, Value, String);
 
@@ -49,8 +51,9 @@ fn from_file(path: &Path, known: &[String]) -> Result<Vec<Entry>> {
     let name = path.display().to_string();
     let text = text::decode(&files::read(path)?).context(name.clone())?;
     let parsed = Config::builder().add_source(File::from_str(&text, FileFormat::Toml)).build();
-    let table: Map<String, Value> =
-        parsed.and_then(Config::try_deserialize).map_err(|error| anyhow!("{name}: {error}"))?;
+    let table: Map<String, Value> = parsed
+        .and_then(Config::try_deserialize)
+        .map_err(|error| anyhow!("{name}: {}", without_excerpt(&error.to_string())))?;
     let mut entries = Vec::new();
     for (key, mut value) in table {
         let line = text.lines().position(|line| line.trim_start().trim_start_matches(['[', '"']).starts_with(&key));
@@ -59,9 +62,9 @@ fn from_file(path: &Path, known: &[String]) -> Result<Vec<Entry>> {
             bail!("{place}: {}", unknown_key("setting", &key, known));
         }
         // A path in the file is relative to the file, so that it means the same from any directory.
-        if let ("layout" | "data_dir", ValueKind::String(given)) = (key.as_str(), &value.kind) {
+        if let (true, ValueKind::String(given)) = (PATHS.contains(&key.as_str()), &value.kind) {
             let beside = path.with_file_name(given);
-            if key == "data_dir" || beside.exists() || !builtin::names().contains(&given.as_str()) {
+            if key != "layout" || beside.exists() || !builtin::names().contains(&given.as_str()) {
                 value = beside.to_string_lossy().into_owned().into();
             }
         }
@@ -72,6 +75,13 @@ fn from_file(path: &Path, known: &[String]) -> Result<Vec<Entry>> {
         entries.push((key, value, place));
     }
     Ok(entries)
+}
+
+/// The parser quotes the line at fault, which may hold a password.
+fn without_excerpt(message: &str) -> String {
+    let is_excerpt =
+        |line: &&str| line.trim_start_matches(|letter: char| letter == ' ' || letter.is_ascii_digit()).starts_with('|');
+    message.lines().filter(|line| !is_excerpt(line) && !line.is_empty()).collect::<Vec<_>>().join(": ")
 }
 
 /// Other `HAVEN_*` variables are left alone, since Kubernetes sets some, unless they look like a typo.

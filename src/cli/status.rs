@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::remote::Remote;
 use super::{fleet, robot};
+use crate::json;
 use crate::proto::Robot;
 
 #[derive(Debug, clap::Args)]
@@ -27,7 +28,7 @@ pub async fn run(Args { remote }: Args) -> Result<()> {
             "ready": status.ready,
             "durable": status.durable,
             "paused": status.paused,
-            "closed": fleet::as_json(&closed),
+            "closed": json::ways(&closed),
             "tick": status.tick,
             "open_tasks": status.open_tasks,
             "pending_tasks": status.pending_tasks,

@@ -1,13 +1,14 @@
 //! `haven task`.
 
 use anyhow::Result;
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::output::{enum_word, table};
+use super::output::table;
 use super::remote::Remote;
 use super::submission::{Submission, label};
 use crate::client::Client;
-use crate::proto::{ListTasksRequest, Moment, Stop, Task, TaskState};
+use crate::json::{self, enum_word};
+use crate::proto::{ListTasksRequest, Moment, Task, TaskState};
 use crate::server::MAX_PAGE;
 
 #[derive(Debug, clap::Args)]
@@ -75,11 +76,11 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
         }
         Action::Watch { after } => return watch(&client, &remote, after).await,
     };
-    remote.show(|| as_json(&task), || as_table(std::slice::from_ref(&task)))
+    remote.show(|| json::task(&task), || as_table(std::slice::from_ref(&task)))
 }
 
 fn show_all(remote: &Remote, tasks: &[Task]) -> Result<()> {
-    remote.show(|| tasks.iter().map(as_json).collect(), || as_table(tasks))
+    remote.show(|| tasks.iter().map(json::task).collect(), || as_table(tasks))
 }
 
 async fn list(client: &Client, remote: &Remote, mut request: ListTasksRequest) -> Result<()> {
@@ -103,50 +104,13 @@ async fn watch(client: &Client, remote: &Remote, after: Option<u64>) -> Result<(
                 .trim_end()
                 .into()
         };
-        remote.show(|| json!({"sequence": sequence, "task": as_json(&task)}), line)?;
+        remote.show(|| json!({"sequence": sequence, "task": json::task(&task)}), line)?;
     }
     Ok(())
 }
 
 fn state(task: &Task) -> String {
     enum_word(task.state().as_str_name())
-}
-
-fn as_json(task: &Task) -> Value {
-    let spec = task.spec.clone().unwrap_or_default();
-    let moment = |moment: Option<Moment>| moment.map(|moment| json!({"tick": moment.tick, "unix_ms": moment.unix_ms}));
-    let stop =
-        |stop: &Stop| json!({"node": stop.node, "action": enum_word(stop.action().as_str_name()), "dwell": stop.dwell});
-    json!({
-        "id": spec.id,
-        "pickup": spec.pickup,
-        "delivery": spec.delivery,
-        "pickup_dwell": spec.pickup_dwell,
-        "delivery_dwell": spec.delivery_dwell,
-        "stops": spec.stops.iter().map(stop).collect::<Vec<_>>(),
-        "priority": spec.priority,
-        "deadline": moment(spec.deadline),
-        "earliest_start": moment(spec.earliest_start),
-        "labels": spec.labels,
-        "required_robot_id": spec.robot_id,
-        "capabilities": spec.capabilities,
-        "state": state(task),
-        "robot_id": task.robot_id,
-        "stops_done": task.stops_done,
-        "released_tick": task.released_tick,
-        "picked_up_tick": task.picked_up_tick,
-        "delivered_tick": task.delivered_tick,
-        "submitted_unix_ms": task.submitted_unix_ms,
-        "assigned_unix_ms": task.assigned_unix_ms,
-        "picked_up_unix_ms": task.picked_up_unix_ms,
-        "finished_unix_ms": task.finished_unix_ms,
-        "expected_pickup": moment(task.expected_pickup),
-        "expected_delivery": moment(task.expected_delivery),
-        "late": task.late,
-        "put_down_at": task.put_down_at,
-        "pending_reason": (task.pending_reason != 0).then(|| enum_word(task.pending_reason().as_str_name())),
-        "reason": task.reason,
-    })
 }
 
 /// Times are ticks; `~` marks an expected one.

@@ -1,141 +1,139 @@
 //! The typed client.
 
-use std::time::Duration;
+use std::sync::Arc;
 
 use tokio_stream::Stream;
-use tonic::transport::{Channel, Endpoint};
-use tonic::{Response, Status, Streaming};
 
-use super::ClientError;
+use super::instances::Instances;
+use super::updates::Resume;
+use super::{ClientBuilder, ClientError, Updates};
 use crate::proto::services::fleet_service_client::FleetServiceClient;
 use crate::proto::services::robot_service_client::RobotServiceClient;
 use crate::proto::services::simulation_service_client::SimulationServiceClient;
 use crate::proto::services::task_service_client::TaskServiceClient;
 use crate::proto::*;
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-/// Longer than the service's own limit, so that its answer comes first.
-const CALL_TIMEOUT: Duration = Duration::from_secs(35);
-const KEEPALIVE: Duration = Duration::from_secs(10);
 /// Room for the largest layout.
-const MAX_ANSWER_BYTES: usize = 1 << 30;
+pub(super) const MAX_ANSWER_BYTES: usize = 1 << 30;
 
 pub(super) type Result<T> = std::result::Result<T, ClientError>;
 
 /// A connection to a service. Clones share it, and it reconnects by itself. Needs a Tokio runtime.
+///
+/// Given the addresses of several instances it follows their leader: calls are repeated there, and watches go on there.
 #[derive(Debug, Clone)]
-pub struct Client {
-    endpoint: Endpoint,
-    channel: Channel,
-}
+pub struct Client(pub(super) Arc<Instances>);
 
-/// A stream of messages from the service.
-#[derive(Debug)]
-pub struct Updates<T>(pub(super) Streaming<T>);
-
-impl<T> Updates<T> {
-    /// The next message, or `None` once the service has ended the stream.
-    pub async fn next(&mut self) -> Result<Option<T>> {
-        self.0.message().await.map_err(ClientError)
-    }
+/// Calls a method of a generated client, on the leader.
+macro_rules! call {
+    ($client:expr, $service:ident.$method:ident($request:expr)) => {{
+        let request = &$request;
+        $client
+            .0
+            .call(|transport| async move {
+                $service::new(transport).max_decoding_message_size(MAX_ANSWER_BYTES).$method(request.to_owned()).await
+            })
+            .await
+    }};
 }
-
-pub(super) fn answer<T>(outcome: std::result::Result<Response<T>, Status>) -> Result<T> {
-    outcome.map(Response::into_inner).map_err(ClientError)
-}
+pub(super) use call;
 
 impl Client {
-    /// Connects to `http://host:port`, or to `host:port`.
-    pub async fn connect(server: &str) -> Result<Self> {
-        let url = if server.contains("://") { server.into() } else { format!("http://{server}") };
-        let malformed = |_| {
-            ClientError(Status::invalid_argument(format!("{server:?} is not an address like http://127.0.0.1:50051")))
-        };
-        let endpoint = Endpoint::from_shared(url).map_err(malformed)?;
-        let endpoint =
-            endpoint.connect_timeout(CONNECT_TIMEOUT).timeout(CALL_TIMEOUT).http2_keep_alive_interval(KEEPALIVE);
-        let channel = endpoint.connect().await.map_err(|error| ClientError::unreachable(server, &error))?;
-        Ok(Self { endpoint, channel })
+    /// Connects to `host:port`, `http://host:port` or `https://host:port`, or to several of them between commas.
+    pub async fn connect(servers: &str) -> Result<Self> {
+        Self::builder(servers).connect().await
+    }
+
+    /// The same, with a token, certificates or other settings.
+    pub fn builder(servers: &str) -> ClientBuilder {
+        ClientBuilder::new(servers)
     }
 
     /// A client of the same service on a connection of its own.
     pub(super) fn separate(&self) -> Self {
-        Self { endpoint: self.endpoint.clone(), channel: self.endpoint.connect_lazy() }
+        Self(self.0.separate().into())
     }
 
-    fn tasks(&self) -> TaskServiceClient<Channel> {
-        TaskServiceClient::new(self.channel.clone()).max_decoding_message_size(MAX_ANSWER_BYTES)
-    }
-
-    pub(super) fn fleet(&self) -> FleetServiceClient<Channel> {
-        FleetServiceClient::new(self.channel.clone()).max_decoding_message_size(MAX_ANSWER_BYTES)
-    }
-
-    fn simulation(&self) -> SimulationServiceClient<Channel> {
-        SimulationServiceClient::new(self.channel.clone()).max_decoding_message_size(MAX_ANSWER_BYTES)
-    }
-
-    /// Submits all of the tasks or none, and returns them once they are stored.
-    pub async fn submit(&self, tasks: Vec<TaskSpec>) -> Result<Vec<Task>> {
-        Ok(answer(self.tasks().submit_tasks(SubmitTasksRequest { tasks }).await)?.tasks)
+    /// Submits all of the tasks or none, and returns them once they are stored. A client that repeats
+    /// calls gives a random id to each task without one, so that none is stored twice.
+    pub async fn submit(&self, mut tasks: Vec<TaskSpec>) -> Result<Vec<Task>> {
+        for task in tasks.iter_mut().filter(|task| task.id.is_empty() && self.0.retries()) {
+            task.id = format!("task-{}", std::iter::repeat_with(fastrand::alphanumeric).take(14).collect::<String>());
+        }
+        Ok(call!(self, TaskServiceClient.submit_tasks(SubmitTasksRequest { tasks }))?.tasks)
     }
 
     /// The task with this id.
     pub async fn task(&self, id: &str) -> Result<Task> {
-        Ok(answer(self.tasks().get_task(GetTaskRequest { id: id.into() }).await)?.task.unwrap_or_default())
+        Ok(call!(self, TaskServiceClient.get_task(GetTaskRequest { id: id.into() }))?.task.unwrap_or_default())
     }
 
     /// One page of tasks, in order of submission.
     pub async fn list_tasks(&self, request: ListTasksRequest) -> Result<ListTasksResponse> {
-        answer(self.tasks().list_tasks(request).await)
+        call!(self, TaskServiceClient.list_tasks(request))
     }
 
     /// Every change to a task after this sequence number, then live changes.
     pub async fn watch_tasks(&self, after_sequence: u64) -> Result<Updates<WatchTasksResponse>> {
-        answer(self.tasks().watch_tasks(WatchTasksRequest { after_sequence }).await).map(Updates)
+        Updates::resuming(Resume {
+            client: self.clone(),
+            after: after_sequence,
+            position: |change: &WatchTasksResponse| change.sequence,
+            open: |client, after_sequence| {
+                Box::pin(
+                    async move { call!(client, TaskServiceClient.watch_tasks(WatchTasksRequest { after_sequence })) },
+                )
+            },
+        })
+        .await
     }
 
     /// Cancels a task. One with a load aboard needs a node to put it down at.
     pub async fn cancel(&self, id: &str, put_down_at: Option<&str>) -> Result<Task> {
         let request = CancelTaskRequest { id: id.into(), put_down_at: put_down_at.unwrap_or_default().into() };
-        Ok(answer(self.tasks().cancel_task(request).await)?.task.unwrap_or_default())
+        Ok(call!(self, TaskServiceClient.cancel_task(request))?.task.unwrap_or_default())
     }
 
     /// The service's mode, readiness and queue.
     pub async fn status(&self) -> Result<GetStatusResponse> {
-        answer(self.fleet().get_status(GetStatusRequest {}).await)
+        call!(self, FleetServiceClient.get_status(GetStatusRequest {}))
     }
 
     /// The nodes and lanes.
     pub async fn layout(&self) -> Result<GetLayoutResponse> {
-        answer(self.fleet().get_layout(GetLayoutRequest {}).await)
+        call!(self, FleetServiceClient.get_layout(GetLayoutRequest {}))
     }
 
     /// Every robot, with its state.
     pub async fn robots(&self) -> Result<Vec<Robot>> {
-        Ok(answer(self.fleet().list_robots(ListRobotsRequest {}).await)?.robots)
+        Ok(call!(self, FleetServiceClient.list_robots(ListRobotsRequest {}))?.robots)
     }
 
     /// The newest alerts, oldest first.
     pub async fn alerts(&self) -> Result<Vec<Alert>> {
-        Ok(answer(self.fleet().list_alerts(ListAlertsRequest {}).await)?.alerts)
+        Ok(call!(self, FleetServiceClient.list_alerts(ListAlertsRequest {}))?.alerts)
     }
 
     /// Plans one tick, in lockstep mode. A robot left out is where the last step sent it.
     pub async fn step(&self, tick: u64, positions: Vec<RobotPosition>) -> Result<StepResponse> {
-        answer(self.simulation().step(StepRequest { tick, positions }).await)
+        call!(self, SimulationServiceClient.step(StepRequest { tick, positions }))
     }
 
     /// Starts a new episode, in lockstep mode.
     pub async fn reset(&self) -> Result<ResetResponse> {
-        answer(self.simulation().reset(ResetRequest::default()).await)
+        call!(self, SimulationServiceClient.reset(ResetRequest::default()))
     }
 
-    /// Sends robots' reports and returns their commands, in realtime mode.
+    /// Sends robots' reports and returns their commands, in realtime mode. When the stream breaks, call it
+    /// again and report afresh: it then goes to whichever instance leads.
     pub async fn drive(
         &self,
         reports: impl Stream<Item = DriveRequest> + Send + 'static,
     ) -> Result<Updates<DriveResponse>> {
-        answer(RobotServiceClient::new(self.channel.clone()).drive(reports).await).map(Updates)
+        if self.0.retries() {
+            self.0.find_leader().await?;
+        }
+        let commands = RobotServiceClient::new(self.0.transport()).drive(reports).await;
+        commands.map(|commands| Updates::once(commands.into_inner())).map_err(ClientError)
     }
 }

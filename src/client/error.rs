@@ -4,6 +4,7 @@ use std::error::Error;
 use std::fmt;
 
 use tonic::Status;
+use tonic::transport::Endpoint;
 
 /// A call was refused, or the service could not be reached.
 #[derive(Debug, Clone)]
@@ -15,17 +16,28 @@ impl ClientError {
         self.0.code().into()
     }
 
-    pub(super) fn unreachable(server: &str, mut error: &dyn Error) -> Self {
-        while let Some(source) = error.source() {
-            error = source;
-        }
-        Self(Status::unavailable(format!("cannot reach a service at {server}: {error}")))
+    pub(super) fn unreachable(endpoint: &Endpoint, error: &dyn Error) -> Self {
+        Self(Status::unavailable(format!("cannot reach a service at {}: {}", address(endpoint), root_cause(error))))
     }
+}
+
+pub(super) fn address(endpoint: &Endpoint) -> &str {
+    endpoint.uri().authority().map_or("", |authority| authority.as_str())
+}
+
+pub(super) fn root_cause(mut error: &dyn Error) -> &dyn Error {
+    while let Some(source) = error.source() {
+        error = source;
+    }
+    error
 }
 
 impl fmt::Display for ClientError {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{} ({:?})", self.0.message(), self.0.code())
+        match self.0.source() {
+            Some(source) => write!(out, "the connection has failed: {} ({:?})", root_cause(source), self.0.code()),
+            None => write!(out, "{} ({:?})", self.0.message(), self.0.code()),
+        }
     }
 }
 

@@ -12,14 +12,19 @@
 //! # }
 //! ```
 
+mod builder;
 mod calls;
 mod controller;
 mod error;
 mod fleet;
 mod floor;
+mod instances;
 mod operations;
+mod updates;
 
-pub use calls::{Client, Updates};
+pub use builder::ClientBuilder;
+pub use calls::Client;
 pub use error::ClientError;
 pub use fleet::{RunningFleet, SimulatedFleet};
 pub use floor::Tally;
+pub use updates::Updates;

@@ -1,4 +1,4 @@
-//! Taking stored tasks over to a layout or fleet that the stored routes no longer fit.
+//! Taking stored tasks over to a layout or fleet that the stored routes no longer fit, or from a backup.
 
 use super::floor::Floor;
 use super::record::{Orders, RobotRecord, Saved, TaskRecord};
@@ -17,7 +17,8 @@ impl Engine {
             Floor::resumed(&stored_site(site, &orders, &saved.robots).unwrap_or(site.clone()), options, saved)?;
         floor.configured = site.berths.clone();
 
-        let mut notices = Vec::new();
+        let from_backup = "this state is from a backup: let every robot report, and cancel the tasks done since";
+        let mut notices = Vec::from_iter(orders.outdated.then(|| from_backup.into()));
         for record in &saved.robots {
             let (name, node) = (&record.name, &record.node);
             match floor.stored_robot(name).ok().map(|id| floor.adopt_robot(id, record)) {

@@ -57,6 +57,12 @@ impl TaskBook {
         self.pending.len()
     }
 
+    pub fn longest_wait(&self, clock: &Clock) -> i64 {
+        /// Only tasks with an earliest start can have waited less than later ones, so the oldest few tell.
+        const COMPARED: usize = 256;
+        self.pending.keys().take(COMPARED).filter_map(|&key| Some(self.get(key)?.waited(clock))).max().unwrap_or(0)
+    }
+
     pub fn scheduled_count(&self) -> usize {
         self.scheduled.len()
     }

@@ -98,8 +98,14 @@ impl Engine {
         self.floor.route(robot)
     }
 
-    pub fn report(&mut self, report: &Report) {
+    /// Returns whether the report has led straight to a new command for its robot.
+    pub fn report(&mut self, report: &Report) -> bool {
+        let issued = |floor: &Floor| {
+            floor.robots.get(report.robot.index()).map(|robot| robot.ledger.issued.max(report.completed))
+        };
+        let before = issued(&self.floor);
         self.floor.report(report);
+        issued(&self.floor) > before
     }
 
     /// The stream has ended. Its robots get no further command until they report again.
@@ -182,6 +188,11 @@ impl Engine {
 
     pub fn pending_task_count(&self) -> usize {
         self.floor.tasks.pending_count() + self.floor.tasks.scheduled_count()
+    }
+
+    /// The most ticks that a pending task has waited since it could start.
+    pub fn longest_wait(&self) -> i64 {
+        self.floor.tasks.longest_wait(&self.floor.clock())
     }
 
     /// The key of the task submitted last.

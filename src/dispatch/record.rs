@@ -35,6 +35,9 @@ pub struct Orders {
     pub paused: bool,
     pub closed_nodes: Vec<Name>,
     pub closed_lanes: Vec<(Name, Name)>,
+    /// Set in a backup, since the robots will have driven on by the time that it is used.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub outdated: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -171,6 +174,7 @@ impl Floor {
                 .map(|berth| (berth.robot.clone(), name(berth.haven), berth.capabilities.clone()))
                 .collect(),
             paused: self.paused,
+            outdated: false,
             closed_nodes: self.closures.nodes.iter().copied().map(name).collect(),
             closed_lanes: self.closures.lanes.iter().map(|&(from, to)| (name(from), name(to))).collect(),
         }

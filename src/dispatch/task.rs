@@ -203,7 +203,7 @@ impl Task {
         clock.now.0 as i64 + pressing_from.min(-self.waited(clock)) - i64::from(terms.priority) * TICKS_PER_LEVEL
     }
 
-    fn waited(&self, clock: &Clock) -> i64 {
+    pub fn waited(&self, clock: &Clock) -> i64 {
         let since_start = self.spec.terms.earliest_start.map_or(i64::MAX, |start| -clock.ticks_until(start));
         since_start.clamp(0, clock.now.since(self.progress.released).into())
     }

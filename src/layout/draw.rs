@@ -128,11 +128,13 @@ struct Draw<'a> {
     count: usize,
     havens: Vec<NodeId>,
     work_left: usize,
+    work_per_check: usize,
 }
 
 impl<'a> Draw<'a> {
     fn new(layout: &'a Layout, count: usize, work_left: usize) -> Self {
-        Self { layout, count, havens: Vec::new(), work_left }
+        let members: usize = layout.graph.zones().all().iter().map(|zone| zone.places.len()).sum();
+        Self { layout, count, havens: Vec::new(), work_left, work_per_check: layout.graph.node_count() + members }
     }
 
     fn finish(mut self) -> Vec<NodeId> {
@@ -149,7 +151,7 @@ impl<'a> Draw<'a> {
         let mut passed_over = Vec::new();
         let mut batch = self.count;
         while self.havens.len() < self.count && !candidates.is_empty() && self.work_left > 0 {
-            self.work_left = self.work_left.saturating_sub(self.layout.graph.node_count());
+            self.work_left = self.work_left.saturating_sub(self.work_per_check);
             let before = self.havens.len();
             batch = batch.min(self.count - before).min(candidates.len());
             self.havens.extend(&candidates[..batch]);

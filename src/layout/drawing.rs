@@ -18,6 +18,17 @@ pub struct Drawing {
     curves: BTreeMap<(NodeId, NodeId), Vec<[f64; 2]>>,
 }
 
+#[derive(serde::Serialize)]
+struct Drawn<'a> {
+    ids: Vec<&'a str>,
+    positions: Vec<f64>,
+    lanes: Vec<u32>,
+    curves: Vec<(u32, u32, Vec<[f64; 2]>)>,
+    endpoints: Vec<u32>,
+    stations: Vec<(&'a str, u32)>,
+    spacing: f64,
+}
+
 impl Drawing {
     pub(super) fn of(plan: &Plan) -> Self {
         let xs = || plan.builder.positions().iter().map(|at| at[0]);
@@ -65,6 +76,25 @@ impl Layout {
         lanes
             .map(|(from, to)| (from, to, graph.lane_ticks(to, from).is_some()))
             .filter(|&(from, to, two_way)| !two_way || from < to)
+    }
+
+    /// For the floor view. Nodes go by their place in `ids`, and each three numbers of `lanes` are from, to and ticks.
+    pub fn drawing_as_json(&self) -> String {
+        let graph = &self.graph;
+        let lanes = graph
+            .nodes()
+            .flat_map(|from| graph.lanes_from(from).iter().flat_map(move |lane| [from.0, lane.node.0, lane.ticks]));
+        let curve = |&(low, high): &(NodeId, NodeId)| (low.0, high.0, self.drawn_via(low, high).collect());
+        let drawn = Drawn {
+            ids: graph.nodes().map(|node| &**graph.name(node)).collect(),
+            positions: graph.nodes().flat_map(|node| self.drawn_at(node)).collect(),
+            lanes: lanes.collect(),
+            curves: self.drawing.curves.keys().map(curve).collect(),
+            endpoints: self.endpoints.iter().map(|node| node.0).collect(),
+            stations: self.stations.iter().map(|station| (&*station.name, station.nodes[0].0)).collect(),
+            spacing: self.spacing(),
+        };
+        serde_json::to_string(&drawn).unwrap_or_default()
     }
 
     /// The usual distance between neighbours, by which marks are sized.

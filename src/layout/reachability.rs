@@ -73,7 +73,11 @@ impl Support {
         for &haven in havens {
             if std::mem::replace(&mut is_haven[haven.index()], true) {
                 faults.push((haven, FaultKind::SharedHaven));
-            } else if shadows.over(Place::Node(haven)).iter().any(|&other| other < haven) {
+            } else if shadows
+                .over(Place::Node(haven))
+                .iter()
+                .any(|&other| other < haven || !shadows.over(Place::Node(other)).contains(&haven))
+            {
                 faults.push((haven, FaultKind::HavenTooClose));
             }
         }

@@ -13,14 +13,17 @@ pub struct Shadows(BTreeMap<Place, Vec<NodeId>>);
 
 impl Shadows {
     pub fn cast(graph: &Graph, havens: &[NodeId]) -> Self {
-        let mut shadows: BTreeMap<Place, Vec<NodeId>> = BTreeMap::new();
+        let note = |casters: &mut Vec<NodeId>, haven| {
+            casters.extend((casters.len() < HAVENS_KEPT && !casters.contains(&haven)).then_some(haven))
+        };
+        let mut by_zone: BTreeMap<_, Vec<NodeId>> = BTreeMap::new();
         for &haven in havens {
-            for place in graph.zones().around(Place::Node(haven)) {
-                let casters = shadows.entry(place).or_default();
-                if casters.len() < HAVENS_KEPT && !casters.contains(&haven) {
-                    casters.push(haven);
-                }
-            }
+            graph.zones().of(Place::Node(haven)).iter().for_each(|zone| note(by_zone.entry(zone).or_default(), haven));
+        }
+        let mut shadows: BTreeMap<Place, Vec<NodeId>> = BTreeMap::new();
+        for (zone, haven) in by_zone.iter().flat_map(|(zone, havens)| havens.iter().map(move |&haven| (zone, haven))) {
+            let others = graph.zones().all()[zone.index()].places.iter().filter(|&&place| place != Place::Node(haven));
+            others.for_each(|&place| note(shadows.entry(place).or_default(), haven));
         }
         Self(shadows)
     }

@@ -4,19 +4,41 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
 use tokio::sync::watch;
+use tonic::Status;
 
-use super::convert;
 use super::limits::ALERTS_KEPT;
-use crate::dispatch::{AlertKind, Effects, Engine, Forecast, RobotStatus};
-use crate::layout::{RobotId, Site, Support};
+use super::metrics::Metrics;
+use super::throughput::Throughput;
+use super::{Config, convert};
+use crate::dispatch::{Effects, Engine, Forecast, RobotStatus, TaskState};
+use crate::layout::{RobotId, Support};
 use crate::proto;
 
 #[derive(Debug)]
 pub struct Board {
     view: RwLock<View>,
     pub history: watch::Sender<History>,
-    /// Why the service is not ready, if it is not.
-    pub outage: watch::Sender<Option<String>>,
+    pub outage: watch::Sender<Option<Outage>>,
+    pub metrics: Metrics,
+}
+
+/// Why the service is not ready.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Outage {
+    pub reason: String,
+    /// Another instance may be leading, so even reads here could be out of date.
+    pub is_stale: bool,
+    pub leader: Option<String>,
+}
+
+impl Outage {
+    pub fn status(&self) -> Status {
+        let mut status = Status::unavailable(&self.reason);
+        if let Some(leader) = self.leader.as_ref().and_then(|leader| leader.parse().ok()) {
+            status.metadata_mut().insert("haven-leader", leader);
+        }
+        status
+    }
 }
 
 #[derive(Debug)]
@@ -31,6 +53,9 @@ pub struct View {
     pub tick: u64,
     pub open_tasks: u64,
     pub pending_tasks: u64,
+    /// In ticks.
+    pub longest_wait: i64,
+    pub throughput: Throughput,
 }
 
 /// How far the stored task events go.
@@ -42,9 +67,9 @@ pub struct History {
 }
 
 impl Board {
-    pub fn new(site: &Site) -> Self {
-        let (robots, robot_ids, alerts, closed) = Default::default();
-        let support = site.support.clone();
+    pub fn new(config: &Config) -> anyhow::Result<Self> {
+        let (robots, robot_ids, alerts, closed, throughput) = Default::default();
+        let support = config.site.support.clone();
         let view = View {
             robots,
             robot_ids,
@@ -56,8 +81,16 @@ impl Board {
             tick: 0,
             open_tasks: 0,
             pending_tasks: 0,
+            longest_wait: 0,
+            throughput,
         };
-        Self { view: view.into(), history: watch::Sender::default(), outage: watch::Sender::default() }
+        let (history, outage) = Default::default();
+        Ok(Self { view: view.into(), history, outage, metrics: Metrics::new(config.tick)? })
+    }
+
+    /// What every caller is told while this instance does not lead.
+    pub fn turning_away(&self) -> Option<Status> {
+        self.outage.borrow().as_ref().filter(|outage| outage.is_stale).map(Outage::status)
     }
 
     pub fn view(&self) -> RwLockReadGuard<'_, View> {
@@ -74,13 +107,7 @@ impl Board {
         };
         let statuses: Vec<_> = shown.into_iter().map(|robot| (robot, engine.robot_status(robot))).collect();
         let forecast = (all_stale || reordered).then(|| Arc::new(engine.forecast()));
-        for alert in &effects.alerts {
-            let robot = &**engine.robot_name(alert.robot);
-            match alert.kind {
-                AlertKind::Recovered => tracing::info!(robot, "{}", alert.message),
-                _ => tracing::warn!(robot, "{}", alert.message),
-            }
-        }
+        let longest_wait = all_stale.then(|| engine.longest_wait());
 
         let mut view = self.view.write().unwrap_or_else(PoisonError::into_inner);
         if reordered {
@@ -95,13 +122,18 @@ impl Board {
             view.alerts.push_back(convert::alert(engine, number, alert));
         }
         for message in effects.notices {
-            tracing::warn!("{message}");
             let (number, tick, kind) = (view.last_alert() + 1, engine.now().0, proto::AlertKind::NeedsOperator.into());
             view.alerts.push_back(proto::Alert { number, tick, kind, robot_id: String::new(), message });
         }
         let surplus = view.alerts.len().saturating_sub(ALERTS_KEPT);
         view.alerts.drain(..surplus);
-        view.tick = engine.now().0;
+        (view.tick, view.longest_wait) = (engine.now().0, longest_wait.unwrap_or(view.longest_wait));
+        view.throughput.advance(engine.now().0);
+        for progress in effects.events.iter().map(|event| &event.task.progress) {
+            if let (TaskState::Delivered, Some(delivered)) = (progress.state, progress.delivered) {
+                view.throughput.count(delivered.since(progress.released).into());
+            }
+        }
         (view.open_tasks, view.pending_tasks) = (engine.open_task_count() as u64, engine.pending_task_count() as u64);
         drop(view);
         let last = engine.last_event();

@@ -25,18 +25,30 @@ pub struct Desk {
     pub all_stale: bool,
     /// The store still holds an episode that has been reset.
     pub wipe: bool,
+    /// Nothing has been stored yet, so the flags for one start still apply.
+    is_new: bool,
 }
 
 impl Desk {
     /// Refuses stored data that it cannot carry on from, and writes nothing.
     pub fn open(config: Arc<Config>, board: Arc<Board>, mut store: Box<dyn Store>) -> anyhow::Result<Self> {
-        let (engine, step_answer) = restore(&config, &mut *store)?;
-        Ok(Self { config, board, engine, store, step_answer, stepped: false, all_stale: true, wipe: false })
+        let (engine, step_answer) = restore(&config, &mut *store, true)?;
+        Ok(Self {
+            config,
+            board,
+            engine,
+            store,
+            step_answer,
+            stepped: false,
+            all_stale: true,
+            wipe: false,
+            is_new: true,
+        })
     }
 
-    /// After a failed write the engine is ahead of the store, and goes back to what is there.
+    /// After a failed write the engine may be ahead of the store, and as a standby it is behind.
     pub fn reload(&mut self) -> anyhow::Result<()> {
-        (self.engine, self.step_answer) = restore(&self.config, &mut *self.store)?;
+        (self.engine, self.step_answer) = restore(&self.config, &mut *self.store, self.is_new)?;
         (self.stepped, self.wipe) = (false, false);
         Ok(())
     }
@@ -53,26 +65,41 @@ impl Desk {
         let (wipe, stepped) = (std::mem::take(&mut self.wipe), std::mem::take(&mut self.stepped));
         self.engine.take_unstored().store_with(|facts| {
             if facts.is_empty() && !stepped {
-                return Ok(());
+                return self.store.confirm();
             }
-            let worth_keeping = stepped && self.config.data_dir.is_some();
+            let worth_keeping = stepped && self.config.storage.is_durable();
             let answer = self.step_answer.as_ref().filter(|_| worth_keeping).map(Message::encode_to_vec);
-            self.store.commit(&Commit { facts: &facts, wipe, step_answer: answer.as_deref(), at: SystemTime::now() })
+            let _timer = self.board.metrics.store_commit.start_timer();
+            self.store.commit(&Commit {
+                facts: &facts,
+                wipe,
+                step_answer: answer.as_deref(),
+                at: SystemTime::now(),
+            })?;
+            self.is_new = false;
+            Ok(())
         })
     }
 
     /// Drops a little of the expired history, and returns whether more may be left.
     pub fn prune(&mut self) -> Result<bool, StoreError> {
         let cutoff = SystemTime::now().checked_sub(self.config.retention).unwrap_or(SystemTime::UNIX_EPOCH);
-        let kept = if self.config.data_dir.is_some() { u64::MAX } else { EVENTS_IN_MEMORY };
+        let kept = if self.config.storage.is_durable() { u64::MAX } else { EVENTS_IN_MEMORY };
         self.store.prune(cutoff, self.engine.last_event().saturating_sub(kept))
     }
 }
 
-fn restore(config: &Config, store: &mut dyn Store) -> anyhow::Result<(Engine, Option<StepResponse>)> {
-    let stored = store.load()?;
+fn restore(config: &Config, store: &mut dyn Store, is_new: bool) -> anyhow::Result<(Engine, Option<StepResponse>)> {
+    let mut stored = store.load()?;
+    // A simulator's robots are wherever the stored state says.
+    let is_outdated = stored.saved.orders.as_mut().is_some_and(|orders| {
+        orders.outdated =
+            (orders.outdated || (is_new && config.after_restore)) && config.options.mode == Mode::Realtime;
+        orders.outdated
+    });
     let restored = match Engine::restore(&config.site, config.options.clone(), &stored.saved) {
-        Err(RestoreError::Misfit(cause)) if config.adopt_layout => {
+        Ok(_) if is_outdated => Engine::adopt(&config.site, config.options.clone(), &stored.saved),
+        Err(RestoreError::Misfit(cause)) if is_new && config.adopt_layout => {
             tracing::warn!("adopting the new layout and fleet, since the stored state does not fit: {cause}");
             Engine::adopt(&config.site, config.options.clone(), &stored.saved)
         }

@@ -1,20 +1,24 @@
 //! The loop that owns the engine: take inputs, commit, let the effects out, plan a little.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use anyhow::Result;
 use tokio::sync::mpsc::Receiver;
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
-use super::convert;
+use super::board::{Board, Outage};
 use super::desk::Desk;
 use super::errors::shutting_down;
 use super::handle::{Job, Reply, Traffic};
+use super::journal::Journal;
 use super::limits::REPORT_QUEUE;
 use super::outlets::Outlets;
+use super::{Config, convert};
 use crate::dispatch::{Mode, StreamId};
-use crate::store::StoreError;
+use crate::store::{Store, StoreError};
 
 /// How long planning or calls may keep a report waiting.
 const SLICE: Duration = Duration::from_millis(2);
@@ -23,6 +27,8 @@ const RUSH_OF_REPORTS: usize = 16;
 const MOST_YIELDS: u32 = 4;
 /// Between prunings, and between attempts to come back from an outage.
 const CHORE_INTERVAL: Duration = Duration::from_millis(500);
+/// Between a standby's attempts to lead.
+const STANDBY_INTERVAL: Duration = Duration::from_millis(200);
 
 pub struct Driver {
     desk: Desk,
@@ -30,26 +36,55 @@ pub struct Driver {
     /// These wait for the next commit.
     replies: Vec<Reply>,
     closing: Vec<(StreamId, Option<Status>)>,
-    /// What every request is told while storage fails.
+    /// When each report came in that a waiting command answers.
+    answered: Vec<Instant>,
+    journal: Journal,
+    /// What every request is told while storage fails, or another instance leads.
     outage: Option<Status>,
     planning: bool,
+    /// On the current tick.
+    time_planned: Duration,
     next_tick: Instant,
     next_chores: Instant,
 }
 
 impl Driver {
-    /// Stores and publishes the starting state.
-    pub fn new(desk: Desk) -> Result<Self, StoreError> {
-        let (outlets, replies, closing) = Default::default();
-        let (next_tick, next_chores) = (Instant::now(), Instant::now());
-        let mut driver =
-            Self { desk, outlets, replies, closing, outage: None, planning: false, next_tick, next_chores };
+    /// Stores and publishes the starting state, or stands by. A standby reads the state too, so
+    /// that one with the wrong layout is refused now and not on the day that it is needed.
+    pub fn new(config: Arc<Config>, board: Arc<Board>, mut store: Box<dyn Store>) -> Result<Self> {
+        let led_by_another = match store.lead(config.advertise.as_deref().unwrap_or_default()) {
+            Err(error @ StoreError::LedBy(_)) => Some(error),
+            outcome => outcome.map(|()| None)?,
+        };
+        let (outlets, replies, closing, answered, journal, time_planned) = Default::default();
+        let (desk, next_tick, next_chores) = (Desk::open(config, board, store)?, Instant::now(), Instant::now());
+        let mut driver = Self {
+            desk,
+            outlets,
+            replies,
+            closing,
+            answered,
+            journal,
+            outage: None,
+            planning: false,
+            time_planned,
+            next_tick,
+            next_chores,
+        };
         driver.desk.tell_time();
-        driver.flush()?;
+        match led_by_another {
+            Some(error) => driver.fail(error.into())?,
+            None => driver.flush()?,
+        }
         Ok(driver)
     }
 
-    pub async fn run(mut self, mut traffic: Receiver<Traffic>, mut jobs: Receiver<Job>, stopping: CancellationToken) {
+    pub async fn run(
+        mut self,
+        mut traffic: Receiver<Traffic>,
+        mut jobs: Receiver<Job>,
+        stopping: CancellationToken,
+    ) -> Result<()> {
         let mut yielded = 0;
         while !stopping.is_cancelled() {
             if self.planning {
@@ -74,11 +109,10 @@ impl Driver {
             std::iter::from_fn(|| traffic.try_recv().ok())
                 .take(REPORT_QUEUE)
                 .for_each(|message| self.take_traffic(message));
-            if let Err(error) = self.settle() {
-                self.fail(&error);
-            }
+            self.settle().or_else(|error| self.fail(error))?;
         }
         self.outlets.close_all(&shutting_down());
+        Ok(())
     }
 
     fn ticks(&self) -> bool {
@@ -90,11 +124,15 @@ impl Driver {
     }
 
     fn plan(&mut self) {
-        let until = Instant::now() + SLICE;
-        while self.planning && Instant::now() < until {
+        let started = Instant::now();
+        while self.planning && started.elapsed() < SLICE {
             self.planning = self.desk.engine.work();
         }
-        self.desk.all_stale |= !self.planning;
+        self.time_planned += started.elapsed();
+        if !self.planning {
+            self.desk.all_stale = true;
+            self.desk.board.metrics.tick.observe(self.time_planned.as_secs_f64());
+        }
     }
 
     fn take_job(&mut self, job: Job) {
@@ -112,10 +150,10 @@ impl Driver {
         match message {
             Traffic::Open(_, outlet) if self.outage.is_some() => outlet.close(self.outage.clone()),
             Traffic::Open(stream, outlet) => self.outlets.open(stream, outlet),
-            Traffic::Report(report) if self.outlets.admit(report.stream, report.attaches) => {
-                self.desk.engine.report(&report)
+            Traffic::Report(report, received) if self.outlets.admit(report.stream, report.attaches) => {
+                self.answered.extend(self.desk.engine.report(&report).then_some(received));
             }
-            Traffic::Report(_) => {}
+            Traffic::Report(..) => {}
             Traffic::Close(stream, status) => {
                 self.desk.engine.disconnect(stream);
                 self.closing.push((stream, status));
@@ -124,7 +162,7 @@ impl Driver {
     }
 
     /// Lets out what the inputs led to, then starts what the clock says is due.
-    fn settle(&mut self) -> anyhow::Result<()> {
+    fn settle(&mut self) -> Result<()> {
         if self.outage.is_none() {
             self.flush()?;
         }
@@ -138,11 +176,12 @@ impl Driver {
             }
         }
         // Ticks are never skipped: when planning overruns, plan time runs slow instead.
+        let now = Instant::now();
         if self.ticks() && !self.planning && now >= self.next_tick {
             self.next_tick = (self.next_tick + self.desk.config.tick).max(now);
             self.desk.tell_time();
             self.desk.engine.begin_tick(self.desk.engine.now() + 1);
-            self.planning = true;
+            (self.planning, self.time_planned) = (true, now.elapsed());
         }
         Ok(())
     }
@@ -157,6 +196,11 @@ impl Driver {
                 cut_off.push(dispatch.stream);
             }
         }
+        let metrics = &self.desk.board.metrics;
+        self.answered
+            .drain(..)
+            .for_each(|received| metrics.report_to_command.observe(received.elapsed().as_secs_f64()));
+        self.journal.record(engine, &effects, metrics, self.desk.config.tick);
         self.desk.board.publish(engine, effects, stale);
         self.replies.drain(..).for_each(|reply| reply(Ok(())));
         self.closing.drain(..).for_each(|(stream, status)| self.outlets.close(stream, status));
@@ -164,29 +208,51 @@ impl Driver {
         Ok(())
     }
 
-    /// Nothing that was decided since the last commit has been seen by anyone, and none of it will be.
-    fn fail(&mut self, error: &anyhow::Error) {
-        let reason = format!("storage has failed: {error:#}");
-        if self.outage.is_none() {
-            tracing::error!("{reason}; no move is granted and nothing is acknowledged until it works again");
+    /// Nothing that was decided since the last commit has been seen by anyone. If that commit went
+    /// through after all, it is found in the store later. Returns the error if waiting cannot help.
+    fn fail(&mut self, error: anyhow::Error) -> Result<()> {
+        let is_stale = self.desk.config.storage.is_shared();
+        let outage = match error.downcast_ref() {
+            Some(StoreError::LedBy(leader)) => {
+                Outage { reason: error.to_string(), is_stale, leader: Some(leader.clone()) }
+            }
+            // An instance that cannot carry on from the data must not keep another from leading.
+            Some(StoreError::Damaged(_) | StoreError::TooNew { .. }) | None if is_stale => return Err(error),
+            _ => Outage { reason: format!("storage has failed: {error:#}"), is_stale, leader: None },
+        };
+        let (status, before) = (outage.status(), self.desk.board.outage.send_replace(Some(outage.clone())));
+        match &outage.leader {
+            _ if before.is_some_and(|before| before.leader == outage.leader) => {}
+            Some(leader) => tracing::info!(leader, "{}", outage.reason),
+            None => {
+                self.desk.board.metrics.store_failures.inc();
+                tracing::error!(
+                    "{}; no move is granted and nothing is acknowledged until it works again",
+                    outage.reason
+                );
+            }
         }
-        let status = Status::unavailable(&reason);
-        self.desk.board.outage.send_replace(Some(reason));
         self.replies.drain(..).for_each(|reply| reply(Err(status.clone())));
         self.closing.clear();
+        self.answered.clear();
         self.outlets.close_all(&status);
         (self.outage, self.planning) = (Some(status), false);
-        self.next_chores = Instant::now() + CHORE_INTERVAL;
+        self.next_chores = Instant::now() + if is_stale { STANDBY_INTERVAL } else { CHORE_INTERVAL };
+        Ok(())
     }
 
     /// As after a restart. Storing the whole fleet again proves that writes work.
-    fn recover(&mut self) -> anyhow::Result<()> {
+    fn recover(&mut self) -> Result<()> {
+        self.desk.store.lead(self.desk.config.advertise.as_deref().unwrap_or_default())?;
         self.desk.reload()?;
         self.desk.prune()?;
         self.flush()?;
         self.outage = None;
         self.desk.board.outage.send_replace(None);
-        tracing::info!("storage works again");
+        tracing::info!(
+            "{}",
+            if self.desk.config.storage.is_shared() { "this instance leads" } else { "storage works again" }
+        );
         Ok(())
     }
 }

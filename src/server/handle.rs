@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
+use futures_util::{Stream, StreamExt, stream};
 use tokio::sync::{mpsc, oneshot};
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
 use super::Config;
+use super::access::Pass;
 use super::board::Board;
 use super::desk::Desk;
 use super::errors::shutting_down;
@@ -23,7 +26,8 @@ pub type Reply = Box<dyn FnOnce(Result<(), Status>) + Send>;
 /// What comes from controllers. It has a queue of its own, so that no other call delays it.
 pub enum Traffic {
     Open(StreamId, Outlet),
-    Report(Report),
+    /// With when it came in.
+    Report(Report, Instant),
     Close(StreamId, Option<Status>),
 }
 
@@ -62,6 +66,37 @@ impl Handle {
     ) -> Result<T, Status> {
         let reader = self.reader.clone();
         Ok(tokio::task::spawn_blocking(move || read(&*reader)).await.map_err(|_| shutting_down())??)
+    }
+
+    /// Resolves when an open stream must end: its token is revoked, or this instance no longer leads.
+    pub fn dismissal(&self, pass: &Pass) -> impl Future<Output = Status> + Send + use<> {
+        let (revoked, mut outage) = (pass.caller.revoked.clone(), self.board.outage.subscribe());
+        async move {
+            let deposed = async {
+                let seen = outage.wait_for(|outage| outage.as_ref().is_some_and(|outage| outage.is_stale)).await;
+                seen.ok().and_then(|outage| Some(outage.as_ref()?.status())).unwrap_or_else(shutting_down)
+            };
+            revoked
+                .run_until_cancelled(deposed)
+                .await
+                .unwrap_or_else(|| Status::unauthenticated("the token has been revoked"))
+        }
+    }
+
+    /// The same messages until the caller's [`Self::dismissal`].
+    pub fn while_admitted<T, S: Stream<Item = Result<T, Status>> + Send + 'static>(
+        &self,
+        pass: &Pass,
+        messages: S,
+    ) -> impl Stream<Item = Result<T, Status>> + Send + use<T, S> {
+        stream::unfold(Some((Box::pin(messages), Box::pin(self.dismissal(pass)))), async |state| {
+            let (mut messages, mut dismissal) = state?;
+            tokio::select! {
+                biased;
+                status = &mut dismissal => Some((Err(status), None)),
+                message = messages.next() => Some((message?, Some((messages, dismissal)))),
+            }
+        })
     }
 
     pub fn require(&self, mode: Mode) -> Result<(), Status> {

@@ -30,11 +30,20 @@ pub const MAX_FLEET_WATCHERS: usize = 64;
 /// Calls in progress. Open streams do not count.
 pub const MAX_CALLS: usize = 8_192;
 pub const CALL_TIMEOUT: Duration = Duration::from_secs(30);
+pub const MAX_GRPC_CONNECTIONS: usize = 32_768;
+pub const MAX_HTTP_CONNECTIONS: usize = 1_024;
+/// For TLS, and for the head of an HTTP request.
+pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+pub const MAX_HTTP_BODY_BYTES: usize = 64 << 10;
 
 /// Reports waiting for the engine. Beyond this, streams are not read until there is room.
 pub const REPORT_QUEUE: usize = 16_384;
 /// Calls waiting for the engine. Each may hold a whole message.
 pub const JOB_QUEUE: usize = 256;
+/// New tasks on their way into one commit, which commands share. A larger batch goes alone.
+pub const TASKS_AT_ONCE: u32 = 128;
+/// While robots are attached, a larger batch is followed by a rest this many times as long as it took.
+pub const REST_AFTER_BATCH: u32 = 4;
 /// Commands that a stream may leave unread, for each of its robots, before it is closed.
 pub const UNREAD_COMMANDS: usize = 128;
 

@@ -1,5 +1,6 @@
 //! The service: one thread that owns the engine, with gRPC and HTTP in front of it.
 
+pub mod access;
 mod board;
 mod convert;
 mod desk;
@@ -8,7 +9,10 @@ mod errors;
 mod grpc;
 mod handle;
 mod http;
+mod journal;
 mod limits;
+mod listener;
+mod metrics;
 mod outlets;
 mod running;
 mod specs;
@@ -16,16 +20,18 @@ mod steps;
 mod submissions;
 #[cfg(test)]
 mod tests;
+mod throughput;
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
 use std::time::Duration;
 
+pub use http::Replay;
 pub use limits::{MAX_BATCH, MAX_PAGE};
 pub use running::Server;
 
 use crate::dispatch::Options;
 use crate::layout::Site;
+use crate::store::Storage;
 
 #[derive(Debug, Clone)]
 pub struct Config {
@@ -34,11 +40,14 @@ pub struct Config {
     pub tick: Duration,
     pub listen: SocketAddr,
     pub http_listen: Option<SocketAddr>,
-    /// `None` keeps everything in memory.
-    pub data_dir: Option<PathBuf>,
-    pub max_database_bytes: u64,
+    pub access: access::Access,
+    pub storage: Storage,
+    /// Where clients reach this instance, for a standby to tell them.
+    pub advertise: Option<String>,
     /// How long finished tasks and events are kept.
     pub retention: Duration,
     /// Whether stored tasks are taken over to a site that the stored routes do not fit.
     pub adopt_layout: bool,
+    /// The store has been put back to an earlier state.
+    pub after_restore: bool,
 }

@@ -38,7 +38,9 @@ impl Desk {
         for (&(robot, _), percent) in positions.iter().zip(batteries) {
             percent.into_iter().for_each(|percent| self.engine.note_battery(robot, percent));
         }
+        let timer = self.board.metrics.tick.start_timer();
         let next = self.engine.step(&positions).map_err(|error| invalid("positions", error))?;
+        timer.observe_duration();
         let events = &self.engine.unstored_events()[earlier_events..];
         let changed: BTreeMap<_, _> = events.iter().map(|event| (event.task.key, &event.task)).collect();
         let answer = StepResponse {

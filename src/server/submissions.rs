@@ -13,22 +13,37 @@ use crate::layout::NodeId;
 use crate::layout::formats::text::quoted;
 
 impl Desk {
-    /// The task with this id: open, finished but not yet stored, or stored.
-    fn find_task(&mut self, id: &str) -> Result<Option<TaskRecord>, Status> {
+    /// The task with this id if it is open, or finished but not yet stored.
+    fn recent_task(&self, id: &str) -> Option<TaskRecord> {
         let engine = &self.engine;
-        match engine.open_task(id).or_else(|| engine.just_finished(id)) {
-            Some(task) => Ok(Some(engine.task_record(task))),
-            None if self.wipe => Ok(None),
-            None => Ok(self.store.find(id)?),
+        engine.open_task(id).or_else(|| engine.just_finished(id)).map(|task| engine.task_record(task))
+    }
+
+    /// The tasks that have these ids, with one question to the store.
+    fn find_tasks<'a>(
+        &mut self,
+        ids: impl IntoIterator<Item = &'a str>,
+    ) -> Result<HashMap<Arc<str>, TaskRecord>, Status> {
+        let (mut found, mut others) = (Vec::new(), Vec::new());
+        for id in ids {
+            match self.recent_task(id) {
+                Some(task) => found.push(task),
+                None => others.push(id),
+            }
         }
+        if !others.is_empty() && !self.wipe {
+            found.extend(self.store.find(&others)?);
+        }
+        Ok(found.into_iter().map(|task| (task.spec.id.clone(), task)).collect())
     }
 
     pub fn submit(&mut self, mut specs: Vec<TaskSpec>) -> Result<Vec<TaskRecord>, Status> {
+        let known = self.find_tasks(specs.iter().map(|spec| &*spec.id).filter(|id| !id.is_empty()))?;
         self.name_unnamed(&mut specs)?;
         let (mut fresh, mut first_use) = (Vec::new(), HashMap::new());
         for (place, spec) in specs.iter().enumerate() {
             let first = *first_use.entry(&spec.id).or_insert(place);
-            let same_content = match self.find_task(&spec.id)? {
+            let same_content = match known.get(&spec.id) {
                 Some(known) => known.spec == self.engine.spec_record(spec),
                 None if first < place => specs[first] == *spec,
                 None => {
@@ -43,7 +58,8 @@ impl Desk {
             }
         }
         self.engine.submit(fresh)?;
-        specs.iter().map(|spec| self.find_task(&spec.id)?.ok_or_else(|| no_task(&spec.id))).collect()
+        let stored = |spec: &TaskSpec| known.get(&spec.id).cloned().or_else(|| self.recent_task(&spec.id));
+        specs.iter().map(|spec| stored(spec).ok_or_else(|| no_task(&spec.id))).collect()
     }
 
     fn check_against_fleet(&self, place: usize, spec: &TaskSpec) -> Result<(), Status> {
@@ -67,21 +83,21 @@ impl Desk {
     fn name_unnamed(&mut self, specs: &mut [TaskSpec]) -> Result<(), Status> {
         let chosen: std::collections::HashSet<_> = specs.iter().map(|spec| spec.id.clone()).collect();
         let first = self.engine.last_task().0 + 1;
-        for (number, spec) in (first..).zip(specs).filter(|(_, spec)| spec.id.is_empty()) {
-            let mut id = format!("task-{number}");
-            for attempt in 2.. {
-                if !chosen.contains(&*id) && self.find_task(&id)?.is_none() {
-                    break;
-                }
-                id = format!("task-{number}.{attempt}");
+        let mut unnamed: Vec<_> = (first..).zip(specs).filter(|(_, spec)| spec.id.is_empty()).collect();
+        for attempt in 1.. {
+            let suffix = if attempt == 1 { String::new() } else { format!(".{attempt}") };
+            unnamed.iter_mut().for_each(|(number, spec)| spec.id = format!("task-{number}{suffix}").into());
+            let taken = self.find_tasks(unnamed.iter().map(|(_, spec)| &*spec.id))?;
+            unnamed.retain(|(_, spec)| chosen.contains(&spec.id) || taken.contains_key(&spec.id));
+            if unnamed.is_empty() {
+                break;
             }
-            spec.id = id.into();
         }
         Ok(())
     }
 
     pub fn cancel(&mut self, id: &str, put_down_at: Option<NodeId>) -> Result<TaskRecord, Status> {
-        let task = self.find_task(id)?.ok_or_else(|| no_task(id))?;
+        let task = self.find_tasks([id])?.remove(id).ok_or_else(|| no_task(id))?;
         match task.progress.state {
             TaskState::Cancelled => return Ok(task),
             state if state.is_finished() => {
@@ -95,6 +111,6 @@ impl Desk {
                 self.all_stale |= task.robot.is_some();
             }
         }
-        self.find_task(id)?.ok_or_else(|| no_task(id))
+        self.recent_task(id).ok_or_else(|| no_task(id))
     }
 }

@@ -13,11 +13,19 @@ use crate::dispatch::{Mode, Options, Policy};
 use crate::layout::testing::site;
 use crate::proto::TaskSpec;
 use crate::routing::Clearance;
-use crate::store::{Commit, Reader, Result, Sqlite, Store, StoreError, Stored};
+use crate::store::{Commit, Reader, Result, Sqlite, Storage, Store, StoreError, Stored};
 
 struct FillingDisk(Sqlite, Arc<AtomicBool>);
 
 impl Store for FillingDisk {
+    fn lead(&mut self, address: &str) -> Result<()> {
+        self.0.lead(address)
+    }
+
+    fn confirm(&self) -> Result<()> {
+        self.0.confirm()
+    }
+
     fn load(&mut self) -> Result<Stored> {
         self.0.load()
     }
@@ -30,8 +38,8 @@ impl Store for FillingDisk {
         }
     }
 
-    fn find(&mut self, id: &str) -> Result<Option<TaskRecord>> {
-        self.0.find(id)
+    fn find(&mut self, ids: &[&str]) -> Result<Vec<TaskRecord>> {
+        self.0.find(ids)
     }
 
     fn prune(&mut self, cutoff: SystemTime, sequence: u64) -> Result<bool> {
@@ -67,12 +75,14 @@ async fn while_writes_fail_nothing_moves_or_is_acknowledged_and_then_work_resume
         tick: Duration::from_millis(5),
         listen: ([127, 0, 0, 1], 0).into(),
         http_listen: None,
-        data_dir: None,
-        max_database_bytes: u64::MAX,
+        access: Default::default(),
+        storage: Storage::Memory,
+        advertise: None,
+        after_restore: false,
         retention: Duration::MAX,
         adopt_layout: false,
     };
-    let server = Server::start_on(config, Box::new(FillingDisk(Sqlite::in_memory().unwrap(), full.clone()))).unwrap();
+    let server = Server::start_on(config, |_| Ok(Box::new(FillingDisk(Sqlite::in_memory()?, full.clone())))).unwrap();
     let client = Client::connect(&server.address.to_string()).await.unwrap();
     let fleet = SimulatedFleet::new(&client).move_time(Duration::from_millis(5)).start().await.unwrap();
     client.submit(vec![TaskSpec::new("far", "1,0", "200,0")]).await.unwrap();

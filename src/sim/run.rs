@@ -92,7 +92,7 @@ impl Run<'_> {
                 tally.summary.stopped = (!all_delivered).then_some(why);
                 break;
             }
-            late = self.delays.hold_back(&at, &mut next);
+            late = self.delays.hold_back(&self.site.layout.graph, &at, &mut next);
             tally.summary.travel += checker.advance(&next).context(BROKEN)?;
             at = next;
         }
@@ -120,6 +120,8 @@ impl Run<'_> {
                 picked_up: None,
                 delivered: None,
                 released: order.release,
+                assigned: None,
+                stops: order.spec.stops.iter().map(|stop| self.site.layout.graph.name(stop.node).clone()).collect(),
             };
             trace.tasks.insert(order.place, task);
         }
@@ -128,7 +130,9 @@ impl Run<'_> {
     fn note_claim(&mut self, tally: &mut Tally, claim: Claim, finished: bool, tick: u64) {
         let Some(order) = tally.open.get(&claim.task) else { return };
         if let Some(task) = self.trace.as_mut().and_then(|trace| trace.tasks.get_mut(&order.place)) {
-            task.robot = Some(self.site.berths[claim.robot.index()].robot.clone());
+            let robot = Some(self.site.berths[claim.robot.index()].robot.clone());
+            task.assigned = task.assigned.filter(|_| task.robot == robot).or(Some(tick));
+            task.robot = robot;
             task.picked_up = task.picked_up.or((claim.stops_done > 0).then_some(tick));
             task.delivered = finished.then_some(tick);
         }

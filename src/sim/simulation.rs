@@ -178,7 +178,7 @@ impl Simulation {
         };
         let summary = run.drive(&mut *method.start(&site, clearance, self.effort, self.fleet.seed)?, workload)?;
         if let Some((file, path)) = trace_file {
-            trace.write(&site, BufWriter::new(file)).with_context(|| cannot_write(path))?;
+            trace.write(&site, self.fleet.scale.tick, BufWriter::new(file)).with_context(|| cannot_write(path))?;
         }
         Ok(Summary { policy: self.policy.clone(), ..summary })
     }

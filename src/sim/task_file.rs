@@ -7,7 +7,7 @@ use super::workload::{MAX_RELEASE_TICK, Order};
 use crate::dispatch::{MAX_DWELL, MAX_PRIORITY, Moment, TaskSpec};
 use crate::layout::formats::ParseError;
 use crate::layout::formats::table::Table;
-use crate::layout::formats::text::{check_name, decode, filled_lines, quoted, whole_number};
+use crate::layout::formats::text::{check_name, decode, filled_lines, listed, quoted, whole_number};
 use crate::layout::{NodeId, Site, Support};
 
 const COLUMNS: [&str; 8] =
@@ -65,6 +65,8 @@ fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
     let (id, release) = (table.required("id")?, table.required("release")?);
     let (pickup, delivery) = (table.required("pickup")?, table.required("delivery")?);
     table.refuse_misspelt(&COLUMNS)?;
+    let unused = listed(table.columns.iter().filter(|name| !name.is_empty() && !COLUMNS.contains(&name.as_str())));
+    unused.inspect(|names| tracing::warn!("these columns of the task file are not used: {names}"));
     let dwells = ["pickup_dwell", "delivery_dwell"].map(|name| table.column(name));
     let mut lines_by_id = HashMap::new();
     let mut orders = Vec::new();
@@ -77,9 +79,23 @@ fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
         }
         let node = |column, what: &str| {
             let name = row.filled(column, what)?;
-            let unknown =
-                || ParseError::at(line, format!("the {what} {} is not a node or station of the layout", quoted(name)));
-            usable(site, site.layout.graph.find(name).ok_or_else(unknown)?, &format!("the {what}"), line)
+            let graph = &site.layout.graph;
+            let unknown = || {
+                let joined = row
+                    .get(column + 1)
+                    .map(|next| format!("{name},{next}"))
+                    .filter(|joined| graph.find(joined).is_some());
+                let advice = joined.map_or(String::new(), |joined| {
+                    format!(": put quotes around a value that holds the separator, as in \"{joined}\"")
+                });
+                ParseError::at(
+                    line,
+                    format!("the {what} {} is not a node or station of the layout{advice}", quoted(name)),
+                )
+            };
+            // A spreadsheet writes the id 3 as 3.0.
+            let node = graph.find(name).or_else(|| graph.find(&whole_number(name, what, line).ok()?.to_string()));
+            usable(site, node.ok_or_else(unknown)?, &format!("the {what}"), line)
         };
         let mut spec = TaskSpec::transport(id, node(pickup, "pickup")?, node(delivery, "delivery")?);
         for (stop, column) in spec.stops.iter_mut().zip(dwells) {
@@ -149,7 +165,7 @@ mod tests {
             "2\r\n5\t0\t1\t0\t0\r\n0\t2\t0\t0\t3\r\n",
             "\u{feff}2\n\n5 0 1 0 0  \n0 2 0 0 3",
             "id,release,pickup,delivery,delivery_dwell\na,5,\"1,0\",\"3,0\",\nb,0,\"4,0\",\"1,0\",3\n",
-            "Orders;;\n\nPickup;Delivery;Note;ID; Release ;Delivery Dwell\n1,0;3,0;x;a;5.0\n;;;\n4,0;1,0;;b;0;3;;\n",
+            "Orders;;\n\nPickup;Delivery;Note;ID; Release ;Delivery Dwell\n1,0;3,0;\"two\nlines\";a;5.0\n;;;\n4,0;1,0;;b;0;3;;\n",
             "id\trelease\tpickup\tdelivery\tdelivery_dwell\na\t5\t1,0\t3,0\nb\t0\t4,0\t1,0\t3",
         ] {
             assert_eq!(read(text), Ok(vec![(5, 1, 3, 0), (0, 4, 1, 3)]), "{text}");
@@ -170,6 +186,14 @@ mod tests {
             (header.replace('\n', ",priorty\n"), "line 1: there is no column \"priorty\"; did you mean `priority`?"),
             (format!("{header}\n\na,0,1,0,3,0\n"), "line 4: this row has 6 values, but the header has 4: put quotes"),
             (format!("{header}a,0,\"0,0\",\"3,0\"\n"), "line 2: the pickup 0,0 is the Haven of robot r0"),
+            (
+                header.replace('\n', ",x,y\na,0,1,0,3,0"),
+                "line 2: the pickup \"1\" is not a node or station of the layout: put quotes",
+            ),
+            (
+                "id;release;pickup;delivery;x\na;0;1,0;3,0;\"big\nb;0;1,0;3,0;\"soft\"\n".into(),
+                "line 2: a quote opens here",
+            ),
             (format!("{header}a,0,x,\"3,0\"\n"), "line 2: the pickup \"x\" is not a node"),
             (
                 format!("{header}a,0,\"1,0\",\"3,0\"\na,0,\"1,0\",\"3,0\""),

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use serde::Serialize;
@@ -27,6 +28,8 @@ pub struct TracedTask {
     pub picked_up: Option<u64>,
     pub delivered: Option<u64>,
     pub released: u64,
+    pub assigned: Option<u64>,
+    pub stops: Vec<Arc<str>>,
 }
 
 #[derive(Serialize)]
@@ -45,7 +48,7 @@ impl Trace {
         Ok(())
     }
 
-    pub fn write(&self, site: &Site, mut out: impl Write) -> io::Result<()> {
+    pub fn write(&self, site: &Site, tick: Duration, mut out: impl Write) -> io::Result<()> {
         out.write_all(b"{\"robots\":[")?;
         for (index, berth) in site.berths.iter().enumerate() {
             let nodes = self.positions.iter().skip(index).step_by(site.berths.len());
@@ -55,7 +58,7 @@ impl Trace {
         }
         out.write_all(b"],\n\"tasks\":")?;
         serde_json::to_writer(&mut out, &self.tasks.values().collect::<Vec<_>>())?;
-        out.write_all(b"}\n")?;
+        writeln!(out, ",\n\"tick_seconds\":{},\n\"floor\":{}}}", tick.as_secs_f64(), site.layout.drawing_as_json())?;
         out.flush()
     }
 }

@@ -28,7 +28,9 @@ fn simulate_counts_ticks_as_the_contract_says_and_keeps_file_order() {
         ["tasks", "delivered", "makespan", "service_time_mean", "service_time_max", "travel"].map(|key| &summary[key]);
     assert_eq!(json!(figures), json!([2, 2, 11, 2.0, 2, 8]));
     let trace: Value = serde_json::from_str(&place.read("trace.json")).unwrap();
-    assert_eq!(trace["tasks"][0], json!({"id": "t0", "robot": "r1", "released": 9, "picked_up": 10, "delivered": 11}));
+    let task =
+        ["id", "robot", "released", "assigned", "picked_up", "delivered", "stops"].map(|key| &trace["tasks"][0][key]);
+    assert_eq!(json!(task), json!(["t0", "r1", 9, 9, 10, 11, ["5,0", "4,0"]]));
     assert_eq!(trace["robots"][0]["path"].as_array().unwrap()[..3], ["0,0", "1,0", "2,0"]);
     place.write("bad.task", "1\n0 0 9 0 0\n");
     place.fails_with("simulate --layout corridor.map --tasks bad.task", "bad.task: line 2: the delivery is endpoint 9");

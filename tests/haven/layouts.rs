@@ -18,6 +18,7 @@ fn every_format_is_simulated_and_its_site_file_gives_the_same_run() {
         };
         assert_eq!(run(&format!("{file} --robots 3")), run("site.yaml"), "{file}");
     }
+    place.succeeds("simulate --layout depot.lif.json --rate 0.2 --delay-probability 0.3 --delay-max 20");
     place.fails_with("convert yard.map --out site.yaml", "give --force");
     let report = place.succeeds("study --layout depot.lif.json --seeds 1");
     assert!(report.contains("sharp-plus") && !report.contains("pibt"), "{report}");

@@ -53,7 +53,10 @@ impl Plan {
     /// Robots ride no lifts. So where no lane joins the levels, all work is on the one with the most nodes.
     pub(super) fn keep_work_on_one_level(&mut self) {
         if self.lanes.iter().any(|lane| self.level(lane.from) != self.level(lane.to)) {
-            return;
+            return self.warn(
+                "lanes join these levels, and nothing on one excludes anything on another",
+                self.level_names.clone(),
+            );
         }
         let mut sizes = vec![0; self.level_names.len()];
         self.levels.iter().for_each(|&level| sizes[usize::from(level)] += 1);
@@ -67,17 +70,26 @@ impl Plan {
     }
 }
 
-/// Whether a name or description speaks of parking or charging. `discharge` does not.
+/// Whether one of its words is about parking or charging, as in `startCharging` but not in `discharge`.
 pub fn speaks_of_parking(text: &str) -> bool {
-    const STEMS: [&str; 5] = ["park", "charg", "recharg", "dwell", "batter"];
-    let mut before = ' ';
-    text.char_indices().any(|(at, letter)| {
-        let begins_word = !before.is_alphabetic() || (before.is_lowercase() && letter.is_uppercase());
-        before = letter;
-        let has_stem =
-            |stem: &&str| text.get(at..at + stem.len()).is_some_and(|start| start.eq_ignore_ascii_case(stem));
-        begins_word && STEMS.iter().any(has_stem)
-    })
+    const WORDS: [&str; 11] = [
+        "park",
+        "parking",
+        "parkplatz",
+        "charge",
+        "charger",
+        "charging",
+        "recharge",
+        "recharging",
+        "ladestation",
+        "dwell",
+        "dwelling",
+    ];
+    let letters: Vec<_> = text.chars().collect();
+    let words = letters.chunk_by(|first, next| {
+        first.is_alphabetic() && next.is_alphabetic() && !(first.is_lowercase() && next.is_uppercase())
+    });
+    words.map(|word| String::from_iter(word).to_lowercase()).any(|word| WORDS.contains(&word.as_str()))
 }
 
 /// The points of a curve under `key`.

@@ -1,12 +1,12 @@
 //! The VDMA Layout Interchange Format (LIF) 1.0. Metres, and metres per second.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::ParseError;
 use super::building::{curve_points, speaks_of_parking};
 use super::document::{Item, Kind};
 use crate::layout::plan::Course;
-use crate::layout::{Plan, geometry};
+use crate::layout::{NodeId, Plan, geometry};
 
 #[derive(Default)]
 struct Reader<'a> {
@@ -14,19 +14,25 @@ struct Reader<'a> {
     vehicle_types: BTreeSet<&'a str>,
     actions: BTreeSet<&'a str>,
     unsound_curves: Vec<&'a str>,
+    parking_by_words: Vec<&'a str>,
     unplaced_stations: Vec<&'a str>,
 }
 
 pub fn read(root: Item) -> Result<Plan, ParseError> {
     root.pass_over(&["metaInformation", "$schema"]);
     let mut reader = Reader::default();
+    let mut map_levels = BTreeMap::new();
+    for layout in root.all("layouts") {
+        let level = layout.text_at("layoutLevelId");
+        map_levels.extend(layout.all("nodes").filter_map(|node| node.text_at("mapId").zip(level)));
+    }
     for layout in root.all("layouts") {
         layout.pass_over(&["layoutId", "layoutName", "layoutVersion", "layoutDescription"]);
-        let first_map = layout.all("nodes").find_map(|node| node.text_at("mapId"));
-        let level = layout.text_at("layoutLevelId");
+        let (level, first_map) =
+            (layout.text_at("layoutLevelId"), layout.all("nodes").find_map(|node| node.text_at("mapId")));
         for node in layout.all("nodes") {
-            let map = node.text_at("mapId");
-            reader.node(node, level.or(map).or(first_map).unwrap_or(""))?;
+            let map = node.text_at("mapId").or(first_map).unwrap_or("");
+            reader.node(node, level.or(map_levels.get(map).copied()).unwrap_or(map))?;
         }
     }
     // An edge may end in another layout.
@@ -39,6 +45,7 @@ pub fn read(root: Item) -> Result<Plan, ParseError> {
     plan.warn("vehicle types are not told apart, so every robot may use every edge", reader.vehicle_types);
     plan.warn("actions on nodes and edges are not commanded", reader.actions);
     plan.warn("trajectories whose knots do not fit are taken along their control points", reader.unsound_curves);
+    plan.warn("by their names or descriptions, these stations are taken for parking", reader.parking_by_words);
     plan.warn("stations without an interaction node are left out", reader.unplaced_stations);
     Ok(plan)
 }
@@ -47,8 +54,12 @@ impl<'a> Reader<'a> {
     fn node(&mut self, item: Item<'a>, level: &str) -> Result<(), ParseError> {
         let (id, position) = (item.need("nodeId")?.name()?, item.need("nodePosition")?.point(["x", "y"])?);
         // Layouts that meet may each list the node where they do.
-        let repeated =
-            self.plan.builder.find(id).filter(|node| self.plan.builder.positions()[node.index()] == position);
+        let plan = &self.plan;
+        let is_same = |&node: &NodeId| {
+            plan.builder.positions()[node.index()] == position
+                && *plan.level_names[usize::from(plan.level(node))] == *level
+        };
+        let repeated = plan.builder.find(id).filter(is_same);
         let node = repeated.map_or_else(|| self.plan.add_node(item, id, position, level), Ok)?;
         let mut words: Vec<_> =
             ["nodeName", "nodeDescription"].into_iter().filter_map(|key| item.text_at(key)).collect();
@@ -113,6 +124,7 @@ impl<'a> Reader<'a> {
             Some(kind) => speaks_of_parking(kind),
             None => names.iter().copied().chain(description).any(speaks_of_parking),
         };
+        self.parking_by_words.extend((is_for_parking && item.get("stationType").is_none()).then_some(id));
         self.plan.add_station(&names, &nodes, is_for_parking);
         Ok(())
     }

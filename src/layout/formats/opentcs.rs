@@ -7,28 +7,35 @@ use super::building::{curve_points, speaks_of_parking};
 use super::document::Item;
 use super::text::quoted;
 use crate::layout::plan::Course;
-use crate::layout::{Cause, Place, Plan, Zone, geometry};
+use crate::layout::{Cause, NodeId, Place, Plan, Zone, geometry};
 
 const PER_METRE: f64 = 1_000.0;
 /// Points further apart in height than this are on different floors.
 const STOREY: f64 = 2.0;
+/// A point that is drawn within this many metres of its position is drawn where it is.
+const DRAWING_TOLERANCE: f64 = 0.5;
+/// A location stands for all of its points, so a small file could name very many.
+const MAX_BLOCK_MEMBERS: usize = 1_000_000;
 const SINGLE_VEHICLE: &str = "SINGLE_VEHICLE_ONLY";
 
 struct Reader<'a> {
     plan: Plan,
     /// What the name of a point, path or location stands for in a block.
     members: HashMap<&'a str, Vec<Place>>,
-    /// Metres per unit of the drawing, if the drawing shows the points where they are.
-    drawing_scale: Option<[f64; 2]>,
+    /// Metres per unit of the drawing.
+    drawing_scale: [f64; 2],
+    /// The points that the drawing shows elsewhere, so that it says nothing about their paths.
+    drawn_elsewhere: BTreeSet<NodeId>,
 }
 
 pub fn read(model: Item) -> Result<Plan, ParseError> {
     let scale = |axis| {
         Ok(model.get("visualLayout").map_or(Ok(None), |drawing| drawing.measure_at(axis, PER_METRE))?.unwrap_or(0.05))
     };
-    let drawing_scale = Some([scale("scaleX")?, -scale("scaleY")?]);
+    let drawing_scale = [scale("scaleX")?, -scale("scaleY")?];
     model.pass_over(&["version", "name", "visualLayout"]);
-    let mut reader = Reader { plan: Plan::default(), members: HashMap::new(), drawing_scale };
+    let mut reader =
+        Reader { plan: Plan::default(), members: HashMap::new(), drawing_scale, drawn_elsewhere: BTreeSet::new() };
     reader.points(model)?;
     reader.paths(model)?;
     reader.locations(model)?;
@@ -70,8 +77,6 @@ impl<'a> Reader<'a> {
         let only_drawn = points.len() > 1 && points.iter().all(|point| point.1 == points[0].1 && point.2.is_some());
         if only_drawn {
             self.plan.warnings.push("the points have no real positions, so those of the drawing are used".into());
-        } else if points.iter().any(|point| point.2.is_some_and(|drawn| Some(drawn) != point.1)) {
-            self.drawing_scale = None;
         }
         let mut heights: Vec<_> = points.iter().map(|point| point.3).collect();
         heights.sort_by(f64::total_cmp);
@@ -87,6 +92,8 @@ impl<'a> Reader<'a> {
             let level = if floors.len() > 1 { format!("{floor} m") } else { String::new() };
             let node = self.plan.add_node(point, name, position, &level)?;
             self.members.insert(name, vec![Place::Node(node)]);
+            self.drawn_elsewhere
+                .extend(drawn.filter(|&drawn| geometry::length(&[drawn, position]) > DRAWING_TOLERANCE).map(|_| node));
             self.plan.haven_candidates.extend((kind == Some("PARK_POSITION")).then_some(node));
             no_halt.extend((kind == Some("REPORT_POSITION")).then_some(name));
         }
@@ -95,7 +102,7 @@ impl<'a> Reader<'a> {
     }
 
     fn paths(&mut self, model: Item<'a>) -> Result<(), ParseError> {
-        let (mut locked, mut peripherals) = (Vec::new(), BTreeSet::new());
+        let (mut locked, mut straightened, mut peripherals) = (Vec::new(), Vec::new(), BTreeSet::new());
         for path in model.all("path") {
             let (from, to) =
                 (self.plan.node(path.need("sourcePoint")?)?, self.plan.node(path.need("destinationPoint")?)?);
@@ -107,41 +114,51 @@ impl<'a> Reader<'a> {
             let length = path.measure_at("length", PER_METRE)?.filter(|&length| length > 1.0 / PER_METRE);
             let forward = path.measure_at("maxVelocity", PER_METRE)?;
             let backward = path.measure_at("maxReverseVelocity", PER_METRE)?;
-            let via = self.curve(path, [from, to].map(|end| self.plan.builder.positions()[end.index()]))?;
+            let via = self.curve(path, [from, to])?;
+            straightened.extend(via.is_none().then_some(name));
             path.pass_over(&["pathLayout", "peripheralOperation"]);
-            if path.flag("locked")? {
+            let goes_forward = forward.is_some() || path.get("maxVelocity").is_none();
+            if path.flag("locked")? || (!goes_forward && backward.is_none()) {
                 locked.push(name);
                 continue;
             }
-            let course = Course { length, speed: forward, ticks: None, via };
+            let course = Course { length, speed: forward, ticks: None, via: via.unwrap_or_default() };
             if backward.is_some() && backward != forward {
                 let via = course.via.iter().rev().copied().collect();
                 self.plan.add_lane(to, from, false, Course { speed: backward, via, ..course.clone() });
             }
-            if forward.is_some() || path.get("maxVelocity").is_none() {
+            if goes_forward {
                 self.plan.add_lane(from, to, backward.is_some() && backward == forward, course);
             }
         }
-        self.plan.warn("locked paths are left out", locked);
+        self.plan.warn("paths that are locked or allow no speed are left out", locked);
+        self.plan.warn(
+            "paths whose drawn curve cannot be placed count as straight, so check where they cross",
+            straightened,
+        );
         self.plan.warn("doors, lifts and other peripherals on paths are not operated", peripherals);
         Ok(())
     }
 
-    /// The course that the drawing gives a path, between its ends.
-    fn curve(&self, path: Item, [start, end]: [[f64; 2]; 2]) -> Result<Vec<[f64; 2]>, ParseError> {
-        let Some((drawing, scale)) = path.get("pathLayout").zip(self.drawing_scale) else { return Ok(Vec::new()) };
+    /// The course that the drawing gives a path, between its ends. `None` if it has one that cannot be used.
+    fn curve(&self, path: Item, ends: [NodeId; 2]) -> Result<Option<Vec<[f64; 2]>>, ParseError> {
+        let (Some(drawing), scale) = (path.get("pathLayout"), self.drawing_scale) else { return Ok(Some(Vec::new())) };
         let inner = curve_points(drawing, "controlPoint", |point| {
             point.point(["x", "y"]).map(|[x, y]| [x * scale[0], y * scale[1]])
         })?;
-        let knots: &[f64] = match (drawing.text_at("connectionType"), inner.len()) {
-            (Some("POLYPATH"), _) => return Ok(inner),
-            (Some("BEZIER"), 2) => &[0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0],
-            (Some("BEZIER_3"), 5) => &[0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 2.0, 2.0, 2.0, 2.0],
-            _ => return Ok(Vec::new()),
+        let (degree, knots): (_, &[f64]) = match (drawing.text_at("connectionType").unwrap_or("DIRECT"), inner.len()) {
+            ("DIRECT", _) => return Ok(Some(Vec::new())),
+            _ if ends.iter().any(|end| self.drawn_elsewhere.contains(end)) => return Ok(None),
+            ("POLYPATH", _) => return Ok(Some(inner)),
+            ("BEZIER", 1) => (2, &[0.0, 0.0, 0.0, 1.0, 1.0, 1.0]),
+            ("BEZIER", 2) => (3, &[0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0]),
+            ("BEZIER_3", 5) => (3, &[0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 2.0, 2.0, 2.0, 2.0]),
+            _ => return Ok(None),
         };
+        let [start, end] = ends.map(|end| self.plan.builder.positions()[end.index()]);
         let controls: Vec<_> = [start].into_iter().chain(inner).chain([end]).map(|[x, y]| [x, y, 1.0]).collect();
-        let points = geometry::sample_curve(3, knots, &controls).unwrap_or_default();
-        Ok(points.get(1..points.len().saturating_sub(1)).unwrap_or_default().to_vec())
+        Ok(geometry::sample_curve(degree, knots, &controls)
+            .and_then(|points| Some(points.get(1..points.len() - 1)?.to_vec())))
     }
 
     fn locations(&mut self, model: Item<'a>) -> Result<(), ParseError> {
@@ -180,7 +197,7 @@ impl<'a> Reader<'a> {
     }
 
     fn blocks(&mut self, model: Item<'a>) -> Result<(), ParseError> {
-        let mut others = Vec::new();
+        let (mut others, mut members) = (Vec::new(), 0);
         for block in model.all("block") {
             block.pass_over(&["blockLayout"]);
             let (name, mut places) = (block.need("name")?.name()?, BTreeSet::new());
@@ -189,7 +206,14 @@ impl<'a> Reader<'a> {
                 let name = member.text()?;
                 let unknown =
                     || member.error(format!("the block's member {} is no point, path or location", quoted(name)));
-                places.extend(self.members.get(name).ok_or_else(unknown)?);
+                let named = self.members.get(name).ok_or_else(unknown)?;
+                members += named.len();
+                if members > MAX_BLOCK_MEMBERS {
+                    return Err(
+                        member.error(format!("the blocks have more than the limit of {MAX_BLOCK_MEMBERS} members"))
+                    );
+                }
+                places.extend(named);
             }
             match block.text_at("type").unwrap_or(SINGLE_VEHICLE) {
                 SINGLE_VEHICLE => self

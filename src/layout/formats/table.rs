@@ -45,7 +45,8 @@ impl Table {
             return Err(ParseError::at(header_line, format!("the column {} appears twice", quoted(pair[0]))));
         }
         let (mut rows, mut line, mut counted) = (Vec::new(), header_line + 1, 0);
-        for cells in reader(body, separator).into_records() {
+        let mut records = reader(body, separator).into_records();
+        while let Some(cells) = records.next() {
             let cells = cells.map_err(|error| ParseError::at(line, error.to_string()))?;
             // The reader's own position lies before any blank lines that it skipped.
             let start = cells.position().map_or(counted, |position| position.byte() as usize);
@@ -55,6 +56,10 @@ impl Table {
             if cells.iter().all(str::is_empty) {
                 continue;
             }
+            let written = body.get(start..records.reader().position().byte() as usize).unwrap_or_default();
+            if written.trim_end().contains('\n') && !quotes_are_closed(written, separator) {
+                return Err(ParseError::at(line, "a quote opens here and is never closed"));
+            }
             let unnamed = |(place, cell): (usize, &str)| !cell.is_empty() && place >= columns.len();
             if cells.iter().enumerate().any(unnamed) {
                 let (found, expected) = (cells.len(), columns.len());
@@ -63,11 +68,6 @@ impl Table {
                     line,
                     format!("this row has {found} values, but the header has {expected}: {advice}"),
                 ));
-            }
-            if cells.iter().any(|cell| cell.contains('\n'))
-                && body[start..].bytes().filter(|&byte| byte == b'"').take(2).count() < 2
-            {
-                return Err(ParseError::at(line, "a quote opens here and is never closed"));
             }
             rows.push(Record { line, cells });
         }
@@ -100,6 +100,15 @@ impl Record {
     pub fn filled(&self, column: usize, name: &str) -> Result<&str, ParseError> {
         self.get(column).ok_or_else(|| ParseError::at(self.line, format!("the {name} is missing")))
     }
+}
+
+/// Otherwise the reader swallows the rows up to the next quote, wherever that is.
+fn quotes_are_closed(row: &str, separator: u8) -> bool {
+    let mut after_closing = row.split('"').skip(2).step_by(2);
+    row.matches('"').count().is_multiple_of(2)
+        && after_closing.all(|rest| {
+            rest.trim_start_matches(' ').bytes().next().is_none_or(|next| next == separator || next == b'\n')
+        })
 }
 
 fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use proptest::prelude::*;
+use serde_json::json;
 
 use super::{parse_plan, write_site};
 use crate::layout::picture::Picture;
@@ -68,7 +69,7 @@ fn every_format_gives_the_same_depot() {
 #[test]
 fn what_is_not_honoured_is_named() {
     for (text, endings) in [
-        (LIF, &["every edge: tug", "not commanded: startCharging", "also not honoured: paint"][..]),
+        (LIF, &["every edge: tug", "not commanded: startCharging", "for parking: P2", "also not honoured: paint"][..]),
         (OPENTCS, &["left out: closed", "not operated: Gate", "left out: Gate", "other settings: tug"]),
         (RMF, &["level \"L1\" and not on: L2", "count as open: Gate", "not used: Lift A"]),
     ] {
@@ -80,6 +81,47 @@ fn what_is_not_honoured_is_named() {
     assert!(
         twice.graph.find("Goods in").is_none() && twice.warnings.last().unwrap().ends_with("cannot be used: Goods in")
     );
+}
+
+#[test]
+fn only_whole_words_mark_a_station_for_parking() {
+    let marked = [
+        "CHARGING",
+        "startCharging",
+        "park_3",
+        "Ladestation 2",
+        "Chargen-Ausgabe",
+        "Parkett",
+        "discharge",
+        "Battery infeed",
+    ];
+    assert_eq!(marked.map(super::building::speaks_of_parking), [true, true, true, true, false, false, false, false]);
+}
+
+#[test]
+fn a_drawn_curve_counts_or_is_named() {
+    let model = |drawn_x: u32| {
+        layout(&format!(
+            r#"<model><point name="a" positionX="0" positionY="0"><pointLayout positionX="{drawn_x}" positionY="0"/></point>
+            <point name="b" positionX="8000" positionY="0"/><point name="c" positionX="4000" positionY="1000"/>
+            <point name="d" positionX="4000" positionY="9000"/><path name="up" sourcePoint="c" destinationPoint="d"/>
+            <path name="bow" sourcePoint="a" destinationPoint="b">
+            <pathLayout connectionType="BEZIER"><controlPoint x="70" y="-100"/></pathLayout></path></model>"#
+        ))
+    };
+    assert_eq!((zones(&model(1)), model(1).warnings.len()), (vec!["lane a – b crosses lane c – d".into()], 0));
+    assert!(zones(&model(5_000)).is_empty() && model(5_000).warnings[0].ends_with("where they cross: bow"));
+}
+
+#[test]
+fn layouts_on_one_map_are_on_one_level() {
+    let part = |level: &str, [a, b]: [&str; 2], [x, y]: [i32; 2]| {
+        let node = |id, x, y| json!({"nodeId": id, "mapId": "hall", "nodePosition": {"x": x, "y": y}});
+        json!({"layoutLevelId": level, "nodes": [node(a, x, y), node(b, -x, -y)], "edges": [{"startNodeId": a, "endNodeId": b}]})
+    };
+    let file = |level, ids, end| json!({"layouts": [part("G", ["a", "b"], [1, 0]), part(level, ids, end)]}).to_string();
+    assert_eq!(["", "G", "up"].map(|level| zones(&layout(&file(level, ["c", "d"], [0, 1]))).len()), [1, 1, 0]);
+    assert!(parse_plan(file("up", ["a", "b"], [1, 0]).as_bytes()).unwrap_err().cause.contains("already a node"));
 }
 
 #[test]

@@ -7,9 +7,8 @@ use crate::proto;
 use crate::proto::drive_response::Command;
 use crate::routing::Visit;
 
-pub fn robot(graph: &Graph, status: &RobotStatus) -> proto::Robot {
-    let node = |&node: &NodeId| graph.name(node).to_string();
-    let state = match status.state {
+pub fn robot_state(state: RobotState) -> proto::RobotState {
+    match state {
         RobotState::Offline => proto::RobotState::Offline,
         RobotState::Idle => proto::RobotState::Idle,
         RobotState::Busy => proto::RobotState::Busy,
@@ -25,12 +24,16 @@ pub fn robot(graph: &Graph, status: &RobotStatus) -> proto::Robot {
         RobotState::Drained => proto::RobotState::Drained,
         RobotState::Charging => proto::RobotState::Charging,
         RobotState::Stranded => proto::RobotState::Stranded,
-    };
+    }
+}
+
+pub fn robot(graph: &Graph, status: &RobotStatus) -> proto::Robot {
+    let node = |&node: &NodeId| graph.name(node).to_string();
     proto::Robot {
         id: status.name.to_string(),
         haven: node(&status.haven),
         node: node(&status.node),
-        state: state.into(),
+        state: robot_state(status.state).into(),
         detail: status.detail.clone().unwrap_or_default(),
         connected: status.connected,
         capabilities: status.capabilities.iter().map(ToString::to_string).collect(),

@@ -6,9 +6,11 @@ use tonic::{Code, Request, Response, Status};
 use super::fleet_watch::FleetWatcher;
 use super::{Answer, Seats, Streamed};
 use crate::dispatch::{Engine, Mode, Refusal, RobotState as State};
-use crate::layout::{Berth, NodeId, RobotId};
+use crate::layout::formats::text::listed;
+use crate::layout::{Berth, Graph, NodeId, RobotId};
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::*;
+use crate::server::access::Pass;
 use crate::server::errors::{find_node, invalid, no_robot, shutting_down};
 use crate::server::handle::Handle;
 use crate::server::limits::MAX_FLEET_WATCHERS;
@@ -29,23 +31,27 @@ impl Fleet {
     /// Makes an operator's change, and logs it once it is durable.
     async fn operate<T: Send + 'static>(
         &self,
+        pass: Pass,
         what: String,
+        robot: Option<&str>,
         change: impl FnOnce(&mut Engine) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
         let outcome = self.handle.call(|desk| {
             desk.all_stale = true;
             change(&mut desk.engine)
         });
-        outcome.await.inspect(|_| tracing::info!("an operator has {what}"))
+        outcome.await.inspect(|_| pass.log(&what, robot, None))
     }
 
     async fn operate_robot(
         &self,
+        pass: Pass,
         verb: &str,
-        name: String,
+        id: String,
         change: impl FnOnce(&mut Engine, RobotId) -> Result<(), Refusal> + Send + 'static,
     ) -> Result<Option<Robot>, Status> {
-        let changed = self.operate(format!("{verb} robot {name}"), move |engine| {
+        let name = id.clone();
+        let changed = self.operate(pass, format!("{verb} robot {id}"), Some(&id), move |engine| {
             let robot = find_robot(engine, &name)?;
             change(engine, robot)?;
             Ok(engine.find_robot(&name).map(|robot| shown(engine, robot)))
@@ -68,6 +74,15 @@ impl Fleet {
     }
 }
 
+fn in_words(graph: &Graph, (nodes, lanes): &NodesAndLanes) -> String {
+    let lanes = lanes.iter().map(|&(from, to)| format!("{} > {}", graph.name(from), graph.name(to)));
+    listed(nodes.iter().map(|&node| graph.name(node).to_string()).chain(lanes)).unwrap_or_default()
+}
+
+fn opened<T>(request: Request<T>) -> Result<(Pass, T), Status> {
+    Ok((Pass::of(&request)?, request.into_inner()))
+}
+
 fn find_robot(engine: &Engine, name: &str) -> Result<RobotId, Status> {
     engine.find_robot(name).ok_or_else(|| no_robot(Code::NotFound, "robot_id", name))
 }
@@ -86,8 +101,17 @@ fn always(change: impl FnOnce(&mut Engine, RobotId)) -> impl FnOnce(&mut Engine,
 
 #[tonic::async_trait]
 impl FleetService for Fleet {
-    async fn list_robots(&self, _: Request<ListRobotsRequest>) -> Answer<ListRobotsResponse> {
-        let robots = self.handle.board.view().robots.values().cloned().collect::<Vec<_>>();
+    async fn list_robots(&self, request: Request<ListRobotsRequest>) -> Answer<ListRobotsResponse> {
+        let caller = Pass::of(&request)?.caller;
+        let robots = self
+            .handle
+            .board
+            .view()
+            .robots
+            .values()
+            .filter(|robot| caller.may_see(&robot.name))
+            .cloned()
+            .collect::<Vec<_>>();
         Ok(Response::new(ListRobotsResponse {
             robots: robots.iter().map(|robot| convert::robot(self.handle.graph(), robot)).collect(),
         }))
@@ -102,7 +126,7 @@ impl FleetService for Fleet {
             mode: if options.mode == Mode::Realtime { "realtime" } else { "lockstep" }.into(),
             policy: options.policy.name().into(),
             ready: outage.is_none(),
-            not_ready_reason: outage.unwrap_or_default(),
+            not_ready_reason: outage.map(|outage| outage.reason).unwrap_or_default(),
             tick: view.tick,
             tick_seconds: self.handle.config.tick.as_secs_f64(),
             open_tasks: view.open_tasks,
@@ -110,7 +134,7 @@ impl FleetService for Fleet {
             last_sequence,
             paused: view.paused,
             closed: Some(Ways::clone(&view.closed)),
-            durable: self.handle.config.data_dir.is_some(),
+            durable: self.handle.config.storage.is_durable(),
         }))
     }
 
@@ -125,6 +149,7 @@ impl FleetService for Fleet {
     }
 
     async fn get_robot(&self, request: Request<GetRobotRequest>) -> Answer<GetRobotResponse> {
+        Pass::of(&request)?.caller.require_robot(&request.get_ref().robot_id)?;
         let answer = self.handle.call(move |desk| {
             let robot = find_robot(&desk.engine, &request.get_ref().robot_id)?;
             Ok(GetRobotResponse { robot: Some(shown(&desk.engine, robot)), route: convert::route(&desk.engine, robot) })
@@ -134,94 +159,105 @@ impl FleetService for Fleet {
 
     type WatchFleetStream = Streamed<WatchFleetResponse>;
 
-    async fn watch_fleet(&self, _: Request<WatchFleetRequest>) -> Answer<Self::WatchFleetStream> {
+    async fn watch_fleet(&self, request: Request<WatchFleetRequest>) -> Answer<Self::WatchFleetStream> {
         let watcher = FleetWatcher::new(self.handle.clone(), self.watchers.take()?);
         let messages =
             stream::try_unfold(watcher, async |mut watcher| Ok(Some((watcher.next_message().await?, watcher))));
-        Ok(Response::new(Box::pin(messages)))
+        Ok(Response::new(Box::pin(self.handle.while_admitted(&Pass::of(&request)?, messages))))
     }
 
     async fn add_robot(&self, request: Request<AddRobotRequest>) -> Answer<AddRobotResponse> {
-        let request = request.into_inner();
+        let (pass, request) = opened(request)?;
         let berth = Berth {
             robot: specs::name(&request.robot_id, || "robot_id".into())?,
             haven: find_node(self.handle.graph(), &request.haven, || "haven".into())?,
             capabilities: specs::capabilities(&request.capabilities, || "capabilities".into())?,
         };
         let what = format!("added robot {} at {}", request.robot_id, request.haven);
-        let robot = self.operate(what, |engine| Ok(engine.add_robot(berth).map(|robot| shown(engine, robot))?)).await?;
+        let robot = self
+            .operate(pass, what, Some(&request.robot_id), |engine| {
+                Ok(engine.add_robot(berth).map(|robot| shown(engine, robot))?)
+            })
+            .await?;
         Ok(Response::new(AddRobotResponse { robot: Some(robot) }))
     }
 
     async fn move_haven(&self, request: Request<MoveHavenRequest>) -> Answer<MoveHavenResponse> {
-        let MoveHavenRequest { robot_id, haven } = request.into_inner();
+        let (pass, MoveHavenRequest { robot_id, haven }) = opened(request)?;
         let node = find_node(self.handle.graph(), &haven, || "haven".into())?;
         let verb = format!("made {haven} the Haven of");
-        let robot = self.operate_robot(&verb, robot_id, move |engine, robot| engine.move_haven(robot, node)).await?;
+        let robot =
+            self.operate_robot(pass, &verb, robot_id, move |engine, robot| engine.move_haven(robot, node)).await?;
         Ok(Response::new(MoveHavenResponse { robot }))
     }
 
     async fn drain_robot(&self, request: Request<DrainRobotRequest>) -> Answer<DrainRobotResponse> {
-        let robot = self.operate_robot("drained", request.into_inner().robot_id, always(Engine::drain)).await?;
+        let robot = self
+            .operate_robot(Pass::of(&request)?, "drained", request.into_inner().robot_id, always(Engine::drain))
+            .await?;
         Ok(Response::new(DrainRobotResponse { robot }))
     }
 
     async fn remove_robot(&self, request: Request<RemoveRobotRequest>) -> Answer<RemoveRobotResponse> {
-        self.operate_robot("removed", request.into_inner().robot_id, Engine::remove_robot).await?;
+        self.operate_robot(Pass::of(&request)?, "removed", request.into_inner().robot_id, Engine::remove_robot).await?;
         Ok(Response::new(RemoveRobotResponse {}))
     }
 
     async fn pause_robot(&self, request: Request<PauseRobotRequest>) -> Answer<PauseRobotResponse> {
-        let robot = self.operate_robot("paused", request.into_inner().robot_id, always(Engine::pause)).await?;
+        let robot = self
+            .operate_robot(Pass::of(&request)?, "paused", request.into_inner().robot_id, always(Engine::pause))
+            .await?;
         Ok(Response::new(PauseRobotResponse { robot }))
     }
 
     async fn resume_robot(&self, request: Request<ResumeRobotRequest>) -> Answer<ResumeRobotResponse> {
-        let ResumeRobotRequest { robot_id, unloaded } = request.into_inner();
+        let (pass, ResumeRobotRequest { robot_id, unloaded }) = opened(request)?;
         let robot = self
-            .operate_robot("resumed", robot_id, always(move |engine, robot| engine.resume(robot, unloaded)))
+            .operate_robot(pass, "resumed", robot_id, always(move |engine, robot| engine.resume(robot, unloaded)))
             .await?;
         Ok(Response::new(ResumeRobotResponse { robot }))
     }
 
-    async fn pause_fleet(&self, _: Request<PauseFleetRequest>) -> Answer<PauseFleetResponse> {
+    async fn pause_fleet(&self, request: Request<PauseFleetRequest>) -> Answer<PauseFleetResponse> {
         let change = |engine: &mut Engine| {
             engine.set_paused(true);
             Ok(PauseFleetResponse {})
         };
-        self.operate("paused the fleet".into(), change).await.map(Response::new)
+        self.operate(Pass::of(&request)?, "paused the fleet".into(), None, change).await.map(Response::new)
     }
 
-    async fn resume_fleet(&self, _: Request<ResumeFleetRequest>) -> Answer<ResumeFleetResponse> {
+    async fn resume_fleet(&self, request: Request<ResumeFleetRequest>) -> Answer<ResumeFleetResponse> {
         let change = |engine: &mut Engine| {
             engine.set_paused(false);
             Ok(ResumeFleetResponse {})
         };
-        self.operate("resumed the fleet".into(), change).await.map(Response::new)
+        self.operate(Pass::of(&request)?, "resumed the fleet".into(), None, change).await.map(Response::new)
     }
 
     async fn close_ways(&self, request: Request<CloseWaysRequest>) -> Answer<CloseWaysResponse> {
-        let (nodes, lanes) = self.ways(request.into_inner().ways)?;
-        let answer = self.operate(format!("closed {} nodes and {} lanes", nodes.len(), lanes.len()), move |engine| {
-            engine.set_closed(&nodes, &lanes, true)?;
-            let mut answer =
-                CloseWaysResponse { closed: Some(convert::closed(engine)), ..CloseWaysResponse::default() };
-            for robot in engine.robot_ids() {
-                let status = engine.robot_status(robot);
-                answer.inside.extend(engine.closures().touch(&status.held).then(|| shown(engine, robot)));
-                answer.stranded.extend((status.state == State::Stranded).then(|| shown(engine, robot)));
-            }
-            Ok(answer)
-        });
+        let (pass, ways) = (Pass::of(&request)?, self.ways(request.into_inner().ways)?);
+        let answer =
+            self.operate(pass, format!("closed {}", in_words(self.handle.graph(), &ways)), None, move |engine| {
+                engine.set_closed(&ways.0, &ways.1, true)?;
+                let mut answer =
+                    CloseWaysResponse { closed: Some(convert::closed(engine)), ..CloseWaysResponse::default() };
+                for robot in engine.robot_ids() {
+                    let status = engine.robot_status(robot);
+                    answer.inside.extend(engine.closures().touch(&status.held).then(|| shown(engine, robot)));
+                    answer.stranded.extend((status.state == State::Stranded).then(|| shown(engine, robot)));
+                }
+                Ok(answer)
+            });
         answer.await.map(Response::new)
     }
 
     async fn reopen_ways(&self, request: Request<ReopenWaysRequest>) -> Answer<ReopenWaysResponse> {
-        let (nodes, lanes) = self.ways(request.into_inner().ways)?;
-        let answer = self.operate(format!("reopened {} nodes and {} lanes", nodes.len(), lanes.len()), move |engine| {
-            engine.set_closed(&nodes, &lanes, false)?;
-            Ok(ReopenWaysResponse { closed: Some(convert::closed(engine)) })
-        });
+        let (pass, ways) = (Pass::of(&request)?, self.ways(request.into_inner().ways)?);
+        let answer =
+            self.operate(pass, format!("reopened {}", in_words(self.handle.graph(), &ways)), None, move |engine| {
+                engine.set_closed(&ways.0, &ways.1, false)?;
+                Ok(ReopenWaysResponse { closed: Some(convert::closed(engine)) })
+            });
         answer.await.map(Response::new)
     }
 }

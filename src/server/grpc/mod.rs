@@ -11,10 +11,13 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::net::TcpListener;
+use axum::extract::{Request, State};
+use axum::middleware::{Next, from_fn_with_state};
+use futures_util::StreamExt;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_stream::Stream;
-use tonic::transport::server::TcpIncoming;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::service::Routes;
 use tonic::{Response, Status};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
@@ -24,8 +27,11 @@ use tower::timeout::error::Elapsed;
 use tower::{BoxError, ServiceBuilder};
 use tower_http::trace::{DefaultOnFailure, TraceLayer};
 
+use super::access::Gate;
+use super::access::tls::Protocol;
 use super::handle::Handle;
 use super::limits::{CALL_TIMEOUT, MAX_CALLS, MAX_MESSAGE_BYTES};
+use super::listener::Connections;
 use crate::proto::DESCRIPTORS;
 use crate::proto::services::{
     fleet_service_server, robot_service_server, simulation_service_server, task_service_server,
@@ -37,10 +43,33 @@ const KEEPALIVE: Duration = Duration::from_secs(20);
 type Answer<T> = Result<Response<T>, Status>;
 type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 
+/// The floor view calls these too, so that it gets the same checks and the same answers.
+#[derive(Clone)]
+pub struct Services {
+    pub handle: Handle,
+    pub tasks: Arc<tasks::Tasks>,
+    pub fleet: Arc<fleet::Fleet>,
+}
+
+impl Services {
+    pub fn new(handle: Handle) -> Self {
+        Self {
+            tasks: tasks::Tasks::new(handle.clone()).into(),
+            fleet: fleet::Fleet::new(handle.clone()).into(),
+            handle,
+        }
+    }
+}
+
 /// Serves until the handle's `stopping` is cancelled and the open calls have ended.
-pub async fn serve(handle: Handle, listener: TcpListener) -> anyhow::Result<()> {
+pub async fn serve(
+    Services { handle, tasks, fleet }: Services,
+    gate: Gate,
+    connections: Connections,
+) -> anyhow::Result<()> {
     let (reporter, health) = tonic_health::server::health_reporter();
-    set_health(&reporter, true).await;
+    let is_ready = handle.board.outage.borrow().is_none();
+    set_health(&reporter, is_ready).await;
     tokio::spawn(report_health(handle.clone(), reporter));
     let reflection = || {
         tonic_reflection::server::Builder::configure()
@@ -51,23 +80,35 @@ pub async fn serve(handle: Handle, listener: TcpListener) -> anyhow::Result<()> 
     let tracing = TraceLayer::new_for_grpc().on_failure(DefaultOnFailure::new().level(tracing::Level::DEBUG));
     let limits =
         ServiceBuilder::new().map_err(limit_status).load_shed().layer(GlobalConcurrencyLimitLayer::new(MAX_CALLS));
-    let tasks = task_service_server::TaskServiceServer::new(tasks::Tasks::new(handle.clone()));
+    let tasks = task_service_server::TaskServiceServer::from_arc(tasks);
     let robots = robot_service_server::RobotServiceServer::new(robots::Robots::new(handle.clone()));
     let simulation = simulation_service_server::SimulationServiceServer::new(handle.clone());
-    let fleet = fleet_service_server::FleetServiceServer::new(fleet::Fleet::new(handle.clone()));
-    tonic::transport::Server::builder()
-        .http2_keepalive_interval(Some(KEEPALIVE))
-        .layer(limits.timeout(CALL_TIMEOUT).layer(tracing))
-        .add_service(health)
+    let fleet = fleet_service_server::FleetServiceServer::from_arc(fleet);
+    let routes = Routes::new(health)
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?)
         .add_service(tasks.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(robots.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(simulation.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(fleet.max_decoding_message_size(MAX_MESSAGE_BYTES))
-        .serve_with_incoming_shutdown(TcpIncoming::from(listener).with_nodelay(Some(true)), handle.stopping.cancelled())
+        .into_axum_router()
+        .layer(tracing)
+        .layer(from_fn_with_state(gate, guard));
+    let connections = ReceiverStream::new(connections).map(Ok::<_, std::io::Error>);
+    tonic::transport::Server::builder()
+        .http2_keepalive_interval(Some(KEEPALIVE))
+        .layer(limits.timeout(CALL_TIMEOUT))
+        .add_routes(routes.into())
+        .serve_with_incoming_shutdown(connections, handle.stopping.cancelled())
         .await?;
     Ok(())
+}
+
+async fn guard(State(gate): State<Gate>, mut request: Request, next: Next) -> axum::response::Response {
+    match gate.admit(&mut request, Protocol::Grpc) {
+        Ok(()) => next.run(request).await,
+        Err(refusal) => refusal.into_http(),
+    }
 }
 
 fn limit_status(error: BoxError) -> BoxError {

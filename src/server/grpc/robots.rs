@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use tokio::time::Instant;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Request, Response, Status, Streaming};
@@ -12,6 +13,7 @@ use crate::dispatch::{Mode, Report, StreamId};
 use crate::layout::RobotId;
 use crate::proto::services::robot_service_server::RobotService;
 use crate::proto::{DriveRequest, DriveResponse};
+use crate::server::access::Pass;
 use crate::server::errors::{find_node, invalid, no_robot, shutting_down};
 use crate::server::handle::{Handle, Traffic};
 use crate::server::limits::{MAX_DRIVE_STREAMS, MAX_FAULT_CHARS, MAX_SEQUENCE};
@@ -36,16 +38,21 @@ impl RobotService for Robots {
 
     async fn drive(&self, request: Request<Streaming<DriveRequest>>) -> Answer<Self::DriveStream> {
         self.handle.require(Mode::Realtime)?;
-        let seat = self.streams.take()?;
+        let (pass, seat) = (Pass::of(&request)?, self.streams.take()?);
         let stream = StreamId(self.last_stream.fetch_add(1, Ordering::Relaxed) + 1);
         let closed = CancellationToken::new();
         let (outlet, commands) = Outlet::new(closed.clone());
         self.handle.traffic.send(Traffic::Open(stream, outlet)).await.map_err(|_| shutting_down())?;
-        let mut inlet = Inlet { handle: self.handle.clone(), stream, attached: HashMap::new() };
+        let dismissal = self.handle.dismissal(&pass);
+        let mut inlet = Inlet { handle: self.handle.clone(), pass, stream, attached: HashMap::new() };
         tokio::spawn(async move {
-            let ending = closed.run_until_cancelled(inlet.forward(request.into_inner())).await;
+            let ending = tokio::select! {
+                () = closed.cancelled() => None,
+                status = dismissal => Some(status),
+                outcome = inlet.forward(request.into_inner()) => outcome.err(),
+            };
             // This fails only once the engine's thread has ended, and closed the stream itself.
-            inlet.handle.traffic.send(Traffic::Close(stream, ending.and_then(Result::err))).await.ok();
+            inlet.handle.traffic.send(Traffic::Close(stream, ending)).await.ok();
             drop(seat);
         });
         Ok(Response::new(Box::pin(ReceiverStream::new(commands))))
@@ -55,6 +62,7 @@ impl RobotService for Robots {
 /// The receiving end of one stream.
 struct Inlet {
     handle: Handle,
+    pass: Pass,
     stream: StreamId,
     attached: HashMap<String, RobotId>,
 }
@@ -63,12 +71,13 @@ impl Inlet {
     async fn forward(&mut self, mut requests: Streaming<DriveRequest>) -> Result<(), Status> {
         while let Some(request) = requests.message().await? {
             let report = self.parse(request)?;
-            self.handle.traffic.send(Traffic::Report(report)).await.map_err(|_| shutting_down())?;
+            self.handle.traffic.send(Traffic::Report(report, Instant::now())).await.map_err(|_| shutting_down())?;
         }
         Ok(())
     }
 
     fn parse(&mut self, request: DriveRequest) -> Result<Report, Status> {
+        self.pass.caller.require_robot(&request.robot_id)?;
         let known = self.attached.get(&request.robot_id).copied();
         let registered = || self.handle.board.view().robot_ids.get(request.robot_id.as_str()).copied();
         let robot = known.or_else(registered).ok_or_else(|| no_robot(Code::NotFound, "robot_id", &request.robot_id))?;

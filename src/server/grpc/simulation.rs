@@ -6,6 +6,7 @@ use super::Answer;
 use crate::dispatch::Mode;
 use crate::proto::services::simulation_service_server::SimulationService;
 use crate::proto::{ResetRequest, ResetResponse, StepRequest, StepResponse};
+use crate::server::access::Pass;
 use crate::server::handle::Handle;
 
 #[tonic::async_trait]
@@ -15,8 +16,10 @@ impl SimulationService for Handle {
         self.call(move |desk| desk.step(request.get_ref())).await.map(Response::new)
     }
 
-    async fn reset(&self, _: Request<ResetRequest>) -> Answer<ResetResponse> {
+    async fn reset(&self, request: Request<ResetRequest>) -> Answer<ResetResponse> {
         self.require(Mode::Lockstep)?;
-        self.call(|desk| Ok(ResetResponse { positions: desk.reset() })).await.map(Response::new)
+        let (pass, positions) = (Pass::of(&request)?, self.call(|desk| Ok(desk.reset())).await?);
+        pass.log("reset the simulation", None, None);
+        Ok(Response::new(ResetResponse { positions }))
     }
 }

@@ -1,18 +1,23 @@
 //! `TaskService`.
 
-use futures_util::{StreamExt, TryStreamExt, stream};
-use tokio::sync::{OwnedSemaphorePermit, watch};
+use std::sync::Arc;
+use std::time::Instant;
+
+use futures_util::{FutureExt, StreamExt, TryStreamExt, stream};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 use tonic::{Request, Response, Status};
 
 use super::listing::Listing;
 use super::{Answer, Seats, Streamed};
+use crate::dispatch::Mode;
 use crate::dispatch::record::TaskRecord;
 use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
+use crate::server::access::{Pass, Role};
 use crate::server::board::History;
 use crate::server::errors::{find_node, no_task, shutting_down};
 use crate::server::handle::Handle;
-use crate::server::limits::MAX_WATCHERS;
+use crate::server::limits::{MAX_WATCHERS, REST_AFTER_BATCH, TASKS_AT_ONCE};
 use crate::server::{convert, specs};
 
 /// Events that a watcher holds in memory at a time.
@@ -21,11 +26,33 @@ const WATCH_PAGE: usize = 256;
 pub struct Tasks {
     handle: Handle,
     watchers: Seats,
+    /// A flood of submissions waits here, and not in the way of commands and operators.
+    intake: Arc<Semaphore>,
 }
 
 impl Tasks {
     pub fn new(handle: Handle) -> Self {
-        Self { handle, watchers: Seats::new(MAX_WATCHERS) }
+        Self { handle, watchers: Seats::new(MAX_WATCHERS), intake: Semaphore::new(TASKS_AT_ONCE as usize).into() }
+    }
+
+    async fn take_in(&self, specs: Vec<crate::dispatch::TaskSpec>) -> Result<Vec<TaskRecord>, Status> {
+        let is_large = specs.len() > TASKS_AT_ONCE as usize;
+        let share = self.intake.clone().acquire_many_owned(TASKS_AT_ONCE.min(specs.len() as u32));
+        let (share, handle) = (share.await.map_err(|_| shutting_down())?, self.handle.clone());
+        // In a task of its own, so that a client which gives up does not free its share early.
+        let work = tokio::spawn(async move {
+            let (started, outcome) = (Instant::now(), handle.call(|desk| desk.submit(specs)).await);
+            let has_robots = || {
+                handle.config.options.mode == Mode::Realtime
+                    && handle.board.view().robots.values().any(|robot| robot.connected)
+            };
+            if is_large && has_robots() {
+                let rest = tokio::time::sleep(started.elapsed() * REST_AFTER_BATCH);
+                tokio::spawn(rest.map(|()| drop(share)));
+            }
+            outcome
+        });
+        work.await.map_err(|_| shutting_down())?
     }
 
     /// Turns records into messages, with the forecast of this moment.
@@ -43,7 +70,10 @@ impl Tasks {
 impl TaskService for Tasks {
     async fn submit_tasks(&self, request: Request<SubmitTasksRequest>) -> Answer<SubmitTasksResponse> {
         let specs = specs::tasks(self.handle.graph(), self.handle.config.options.mode, &request.get_ref().tasks)?;
-        let tasks = self.handle.call(|desk| desk.submit(specs)).await?;
+        let (pass, tasks) = (Pass::of(&request)?, self.take_in(specs).await?);
+        if let (Some(Role::Operator), Some(first)) = (pass.caller.role(), tasks.first()) {
+            pass.log(&format!("submitted a batch of {}", tasks.len()), None, Some(&first.spec.id));
+        }
         Ok(Response::new(SubmitTasksResponse { tasks: tasks.iter().map(self.presenter()).collect() }))
     }
 
@@ -75,15 +105,17 @@ impl TaskService for Tasks {
         let pages = stream::try_unfold(watcher, async |mut watcher| {
             Ok::<_, Status>(Some((watcher.next_page().await?, watcher)))
         });
-        Ok(Response::new(Box::pin(pages.map_ok(|page| stream::iter(page).map(Ok)).try_flatten())))
+        let changes = pages.map_ok(|page| stream::iter(page).map(Ok)).try_flatten();
+        Ok(Response::new(Box::pin(self.handle.while_admitted(&Pass::of(&request)?, changes))))
     }
 
     async fn cancel_task(&self, request: Request<CancelTaskRequest>) -> Answer<CancelTaskResponse> {
-        let CancelTaskRequest { id, put_down_at } = request.into_inner();
+        let (pass, CancelTaskRequest { id, put_down_at }) = (Pass::of(&request)?, request.into_inner());
         let node = (!put_down_at.is_empty())
             .then(|| find_node(self.handle.graph(), &put_down_at, || "put_down_at".into()))
             .transpose()?;
         let task = self.handle.call(move |desk| desk.cancel(&id, node)).await?;
+        pass.log("cancelled a task", task.robot.as_deref(), Some(&task.spec.id));
         Ok(Response::new(CancelTaskResponse { task: Some(self.presenter()(&task)) }))
     }
 }

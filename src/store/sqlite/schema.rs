@@ -2,7 +2,7 @@
 
 use rusqlite::Connection;
 
-use super::{Result, StoreError};
+use crate::store::{Result, StoreError};
 
 /// "HAVN", in the file's header.
 const APPLICATION_ID: i32 = 0x4841_564e;

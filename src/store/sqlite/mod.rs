@@ -1,24 +1,28 @@
 //! The embedded store: one SQLite file in write-ahead mode, synced on every commit.
 
+pub(super) mod schema;
+#[cfg(test)]
+mod tests;
+
 use std::collections::HashMap;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::SystemTime;
 
 use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE as NO_CHECKPOINT_ON_CLOSE;
 use rusqlite::{Connection, ErrorCode, OpenFlags, Params, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::rows::{seal, unseal};
-use super::{Commit, Reader, Result, Store, StoreError, Stored, schema};
+use super::rows::{History, HistoryRow, Sealed, milliseconds, seal, signed, unseal};
+use super::{Commit, PRUNE_RUN, Reader, Result, Store, StoreError, Stored};
 use crate::dispatch::TaskKey;
 use crate::dispatch::record::{Name, RobotRecord, Saved, TaskRecord};
 
-const FILE_NAME: &str = "haven.sqlite";
-/// Events dropped at a time: about a millisecond of work.
-const PRUNE_RUN: usize = 256;
+pub const FILE_NAME: &str = "haven.sqlite";
+/// This file says where the site has gone. Serving it from here too would put two dispatchers on one floor.
+pub const MOVED_NOTE: &str = "moved.txt";
 const PAGE_BYTES: u64 = 4096;
 
 pub struct Sqlite {
@@ -42,6 +46,9 @@ impl Sqlite {
             TryLockError::WouldBlock => StoreError::InUse,
             TryLockError::Error(error) => error.into(),
         })?;
+        if let Ok(destination) = fs::read_to_string(directory.join(MOVED_NOTE)) {
+            return Err(StoreError::Failed(format!("it has moved to {}: serve it from there", destination.trim())));
+        }
         let path = directory.join(FILE_NAME);
         if !path.try_exists()? {
             create(directory, &path)?;
@@ -72,6 +79,21 @@ impl Sqlite {
         schema::create(&mut connection)?;
         Ok(Self { writer: Arc::new(Shared(connection.into())), robot_rows: HashMap::new(), path: None, _lock: None })
     }
+
+    /// Up to `limit` rows of the table, as they are stored, with numbers above `after`.
+    pub(super) fn history(&self, table: History, after: i64, limit: usize) -> Result<Vec<HistoryRow>> {
+        let query = match table {
+            History::Tasks => "SELECT record, checksum, key, finished_by FROM tasks WHERE key > ? ORDER BY key LIMIT ?",
+            History::Events => {
+                "SELECT record, checksum, sequence, stored_at FROM events WHERE sequence > ? ORDER BY sequence LIMIT ?"
+            }
+        };
+        self.writer.rows(query, [after, limit as i64], |row| {
+            let (id, sealed) =
+                (record::<TaskRecord>(row)?.spec.id.to_string(), Sealed { json: row.get(0)?, checksum: row.get(1)? });
+            Ok(HistoryRow { number: row.get(2)?, mark: row.get(3)?, id, sealed })
+        })
+    }
 }
 
 /// The file appears whole or not at all, so an empty one is always a damaged one.
@@ -93,6 +115,15 @@ fn create(directory: &Path, path: &Path) -> Result<()> {
 }
 
 impl Store for Sqlite {
+    /// The lock on the directory has settled that.
+    fn lead(&mut self, _: &str) -> Result<()> {
+        Ok(())
+    }
+
+    fn confirm(&self) -> Result<()> {
+        Ok(())
+    }
+
     fn load(&mut self) -> Result<Stored> {
         let shared = &self.writer;
         let meta = "SELECT record, checksum FROM meta WHERE name = ?";
@@ -107,10 +138,7 @@ impl Store for Sqlite {
             orders: shared.records(meta, ["orders"])?.pop(),
             counters: counters.clone().unwrap_or_default(),
         };
-        if (counters.is_none() || saved.orders.is_none()) && !(saved.robots.is_empty() && saved.open_tasks.is_empty()) {
-            return Err(StoreError::Damaged("its counters are missing".into()));
-        }
-        Ok(Stored { saved, step_answer: shared.records(meta, ["step_answer"])?.pop() })
+        Stored { saved, step_answer: shared.records(meta, ["step_answer"])?.pop() }.checked(counters.is_some())
     }
 
     fn commit(&mut self, commit: &Commit) -> Result<()> {
@@ -138,8 +166,8 @@ impl Store for Sqlite {
         Ok(())
     }
 
-    fn find(&mut self, id: &str) -> Result<Option<TaskRecord>> {
-        self.writer.task(id)
+    fn find(&mut self, ids: &[&str]) -> Result<Vec<TaskRecord>> {
+        ids.iter().filter_map(|id| self.writer.task(id).transpose()).collect()
     }
 
     fn prune(&mut self, cutoff: SystemTime, sequence: u64) -> Result<bool> {
@@ -245,14 +273,6 @@ impl Reader for Shared {
         let query = "SELECT record, checksum, sequence FROM events WHERE sequence > ? ORDER BY sequence LIMIT ?";
         self.rows(query, [signed(after), limit as i64], |row| Ok((row.get::<_, i64>(2)? as u64, record(row)?)))
     }
-}
-
-fn signed(number: u64) -> i64 {
-    number.try_into().unwrap_or(i64::MAX)
-}
-
-fn milliseconds(time: SystemTime) -> i64 {
-    time.duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
 }
 
 impl From<rusqlite::Error> for StoreError {

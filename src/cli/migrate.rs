@@ -1,0 +1,24 @@
+//! `haven migrate`.
+
+use anyhow::{Context, Result};
+
+use super::output::say;
+use super::settings::StorageFlags;
+use super::sources::Sources;
+use crate::store;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    storage: StorageFlags,
+    #[command(flatten)]
+    sources: Sources,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let settings = args.sources.load(&args.storage)?;
+    let (source, database) = (settings.data_dir(), settings.database()?.context("give --database-url and --site")?);
+    let [tasks, events] = store::migrate(&source, &database)
+        .with_context(|| format!("cannot move {} to {database}", source.display()))?;
+    say(format_args!("moved the fleet, {tasks} tasks and {events} events to {database}"))
+}

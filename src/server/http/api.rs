@@ -1,0 +1,152 @@
+//! The floor view's calls. Each is a gRPC method in JSON.
+
+use axum::extract::{Query, State};
+use axum::http::header::CONTENT_TYPE;
+use axum::response::IntoResponse;
+use axum::routing::{get, post};
+use axum::{Extension, Json, Router};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tonic::{Request, Status};
+
+use super::{Refusal, live};
+use crate::json;
+use crate::proto::services::fleet_service_server::FleetService;
+use crate::proto::services::task_service_server::TaskService;
+use crate::proto::*;
+use crate::server::access::Pass;
+use crate::server::grpc::Services;
+
+/// The oldest open tasks. The command line lists the rest.
+const TASKS_SHOWN: i32 = 100;
+
+type Answer = Result<Json<Value>, Refusal>;
+
+pub fn routes() -> Router<Services> {
+    Router::new()
+        .route("/api/floor", get(floor))
+        .route("/api/watch", get(live::watch))
+        .route("/api/tasks", get(tasks))
+        .route("/api/robot", get(robot))
+        .route("/api/submit", post(submit))
+        .route("/api/cancel", post(cancel))
+        .route("/api/close", post(close))
+        .route("/api/pause", post(pause))
+}
+
+pub fn request<T>(pass: Pass, message: T) -> Request<T> {
+    let mut request = Request::new(message);
+    request.extensions_mut().insert(pass);
+    request
+}
+
+async fn floor(State(services): State<Services>) -> Result<impl IntoResponse, Refusal> {
+    let config = services.handle.config;
+    let drawn = tokio::task::spawn_blocking(move || format!("{{\"floor\":{}}}", config.site.layout.drawing_as_json()));
+    Ok(([(CONTENT_TYPE, "application/json")], drawn.await.map_err(|error| Status::internal(error.to_string()))?))
+}
+
+async fn tasks(State(services): State<Services>, Extension(pass): Extension<Pass>) -> Answer {
+    let states = [TaskState::Pending, TaskState::Assigned, TaskState::PickedUp].map(i32::from).into();
+    let listing = ListTasksRequest { page_size: TASKS_SHOWN, states, ..ListTasksRequest::default() };
+    let page = services.tasks.list_tasks(request(pass, listing)).await?.into_inner();
+    Ok(Json(json!({"tasks": page.tasks.iter().map(json::task).collect::<Value>()})))
+}
+
+#[derive(Deserialize)]
+struct Id {
+    id: String,
+}
+
+async fn robot(
+    State(services): State<Services>,
+    Extension(pass): Extension<Pass>,
+    Query(Id { id }): Query<Id>,
+) -> Answer {
+    let answer = services.fleet.get_robot(request(pass.clone(), GetRobotRequest { robot_id: id })).await?.into_inner();
+    let mut object = json::robot_with_route(&answer);
+    if let Some(id) = answer.robot.map(|robot| robot.task_id).filter(|id| !id.is_empty()) {
+        let task = services.tasks.get_task(request(pass, GetTaskRequest { id })).await?.into_inner().task;
+        object["task"] = json::task(&task.unwrap_or_default());
+    }
+    Ok(Json(object))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Submission {
+    #[serde(default)]
+    id: String,
+    pickup: String,
+    delivery: String,
+}
+
+async fn submit(
+    State(services): State<Services>,
+    Extension(pass): Extension<Pass>,
+    Json(body): Json<Submission>,
+) -> Answer {
+    let tasks = vec![TaskSpec::new(body.id, body.pickup, body.delivery)];
+    let mut answer = services.tasks.submit_tasks(request(pass, SubmitTasksRequest { tasks })).await?.into_inner();
+    Ok(Json(json::task(&answer.tasks.pop().unwrap_or_default())))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Cancellation {
+    id: String,
+    #[serde(default)]
+    put_down_at: String,
+}
+
+async fn cancel(
+    State(services): State<Services>,
+    Extension(pass): Extension<Pass>,
+    Json(body): Json<Cancellation>,
+) -> Answer {
+    let cancellation = CancelTaskRequest { id: body.id, put_down_at: body.put_down_at };
+    let answer = services.tasks.cancel_task(request(pass, cancellation)).await?.into_inner();
+    Ok(Json(json::task(&answer.task.unwrap_or_default())))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Closure {
+    node: String,
+    closed: bool,
+}
+
+async fn close(
+    State(services): State<Services>,
+    Extension(pass): Extension<Pass>,
+    Json(body): Json<Closure>,
+) -> Answer {
+    let ways = Some(Ways { nodes: vec![body.node], lanes: Vec::new() });
+    let mut answer = CloseWaysResponse::default();
+    if body.closed {
+        answer = services.fleet.close_ways(request(pass, CloseWaysRequest { ways })).await?.into_inner();
+    } else {
+        services.fleet.reopen_ways(request(pass, ReopenWaysRequest { ways })).await?;
+    }
+    let ids = |robots: Vec<Robot>| robots.into_iter().map(|robot| robot.id).collect::<Value>();
+    Ok(Json(json!({"inside": ids(answer.inside), "stranded": ids(answer.stranded)})))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Pause {
+    paused: bool,
+}
+
+async fn pause(
+    State(services): State<Services>,
+    Extension(pass): Extension<Pass>,
+    Json(Pause { paused }): Json<Pause>,
+) -> Answer {
+    if paused {
+        services.fleet.pause_fleet(request(pass, PauseFleetRequest {})).await?;
+    } else {
+        services.fleet.resume_fleet(request(pass, ResumeFleetRequest {})).await?;
+    }
+    Ok(Json(json!({"paused": paused})))
+}

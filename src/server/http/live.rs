@@ -1,0 +1,86 @@
+//! The floor view's stream: `WatchFleet` as lines of JSON, with the figures of the queue.
+
+use std::convert::Infallible;
+use std::time::Duration;
+
+use axum::Extension;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::IntoResponse;
+use serde_json::{Value, json};
+use tokio_stream::StreamExt;
+
+use super::Refusal;
+use super::api::request;
+use crate::json;
+use crate::proto::services::fleet_service_server::FleetService;
+use crate::proto::{Robot, WatchFleetRequest, WatchFleetResponse};
+use crate::server::access::{Need, Pass};
+use crate::server::grpc::Services;
+use crate::server::handle::Handle;
+
+/// The page takes a longer silence for a lost server.
+const HEARTBEAT: Duration = Duration::from_secs(1);
+const EARLIER_ALERTS: usize = 50;
+
+pub async fn watch(
+    State(services): State<Services>,
+    Extension(pass): Extension<Pass>,
+) -> Result<impl IntoResponse, Refusal> {
+    let changes = services.fleet.watch_fleet(request(pass.clone(), WatchFleetRequest {})).await?.into_inner();
+    let (handle, mut greeting) = (services.handle.clone(), Some(greeting(&services.handle, &pass)));
+    let lines = changes
+        .timeout_repeating(tokio::time::interval_at(tokio::time::Instant::now() + HEARTBEAT, HEARTBEAT))
+        .map(move |change| {
+            let mut line = match change {
+                Ok(Err(status)) => json!({"error": status.message()}),
+                Ok(Ok(change)) => update(&handle, &change),
+                Err(_quiet) => update(&handle, &WatchFleetResponse::default()),
+            };
+            line["greeting"] = greeting.take().into();
+            Ok::<_, Infallible>(format!("{line}\n"))
+        });
+    Ok(([(CONTENT_TYPE, "application/x-ndjson")], Body::from_stream(lines)))
+}
+
+fn greeting(handle: &Handle, pass: &Pass) -> Value {
+    let view = handle.board.view();
+    json!({
+        "tick_seconds": handle.config.tick.as_secs_f64(),
+        "role": pass.caller.role().map(|role| role.name()),
+        "may_submit": pass.caller.meets(Need::Submit),
+        "may_operate": pass.caller.meets(Need::Operate),
+        "alerts": view.alerts.range(view.alerts.len().saturating_sub(EARLIER_ALERTS)..).map(json::alert).collect::<Value>(),
+    })
+}
+
+fn update(handle: &Handle, change: &WatchFleetResponse) -> Value {
+    // As rows, since a large fleet changes thousands of times a second.
+    let row = |robot: &Robot| {
+        json!([
+            robot.id,
+            json::enum_word(robot.state().as_str_name()),
+            robot.node,
+            robot.held_nodes.get(1),
+            robot.haven
+        ])
+    };
+    let mut line = json!({
+        "robots": change.robots.iter().map(row).collect::<Value>(),
+        "removed": change.removed_robot_ids,
+        "alerts": change.alerts.iter().map(json::alert).collect::<Value>(),
+        "closed": change.closed.as_ref().map(json::ways),
+        "outage": handle.board.outage.borrow().as_ref().map(|outage| &outage.reason),
+    });
+    let view = handle.board.view();
+    line["figures"] = json!({
+        "tick": view.tick,
+        "paused": view.paused,
+        "open": view.open_tasks,
+        "pending": view.pending_tasks,
+        "longest_wait": view.longest_wait,
+        "periods": view.throughput.periods,
+    });
+    line
+}

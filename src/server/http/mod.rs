@@ -1,0 +1,99 @@
+//! The HTTP side: probes, metrics, and the floor view.
+
+mod api;
+mod live;
+mod page;
+mod replay;
+
+use axum::extract::{DefaultBodyLimit, Request, State};
+use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use axum::http::{HeaderValue, StatusCode};
+use axum::middleware::{Next, from_fn_with_state, map_response};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Extension, Json, Router};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+pub use replay::Replay;
+use serde_json::json;
+use tonic::{Code, Status};
+use tower::Layer;
+
+use super::access::Gate;
+use super::access::tls::Protocol;
+use super::grpc::Services;
+use super::limits::{CALL_TIMEOUT, HANDSHAKE_TIMEOUT, MAX_HTTP_BODY_BYTES};
+use super::listener::Connections;
+
+pub async fn serve(services: Services, gate: Gate, connections: Connections) -> anyhow::Result<()> {
+    let stopping = services.handle.stopping.clone();
+    let routes = api::routes()
+        .route("/healthz", get("ok\n"))
+        .route("/readyz", get(readiness))
+        .route("/metrics", get(metrics))
+        .with_state(services)
+        .merge(page::routes())
+        .layer(DefaultBodyLimit::max(MAX_HTTP_BODY_BYTES))
+        .layer(from_fn_with_state(gate, guard));
+    stopping.run_until_cancelled(answer(routes, connections)).await;
+    Ok(())
+}
+
+async fn answer(routes: Router, mut connections: Connections) {
+    let routes = routes.layer(map_response(page::lock_down));
+    while let Some(connection) = connections.recv().await {
+        let service = TowerToHyperService::new(Extension(connection.peer).layer(routes.clone()));
+        let mut http = hyper::server::conn::http1::Builder::new();
+        http.timer(TokioTimer::new()).header_read_timeout(HANDSHAKE_TIMEOUT);
+        tokio::spawn(http.serve_connection(TokioIo::new(connection), service));
+    }
+}
+
+async fn guard(State(gate): State<Gate>, mut request: Request, next: Next) -> Result<Response, Refusal> {
+    gate.admit(&mut request, Protocol::Http)?;
+    let late = |_| Status::deadline_exceeded(format!("the call took over {CALL_TIMEOUT:?}; it may still take effect"));
+    Ok(tokio::time::timeout(CALL_TIMEOUT, next.run(request)).await.map_err(late)?)
+}
+
+async fn readiness(State(services): State<Services>) -> (StatusCode, String) {
+    match &*services.handle.board.outage.borrow() {
+        None => (StatusCode::OK, "ready\n".into()),
+        // The cause may name hosts and files, and this route is open to all.
+        Some(outage) if outage.leader.is_none() => (StatusCode::SERVICE_UNAVAILABLE, "storage has failed\n".into()),
+        Some(outage) => (StatusCode::SERVICE_UNAVAILABLE, format!("{}\n", outage.reason)),
+    }
+}
+
+async fn metrics(State(services): State<Services>) -> Result<impl IntoResponse, Refusal> {
+    let board = &services.handle.board;
+    let text = board.metrics.render(board).map_err(|error| Status::internal(error.to_string()))?;
+    Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))
+}
+
+/// A gRPC status as an HTTP answer.
+struct Refusal(Status);
+
+impl From<Status> for Refusal {
+    fn from(status: Status) -> Self {
+        Self(status)
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let (code, header) = match self.0.code() {
+            Code::InvalidArgument | Code::OutOfRange => (StatusCode::BAD_REQUEST, None),
+            Code::Unauthenticated => (StatusCode::UNAUTHORIZED, Some((WWW_AUTHENTICATE, "Bearer"))),
+            Code::PermissionDenied => (StatusCode::FORBIDDEN, None),
+            Code::NotFound => (StatusCode::NOT_FOUND, None),
+            Code::AlreadyExists | Code::FailedPrecondition => (StatusCode::CONFLICT, None),
+            Code::ResourceExhausted => (StatusCode::TOO_MANY_REQUESTS, Some((RETRY_AFTER, "1"))),
+            Code::Unavailable => (StatusCode::SERVICE_UNAVAILABLE, None),
+            Code::DeadlineExceeded => (StatusCode::GATEWAY_TIMEOUT, None),
+            _ => (StatusCode::INTERNAL_SERVER_ERROR, None),
+        };
+        let mut response = (code, Json(json!({"error": self.0.message()}))).into_response();
+        response.headers_mut().extend(header.map(|(name, value)| (name, HeaderValue::from_static(value))));
+        response
+    }
+}

@@ -1,0 +1,129 @@
+//! The Prometheus metrics. Their help texts are their documentation.
+
+use std::time::Duration;
+
+use prometheus::core::Collector;
+use prometheus::{
+    Gauge, Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, Result,
+    TextEncoder,
+};
+use tonic::{Code, Status};
+
+use super::board::Board;
+use super::convert;
+use crate::dispatch::TaskState;
+use crate::json::enum_word;
+use crate::proto::RobotState;
+
+const SHORT_TIMES: [f64; 14] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.035, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0];
+const SERVICE_TIMES: [f64; 13] =
+    [1.0, 2.5, 5.0, 10.0, 20.0, 30.0, 60.0, 120.0, 300.0, 600.0, 1_200.0, 3_600.0, 14_400.0];
+const REFUSALS: [(Code, &str); 4] = [
+    (Code::Unauthenticated, "unauthenticated"),
+    (Code::PermissionDenied, "permission_denied"),
+    (Code::ResourceExhausted, "rate_limit"),
+    (Code::Unavailable, "not_leader"),
+];
+
+#[derive(Debug)]
+pub struct Metrics {
+    registry: Registry,
+    pub tick: Histogram,
+    pub report_to_command: Histogram,
+    pub service_time: Histogram,
+    pub store_commit: Histogram,
+    pub store_failures: IntCounter,
+    pub commands: IntCounter,
+    pub searches: IntCounter,
+    pub failed_searches: IntCounter,
+    pub expanded: IntCounter,
+    pub tasks_finished: IntCounterVec,
+    refusals: IntCounterVec,
+    ready: IntGauge,
+    paused: IntGauge,
+    open_tasks: IntGauge,
+    pending_tasks: IntGauge,
+    oldest_wait: Gauge,
+    tick_period: Gauge,
+    robots: IntGaugeVec,
+}
+
+fn add<T: Collector + Clone + 'static>(registry: &Registry, metric: Result<T>) -> Result<T> {
+    metric.and_then(|metric| registry.register(Box::new(metric.clone())).map(|()| metric))
+}
+
+impl Metrics {
+    pub fn new(tick: Duration) -> Result<Self> {
+        let registry = Registry::new_custom(Some("haven".into()), None)?;
+        let times = |name, help, buckets: &[f64]| {
+            add(&registry, Histogram::with_opts(HistogramOpts::new(name, help).buckets(buckets.into())))
+        };
+        let counter = |name, help| add(&registry, IntCounter::new(name, help));
+        let counters = |name, help, label| add(&registry, IntCounterVec::new(Opts::new(name, help), &[label]));
+        let gauge = |name, help| add(&registry, IntGauge::new(name, help));
+        let metrics = Self {
+            tick: times("tick_duration_seconds", "Time spent planning one tick.", &SHORT_TIMES)?,
+            report_to_command: times(
+                "report_to_command_seconds",
+                "From receiving a report to sending the command that it led to, when the way was clear.",
+                &SHORT_TIMES,
+            )?,
+            service_time: times(
+                "task_service_time_seconds",
+                "From a task's submission to its delivery.",
+                &SERVICE_TIMES,
+            )?,
+            store_commit: times("store_commit_seconds", "Time for one durable write.", &SHORT_TIMES)?,
+            store_failures: counter("store_failures_total", "Times that work has stopped because of the store.")?,
+            commands: counter("commands_total", "Commands sent to robots, repeats included.")?,
+            searches: counter("searches_total", "Route searches.")?,
+            failed_searches: counter("failed_searches_total", "Route searches that found no route.")?,
+            expanded: counter("expanded_states_total", "States expanded by route searches.")?,
+            tasks_finished: counters("tasks_finished_total", "Tasks that have ended.", "state")?,
+            refusals: counters(
+                "requests_refused_total",
+                "Requests turned away before they reached a method.",
+                "reason",
+            )?,
+            ready: gauge("ready", "1 if this instance leads and its store works.")?,
+            paused: gauge("fleet_paused", "1 if an operator has paused the fleet.")?,
+            open_tasks: gauge("open_tasks", "Tasks that have not ended.")?,
+            pending_tasks: gauge("pending_tasks", "Tasks that wait for a robot.")?,
+            oldest_wait: add(
+                &registry,
+                Gauge::new("oldest_pending_task_seconds", "The longest wait among tasks that may start."),
+            )?,
+            tick_period: add(&registry, Gauge::new("tick_period_seconds", "The setting `tick`."))?,
+            robots: add(&registry, IntGaugeVec::new(Opts::new("robots", "Robots in each state."), &["state"]))?,
+            registry,
+        };
+        metrics.tick_period.set(tick.as_secs_f64());
+        // A series that first appears with its first event would hide that event from `increase`.
+        for state in [TaskState::Delivered, TaskState::Cancelled, TaskState::Failed] {
+            metrics.tasks_finished.with_label_values(&[state.name()]);
+        }
+        REFUSALS.iter().for_each(|(_, reason)| drop(metrics.refusals.with_label_values(&[reason])));
+        Ok(metrics)
+    }
+
+    pub fn count_refusal(&self, refusal: &Status) {
+        let reasons = REFUSALS.iter().filter(|(code, _)| *code == refusal.code());
+        reasons.for_each(|(_, reason)| self.refusals.with_label_values(&[reason]).inc());
+    }
+
+    /// An instance that does not lead knows nothing current, and reports an empty floor.
+    pub fn render(&self, board: &Board) -> Result<String> {
+        self.ready.set(board.outage.borrow().is_none().into());
+        let (is_current, view) = (i64::from(board.turning_away().is_none()), board.view());
+        self.paused.set(is_current * i64::from(view.paused));
+        self.open_tasks.set(is_current * view.open_tasks as i64);
+        self.pending_tasks.set(is_current * view.pending_tasks as i64);
+        self.oldest_wait.set((is_current * view.longest_wait) as f64 * self.tick_period.get());
+        for state in (1..).map_while(|number| RobotState::try_from(number).ok()) {
+            let count = view.robots.values().filter(|robot| convert::robot_state(robot.state) == state).count();
+            self.robots.with_label_values(&[enum_word(state.as_str_name())]).set(is_current * count as i64);
+        }
+        drop(view);
+        TextEncoder::new().encode_to_string(&self.registry.gather())
+    }
+}

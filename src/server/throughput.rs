@@ -1,0 +1,43 @@
+//! Recent deliveries, for the floor view.
+
+use std::collections::VecDeque;
+
+/// Together five minutes at the default tick.
+pub const PERIOD_TICKS: u64 = 40;
+const PERIODS: usize = 30;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
+pub struct Period {
+    pub ticks: u64,
+    pub delivered: u64,
+    /// The sum of their service times.
+    pub service_ticks: u64,
+}
+
+#[derive(Debug, Default)]
+pub struct Throughput {
+    /// The oldest first.
+    pub periods: VecDeque<Period>,
+    tick: u64,
+}
+
+impl Throughput {
+    /// Any jump in time, as after a reset or a takeover, starts the record afresh.
+    pub fn advance(&mut self, tick: u64) {
+        let passed = tick.checked_sub(std::mem::replace(&mut self.tick, tick)).filter(|&passed| passed <= PERIOD_TICKS);
+        if passed.is_none() {
+            self.periods.clear();
+        }
+        if self.periods.back().is_none_or(|last| last.ticks >= PERIOD_TICKS) {
+            self.periods.push_back(Period::default());
+            self.periods.drain(..self.periods.len().saturating_sub(PERIODS));
+        }
+        self.periods.back_mut().into_iter().for_each(|last| last.ticks += passed.unwrap_or(0));
+    }
+
+    pub fn count(&mut self, service_ticks: u64) {
+        if let Some(last) = self.periods.back_mut() {
+            (last.delivered, last.service_ticks) = (last.delivered + 1, last.service_ticks + service_ticks);
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! Moving a site from SQLite to PostgreSQL.
+
+use std::fs;
+use std::path::Path;
+use std::time::SystemTime;
+
+use super::rows::History;
+use super::sqlite::{FILE_NAME, MOVED_NOTE};
+use super::{Commit, Database, Postgres, Result, Sqlite, Store, StoreError};
+
+const ROWS_AT_ONCE: usize = 2_000;
+
+/// Copies everything in one transaction, and returns the numbers of tasks and of events.
+pub fn migrate(directory: &Path, database: &Database) -> Result<[usize; 2]> {
+    if !directory.join(FILE_NAME).is_file() {
+        return Err(StoreError::Failed(format!("there is no {FILE_NAME} in it")));
+    }
+    let (mut source, mut target) = (Sqlite::open(directory, u64::MAX)?, Postgres::open(database)?);
+    target.lead("`haven migrate`").map_err(|error| match error {
+        StoreError::LedBy(leader) => {
+            StoreError::Failed(format!("the instance at {leader} serves that site: stop it first"))
+        }
+        error => error,
+    })?;
+    if target.load()?.saved.counters.last_task > 0 {
+        return Err(StoreError::Failed("that site already has tasks: choose another name".into()));
+    }
+    let mut stored = source.load()?;
+    let (step_answer, facts, mut counts) = (stored.step_answer.take(), stored.into_facts(), [0; 2]);
+    target.in_one_transaction(|target| {
+        for (table, count) in [History::Tasks, History::Events].into_iter().zip(&mut counts) {
+            let mut rows = source.history(table, 0, ROWS_AT_ONCE)?;
+            while let Some(after) = rows.last().map(|row| row.number) {
+                *count += rows.len();
+                target.add_history(table, rows)?;
+                rows = source.history(table, after, ROWS_AT_ONCE)?;
+            }
+        }
+        target.commit(&Commit {
+            facts: &facts,
+            wipe: false,
+            step_answer: step_answer.as_deref(),
+            at: SystemTime::now(),
+        })
+    })?;
+    let note = directory.join(MOVED_NOTE);
+    fs::write(&note, format!("{database}\n")).map_err(|error| {
+        StoreError::Failed(format!(
+            "all is copied, but {} cannot be written ({error}): do not serve this directory again",
+            note.display()
+        ))
+    })?;
+    Ok(counts)
+}

@@ -1,0 +1,104 @@
+//! Which instance leads a site.
+//!
+//! Safety rests on the term alone, which the database checks in every write. The lease only
+//! decides when another may take over, by the database's clock, so no two clocks are compared.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::Database;
+use super::link::{Link, Parameters, within};
+use crate::store::{Result, StoreError};
+
+const RENEWALS_PER_LEASE: u32 = 6;
+/// The engine's thread checks the lease all the time. Once it has not for this long it hangs, and a standby should have the site.
+const HUNG_AFTER: Duration = Duration::from_secs(150);
+
+const TAKE: &str = "
+    UPDATE haven_sites SET term = term + 1, holder = $2, leader = $3, lease_until = clock_timestamp() + make_interval(secs => $4)
+    WHERE site = $1 AND (lease_until < clock_timestamp() OR holder = $2) RETURNING term";
+const LEADER: &str = "SELECT leader FROM haven_sites WHERE site = $1";
+/// A new term, so that a renewal which is still on its way finds nothing to renew.
+const RELEASE: &str = "UPDATE haven_sites SET term = term + 1, lease_until = '-infinity' WHERE site = $1 AND term = $2";
+
+/// Held until it is dropped, or cannot be renewed in time.
+pub struct Lease {
+    terms: Terms,
+    times: Arc<Mutex<Times>>,
+    _keeps_renewing: mpsc::Sender<()>,
+}
+
+#[derive(Clone, Copy)]
+struct Terms {
+    site: i32,
+    term: i64,
+    length: Duration,
+}
+
+struct Times {
+    /// Counted from before the request, so that it ends here before it does in the database.
+    held_until: Instant,
+    checked: Instant,
+}
+
+fn locked(times: &Mutex<Times>) -> MutexGuard<'_, Times> {
+    times.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Lease {
+    /// Begins a new term. A `holder` need not wait for its own lease to end.
+    pub fn take(link: &Link, database: &Database, site: i32, holder: &str, address: &str) -> Result<Self> {
+        let (asked, length) = (Instant::now(), database.lease);
+        let parameters: Parameters = vec![
+            Box::new(site),
+            Box::new(holder.to_owned()),
+            Box::new(address.to_owned()),
+            Box::new(length.as_secs_f64()),
+        ];
+        let Some(row) = link.query(TAKE, parameters, within(length))?.pop() else {
+            return Err(StoreError::LedBy(link.value(LEADER, vec![Box::new(site)])?));
+        };
+        let terms = Terms { site, term: row.try_get(0)?, length };
+        let times = Arc::new(Mutex::new(Times { held_until: asked + length, checked: asked }));
+        let ((keeps_renewing, ended), own_link, shared) = (mpsc::channel(), Link::new(database)?, times.clone());
+        std::thread::Builder::new().name("lease".into()).spawn(move || terms.renew(&own_link, &shared, &ended))?;
+        Ok(Self { terms, times, _keeps_renewing: keeps_renewing })
+    }
+
+    pub fn check(&self) -> Result<()> {
+        let mut times = locked(&self.times);
+        times.checked = Instant::now();
+        let lapsed = || StoreError::Failed("the lease could not be renewed in time".into());
+        (times.checked < times.held_until).then_some(()).ok_or_else(lapsed)
+    }
+
+    /// The first parameters of every write.
+    pub fn fence(&self) -> Parameters {
+        self.terms.fence()
+    }
+
+    /// Lets a standby take over at once.
+    pub fn release(self, link: &Link) {
+        link.query(RELEASE, vec![Box::new(self.terms.site), Box::new(self.terms.term)], within(self.terms.length / 2))
+            .ok();
+    }
+}
+
+impl Terms {
+    fn fence(self) -> Parameters {
+        vec![Box::new(self.site), Box::new(self.term), Box::new(self.length.as_secs_f64())]
+    }
+
+    fn renew(self, link: &Link, times: &Mutex<Times>, ended: &mpsc::Receiver<()>) {
+        while ended.recv_timeout(self.length / RENEWALS_PER_LEASE) == Err(RecvTimeoutError::Timeout) {
+            let asked = Instant::now();
+            if locked(times).checked.elapsed() > HUNG_AFTER {
+                return;
+            }
+            if link.query("SELECT haven_fence($1, $2, $3)", self.fence(), within(self.length)).is_ok() {
+                locked(times).held_until = asked + self.length;
+            }
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! The shared store: many sites in one PostgreSQL database, each written by its one leader.
+
+mod database;
+mod lease;
+pub(super) mod link;
+mod reader;
+pub(super) mod schema;
+#[cfg(test)]
+mod tests;
+mod tls;
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+pub use database::{DEFAULT_LEASE, Database};
+use tokio_postgres::Row;
+use tokio_postgres::types::ToSql;
+
+use self::lease::Lease;
+use self::link::{Link, Parameters, within};
+use self::reader::SiteReader;
+use super::rows::{History, HistoryRow, Sealed, milliseconds, seal, signed};
+use super::{Commit, PRUNE_RUN, Reader, Result, Store, StoreError, Stored};
+use crate::dispatch::record::TaskRecord;
+
+/// For one statement, even while the lease is being renewed. A million open tasks load well within it.
+const LONGEST_WAIT: Duration = Duration::from_secs(120);
+
+pub struct Postgres {
+    database: Database,
+    link: Link,
+    site: i32,
+    /// Tells this process from any other, even one at the same address.
+    holder: String,
+    lease: Option<Lease>,
+}
+
+impl Postgres {
+    /// Creates the schema and the site if they are missing. It does not lead yet.
+    pub fn open(database: &Database) -> Result<Self> {
+        let (link, name) = (Link::new(database)?, || vec![Box::new(database.site.clone()) as _]);
+        if !link.value::<bool>("SELECT current_setting('fsync')::boolean", Vec::new())? {
+            tracing::warn!("the database runs with fsync off, so a power cut can lose tasks and make robots collide");
+        }
+        schema::migrate(&link, schema::MIGRATIONS)?;
+        link.rows("INSERT INTO haven_sites (name) VALUES ($1) ON CONFLICT DO NOTHING", name())?;
+        let site = link.value("SELECT site FROM haven_sites WHERE name = $1", name())?;
+        let holder = link.value("SELECT gen_random_uuid()::text", Vec::new())?;
+        Ok(Self { database: database.clone(), link, site, holder, lease: None })
+    }
+
+    fn lease(&self) -> Result<&Lease> {
+        self.lease.as_ref().ok_or_else(|| StoreError::Failed("this instance does not lead".into()))
+    }
+
+    /// A leader waits only while its lease lasts, so that its robots soon turn to its successor.
+    fn ask(&self, sql: &'static str, parameters: Parameters) -> Result<Vec<Row>> {
+        let in_time = within(LONGEST_WAIT);
+        self.link.query(sql, parameters, || in_time().and(self.lease.as_ref().map_or(Ok(()), Lease::check)))
+    }
+
+    fn write(&self, sql: &'static str, parameters: Parameters) -> Result<()> {
+        self.ask(sql, self.lease()?.fence().into_iter().chain(parameters).collect()).map(drop)
+    }
+
+    /// The work must end with a commit, which is what fences it.
+    pub(super) fn in_one_transaction(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.link.script("BEGIN".into())?;
+        work(self).inspect_err(|_| self.link.hang_up())?;
+        self.link.script("COMMIT".into())
+    }
+
+    pub(super) fn add_history(&self, table: History, rows: Vec<HistoryRow>) -> Result<()> {
+        let sql = match table {
+            History::Tasks => {
+                "INSERT INTO haven_tasks (site, key, finished_by, record, checksum, id)
+                 SELECT $1, * FROM unnest($2::bigint[], $3::bigint[], $4::text[], $5::bigint[], $6::text[])"
+            }
+            History::Events => {
+                "INSERT INTO haven_events SELECT $1, * FROM unnest($2::bigint[], $3::bigint[], $4::text[], $5::bigint[])"
+            }
+        };
+        let mut parameters: Parameters =
+            vec![Box::new(self.site), column(&rows, |row| row.number), column(&rows, |row| row.mark)];
+        parameters.extend(sealed_columns(rows.iter().map(|row| Ok(row.sealed.clone())))?);
+        parameters.extend((table == History::Tasks).then(|| column(&rows, |row| row.id.clone())));
+        self.ask(sql, parameters).map(drop)
+    }
+}
+
+fn column<T, V: ToSql + Send + Sync + 'static>(rows: &[T], value: impl Fn(&T) -> V) -> Box<dyn ToSql + Send + Sync> {
+    Box::new(rows.iter().map(value).collect::<Vec<_>>())
+}
+
+/// The records, and their checksums.
+fn sealed_columns(records: impl Iterator<Item = Result<Sealed>>) -> Result<Parameters> {
+    let pairs = records.map(|sealed| sealed.map(|sealed| (sealed.json, i64::from(sealed.checksum))));
+    let (records, checksums): (Vec<_>, Vec<_>) = pairs.collect::<Result<_>>()?;
+    Ok(vec![Box::new(records), Box::new(checksums)])
+}
+
+impl Store for Postgres {
+    fn lead(&mut self, address: &str) -> Result<()> {
+        if self.lease.take().is_some() {
+            self.link.hang_up();
+        }
+        schema::supported_version(&self.link, schema::MIGRATIONS)?;
+        self.lease = Some(Lease::take(&self.link, &self.database, self.site, &self.holder, address)?);
+        Ok(())
+    }
+
+    fn confirm(&self) -> Result<()> {
+        self.lease()?.check()
+    }
+
+    fn load(&mut self) -> Result<Stored> {
+        reader::stored(&self.ask(reader::STATE, vec![Box::new(self.site)])?)
+    }
+
+    fn commit(&mut self, commit: &Commit) -> Result<()> {
+        let (facts, events) = (commit.facts, &commit.facts.events);
+        let mut state = vec![("counters", "", seal(&facts.counters))];
+        state.extend(facts.robots.iter().map(|robot| ("robot", &*robot.name, seal(robot))));
+        state.extend(facts.routes.iter().map(|route| ("route", &*route.robot, seal(route))));
+        state.extend(facts.orders.iter().map(|orders| ("orders", "", seal(orders))));
+        state.extend(commit.step_answer.map(|answer| ("step_answer", "", seal(&answer))));
+        let mut parameters: Parameters = vec![
+            Box::new(commit.wipe),
+            Box::new(facts.whole_fleet),
+            Box::new(milliseconds(commit.at)),
+            column(events, |(sequence, _)| signed(*sequence)),
+            column(events, |(_, task)| signed(task.key.0)),
+            column(events, |(_, task)| task.spec.id.to_string()),
+            column(events, |(_, task)| task.progress.state.is_finished()),
+        ];
+        parameters.extend(sealed_columns(events.iter().map(|(_, task)| seal(task)))?);
+        parameters.extend([column(&state, |row| row.0), column(&state, |row| row.1.to_owned())]);
+        parameters.extend(sealed_columns(state.into_iter().map(|row| row.2))?);
+        self.write(
+            "SELECT haven_commit($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)",
+            parameters,
+        )
+    }
+
+    fn find(&mut self, ids: &[&str]) -> Result<Vec<TaskRecord>> {
+        self.ask(reader::TASKS_BY_ID, reader::by_ids(self.site, ids))?.iter().map(reader::record).collect()
+    }
+
+    fn prune(&mut self, cutoff: SystemTime, sequence: u64) -> Result<bool> {
+        let sql = "SELECT sequence, sequence <= $2 OR stored_at < $3 FROM haven_events WHERE site = $1 ORDER BY sequence LIMIT $4";
+        let oldest = self.ask(
+            sql,
+            vec![
+                Box::new(self.site),
+                Box::new(signed(sequence)),
+                Box::new(milliseconds(cutoff)),
+                Box::new(PRUNE_RUN as i64),
+            ],
+        )?;
+        let expired = oldest.iter().take_while(|row| row.try_get(1).unwrap_or(false)).count();
+        if let Some(last) = oldest[..expired].last() {
+            self.write("SELECT haven_prune($1, $2, $3, $4)", vec![Box::new(last.try_get::<_, i64>(0)?)])?;
+        }
+        Ok(expired == PRUNE_RUN)
+    }
+
+    fn reader(&self) -> Result<Arc<dyn Reader>> {
+        Ok(Arc::new(SiteReader { link: Link::new(&self.database)?, site: self.site }))
+    }
+}
+
+impl Drop for Postgres {
+    fn drop(&mut self) {
+        self.lease.take().into_iter().for_each(|lease| lease.release(&self.link));
+    }
+}

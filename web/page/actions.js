@@ -1,0 +1,130 @@
+// What an operator can do from the page.
+
+import { call, Refusal } from "./api.js";
+import { button, element, input, onSubmit, reason, setText, tell } from "./dom.js";
+import { Live } from "./live.js";
+
+/** @import { Input } from "./input.js" */
+/** @import { Task } from "./main.js" */
+/** @import { Scene } from "./scene.js" */
+
+const CONFLICT = 409;
+
+export class Actions {
+  /** The id of the task in the form. It stays until that is accepted, so that sending it again makes no second task. */
+  #draft = { id: "", stops: "" };
+
+  /**
+   * @param {Scene} scene
+   * @param {Input} chooser
+   */
+  constructor(scene, chooser) {
+    this.scene = scene;
+    this.chooser = chooser;
+    button("pause").onclick = () => this.#attempt((live) => this.#pause(!live.figures.paused));
+    button("close-node").onclick = () => this.#attempt((live) => this.#toggleNode(live));
+    button("pick").onclick = () => this.#pickStops();
+    onSubmit("submit", () => this.#attempt(() => this.#submit()));
+  }
+
+  get #live() {
+    return this.scene.source instanceof Live ? this.scene.source : undefined;
+  }
+
+  /**
+   * Offers what the token allows. Returns how to cancel a task, if that is among it.
+   * @param {boolean} isConnected
+   */
+  offer(isConnected) {
+    const [live, node] = [this.#live, this.scene.node];
+    const [maySubmit, mayOperate] = [live?.greeting?.may_submit, live?.greeting?.may_operate];
+    element("new-task").hidden = !maySubmit;
+    button("pause").hidden = !mayOperate;
+    button("close-node").hidden = !mayOperate || node === undefined;
+    ["pause", "close-node", "submit-task"].forEach((id) => (button(id).disabled = !isConnected));
+    button("pause").classList.toggle("primary", live?.figures.paused ?? false);
+    setText(button("pause"), live?.figures.paused ? "Resume fleet" : "Pause fleet");
+    setText(button("close-node"), live?.closed.nodes.includes(node ?? -1) ? "Reopen node" : "Close node");
+    setText(element("role"), live?.greeting?.role ? `Signed in as ${live.greeting.role}` : "");
+    return maySubmit && isConnected
+      ? (/** @type {Task} */ task) => this.#attempt((live) => this.#cancel(live, task))
+      : undefined;
+  }
+
+  /** @param {(live: Live) => Promise<string>} action Resolves to what to tell the user. */
+  async #attempt(action) {
+    const live = this.#live;
+    if (!live) return;
+    try {
+      tell(await action(live), "good");
+      await live.refreshTasks();
+    } catch (error) {
+      tell(
+        error instanceof Refusal
+          ? `Refused: ${reason(error)}`
+          : "No answer from the service. It may or may not have been done.",
+        "bad",
+      );
+    }
+  }
+
+  /** @param {boolean} paused */
+  async #pause(paused) {
+    await call("pause", { paused });
+    return paused ? "Paused. Robots finish the moves that they have been given." : "The fleet is running.";
+  }
+
+  /** @param {Live} live */
+  async #toggleNode({ floor, closed }) {
+    const node = this.scene.node ?? 0;
+    const closing = !closed.nodes.includes(node);
+    /** @type {{ inside: string[], stranded: string[] }} */
+    const { inside, stranded } = await call("close", { node: floor.ids[node], closed: closing });
+    const naming = (/** @type {string} */ what, /** @type {string[]} */ ids) =>
+      ids.length > 0 ? ` ${what}: ${ids.join(", ")}.` : "";
+    return `${floor.name(node)} is ${closing ? "closed" : "open"}.${naming("Inside or on the way in", inside)}${naming("Stranded", stranded)}`;
+  }
+
+  async #pickStops() {
+    this.chooser.select({});
+    for (const stop of ["pickup", "delivery"]) {
+      const node = await this.chooser.pick(`Choose the ${stop} node.`);
+      if (node === undefined || !this.#live) return this.chooser.select({});
+      input(stop).value = this.#live.floor.name(node);
+      this.scene.pins.push([node, stop]);
+    }
+    button("submit-task").focus();
+  }
+
+  async #submit() {
+    const [pickup, delivery] = ["pickup", "delivery"].map((stop) => input(stop).value.trim());
+    const stops = JSON.stringify([pickup, delivery]);
+    if (this.#draft.stops !== stops) {
+      const letters = Array.from(crypto.getRandomValues(new Uint8Array(10)), (byte) => (byte % 36).toString(36));
+      this.#draft = { id: `web-${letters.join("")}`, stops };
+    }
+    const id = this.#draft.id;
+    await call("submit", { id, pickup, delivery });
+    this.#draft.stops = input("pickup").value = input("delivery").value = "";
+    if (this.scene.robot === undefined) this.scene.pins = [];
+    return `Task ${id} is submitted.`;
+  }
+
+  /**
+   * @param {Live} live
+   * @param {Task} task
+   */
+  async #cancel({ floor }, { id }) {
+    try {
+      await call("cancel", { id });
+      return `Task ${id} is cancelled.`;
+    } catch (error) {
+      if (!(error instanceof Refusal && error.status === CONFLICT && error.message.includes("name a node")))
+        throw error;
+    }
+    const node = await this.chooser.pick(`The load of ${id} is aboard. Choose where to put it down.`);
+    if (node === undefined) return `Task ${id} goes on.`;
+    await call("cancel", { id, put_down_at: floor.ids[node] });
+    return `Task ${id} ends once its load is put down at ${floor.name(node)}.`;
+  }
+}

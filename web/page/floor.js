@@ -1,0 +1,123 @@
+// The layout as the page needs it. Nodes go by number.
+
+/** @typedef {[number, number]} Point */
+
+/**
+ * @typedef {object} Drawn
+ * @property {string[]} ids
+ * @property {number[]} positions
+ * @property {number[]} lanes
+ * @property {[number, number, Point[]][]} curves
+ * @property {number[]} endpoints
+ * @property {[string, number][]} stations
+ * @property {number} spacing
+ */
+
+export class Floor {
+  /** @param {Drawn} drawn */
+  constructor(drawn) {
+    ({ ids: this.ids, positions: this.positions, endpoints: this.endpoints, spacing: this.spacing } = drawn);
+    this.numbers = new Map([...drawn.stations, ...drawn.ids.map((id, node) => /** @type {const} */ ([id, node]))]);
+    this.stations = new Map(drawn.stations.map(([name, node]) => [node, name]));
+    this.curves = new Map(drawn.curves.map(([low, high, via]) => [this.key(low, high), via]));
+    /** @type {Map<number, number>} */
+    this.ticks = new Map();
+    this.slowest = 1;
+    for (let at = 0; at < drawn.lanes.length; at += 3) {
+      this.ticks.set(this.key(drawn.lanes[at], drawn.lanes[at + 1]), drawn.lanes[at + 2]);
+      this.slowest = Math.max(this.slowest, drawn.lanes[at + 2]);
+    }
+  }
+
+  /**
+   * @param {number} from
+   * @param {number} to
+   */
+  key(from, to) {
+    return from * this.ids.length + to;
+  }
+
+  /** @param {string | null | undefined} name */
+  find(name) {
+    return this.numbers.get(name ?? "");
+  }
+
+  /** @param {number} node */
+  name(node) {
+    return this.stations.get(node) ?? this.ids[node];
+  }
+
+  /**
+   * @param {number} node
+   * @returns {Point}
+   */
+  at(node) {
+    return [this.positions[2 * node], this.positions[2 * node + 1]];
+  }
+
+  /**
+   * @param {number} from
+   * @param {number} to
+   */
+  laneTicks(from, to) {
+    return this.ticks.get(this.key(from, to));
+  }
+
+  /** Each lane once, with whether it is one-way. */
+  *lanes() {
+    for (const key of this.ticks.keys()) {
+      const [from, to] = [Math.floor(key / this.ids.length), key % this.ids.length];
+      const oneWay = !this.ticks.has(this.key(to, from));
+      if (oneWay || from < to) yield { from, to, oneWay };
+    }
+  }
+
+  /**
+   * @param {number} from
+   * @param {number} to
+   */
+  shape(from, to) {
+    const via = this.curves.get(this.key(Math.min(from, to), Math.max(from, to))) ?? [];
+    return [this.at(from), ...(from < to ? via : via.toReversed()), this.at(to)];
+  }
+
+  /**
+   * @param {number} from
+   * @param {number} to
+   * @param {number} share Of the way, from 0 to 1.
+   * @returns {Point}
+   */
+  along(from, to, share) {
+    const points = this.shape(from, to);
+    const place = Math.min(share, 0.999_999) * (points.length - 1);
+    const [[x, y], [nextX, nextY]] = points.slice(Math.floor(place));
+    return [x + (nextX - x) * (place % 1), y + (nextY - y) * (place % 1)];
+  }
+
+  /**
+   * The node with the lowest cost, if any has a finite one.
+   * @param {Point} origin
+   * @param {(across: number, down: number) => number} cost
+   */
+  best([x, y], cost) {
+    let [best, lowest] = [/** @type {number | undefined} */ (undefined), Infinity];
+    for (let node = 0; node < this.ids.length; node++) {
+      const value = cost(this.positions[2 * node] - x, this.positions[2 * node + 1] - y);
+      if (value < lowest) [best, lowest] = [node, value];
+    }
+    return best;
+  }
+
+  /** The lowest and the highest corner. */
+  bounds() {
+    const [low, high] = [
+      [Infinity, Infinity],
+      [-Infinity, -Infinity],
+    ];
+    this.positions.forEach((value, at) => {
+      low[at % 2] = Math.min(low[at % 2], value);
+      high[at % 2] = Math.max(high[at % 2], value);
+    });
+    return [low, high];
+  }
+}

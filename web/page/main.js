@@ -1,0 +1,180 @@
+// The floor view: it connects to the service, or replays a trace, and keeps the parts of the page in step.
+
+import { Actions } from "./actions.js";
+import { call, hasToken, Refusal, rememberToken } from "./api.js";
+import { button, dialog, element, input, make, onSubmit, reason, setText, tell } from "./dom.js";
+import { Floor } from "./floor.js";
+import { Input } from "./input.js";
+import { Live } from "./live.js";
+import { showLink, showPanel, showSelection } from "./panel.js";
+import { Replay } from "./replay.js";
+import { Scene } from "./scene.js";
+
+/** @import { Point } from "./floor.js" */
+/** @import { Trace } from "./replay.js" */
+
+/**
+ * @typedef {{ id: string, state: string, node: number, haven: number, at: Point }} Robot
+ * @typedef {{ id: string, state: string, robot: string, stops: string[], note: string }} Task
+ * @typedef {{ tick: number, kind: string, message: string }} Alert
+ * @typedef {{ route: number[], task: Task | undefined, waitsFor: string, note: string, battery: string }} Details
+ * @typedef {{ tick: number, open: number, pending: number, longest_wait: number,
+ *   periods: { ticks: number, delivered: number, service_ticks: number }[] }} Figures
+ *
+ * @typedef {object} Source What is shown: a service or a trace.
+ * @property {Floor} floor
+ * @property {Map<string, Robot>} robots
+ * @property {{ nodes: number[], lanes: number[][] }} closed
+ * @property {Task[]} tasks
+ * @property {Alert[]} alerts
+ * @property {Figures} figures
+ * @property {number} tickSeconds
+ * @property {(now: number) => void} advance Moves the robots to where they are at this frame.
+ * @property {(robot: string) => Promise<Details>} details
+ */
+
+const REFRESH_MS = 250;
+const RECONNECT_MS = 1000;
+const STATIONS_SUGGESTED = 500;
+
+const scene = new Scene();
+const chooser = new Input(scene, () => {
+  details = undefined;
+  refresh();
+});
+const actions = new Actions(scene, chooser);
+/** @type {Details | undefined} */
+let details;
+let isAsking = false;
+let isConnected = false;
+let session = new AbortController();
+
+/** @param {Source} source */
+function show(source) {
+  const isSameFloor = String(scene.source?.floor.ids) === String(source.floor.ids);
+  scene.source = source;
+  scene.redrawGround();
+  document.body.classList.toggle("replaying", source instanceof Replay);
+  element("player").hidden = !(source instanceof Replay);
+  element("stations").replaceChildren(
+    ...[...source.floor.stations.values()].slice(0, STATIONS_SUGGESTED).map((name) => make("option", name)),
+  );
+  if (isSameFloor) return;
+  scene.cursor = undefined;
+  scene.camera.fit(source.floor);
+  chooser.select({});
+}
+
+function refresh() {
+  const source = scene.source;
+  if (!source) return;
+  showPanel(source, actions.offer(isConnected));
+  showSelection(source, scene, details);
+  if (scene.robot !== undefined && !isAsking) askForDetails(source, scene.robot);
+}
+
+/**
+ * @param {Source} source
+ * @param {string} robot
+ */
+async function askForDetails(source, robot) {
+  isAsking = true;
+  const answer = await source.details(robot).catch(() => undefined);
+  isAsking = false;
+  if (!answer || scene.robot !== robot || scene.source !== source) return;
+  const stops = answer.task?.stops ?? [];
+  const word = (/** @type {number} */ place) =>
+    stops.length === 2 ? ["pickup", "delivery"][place] : `stop ${place + 1}`;
+  const pins = stops.map((id, place) => [source.floor.find(id) ?? 0, word(place)]);
+  Object.assign(scene, { route: answer.route, blocker: answer.waitsFor, pins });
+  showSelection(source, scene, (details = answer));
+}
+
+/** @param {Trace} trace */
+function replay(trace) {
+  const source = new Replay(trace);
+  session.abort();
+  isConnected = false;
+  show(source);
+  showLink("Replay", "warning");
+}
+
+/** @param {Live} live */
+function showHealth({ outage, figures }) {
+  isConnected = outage === null;
+  if (outage !== null) showLink("Not ready", "bad", `The service is not ready: ${outage}`);
+  else if (figures.paused) showLink("Paused", "warning", "The fleet is paused.");
+  else showLink("Live", "good");
+}
+
+/**
+ * Resolves once a token has been entered.
+ * @param {Refusal} refusal
+ */
+function signIn(refusal) {
+  showLink("Signed out", "bad");
+  setText(
+    element("sign-in-reason"),
+    hasToken() || refusal.status === 403 ? `Refused: ${refusal.message}.` : "This service needs a token.",
+  );
+  dialog("sign-in").showModal();
+  return new Promise((resolve) => dialog("sign-in").addEventListener("close", resolve, { once: true }));
+}
+
+/**
+ * The floor is fetched anew each time, since the service may have come back with another layout.
+ * @param {AbortSignal} stop
+ */
+async function connect(stop) {
+  /** @type {Trace} */
+  const answer = await call("floor");
+  if (stop.aborted) return;
+  if (answer.robots) return replay(answer);
+  const live = new Live(new Floor(answer.floor));
+  await live.run(stop, (groundChanged) => {
+    if (scene.source !== live) show(live);
+    if (groundChanged) scene.redrawGround();
+    showHealth(live);
+  });
+}
+
+async function stayConnected() {
+  const stop = (session = new AbortController()).signal;
+  while (!stop.aborted) {
+    const error = await connect(stop).catch((/** @type {unknown} */ error) => error);
+    isConnected = false;
+    if (stop.aborted) return;
+    if (error instanceof Refusal && [401, 403].includes(error.status)) {
+      await signIn(error);
+      continue;
+    }
+    const cause = error instanceof Refusal ? `The service says: ${error.message}.` : "The server is lost.";
+    showLink("Disconnected", "bad", `${cause} What you see is out of date. Reconnecting…`);
+    await new Promise((resolve) => setTimeout(resolve, RECONNECT_MS));
+  }
+}
+
+onSubmit("sign-in-form", () => {
+  rememberToken(input("token").value.replace(/[^!-~]/g, ""));
+  input("token").value = "";
+  dialog("sign-in").close();
+});
+button("open-trace").onclick = () => input("trace-file").click();
+input("trace-file").onchange = async () => {
+  const file = input("trace-file").files?.[0];
+  if (!file) return;
+  try {
+    const wasLive = !session.signal.aborted;
+    replay(JSON.parse(await file.text()));
+    if (wasLive) button("back").hidden = false;
+  } catch (error) {
+    tell(`${file.name} cannot be replayed: ${reason(error)}`, "bad");
+  }
+  input("trace-file").value = "";
+};
+button("back").onclick = () => {
+  button("back").hidden = true;
+  stayConnected();
+};
+setInterval(refresh, REFRESH_MS);
+stayConnected();
