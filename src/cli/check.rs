@@ -21,9 +21,9 @@ const PROPOSED_SHOWN: usize = 200;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A layout file, or a built-in layout: well-formed, narrow-bi, narrow-bi-dead, tree
-    #[arg(value_name = "FILE")]
-    layout: PathBuf,
+    /// A layout file, or a built-in layout: well-formed, narrow-bi, narrow-bi-dead, tree [default: that of --config]
+    #[arg(value_name = "FILE", required_unless_present = "config")]
+    layout: Option<PathBuf>,
     #[command(flatten)]
     fleet: FleetFlags,
     /// Print the result as one JSON object
@@ -49,8 +49,10 @@ struct Findings<'a> {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let (fleet, name) = (args.sources.load(&args.fleet)?.fleet()?, args.layout.display().to_string());
-    let layout = files::layout(&args.layout, &fleet.scale)?;
+    let settings = args.sources.load(&args.fleet)?;
+    let file = args.layout.as_deref().map_or_else(|| settings.layout(), Ok)?;
+    let (fleet, name) = (settings.fleet()?, file.display().to_string());
+    let layout = files::layout(file, &fleet.scale)?;
     let findings = Findings::of(&layout, &fleet).context(name.clone())?;
     let verdict = format!("{name} is {}Haven-Reachable", if findings.verdict.is_ok() { "" } else { "not " });
     if let Some(file) = &args.svg {
