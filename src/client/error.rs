@@ -3,8 +3,8 @@
 use std::error::Error;
 use std::fmt;
 
-use tonic::Status;
 use tonic::transport::Endpoint;
+use tonic::{Code, Status};
 
 /// A call was refused, or the service could not be reached.
 #[derive(Debug, Clone)]
@@ -16,9 +16,19 @@ impl ClientError {
         self.0.code().into()
     }
 
-    pub(super) fn unreachable(endpoint: &Endpoint, error: &dyn Error) -> Self {
-        Self(Status::unavailable(format!("cannot reach a service at {}: {}", address(endpoint), root_cause(error))))
+    pub(super) fn unreachable(endpoint: &Endpoint, cause: impl fmt::Display) -> Self {
+        Self(Status::unavailable(format!("cannot reach a service at {}: {cause}", address(endpoint))))
     }
+}
+
+/// Why a connection's first call has failed. A service that refuses over TLS often just hangs up.
+pub(super) fn first_call_failure(endpoint: &Endpoint, status: &Status) -> String {
+    let hint = match endpoint.uri().scheme_str() {
+        _ if status.code() == Code::Unavailable || status.source().is_none() => "",
+        Some("https") => "; it may need a client certificate from its authority",
+        _ => "; if it uses TLS, give https:// or --ca-cert",
+    };
+    format!("{}{hint}", root_cause(status))
 }
 
 pub(super) fn address(endpoint: &Endpoint) -> &str {

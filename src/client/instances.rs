@@ -17,6 +17,7 @@ use tonic_health::pb::health_client::HealthClient;
 
 use super::ClientError;
 use super::calls::Result;
+use super::error::{address, first_call_failure, root_cause};
 
 const ASK_AGAIN: Duration = Duration::from_millis(100);
 
@@ -56,7 +57,7 @@ impl Instances {
         let channels = endpoints.iter().map(Endpoint::connect_lazy).collect();
         let mut instances = Self { endpoints, channels, current: AtomicUsize::new(0), bearer, retry_for };
         if let ([only], true) = (&instances.endpoints[..], retry_for.is_zero()) {
-            instances.channels = vec![only.connect().await.map_err(|error| ClientError::unreachable(only, &error))?];
+            instances.channels = vec![greet(only).await?];
         } else {
             instances.find_leader().await?;
         }
@@ -112,31 +113,36 @@ impl Instances {
     /// standby names is not followed: the token goes only where the user has said.
     pub async fn find_leader(&self) -> Result<()> {
         let mut answers = vec![String::from("no answer"); self.channels.len()];
-        let probes = self
-            .channels
-            .iter()
-            .zip(&mut answers)
-            .map(|(channel, answer)| Box::pin(until_ready(channel.clone(), answer)));
+        let instances = self.endpoints.iter().zip(&self.channels).zip(&mut answers);
+        let probes =
+            instances.map(|((endpoint, channel), answer)| Box::pin(until_ready(endpoint, channel.clone(), answer)));
         let found = timeout(self.retry_for.max(10 * ASK_AGAIN), select_all(probes)).await.map(|(_, leader, _)| leader);
         found.map(|leader| self.current.store(leader, Ordering::Relaxed)).map_err(|_| {
-            let each: Vec<_> = self
-                .endpoints
-                .iter()
-                .zip(&answers)
-                .map(|(at, answer)| format!("{}: {answer}", super::error::address(at)))
-                .collect();
+            let each: Vec<_> =
+                self.endpoints.iter().zip(&answers).map(|(at, answer)| format!("{}: {answer}", address(at))).collect();
             ClientError(Status::unavailable(format!("no instance is ready; {}", each.join("; "))))
         })
     }
 }
 
-async fn until_ready(channel: Channel, answer: &mut String) {
+/// Connects, and makes one call, since a mismatch in TLS shows only then.
+async fn greet(endpoint: &Endpoint) -> Result<Channel> {
+    let channel = endpoint.connect().await.map_err(|error| ClientError::unreachable(endpoint, root_cause(&error)))?;
+    match HealthClient::new(channel.clone()).check(HealthCheckRequest::default()).await {
+        Err(status) if status.source().is_some() => {
+            Err(ClientError::unreachable(endpoint, first_call_failure(endpoint, &status)))
+        }
+        _ => Ok(channel),
+    }
+}
+
+async fn until_ready(endpoint: &Endpoint, channel: Channel, answer: &mut String) {
     let mut health = HealthClient::new(channel);
     loop {
         *answer = match health.check(HealthCheckRequest::default()).await {
             Ok(response) if response.get_ref().status() == ServingStatus::Serving => return,
             Ok(_) => "it does not lead".into(),
-            Err(status) => super::error::root_cause(&status).to_string(),
+            Err(status) => first_call_failure(endpoint, &status),
         };
         sleep(ASK_AGAIN).await;
     }

@@ -6,6 +6,8 @@ mod postgres;
 mod rows;
 mod sqlite;
 #[cfg(test)]
+mod testing;
+#[cfg(test)]
 mod tests;
 
 use std::fmt;

@@ -1,7 +1,5 @@
 //! `TaskService`, and what surrounds the services.
 
-use std::io::{Read, Write};
-
 use tonic::Code;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
@@ -133,9 +131,9 @@ async fn history_expires_and_open_tasks_do_not() {
 }
 
 #[tokio::test]
-async fn health_reflection_and_probes_answer() {
+async fn health_and_reflection_answer() {
     let place = Workplace::new();
-    let service = place.serve("--layout corridor.map --http-listen 127.0.0.1:0");
+    let service = place.serve("--layout corridor.map");
     let health =
         HealthClient::new(service.channel()).check(HealthCheckRequest { service: "haven.v1.TaskService".into() }).await;
     assert_eq!(health.unwrap().into_inner().status(), ServingStatus::Serving);
@@ -145,12 +143,4 @@ async fn health_reflection_and_probes_answer() {
     let mut client = reflection::server_reflection_client::ServerReflectionClient::new(service.channel());
     let answer = client.server_reflection_info(question).await.unwrap().into_inner().message().await;
     assert!(format!("{answer:?}").contains("haven.v1.RobotService"));
-
-    for path in ["/healthz", "/readyz"] {
-        let (mut socket, mut answer) =
-            (std::net::TcpStream::connect(service.logged_address("HTTP")).unwrap(), String::new());
-        write!(socket, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
-        socket.read_to_string(&mut answer).unwrap();
-        assert!(answer.starts_with("HTTP/1.0 200"), "{answer}");
-    }
 }

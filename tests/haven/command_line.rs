@@ -88,3 +88,11 @@ fn the_demo_delivers_its_orders() {
     let summary = Workplace::new().succeeds("demo --tasks 12 --tick 2ms");
     assert!(summary.contains("12 of 12 orders") && summary.contains(" 0 collisions"), "{summary}");
 }
+
+#[test]
+fn each_shell_gets_completions() {
+    let place = Workplace::new();
+    for shell in ["bash", "zsh", "fish"] {
+        assert!(place.succeeds(&format!("completions {shell}")).contains("database-url"), "{shell}");
+    }
+}

@@ -1,55 +1,50 @@
 //! Killing, stopping and misstarting the real binary.
 
-use std::time::Duration;
-
-use haven_dispatch::client::{Client, SimulatedFleet};
 use tonic::Code;
 
-use crate::harness::{Workplace, assert_refused, eventually, spec};
+use crate::harness::{KEPT_ADDRESS, Workplace, assert_refused, eventually, spec};
 use crate::proto::*;
+use crate::shift::{Shift, TREE};
 
-const KILLS: usize = 12;
-const TASKS_PER_LIFE: usize = 4;
+const KILLS: u64 = 12;
 
 #[tokio::test(flavor = "multi_thread")]
 async fn killed_again_and_again_it_loses_no_task_and_no_robots_collide() {
-    let (place, arguments) = (Workplace::new(), "--layout tree --robots 12 --tick 4ms");
-    // Linux gives out ports for outgoing connections on 127.0.0.1, so here the port stays ours between lives.
-    let mut service = place.serve_on(if cfg!(target_os = "linux") { "127.0.0.77:0" } else { "127.0.0.1:0" }, arguments);
+    let place = Workplace::new();
+    let mut service = place.serve_on(KEPT_ADDRESS, TREE);
     let address = service.address.clone();
-    let fleet = SimulatedFleet::new(&Client::connect(&address).await.unwrap())
-        .robots_per_stream(5)
-        .window(3)
-        .start()
-        .await
-        .unwrap();
-    let mut rng = fastrand::Rng::with_seed(1);
-    for life in 0..KILLS {
-        let mut station = || format!("{},{}", 3 * rng.usize(..15), rng.usize(..8));
-        let tasks: Vec<_> =
-            (0..TASKS_PER_LIFE).map(|number| spec(&format!("{life}-{number}"), &station(), &station())).collect();
-        service.submit(tasks).await.unwrap();
-        let moves = fleet.tally().moves;
-        eventually("robots move", async || fleet.tally().moves > moves + 20).await;
-        tokio::time::sleep(Duration::from_micros(rng.u64(..80_000))).await;
+    let mut shift = Shift::begin(&address).await;
+    for _ in 0..KILLS {
+        shift.give_work().await;
         drop(service);
-        service = place.serve_on(&address, arguments);
+        service = place.serve_on(&address, TREE);
     }
-    eventually("all tasks finish", async || service.status().await.open_tasks == 0).await;
+    assert!(shift.end_well().await.disconnections >= KILLS);
+}
 
-    let mut changes = service.tasks().watch_tasks(WatchTasksRequest { after_sequence: 0 }).await.unwrap().into_inner();
-    let mut delivered = 0;
-    for sequence in 1..=service.status().await.last_sequence {
-        let change = changes.message().await.unwrap().unwrap();
-        assert_eq!(change.sequence, sequence);
-        delivered += usize::from(change.task.unwrap().state() == TaskState::Delivered);
-    }
-    let (tally, tasks) = (fleet.tally(), KILLS * TASKS_PER_LIFE);
-    assert_eq!(
-        (delivered, tally.deliveries as usize, tally.repeated_deliveries, tally.collisions),
-        (tasks, tasks, 0, 0)
-    );
-    assert!(tally.disconnections >= KILLS as u64);
+#[tokio::test(flavor = "multi_thread")]
+async fn a_backup_taken_while_robots_drive_restores_paused_and_then_finishes_its_tasks() {
+    let place = Workplace::new();
+    let service = place.serve(TREE);
+    let mut shift = Shift::begin(&service.address).await;
+    shift.give_work().await;
+    let mut late = spec("late", "3,1", "30,2");
+    late.capabilities.push("lift".into());
+    service.submit([late]).await.unwrap();
+    assert!(place.succeeds("backup copy").contains("copy is a checked backup"));
+    place.fails_with("backup copy", "not an empty directory");
+    place.fails_with("backup other --data-dir nowhere", "there is no haven.sqlite in nowhere");
+    shift.client.cancel("late", None).await.unwrap();
+    shift.end_well().await;
+    drop(service);
+
+    let restored = place.serve(&format!("{TREE} --data-dir copy"));
+    assert!(restored.status().await.paused);
+    let shift = Shift::begin(&restored.address).await;
+    shift.client.resume_fleet().await.unwrap();
+    eventually("its tasks finish", async || restored.status().await.open_tasks == 1).await;
+    assert_eq!(restored.task("late").await.unwrap().state(), TaskState::Pending);
+    assert_eq!(shift.fleet.tally().collisions, 0);
 }
 
 #[cfg(unix)]
@@ -58,7 +53,7 @@ async fn sigterm_ends_the_streams_and_exits_cleanly() {
     let place = Workplace::new();
     let mut service = place.serve("--layout corridor.map");
     let mut changes = service.tasks().watch_tasks(WatchTasksRequest { after_sequence: 0 }).await.unwrap().into_inner();
-    std::process::Command::new("sh").args(["-c", &format!("kill -TERM {}", service.process.id())]).status().unwrap();
+    service.signal("TERM");
     assert_refused(changes.message().await, Code::Unavailable, "shutting down");
     assert_eq!(service.process.wait().unwrap().code(), Some(0));
     assert!(!place.0.path().join("haven-data/haven.sqlite-wal").exists(), "the log is folded into the file");

@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Output, Stdio};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use serde_json::Value;
@@ -14,14 +15,16 @@ use crate::proto::simulation_service_client::SimulationServiceClient;
 use crate::proto::task_service_client::TaskServiceClient;
 use crate::proto::*;
 
+/// Linux gives out ports for outgoing connections on 127.0.0.1, so here a port stays ours between two processes.
+pub const KEPT_ADDRESS: &str = if cfg!(target_os = "linux") { "127.0.0.77:0" } else { "127.0.0.1:0" };
+
 /// Holds `corridor.map`: r0 at 0,0 and r1 at 6,0, with a single lane between them.
 pub struct Workplace(pub TempDir);
 
 pub struct Service {
     pub process: Child,
     pub address: String,
-    /// What it logged while starting.
-    pub log: String,
+    log: Arc<Mutex<String>>,
 }
 
 impl Workplace {
@@ -78,22 +81,42 @@ impl Workplace {
     }
 
     pub fn serve_on(&self, address: &str, arguments: &str) -> Service {
-        let process =
-            self.command(&format!("serve --listen {address} {arguments}")).stderr(Stdio::piped()).spawn().unwrap();
-        let mut service = Service { process, address: String::new(), log: String::new() };
-        let mut lines = BufReader::new(service.process.stderr.take().unwrap()).lines().map_while(Result::ok);
-        while !service.log.contains("serving gRPC on") {
-            service.log += &(lines.next().unwrap_or_else(|| panic!("it did not start: {}", service.log)) + "\n");
-        }
-        service.address = service.logged_address("gRPC");
-        std::thread::spawn(move || lines.for_each(drop));
-        service
+        Service::start(&mut self.command(&format!("serve --listen {address} {arguments}")))
     }
 }
 
 impl Service {
+    pub fn start(command: &mut Command) -> Self {
+        let process = command.stderr(Stdio::piped()).spawn().unwrap();
+        let mut service = Service { process, address: String::new(), log: Arc::default() };
+        let mut lines = BufReader::new(service.process.stderr.take().unwrap()).lines().map_while(Result::ok);
+        let log = service.log.clone();
+        let keep = move |line: String| *log.lock().unwrap() += &(line + "\n");
+        while !service.log().contains("serving gRPC on") {
+            keep(lines.next().unwrap_or_else(|| panic!("it did not start: {}", service.log())));
+        }
+        service.address = service.logged_address("gRPC");
+        std::thread::spawn(move || lines.for_each(keep));
+        service
+    }
+
+    pub fn log(&self) -> String {
+        self.log.lock().unwrap().clone()
+    }
+
+    pub async fn logs(&self, words: &str) {
+        eventually(words, async || self.log().contains(words)).await;
+    }
+
     pub fn logged_address(&self, protocol: &str) -> String {
-        self.log.split_once(&format!("serving {protocol} on ")).unwrap().1.split_whitespace().next().unwrap().into()
+        let (log, before) = (self.log(), format!("serving {protocol} on "));
+        log.split_once(&before).unwrap().1.split([' ', '"', '\n']).next().unwrap().into()
+    }
+
+    #[cfg(unix)]
+    pub fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.process.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     }
 
     pub fn channel(&self) -> Channel {

@@ -1,15 +1,24 @@
 //! The real binary, driven as outside clients drive it.
 
+mod access;
 mod api;
 mod command_line;
 mod contract;
 mod crashes;
 mod drive;
 mod harness;
+mod http;
 mod layouts;
 mod lockstep;
+mod observation;
 mod operations;
+#[cfg(unix)]
+mod relay;
+mod shift;
+#[cfg(unix)]
+mod standby;
 mod study;
+mod tls;
 
 /// Generated apart from the library's own copy, as an outside client's would be.
 #[allow(dead_code)]

@@ -186,3 +186,22 @@ impl Gate {
             .ok_or_else(|| Status::unauthenticated("the token is not known"))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_tokens_client_certificates_or_the_flag_open_other_addresses() {
+        let tls = |client_ca| Some(TlsFiles { certificate: "a".into(), key: "b".into(), client_ca });
+        let choices = [
+            Access::default(),
+            Access { tls: tls(None), ..Access::default() },
+            Access { tls: tls(Some("c".into())), ..Access::default() },
+            Access { tokens: Some(Vec::new()), ..Access::default() },
+            Access { allow_unauthenticated: true, ..Access::default() },
+        ];
+        let is_allowed = |access: Access| access.check_exposure(([0, 0, 0, 0], 1).into()).is_ok();
+        assert_eq!(choices.map(is_allowed), [false, false, true, true, true]);
+    }
+}

@@ -5,6 +5,7 @@ mod live;
 mod page;
 mod replay;
 
+use axum::body::to_bytes;
 use axum::extract::{DefaultBodyLimit, Request, State};
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
@@ -52,7 +53,23 @@ async fn answer(routes: Router, mut connections: Connections) {
 async fn guard(State(gate): State<Gate>, mut request: Request, next: Next) -> Result<Response, Refusal> {
     gate.admit(&mut request, Protocol::Http)?;
     let late = |_| Status::deadline_exceeded(format!("the call took over {CALL_TIMEOUT:?}; it may still take effect"));
-    Ok(tokio::time::timeout(CALL_TIMEOUT, next.run(request)).await.map_err(late)?)
+    Ok(explained(tokio::time::timeout(CALL_TIMEOUT, next.run(request)).await.map_err(late)?).await)
+}
+
+/// Gives the router's own refusals the form of ours.
+async fn explained(response: Response) -> Response {
+    let (status, kind) = (response.status(), response.headers().get(CONTENT_TYPE));
+    if !status.is_client_error() || kind.is_some_and(|kind| kind == "application/json") {
+        return response;
+    }
+    let said = to_bytes(response.into_body(), MAX_HTTP_BODY_BYTES).await.unwrap_or_default();
+    let cause = match status {
+        StatusCode::PAYLOAD_TOO_LARGE => format!("a request's body may have {MAX_HTTP_BODY_BYTES} bytes at most"),
+        _ if said.is_empty() => status.to_string(),
+        _ => String::from_utf8_lossy(&said).into(),
+    };
+    let status = if status == StatusCode::UNPROCESSABLE_ENTITY { StatusCode::BAD_REQUEST } else { status };
+    (status, Json(json!({"error": cause}))).into_response()
 }
 
 async fn readiness(State(services): State<Services>) -> (StatusCode, String) {
