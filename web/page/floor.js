@@ -16,7 +16,10 @@
 export class Floor {
   /** @param {Drawn} drawn */
   constructor(drawn) {
-    ({ ids: this.ids, positions: this.positions, endpoints: this.endpoints, spacing: this.spacing } = drawn);
+    this.ids = drawn.ids;
+    this.positions = drawn.positions;
+    this.endpoints = drawn.endpoints;
+    this.spacing = drawn.spacing;
     this.numbers = new Map([...drawn.stations, ...drawn.ids.map((id, node) => /** @type {const} */ ([id, node]))]);
     this.stations = new Map(drawn.stations.map(([name, node]) => [node, name]));
     this.curves = new Map(drawn.curves.map(([low, high, via]) => [this.key(low, high), via]));

@@ -20,6 +20,7 @@ const PERIODS = 30;
 /** @implements {Source} */
 export class Replay {
   closed = { nodes: [], lanes: [] };
+  /** @type {Source["alerts"]} */
   alerts = [];
   #time = 0;
   #isPlaying = false;

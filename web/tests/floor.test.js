@@ -1,0 +1,208 @@
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { join } from "node:path";
+
+import { assertAccessible, eventually, isPainted, scenario, shows } from "./harness.js";
+
+/** r0 at 0,0 and r1 at 6,0, with a single lane between them. */
+const CORRIDOR = "1,7\n5\n2\n0\nreeeeer\n";
+/** Pixels between nodes, when so small a floor is fitted. */
+const SPACING = 90;
+
+async function corridor(place, page, flags = "--tick 20ms") {
+  place.write("corridor.map", CORRIDOR);
+  const service = await place.serve(`--layout corridor.map ${flags}`);
+  await page.goto(service.url);
+  return service;
+}
+
+async function pointOf(page, column) {
+  const { x, y, width, height } = await page.locator("#floor").boundingBox();
+  return [x + width / 2 + (column - 3) * SPACING, y + height / 2];
+}
+
+const clickNode = async (page, column) => page.mouse.click(...(await pointOf(page, column)));
+
+async function press(page, ...keys) {
+  for (const key of keys) await page.keyboard.press(key);
+}
+
+scenario("an operator submits, cancels, closes and pauses with the pointer", async (place, page) => {
+  const service = await corridor(place, page);
+  await shows(page, "#legend", "Offline2");
+  await page.click("#pick");
+  await clickNode(page, 1);
+  await clickNode(page, 4);
+  await page.click("#submit-task");
+  await shows(page, "#tasks li", "1,0 → 4,0");
+  await assertAccessible(page);
+  await page.click("#tasks button");
+  await shows(page, "#message", "is cancelled");
+  assert.deepEqual(
+    service.json("task list").map(({ pickup, delivery, state }) => [pickup, delivery, state]),
+    [["1,0", "4,0", "cancelled"]],
+  );
+
+  await clickNode(page, 3);
+  await page.click("#close-node");
+  await shows(page, "#selected-facts", "closed");
+  await page.click("#pause");
+  await shows(page, "#banner", "The fleet is paused");
+  const status = service.json("status");
+  assert.deepEqual([status.paused, status.closed.nodes], [true, ["3,0"]]);
+
+  await page.fill("#pickup", "1,0");
+  await page.fill("#delivery", "9,9");
+  await page.click("#submit-task");
+  await shows(page, "#message", /Refused.*9,9/);
+});
+
+scenario("a robot is drawn where it is, and its selection shows its task and route", async (place, page) => {
+  const service = await corridor(place, page, "--mode lockstep");
+  await eventually(async () => isPainted(page, await pointOf(page, 6)));
+  assert.equal(await isPainted(page, await pointOf(page, 3)), false);
+  service.process.kill();
+
+  const driven = await corridor(place, page);
+  place.spawn(`robot simulate --server ${driven.grpc}`);
+  driven.json("task submit --id far --robot r0 --stop pickup+9000=2,0 --stop deliver=5,0");
+  await eventually(() => driven.json("robot get r0").node === "2,0");
+  await eventually(async () => isPainted(page, await pointOf(page, 2)));
+  await page.waitForTimeout(500);
+  await clickNode(page, 2);
+  await shows(page, "#selected-facts", /far.*2,0 → 5,0.*8 moves from 2,0 to 0,0/);
+  await eventually(async () => isPainted(page, await pointOf(page, 4.5)));
+});
+
+scenario("a robot in trouble raises an alert, and whoever waits for it says so", async (place, page) => {
+  place.write("impatient.toml", "silence_timeout = '1500ms'");
+  const service = await corridor(place, page, "--tick 20ms --config impatient.toml");
+  const robots = place.spawn(`robot simulate --server ${service.grpc}`);
+  service.json("task submit --robot r0 --stop pickup+9000=2,0 --stop deliver=1,0");
+  await eventually(() => service.json("robot get r0").node === "2,0");
+  service.json("task submit --robot r1 --pickup 5,0 --delivery 1,0");
+  await page.fill("#find-name", "r1");
+  await press(page, "Enter");
+  await shows(page, "#selected-facts", "Waits forrobot r0");
+  await page.click("#show-blocker");
+  await shows(page, "#selected-name", "Robot r0");
+  robots.kill();
+  await shows(page, "#alerts li", "r1");
+  await shows(page, "#legend", /In trouble[12]/);
+  await assertAccessible(page);
+});
+
+scenario("the floor pans and zooms", async (place, page) => {
+  await corridor(place, page, "--mode lockstep");
+  await eventually(async () => isPainted(page, await pointOf(page, 0)));
+  await page.mouse.move(...(await pointOf(page, 3)));
+  await page.mouse.down();
+  await page.mouse.move(...(await pointOf(page, 5)), { steps: 4 });
+  await page.mouse.up();
+  await eventually(async () => isPainted(page, await pointOf(page, 2)));
+  await page.click("#zoom-fit");
+  await page.click("#zoom-out");
+  await eventually(async () => isPainted(page, await pointOf(page, 1)));
+});
+
+scenario("the keyboard alone selects, submits and closes", async (place, page) => {
+  const service = await corridor(place, page);
+  const tabTo = (id) =>
+    eventually(async () => (await press(page, "Tab"), (await page.locator(`#${id}:focus`).count()) > 0));
+  await shows(page, "#link", "Live");
+  await tabTo("floor");
+  await press(page, "p");
+  await shows(page, "#selected-name", "Robot r1");
+  await press(page, "ArrowLeft", "ArrowLeft", "Enter");
+  await shows(page, "#selected-name", "Node 2,0");
+  await tabTo("close-node");
+  await press(page, "Enter");
+  await shows(page, "#selected-facts", "closed");
+  await tabTo("pick");
+  await press(page, "Enter", "ArrowRight", "ArrowRight", "Enter", "ArrowRight", "Enter", "Enter");
+  await shows(page, "#tasks li", "4,0 → 5,0");
+  assert.equal(service.json("task list").length, 1);
+});
+
+scenario("it says when the server is killed or frozen, and reconnects", async (place, page) => {
+  const first = await corridor(place, page);
+  await shows(page, "#link", "Live");
+  first.process.kill("SIGKILL");
+  await shows(page, "#banner", "The server is lost");
+  await page.locator("#pause:disabled").waitFor();
+  const second = await place.serve("--layout tree --robots 5 --data-dir other", new URL(first.url).host);
+  await shows(page, "#legend", "Offline5");
+  second.process.kill("SIGSTOP");
+  await shows(page, "#link", "Disconnected");
+  second.process.kill("SIGCONT");
+  await shows(page, "#link", "Live");
+});
+
+scenario("ids stay text", async (place, page) => {
+  const markup = `<img src=x id=injected>"'&amp;`;
+  place.write("named.toml", `[[fleet]]\nid = ${JSON.stringify(markup)}\nhaven = "0,0"`);
+  const service = await corridor(place, page, "--config named.toml");
+  service.json("task submit --pickup 1,0 --delivery 2,0", "--id", markup);
+  await shows(page, "#tasks b", markup);
+  await clickNode(page, 0);
+  await shows(page, "#selected-name", markup);
+  await page.click("#tasks button");
+  await shows(page, "#message", `${markup} is cancelled`);
+  assert.equal(await page.locator("#injected").count(), 0);
+});
+
+scenario("it asks for a token, and offers only what that allows", async (place, page) => {
+  place.write("tokens", "viewer ada a-token-to-view-with");
+  await corridor(place, page, "--tokens-file tokens");
+  await shows(page, "#sign-in", "needs a token");
+  await assertAccessible(page);
+  await page.fill("#token", "wrong");
+  await press(page, "Enter");
+  await shows(page, "#sign-in", "not known");
+  await page.fill("#token", "a-token-to-view-with");
+  await press(page, "Enter");
+  await shows(page, "#role", "viewer");
+  assert.equal(await page.locator("#pause:visible, #new-task:visible").count(), 0);
+});
+
+scenario("a page from another origin cannot pause the fleet", async (place, page) => {
+  const service = await corridor(place, page);
+  const other = createServer((_, response) => response.end("elsewhere")).listen(0, "127.0.0.77");
+  await once(other.unref(), "listening");
+  await page.goto(`http://127.0.0.77:${other.address().port}/`);
+  const answered = page.waitForResponse(/api\/pause/);
+  await page.evaluate(
+    (url) => fetch(`${url}api/pause`, { method: "POST", mode: "no-cors", body: '{"paused": true}' }).catch(() => {}),
+    service.url,
+  );
+  assert.deepEqual([(await answered).status(), service.json("status").paused], [403, false]);
+});
+
+scenario("a trace is replayed with a slider", async (place, page) => {
+  place.write("corridor.map", CORRIDOR);
+  place.write("tasks.csv", 'id,release,pickup,delivery\nbox,2,"1,0","4,0"');
+  place.run("simulate --layout corridor.map --tasks tasks.csv --trace trace.json");
+  await page.goto((await place.start("replay trace.json", "http://")).url);
+  await shows(page, "#link", "Replay");
+  await page.fill("#time", "5");
+  await shows(page, "#tasks li", /box.*picked up · r0/);
+  await eventually(async () => isPainted(page, await pointOf(page, 3)));
+  await assertAccessible(page);
+  await page.click("#play");
+  await shows(page, "#service-time", "1.0 s");
+
+  await corridor(place, page);
+  await page.setInputFiles("#trace-file", join(place.folder, "tasks.csv"));
+  await shows(page, "#message", "tasks.csv cannot be replayed");
+  await page.setInputFiles("#trace-file", join(place.folder, "trace.json"));
+  await shows(page, "#link", "Replay");
+  await page.click("#back");
+  await shows(page, "#link", "Live");
+});
+
+scenario("the demo shows its floor", async (place, page) => {
+  await page.goto((await place.start("demo --http-listen 127.0.0.1:0 --tick 20ms", "Watch the floor")).url);
+  await shows(page, "#service-time", /\d s/);
+  await shows(page, "#throughput", /[1-9]/);
+});
