@@ -2,8 +2,9 @@
 
 /** @import { Floor, Point } from "./floor.js" */
 
-/** In pixels. */
+/** In pixels. The higher one keeps clear of the controls. */
 const MARGIN = 48;
+const MARGIN_ABOVE_AND_BELOW = 76;
 const WIDEST_SPACING = 220;
 const WIDEST_FITTED_SPACING = 90;
 
@@ -22,7 +23,7 @@ export class Camera {
   fit(floor) {
     const [[left, top], [right, bottom]] = floor.bounds();
     const across = Math.max(this.width - 2 * MARGIN, 1) / (right - left);
-    const down = Math.max(this.height - 2 * MARGIN, 1) / (bottom - top);
+    const down = Math.max(this.height - 2 * MARGIN_ABOVE_AND_BELOW, 1) / (bottom - top);
     this.scale = Math.min(across, down, WIDEST_FITTED_SPACING / floor.spacing);
     this.scales = [this.scale / 2, WIDEST_SPACING / floor.spacing];
     this.centre([(left + right) / 2, (top + bottom) / 2]);

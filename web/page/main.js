@@ -35,6 +35,7 @@ import { Scene } from "./scene.js";
 
 const REFRESH_MS = 250;
 const RECONNECT_MS = 1000;
+const MAX_TRACE_MIB = 256;
 const STATIONS_SUGGESTED = 500;
 
 const scene = new Scene();
@@ -164,6 +165,7 @@ input("trace-file").onchange = async () => {
   const file = input("trace-file").files?.[0];
   if (!file) return;
   try {
+    if (file.size > MAX_TRACE_MIB << 20) throw new Error(`it is larger than ${MAX_TRACE_MIB} MiB`);
     const wasLive = !session.signal.aborted;
     replay(JSON.parse(await file.text()));
     if (wasLive) button("back").hidden = false;

@@ -140,14 +140,17 @@ export class Replay {
   }
 
   /**
-   * A trace holds no reservations. So the route is the way that the robot took, up to its delivery
-   * or its Haven, and it waits for whoever stands on its next node.
+   * A trace holds no reservations. So the route is the way that the robot took, up to its delivery,
+   * its next task or its Haven, and it waits for whoever stands on its next node.
    * @param {string} id
    * @returns {Promise<Details>}
    */
   async details(id) {
     const [path, task] = [this.robots.get(id)?.path ?? new Int32Array(), this.#taskOf(id)];
-    const ahead = [...path.subarray(this.#tick, (task?.delivered ?? path.indexOf(path[0], this.#tick) >>> 0) + 1)];
+    const turns = [...(this.work.get(id) ?? []).map((other) => other.assigned ?? 0), path.indexOf(path[0], this.#tick)];
+    const next = turns.reduce((first, tick) => (tick >= this.#tick ? Math.min(first, tick) : first), this.last);
+    const end = task?.delivered ?? next;
+    const ahead = [...path.subarray(this.#tick, end + 1)];
     const route = ahead.filter((node, step) => node !== ahead[step - 1]);
     const blocker =
       ahead[0] === ahead[1] ? [...this.robots.values()].find((other) => other.node === route[1]) : undefined;

@@ -127,10 +127,12 @@ export class Scene {
       const [x, y] = this.#ring(context, floor.at(node), radius + 1);
       context.stroke(new Path2D(`M${x - radius * 0.75} ${y + radius * 0.75}l${radius * 1.5} ${-radius * 1.5}`));
     }
-    for (const node of nodes.filter(
-      (node) => room > (floor.stations.has(node) ? ROOM_FOR.stations : ROOM_FOR.nodeNames),
-    )) {
-      this.#label(context, floor.name(node), floor.at(node), radius + 13, this.#colours.quiet);
+    const stations = room > ROOM_FOR.stations ? nodes.filter((node) => floor.stations.has(node)) : [];
+    const others = room > ROOM_FOR.nodeNames ? nodes.filter((node) => !floor.stations.has(node)) : [];
+    /** @type {DOMRect[]} */
+    const taken = [];
+    for (const node of [...stations, ...others]) {
+      this.#label(context, floor.name(node), floor.at(node), radius + 13, this.#colours.quiet, taken);
     }
   }
 
@@ -235,17 +237,19 @@ export class Scene {
    * @param {Point} point
    * @param {number} below
    * @param {string} paint
+   * @param {DOMRect[]} taken Earlier labels. One that would cover any of them is left out.
    */
-  #label(context, text, point, below, paint) {
+  #label(context, text, point, below, paint, taken = []) {
     const [[x, y], shown] = [this.camera.toScreen(point), text.length > 24 ? `${text.slice(0, 23)}…` : text];
-    Object.assign(context, {
-      font: "600 11px system-ui, sans-serif",
-      textAlign: "center",
-      lineJoin: "round",
-      lineWidth: 3,
-    });
+    Object.assign(context, { font: "600 11px system-ui, sans-serif", lineJoin: "round", lineWidth: 3 });
     Object.assign(context, { strokeStyle: this.#colours.ground, fillStyle: paint });
-    context.strokeText(shown, x, y + below);
-    context.fillText(shown, x, y + below);
+    const { width } = context.measureText(shown);
+    const onScreen = Math.min(Math.max(x - width / 2, 4), this.camera.width - width - 4);
+    const box = new DOMRect(Math.min(Math.max(onScreen, x - width), x), y + below, width + 4, 12);
+    if (taken.some((it) => it.left < box.right && box.left < it.right && it.top < box.bottom && box.top < it.bottom))
+      return;
+    taken.push(box);
+    context.strokeText(shown, box.x, box.y);
+    context.fillText(shown, box.x, box.y);
   }
 }

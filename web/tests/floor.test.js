@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import { truncateSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 
@@ -195,10 +196,25 @@ scenario("a trace is replayed with a slider", async (place, page) => {
   await corridor(place, page);
   await page.setInputFiles("#trace-file", join(place.folder, "tasks.csv"));
   await shows(page, "#message", "tasks.csv cannot be replayed");
+  place.write("huge.json", "");
+  truncateSync(join(place.folder, "huge.json"), (256 << 20) + 1);
+  await page.setInputFiles("#trace-file", join(place.folder, "huge.json"));
+  await shows(page, "#message", "larger than 256 MiB");
   await page.setInputFiles("#trace-file", join(place.folder, "trace.json"));
   await shows(page, "#link", "Replay");
   await page.click("#back");
   await shows(page, "#link", "Live");
+});
+
+scenario("in a replay, the way home ends where the next task begins", async (place, page) => {
+  place.write("corridor.map", CORRIDOR);
+  place.write("tasks.csv", 'id,release,pickup,delivery\nlast,40,"1,0","2,0"\na,0,"1,0","4,0"\nb,7,"1,0","3,0"');
+  place.run("simulate --layout corridor.map --tasks tasks.csv --policy sharp --trace trace.json");
+  await page.goto((await place.start("replay trace.json", "http://")).url);
+  await shows(page, "#link", "Replay");
+  await page.fill("#time", "5");
+  await page.press("#floor", "n");
+  await shows(page, "#selected-facts", "2 moves from 3,0 to 1,0");
 });
 
 scenario("the demo shows its floor", async (place, page) => {
