@@ -17,11 +17,17 @@ impl Engine {
             Floor::resumed(&stored_site(site, &orders, &saved.robots).unwrap_or(site.clone()), options, saved)?;
         floor.configured = site.berths.clone();
 
-        let from_backup = "this state is from a backup: let every robot report, and cancel the tasks done since";
-        let mut notices = Vec::from_iter(orders.outdated.then(|| from_backup.into()));
+        let outdated = "this state is from a backup, or the database has lost commits: let every robot report, \
+                        and cancel the tasks done since";
+        let mut notices = Vec::from_iter(orders.outdated.then(|| outdated.into()));
         for record in &saved.robots {
             let (name, node) = (&record.name, &record.node);
-            match floor.stored_robot(name).ok().map(|id| floor.adopt_robot(id, record)) {
+            if let (true, Some(Command { instruction: Instruction::Handle { task, .. }, .. })) =
+                (orders.outdated, record.ledger.unfinished.first())
+            {
+                notices.push(format!("robot {name} was at a stop of task {task}: see where that load is"));
+            }
+            match floor.stored_robot(name).ok().map(|id| floor.adopt_robot(id, record, orders.outdated)) {
                 Some(Ok(())) => {}
                 Some(Err(cause)) => {
                     notices.push(format!("robot {name}, last at {node}, cannot be placed ({cause}): let it report"))
@@ -34,7 +40,7 @@ impl Engine {
         for record in &saved.open_tasks {
             let owner = saved.robots.iter().find(|robot| Some(&robot.name) == record.robot.as_ref());
             let handling = owner.is_some_and(|robot| robot.timing.granted < robot.ledger.unfinished.len());
-            let committed = handling || record.progress.stops_done > 0;
+            let committed = (handling && !orders.outdated) || record.progress.stops_done > 0;
             let mut kept = record.clone();
             if !committed {
                 (kept.robot, kept.progress.state) = (None, TaskState::Pending);
@@ -59,7 +65,7 @@ impl Engine {
 
 impl Floor {
     /// An error means that the new layout lacks a node where the robot may be.
-    fn adopt_robot(&mut self, id: RobotId, record: &RobotRecord) -> Result<(), RestoreError> {
+    fn adopt_robot(&mut self, id: RobotId, record: &RobotRecord, is_outdated: bool) -> Result<(), RestoreError> {
         let (realtime, now) = (self.options.mode == Mode::Realtime, self.now);
         let (ledger, mut node) =
             (record.ledger.try_map_nodes(|name| self.stored_node(name)), self.stored_node(&record.node));
@@ -67,7 +73,9 @@ impl Floor {
             Ledger { issued: record.ledger.issued, completed: record.ledger.completed, ..Ledger::default() };
         let robot = self.robot_mut(id);
         (robot.duty, robot.battery, robot.ever_connected) = (record.duty, record.battery, record.ever_connected);
-        (robot.ledger, robot.load_stuck) = (ledger.clone().unwrap_or(counts_only), record.load_stuck);
+        // Outdated commands may be long done, and must never be sent again.
+        robot.ledger = ledger.clone().ok().filter(|_| !is_outdated).unwrap_or(counts_only);
+        robot.load_stuck = record.load_stuck;
         // A simulated robot is where the last step sent it.
         if let (false, Some(&Command { instruction: Instruction::Move { to, .. }, due, .. })) =
             (realtime, robot.ledger.unfinished.first())

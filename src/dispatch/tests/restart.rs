@@ -3,7 +3,7 @@
 use super::disk::Disk;
 use super::field_reports::run_until_entering;
 use super::world::World;
-use crate::dispatch::{Engine, Options, Policy, RestoreError, TaskSpec, TaskState};
+use crate::dispatch::{Engine, Options, Policy, Report, RestoreError, StreamId, TaskSpec, TaskState};
 use crate::layout::testing::site;
 use crate::layout::{Berth, NodeId};
 
@@ -94,6 +94,44 @@ fn adopting_keeps_added_robots_and_pauses_the_fleet_for_any_that_it_loses() {
             paused
         );
     }
+}
+
+#[test]
+fn no_command_of_an_outdated_state_is_sent_again() {
+    let (mut world, mut backups) = (World::new(site(&["r......"]), Policy::Sharp, 0), Vec::new());
+    let mut slow = TaskSpec::transport("aboard", NodeId(1), NodeId(5));
+    slow.stops.iter_mut().for_each(|stop| stop.dwell = 3);
+    world.submit_spec(slow);
+    while !world.is_at_rest() {
+        backups.push(world.disk.read());
+        world.run(1);
+    }
+    let (robot, node, completed) = (world.id(0), world.node("0,0"), world.disk.robots["r0"].ledger.completed);
+    let mut stops_named = 0;
+    // A controller that has restarted reports 0.
+    for (mut backup, completed) in backups.iter().flat_map(|backup| [(backup.clone(), completed), (backup.clone(), 0)])
+    {
+        backup.orders.as_mut().unwrap().outdated = true;
+        let mut engine = Engine::adopt(&world.site, world.options.clone(), &backup).unwrap();
+        let (stream, attaches, restarted, fault, battery) = (StreamId(1), true, false, None, None);
+        engine.report(&Report {
+            robot,
+            stream,
+            attaches,
+            restarted,
+            number: 0,
+            node,
+            completed,
+            failed: 0,
+            fault,
+            battery,
+            window: 1,
+        });
+        let effects = engine.take_effects();
+        assert!(engine.is_paused() && effects.commands.is_empty(), "{:?}", effects.commands);
+        stops_named += effects.notices.iter().filter(|notice| notice.contains("stop of task aboard")).count();
+    }
+    assert!(stops_named > 0);
 }
 
 #[test]
