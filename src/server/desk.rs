@@ -25,30 +25,18 @@ pub struct Desk {
     pub all_stale: bool,
     /// The store still holds an episode that has been reset.
     pub wipe: bool,
-    /// Nothing has been stored yet, so the flags for one start still apply.
-    is_new: bool,
 }
 
 impl Desk {
     /// Refuses stored data that it cannot carry on from, and writes nothing.
     pub fn open(config: Arc<Config>, board: Arc<Board>, mut store: Box<dyn Store>) -> anyhow::Result<Self> {
         let (engine, step_answer) = restore(&config, &mut *store, true)?;
-        Ok(Self {
-            config,
-            board,
-            engine,
-            store,
-            step_answer,
-            stepped: false,
-            all_stale: true,
-            wipe: false,
-            is_new: true,
-        })
+        Ok(Self { config, board, engine, store, step_answer, stepped: false, all_stale: true, wipe: false })
     }
 
     /// After a failed write the engine may be ahead of the store, and as a standby it is behind.
     pub fn reload(&mut self) -> anyhow::Result<()> {
-        (self.engine, self.step_answer) = restore(&self.config, &mut *self.store, self.is_new)?;
+        (self.engine, self.step_answer) = restore(&self.config, &mut *self.store, false)?;
         (self.stepped, self.wipe) = (false, false);
         Ok(())
     }
@@ -70,14 +58,7 @@ impl Desk {
             let worth_keeping = stepped && self.config.storage.is_durable();
             let answer = self.step_answer.as_ref().filter(|_| worth_keeping).map(Message::encode_to_vec);
             let _timer = self.board.metrics.store_commit.start_timer();
-            self.store.commit(&Commit {
-                facts: &facts,
-                wipe,
-                step_answer: answer.as_deref(),
-                at: SystemTime::now(),
-            })?;
-            self.is_new = false;
-            Ok(())
+            self.store.commit(&Commit { facts: &facts, wipe, step_answer: answer.as_deref(), at: SystemTime::now() })
         })
     }
 
@@ -89,17 +70,17 @@ impl Desk {
     }
 }
 
-fn restore(config: &Config, store: &mut dyn Store, is_new: bool) -> anyhow::Result<(Engine, Option<StepResponse>)> {
+fn restore(config: &Config, store: &mut dyn Store, at_start: bool) -> anyhow::Result<(Engine, Option<StepResponse>)> {
     let mut stored = store.load()?;
     // A simulator's robots are wherever the stored state says.
     let is_outdated = stored.saved.orders.as_mut().is_some_and(|orders| {
         orders.outdated =
-            (orders.outdated || (is_new && config.after_restore)) && config.options.mode == Mode::Realtime;
+            (orders.outdated || (at_start && config.after_restore)) && config.options.mode == Mode::Realtime;
         orders.outdated
     });
     let restored = match Engine::restore(&config.site, config.options.clone(), &stored.saved) {
         Ok(_) if is_outdated => Engine::adopt(&config.site, config.options.clone(), &stored.saved),
-        Err(RestoreError::Misfit(cause)) if is_new && config.adopt_layout => {
+        Err(RestoreError::Misfit(cause)) if at_start && config.adopt_layout => {
             tracing::warn!("adopting the new layout and fleet, since the stored state does not fit: {cause}");
             Engine::adopt(&config.site, config.options.clone(), &stored.saved)
         }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use tokio::sync::mpsc::Receiver;
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
@@ -18,7 +18,7 @@ use super::limits::REPORT_QUEUE;
 use super::outlets::Outlets;
 use super::{Config, convert};
 use crate::dispatch::{Mode, StreamId};
-use crate::store::{Store, StoreError};
+use crate::store::{Storage, Store, StoreError};
 
 /// How long planning or calls may keep a report waiting.
 const SLICE: Duration = Duration::from_millis(2);
@@ -52,10 +52,7 @@ impl Driver {
     /// Stores and publishes the starting state, or stands by. A standby reads the state too, so
     /// that one with the wrong layout is refused now and not on the day that it is needed.
     pub fn new(config: Arc<Config>, board: Arc<Board>, mut store: Box<dyn Store>) -> Result<Self> {
-        let led_by_another = match store.lead(config.advertise.as_deref().unwrap_or_default()) {
-            Err(error @ StoreError::LedBy(_)) => Some(error),
-            outcome => outcome.map(|()| None)?,
-        };
+        let led_by_another = try_to_lead(&config, &mut *store)?;
         let (outlets, replies, closing, answered, journal, time_planned) = Default::default();
         let (desk, next_tick, next_chores) = (Desk::open(config, board, store)?, Instant::now(), Instant::now());
         let mut driver = Self {
@@ -254,5 +251,23 @@ impl Driver {
             if self.desk.config.storage.is_shared() { "this instance leads" } else { "storage works again" }
         );
         Ok(())
+    }
+}
+
+/// Returns why not, if this instance is to stand by. One that must change the state as it starts
+/// cannot: it would do so at some takeover, long after the reason has gone.
+fn try_to_lead(config: &Config, store: &mut dyn Store) -> Result<Option<StoreError>> {
+    let (started, must_lead) = (Instant::now(), config.after_restore || config.adopt_layout);
+    let lease = if let Storage::Postgres(database) = &config.storage { database.lease } else { Duration::ZERO };
+    loop {
+        let has_waited = started.elapsed() > lease;
+        match store.lead(config.advertise.as_deref().unwrap_or_default()) {
+            Err(error @ StoreError::LedBy(_)) if !must_lead => return Ok(Some(error)),
+            Err(StoreError::LedBy(leader)) if has_waited => {
+                bail!("the instance at {leader} leads it: stop every instance before --after-restore or --adopt-layout")
+            }
+            Err(StoreError::LedBy(_)) => std::thread::sleep(STANDBY_INTERVAL),
+            outcome => return Ok(outcome.map(|()| None)?),
+        }
     }
 }

@@ -6,7 +6,7 @@ use std::time::SystemTime;
 
 use rusqlite::{Connection, OpenFlags};
 
-use super::sqlite::FILE_NAME;
+use super::sqlite::{FILE_NAME, refuse_if_moved};
 use super::{Commit, Result, Sqlite, Store, StoreError};
 
 /// Makes `target` a data directory with one consistent state of `source`, and returns how many tasks are open in it.
@@ -16,6 +16,7 @@ pub fn back_up(source: &Path, target: &Path) -> Result<usize> {
     if !source.join(FILE_NAME).is_file() {
         return failed(format!("there is no {FILE_NAME} in {}", source.display()));
     }
+    refuse_if_moved(source)?;
     let is_free = !target.exists() || fs::read_dir(target).is_ok_and(|mut entries| entries.next().is_none());
     if !is_free {
         return failed(format!("{} exists and is not an empty directory", target.display()));

@@ -1,6 +1,7 @@
 //! Moving a site from SQLite to PostgreSQL.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io;
 use std::path::Path;
 use std::time::SystemTime;
 
@@ -27,7 +28,8 @@ pub fn migrate(directory: &Path, database: &Database) -> Result<[usize; 2]> {
     }
     let mut stored = source.load()?;
     let (step_answer, facts, mut counts) = (stored.step_answer.take(), stored.into_facts(), [0; 2]);
-    target.in_one_transaction(|target| {
+    let note = directory.join(MOVED_NOTE);
+    let outcome = target.in_one_transaction(|target| {
         for (table, count) in [History::Tasks, History::Events].into_iter().zip(&mut counts) {
             let mut rows = source.history(table, 0, ROWS_AT_ONCE)?;
             while let Some(after) = rows.last().map(|row| row.number) {
@@ -41,14 +43,22 @@ pub fn migrate(directory: &Path, database: &Database) -> Result<[usize; 2]> {
             wipe: false,
             step_answer: step_answer.as_deref(),
             at: SystemTime::now(),
-        })
-    })?;
-    let note = directory.join(MOVED_NOTE);
-    fs::write(&note, format!("{database}\n")).map_err(|error| {
-        StoreError::Failed(format!(
-            "all is copied, but {} cannot be written ({error}): do not serve this directory again",
+        })?;
+        // Before the commit, so that there is no moment at which both stores could be served.
+        leave_note(directory, &note, database)
+            .map_err(|error| StoreError::Failed(format!("cannot write {}: {error}", note.display())))
+    });
+    outcome.map(|()| counts).map_err(|error| match note.is_file() {
+        true => StoreError::Failed(format!(
+            "{error}. If the site's tasks have not arrived in the database, delete {} and run this again",
             note.display()
-        ))
-    })?;
-    Ok(counts)
+        )),
+        false => error,
+    })
+}
+
+fn leave_note(directory: &Path, note: &Path, database: &Database) -> io::Result<()> {
+    fs::write(note, format!("{database}\n"))?;
+    File::options().append(true).open(note)?.sync_all()?;
+    if cfg!(unix) { File::open(directory)?.sync_all() } else { Ok(()) }
 }

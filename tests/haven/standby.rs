@@ -178,6 +178,7 @@ async fn a_site_moves_from_sqlite_with_its_robots_in_mid_aisle() {
     let _after = site.serve(&address, &site.url);
     let other_layout = format!("serve --listen 127.0.0.1:0 --layout corridor.map {}", site.flags(&site.url));
     site.place.fails_with(&other_layout, "does not fit");
+    site.place.fails_with(&format!("{other_layout} --adopt-layout"), "stop every instance");
     shift.give_work().await;
     shift.end_well().await;
 }

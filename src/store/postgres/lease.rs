@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::Database;
 use super::link::{Link, Parameters, within};
+use super::witness::Witness;
 use crate::store::{Result, StoreError};
 
 const RENEWALS_PER_LEASE: u32 = 6;
@@ -17,13 +18,15 @@ const HUNG_AFTER: Duration = Duration::from_secs(150);
 
 const TAKE: &str = "
     UPDATE haven_sites SET term = term + 1, holder = $2, leader = $3, lease_until = clock_timestamp() + make_interval(secs => $4)
-    WHERE site = $1 AND (lease_until < clock_timestamp() OR holder = $2) RETURNING term";
-const LEADER: &str = "SELECT leader FROM haven_sites WHERE site = $1";
+    WHERE site = $1 AND (holder = $2 OR ($5 AND lease_until < clock_timestamp())) RETURNING term, commits";
+const LEADER: &str = "SELECT leader, commits, lease_until::text FROM haven_sites WHERE site = $1";
 /// A new term, so that a renewal which is still on its way finds nothing to renew.
 const RELEASE: &str = "UPDATE haven_sites SET term = term + 1, lease_until = '-infinity' WHERE site = $1 AND term = $2";
 
 /// Held until it is dropped, or cannot be renewed in time.
 pub struct Lease {
+    /// The number of the site's last commit.
+    pub commits: i64,
     terms: Terms,
     times: Arc<Mutex<Times>>,
     _keeps_renewing: mpsc::Sender<()>,
@@ -48,22 +51,32 @@ fn locked(times: &Mutex<Times>) -> MutexGuard<'_, Times> {
 
 impl Lease {
     /// Begins a new term. A `holder` need not wait for its own lease to end.
-    pub fn take(link: &Link, database: &Database, site: i32, holder: &str, address: &str) -> Result<Self> {
+    pub fn take(
+        link: &Link,
+        database: &Database,
+        site: i32,
+        holder: &str,
+        address: &str,
+        witness: &mut Witness,
+    ) -> Result<Self> {
         let (asked, length) = (Instant::now(), database.lease);
         let parameters: Parameters = vec![
             Box::new(site),
             Box::new(holder.to_owned()),
             Box::new(address.to_owned()),
             Box::new(length.as_secs_f64()),
+            Box::new(!witness.gives_way(length)),
         ];
         let Some(row) = link.query(TAKE, parameters, within(length))?.pop() else {
-            return Err(StoreError::LedBy(link.value(LEADER, vec![Box::new(site)])?));
+            let row = link.row(LEADER, vec![Box::new(site)])?;
+            witness.see_another_lead(row.try_get(1)?, row.try_get(2)?);
+            return Err(StoreError::LedBy(row.try_get(0)?));
         };
         let terms = Terms { site, term: row.try_get(0)?, length };
         let times = Arc::new(Mutex::new(Times { held_until: asked + length, checked: asked }));
         let ((keeps_renewing, ended), own_link, shared) = (mpsc::channel(), Link::new(database)?, times.clone());
         std::thread::Builder::new().name("lease".into()).spawn(move || terms.renew(&own_link, &shared, &ended))?;
-        Ok(Self { terms, times, _keeps_renewing: keeps_renewing })
+        Ok(Self { commits: row.try_get(1)?, terms, times, _keeps_renewing: keeps_renewing })
     }
 
     pub fn check(&self) -> Result<()> {

@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 use std::error::Error;
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
 use tokio::runtime::{Builder, Runtime};
@@ -27,10 +27,16 @@ const SESSION_SETUP: &str = "
 pub type Parameters = Vec<Box<dyn ToSql + Send + Sync>>;
 
 pub struct Link {
-    database: Database,
     /// Its own, since callers may be on a thread of the service's runtime and cannot yield to it.
     runtime: Option<Runtime>,
-    session: Arc<Mutex<Option<Arc<Session>>>>,
+    shared: Arc<Shared>,
+}
+
+struct Shared {
+    database: Database,
+    session: Mutex<Option<Arc<Session>>>,
+    /// Callers that come together share one new session.
+    connecting: tokio::sync::Mutex<()>,
 }
 
 struct Session {
@@ -56,7 +62,8 @@ fn locked<T>(shared: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
 impl Link {
     pub fn new(database: &Database) -> Result<Self> {
         let runtime = Builder::new_multi_thread().worker_threads(1).thread_name("postgres").enable_all().build()?;
-        Ok(Self { database: database.clone(), runtime: Some(runtime), session: Arc::default() })
+        let shared = Shared { database: database.clone(), session: Mutex::default(), connecting: Default::default() };
+        Ok(Self { runtime: Some(runtime), shared: shared.into() })
     }
 
     /// Gives up when `patience` fails. The statement may then still take effect.
@@ -82,12 +89,12 @@ impl Link {
         self.query(sql, parameters, within(USUAL_TIMEOUT))
     }
 
+    pub fn row(&self, sql: &'static str, parameters: Parameters) -> Result<Row> {
+        self.rows(sql, parameters)?.pop().ok_or_else(|| StoreError::Damaged("a row is missing".into()))
+    }
+
     pub fn value<T: FromSqlOwned>(&self, sql: &'static str, parameters: Parameters) -> Result<T> {
-        Ok(self
-            .rows(sql, parameters)?
-            .first()
-            .ok_or_else(|| StoreError::Damaged("a row is missing".into()))?
-            .try_get(0)?)
+        Ok(self.row(sql, parameters)?.try_get(0)?)
     }
 
     /// A migration of a large table takes its time.
@@ -96,7 +103,7 @@ impl Link {
     }
 
     pub fn hang_up(&self) {
-        locked(&self.session).take().inspect(|session| session.hang_up.cancel());
+        locked(&self.shared.session).take().inspect(|session| session.hang_up.cancel());
     }
 
     fn run<T: Send + 'static, F: Future<Output = std::result::Result<T, tokio_postgres::Error>> + Send>(
@@ -104,14 +111,12 @@ impl Link {
         patience: impl Fn() -> Result<()>,
         work: impl FnOnce(Arc<Session>) -> F + Send + 'static,
     ) -> Result<T> {
-        let ((answer, answered), slot) = (mpsc::sync_channel(1), self.session.clone());
-        let existing = locked(&slot).clone().ok_or_else(|| self.database.clone());
+        let ((answer, answered), shared, used) =
+            (mpsc::sync_channel(1), self.shared.clone(), Arc::new(OnceLock::new()));
+        let chosen = used.clone();
         let attempt = async move {
-            let session = match existing {
-                Ok(session) => session,
-                Err(database) => connect(&database).await.inspect(|session| *locked(&slot) = Some(session.clone()))?,
-            };
-            Ok(work(session).await?)
+            let session = shared.session().await?;
+            Ok(work(chosen.get_or_init(|| session).clone()).await?)
         };
         let task = self.runtime.as_ref().map(|runtime| runtime.spawn(async move { answer.send(attempt.await).ok() }));
         let outcome = loop {
@@ -125,8 +130,20 @@ impl Link {
         };
         outcome.inspect_err(|_| {
             task.inspect(|task| task.abort());
-            self.hang_up();
+            // Not its successor, which other callers may be using by now.
+            used.get().inspect(|session| session.hang_up.cancel());
         })
+    }
+}
+
+impl Shared {
+    async fn session(&self) -> Result<Arc<Session>> {
+        let _turn = self.connecting.lock().await;
+        let open = locked(&self.session).clone().filter(|session| !session.hang_up.is_cancelled());
+        match open {
+            Some(session) => Ok(session),
+            None => connect(&self.database).await.inspect(|session| *locked(&self.session) = Some(session.clone())),
+        }
     }
 }
 
@@ -143,7 +160,9 @@ async fn connect(database: &Database) -> Result<Arc<Session>> {
     let hang_up = CancellationToken::new();
     tokio::spawn(hang_up.clone().run_until_cancelled_owned(connection));
     let session = Arc::new(Session { client, statements: Mutex::default(), hang_up });
-    session.client.batch_execute(SESSION_SETUP).await?;
+    // Hanging up does not end a statement that waits for a lock, so such statements would pile up.
+    let lock_timeout = database.lease.as_millis();
+    session.client.batch_execute(&format!("{SESSION_SETUP}; SET lock_timeout = {lock_timeout}")).await?;
     Ok(session)
 }
 

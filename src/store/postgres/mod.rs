@@ -8,6 +8,7 @@ pub(super) mod schema;
 #[cfg(test)]
 mod tests;
 mod tls;
+mod witness;
 
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -19,6 +20,7 @@ use tokio_postgres::types::ToSql;
 use self::lease::Lease;
 use self::link::{Link, Parameters, within};
 use self::reader::SiteReader;
+use self::witness::Witness;
 use super::rows::{History, HistoryRow, Sealed, milliseconds, seal, signed};
 use super::{Commit, PRUNE_RUN, Reader, Result, Store, StoreError, Stored};
 use crate::dispatch::record::TaskRecord;
@@ -33,6 +35,7 @@ pub struct Postgres {
     /// Tells this process from any other, even one at the same address.
     holder: String,
     lease: Option<Lease>,
+    witness: Witness,
 }
 
 impl Postgres {
@@ -46,7 +49,7 @@ impl Postgres {
         link.rows("INSERT INTO haven_sites (name) VALUES ($1) ON CONFLICT DO NOTHING", name())?;
         let site = link.value("SELECT site FROM haven_sites WHERE name = $1", name())?;
         let holder = link.value("SELECT gen_random_uuid()::text", Vec::new())?;
-        Ok(Self { database: database.clone(), link, site, holder, lease: None })
+        Ok(Self { database: database.clone(), link, site, holder, lease: None, witness: Witness::default() })
     }
 
     fn lease(&self) -> Result<&Lease> {
@@ -104,8 +107,12 @@ impl Store for Postgres {
         if self.lease.take().is_some() {
             self.link.hang_up();
         }
-        schema::supported_version(&self.link, schema::MIGRATIONS)?;
-        self.lease = Some(Lease::take(&self.link, &self.database, self.site, &self.holder, address)?);
+        let taken = schema::supported_version(&self.link, schema::MIGRATIONS)
+            .and_then(|_| Lease::take(&self.link, &self.database, self.site, &self.holder, address, &mut self.witness));
+        if let Err(StoreError::Failed(_)) = taken {
+            self.witness.see_outage();
+        }
+        self.lease = Some(taken?);
         Ok(())
     }
 
@@ -114,17 +121,21 @@ impl Store for Postgres {
     }
 
     fn load(&mut self) -> Result<Stored> {
-        reader::stored(&self.ask(reader::STATE, vec![Box::new(self.site)])?)
+        let mut stored = reader::stored(&self.ask(reader::STATE, vec![Box::new(self.site)])?)?;
+        let has_lost_commits = self.lease.as_ref().is_some_and(|lease| self.witness.knows_more_than(lease.commits));
+        stored.saved.orders.iter_mut().for_each(|orders| orders.outdated |= has_lost_commits);
+        Ok(stored)
     }
 
     fn commit(&mut self, commit: &Commit) -> Result<()> {
-        let (facts, events) = (commit.facts, &commit.facts.events);
+        let (facts, events, number) = (commit.facts, &commit.facts.events, self.lease()?.commits.saturating_add(1));
         let mut state = vec![("counters", "", seal(&facts.counters))];
         state.extend(facts.robots.iter().map(|robot| ("robot", &*robot.name, seal(robot))));
         state.extend(facts.routes.iter().map(|route| ("route", &*route.robot, seal(route))));
         state.extend(facts.orders.iter().map(|orders| ("orders", "", seal(orders))));
         state.extend(commit.step_answer.map(|answer| ("step_answer", "", seal(&answer))));
         let mut parameters: Parameters = vec![
+            Box::new(number),
             Box::new(commit.wipe),
             Box::new(facts.whole_fleet),
             Box::new(milliseconds(commit.at)),
@@ -137,9 +148,12 @@ impl Store for Postgres {
         parameters.extend([column(&state, |row| row.0), column(&state, |row| row.1.to_owned())]);
         parameters.extend(sealed_columns(state.into_iter().map(|row| row.2))?);
         self.write(
-            "SELECT haven_commit($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)",
+            "SELECT haven_commit($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17)",
             parameters,
-        )
+        )?;
+        self.lease.iter_mut().for_each(|lease| lease.commits = number);
+        self.witness.see_commit(number);
+        Ok(())
     }
 
     fn find(&mut self, ids: &[&str]) -> Result<Vec<TaskRecord>> {

@@ -15,7 +15,7 @@ pub fn migrate(link: &Link, migrations: &[&str]) -> Result<()> {
     if found == migrations.len() {
         return Ok(());
     }
-    let mut script = format!("SELECT pg_advisory_xact_lock({MIGRATION_LOCK});");
+    let mut script = format!("SET LOCAL lock_timeout = 0; SELECT pg_advisory_xact_lock({MIGRATION_LOCK});");
     script += "CREATE TABLE IF NOT EXISTS haven_schema (version integer PRIMARY KEY);";
     for (number, migration) in (1..).zip(migrations).skip(found) {
         script += &format!("INSERT INTO haven_schema VALUES ({number});\n{migration};\n");

@@ -62,6 +62,58 @@ fn a_new_term_waits_for_a_write_that_is_under_way() {
 
 #[test]
 #[ignore = "needs PostgreSQL"]
+fn an_instance_that_has_seen_more_commits_than_the_database_has_finds_the_state_outdated() {
+    let schema = Schema::new();
+    let (mut old, mut standby) = (schema.lead(), schema.open().unwrap());
+    run(&mut *old, 4);
+    let facts = old.load().unwrap().into_facts();
+    let commit = Commit { facts: &facts, wipe: false, step_answer: None, at: UNIX_EPOCH };
+    let finds_it_outdated = |store: &mut dyn Store| {
+        schema.execute(END_THE_LEASE).unwrap();
+        store.lead("here").unwrap();
+        store.load().unwrap().saved.orders.unwrap().outdated
+    };
+    assert!(standby.lead("there").is_err() && !finds_it_outdated(&mut *old));
+    schema.execute("UPDATE haven_sites SET commits = commits - 1").unwrap();
+    assert!(old.commit(&commit).unwrap_err().to_string().contains("lost commits"));
+    assert!(finds_it_outdated(&mut *standby) && finds_it_outdated(&mut *old));
+    old.commit(&commit).unwrap();
+    assert!(!finds_it_outdated(&mut *old));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn after_an_outage_the_last_leader_comes_first() {
+    let schema = Schema::new();
+    let (mut old, mut standby) = (schema.lead(), schema.open().unwrap());
+    schema.execute("ALTER TABLE haven_sites RENAME TO away").unwrap();
+    assert!(old.lead("old").is_err() && standby.lead("new").is_err());
+    schema.execute(&format!("ALTER TABLE away RENAME TO haven_sites; {END_THE_LEASE}")).unwrap();
+    assert!(matches!(standby.lead("new"), Err(StoreError::LedBy(_))));
+    old.lead("old").unwrap();
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn callers_that_come_together_share_one_connection() {
+    let link = Schema::new().link();
+    let backend = || link.value::<i32>("SELECT pg_backend_pid()", Vec::new()).unwrap();
+    let backends = std::thread::scope(|threads| [(); 16].map(|()| threads.spawn(backend)).map(|it| it.join().unwrap()));
+    assert_eq!(backends, [backends[0]; 16]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn the_database_itself_ends_a_statement_that_waits_longer_than_the_lease() {
+    let schema = Schema::new();
+    let (_site, holder) = (schema.open().unwrap(), schema.link());
+    holder.script(format!("BEGIN; {END_THE_LEASE}")).unwrap();
+    let waiter = Link::new(&Database::new(&schema.url, "north", Duration::from_millis(500)).unwrap()).unwrap();
+    assert!(waiter.rows(END_THE_LEASE, Vec::new()).unwrap_err().to_string().contains("lock timeout"));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
 fn sites_that_start_together_share_the_tables_and_nothing_else() {
     let schema = Schema::new();
     let starting = ["north", "south", "east"].map(|name| schema.site(name));
@@ -117,7 +169,14 @@ fn a_site_moves_in_whole_and_only_once() {
     drop(south);
     assert!(move_to("south").unwrap_err().to_string().contains("already has tasks"));
 
+    let note = folder.0.path().join(crate::store::sqlite::MOVED_NOTE);
+    std::fs::create_dir(&note).unwrap();
+    assert!(move_to("north").unwrap_err().to_string().contains("cannot write"));
+    std::fs::remove_dir(note).unwrap();
+
     assert_eq!(move_to("north").unwrap()[0], 3);
+    let backup = crate::store::back_up(folder.0.path(), &folder.0.path().join("copy"));
+    assert!(backup.is_err_and(|error| error.to_string().contains("site north")));
     assert_eq!(everything(&mut *schema.lead()), before);
     assert!(folder.open().is_err_and(|error| error.to_string().contains("site north")));
 }

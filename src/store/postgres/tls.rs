@@ -23,7 +23,7 @@ pub enum Trust {
     AuthorityAndName,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct TlsOptions {
     pub trust: Trust,
     /// The system's, if none are given.

@@ -4,7 +4,8 @@ CREATE TABLE haven_sites (
     term bigint NOT NULL DEFAULT 0, -- rises whenever an instance begins to lead
     holder text NOT NULL DEFAULT '', -- that instance, unique to its process
     leader text NOT NULL DEFAULT '', -- its address
-    lease_until timestamptz NOT NULL DEFAULT '-infinity'
+    lease_until timestamptz NOT NULL DEFAULT '-infinity',
+    commits bigint NOT NULL DEFAULT 0 -- only ever rises, unless the database loses some
 ) WITH (fillfactor = 20);
 
 CREATE TABLE haven_tasks (
@@ -39,7 +40,7 @@ CREATE TABLE haven_state (
     PRIMARY KEY (site, kind, name)
 ) WITH (fillfactor = 30);
 
--- Every write begins with this. It locks the site's row, so a new term waits for a write that is
+-- Every write begins with this, or its like. It locks the site's row, so a new term waits for a write that is
 -- under way, and a write that comes later fails.
 CREATE FUNCTION haven_fence(_site integer, _term bigint, _lease_seconds float8) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
@@ -52,12 +53,18 @@ END $$;
 
 -- One statement, so that a leader which freezes leaves no transaction open to block its successor.
 CREATE FUNCTION haven_commit(
-    _site integer, _term bigint, _lease_seconds float8, _wipe boolean, _whole_fleet boolean, _at bigint,
+    _site integer, _term bigint, _lease_seconds float8, _number bigint,
+    _wipe boolean, _whole_fleet boolean, _at bigint,
     _sequences bigint[], _keys bigint[], _ids text[], _finished boolean[], _tasks text[], _task_sums bigint[],
     _kinds text[], _names text[], _records text[], _record_sums bigint[]
 ) RETURNS void LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
-    PERFORM haven_fence(_site, _term, _lease_seconds);
+    UPDATE haven_sites SET commits = _number, lease_until = clock_timestamp() + make_interval(secs => _lease_seconds)
+    WHERE site = _site AND term = _term AND commits = _number - 1;
+    IF NOT FOUND THEN
+        PERFORM haven_fence(_site, _term, _lease_seconds);
+        RAISE EXCEPTION 'the database has lost commits';
+    END IF;
     IF _wipe THEN
         DELETE FROM haven_tasks WHERE site = _site;
         DELETE FROM haven_events WHERE site = _site;

@@ -37,6 +37,11 @@ pub struct Sqlite {
 
 struct Shared(Mutex<Connection>);
 
+pub fn refuse_if_moved(directory: &Path) -> Result<()> {
+    let note = fs::read_to_string(directory.join(MOVED_NOTE));
+    note.map_or(Ok(()), |to| Err(StoreError::Failed(format!("it has moved to {}: serve it from there", to.trim()))))
+}
+
 impl Sqlite {
     /// Opens the store in `directory`, or creates it. Writes fail once the file would pass `max_bytes`.
     pub fn open(directory: &Path, max_bytes: u64) -> Result<Self> {
@@ -46,9 +51,7 @@ impl Sqlite {
             TryLockError::WouldBlock => StoreError::InUse,
             TryLockError::Error(error) => error.into(),
         })?;
-        if let Ok(destination) = fs::read_to_string(directory.join(MOVED_NOTE)) {
-            return Err(StoreError::Failed(format!("it has moved to {}: serve it from there", destination.trim())));
-        }
+        refuse_if_moved(directory)?;
         let path = directory.join(FILE_NAME);
         if !path.try_exists()? {
             create(directory, &path)?;
