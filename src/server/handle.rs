@@ -9,7 +9,7 @@ use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
 use super::Config;
-use super::access::Pass;
+use super::access::{Deed, Pass};
 use super::board::Board;
 use super::desk::Desk;
 use super::errors::shutting_down;
@@ -51,10 +51,32 @@ impl Handle {
         &self,
         work: impl FnOnce(&mut Desk) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
+        self.call_and(work, |_, _| {}).await
+    }
+
+    /// The same, and logs who did it, even if the caller gives up meanwhile.
+    pub async fn change<T: Send + 'static>(
+        &self,
+        pass: Pass,
+        work: impl FnOnce(&mut Desk) -> Result<T, Status> + Send + 'static,
+        describe: impl FnOnce(&T) -> Option<Deed> + Send + 'static,
+    ) -> Result<T, Status> {
+        self.call_and(work, move |done, is_stored| describe(done).iter().for_each(|deed| pass.log(deed, is_stored)))
+            .await
+    }
+
+    async fn call_and<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Desk) -> Result<T, Status> + Send + 'static,
+        afterwards: impl FnOnce(&T, bool) + Send + 'static,
+    ) -> Result<T, Status> {
         let (answer, answered) = oneshot::channel();
         let job: Job = Box::new(move |desk| {
             let outcome = desk.and_then(work);
-            Box::new(move |stored| drop(answer.send(stored.and(outcome))))
+            Box::new(move |stored| {
+                let outcome = outcome.inspect(|done| afterwards(done, stored.is_ok()));
+                drop(answer.send(stored.and(outcome)));
+            })
         });
         self.jobs.send(job).await.map_err(|_| shutting_down())?;
         answered.await.map_err(|_| shutting_down())?

@@ -27,7 +27,7 @@ pub const MAX_DRIVE_STREAMS: usize = 16_384;
 pub const MAX_WATCHERS: usize = 1_024;
 /// Each compares the whole fleet ten times a second.
 pub const MAX_FLEET_WATCHERS: usize = 64;
-/// Calls in progress. Open streams do not count.
+/// Calls in progress, for each kind of permission that they need. Open streams do not count.
 pub const MAX_CALLS: usize = 8_192;
 pub const CALL_TIMEOUT: Duration = Duration::from_secs(30);
 pub const MAX_GRPC_CONNECTIONS: usize = 32_768;
@@ -40,6 +40,9 @@ pub const MAX_HTTP_BODY_BYTES: usize = 64 << 10;
 pub const REPORT_QUEUE: usize = 16_384;
 /// Calls waiting for the engine. Each may hold a whole message.
 pub const JOB_QUEUE: usize = 256;
+/// Submissions that wait for the engine, each task counted with what it takes in memory beyond its text.
+pub const MAX_WAITING_KIB: usize = 128 << 10;
+pub const WAITING_TASK_BYTES: usize = 500;
 /// New tasks on their way into one commit, which commands share. A larger batch goes alone.
 pub const TASKS_AT_ONCE: u32 = 128;
 /// While robots are attached, a larger batch is followed by a rest this many times as long as it took.

@@ -135,6 +135,24 @@ async fn tokens_change_without_a_restart_and_never_reach_the_log() {
     assert!(!service.log().contains(&token("")), "{}", service.log());
 }
 
+#[tokio::test]
+async fn a_change_is_logged_even_if_its_caller_has_given_up() {
+    let place = workplace();
+    let service = place.serve(GUARDED);
+    let operator = client(&service, "operator").await;
+    let task = |number| haven_dispatch::proto::TaskSpec::new(format!("job-{number}"), "1,0", "2,0");
+    operator.submit((0..60).map(task).collect()).await.unwrap();
+    for number in 0..60 {
+        let patience = std::time::Duration::from_micros(100 * number);
+        tokio::time::timeout(patience, operator.cancel(&format!("job-{number}"), None)).await.ok();
+    }
+    operator.pause_fleet().await.unwrap();
+    service.logs("has paused the fleet").await;
+    let logged = || service.log().matches("has cancelled a task").count() as u64;
+    eventually("each is logged", async || logged() == 60 - operator.status().await.unwrap().open_tasks).await;
+    assert!(logged() > 0);
+}
+
 #[test]
 fn an_open_service_stays_on_loopback_unless_told() {
     let place = workplace();

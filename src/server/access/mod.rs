@@ -111,11 +111,20 @@ impl Pass {
         request.extensions().get().cloned().ok_or_else(|| Status::internal("the request did not pass the gate"))
     }
 
-    /// Logs a change once it is durable, with who made it.
-    pub fn log(&self, what: &str, robot: Option<&str>, task: Option<&str>) {
+    /// A commit that has failed may have been stored all the same.
+    pub fn log(&self, Deed { what, robot, task }: &Deed, is_stored: bool) {
         let by = self.caller.grant.as_ref().map_or("anonymous", |grant| &grant.name);
-        tracing::info!(by, from = %self.address.ip(), robot, task, "{by} has {what}");
+        let (robot, task, has) = (robot.as_deref(), task.as_deref(), if is_stored { "has" } else { "may have" });
+        tracing::info!(by, from = %self.address.ip(), robot, task, "{by} {has} {what}");
     }
+}
+
+/// A change, for the log.
+#[derive(Debug, Default)]
+pub struct Deed {
+    pub what: String,
+    pub robot: Option<Arc<str>>,
+    pub task: Option<Arc<str>>,
 }
 
 #[derive(Clone)]

@@ -8,7 +8,7 @@ pub enum Role {
     Operator,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Need {
     /// Probes, and the page's own files.
     Nothing,

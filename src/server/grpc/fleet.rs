@@ -10,7 +10,8 @@ use crate::layout::formats::text::listed;
 use crate::layout::{Berth, Graph, NodeId, RobotId};
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::*;
-use crate::server::access::Pass;
+use crate::server::access::{Deed, Pass};
+use crate::server::desk::Desk;
 use crate::server::errors::{find_node, invalid, no_robot, shutting_down};
 use crate::server::handle::Handle;
 use crate::server::limits::MAX_FLEET_WATCHERS;
@@ -25,10 +26,9 @@ pub struct Fleet {
 
 impl Fleet {
     pub fn new(handle: Handle) -> Self {
-        Self { handle, watchers: Seats::new(MAX_FLEET_WATCHERS) }
+        Self { handle, watchers: Seats::new(MAX_FLEET_WATCHERS, "such streams") }
     }
 
-    /// Makes an operator's change, and logs it once it is durable.
     async fn operate<T: Send + 'static>(
         &self,
         pass: Pass,
@@ -36,11 +36,12 @@ impl Fleet {
         robot: Option<&str>,
         change: impl FnOnce(&mut Engine) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
-        let outcome = self.handle.call(|desk| {
+        let work = |desk: &mut Desk| {
             desk.all_stale = true;
             change(&mut desk.engine)
-        });
-        outcome.await.inspect(|_| pass.log(&what, robot, None))
+        };
+        let deed = Deed { what, robot: robot.map(Into::into), task: None };
+        self.handle.change(pass, work, |_| Some(deed)).await
     }
 
     async fn operate_robot(

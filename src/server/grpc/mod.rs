@@ -4,6 +4,7 @@ mod fleet;
 mod fleet_watch;
 mod listing;
 mod robots;
+mod seats;
 mod simulation;
 mod tasks;
 
@@ -14,19 +15,17 @@ use std::time::Duration;
 use axum::extract::{Request, State};
 use axum::middleware::{Next, from_fn_with_state};
 use futures_util::StreamExt;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_stream::Stream;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::service::Routes;
 use tonic::{Response, Status};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
-use tower::limit::GlobalConcurrencyLimitLayer;
-use tower::load_shed::error::Overloaded;
 use tower::timeout::error::Elapsed;
 use tower::{BoxError, ServiceBuilder};
 use tower_http::trace::{DefaultOnFailure, TraceLayer};
 
+use self::seats::{Calls, Seats};
 use super::access::Gate;
 use super::access::tls::Protocol;
 use super::handle::Handle;
@@ -78,8 +77,6 @@ pub async fn serve(
     };
     // Most failures are the caller's; the service logs its own where they happen.
     let tracing = TraceLayer::new_for_grpc().on_failure(DefaultOnFailure::new().level(tracing::Level::DEBUG));
-    let limits =
-        ServiceBuilder::new().map_err(limit_status).load_shed().layer(GlobalConcurrencyLimitLayer::new(MAX_CALLS));
     let tasks = task_service_server::TaskServiceServer::from_arc(tasks);
     let robots = robot_service_server::RobotServiceServer::new(robots::Robots::new(handle.clone()));
     let simulation = simulation_service_server::SimulationServiceServer::new(handle.clone());
@@ -93,29 +90,31 @@ pub async fn serve(
         .add_service(fleet.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .into_axum_router()
         .layer(tracing)
-        .layer(from_fn_with_state(gate, guard));
+        .layer(from_fn_with_state((gate, Arc::new(Calls::new(MAX_CALLS))), guard));
     let connections = ReceiverStream::new(connections).map(Ok::<_, std::io::Error>);
     tonic::transport::Server::builder()
         .http2_keepalive_interval(Some(KEEPALIVE))
-        .layer(limits.timeout(CALL_TIMEOUT))
+        .layer(ServiceBuilder::new().map_err(timeout_status).timeout(CALL_TIMEOUT))
         .add_routes(routes.into())
         .serve_with_incoming_shutdown(connections, handle.stopping.cancelled())
         .await?;
     Ok(())
 }
 
-async fn guard(State(gate): State<Gate>, mut request: Request, next: Next) -> axum::response::Response {
-    match gate.admit(&mut request, Protocol::Grpc) {
-        Ok(()) => next.run(request).await,
+async fn guard(
+    State((gate, calls)): State<(Gate, Arc<Calls>)>,
+    mut request: Request,
+    next: Next,
+) -> axum::response::Response {
+    match gate.admit(&mut request, Protocol::Grpc).and_then(|()| calls.begin(request.uri().path())) {
+        Ok(_seat) => next.run(request).await,
         Err(refusal) => refusal.into_http(),
     }
 }
 
-fn limit_status(error: BoxError) -> BoxError {
+fn timeout_status(error: BoxError) -> BoxError {
     if error.is::<Elapsed>() {
         Status::deadline_exceeded(format!("the call took over {CALL_TIMEOUT:?}; it may still take effect")).into()
-    } else if error.is::<Overloaded>() {
-        Status::resource_exhausted(format!("{MAX_CALLS} calls are in progress; try again")).into()
     } else {
         error
     }
@@ -141,19 +140,5 @@ async fn set_health(reporter: &HealthReporter, ready: bool) {
         fleet_service_server::SERVICE_NAME,
     ] {
         reporter.set_service_status(service, status).await;
-    }
-}
-
-/// A limit on open streams of one kind.
-struct Seats(Arc<Semaphore>, usize);
-
-impl Seats {
-    fn new(limit: usize) -> Self {
-        Self(Arc::new(Semaphore::new(limit)), limit)
-    }
-
-    fn take(&self) -> Result<OwnedSemaphorePermit, Status> {
-        let full = |_| Status::resource_exhausted(format!("the limit of {} such streams is reached", self.1));
-        self.0.clone().try_acquire_owned().map_err(full)
     }
 }

@@ -28,7 +28,7 @@ pub struct Robots {
 
 impl Robots {
     pub fn new(handle: Handle) -> Self {
-        Self { handle, streams: Seats::new(MAX_DRIVE_STREAMS), last_stream: AtomicU64::new(0) }
+        Self { handle, streams: Seats::new(MAX_DRIVE_STREAMS, "such streams"), last_stream: AtomicU64::new(0) }
     }
 }
 

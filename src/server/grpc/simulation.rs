@@ -6,7 +6,7 @@ use super::Answer;
 use crate::dispatch::Mode;
 use crate::proto::services::simulation_service_server::SimulationService;
 use crate::proto::{ResetRequest, ResetResponse, StepRequest, StepResponse};
-use crate::server::access::Pass;
+use crate::server::access::{Deed, Pass};
 use crate::server::handle::Handle;
 
 #[tonic::async_trait]
@@ -18,8 +18,8 @@ impl SimulationService for Handle {
 
     async fn reset(&self, request: Request<ResetRequest>) -> Answer<ResetResponse> {
         self.require(Mode::Lockstep)?;
-        let (pass, positions) = (Pass::of(&request)?, self.call(|desk| Ok(desk.reset())).await?);
-        pass.log("reset the simulation", None, None);
+        let deed = Deed { what: "reset the simulation".into(), ..Deed::default() };
+        let positions = self.change(Pass::of(&request)?, |desk| Ok(desk.reset()), |_| Some(deed)).await?;
         Ok(Response::new(ResetResponse { positions }))
     }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use futures_util::{FutureExt, StreamExt, TryStreamExt, stream};
+use prost::Message;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 use tonic::{Request, Response, Status};
 
@@ -13,11 +14,11 @@ use crate::dispatch::Mode;
 use crate::dispatch::record::TaskRecord;
 use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
-use crate::server::access::{Pass, Role};
+use crate::server::access::{Deed, Pass, Role};
 use crate::server::board::History;
 use crate::server::errors::{find_node, no_task, shutting_down};
 use crate::server::handle::Handle;
-use crate::server::limits::{MAX_WATCHERS, REST_AFTER_BATCH, TASKS_AT_ONCE};
+use crate::server::limits::{MAX_WAITING_KIB, MAX_WATCHERS, REST_AFTER_BATCH, TASKS_AT_ONCE, WAITING_TASK_BYTES};
 use crate::server::{convert, specs};
 
 /// Events that a watcher holds in memory at a time.
@@ -28,20 +29,35 @@ pub struct Tasks {
     watchers: Seats,
     /// A flood of submissions waits here, and not in the way of commands and operators.
     intake: Arc<Semaphore>,
+    waiting: Seats,
 }
 
 impl Tasks {
     pub fn new(handle: Handle) -> Self {
-        Self { handle, watchers: Seats::new(MAX_WATCHERS), intake: Semaphore::new(TASKS_AT_ONCE as usize).into() }
+        Self {
+            handle,
+            watchers: Seats::new(MAX_WATCHERS, "such streams"),
+            waiting: Seats::new(MAX_WAITING_KIB, "KiB of waiting submissions"),
+            intake: Semaphore::new(TASKS_AT_ONCE as usize).into(),
+        }
     }
 
-    async fn take_in(&self, specs: Vec<crate::dispatch::TaskSpec>) -> Result<Vec<TaskRecord>, Status> {
+    async fn take_in(&self, pass: Pass, specs: Vec<crate::dispatch::TaskSpec>) -> Result<Vec<TaskRecord>, Status> {
         let is_large = specs.len() > TASKS_AT_ONCE as usize;
         let share = self.intake.clone().acquire_many_owned(TASKS_AT_ONCE.min(specs.len() as u32));
         let (share, handle) = (share.await.map_err(|_| shutting_down())?, self.handle.clone());
+        let by_an_operator = pass.caller.role() == Some(Role::Operator);
+        let describe = move |tasks: &Vec<TaskRecord>| {
+            let first = tasks.first().filter(|_| by_an_operator)?;
+            Some(Deed {
+                what: format!("submitted a batch of {}", tasks.len()),
+                robot: None,
+                task: Some(first.spec.id.clone()),
+            })
+        };
         // In a task of its own, so that a client which gives up does not free its share early.
         let work = tokio::spawn(async move {
-            let (started, outcome) = (Instant::now(), handle.call(|desk| desk.submit(specs)).await);
+            let (started, outcome) = (Instant::now(), handle.change(pass, |desk| desk.submit(specs), describe).await);
             let has_robots = || {
                 handle.config.options.mode == Mode::Realtime
                     && handle.board.view().robots.values().any(|robot| robot.connected)
@@ -69,11 +85,12 @@ impl Tasks {
 #[tonic::async_trait]
 impl TaskService for Tasks {
     async fn submit_tasks(&self, request: Request<SubmitTasksRequest>) -> Answer<SubmitTasksResponse> {
-        let specs = specs::tasks(self.handle.graph(), self.handle.config.options.mode, &request.get_ref().tasks)?;
-        let (pass, tasks) = (Pass::of(&request)?, self.take_in(specs).await?);
-        if let (Some(Role::Operator), Some(first)) = (pass.caller.role(), tasks.first()) {
-            pass.log(&format!("submitted a batch of {}", tasks.len()), None, Some(&first.spec.id));
-        }
+        let (pass, request) = (Pass::of(&request)?, request.into_inner());
+        let specs = specs::tasks(self.handle.graph(), self.handle.config.options.mode, &request.tasks)?;
+        let _room =
+            self.waiting.take_many((request.encoded_len() + specs.len() * WAITING_TASK_BYTES).div_ceil(1 << 10))?;
+        drop(request);
+        let tasks = self.take_in(pass, specs).await?;
         Ok(Response::new(SubmitTasksResponse { tasks: tasks.iter().map(self.presenter()).collect() }))
     }
 
@@ -114,8 +131,10 @@ impl TaskService for Tasks {
         let node = (!put_down_at.is_empty())
             .then(|| find_node(self.handle.graph(), &put_down_at, || "put_down_at".into()))
             .transpose()?;
-        let task = self.handle.call(move |desk| desk.cancel(&id, node)).await?;
-        pass.log("cancelled a task", task.robot.as_deref(), Some(&task.spec.id));
+        let describe = |task: &TaskRecord| {
+            Some(Deed { what: "cancelled a task".into(), robot: task.robot.clone(), task: Some(task.spec.id.clone()) })
+        };
+        let task = self.handle.change(pass, move |desk| desk.cancel(&id, node), describe).await?;
         Ok(Response::new(CancelTaskResponse { task: Some(self.presenter()(&task)) }))
     }
 }

@@ -1,0 +1,66 @@
+//! Limits on what is open at once. Beyond them a caller is refused, and does not wait.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tonic::Status;
+
+use crate::server::access::Need;
+
+pub struct Seats {
+    free: Arc<Semaphore>,
+    limit: usize,
+    what: &'static str,
+}
+
+impl Seats {
+    pub fn new(limit: usize, what: &'static str) -> Self {
+        Self { free: Semaphore::new(limit).into(), limit, what }
+    }
+
+    pub fn take(&self) -> Result<OwnedSemaphorePermit, Status> {
+        self.take_many(1)
+    }
+
+    pub fn take_many(&self, count: usize) -> Result<OwnedSemaphorePermit, Status> {
+        let full = |_| Status::resource_exhausted(format!("the limit of {} {} is reached", self.limit, self.what));
+        self.free.clone().try_acquire_many_owned(count.try_into().unwrap_or(u32::MAX)).map_err(full)
+    }
+}
+
+/// Each kind of call has its own seats, so that a flood of one shuts out neither robots nor operators.
+pub struct Calls {
+    kinds: Mutex<HashMap<Need, Seats>>,
+    limit: usize,
+}
+
+impl Calls {
+    pub fn new(limit: usize) -> Self {
+        Self { kinds: Mutex::default(), limit }
+    }
+
+    pub fn begin(&self, path: &str) -> Result<OwnedSemaphorePermit, Status> {
+        let mut kinds = self.kinds.lock().unwrap_or_else(PoisonError::into_inner);
+        kinds.entry(Need::of(path)).or_insert_with(|| Seats::new(self.limit, "such calls in progress")).take()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn submissions_that_fill_their_seats_leave_robots_operators_and_health_checks_theirs() {
+        let (calls, submit) = (Calls::new(1), "/haven.v1.TaskService/SubmitTasks");
+        let waiting = calls.begin(submit).unwrap();
+        assert_eq!(calls.begin(submit).unwrap_err().code(), tonic::Code::ResourceExhausted);
+        for other in
+            ["/haven.v1.RobotService/Drive", "/haven.v1.FleetService/PauseFleet", "/grpc.health.v1.Health/Check"]
+        {
+            assert!(calls.begin(other).is_ok(), "{other}");
+        }
+        drop(waiting);
+        assert!(calls.begin(submit).is_ok());
+    }
+}
