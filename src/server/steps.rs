@@ -33,6 +33,7 @@ impl Desk {
             specs::battery(position.battery_percent, || format!("positions[{place}].battery_percent"))
         };
         let batteries: Vec<_> = request.positions.iter().enumerate().map(battery).collect::<Result<_, _>>()?;
+        // Before the batteries, since a refused step changes nothing.
         self.engine.check_positions(&positions).map_err(|error| invalid("positions", error))?;
         let earlier_events = self.engine.unstored_events().len();
         for (&(robot, _), percent) in positions.iter().zip(batteries) {

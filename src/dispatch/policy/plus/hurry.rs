@@ -107,40 +107,9 @@ impl Hurry {
     ) -> bool {
         attempt.enlist(floor, agenda, router, first);
         let mut next = 0;
-        while let Some(&Member { robot, old, earliest, weight }) = attempt.members.get(next) {
-            let mut deadline = earliest + (attempt.slack / weight).min(1 << 20) as u32;
-            if self.histories[robot.index()].setbacks >= MOST_SETBACKS {
-                deadline = deadline.min(old);
-            }
-            let through = attempt.through;
-            let route = |floor: &mut Floor, router: &mut Router, deadline| match through {
-                true => router.route_through(floor, agenda, robot, deadline),
-                false => router.route_around(floor, agenda, robot, deadline),
-            };
-            let has_room = attempt.members.len() < LARGEST_GROUP;
-            let alone = next > 0 || self.histories[robot.index()].failures == 0;
-            let mark = router.mark();
-            if !(alone
-                && route(
-                    floor,
-                    router,
-                    if has_room && self.rng.u8(..100) < PASS_ON_PERCENT { deadline.min(old) } else { deadline },
-                ))
-            {
-                router.undo_to(floor, mark);
-                if !has_room {
-                    return false;
-                }
-                for blocker in self.blockers(floor, attempt, robot, old.since(earliest) + u32::from(next > 0)) {
-                    if attempt.members.len() < LARGEST_GROUP
-                        && attempt.members.iter().all(|member| member.robot != blocker)
-                    {
-                        attempt.enlist(floor, agenda, router, blocker);
-                    }
-                }
-                if !route(floor, router, deadline) {
-                    return false;
-                }
+        while let Some(&Member { robot, earliest, weight, .. }) = attempt.members.get(next) {
+            if !self.route_member(floor, agenda, router, attempt, next) {
+                return false;
             }
             attempt.slack -= weight * i64::from(delivery(floor, robot).since(earliest));
             if attempt.slack < 0 {
@@ -149,6 +118,42 @@ impl Hurry {
             next += 1;
         }
         true
+    }
+
+    /// Among the routes as they are if it can, else with its blockers added to the group.
+    fn route_member(
+        &mut self,
+        floor: &mut Floor,
+        agenda: &Agenda,
+        router: &mut Router,
+        attempt: &mut Attempt,
+        place: usize,
+    ) -> bool {
+        let Member { robot, old, earliest, weight } = attempt.members[place];
+        let (history, through) = (self.histories[robot.index()], attempt.through);
+        let affordable = earliest + (attempt.slack / weight).min(1 << 20) as u32;
+        let deadline = if history.setbacks >= MOST_SETBACKS { affordable.min(old) } else { affordable };
+        let route = |floor: &mut Floor, router: &mut Router, deadline| match through {
+            true => router.route_through(floor, agenda, robot, deadline),
+            false => router.route_around(floor, agenda, robot, deadline),
+        };
+        let (has_room, mark) = (attempt.members.len() < LARGEST_GROUP, router.mark());
+        if place > 0 || history.failures == 0 {
+            let passes_on = has_room && self.rng.u8(..100) < PASS_ON_PERCENT;
+            if route(floor, router, if passes_on { deadline.min(old) } else { deadline }) {
+                return true;
+            }
+        }
+        router.undo_to(floor, mark);
+        if !has_room {
+            return false;
+        }
+        for blocker in self.blockers(floor, attempt, robot, old.since(earliest) + u32::from(place > 0)) {
+            if attempt.members.len() < LARGEST_GROUP && attempt.members.iter().all(|member| member.robot != blocker) {
+                attempt.enlist(floor, agenda, router, blocker);
+            }
+        }
+        route(floor, router, deadline)
     }
 
     /// The robots in the way of a route that is less than `late` ticks late, the nearest first.
