@@ -30,5 +30,5 @@ pub fn run(args: Args) -> Result<()> {
     let (source, target) = (settings.data_dir(), args.target.display());
     let open_tasks = store::back_up(&source, &args.target)
         .with_context(|| format!("cannot back up {} to {target}", source.display()))?;
-    say(format_args!("{target} is a checked backup, with {open_tasks} open tasks"))
+    say(format_args!("{target} is a checked backup; open tasks: {open_tasks}"))
 }

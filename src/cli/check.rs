@@ -1,5 +1,6 @@
 //! `haven check`.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
@@ -179,6 +180,10 @@ impl<'a> Findings<'a> {
                 ..=PROPOSED_SHOWN => format!("  havens: {}", self.names(&self.proposed)),
                 _ => "  … --json lists them".into(),
             });
+            let candidates: HashSet<_> = layout.haven_candidates.iter().collect();
+            let others =
+                self.proposed.iter().filter(|node| !candidates.is_empty() && !candidates.contains(node)).count();
+            lines.extend((others > 0).then(|| format!("  {others} of them on nodes that are not Haven candidates")));
         }
         lines.join("\n")
     }

@@ -93,6 +93,8 @@ fn from_environment(known: &[String]) -> Result<Vec<Entry>> {
         if known.contains(&key) {
             let value = value.into_string().map_err(|_| anyhow!("{name} is not valid UTF-8"))?;
             entries.push((key, value.into(), name));
+        } else if ["after_restore", "adopt_layout"].contains(&key.as_str()) {
+            bail!("{name} is no setting: --{} is only a flag, since it is meant for one start", key.replace('_', "-"));
         } else if let Some(meant) = closest(&key, known, 1) {
             bail!("{name} is no setting; did you mean HAVEN_{}?", meant.to_uppercase());
         }

@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result, anyhow, ensure};
+use tonic::Code;
 
-use crate::client::Client;
+use crate::client::{Client, ClientError};
 use crate::layout::formats::ParseError;
 use crate::layout::formats::table::{Record, Table};
 use crate::layout::formats::text::{decode, quoted, whole_number};
@@ -56,10 +57,10 @@ pub struct Submission {
     priority: i32,
     /// A tick, a time from now such as 10min, or a UTC time such as 2027-01-31T14:00:00Z
     #[arg(long, value_name = "WHEN", value_parser = moment)]
-    deadline: Option<Moment>,
+    deadline: Option<When>,
     /// No robot sets out before this; written like a deadline
     #[arg(long, value_name = "WHEN", value_parser = moment)]
-    earliest_start: Option<Moment>,
+    earliest_start: Option<When>,
     /// Only this robot may take it
     #[arg(long, value_name = "ID")]
     robot: Option<String>,
@@ -90,25 +91,59 @@ impl Submission {
             delivery_dwell: self.delivery_dwell,
             stops: self.stop.into_iter().chain(visit).collect(),
             priority: self.priority,
-            deadline: self.deadline,
-            earliest_start: self.earliest_start,
             labels: self.label.into_iter().collect(),
             robot_id: self.robot.unwrap_or_default(),
             capabilities: self.capability,
+            ..TaskSpec::default()
         };
-        Ok(client.submit(vec![spec]).await?)
+        Ok(submit(client, vec![Order::new(spec, [self.deadline, self.earliest_start])]).await?)
     }
+}
+
+#[derive(Debug, Clone, Copy)]
+struct When {
+    moment: Moment,
+    is_from_now: bool,
+}
+
+struct Order {
+    spec: TaskSpec,
+    /// Of its deadline, and of its earliest start.
+    is_from_now: [bool; 2],
+}
+
+impl Order {
+    fn new(spec: TaskSpec, times: [Option<When>; 2]) -> Self {
+        let [deadline, earliest_start] = times.map(|time| time.map(|time| time.moment));
+        let is_from_now = times.map(|time| time.is_some_and(|time| time.is_from_now));
+        Self { spec: TaskSpec { deadline, earliest_start, ..spec }, is_from_now }
+    }
+}
+
+/// A time from now would make a retry differ from the stored task, so a retry takes the stored time.
+async fn submit(client: &Client, mut orders: Vec<Order>) -> Result<Vec<Task>, ClientError> {
+    let specs = |orders: &[Order]| orders.iter().map(|order| order.spec.clone()).collect();
+    match client.submit(specs(&orders)).await {
+        Err(error) if error.grpc_code() == Code::AlreadyExists as i32 => {}
+        outcome => return outcome,
+    }
+    for Order { spec, is_from_now } in orders.iter_mut().filter(|order| order.is_from_now.contains(&true)) {
+        let Some(stored) = client.task(&spec.id).await.ok().and_then(|task| task.spec) else { continue };
+        spec.deadline = stored.deadline.filter(|_| is_from_now[0]).or(spec.deadline);
+        spec.earliest_start = stored.earliest_start.filter(|_| is_from_now[1]).or(spec.earliest_start);
+    }
+    client.submit(specs(&orders)).await
 }
 
 async fn send_file(client: &Client, file: &Path) -> Result<Vec<Task>> {
     let (name, bytes) = (file.display().to_string(), files::read(file)?);
-    let (lines, specs): (Vec<_>, Vec<_>) = parse(&bytes).context(name.clone())?.into_iter().unzip();
+    let (lines, orders): (Vec<_>, Vec<_>) = parse(&bytes).context(name.clone())?.into_iter().unzip();
     ensure!(
-        specs.len() <= MAX_BATCH,
+        orders.len() <= MAX_BATCH,
         "{name} has {} tasks, and at most {MAX_BATCH} are taken at once: split it",
-        specs.len()
+        orders.len()
     );
-    client.submit(specs).await.map_err(|error| {
+    submit(client, orders).await.map_err(|error| {
         let message = error.to_string();
         let at_fault = message.strip_prefix("tasks[").and_then(|rest| rest.split_once("]."));
         match at_fault.and_then(|(place, cause)| Some((lines.get(place.parse::<usize>().ok()?)?, cause))) {
@@ -119,7 +154,7 @@ async fn send_file(client: &Client, file: &Path) -> Result<Vec<Task>> {
 }
 
 /// Each task with its line.
-fn parse(bytes: &[u8]) -> Result<Vec<(usize, TaskSpec)>, ParseError> {
+fn parse(bytes: &[u8]) -> Result<Vec<(usize, Order)>, ParseError> {
     let no_header = || ParseError::at(1, "expected a header with the columns pickup and delivery");
     let table = Table::find(&decode(bytes)?, "pickup").ok_or_else(no_header)??;
     let (pickup, delivery) = (table.required("pickup")?, table.required("delivery")?);
@@ -134,8 +169,6 @@ fn parse(bytes: &[u8]) -> Result<Vec<(usize, TaskSpec)>, ParseError> {
             pickup_dwell: dwell("pickup_dwell")?,
             delivery_dwell: dwell("delivery_dwell")?,
             priority: cell("priority").map_or(Ok(0), |field| task_file::priority(field, line))?,
-            deadline: cell("deadline").map(when).transpose()?,
-            earliest_start: cell("earliest_start").or(cell("release")).map(when).transpose()?,
             robot_id: cell("robot").unwrap_or_default().into(),
             capabilities: cell("capabilities").unwrap_or_default().split_whitespace().map(String::from).collect(),
             labels: labels.filter_map(|(column, name)| Some((name.clone(), row.get(Some(column))?.into()))).collect(),
@@ -145,23 +178,28 @@ fn parse(bytes: &[u8]) -> Result<Vec<(usize, TaskSpec)>, ParseError> {
                 row.filled(delivery, "delivery")?,
             )
         };
-        Ok((line, spec))
+        let [deadline, start] =
+            [cell("deadline"), cell("earliest_start").or(cell("release"))].map(|time| time.map(when).transpose());
+        Ok((line, Order::new(spec, [deadline?, start?])))
     };
     table.rows.iter().map(task).collect()
 }
 
-fn moment(text: &str) -> Result<Moment, String> {
+fn moment(text: &str) -> Result<When, String> {
     if let Ok(tick) = whole_number(text, "", 0) {
-        return Ok(Moment { tick: Some(tick), unix_ms: None });
+        return Ok(When { moment: Moment { tick: Some(tick), unix_ms: None }, is_from_now: false });
     }
     let from_now = || SystemTime::now().checked_add(humantime::parse_duration(text).ok()?);
-    let time =
-        humantime::parse_rfc3339(text).ok().or_else(from_now).and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+    let fixed = humantime::parse_rfc3339(text).ok();
+    let time = fixed.or_else(from_now).and_then(|time| time.duration_since(UNIX_EPOCH).ok());
     let unix_ms = time.and_then(|since| u64::try_from(since.as_millis()).ok());
     let expected = || {
         format!("{} is not a tick, a time from now such as 10min, or a time such as 2027-01-31T14:00:00Z", quoted(text))
     };
-    Ok(Moment { tick: None, unix_ms: Some(unix_ms.ok_or_else(expected)?) })
+    Ok(When {
+        moment: Moment { tick: None, unix_ms: Some(unix_ms.ok_or_else(expected)?) },
+        is_from_now: fixed.is_none(),
+    })
 }
 
 fn stop(text: &str) -> Result<Stop, String> {

@@ -1,5 +1,7 @@
 //! `haven task`.
 
+use std::time::{Duration, UNIX_EPOCH};
+
 use anyhow::Result;
 use serde_json::json;
 
@@ -10,6 +12,9 @@ use crate::client::Client;
 use crate::json::{self, enum_word};
 use crate::proto::{ListTasksRequest, Moment, Task, TaskState};
 use crate::server::MAX_PAGE;
+
+/// No later time can be written as a date.
+const YEAR_10000_MS: u64 = 253_402_300_800_000;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -25,7 +30,7 @@ enum Action {
     Submit(Box<Submission>),
     /// Show one task
     Get { id: String },
-    /// List the tasks in order of submission
+    /// List the tasks in order of submission. Times are ticks, and ~ marks an expected one
     List {
         /// Only tasks in these states
         #[arg(long, value_delimiter = ',', value_parser = ["pending", "assigned", "picked_up", "delivered", "cancelled", "failed"])]
@@ -59,7 +64,10 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
             return show_all(&remote, &submission.send(&client).await?);
         }
         Action::Submit(submission) => submission.send(&client).await?.pop().unwrap_or_default(),
-        Action::Get { id } => client.task(&id).await?,
+        Action::Get { id } => {
+            let task = client.task(&id).await?;
+            return remote.show(|| json::task(&task), || as_table(std::slice::from_ref(&task)) + &terms(&task));
+        }
         Action::Cancel { id, put_down_at } => client.cancel(&id, put_down_at.as_deref()).await?,
         Action::List { state, robot, label } => {
             let states = state
@@ -111,6 +119,31 @@ async fn watch(client: &Client, remote: &Remote, after: Option<u64>) -> Result<(
 
 fn state(task: &Task) -> String {
     enum_word(task.state().as_str_name())
+}
+
+/// A line for each that is set.
+fn terms(task: &Task) -> String {
+    let spec = task.spec.clone().unwrap_or_default();
+    let when = |moment: Option<Moment>| match moment {
+        Some(Moment { tick: Some(tick), .. }) => format!("tick {tick}"),
+        Some(Moment { unix_ms: Some(ms @ ..YEAR_10000_MS), .. }) => {
+            humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_millis(ms)).to_string()
+        }
+        Some(_) => "after the year 9999".into(),
+        None => String::new(),
+    };
+    let mut labels: Vec<_> =
+        spec.labels.iter().map(|(key, value)| format!("{key}={value}").escape_debug().to_string()).collect();
+    labels.sort();
+    let lines = [
+        ("priority", if spec.priority == 0 { String::new() } else { spec.priority.to_string() }),
+        ("deadline", when(spec.deadline)),
+        ("earliest start", when(spec.earliest_start)),
+        ("only for robot", spec.robot_id),
+        ("capabilities", spec.capabilities.join(", ")),
+        ("labels", labels.join(", ")),
+    ];
+    lines.iter().filter(|line| !line.1.is_empty()).map(|(name, value)| format!("\n{name}: {value}")).collect()
 }
 
 /// Times are ticks; `~` marks an expected one.

@@ -17,6 +17,13 @@ impl ClientError {
     }
 
     pub(super) fn unreachable(endpoint: &Endpoint, cause: impl fmt::Display) -> Self {
+        // The TLS library gives only the name of this common mistake.
+        let cause = match cause.to_string() {
+            cause if cause.contains("CaUsedAsEndEntity") => {
+                "its certificate is an authority's: it needs one with CA:FALSE".into()
+            }
+            cause => cause,
+        };
         Self(Status::unavailable(format!("cannot reach a service at {}: {cause}", address(endpoint))))
     }
 }

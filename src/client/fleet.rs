@@ -8,7 +8,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, sleep_until};
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::Status;
+use tonic::{Code, Status};
 
 use super::controller::Controller;
 use super::floor::Floor;
@@ -67,12 +67,13 @@ impl SimulatedFleet {
         Self { window, ..self }
     }
 
-    /// Attaches the robots.
+    /// Attaches the robots. It fails if this client may not drive.
     pub async fn start(self) -> Result<RunningFleet, ClientError> {
         let status = self.client.status().await?;
         if status.mode != "realtime" {
             return Err(ClientError(Status::failed_precondition("simulated robots need a service in realtime mode")));
         }
+        self.client.drive(tokio_stream::empty()).await?;
         let tick = Duration::try_from_secs_f64(status.tick_seconds).unwrap_or(HEARTBEAT);
         let move_time = self.move_time.unwrap_or(tick).min(LONGEST_MOVE);
         let (floor, mut streams) = (SharedFloor::default(), JoinSet::new());
@@ -122,10 +123,22 @@ impl Group {
         }
     }
 
+    /// An outage passes by itself, but a refusal needs somebody to act.
+    fn note(&self, error: &ClientError) {
+        let is_refusal = matches!(
+            error.0.code(),
+            Code::Unauthenticated | Code::PermissionDenied | Code::NotFound | Code::InvalidArgument
+        );
+        if is_refusal && self.floor.lock().refusal.replace(error.0.code()) != Some(error.0.code()) {
+            tracing::warn!("the simulated robots are refused, and keep trying: {error}");
+        }
+    }
+
     /// Returns when the stream breaks.
     async fn drive(&mut self, client: &Client) -> Option<()> {
         let (reports, unsent) = mpsc::channel(UNSENT_REPORTS * self.controllers.len());
-        let mut commands = client.drive(ReceiverStream::new(unsent)).await.ok()?;
+        let mut commands =
+            client.drive(ReceiverStream::new(unsent)).await.inspect_err(|error| self.note(error)).ok()?;
         for controller in &mut self.controllers {
             reports.try_send(controller.report()).ok()?;
         }
@@ -134,7 +147,7 @@ impl Group {
             let alarm = self.timers.first().map_or(heartbeat, |timer| timer.0.min(heartbeat));
             tokio::select! {
                 response = commands.next() => {
-                    let response = response.ok()??;
+                    let response = response.inspect_err(|error| self.note(error)).ok()??;
                     let place = *self.places.get(&response.robot_id)?;
                     self.controllers[place].receive(response, &mut self.floor.lock());
                     self.work(place, &reports)?;

@@ -34,6 +34,8 @@ pub struct Tally {
 #[derive(Debug, Default)]
 pub struct Floor {
     pub tally: Tally,
+    /// The last one that was logged.
+    pub refusal: Option<tonic::Code>,
     /// How many robots take up each node.
     occupied: HashMap<String, u32>,
     delivered: HashSet<(String, u32)>,

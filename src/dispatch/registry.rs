@@ -56,7 +56,8 @@ impl Floor {
         }
         if !self.is_connected(id) || !self.is_running(id) {
             let remedy = "wait until it can, or remove it and add it where it has been put";
-            return Err(Refusal::NotNow(format!("robot {name} cannot drive to a new Haven at the moment: {remedy}")));
+            let cause = if self.is_connected(id) { "it is stopped" } else { "no controller is attached" };
+            return Err(Refusal::NotNow(format!("robot {name} cannot drive to a new Haven, since {cause}: {remedy}")));
         }
         let site = self.site_with(id, Some(Berth { haven, ..robot.berth() }))?;
         self.clear_for(id, haven)?;

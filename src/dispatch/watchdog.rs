@@ -33,7 +33,7 @@ impl Floor {
         if self.robot(robot).trouble.any() {
             self.give_back_task(robot, |name| format!("robot {name} stopped on its way"));
         } else {
-            self.alert(robot, AlertKind::Recovered, "is back at work");
+            self.alert(robot, AlertKind::Recovered, "has recovered");
         }
         self.review_restrictions();
     }

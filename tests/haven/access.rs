@@ -95,6 +95,8 @@ async fn every_method_and_route_admits_the_roles_that_the_manual_names() {
 async fn a_robots_token_is_good_for_its_own_robots_only() {
     let place = workplace();
     let service = place.serve(GUARDED);
+    let as_operator = format!("robot simulate --server {} --token {}", service.address, token("operator"));
+    place.fails_with(&as_operator, "the role operator may not do this");
     let gate = client(&service, "gate").await;
     assert_eq!(gate.robots().await.unwrap().iter().map(|robot| &robot.id).collect::<Vec<_>>(), ["r1"]);
     assert_eq!(gate.robot("r0").await.unwrap_err().grpc_code(), Code::PermissionDenied as i32);

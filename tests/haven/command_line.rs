@@ -51,6 +51,14 @@ fn flags_beat_variables_beat_the_file() {
 }
 
 #[test]
+fn a_flag_for_one_start_is_refused_as_a_variable() {
+    for name in ["HAVEN_AFTER_RESTORE", "HAVEN_ADOPT_LAYOUT"] {
+        let output = Workplace::new().command("check tree").env(name, "true").output().unwrap();
+        assert!(String::from_utf8_lossy(&output.stderr).contains("only a flag") && !output.status.success());
+    }
+}
+
+#[test]
 fn a_bad_setting_is_named_with_its_place() {
     let place = Workplace::new();
     for (text, message) in [
@@ -77,6 +85,12 @@ fn tasks_are_submitted_listed_and_cancelled_from_the_command_line() {
     assert_eq!(place.json(&on("status"))["pending_tasks"], 1);
     assert_eq!(place.json(&on("task cancel a"))["state"], "cancelled");
     assert!(place.succeeds(&on("task list")).contains("a   cancelled  1,0 > 4,0"));
+    let timed = "task submit --id c --pickup 1,0 --delivery 4,0 --deadline 10min --label for=ada --earliest-start";
+    let deadline =
+        || place.json(&on(&format!("{timed} 2020-01-31T14:00:00Z")))["deadline"]["unix_ms"].as_u64().unwrap();
+    assert_eq!(deadline(), deadline());
+    place.fails_with(&on(&format!("{timed} 7")), "other content");
+    assert!(place.succeeds(&on("task get c")).contains("earliest start: 2020-01-31T14:00:00Z\nlabels: for=ada"));
     place.fails_with(&on("task get b"), "there is no task \"b\"");
     let unreachable = on("status");
     drop(service);

@@ -76,8 +76,8 @@ impl Fleet {
 }
 
 fn in_words(graph: &Graph, (nodes, lanes): &NodesAndLanes) -> String {
-    let lanes = lanes.iter().map(|&(from, to)| format!("{} > {}", graph.name(from), graph.name(to)));
-    listed(nodes.iter().map(|&node| graph.name(node).to_string()).chain(lanes)).unwrap_or_default()
+    let lanes = lanes.iter().map(|&(from, to)| format!("lane {} > {}", graph.name(from), graph.name(to)));
+    listed(nodes.iter().map(|&node| format!("node {}", graph.name(node))).chain(lanes)).unwrap_or_default()
 }
 
 fn opened<T>(request: Request<T>) -> Result<(Pass, T), Status> {
