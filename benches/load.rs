@@ -89,6 +89,8 @@ async fn main() -> Result<()> {
     measure(&fleet, wait("watchers read nothing")).await?;
     measure(&fleet, flood(&service, 64, 1)).await?;
     measure(&fleet, flood(&service, 4, 1_000)).await?;
+    // A control: the queue is long by now, which by itself makes ticks dearer.
+    measure(&fleet, wait("only robots drive again")).await?;
     println!("peak memory of the service: {} MiB", support::peak_mib(service.process.id()));
     Ok(())
 }

@@ -43,10 +43,6 @@ pub const JOB_QUEUE: usize = 256;
 /// Submissions that wait for the engine, each task counted with what it takes in memory beyond its text.
 pub const MAX_WAITING_KIB: usize = 128 << 10;
 pub const WAITING_TASK_BYTES: usize = 500;
-/// New tasks on their way into one commit, which commands share. A larger batch goes alone.
-pub const TASKS_AT_ONCE: u32 = 128;
-/// While robots are attached, a larger batch is followed by a rest this many times as long as it took.
-pub const REST_AFTER_BATCH: u32 = 4;
 /// Commands that a stream may leave unread, for each of its robots, before it is closed.
 pub const UNREAD_COMMANDS: usize = 128;
 

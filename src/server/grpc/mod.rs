@@ -2,6 +2,7 @@
 
 mod fleet;
 mod fleet_watch;
+mod intake;
 mod listing;
 mod robots;
 mod seats;

@@ -1,24 +1,21 @@
 //! `TaskService`.
 
-use std::sync::Arc;
-use std::time::Instant;
-
-use futures_util::{FutureExt, StreamExt, TryStreamExt, stream};
+use futures_util::{StreamExt, TryStreamExt, stream};
 use prost::Message;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio::sync::{OwnedSemaphorePermit, watch};
 use tonic::{Request, Response, Status};
 
+use super::intake::Intake;
 use super::listing::Listing;
 use super::{Answer, Seats, Streamed};
-use crate::dispatch::Mode;
 use crate::dispatch::record::TaskRecord;
 use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
-use crate::server::access::{Deed, Pass, Role};
+use crate::server::access::{Deed, Pass};
 use crate::server::board::History;
 use crate::server::errors::{find_node, no_task, shutting_down};
 use crate::server::handle::Handle;
-use crate::server::limits::{MAX_WAITING_KIB, MAX_WATCHERS, REST_AFTER_BATCH, TASKS_AT_ONCE, WAITING_TASK_BYTES};
+use crate::server::limits::MAX_WATCHERS;
 use crate::server::{convert, specs};
 
 /// Events that a watcher holds in memory at a time.
@@ -27,48 +24,12 @@ const WATCH_PAGE: usize = 256;
 pub struct Tasks {
     handle: Handle,
     watchers: Seats,
-    /// A flood of submissions waits here, and not in the way of commands and operators.
-    intake: Arc<Semaphore>,
-    waiting: Seats,
+    intake: Intake,
 }
 
 impl Tasks {
     pub fn new(handle: Handle) -> Self {
-        Self {
-            handle,
-            watchers: Seats::new(MAX_WATCHERS, "such streams"),
-            waiting: Seats::new(MAX_WAITING_KIB, "KiB of waiting submissions"),
-            intake: Semaphore::new(TASKS_AT_ONCE as usize).into(),
-        }
-    }
-
-    async fn take_in(&self, pass: Pass, specs: Vec<crate::dispatch::TaskSpec>) -> Result<Vec<TaskRecord>, Status> {
-        let is_large = specs.len() > TASKS_AT_ONCE as usize;
-        let share = self.intake.clone().acquire_many_owned(TASKS_AT_ONCE.min(specs.len() as u32));
-        let (share, handle) = (share.await.map_err(|_| shutting_down())?, self.handle.clone());
-        let by_an_operator = pass.caller.role() == Some(Role::Operator);
-        let describe = move |tasks: &Vec<TaskRecord>| {
-            let first = tasks.first().filter(|_| by_an_operator)?;
-            Some(Deed {
-                what: format!("submitted a batch of {}", tasks.len()),
-                robot: None,
-                task: Some(first.spec.id.clone()),
-            })
-        };
-        // In a task of its own, so that a client which gives up does not free its share early.
-        let work = tokio::spawn(async move {
-            let (started, outcome) = (Instant::now(), handle.change(pass, |desk| desk.submit(specs), describe).await);
-            let has_robots = || {
-                handle.config.options.mode == Mode::Realtime
-                    && handle.board.view().robots.values().any(|robot| robot.connected)
-            };
-            if is_large && has_robots() {
-                let rest = tokio::time::sleep(started.elapsed() * REST_AFTER_BATCH);
-                tokio::spawn(rest.map(|()| drop(share)));
-            }
-            outcome
-        });
-        work.await.map_err(|_| shutting_down())?
+        Self { intake: Intake::new(handle.clone()), handle, watchers: Seats::new(MAX_WATCHERS, "such streams") }
     }
 
     /// Turns records into messages, with the forecast of this moment.
@@ -87,10 +48,9 @@ impl TaskService for Tasks {
     async fn submit_tasks(&self, request: Request<SubmitTasksRequest>) -> Answer<SubmitTasksResponse> {
         let (pass, request) = (Pass::of(&request)?, request.into_inner());
         let specs = specs::tasks(self.handle.graph(), self.handle.config.options.mode, &request.tasks)?;
-        let _room =
-            self.waiting.take_many((request.encoded_len() + specs.len() * WAITING_TASK_BYTES).div_ceil(1 << 10))?;
+        let bytes = request.encoded_len();
         drop(request);
-        let tasks = self.take_in(pass, specs).await?;
+        let tasks = self.intake.submit(pass, specs, bytes).await?;
         Ok(Response::new(SubmitTasksResponse { tasks: tasks.iter().map(self.presenter()).collect() }))
     }
 
