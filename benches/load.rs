@@ -89,7 +89,7 @@ async fn main() -> Result<()> {
     measure(&fleet, wait("watchers read nothing")).await?;
     measure(&fleet, flood(&service, 64, 1)).await?;
     measure(&fleet, flood(&service, 4, 1_000)).await?;
-    // A control: the queue is long by now, which by itself makes ticks dearer.
+    // A control, to tell the floods' cost from that of the long queue which they leave.
     measure(&fleet, wait("only robots drive again")).await?;
     println!("peak memory of the service: {} MiB", support::peak_mib(service.process.id()));
     Ok(())
