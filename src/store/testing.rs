@@ -57,7 +57,7 @@ impl Folder {
 impl Place for Folder {
     const MIGRATIONS: &[&str] = sqlite::schema::MIGRATIONS;
     const TABLE_PREFIX: &str = "";
-    const VERSION_1: &str = include_str!("../../tests/fixtures/stored-v1.sqlite.sql");
+    const VERSION_1: &str = include_str!("../../tests/fixtures/releases/0.1.0/sqlite.sql");
 
     fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
@@ -96,7 +96,7 @@ impl Schema {
 impl Place for Schema {
     const MIGRATIONS: &[&str] = postgres::schema::MIGRATIONS;
     const TABLE_PREFIX: &str = "haven_";
-    const VERSION_1: &str = include_str!("../../tests/fixtures/stored-v1.postgres.sql");
+    const VERSION_1: &str = include_str!("../../tests/fixtures/releases/0.1.0/postgres.sql");
 
     fn new() -> Self {
         let server = std::env::var("TEST_DATABASE_URL").expect("run this through .ci/with-postgres");

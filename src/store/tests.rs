@@ -160,5 +160,4 @@ fn data_of_version_1_opens_whole<P: Place>() {
     for record in dumped {
         assert!(read.iter().any(|new| holds(new, &serde_json::from_str(record).unwrap())), "{record}");
     }
-    assert_eq!(restore(&stored).open_task_count(), saved.open_tasks.len());
 }

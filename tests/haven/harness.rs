@@ -18,6 +18,9 @@ use crate::proto::*;
 /// Linux gives out ports for outgoing connections on 127.0.0.1, so here a port stays ours between two processes.
 pub const KEPT_ADDRESS: &str = if cfg!(target_os = "linux") { "127.0.0.77:0" } else { "127.0.0.1:0" };
 
+/// One test stops the database, so all that use it take turns.
+pub static DATABASE: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
+
 /// Holds `corridor.map`: r0 at 0,0 and r1 at 6,0, with a single lane between them.
 pub struct Workplace(pub TempDir);
 
@@ -49,7 +52,9 @@ impl Workplace {
     }
 
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_haven"));
+        // The variable names a release's binary, to learn how that behaves.
+        let binary = std::env::var_os("TEST_HAVEN_BINARY").unwrap_or(env!("CARGO_BIN_EXE_haven").into());
+        let mut command = Command::new(binary);
         for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("HAVEN_")) {
             command.env_remove(name);
         }

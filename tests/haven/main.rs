@@ -3,7 +3,6 @@
 mod access;
 mod api;
 mod command_line;
-mod contract;
 mod crashes;
 mod drive;
 mod harness;
@@ -14,6 +13,7 @@ mod observation;
 mod operations;
 #[cfg(unix)]
 mod relay;
+mod releases;
 mod shift;
 #[cfg(unix)]
 mod standby;

@@ -3,14 +3,14 @@
 use std::process::Command;
 use std::time::Duration;
 
-use tokio::sync::{Mutex, MutexGuard};
+use tokio::sync::MutexGuard;
 use tonic::Code;
 
-use crate::harness::{KEPT_ADDRESS, Service, Workplace, assert_refused, eventually, spec};
+use crate::harness::{DATABASE, KEPT_ADDRESS, Service, Workplace, assert_refused, eventually, spec};
 use crate::relay::{Fault, Relay};
 use crate::shift::{Shift, TREE};
 
-/// A site of its own. One test stops the database, so they take turns.
+/// A site of its own.
 struct Site {
     place: Workplace,
     url: String,
@@ -24,7 +24,6 @@ fn provided(variable: &str) -> String {
 
 impl Site {
     async fn new() -> Self {
-        static DATABASE: Mutex<()> = Mutex::const_new(());
         let (url, name) = (provided("TEST_DATABASE_URL"), format!("site-{}", fastrand::u64(..)));
         Self { place: Workplace::new(), url, name, _turn: DATABASE.lock().await }
     }
