@@ -9,7 +9,8 @@ use super::remote::Remote;
 use super::robot;
 use crate::client::Client;
 use crate::json;
-use crate::proto::{Lane, Node, Robot, WatchFleetResponse, Ways};
+use crate::layout::Names;
+use crate::proto::{GetLayoutResponse, Lane, Node, Robot, WatchFleetResponse, Ways};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -53,10 +54,10 @@ impl WayFlags {
     async fn ways(self, client: &Client) -> Result<Ways> {
         let layout = if self.lane.is_empty() || self.one_way { Default::default() } else { client.layout().await? };
         let known: HashSet<_> = layout.lanes.iter().map(|lane| (&lane.from_node, &lane.to_node)).collect();
-        let station_node = |name| layout.stations.iter().find(|station| station.name == name)?.nodes.first();
+        let ids = node_ids(&layout);
         let mut lanes = Vec::new();
         for ends in self.lane.as_chunks::<2>().0 {
-            let [from, to] = ends.each_ref().map(|name| station_node(name.clone()).unwrap_or(name));
+            let [from, to] = ends.each_ref().map(|name| ids.find(name).unwrap_or(name));
             let lane = |from: &String, to: &String| Lane { from_node: from.clone(), to_node: to.clone(), ticks: 0 };
             // Where there is neither direction, the service says so.
             lanes.extend((known.contains(&(from, to)) || !known.contains(&(to, from))).then(|| lane(from, to)));
@@ -64,6 +65,17 @@ impl WayFlags {
         }
         Ok(Ways { nodes: self.node, lanes })
     }
+}
+
+/// The node id that the service takes each name for.
+pub fn node_ids(layout: &GetLayoutResponse) -> Names<&String> {
+    let nodes = layout.nodes.iter().map(|node| (&node.id, &node.id));
+    let stations = layout.stations.iter().filter_map(|station| Some((&station.name, station.nodes.first()?)));
+    let mut ids = Names::default();
+    for (name, id) in nodes.chain(stations) {
+        ids.add(name.as_str().into(), id);
+    }
+    ids
 }
 
 pub async fn run(Args { remote, action }: Args) -> Result<()> {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail};
-use config::{Config, File, FileFormat, Map, Value, ValueKind};
+use config::{Config, ConfigError, File, FileFormat, Map, Value, ValueKind};
 use serde::Serialize;
 
 use super::settings::Settings;
@@ -35,12 +35,25 @@ impl Sources {
         let mut merged = Config::builder();
         for (key, value, place) in entries {
             // One at a time, so that an error can say where the value came from.
-            let alone = Config::builder().set_override(&key, value.clone())?.build()?;
-            alone.try_deserialize::<Settings>().map_err(|error| anyhow!("{place}: {error}"))?;
+            let value = match accepted(&key, value.clone()) {
+                Ok(value) => value,
+                Err(error) => as_whole_number(&key, &value).ok_or_else(|| anyhow!("{place}: {error}"))?,
+            };
             merged = merged.set_override(key, value)?;
         }
         Ok(merged.build()?.try_deserialize()?)
     }
+}
+
+fn accepted(key: &str, value: Value) -> Result<Value, ConfigError> {
+    Config::builder().set_override(key, value.clone())?.build()?.try_deserialize::<Settings>()?;
+    Ok(value)
+}
+
+/// Templating tools write a million as `1e+06`.
+fn as_whole_number(key: &str, value: &Value) -> Option<Value> {
+    let number = text::whole_number(&value.to_string(), key, 0).ok()?;
+    accepted(key, number.to_string().into()).ok()
 }
 
 fn fields(of: &impl Serialize) -> Result<serde_json::Map<String, serde_json::Value>> {

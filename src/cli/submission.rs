@@ -6,10 +6,11 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use anyhow::{Context, Result, anyhow, ensure};
 use tonic::Code;
 
+use super::fleet::node_ids;
 use crate::client::{Client, ClientError};
 use crate::layout::formats::ParseError;
 use crate::layout::formats::table::{Record, Table};
-use crate::layout::formats::text::{decode, quoted, whole_number};
+use crate::layout::formats::text::{decode, numeric_id, quoted, whole_number};
 use crate::proto::{Moment, Stop, StopAction, Task, TaskSpec};
 use crate::server::MAX_BATCH;
 use crate::sim::{files, task_file};
@@ -137,12 +138,13 @@ async fn submit(client: &Client, mut orders: Vec<Order>) -> Result<Vec<Task>, Cl
 
 async fn send_file(client: &Client, file: &Path) -> Result<Vec<Task>> {
     let (name, bytes) = (file.display().to_string(), files::read(file)?);
-    let (lines, orders): (Vec<_>, Vec<_>) = parse(&bytes).context(name.clone())?.into_iter().unzip();
+    let (lines, mut orders): (Vec<_>, Vec<_>) = parse(&bytes).context(name.clone())?.into_iter().unzip();
     ensure!(
         orders.len() <= MAX_BATCH,
         "{name} has {} tasks, and at most {MAX_BATCH} are taken at once: split it",
         orders.len()
     );
+    restore_numeric_ids(client, &mut orders).await?;
     submit(client, orders).await.map_err(|error| {
         let message = error.to_string();
         let at_fault = message.strip_prefix("tasks[").and_then(|rest| rest.split_once("]."));
@@ -151,6 +153,24 @@ async fn send_file(client: &Client, file: &Path) -> Result<Vec<Task>> {
             None => error.into(),
         }
     })
+}
+
+/// Turns a spreadsheet's `1.0E+01` back into the id `10`, if the layout has only that.
+async fn restore_numeric_ids(client: &Client, orders: &mut [Order]) -> Result<()> {
+    let stops = orders.iter_mut().flat_map(|order| [&mut order.spec.pickup, &mut order.spec.delivery]);
+    let numbers: Vec<_> =
+        stops.filter_map(|name| numeric_id(name).filter(|id| id != name).map(|id| (name, id))).collect();
+    if numbers.is_empty() {
+        return Ok(());
+    }
+    let layout = client.layout().await?;
+    let names = node_ids(&layout);
+    for (name, id) in numbers {
+        if names.find(name).is_none() && names.find(&id).is_some() {
+            *name = id;
+        }
+    }
+    Ok(())
 }
 
 /// Each task with its line.

@@ -1,9 +1,8 @@
 //! The directed guidepath graph: string ids at the boundary, dense integers inside.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::{Place, Zone, Zones};
+use super::{Names, Place, Zone, Zones};
 
 /// Four times the million-node grids that we measure; keeps every index far inside `u32`.
 pub const MAX_NODES: usize = 4_000_000;
@@ -71,7 +70,7 @@ impl Adjacency {
 struct Nodes {
     names: Vec<Arc<str>>,
     /// With the names of stations.
-    ids: HashMap<Arc<str>, NodeId>,
+    ids: Names<NodeId>,
     positions: Vec<[f64; 2]>,
 }
 
@@ -113,9 +112,9 @@ impl Graph {
         &self.nodes.names[node.index()]
     }
 
-    /// By its id, or by the name of a station on it.
+    /// By its id, or by the name of a station on it, in any spelling that leaves no doubt.
     pub fn find(&self, name: &str) -> Option<NodeId> {
-        self.nodes.ids.get(name).copied()
+        self.nodes.ids.find(name)
     }
 
     pub fn position(&self, node: NodeId) -> [f64; 2] {
@@ -200,21 +199,24 @@ pub struct GraphBuilder {
 impl GraphBuilder {
     /// Returns the existing node if the name is taken.
     pub fn add_node(&mut self, name: &str, position: [f64; 2]) -> NodeId {
-        let (name, nodes): (Arc<str>, _) = (name.into(), &mut self.nodes);
-        *nodes.ids.entry(name.clone()).or_insert_with(|| {
-            nodes.names.push(name);
-            nodes.positions.push(position);
-            NodeId(nodes.names.len() as u32 - 1)
-        })
+        let name: Arc<str> = name.into();
+        let next = NodeId(self.nodes.names.len() as u32);
+        let node = self.nodes.ids.add(name.clone(), next);
+        if node == next {
+            self.nodes.names.push(name);
+            self.nodes.positions.push(position);
+        }
+        node
     }
 
     /// Gives the node a further name, unless that is taken. Returns the node that the name stands for.
     pub fn add_alias(&mut self, name: Arc<str>, node: NodeId) -> NodeId {
-        *self.nodes.ids.entry(name).or_insert(node)
+        self.nodes.ids.add(name, node)
     }
 
-    pub fn find(&self, name: &str) -> Option<NodeId> {
-        self.nodes.ids.get(name).copied()
+    /// Of nodes and stations.
+    pub fn names(&self) -> &Names<NodeId> {
+        &self.nodes.ids
     }
 
     pub fn name(&self, node: NodeId) -> &Arc<str> {

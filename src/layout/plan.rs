@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use super::formats::text::listed;
 use super::geometry::{self, MAX_ZONES, Piece};
-use super::{Berth, Drawing, GraphBuilder, Layout, NodeId, Place};
+use super::names::look_alikes;
+use super::{Berth, Cause, Drawing, GraphBuilder, Layout, NodeId, Place};
 
 pub const DEFAULT_TICK: Duration = Duration::from_millis(250);
 /// In metres per second, where neither the file nor the settings give a speed.
@@ -103,6 +104,7 @@ impl Plan {
             add(&mut self.builder, lane.from, lane.to, ticks);
         }
         self.name_stations();
+        self.warn_of_look_alikes();
         for nodes in [&mut self.endpoints, &mut self.haven_candidates] {
             let mut seen = vec![false; self.builder.positions().len()];
             nodes.retain(|node| !std::mem::replace(&mut seen[node.index()], true));
@@ -175,6 +177,26 @@ impl Plan {
         let mut cells: Vec<_> = positions.iter().map(|&[x, y]| (y as i64, x as i64)).collect();
         cells.sort_unstable();
         cells.windows(2).all(|pair| pair[0] != pair[1])
+    }
+
+    /// They stay apart, since joining them could change the fleet and the routes of a site in service.
+    fn warn_of_look_alikes(&mut self) {
+        let blocks = self.builder.zones.iter().filter_map(|zone| match &zone.cause {
+            Cause::Block(name) => Some(&**name),
+            _ => None,
+        });
+        let kinds = [
+            ("nodes or stations", listed(self.builder.names().ambiguous())),
+            ("levels", listed(look_alikes(self.level_names.iter().map(|name| &**name)))),
+            ("blocks", listed(look_alikes(blocks))),
+        ];
+        for (kind, names) in kinds {
+            let Some(names) = names else { continue };
+            self.warnings.push(format!(
+                "{kind} whose names differ only in Unicode form or kind of space are kept apart; \
+                 if they are one, spell them alike: {names}"
+            ));
+        }
     }
 
     /// A name that could mean two nodes means only the one whose id it is, or none.

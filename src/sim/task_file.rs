@@ -7,7 +7,7 @@ use super::workload::{MAX_RELEASE_TICK, Order};
 use crate::dispatch::{MAX_DWELL, MAX_PRIORITY, Moment, TaskSpec};
 use crate::layout::formats::ParseError;
 use crate::layout::formats::table::Table;
-use crate::layout::formats::text::{check_name, decode, filled_lines, listed, quoted, whole_number};
+use crate::layout::formats::text::{check_name, decode, filled_lines, listed, numeric_id, quoted, whole_number};
 use crate::layout::{NodeId, Site, Support};
 
 const COLUMNS: [&str; 8] =
@@ -93,8 +93,7 @@ fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
                     format!("the {what} {} is not a node or station of the layout{advice}", quoted(name)),
                 )
             };
-            // A spreadsheet writes the id 3 as 3.0.
-            let node = graph.find(name).or_else(|| graph.find(&whole_number(name, what, line).ok()?.to_string()));
+            let node = graph.find(name).or_else(|| graph.find(&numeric_id(name)?));
             usable(site, node.ok_or_else(unknown)?, &format!("the {what}"), line)
         };
         let mut spec = TaskSpec::transport(id, node(pickup, "pickup")?, node(delivery, "delivery")?);
@@ -166,6 +165,8 @@ mod tests {
             "\u{feff}2\n\n5 0 1 0 0  \n0 2 0 0 3",
             "id,release,pickup,delivery,delivery_dwell\na,5,\"1,0\",\"3,0\",\nb,0,\"4,0\",\"1,0\",3\n",
             "Orders;;\n\nPickup;Delivery;Note;ID; Release ;Delivery Dwell\n1,0;3,0;\"two\nlines\";a;5.0\n;;;\n4,0;1,0;;b;0;3;;\n",
+            "2.0E+00\n5.0E+00 0.0E+00 1e0 0 0\n0 2.00E+00 0 0 30E-1",
+            "id;release;pickup;delivery;delivery\u{a0}dwell\na;5,00E+00;1,0;3,0\nb;0;4,0;1,0;0.3e1",
             "id\trelease\tpickup\tdelivery\tdelivery_dwell\na\t5\t1,0\t3,0\nb\t0\t4,0\t1,0\t3",
         ] {
             assert_eq!(read(text), Ok(vec![(5, 1, 3, 0), (0, 4, 1, 3)]), "{text}");
@@ -181,6 +182,8 @@ mod tests {
             ("1\n\n0 0 3 0 0\n".into(), "line 3: the delivery is endpoint 3, but the layout has 3"),
             ("1\n0 0 1 0\n".into(), "line 2: expected 5 numbers"),
             ("1\n-1 0 1 0 0\n".into(), "line 2: the release tick must be a whole number"),
+            ("1\n1.25E+01 0 1 0 0\n".into(), "line 2: the release tick must be a whole number"),
+            ("1\n1E+99 0 1 0 0\n".into(), "line 2: the release tick must be a whole number"),
             ("1\n0 0 1 0 999999\n".into(), "line 2: the dwell time is 999999, above the limit"),
             ("id,pickup,delivery\n".into(), "line 1: the header has no column `release`"),
             (header.replace('\n', ",priorty\n"), "line 1: there is no column \"priorty\"; did you mean `priority`?"),

@@ -106,3 +106,24 @@ async fn station_names_work_in_task_files_and_requests() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn names_and_numbers_work_as_editors_and_spreadsheets_save_them() {
+    let place = Workplace::new();
+    place.bring("examples/depot.yaml");
+    place.write("site.yaml", &place.read("depot.yaml").replace("dock", "10").replace("office", "Tu\u{308}r 1"));
+    place.write("orders.csv", "id,release,pickup,delivery,priority\na,1.0E+01,1.0E+01,Tür\u{a0}1,-2.0E+01\n");
+    place.write("fleet.toml", "effort = \"1e+01\"\n[[fleet]]\nid = \"r\"\nhaven = \"p\u{ff11}\"\n");
+    assert_eq!(place.json("simulate --layout site.yaml --config fleet.toml --tasks orders.csv")["delivered"], 1);
+
+    let service = place.serve("--layout site.yaml --mode lockstep");
+    place.succeeds(&format!("task submit --file orders.csv --server {}", service.address));
+    service.submit([spec("b", "Goods\u{a0}in", "Bu\u{308}ro Su\u{308}d")]).await.unwrap();
+    for id in ["a", "b"] {
+        let stored = service.task(id).await.unwrap().spec.unwrap();
+        assert_eq!([stored.pickup, stored.delivery], ["10", "Tu\u{308}r 1"]);
+    }
+    let mut close = place.command(&format!("fleet close --json --server {} --lane a", service.address));
+    let answer: Value = serde_json::from_slice(&close.arg("Tür\u{a0}1").output().unwrap().stdout).unwrap();
+    assert_eq!(answer["closed"]["lanes"], json!([["a", "Tu\u{308}r 1"], ["Tu\u{308}r 1", "a"]]));
+}

@@ -2,7 +2,7 @@
 
 use super::ParseError;
 use super::document::Item;
-use super::text::quoted;
+use super::text::{numeric_id, quoted};
 use crate::layout::{MAX_NODES, NodeId, Plan, Station};
 
 const MAX_LEVELS: usize = 1_000;
@@ -38,9 +38,9 @@ impl Plan {
     /// The node whose id the item holds.
     pub(super) fn node(&self, id: Item) -> Result<NodeId, ParseError> {
         let name = id.text()?;
-        self.builder
-            .find(name)
-            .ok_or_else(|| id.error(format!("{}: there is no node {}", quoted(id.key()), quoted(name))))
+        let names = self.builder.names();
+        let node = names.find(name).or_else(|| names.find(&numeric_id(name)?));
+        node.ok_or_else(|| id.error(format!("{}: there is no node {}", quoted(id.key()), quoted(name))))
     }
 
     /// A station for parking or charging makes its nodes Haven candidates; any other, task endpoints.

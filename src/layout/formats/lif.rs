@@ -59,7 +59,7 @@ impl<'a> Reader<'a> {
             plan.builder.positions()[node.index()] == position
                 && *plan.level_names[usize::from(plan.level(node))] == *level
         };
-        let repeated = plan.builder.find(id).filter(is_same);
+        let repeated = plan.builder.names().find_exact(id).filter(is_same);
         let node = repeated.map_or_else(|| self.plan.add_node(item, id, position, level), Ok)?;
         let mut words: Vec<_> =
             ["nodeName", "nodeDescription"].into_iter().filter_map(|key| item.text_at(key)).collect();

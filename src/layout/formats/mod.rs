@@ -45,9 +45,12 @@ pub fn parse_plan(bytes: &[u8]) -> Result<Plan, ParseError> {
     let plan = match first.chars().next() {
         Some('<') => interpret(&xml::parse(&text)?),
         Some('{' | '[') => interpret(&json::parse(&text)?),
+        Some('/') if json::follows_comments(&text) => Err(json::comment_error(line)),
         Some('0'..='9') => kiva::parse(&text),
         _ if moving_ai::begins_with(first) => moving_ai::parse(&text),
         _ if text.lines().any(has_yaml_key) => interpret(&yaml::parse(&text)?),
+        // Not before YAML, which allows both a `#` comment and JSON's brackets.
+        _ if json::follows_comments(&text) => Err(json::comment_error(line)),
         _ => Err(unrecognised(line)),
     }?;
     if plan.builder.positions().is_empty() { Err(ParseError::at(line, "the layout has no nodes")) } else { Ok(plan) }

@@ -6,8 +6,9 @@ use super::ParseError;
 use super::building::{curve_points, speaks_of_parking};
 use super::document::Item;
 use super::text::quoted;
+use crate::layout::names::plain_spelling;
 use crate::layout::plan::Course;
-use crate::layout::{Cause, NodeId, Place, Plan, Zone, geometry};
+use crate::layout::{Cause, Names, NodeId, Place, Plan, Zone, geometry};
 
 const PER_METRE: f64 = 1_000.0;
 /// Points further apart in height than this are on different floors.
@@ -18,10 +19,13 @@ const DRAWING_TOLERANCE: f64 = 0.5;
 const MAX_BLOCK_MEMBERS: usize = 1_000_000;
 const SINGLE_VEHICLE: &str = "SINGLE_VEHICLE_ONLY";
 
+#[derive(Default)]
 struct Reader<'a> {
     plan: Plan,
     /// What the name of a point, path or location stands for in a block.
     members: HashMap<&'a str, Vec<Place>>,
+    /// The names that several of them have. The last one counts.
+    shared_names: BTreeSet<&'a str>,
     /// Metres per unit of the drawing.
     drawing_scale: [f64; 2],
     /// The points that the drawing shows elsewhere, so that it says nothing about their paths.
@@ -34,8 +38,7 @@ pub fn read(model: Item) -> Result<Plan, ParseError> {
     };
     let drawing_scale = [scale("scaleX")?, -scale("scaleY")?];
     model.pass_over(&["version", "name", "visualLayout"]);
-    let mut reader =
-        Reader { plan: Plan::default(), members: HashMap::new(), drawing_scale, drawn_elsewhere: BTreeSet::new() };
+    let mut reader = Reader { drawing_scale, ..Reader::default() };
     reader.points(model)?;
     reader.paths(model)?;
     reader.locations(model)?;
@@ -62,6 +65,12 @@ fn position(item: Item) -> Result<Option<[f64; 2]>, ParseError> {
 }
 
 impl<'a> Reader<'a> {
+    fn add_member(&mut self, name: &'a str, places: Vec<Place>) {
+        if self.members.insert(name, places).is_some() {
+            self.shared_names.insert(name);
+        }
+    }
+
     fn points(&mut self, model: Item<'a>) -> Result<(), ParseError> {
         let mut points = Vec::new();
         for point in model.all("point") {
@@ -91,7 +100,7 @@ impl<'a> Reader<'a> {
             let floor = floors[floors.partition_point(|&floor| floor <= height) - 1];
             let level = if floors.len() > 1 { format!("{floor} m") } else { String::new() };
             let node = self.plan.add_node(point, name, position, &level)?;
-            self.members.insert(name, vec![Place::Node(node)]);
+            self.add_member(name, vec![Place::Node(node)]);
             self.drawn_elsewhere
                 .extend(drawn.filter(|&drawn| geometry::length(&[drawn, position]) > DRAWING_TOLERANCE).map(|_| node));
             self.plan.haven_candidates.extend((kind == Some("PARK_POSITION")).then_some(node));
@@ -107,7 +116,7 @@ impl<'a> Reader<'a> {
             let (from, to) =
                 (self.plan.node(path.need("sourcePoint")?)?, self.plan.node(path.need("destinationPoint")?)?);
             let name = path.text_at("name").unwrap_or("a path without a name");
-            self.members.insert(name, vec![Place::lane(from, to)]);
+            self.add_member(name, vec![Place::lane(from, to)]);
             peripherals
                 .extend(path.all("peripheralOperation").filter_map(|operation| operation.text_at("locationName")));
             // The editor gives a new path a length of one millimetre.
@@ -168,12 +177,14 @@ impl<'a> Reader<'a> {
         let chargers: BTreeSet<_> =
             model.all("locationType").filter(recharges).filter_map(|kind| kind.text_at("name")).collect();
         model.pass_over(&["locationType"]);
+        let plain_chargers: BTreeSet<_> = chargers.iter().map(|kind| plain_spelling(kind)).collect();
         let (mut unlinked, mut locked) = (Vec::new(), Vec::new());
+        let mut misspelt = Vec::new();
         for location in model.all("location") {
             let name = location.need("name")?.name()?;
             let nodes: Vec<_> =
                 location.all("link").map(|link| self.plan.node(link.need("point")?)).collect::<Result<_, _>>()?;
-            self.members.insert(name, nodes.iter().copied().map(Place::Node).collect());
+            self.add_member(name, nodes.iter().copied().map(Place::Node).collect());
             location.pass_over(&[
                 "locationLayout",
                 "positionX",
@@ -183,7 +194,12 @@ impl<'a> Reader<'a> {
                 "yPosition",
                 "zPosition",
             ]);
-            let is_charger = location.text_at("type").is_some_and(|kind| chargers.contains(kind));
+            let kind = location.text_at("type");
+            let is_charger = kind.is_some_and(|kind| chargers.contains(kind));
+            // To match it would add a robot to the default fleet of a site that may be in service.
+            if !is_charger && kind.is_some_and(|kind| plain_chargers.contains(&plain_spelling(kind))) {
+                misspelt.push(name);
+            }
             unlinked.extend(nodes.is_empty().then_some(name));
             if location.flag("locked")? {
                 locked.push(name)
@@ -193,11 +209,18 @@ impl<'a> Reader<'a> {
         }
         self.plan.warn("locations without a link to a point are left out", unlinked);
         self.plan.warn("locked locations are left out", locked);
+        self.plan
+            .warn("these locations count as chargers only if you spell their type exactly as it is defined", misspelt);
         Ok(())
     }
 
     fn blocks(&mut self, model: Item<'a>) -> Result<(), ParseError> {
         let (mut others, mut members) = (Vec::new(), 0);
+        let mut unclear = BTreeSet::new();
+        let mut spellings = Names::default();
+        for &name in self.members.keys() {
+            spellings.add(name.into(), name);
+        }
         for block in model.all("block") {
             block.pass_over(&["blockLayout"]);
             let (name, mut places) = (block.need("name")?.name()?, BTreeSet::new());
@@ -206,7 +229,11 @@ impl<'a> Reader<'a> {
                 let name = member.text()?;
                 let unknown =
                     || member.error(format!("the block's member {} is no point, path or location", quoted(name)));
-                let named = self.members.get(name).ok_or_else(unknown)?;
+                let name = spellings.find(name).ok_or_else(unknown)?;
+                let named = &self.members[name];
+                if self.shared_names.contains(name) {
+                    unclear.insert(name);
+                }
                 members += named.len();
                 if members > MAX_BLOCK_MEMBERS {
                     return Err(
@@ -225,6 +252,7 @@ impl<'a> Reader<'a> {
             }
         }
         self.plan.warn("same-direction blocks are not honoured, though robots never meet head on", others);
+        self.plan.warn("a block holds only the last of the points, paths and locations that share the name", unclear);
         Ok(())
     }
 

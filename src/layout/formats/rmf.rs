@@ -62,7 +62,7 @@ impl<'a> Reader<'a> {
     fn vertex(&mut self, entry: Item<'a>, level: &str, number: usize) -> Result<NodeId, ParseError> {
         let [x, y, parameters] = parts(entry, "a vertex as [x, y, {parameters}]")?;
         let name = parameters.get("name").map(Item::name).transpose()?;
-        let unused_name = name.filter(|name| self.plan.builder.find(name).is_none());
+        let unused_name = name.filter(|name| self.plan.builder.names().find_exact(name).is_none());
         self.repeated_names.extend(name.filter(|_| unused_name.is_none()));
         let id = unused_name.map_or_else(|| format!("{level}:{number}"), String::from);
         let node = self.plan.add_node(entry, &id, [x.number()?, y.number()?], level)?;

@@ -179,6 +179,41 @@ fn files_as_people_save_them_read_the_same() {
 }
 
 #[test]
+fn a_reference_finds_a_name_in_another_spelling() {
+    for text in [SITE, LIF, OPENTCS] {
+        let clean = text.replace("office", "Tür 1");
+        let expected = layout(&clean);
+        for (at, name) in clean.match_indices("Tür 1") {
+            let mut changed = clean.clone();
+            changed.replace_range(at..at + name.len(), "Tu\u{308}r\u{a0}1");
+            assert_eq!(essence(&layout(&changed)).replace("Tu\\u{308}r\\u{a0}1", name), essence(&expected));
+        }
+    }
+    let numbered =
+        "nodes: [{id: 10, x: 0, y: 0}, {id: 2, x: 1.0E+01, y: 0}]\nlanes: [{from: 1.0E+01, to: 2.0, ticks: 3E1}]";
+    assert_eq!(layout(numbered).graph.lane_ticks(NodeId(0), NodeId(1)), Some(30));
+    assert!(parse_plan(numbered.replace("from: 1.0E+01", "from: 1E1").as_bytes()).is_err());
+}
+
+#[test]
+fn names_that_differ_only_in_spelling_stay_apart_with_a_warning() {
+    let twins = layout(&RMF.replace("Goods in", "Bu\u{308}ro Süd"));
+    let found = ["Bu\u{308}ro Süd", "Büro Süd", "Büro\u{a0}Süd"].map(|name| twins.graph.find(name));
+    assert_eq!(found, [Some(NodeId(7)), Some(NodeId(8)), None]);
+    let levels = "nodes: [{id: a, x: 0, y: 0, level: E 1}, {id: b, x: 0, y: 0, level: E\u{a0}1}]";
+    let groups = RMF.replace("Süd, mutex: Sluice", "Süd, mutex: Slu\u{200b}ice");
+    let charger = OPENTCS.replace("type=\"Socket\"", "type=\"Sock\u{200b}et\"");
+    for (layout, ending) in [
+        (twins, "alike: Büro Süd"),
+        (layout(levels), "alike: E 1"),
+        (layout(&groups), "alike: Sluice"),
+        (layout(&charger), "as it is defined: Socket 1"),
+    ] {
+        assert!(layout.warnings.iter().any(|warning| warning.ends_with(ending)), "{:?}", layout.warnings);
+    }
+}
+
+#[test]
 fn a_wrong_file_names_the_line_and_the_cause() {
     let bomb: String = (1..30).map(|n| format!("k{n}: &a{n} [*a{0}, *a{0}, *a{0}]\n", n - 1)).collect();
     for (text, from, to, message) in [
@@ -198,6 +233,13 @@ fn a_wrong_file_names_the_line_and_the_cause() {
         (LIF, "\"x\": 10, \"y\": 0", "\"x\": 10", "line 11: `y` is missing in \"nodePosition\""),
         (LIF, "\"endNodeId\": \"p2\"", "\"endNodeId\": \"q\"", "line 28: \"endNodeId\": there is no node \"q\""),
         (LIF, "\"ground\",", "\"ground\"", "line 5: this is not valid JSON: expected `,` or `}`"),
+        (LIF, "\"ground\",", "\"ground\", // the hall", "line 4: a comment begins here"),
+        (LIF, "\"ground\",", "/* the hall */ \"ground\",", "line 4: a comment begins here"),
+        (LIF, "\"x\": 8, \"y\": 6", "\"x\": 8# m\n, \"y\": 6", "line 8: a comment begins here"),
+        (LIF, "{\n  \"meta", "// Hall: 2\n/* by\nus */ {\n  \"meta", "line 1: a comment begins here"),
+        (LIF, LIF, "\n# the hall\n{\"layouts\": []}", "line 2: a comment begins here"),
+        (LIF, LIF, "{} // end", "line 1: a comment begins here"),
+        (LIF, "yellow", "\\#1", "line 8: this is not valid JSON: invalid escape"),
         (OPENTCS, "</model>", "", "this is not valid XML: the file ends inside an element"),
         (OPENTCS, "name=\"Depot\"", "name=\"&outside;\"", "line 2: this is not valid XML"),
         (OPENTCS, "<member name=\"office\"", "<member name=\"x\"", "line 32: the block's member \"x\" is no point"),

@@ -70,12 +70,32 @@ pub fn filled_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
 }
 
-/// Reads `3`, or `3.0` as spreadsheets write it. `what` names the value in the error.
+/// Reads `30`, or `30.0` or `3.0E+01` as spreadsheets write it. `what` names the value in the error.
 pub fn whole_number(field: &str, what: &str, line: usize) -> Result<u64, ParseError> {
     let field = field.trim();
     // Three zeros could be a thousands separator, so `1.000` is not read as 1.
     let digits = field.strip_suffix(".0").or_else(|| field.strip_suffix(".00")).unwrap_or(field);
-    digits.parse().map_err(|_| ParseError::at(line, format!("{what} must be a whole number, not {}", quoted(field))))
+    let number = digits.parse().ok().or_else(|| from_exponent_form(field));
+    number.ok_or_else(|| ParseError::at(line, format!("{what} must be a whole number, not {}", quoted(field))))
+}
+
+/// With a decimal point or comma. It works on the digits, since a float would round a fraction away.
+fn from_exponent_form(field: &str) -> Option<u64> {
+    let (mantissa, exponent) = field.split_once(['e', 'E'])?;
+    let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
+    let fraction = fraction.trim_end_matches('0');
+    let digits: u64 = format!("{whole}{fraction}").parse().ok()?;
+    let shift = i64::from(exponent.parse::<i32>().ok()?) - fraction.len() as i64;
+    let factor = 10u64.checked_pow(shift.unsigned_abs().try_into().ok()?)?;
+    if shift >= 0 { digits.checked_mul(factor) } else { digits.is_multiple_of(factor).then(|| digits / factor) }
+}
+
+/// The id `30`, if `name` is what a spreadsheet makes of it. That signs its exponents: `3E1` is more likely a bay.
+pub fn numeric_id(name: &str) -> Option<String> {
+    if name.contains(['e', 'E']) && !name.contains('+') {
+        return None;
+    }
+    whole_number(name, "", 0).ok().map(|number| number.to_string())
 }
 
 /// Shows a piece of input in a message, however long or unprintable it is.

@@ -14,6 +14,9 @@ pub fn parse(text: &str) -> Result<Document, ParseError> {
         serde_json::Deserializer::from_reader(LineCounter { rest: text.as_bytes(), line: &line, ended: false });
     Value { document: &mut document, line: &line }.deserialize(&mut source).and_then(|()| source.end()).map_err(
         |error| {
+            if error.is_syntax() && is_comment_at(text, error.line(), error.column()) {
+                return comment_error(error.line());
+            }
             let message = error.to_string();
             let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
             let kind = if error.is_data() { "" } else { "this is not valid JSON: " };
@@ -21,6 +24,29 @@ pub fn parse(text: &str) -> Result<Document, ParseError> {
         },
     )?;
     Ok(document)
+}
+
+pub fn comment_error(line: usize) -> ParseError {
+    ParseError::at(line, "a comment begins here, and JSON allows none: remove it")
+}
+
+/// Both count from 1, the column in bytes.
+fn is_comment_at(text: &str, line: usize, column: usize) -> bool {
+    let line = text.lines().nth(line.saturating_sub(1)).unwrap_or_default();
+    let Some((before, rest)) = line.split_at_checked(column.saturating_sub(1)) else { return false };
+    after_comment(rest).is_some() && !before.ends_with('\\')
+}
+
+/// Whether it would be JSON, but for the comments at its start.
+pub fn follows_comments(text: &str) -> bool {
+    let rests = std::iter::successors(after_comment(text.trim_start()), |rest| after_comment(rest));
+    rests.last().is_some_and(|rest| rest.starts_with(['{', '[']))
+}
+
+/// What follows the comment that `text` begins with, if it does.
+fn after_comment(text: &str) -> Option<&str> {
+    let (_, end) = [("//", "\n"), ("#", "\n"), ("/*", "*/")].into_iter().find(|(start, _)| text.starts_with(start))?;
+    Some(text.split_once(end).map_or("", |(_, rest)| rest.trim_start()))
 }
 
 /// The parser tells no positions, but takes one byte at a time.
