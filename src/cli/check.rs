@@ -11,7 +11,7 @@ use super::settings::FleetFlags;
 use super::sources::Sources;
 use crate::layout::picture::Picture;
 use crate::layout::{
-    Cause, DrawError, Fault, Layout, NodeId, NotReachable, Support, Zone, most_havens, propose_havens,
+    Cause, DrawError, Fault, Layout, NodeId, NotReachable, Support, Zone, propose_havens, room_for_robots,
 };
 use crate::sim::files;
 use crate::sim::fleet::Fleet;
@@ -44,6 +44,8 @@ struct Findings<'a> {
     havens: Vec<NodeId>,
     verdict: Result<Support>,
     room: usize,
+    /// About the layout, and about these Havens.
+    warnings: Vec<String>,
     proposed: Vec<NodeId>,
     /// How the proposal is put to use.
     remedy: &'static str,
@@ -55,6 +57,7 @@ pub fn run(args: Args) -> Result<()> {
     let (fleet, name) = (settings.fleet()?, file.display().to_string());
     let layout = files::layout(file, &fleet.scale)?;
     let findings = Findings::of(&layout, &fleet).context(name.clone())?;
+    files::warn_about(&layout, findings.havens.iter().copied(), file);
     let verdict = format!("{name} is {}Haven-Reachable", if findings.verdict.is_ok() { "" } else { "not " });
     if let Some(file) = &args.svg {
         let (havens, faults, proposed) = (&findings.havens[..], findings.faults(), &findings.proposed[..]);
@@ -84,7 +87,6 @@ impl<'a> Findings<'a> {
             Err(error) => return Err(error),
         };
         let robots = fleet.robots.unwrap_or(havens.len());
-        let room = most_havens(layout).len();
         let proposed = if verdict.is_ok() { Vec::new() } else { propose_havens(layout, &havens, robots) };
         let remedy = match fleet.robots.is_none() && !(fleet.named.is_empty() && layout.robots.is_empty()) {
             true => "of which each named robot needs one as its `haven`",
@@ -94,7 +96,8 @@ impl<'a> Findings<'a> {
             layout,
             robots,
             remedy,
-            room: if verdict.is_ok() { room.max(robots) } else { room },
+            room: room_for_robots(layout),
+            warnings: [layout.warnings.clone(), layout.warnings_about(&havens)].concat(),
             havens,
             verdict,
             proposed,
@@ -143,7 +146,7 @@ impl<'a> Findings<'a> {
             "proposed_havens": self.names(&self.proposed),
             "exclusions": graph.zones().all().iter().map(exclusion).collect::<Value>(),
             "faults": self.faults().iter().map(fault).collect::<Value>(),
-            "warnings": layout.warnings,
+            "warnings": self.warnings,
         })
     }
 

@@ -39,6 +39,7 @@ pub fn run(args: Args) -> Result<()> {
         true => fleet.berths(&layout).with_context(|| args.layout.display().to_string())?,
         false => layout.robots.clone(),
     };
+    files::warn_about(&layout, robots.iter().map(|robot| robot.haven), &args.layout);
     let text = write_site(&plan, &layout, &robots);
     ensure!(
         text.len() as u64 <= MAX_FILE_BYTES,

@@ -49,13 +49,16 @@ impl Drawing {
         }
     }
 
+    pub fn level(&self, node: NodeId) -> u16 {
+        self.levels.get(node.index()).copied().unwrap_or(0)
+    }
+
     pub fn level_name(&self, node: NodeId) -> &str {
         self.levels.get(node.index()).map_or("", |&level| &self.level_names[usize::from(level)])
     }
 
     fn place(&self, node: NodeId, [x, y]: [f64; 2]) -> [f64; 2] {
-        let level = self.levels.get(node.index()).copied().unwrap_or(0);
-        [x + self.stride * f64::from(level), if self.y_runs_up { -y } else { y }]
+        [x + self.stride * f64::from(self.level(node)), if self.y_runs_up { -y } else { y }]
     }
 }
 

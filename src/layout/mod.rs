@@ -1,6 +1,7 @@
 //! The floor as the planner sees it: the guidepath graph, its zones and Havens, and distances.
 
 pub mod builtin;
+mod cautions;
 mod distances;
 mod draw;
 mod drawing;
@@ -8,6 +9,7 @@ pub mod formats;
 mod geometry;
 mod graph;
 mod havens;
+mod levels;
 mod names;
 pub mod picture;
 mod plan;
@@ -19,7 +21,7 @@ pub mod testing;
 mod zones;
 
 pub use distances::{Distances, Row, Sweep, UNREACHABLE};
-pub use draw::{DrawError, draw_havens, most_havens, propose_havens};
+pub use draw::{DrawError, draw_havens, draw_sparing_endpoints, most_havens, propose_havens, room_for_robots};
 pub use drawing::Drawing;
 pub use graph::{Direction, Graph, GraphBuilder, Lane, MAX_NODES, NodeId};
 pub use havens::{Berth, RobotId, Site};
@@ -41,6 +43,8 @@ pub struct Layout {
     /// The fleet, if the file names one.
     pub robots: Vec<Berth>,
     pub drawing: Drawing,
+    /// The level that robots work on, if there are several and no lane joins them.
+    pub work_level: Option<u16>,
     /// What the file holds that is not honoured.
     pub warnings: Vec<String>,
 }
@@ -48,7 +52,15 @@ pub struct Layout {
 impl Layout {
     /// A layout that marks nothing.
     pub fn bare(graph: Graph) -> Self {
-        let (endpoints, haven_candidates, stations, robots, drawing, warnings) = Default::default();
-        Self { graph, endpoints, haven_candidates, stations, robots, drawing, warnings }
+        Self {
+            graph,
+            endpoints: Vec::new(),
+            haven_candidates: Vec::new(),
+            stations: Vec::new(),
+            robots: Vec::new(),
+            drawing: Drawing::default(),
+            work_level: None,
+            warnings: Vec::new(),
+        }
     }
 }

@@ -98,6 +98,7 @@ impl Plan {
         }
         self.find_zones(size.unwrap_or(0.0))?;
         let drawing = Drawing::of(&self);
+        let work_level = self.work_level();
         for lane in std::mem::take(&mut self.lanes) {
             let ticks = self.ticks(&lane, speed, scale.tick)?;
             let add = if lane.two_way { GraphBuilder::add_two_way_lane } else { GraphBuilder::add_lane };
@@ -110,7 +111,16 @@ impl Plan {
             nodes.retain(|node| !std::mem::replace(&mut seen[node.index()], true));
         }
         let Self { builder, endpoints, haven_candidates, stations, robots, warnings, .. } = self;
-        Ok(Layout { endpoints, haven_candidates, stations, robots, drawing, warnings, ..Layout::bare(builder.build()) })
+        Ok(Layout {
+            endpoints,
+            haven_candidates,
+            stations,
+            robots,
+            drawing,
+            work_level,
+            warnings,
+            graph: builder.build(),
+        })
     }
 
     /// From its start to its end.

@@ -55,16 +55,29 @@ pub struct NotReachable {
 
 impl Support {
     pub fn check(layout: &Layout, havens: &[NodeId]) -> Result<Self, NotReachable> {
-        let (support, faults) = Self::survey(layout, havens).ok_or(NotReachable { faults: Vec::new() })?;
+        let (support, faults) =
+            Self::survey(layout, havens, layout.work_level_nodes(havens)).ok_or(NotReachable { faults: Vec::new() })?;
         if faults.is_empty() { Ok(support) } else { Err(explain(&layout.graph, &support.nodes, havens, &faults)) }
     }
 
     /// The same, for a caller that needs no reasons.
     pub fn of(layout: &Layout, havens: &[NodeId]) -> Option<Self> {
-        Self::survey(layout, havens).filter(|(_, faults)| faults.is_empty()).map(|(support, _)| support)
+        let (support, faults) = Self::survey(layout, havens, layout.work_level_nodes(havens))?;
+        faults.is_empty().then_some(support)
     }
 
-    fn survey(layout: &Layout, havens: &[NodeId]) -> Option<(Self, Vec<(NodeId, FaultKind)>)> {
+    /// The same, but where no endpoint is left the largest region of any level counts. It accepts no other Havens.
+    pub(super) fn on_any_level(layout: &Layout, havens: &[NodeId]) -> Option<Self> {
+        let (support, faults) = Self::survey(layout, havens, None)?;
+        faults.is_empty().then_some(support)
+    }
+
+    /// The region is that of the endpoints. Where none is left, it is the largest among `preferred`, or of all.
+    fn survey(
+        layout: &Layout,
+        havens: &[NodeId],
+        preferred: Option<Vec<NodeId>>,
+    ) -> Option<(Self, Vec<(NodeId, FaultKind)>)> {
         let shadows = Shadows::cast(&layout.graph, havens);
         let public_graph = shadows.public_graph(&layout.graph).map(Arc::new);
         let graph = public_graph.as_deref().unwrap_or(&layout.graph);
@@ -83,7 +96,10 @@ impl Support {
         }
         let open = |node: NodeId| !is_haven[node.index()] && shadows.over(Place::Node(node)).is_empty();
         let regions = Regions::find(graph, open);
-        let main = regions.main(&layout.endpoints)?;
+        let main = match preferred {
+            Some(nodes) if !layout.endpoints.iter().any(|&node| open(node)) => regions.main(&nodes),
+            _ => regions.main(&layout.endpoints),
+        }?;
         let member: Vec<bool> = graph.nodes().map(|node| regions.of(node) == Some(main)).collect();
         let nodes: Vec<NodeId> = graph.nodes().filter(|node| member[node.index()]).collect();
 

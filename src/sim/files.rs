@@ -10,7 +10,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use super::fleet::Fleet;
 use super::task_file;
 use super::workload::Order;
-use crate::layout::{Layout, Plan, Scale, Site, builtin, formats};
+use crate::layout::{Layout, NodeId, Plan, Scale, Site, builtin, formats};
 
 /// Far above the largest real layout, and still read in under a second.
 pub const MAX_FILE_BYTES: u64 = 256 << 20;
@@ -24,7 +24,9 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).with_context(cannot)?;
     ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, too_large());
-    formats::text::encoding_warning(&bytes).inspect(|warning| tracing::warn!("{}: {warning}", path.display()));
+    if let Some(warning) = formats::text::encoding_warning(&bytes) {
+        tracing::warn!("{}: {warning}", path.display());
+    }
     Ok(bytes)
 }
 
@@ -58,9 +60,17 @@ pub fn place(layout: Arc<Layout>, fleet: &Fleet, source: &Path) -> Result<Site> 
     let name = source.display();
     let berths = fleet.berths(&layout).with_context(|| name.to_string())?;
     ensure!(!berths.is_empty(), "{name} marks no Havens: give a number of robots with --robots");
+    warn_about(&layout, berths.iter().map(|berth| berth.haven), source);
     Site::new(layout, berths).map_err(|error| {
         anyhow!("{name}: {error}\nGive a number of robots with --robots, or let `haven check` propose Havens")
     })
+}
+
+/// Logs what is amiss with these Havens, though they are accepted.
+pub fn warn_about(layout: &Layout, havens: impl Iterator<Item = NodeId>, source: &Path) {
+    for warning in layout.warnings_about(&Vec::from_iter(havens)) {
+        tracing::warn!("{}: {warning}", source.display());
+    }
 }
 
 pub fn orders(path: &Path, site: &Site) -> Result<Vec<Order>> {

@@ -49,25 +49,6 @@ impl Plan {
         let station = |&name: &&str| Station { name: name.into(), nodes: nodes.to_vec() };
         self.stations.extend(names.iter().filter(|_| !nodes.is_empty()).map(station));
     }
-
-    /// Robots ride no lifts. So where no lane joins the levels, all work is on the one with the most nodes.
-    pub(super) fn keep_work_on_one_level(&mut self) {
-        if self.lanes.iter().any(|lane| self.level(lane.from) != self.level(lane.to)) {
-            return self.warn(
-                "lanes join these levels, and nothing on one excludes anything on another",
-                self.level_names.clone(),
-            );
-        }
-        let mut sizes = vec![0; self.level_names.len()];
-        self.levels.iter().for_each(|&level| sizes[usize::from(level)] += 1);
-        let Some(main) = (0..sizes.len()).rev().max_by_key(|&level| sizes[level]) else { return };
-        for nodes in [&mut self.endpoints, &mut self.haven_candidates] {
-            nodes.retain(|node| usize::from(self.levels[node.index()]) == main);
-        }
-        let mut others = self.level_names.clone();
-        let used = others.remove(main);
-        self.warn(&format!("no lane joins the levels, so robots work on level {} and not on", quoted(&used)), others);
-    }
 }
 
 /// Whether one of its words is about parking or charging, as in `startCharging` but not in `discharge`.

@@ -8,6 +8,8 @@ mod lif;
 mod moving_ai;
 mod opentcs;
 mod rmf;
+#[cfg(test)]
+mod safety_tests;
 mod site;
 mod site_writer;
 pub mod table;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 
 use crate::dispatch::{MAX_EFFORT, Policy};
-use crate::layout::{Direction, Layout, Scale, Site, Sweep, builtin, draw_havens};
+use crate::layout::{Direction, Layout, Scale, Site, Sweep, builtin, draw_sparing_endpoints};
 use crate::sim::baselines::Baseline;
 use crate::sim::files;
 use crate::sim::fleet::Fleet;
@@ -136,7 +136,8 @@ impl Design {
         } else {
             layout.haven_candidates.len()
         };
-        let that_fit = |count| draw_havens(&layout, count, 0).map_or_else(|error| error.placed, |havens| havens.len());
+        let that_fit =
+            |count| draw_sparing_endpoints(&layout, count, 0).map_or_else(|error| error.placed, |havens| havens.len());
         let largest = largest.unwrap_or_else(|| that_fit(room.min(LARGEST_UNASKED)).max(1));
         let trip = mean_trip(&files::place(layout.clone(), &drawn(largest), file)?)?;
         self.fleets = (1..=FLEET_STEPS).map(|step| (largest * step).div_ceil(FLEET_STEPS)).collect();

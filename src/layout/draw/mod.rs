@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, BinaryHeap};
 
 use fastrand::Rng;
 
-use super::{Direction, Layout, NodeId, Support};
+use super::{Direction, Layout, NodeId, Regions, Support};
 
 /// Each check walks the whole graph. This many node visits bound a hopeless draw to seconds.
 const WORK_LIMIT: usize = 200_000_000;
@@ -22,24 +22,60 @@ pub struct DrawError {
     pub candidates: usize,
 }
 
+/// Which sets of Havens a search accepts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Rules {
+    /// Stored sites depend on what a seed draws, so these rules, and the searches under them, never change.
+    Frozen,
+    /// For advice: the task area keeps to the level that is worked on.
+    Advised,
+}
+
+impl Rules {
+    fn support(self, layout: &Layout, havens: &[NodeId]) -> Option<Support> {
+        match self {
+            Rules::Frozen => Support::on_any_level(layout, havens),
+            Rules::Advised => Support::of(layout, havens),
+        }
+    }
+}
+
 /// Draws `count` Havens from the layout's candidates, or from all nodes if it marks none.
-/// They come back in the layout's order.
+/// They come back in the layout's order. Up to [`room_for_robots`], this succeeds with any seed.
 pub fn draw_havens(layout: &Layout, count: usize, seed: u64) -> Result<Vec<NodeId>, DrawError> {
+    draw_sparing_endpoints(layout, count, seed).or_else(|error| {
+        let room = room(layout);
+        let Some(sure) = room.get(..count) else {
+            return Err(DrawError { placed: error.placed.max(room.len()), ..error });
+        };
+        let mut shuffled = room.clone();
+        Rng::with_seed(seed).shuffle(&mut shuffled);
+        let endpoints = BTreeSet::from_iter(&layout.endpoints);
+        shuffled.sort_by_key(|node| endpoints.contains(node));
+        shuffled.truncate(count);
+        let mut havens = if holds_tasks(layout, &shuffled) { shuffled } else { sure.to_vec() };
+        havens.sort_unstable();
+        Ok(havens)
+    })
+}
+
+/// The same draw, but it fails rather than leave fewer than two endpoints for tasks.
+pub fn draw_sparing_endpoints(layout: &Layout, count: usize, seed: u64) -> Result<Vec<NodeId>, DrawError> {
     let (mut order, mut rng) = (candidates(layout), Rng::with_seed(seed));
     rng.shuffle(&mut order);
-    let mut draw = Draw::new(layout, count, WORK_LIMIT);
+    let mut draw = Draw::new(layout, Rules::Frozen, count, WORK_LIMIT);
     if count <= order.len() {
         // Unless the layout's author chose the candidates, first try those that cost no other node.
-        let whole = Support::of(layout, &[]).filter(|_| layout.haven_candidates.is_empty());
+        let whole = Rules::Frozen.support(layout, &[]).filter(|_| layout.haven_candidates.is_empty());
         let passed_over = draw.take_from(&order, whole.map(|support| support.nodes().len()));
         draw.take_from(&passed_over, None);
     }
     let drawn = draw.havens.len();
     if drawn < count {
-        // An early Haven can shut out several later ones. Any part of a full set fits.
+        // An early Haven can shut out several later ones, while a part of a full set nearly always fits.
         let mut most = most_havens(layout);
         rng.shuffle(&mut most);
-        draw = Draw::new(layout, count, WORK_LIMIT);
+        draw = Draw::new(layout, Rules::Frozen, count, WORK_LIMIT);
         draw.take_from(&most, None);
     }
     match draw.finish() {
@@ -48,9 +84,60 @@ pub fn draw_havens(layout: &Layout, count: usize, seed: u64) -> Result<Vec<NodeI
     }
 }
 
-/// As many Havens as a short search finds room for. [`draw_havens`] can always place that many.
+/// As many Havens as a short search finds, that leave two endpoints for tasks.
 pub fn most_havens(layout: &Layout) -> Vec<NodeId> {
-    let mut orders = if layout.haven_candidates.is_empty() { vec![fringe(layout)] } else { Vec::new() };
+    pack(layout, Rules::Frozen)
+}
+
+/// How many robots [`draw_havens`] is sure to place. It may manage more.
+pub fn room_for_robots(layout: &Layout) -> usize {
+    room(layout).len()
+}
+
+/// Candidates, in an order in which any number of the first ones work as Havens.
+fn room(layout: &Layout) -> Vec<NodeId> {
+    let mut best = pack(layout, Rules::Advised);
+    // The fleets that the file itself gives may have a Haven on every endpoint.
+    let marked = BTreeSet::from_iter(&layout.haven_candidates);
+    let named = layout.robots.iter().map(|berth| berth.haven).filter(|haven| marked.contains(haven));
+    for fleet in [layout.haven_candidates.clone(), named.collect()] {
+        if fleet.len() > best.len() && holds_tasks(layout, &fleet) {
+            best = fleet;
+        }
+    }
+    if every_part_works(layout, &best) {
+        return best;
+    }
+    let mut order = Vec::new();
+    for haven in best.into_iter().take(WORK_LIMIT / 10 / work_per_check(layout)) {
+        order.push(haven);
+        if !holds_tasks(layout, &order) {
+            order.pop();
+        }
+    }
+    order
+}
+
+/// A task needs two places.
+fn holds_tasks(layout: &Layout, havens: &[NodeId]) -> bool {
+    Support::of(layout, havens).is_some_and(|support| support.nodes().len() >= 2)
+}
+
+/// With fewer Havens the task area only grows. But if no endpoint marks it, and their zones
+/// have kept another region small, that one could outgrow it and take its place.
+fn every_part_works(layout: &Layout, havens: &[NodeId]) -> bool {
+    let Some(support) = Support::of(layout, havens) else { return havens.is_empty() };
+    if layout.graph.zones().is_empty() || layout.endpoints.iter().any(|&node| support.contains(node)) {
+        return true;
+    }
+    let havens = BTreeSet::from_iter(havens);
+    let rivals = Regions::find(&layout.graph, |node| !support.contains(node) && !havens.contains(&node));
+    let Some(largest) = rivals.main(&[]) else { return true };
+    layout.graph.nodes().filter(|&node| rivals.of(node) == Some(largest)).count() < support.nodes().len()
+}
+
+fn pack(layout: &Layout, rules: Rules) -> Vec<NodeId> {
+    let mut orders = if layout.haven_candidates.is_empty() { vec![fringe(layout, rules)] } else { Vec::new() };
     let (mut order, mut rng) = (candidates(layout), Rng::with_seed(0));
     // Where no candidates are marked, stations give way only if there is no other room.
     let endpoints = BTreeSet::from_iter(layout.endpoints.iter().filter(|_| layout.haven_candidates.is_empty()));
@@ -64,8 +151,10 @@ pub fn most_havens(layout: &Layout) -> Vec<NodeId> {
         }
         rng.shuffle(&mut order);
         sort_by_promise(layout, &mut order);
-        let mut draw = Draw::new(layout, order.len(), work);
-        orders.drain(..).for_each(|first| drop(draw.take_from(&first, None)));
+        let mut draw = Draw::new(layout, rules, order.len(), work);
+        if let Some(first) = orders.pop() {
+            draw.take_from(&first, None);
+        }
         draw.take_from(&order, None);
         work = draw.work_left;
         best = std::cmp::max_by_key(draw.finish(), best, Vec::len);
@@ -78,12 +167,19 @@ pub fn propose_havens(layout: &Layout, wished: &[NodeId], count: usize) -> Vec<N
     let mut wished = wished.to_vec();
     sort_by_promise(layout, &mut wished);
     let proposal = |orders: &[&[NodeId]]| {
-        let mut draw = Draw::new(layout, count, ADVICE_WORK_LIMIT);
-        orders.iter().for_each(|order| drop(draw.take_from(order, None)));
+        let mut draw = Draw::new(layout, Rules::Advised, count, ADVICE_WORK_LIMIT);
+        for order in orders {
+            draw.take_from(order, None);
+        }
         draw.finish()
     };
-    let (most, fringe) = (most_havens(layout), fringe(layout));
+    let (most, fringe) = (pack(layout, Rules::Advised), fringe(layout, Rules::Advised));
     std::cmp::max_by_key(proposal(&[&most, &fringe]), proposal(&[&wished, &most, &fringe]), Vec::len)
+}
+
+fn work_per_check(layout: &Layout) -> usize {
+    let members: usize = layout.graph.zones().all().iter().map(|zone| zone.places.len()).sum();
+    layout.graph.node_count() + members
 }
 
 /// Havens in dead ends never shut others out, and one on an endpoint takes it out of use.
@@ -98,8 +194,8 @@ fn candidates(layout: &Layout) -> Vec<NodeId> {
 
 /// The leaves of a spanning tree that is grown to have many, less the endpoints. Where lanes run
 /// both ways, all of them can be Havens at once.
-fn fringe(layout: &Layout) -> Vec<NodeId> {
-    let (graph, Some(support)) = (&layout.graph, Support::of(layout, &[])) else { return Vec::new() };
+fn fringe(layout: &Layout, rules: Rules) -> Vec<NodeId> {
+    let (graph, Some(support)) = (&layout.graph, rules.support(layout, &[])) else { return Vec::new() };
     let (mut reached, mut is_inner) = (vec![false; graph.node_count()], vec![false; graph.node_count()]);
     layout.endpoints.iter().for_each(|node| is_inner[node.index()] = true);
     let mut open = BinaryHeap::from_iter(support.nodes().first().map(|&root| (true, 0, Reverse(root))));
@@ -125,6 +221,7 @@ fn fringe(layout: &Layout) -> Vec<NodeId> {
 
 struct Draw<'a> {
     layout: &'a Layout,
+    rules: Rules,
     count: usize,
     havens: Vec<NodeId>,
     work_left: usize,
@@ -132,9 +229,8 @@ struct Draw<'a> {
 }
 
 impl<'a> Draw<'a> {
-    fn new(layout: &'a Layout, count: usize, work_left: usize) -> Self {
-        let members: usize = layout.graph.zones().all().iter().map(|zone| zone.places.len()).sum();
-        Self { layout, count, havens: Vec::new(), work_left, work_per_check: layout.graph.node_count() + members }
+    fn new(layout: &'a Layout, rules: Rules, count: usize, work_left: usize) -> Self {
+        Self { layout, rules, count, havens: Vec::new(), work_left, work_per_check: work_per_check(layout) }
     }
 
     fn finish(mut self) -> Vec<NodeId> {
@@ -171,7 +267,7 @@ impl<'a> Draw<'a> {
     }
 
     fn fits(&self, whole_support: Option<usize>) -> bool {
-        let Some(support) = Support::of(self.layout, &self.havens) else { return false };
+        let Some(support) = self.rules.support(self.layout, &self.havens) else { return false };
         let endpoints = &self.layout.endpoints;
         let endpoints_left = endpoints.iter().filter(|&&node| support.contains(node)).count();
         // A task needs two places.
@@ -182,54 +278,4 @@ impl<'a> Draw<'a> {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::layout::builtin;
-    use crate::layout::testing::{grid, random_site};
-
-    #[test]
-    fn a_seed_fixes_the_draw_and_only_candidates_are_drawn() {
-        let layout = builtin::layout("tree").unwrap();
-        let havens = draw_havens(&layout, 30, 7).unwrap();
-        assert_eq!(havens.len(), 30);
-        assert!(havens.iter().all(|haven| layout.haven_candidates.contains(haven)));
-        assert_eq!(draw_havens(&layout, 30, 7).unwrap(), havens);
-        assert_ne!(draw_havens(&layout, 30, 8).unwrap(), havens);
-    }
-
-    #[test]
-    fn without_candidates_the_draw_cuts_nothing_off() {
-        let layout = grid(&[".@.@.@.", ".......", ".@.@.@."]);
-        for seed in 0..50 {
-            let havens = draw_havens(&layout, 6, seed).unwrap();
-            let support = Support::check(&layout, &havens).unwrap();
-            assert_eq!(support.nodes().len(), layout.graph.node_count() - 6, "seed {seed}");
-        }
-    }
-
-    #[test]
-    fn as_many_robots_as_there_is_said_to_be_room_for_can_be_drawn() {
-        for seed in 0..60 {
-            let layout = random_site(&mut Rng::with_seed(seed)).layout;
-            let room = most_havens(&layout).len();
-            assert!(
-                room > 0 && Support::check(&layout, &draw_havens(&layout, room, seed).unwrap()).is_ok(),
-                "seed {seed}"
-            );
-        }
-        assert_eq!(most_havens(&grid(&[".@.@.", "..e.e"])).len(), 3);
-    }
-
-    #[test]
-    fn a_proposal_keeps_the_havens_that_work() {
-        let layout = grid(&["r.e.r.e", "@@@@@.@"]);
-        let proposal = propose_havens(&layout, &layout.haven_candidates, 2);
-        assert_eq!(proposal.iter().map(|&node| &**layout.graph.name(node)).collect::<Vec<_>>(), ["0,0", "5,1"]);
-    }
-
-    #[test]
-    fn a_fleet_that_does_not_fit_is_told_how_many_do() {
-        let error = draw_havens(&grid(&["rr.ee.rr"]), 3, 0).unwrap_err();
-        assert_eq!(error, DrawError { wanted: 3, placed: 2, candidates: 4 });
-    }
-}
+mod tests;

@@ -1,0 +1,82 @@
+//! Levels, lifts, the size of vehicles, and the other facts of a file that bear on safety.
+
+use serde_json::{Value, json};
+
+use super::{parse_plan, write_site};
+use crate::layout::testing::layout;
+use crate::layout::{Layout, NodeId, Support, draw_havens, room_for_robots};
+
+fn converted(text: &str) -> String {
+    write_site(&parse_plan(text.as_bytes()).unwrap(), &layout(text), &[])
+}
+
+#[track_caller]
+fn assert_warns(warnings: &[String], words: &str) {
+    assert!(warnings.iter().any(|warning| warning.contains(words)), "{words}: {warnings:#?}");
+}
+
+fn names(layout: &Layout, nodes: &[NodeId]) -> Vec<String> {
+    nodes.iter().map(|&node| layout.graph.name(node).to_string()).collect()
+}
+
+/// An RMF level whose vertices stand in a row, and whose lanes run both ways.
+fn rmf_level(vertices: &[Value], lanes: &[[usize; 2]]) -> Value {
+    let vertices: Vec<_> = vertices.iter().enumerate().map(|(x, parameters)| json!([x, x * x, parameters])).collect();
+    let lanes: Vec<_> = lanes.iter().map(|[a, b]| json!([a, b, {"is_bidirectional": true}])).collect();
+    json!({"vertices": vertices, "lanes": lanes})
+}
+
+fn lif_level(level: &str, ids: &[&str]) -> Value {
+    let node = |(x, id)| json!({"nodeId": id, "nodeName": id, "nodePosition": {"x": x, "y": 0}});
+    let ends = ids.windows(2).flat_map(|pair| [[pair[0], pair[1]], [pair[1], pair[0]]]);
+    json!({
+        "layoutLevelId": level,
+        "nodes": ids.iter().enumerate().map(node).collect::<Value>(),
+        "edges": ends.map(|[from, to]| json!({"startNodeId": from, "endNodeId": to})).collect::<Value>(),
+    })
+}
+
+#[test]
+fn the_task_area_is_on_the_level_that_is_said_to_be_used() {
+    let park = |name| json!({"name": name, "is_parking_spot": true});
+    let up = rmf_level(&[park("p"), json!({}), json!({}), park("q")], &[[0, 1], [1, 2], [2, 3]]);
+    let down = rmf_level(&[json!({}), json!({}), json!({})], &[[0, 1], [1, 2]]);
+    let rmf = json!({"levels": {"down": down, "up": up}}).to_string();
+    let lif =
+        json!({"layouts": [lif_level("down", &["x", "y", "z"]), lif_level("up", &["park 1", "a", "b", "park 2"])]});
+    for text in [rmf, lif.to_string()] {
+        assert_warns(&layout(&text).warnings, "work on level \"up\" and not on: down");
+        for layout in [layout(&text), layout(&converted(&text))] {
+            assert_eq!(room_for_robots(&layout), 2);
+            for havens in [layout.haven_candidates.clone(), draw_havens(&layout, 1, 0).unwrap(), Vec::new()] {
+                let support = Support::check(&layout, &havens).unwrap();
+                assert!(support.nodes().iter().all(|&node| layout.drawing.level_name(node) == "up"));
+            }
+        }
+    }
+}
+
+#[test]
+fn where_nothing_is_marked_the_level_of_the_largest_region_is_used() {
+    let blank = vec![json!({}); 5];
+    let scattered = rmf_level(&blank, &[[0, 1]]);
+    let joined = rmf_level(&blank[..4], &[[0, 1], [1, 2], [2, 3]]);
+    let uneven = layout(&json!({"levels": {"A": scattered, "B": joined}}).to_string());
+    assert_warns(&uneven.warnings, "work on level \"B\" and not on: A");
+    assert_eq!(uneven.drawing.level_name(draw_havens(&uneven, 1, 0).unwrap()[0]), "B");
+
+    let twins = layout(&json!({"levels": {"A": joined, "B": joined}}).to_string());
+    assert_warns(&twins.warnings, "work on level \"A\" and not on: B");
+    assert_eq!(names(&twins, &draw_havens(&twins, 2, 0).unwrap()).concat().matches("A:").count(), 2);
+}
+
+#[test]
+fn a_fleet_that_was_put_on_another_level_still_works_there() {
+    let mut marked = vec![json!({}); 5];
+    marked[0] = json!({"is_charger": true});
+    let joined = rmf_level(&marked[1..], &[[0, 1], [1, 2], [2, 3]]);
+    let layout = layout(&json!({"levels": {"A": rmf_level(&marked, &[[0, 1]]), "B": joined}}).to_string());
+    let havens = [layout.graph.find("B:0").unwrap()];
+    assert_eq!(names(&layout, Support::check(&layout, &havens).unwrap().nodes()), ["B:1", "B:2", "B:3"]);
+    assert_warns(&layout.warnings_about(&havens), "on level \"B\", so it can only work there");
+}

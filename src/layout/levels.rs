@@ -1,0 +1,63 @@
+//! Floors of several levels. Robots ride no lifts, so where no lane joins the levels, all work is on one.
+
+use super::formats::text::quoted;
+use super::{Layout, NodeId, Plan, Regions};
+
+impl Plan {
+    fn lanes_join_levels(&self) -> bool {
+        self.lanes.iter().any(|lane| self.level(lane.from) != self.level(lane.to))
+    }
+
+    /// For a file that describes a whole building: keeps the endpoints and Haven candidates of its largest level.
+    pub(super) fn keep_work_on_one_level(&mut self) {
+        if self.lanes_join_levels() {
+            return self.warn(
+                "lanes join these levels, but no lift is operated, and nothing on one excludes anything on another",
+                self.level_names.clone(),
+            );
+        }
+        let mut sizes = vec![0; self.level_names.len()];
+        self.levels.iter().for_each(|&level| sizes[usize::from(level)] += 1);
+        let Some(largest) = (0..sizes.len()).rev().max_by_key(|&level| sizes[level]) else { return };
+        for nodes in [&mut self.endpoints, &mut self.haven_candidates] {
+            nodes.retain(|node| usize::from(self.levels[node.index()]) == largest);
+        }
+        let Some(level) = self.work_level() else { return };
+        let mut others = self.level_names.clone();
+        let used = others.remove(level.into());
+        self.warn(&format!("no lane joins the levels, so robots work on level {} and not on", quoted(&used)), others);
+    }
+
+    /// The level of the region with the most endpoints and Haven candidates, or without any, of the largest.
+    /// `None` if there is only one, or if lanes join them.
+    pub(super) fn work_level(&self) -> Option<u16> {
+        if self.level_names.len() < 2 || self.lanes_join_levels() {
+            return None;
+        }
+        let mut builder = self.builder.clone();
+        for lane in &self.lanes {
+            builder.add_lane(lane.from, lane.to, 1);
+            if lane.two_way {
+                builder.add_lane(lane.to, lane.from, 1);
+            }
+        }
+        let graph = builder.build();
+        let regions = Regions::find(&graph, |_| true);
+        let main = regions.main(&[&self.endpoints[..], &self.haven_candidates].concat());
+        graph.nodes().find(|&node| regions.of(node) == main).map(|node| self.level(node))
+    }
+}
+
+impl Layout {
+    /// The nodes of the level that is worked on, if the Havens leave the task area free to be there.
+    pub(super) fn work_level_nodes(&self, havens: &[NodeId]) -> Option<Vec<NodeId>> {
+        let level = self.work_level.filter(|_| !self.is_off_work_level(havens))?;
+        Some(self.graph.nodes().filter(|&node| self.drawing.level(node) == level).collect())
+    }
+
+    /// Whether the fleet has been put on another level, all of it.
+    pub(super) fn is_off_work_level(&self, havens: &[NodeId]) -> bool {
+        let is_off = |level| havens.iter().all(|&haven| self.drawing.level(haven) != level);
+        !havens.is_empty() && self.work_level.is_some_and(is_off)
+    }
+}
