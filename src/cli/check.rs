@@ -87,7 +87,8 @@ impl<'a> Findings<'a> {
             Err(error) => return Err(error),
         };
         let robots = fleet.robots.unwrap_or(havens.len());
-        let proposed = if verdict.is_ok() { Vec::new() } else { propose_havens(layout, &havens, robots) };
+        let is_sound = verdict.is_ok() && !havens.iter().any(|&haven| layout.is_cabin(haven));
+        let proposed = if is_sound { Vec::new() } else { propose_havens(layout, &havens, robots) };
         let remedy = match fleet.robots.is_none() && !(fleet.named.is_empty() && layout.robots.is_empty()) {
             true => "of which each named robot needs one as its `haven`",
             false => "as a line for a site file (see `haven convert`)",
@@ -110,6 +111,10 @@ impl<'a> Findings<'a> {
             .err()
             .and_then(|error| error.downcast_ref::<NotReachable>())
             .map_or(&[], |refusal| &refusal.faults)
+    }
+
+    fn task_node_count(&self, support: &Support) -> usize {
+        support.nodes().iter().filter(|&&node| self.layout.takes_tasks(support, node)).count()
     }
 
     fn names(&self, nodes: &[NodeId]) -> Value {
@@ -138,7 +143,7 @@ impl<'a> Findings<'a> {
             "endpoints": layout.endpoints.len(),
             "stations": layout.stations.iter().map(|station| (&*station.name, self.names(&station.nodes))).collect::<Value>(),
             "dead_ends": graph.dead_end_count(),
-            "task_nodes": support.map(|support| support.nodes().len()),
+            "task_nodes": support.map(|support| self.task_node_count(support)),
             "diameter": support.map(|support| support.diameter(graph)),
             "diameter_is_exact": support.map(Support::diameter_is_exact),
             "horizon": support.map(|support| support.horizon(graph)),
@@ -172,11 +177,12 @@ impl<'a> Findings<'a> {
         lines.extend((zones.len() > EXCLUSIONS_SHOWN).then(|| "  … --json lists them all".into()));
         if let Ok(support) = &self.verdict {
             let bound = if support.diameter_is_exact() { "" } else { "at most " };
-            lines.push(format!("task area   {} nodes", support.nodes().len()));
+            lines.push(format!("task area   {} nodes", self.task_node_count(support)));
             lines.push(format!("diameter    {bound}{} ticks", support.diameter(graph)));
             lines.push(format!("horizon     {} ticks", support.horizon(graph)));
             lines.push(verdict);
-        } else if !self.proposed.is_empty() {
+        }
+        if !self.proposed.is_empty() {
             let (count, robots) = (self.proposed.len(), self.robots);
             lines.push(format!("proposal    Havens that work for {count} of the {robots} robots, {}:", self.remedy));
             lines.push(match count {

@@ -64,12 +64,9 @@ impl Site {
             .collect()
     }
 
-    /// Where generated tasks go: the endpoints that are not Havens, or the whole support region
-    /// if the layout marks none.
+    /// Where generated tasks go: the endpoints that take tasks, or all nodes that do if the layout marks none.
     pub fn task_nodes(&self) -> Vec<NodeId> {
-        if self.layout.endpoints.is_empty() {
-            return self.support.nodes().to_vec();
-        }
-        self.layout.endpoints.iter().copied().filter(|&node| self.support.contains(node)).collect()
+        let nodes = if self.layout.endpoints.is_empty() { self.support.nodes() } else { &self.layout.endpoints };
+        nodes.iter().copied().filter(|&node| self.layout.takes_tasks(&self.support, node)).collect()
     }
 }

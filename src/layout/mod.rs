@@ -20,6 +20,9 @@ mod shadows;
 pub mod testing;
 mod zones;
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 pub use distances::{Distances, Row, Sweep, UNREACHABLE};
 pub use draw::{DrawError, draw_havens, draw_sparing_endpoints, most_havens, propose_havens, room_for_robots};
 pub use drawing::Drawing;
@@ -42,6 +45,8 @@ pub struct Layout {
     pub stations: Vec<Station>,
     /// The fleet, if the file names one.
     pub robots: Vec<Berth>,
+    /// The nodes inside a lift, each with its lift's name. No robot is sent to stop there.
+    pub cabins: BTreeMap<NodeId, Arc<str>>,
     pub drawing: Drawing,
     /// The level that robots work on, if there are several and no lane joins them.
     pub work_level: Option<u16>,
@@ -58,9 +63,25 @@ impl Layout {
             haven_candidates: Vec::new(),
             stations: Vec::new(),
             robots: Vec::new(),
+            cabins: BTreeMap::new(),
             drawing: Drawing::default(),
             work_level: None,
             warnings: Vec::new(),
         }
+    }
+
+    pub fn is_cabin(&self, node: NodeId) -> bool {
+        self.cabins.contains_key(&node)
+    }
+
+    /// Whether a new task may stop there.
+    pub fn takes_tasks(&self, support: &Support, node: NodeId) -> bool {
+        support.contains(node) && !self.is_cabin(node)
+    }
+
+    /// To follow the node's name in a refusal. `None` unless it is in a lift.
+    pub fn why_no_stop(&self, node: NodeId) -> Option<String> {
+        let lift = formats::text::quoted(self.cabins.get(&node)?);
+        Some(format!("is in the cabin of lift {lift}, and lifts are not operated"))
     }
 }

@@ -1,5 +1,6 @@
 //! A floor as a file describes it, in metres, and its conversion to a layout in ticks.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -26,6 +27,8 @@ pub struct Plan {
     pub endpoints: Vec<NodeId>,
     pub haven_candidates: Vec<NodeId>,
     pub robots: Vec<Berth>,
+    /// The nodes inside a lift, each with its lift's name.
+    pub cabins: BTreeMap<NodeId, Arc<str>>,
     pub robot_size: Option<f64>,
     pub robot_speed: Option<f64>,
     /// Its unit is the cell, y runs downward, and a lane takes one tick unless it says otherwise.
@@ -106,16 +109,18 @@ impl Plan {
         }
         self.name_stations();
         self.warn_of_look_alikes();
+        self.warn_of_cabins();
         for nodes in [&mut self.endpoints, &mut self.haven_candidates] {
             let mut seen = vec![false; self.builder.positions().len()];
             nodes.retain(|node| !std::mem::replace(&mut seen[node.index()], true));
         }
-        let Self { builder, endpoints, haven_candidates, stations, robots, warnings, .. } = self;
+        let Self { builder, endpoints, haven_candidates, stations, robots, cabins, warnings, .. } = self;
         Ok(Layout {
             endpoints,
             haven_candidates,
             stations,
             robots,
+            cabins,
             drawing,
             work_level,
             warnings,
@@ -187,6 +192,15 @@ impl Plan {
         let mut cells: Vec<_> = positions.iter().map(|&[x, y]| (y as i64, x as i64)).collect();
         cells.sort_unstable();
         cells.windows(2).all(|pair| pair[0] != pair[1])
+    }
+
+    fn warn_of_cabins(&mut self) {
+        let cabins: Vec<_> = self.cabins.keys().map(|&node| self.builder.name(node).clone()).collect();
+        self.warn(
+            "these nodes are in lift cabins and take no tasks; a route may still lead through one, so close those \
+             that have a second way out",
+            cabins,
+        );
     }
 
     /// They stay apart, since joining them could change the fleet and the routes of a site in service.

@@ -66,7 +66,9 @@ fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
     let (pickup, delivery) = (table.required("pickup")?, table.required("delivery")?);
     table.refuse_misspelt(&COLUMNS)?;
     let unused = listed(table.columns.iter().filter(|name| !name.is_empty() && !COLUMNS.contains(&name.as_str())));
-    unused.inspect(|names| tracing::warn!("these columns of the task file are not used: {names}"));
+    if let Some(names) = unused {
+        tracing::warn!("these columns of the task file are not used: {names}");
+    }
     let dwells = ["pickup_dwell", "delivery_dwell"].map(|name| table.column(name));
     let mut lines_by_id = HashMap::new();
     let mut orders = Vec::new();
@@ -113,10 +115,11 @@ fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
 }
 
 fn usable(site: &Site, node: NodeId, what: &str, line: usize) -> Result<NodeId, ParseError> {
-    if site.support.contains(node) {
+    if site.layout.takes_tasks(&site.support, node) {
         return Ok(node);
     }
-    let why = Support::why_unusable(site.berths.iter().find(|berth| berth.haven == node).map(|berth| &*berth.robot));
+    let owner = site.berths.iter().find(|berth| berth.haven == node).map(|berth| &*berth.robot);
+    let why = site.layout.why_no_stop(node).unwrap_or_else(|| Support::why_unusable(owner));
     Err(ParseError::at(line, format!("{what} {} {why}", site.layout.graph.name(node))))
 }
 

@@ -27,7 +27,7 @@ pub struct DrawError {
 enum Rules {
     /// Stored sites depend on what a seed draws, so these rules, and the searches under them, never change.
     Frozen,
-    /// For advice: the task area keeps to the level that is worked on.
+    /// For advice: the task area keeps to the level that is worked on, and lift cabins stay free.
     Advised,
 }
 
@@ -37,6 +37,10 @@ impl Rules {
             Rules::Frozen => Support::on_any_level(layout, havens),
             Rules::Advised => Support::of(layout, havens),
         }
+    }
+
+    fn may_use(self, layout: &Layout, node: NodeId) -> bool {
+        self == Rules::Frozen || !layout.is_cabin(node)
     }
 }
 
@@ -100,7 +104,8 @@ fn room(layout: &Layout) -> Vec<NodeId> {
     // The fleets that the file itself gives may have a Haven on every endpoint.
     let marked = BTreeSet::from_iter(&layout.haven_candidates);
     let named = layout.robots.iter().map(|berth| berth.haven).filter(|haven| marked.contains(haven));
-    for fleet in [layout.haven_candidates.clone(), named.collect()] {
+    for mut fleet in [layout.haven_candidates.clone(), named.collect()] {
+        fleet.retain(|&haven| !layout.is_cabin(haven));
         if fleet.len() > best.len() && holds_tasks(layout, &fleet) {
             best = fleet;
         }
@@ -242,7 +247,8 @@ impl<'a> Draw<'a> {
     /// that grow while they pass, so a roomy layout needs a single check.
     fn take_from(&mut self, candidates: &[NodeId], whole_support: Option<usize>) -> Vec<NodeId> {
         let taken = BTreeSet::from_iter(&self.havens);
-        let untaken: Vec<_> = candidates.iter().copied().filter(|node| !taken.contains(node)).collect();
+        let is_free = |&node: &NodeId| !taken.contains(&node) && self.rules.may_use(self.layout, node);
+        let untaken: Vec<_> = candidates.iter().copied().filter(is_free).collect();
         let mut candidates = &untaken[..];
         let mut passed_over = Vec::new();
         let mut batch = self.count;
@@ -268,11 +274,11 @@ impl<'a> Draw<'a> {
 
     fn fits(&self, whole_support: Option<usize>) -> bool {
         let Some(support) = self.rules.support(self.layout, &self.havens) else { return false };
-        let endpoints = &self.layout.endpoints;
-        let endpoints_left = endpoints.iter().filter(|&&node| support.contains(node)).count();
+        let endpoints = self.layout.endpoints.iter().filter(|&&node| self.rules.may_use(self.layout, node));
+        let endpoints_left = endpoints.clone().filter(|&&node| support.contains(node)).count();
         // A task needs two places.
         support.nodes().len() >= 2
-            && endpoints_left >= endpoints.len().min(2)
+            && endpoints_left >= endpoints.count().min(2)
             && whole_support.is_none_or(|whole| support.nodes().len() + self.havens.len() >= whole)
     }
 }

@@ -28,7 +28,7 @@ fn without_candidates_the_draw_cuts_nothing_off() {
     }
 }
 
-/// One or two levels of trees with some one-way lanes, and any nodes as candidates, endpoints and blocks.
+/// One or two levels of trees with some one-way lanes, and any nodes as candidates, endpoints, blocks and cabins.
 fn random_layout(rng: &mut Rng) -> Layout {
     let count = rng.usize(4..18);
     let upstairs = if rng.bool() { count } else { rng.usize(1..count) };
@@ -52,7 +52,8 @@ fn random_layout(rng: &mut Rng) -> Layout {
     };
     let blocks: Vec<_> = (0..rng.usize(..5)).map(|name| json!({"name": name, "nodes": some(rng, 3)})).collect();
     let nodes: Vec<_> = (0..count).map(node).collect();
-    let site = json!({"nodes": nodes, "lanes": lanes, "havens": havens, "endpoints": endpoints, "blocks": blocks});
+    let mut site = json!({"nodes": nodes, "lanes": lanes, "havens": havens, "endpoints": endpoints, "blocks": blocks});
+    site["lifts"] = json!([{"name": "lift", "nodes": some(rng, 1)}]);
     layout(&site.to_string())
 }
 
@@ -62,6 +63,8 @@ fn every_fleet_up_to_the_room_can_be_drawn() {
     for seed in 0..1_500 {
         let layout = random_layout(&mut Rng::with_seed(seed));
         let room = room(&layout);
+        let proposal = propose_havens(&layout, &layout.haven_candidates, 5);
+        assert!(!room.iter().chain(&proposal).any(|&haven| layout.is_cabin(haven)), "seed {seed}");
         for count in 1..=room.len() {
             let havens = draw_havens(&layout, count, seed).unwrap();
             assert_eq!(havens.len(), count, "seed {seed}");

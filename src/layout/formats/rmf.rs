@@ -71,6 +71,11 @@ impl<'a> Reader<'a> {
             self.plan.add_station(&[name], &[node], false);
         }
         self.plan.haven_candidates.extend((is_charger || is_parking_spot).then_some(node));
+        // RMF itself goes by `lift`. Its map editor writes `lift_cabin`.
+        let [lift, cabin] = ["lift", "lift_cabin"].map(|key| parameters.text_at(key));
+        if let Some(lift) = lift.or(cabin) {
+            self.plan.cabins.insert(node, lift.into());
+        }
         // A robot may wait on any node.
         parameters.pass_over(&["is_holding_point", "spawn_robot_type"]);
         self.note(parameters, Place::Node(node))?;

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::{parse_plan, write_site};
 use crate::layout::testing::layout;
-use crate::layout::{Layout, NodeId, Support, draw_havens, room_for_robots};
+use crate::layout::{Layout, NodeId, Site, Support, draw_havens, propose_havens, room_for_robots};
 
 fn converted(text: &str) -> String {
     write_site(&parse_plan(text.as_bytes()).unwrap(), &layout(text), &[])
@@ -79,4 +79,21 @@ fn a_fleet_that_was_put_on_another_level_still_works_there() {
     let havens = [layout.graph.find("B:0").unwrap()];
     assert_eq!(names(&layout, Support::check(&layout, &havens).unwrap().nodes()), ["B:1", "B:2", "B:3"]);
     assert_warns(&layout.warnings_about(&havens), "on level \"B\", so it can only work there");
+}
+
+#[test]
+fn a_lift_cabin_is_no_place_for_tasks_or_for_advice() {
+    for key in ["lift", "lift_cabin"] {
+        let vertices = [json!({}), json!({}), json!({}), json!({}), json!({key: "Lift 1"})];
+        let text = json!({"levels": {"L": rmf_level(&vertices, &[[0, 1], [1, 2], [2, 3], [1, 4]])}}).to_string();
+        for layout in [layout(&text), layout(&converted(&text))] {
+            let cabin = NodeId(4);
+            assert_warns(&layout.warnings, "in lift cabins and take no tasks");
+            assert_eq!(room_for_robots(&layout), 2);
+            assert!(!propose_havens(&layout, &[cabin], 3).contains(&cabin));
+            assert_warns(&layout.warnings_about(&[cabin]), "proposes: L:4");
+            let site = Site::with_havens(layout.into(), &[NodeId(0)]).unwrap();
+            assert_eq!(site.task_nodes(), [1, 2, 3].map(NodeId));
+        }
+    }
 }

@@ -1,6 +1,7 @@
 //! Our own site file, which docs/layouts.md describes. Unlike the other readers, this one refuses a key that it does not know.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::ParseError;
 use super::building::curve_points;
@@ -10,7 +11,7 @@ use crate::layout::plan::{Course, MAX_LANE_TICKS};
 use crate::layout::{Berth, Cause, NodeId, Place, Plan, Station, Zone};
 
 pub const VERSION: usize = 1;
-const KEYS: [&str; 11] = [
+const KEYS: [&str; 12] = [
     "haven_site",
     "grid",
     "robot_size",
@@ -21,6 +22,7 @@ const KEYS: [&str; 11] = [
     "endpoints",
     "havens",
     "blocks",
+    "lifts",
     "robots",
 ];
 
@@ -42,6 +44,7 @@ pub fn read(root: Item) -> Result<Plan, ParseError> {
     root.all("stations").try_for_each(|station| read_station(&mut plan, station))?;
     root.all("lanes").try_for_each(|lane| read_lane(&mut plan, lane))?;
     read_blocks(&mut plan, root)?;
+    root.all("lifts").try_for_each(|lift| read_lift(&mut plan, lift))?;
     read_robots(&mut plan, root)?;
     plan.haven_candidates = nodes(&plan, root, "havens")?;
     plan.endpoints = nodes(&plan, root, "endpoints")?;
@@ -122,6 +125,16 @@ fn read_blocks(plan: &mut Plan, root: Item) -> Result<(), ParseError> {
             places.push(Place::lane(from, to));
         }
         plan.builder.zones.push(Zone { cause: Cause::Block(name.into()), places });
+    }
+    Ok(())
+}
+
+fn read_lift(plan: &mut Plan, item: Item) -> Result<(), ParseError> {
+    let name: Arc<str> = item.only(&["name", "nodes"])?.need("name")?.text()?.into();
+    for node in nodes(plan, item, "nodes")? {
+        if let Some(other) = plan.cabins.insert(node, name.clone()).filter(|other| *other != name) {
+            return Err(item.error(format!("{} is already in lift {}", plan.builder.name(node), quoted(&other))));
+        }
     }
     Ok(())
 }

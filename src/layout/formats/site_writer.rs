@@ -1,6 +1,6 @@
 //! Writing a plan as a site file: YAML, with one line for each thing.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::site::VERSION;
 use crate::layout::plan::PlannedLane;
@@ -26,6 +26,7 @@ pub fn write_site(plan: &Plan, layout: &Layout, robots: &[Berth]) -> String {
     // Without the key, the stations would become endpoints.
     out.extend((layout.endpoints.is_empty() && !layout.stations.is_empty()).then_some("\nendpoints: []\n"));
     section(&mut out, "blocks", plan.builder.zones.iter().filter_map(|zone| writer.block(zone, &lanes)));
+    section(&mut out, "lifts", writer.lifts());
     section(&mut out, "nodes", layout.graph.nodes().map(|node| writer.node(node)));
     section(&mut out, "lanes", writer.lanes());
     out
@@ -100,6 +101,14 @@ impl Writer<'_> {
 
     fn station(&self, station: &Station) -> String {
         format!("{{name: {}, nodes: {}}}", text(&station.name), self.ids(&station.nodes))
+    }
+
+    fn lifts(&self) -> impl Iterator<Item = String> {
+        let mut lifts: BTreeMap<&str, Vec<NodeId>> = BTreeMap::new();
+        for (&node, name) in &self.layout.cabins {
+            lifts.entry(name).or_default().push(node);
+        }
+        lifts.into_iter().map(|(name, nodes)| format!("{{name: {}, nodes: {}}}", text(name), self.ids(&nodes)))
     }
 
     /// A block may name a lane that was locked, and so is not among `lanes`.

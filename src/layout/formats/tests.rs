@@ -35,8 +35,8 @@ fn essence(layout: &Layout) -> String {
     let zones: Vec<Vec<_>> =
         graph.zones().all().iter().map(|zone| zone.places.iter().filter(is_real).collect()).collect();
     format!(
-        "{nodes:?} {zones:?} {:?} {:?} {:?} {:?}",
-        layout.endpoints, layout.haven_candidates, layout.stations, layout.robots
+        "{nodes:?} {zones:?} {:?} {:?} {:?} {:?} {:?}",
+        layout.endpoints, layout.haven_candidates, layout.stations, layout.robots, layout.cabins
     )
 }
 
@@ -71,7 +71,7 @@ fn what_is_not_honoured_is_named() {
     for (text, endings) in [
         (LIF, &["every edge: tug", "not commanded: startCharging", "for parking: P2", "also not honoured: paint"][..]),
         (OPENTCS, &["left out: closed", "not operated: Gate", "left out: Gate", "other settings: tug"]),
-        (RMF, &["level \"L1\" and not on: L2", "count as open: Gate", "not used: Lift A"]),
+        (RMF, &["level \"L1\" and not on: L2", "count as open: Gate", "not used: Lift A", "way out: attic"]),
     ] {
         let warnings = layout(text).warnings;
         assert_eq!(warnings.len(), endings.len(), "{warnings:?}");
