@@ -116,6 +116,7 @@ impl Floor {
 
     /// Takes all other routes off a node that is to be a Haven, and keeps it for its robot.
     fn clear_for(&mut self, id: RobotId, node: NodeId) -> Result<(), Refusal> {
+        self.check_outside_lifts(node)?;
         let name = self.node_name(node).to_owned();
         if self.closures.nodes.contains(&node) {
             return Err(Refusal::NotNow(format!("node {name} is closed")));

@@ -147,7 +147,7 @@ impl Floor {
             return Err(Damaged(format!("task {id} has impossible stops")));
         }
         for stop in task.stops_left() {
-            self.check_stop(stop.node).map_err(|refusal| Misfit(format!("task {id} is open, but {refusal}")))?;
+            self.check_in_support(stop.node).map_err(|refusal| Misfit(format!("task {id} is open, but {refusal}")))?;
         }
         Ok(Task { robot: record.robot.as_ref().map(|name| self.stored_robot(name)).transpose()?, ..task })
     }

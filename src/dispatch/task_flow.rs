@@ -29,6 +29,19 @@ pub enum Refusal {
 
 impl Floor {
     pub fn check_stop(&self, node: NodeId) -> Result<(), Refusal> {
+        self.check_outside_lifts(node)?;
+        self.check_in_support(node)
+    }
+
+    pub fn check_outside_lifts(&self, node: NodeId) -> Result<(), Refusal> {
+        match self.layout.why_no_stop(node) {
+            Some(why) => Err(Refusal::UnusableNode { node: self.node_name(node).into(), why }),
+            None => Ok(()),
+        }
+    }
+
+    /// All that a stored task needs: one that was accepted for a lift cabin is still carried out.
+    pub fn check_in_support(&self, node: NodeId) -> Result<(), Refusal> {
         if self.support.contains(node) {
             return Ok(());
         }

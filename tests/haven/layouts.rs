@@ -127,3 +127,28 @@ async fn names_and_numbers_work_as_editors_and_spreadsheets_save_them() {
     let answer: Value = serde_json::from_slice(&close.arg("Tür\u{a0}1").output().unwrap().stdout).unwrap();
     assert_eq!(answer["closed"]["lanes"], json!([["a", "Tu\u{308}r 1"], ["Tu\u{308}r 1", "a"]]));
 }
+
+#[tokio::test]
+async fn a_lift_cabin_takes_no_new_task_or_haven_but_a_stored_task_stays() {
+    let place = Workplace::new();
+    place.bring("examples/depot.yaml");
+    place.write("lift.yaml", &(place.read("depot.yaml") + "lifts: [{name: North, nodes: [office, p3]}]\n"));
+    let before = place.serve("--layout depot.yaml --data-dir data");
+    before.submit([spec("old", "dock", "office")]).await.unwrap();
+    drop(before);
+
+    let service = place.serve("--layout lift.yaml --data-dir data");
+    assert_eq!(service.task("old").await.unwrap().state(), TaskState::Pending);
+    let cause = "is in the cabin of lift \"North\"";
+    assert!(service.submit([spec("new", "dock", "office")]).await.unwrap_err().message().contains(cause));
+    place.fails_with(&format!("robot add cy --haven p3 --server {}", service.address), cause);
+    place.write("orders.csv", "id,release,pickup,delivery\na,0,dock,office\n");
+    place.fails_with("simulate --layout lift.yaml --tasks orders.csv", cause);
+    let layout = place.json(&format!("fleet layout --server {}", service.address));
+    assert_eq!([&layout["nodes"][7]["takes_tasks"], &layout["nodes"][8]["takes_tasks"]], [true, false]);
+
+    let drawn = place.json("check lift.yaml --robots 3");
+    assert_eq!((&drawn["haven_reachable"], &drawn["room_for_robots"]), (&json!(true), &json!(2)));
+    assert!(drawn["warnings"][1].as_str().unwrap().ends_with("proposes: p3"));
+    assert!(!drawn["proposed_havens"].as_array().unwrap().contains(&json!("p3")));
+}

@@ -97,7 +97,14 @@ pub fn layout(layout: &Layout, support: &Support) -> proto::GetLayoutResponse {
             ticks: lane.ticks,
         }));
         let level = layout.drawing.level_name(node).into();
-        response.nodes.push(proto::Node { id, x, y, level, endpoint: None, takes_tasks: support.contains(node) });
+        response.nodes.push(proto::Node {
+            id,
+            x,
+            y,
+            level,
+            endpoint: None,
+            takes_tasks: layout.takes_tasks(support, node),
+        });
     }
     for (number, node) in (0..).zip(&layout.endpoints) {
         response.nodes[node.index()].endpoint = Some(number);
