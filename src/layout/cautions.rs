@@ -14,7 +14,7 @@ impl Layout {
         if let Some(names) = listed(in_cabins) {
             warnings.push(format!(
                 "these Havens are in lift cabins, where a robot blocks the lift and may be carried off; move each \
-                 with `haven robot set-haven`, or name a fleet on the Havens that `haven check` proposes: {names}"
+                 with `haven robot move-haven`, or name a fleet on the Havens that `haven check` proposes: {names}"
             ));
         }
         warnings

@@ -66,7 +66,7 @@ impl Support {
         faults.is_empty().then_some(support)
     }
 
-    /// The same, but where no endpoint is left the largest region of any level counts. It accepts no other Havens.
+    /// A stricter check for seeded draws: where no endpoint is left, the largest region of any level is the task area.
     pub(super) fn on_any_level(layout: &Layout, havens: &[NodeId]) -> Option<Self> {
         let (support, faults) = Self::survey(layout, havens, None)?;
         faults.is_empty().then_some(support)

@@ -72,8 +72,8 @@ impl<'a> Reader<'a> {
         }
         self.plan.haven_candidates.extend((is_charger || is_parking_spot).then_some(node));
         // RMF itself goes by `lift`. Its map editor writes `lift_cabin`.
-        let [lift, cabin] = ["lift", "lift_cabin"].map(|key| parameters.text_at(key));
-        if let Some(lift) = lift.or(cabin) {
+        let [lift, cabin] = ["lift", "lift_cabin"].map(|key| parameters.get(key).filter(|name| !name.is_blank()));
+        if let Some(lift) = lift.or(cabin).and_then(|name| name.text().ok()) {
             self.plan.cabins.insert(node, lift.into());
         }
         // A robot may wait on any node.
