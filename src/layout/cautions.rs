@@ -1,7 +1,61 @@
-//! What is amiss with a fleet that is accepted all the same, since a site in service may have it.
+//! Warnings about what is amiss with a layout or fleet that is accepted all the same, since a site in service may have it.
 
 use super::formats::text::{listed, quoted};
-use super::{Layout, NodeId};
+use super::names::look_alikes;
+use super::{Cause, Layout, NodeId, Place, Plan, Zone, Zones};
+
+impl Plan {
+    /// Needs the plan's own zones to have been found.
+    pub(super) fn warn_of_size(&mut self, robot_size: f64) {
+        for need in self.size_needs.clone() {
+            let Some(advice) = need.advice(robot_size) else { continue };
+            let known = Zones::new(self.builder.positions().len(), self.builder.zones.clone());
+            let needed = self.find_zones(need.metres).unwrap_or_default();
+            let missing = needed.iter().filter(|zone| !known.clash(zone.places[0], zone.places[1]));
+            self.warnings.push(match listed(missing.map(|zone| self.describe_pair(zone))) {
+                Some(places) => format!("{advice}. Until then robots may collide at: {places}"),
+                None => advice,
+            });
+        }
+    }
+
+    fn describe_pair(&self, zone: &Zone) -> String {
+        let describe = |&place: &Place| match place {
+            Place::Node(node) => self.builder.name(node).to_string(),
+            Place::Lane(a, b) => format!("lane {} – {}", self.builder.name(a), self.builder.name(b)),
+        };
+        zone.places.iter().map(describe).collect::<Vec<_>>().join(" and ")
+    }
+
+    pub(super) fn warn_of_cabins(&mut self) {
+        let cabins: Vec<_> = self.cabins.keys().map(|&node| self.builder.name(node).clone()).collect();
+        self.warn(
+            "these nodes are in lift cabins and take no tasks; a route may still lead through one, so close those \
+             that have a second way out",
+            cabins,
+        );
+    }
+
+    /// They stay apart, since joining them could change the fleet and the routes of a site in service.
+    pub(super) fn warn_of_look_alikes(&mut self) {
+        let blocks = self.builder.zones.iter().filter_map(|zone| match &zone.cause {
+            Cause::Block(name) => Some(&**name),
+            _ => None,
+        });
+        let kinds = [
+            ("nodes or stations", listed(self.builder.names().ambiguous())),
+            ("levels", listed(look_alikes(self.level_names.iter().map(|name| &**name)))),
+            ("blocks", listed(look_alikes(blocks))),
+        ];
+        for (kind, names) in kinds {
+            let Some(names) = names else { continue };
+            self.warnings.push(format!(
+                "{kind} whose names differ only in Unicode form or kind of space are kept apart; \
+                 if they are one, spell them alike: {names}"
+            ));
+        }
+    }
+}
 
 impl Layout {
     pub fn warnings_about(&self, havens: &[NodeId]) -> Vec<String> {

@@ -84,6 +84,12 @@ fn is_implied([first, second]: [Place; 2], pairs: &BTreeMap<[Place; 2], bool>) -
     by_an_end(first, second) || by_an_end(second, first)
 }
 
+/// From a point to the nearest part of a line of two or more points.
+pub fn distance(line: &[[f64; 2]], point: [f64; 2]) -> f64 {
+    let squares = line.windows(2).map(|ends| distance_squared(&Line::new(ends[0], ends[1]), &point));
+    squares.fold(f64::INFINITY, f64::min).sqrt()
+}
+
 pub fn length(line: &[[f64; 2]]) -> f64 {
     line.windows(2).map(|pair| pair[0].distance_2(&pair[1]).sqrt()).sum()
 }

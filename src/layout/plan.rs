@@ -6,8 +6,7 @@ use std::time::Duration;
 
 use super::formats::text::listed;
 use super::geometry::{self, MAX_ZONES, Piece};
-use super::names::look_alikes;
-use super::{Berth, Cause, Drawing, GraphBuilder, Layout, NodeId, Place};
+use super::{Berth, Drawing, GraphBuilder, Layout, NodeId, Place, Zone};
 
 pub const DEFAULT_TICK: Duration = Duration::from_millis(250);
 /// In metres per second, where neither the file nor the settings give a speed.
@@ -30,6 +29,7 @@ pub struct Plan {
     /// The nodes inside a lift, each with its lift's name.
     pub cabins: BTreeMap<NodeId, Arc<str>>,
     pub robot_size: Option<f64>,
+    pub size_needs: Vec<SizeNeed>,
     pub robot_speed: Option<f64>,
     /// Its unit is the cell, y runs downward, and a lane takes one tick unless it says otherwise.
     pub is_grid: bool,
@@ -60,6 +60,29 @@ pub struct Course {
 pub struct Station {
     pub name: Arc<str>,
     pub nodes: Vec<NodeId>,
+}
+
+/// A `robot_size` that the file calls for. It is advised and not applied, since more exclusions
+/// could refuse the Havens and the stored routes of a site in service.
+#[derive(Debug, Clone, Copy)]
+pub struct SizeNeed {
+    pub metres: f64,
+    /// To follow "to cover".
+    pub cause: &'static str,
+}
+
+impl SizeNeed {
+    /// Rounds up to the centimetre, but not for a float's own error.
+    pub fn new(metres: f64, cause: &'static str) -> Self {
+        Self { metres: (metres * 100.0 - 1e-6).ceil() / 100.0, cause }
+    }
+
+    /// `None` if `robot_size` is enough.
+    pub fn advice(&self, robot_size: f64) -> Option<String> {
+        let Self { metres, cause } = self;
+        (*metres > robot_size)
+            .then(|| format!("robot_size is {robot_size}; to cover {cause} set it to {metres} or more"))
+    }
 }
 
 /// What turns metres into ticks and zones. A size or speed given here goes before the file's.
@@ -99,7 +122,10 @@ impl Plan {
         if speed.is_some_and(|speed| !speed.is_finite() || speed <= 0.0) || scale.tick.is_zero() {
             return Err("robot_speed and tick must be above 0".into());
         }
-        self.find_zones(size.unwrap_or(0.0))?;
+        let size = size.unwrap_or(0.0);
+        let zones = self.find_zones(size)?;
+        self.builder.zones.extend(zones);
+        self.warn_of_size(size);
         let drawing = Drawing::of(&self);
         let work_level = self.work_level();
         for lane in std::mem::take(&mut self.lanes) {
@@ -155,9 +181,9 @@ impl Plan {
         ))
     }
 
-    fn find_zones(&mut self, robot_size: f64) -> Result<(), String> {
+    pub(super) fn find_zones(&self, robot_size: f64) -> Result<Vec<Zone>, String> {
         if robot_size <= 1.0 && self.is_lattice() {
-            return Ok(());
+            return Ok(Vec::new());
         }
         let positions = self.builder.positions();
         let piece = |place: Place, ends| Piece { place, levels: place.ends().map(|node| self.level(node)), ends };
@@ -172,11 +198,9 @@ impl Plan {
             let place = Place::lane(lane.from, lane.to);
             pieces.extend(self.shape(lane).windows(2).map(|ends| piece(place, [ends[0], ends[1]])));
         }
-        let zones = geometry::find_zones(&pieces, robot_size).ok_or(format!(
+        geometry::find_zones(&pieces, robot_size).ok_or(format!(
             "too many nodes and lanes overlap (the limit is {MAX_ZONES} pairs): check the coordinates and robot_size"
-        ))?;
-        self.builder.zones.extend(zones);
-        Ok(())
+        ))
     }
 
     /// Whether the nodes are distinct cells and the lanes join neighbours, so that nothing is nearer than 1.
@@ -192,35 +216,6 @@ impl Plan {
         let mut cells: Vec<_> = positions.iter().map(|&[x, y]| (y as i64, x as i64)).collect();
         cells.sort_unstable();
         cells.windows(2).all(|pair| pair[0] != pair[1])
-    }
-
-    fn warn_of_cabins(&mut self) {
-        let cabins: Vec<_> = self.cabins.keys().map(|&node| self.builder.name(node).clone()).collect();
-        self.warn(
-            "these nodes are in lift cabins and take no tasks; a route may still lead through one, so close those \
-             that have a second way out",
-            cabins,
-        );
-    }
-
-    /// They stay apart, since joining them could change the fleet and the routes of a site in service.
-    fn warn_of_look_alikes(&mut self) {
-        let blocks = self.builder.zones.iter().filter_map(|zone| match &zone.cause {
-            Cause::Block(name) => Some(&**name),
-            _ => None,
-        });
-        let kinds = [
-            ("nodes or stations", listed(self.builder.names().ambiguous())),
-            ("levels", listed(look_alikes(self.level_names.iter().map(|name| &**name)))),
-            ("blocks", listed(look_alikes(blocks))),
-        ];
-        for (kind, names) in kinds {
-            let Some(names) = names else { continue };
-            self.warnings.push(format!(
-                "{kind} whose names differ only in Unicode form or kind of space are kept apart; \
-                 if they are one, spell them alike: {names}"
-            ));
-        }
     }
 
     /// A name that could mean two nodes means only the one whose id it is, or none.

@@ -7,6 +7,7 @@ mod kiva;
 mod lif;
 mod moving_ai;
 mod opentcs;
+mod opentcs_vehicles;
 mod rmf;
 #[cfg(test)]
 mod safety_tests;

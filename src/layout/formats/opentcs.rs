@@ -10,7 +10,7 @@ use crate::layout::names::plain_spelling;
 use crate::layout::plan::Course;
 use crate::layout::{Cause, Names, NodeId, Place, Plan, Zone, geometry};
 
-const PER_METRE: f64 = 1_000.0;
+pub(super) const PER_METRE: f64 = 1_000.0;
 /// Points further apart in height than this are on different floors.
 const STOREY: f64 = 2.0;
 /// A point that is drawn within this many metres of its position is drawn where it is.
@@ -43,9 +43,9 @@ pub fn read(model: Item) -> Result<Plan, ParseError> {
     reader.paths(model)?;
     reader.locations(model)?;
     reader.blocks(model)?;
-    reader.vehicles(model)?;
+    super::opentcs_vehicles::read(model, &mut reader.plan)?;
     let mut properties = BTreeSet::new();
-    for owner in ["point", "path", "location", "block"].into_iter().flat_map(|kind| model.all(kind)) {
+    for owner in ["point", "path", "location", "block", "vehicle"].into_iter().flat_map(|kind| model.all(kind)) {
         properties.extend(owner.all("property").filter_map(|property| property.text_at("name")));
         owner.pass_over(&["property"]);
     }
@@ -91,6 +91,7 @@ impl<'a> Reader<'a> {
         heights.sort_by(f64::total_cmp);
         let floors: Vec<_> = heights.chunk_by(|low, high| high - low < STOREY).map(|floor| floor[0]).collect();
         let mut no_halt = Vec::new();
+        let mut oriented = Vec::new();
         for (point, real, drawn, height) in points {
             point.pass_over(&["pointLayout", "outgoingPath"]);
             let (name, kind) = (point.need("name")?.name()?, point.text_at("type"));
@@ -105,8 +106,20 @@ impl<'a> Reader<'a> {
                 .extend(drawn.filter(|&drawn| geometry::length(&[drawn, position]) > DRAWING_TOLERANCE).map(|_| node));
             self.plan.haven_candidates.extend((kind == Some("PARK_POSITION")).then_some(node));
             no_halt.extend((kind == Some("REPORT_POSITION")).then_some(name));
+            if point.get("vehicleOrientationAngle").is_some_and(|angle| !angle.is_blank()) {
+                oriented.push(name);
+            }
         }
         self.plan.warn("robots may have to wait on report points too", no_halt);
+        self.plan
+            .warn("the orientation that these points ask for (vehicleOrientationAngle) is not commanded", oriented);
+        if floors.len() > 1 {
+            let levels = self.plan.level_names.clone();
+            self.plan.warn(
+                "by their heights the points lie on levels, and nothing on one excludes anything on another",
+                levels,
+            );
+        }
         Ok(())
     }
 
@@ -253,22 +266,6 @@ impl<'a> Reader<'a> {
         }
         self.plan.warn("same-direction blocks are not honoured, though robots never meet head on", others);
         self.plan.warn("a block holds only the last of the points, paths and locations that share the name", unclear);
-        Ok(())
-    }
-
-    /// Every robot is taken to be as large and as slow as the worst of the vehicles.
-    fn vehicles(&mut self, model: Item<'a>) -> Result<(), ParseError> {
-        let (plan, mut names) = (&mut self.plan, Vec::new());
-        for vehicle in model.all("vehicle") {
-            let body = vehicle.get("boundingBox").unwrap_or(vehicle);
-            let sides = body.measure_at("length", PER_METRE)?.into_iter().chain(body.measure_at("width", PER_METRE)?);
-            plan.robot_size = sides.chain(plan.robot_size).reduce(f64::max);
-            plan.robot_speed =
-                vehicle.measure_at("maxVelocity", PER_METRE)?.into_iter().chain(plan.robot_speed).reduce(f64::min);
-            names.extend(vehicle.text_at("name"));
-        }
-        model.pass_over(&["vehicle"]);
-        plan.warn("only the size and speed of vehicles are used, not their names or other settings", names);
         Ok(())
     }
 }

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::{parse_plan, write_site};
 use crate::layout::testing::layout;
-use crate::layout::{Layout, NodeId, Site, Support, draw_havens, propose_havens, room_for_robots};
+use crate::layout::{Layout, NodeId, Scale, Site, Support, draw_havens, propose_havens, room_for_robots};
 
 fn converted(text: &str) -> String {
     write_site(&parse_plan(text.as_bytes()).unwrap(), &layout(text), &[])
@@ -96,4 +96,57 @@ fn a_lift_cabin_is_no_place_for_tasks_or_for_advice() {
             assert_eq!(site.task_nodes(), [1, 2, 3].map(NodeId));
         }
     }
+}
+
+/// Two aisles that end 2.5 m apart. `inside` goes into the point at the western end.
+fn nose_to_nose(bounding_box: &str, inside: &str) -> String {
+    format!(
+        r#"<model><point name="W0" positionX="-9000" positionY="0"/><point name="E0" positionX="9000" positionY="0"/>
+        <point name="W" positionX="-1250" positionY="0">{inside}</point><point name="E" positionX="1250" positionY="0"/>
+        <path name="w" sourcePoint="W0" destinationPoint="W"/><path name="e" sourcePoint="E0" destinationPoint="E"/>
+        <vehicle name="v"><boundingBox length="2000" width="800" height="2000" {bounding_box}/></vehicle></model>"#
+    )
+}
+
+#[test]
+fn the_size_that_a_turning_vehicle_needs_is_advised_with_where_it_matters() {
+    for (offset, size, ending) in [
+        ("", 2.16, "set it to 2.16 or more"),
+        ("referenceOffsetX='-700'", 3.5, "set it to 3.5 or more. Until then robots may collide at: W and E"),
+        ("referenceOffsetX='700'", 3.5, "set it to 3.5 or more. Until then robots may collide at: W and E"),
+        ("referenceOffsetY='-600'", 2.83, "set it to 2.83 or more. Until then robots may collide at: W and E"),
+    ] {
+        let text = nose_to_nose(offset, "");
+        let unchanged = layout(&text);
+        assert!(
+            unchanged.graph.zones().is_empty() && unchanged.warnings[1].ends_with(ending),
+            "{:?}",
+            unchanged.warnings
+        );
+        assert!(converted(&text).contains(&format!("set it to {size} or more\nrobot_size: 2\n")));
+        let scale = Scale { robot_size: Some(size), ..Scale::default() };
+        let advised = parse_plan(text.as_bytes()).unwrap().build(&scale).unwrap();
+        assert_eq!((advised.warnings.len(), advised.graph.zones().is_empty()), (1, size < 2.5));
+    }
+    assert_warns(&layout(&nose_to_nose("referenceOffsetX='far'", "")).warnings, "check robot_size: referenceOffsetX");
+}
+
+#[test]
+fn the_limits_and_envelopes_of_an_opentcs_model_are_measured() {
+    let is_too_tight = |limit: &str| {
+        let text = nose_to_nose("referenceOffsetX='-700'", &format!("<maxVehicleBoundingBox width='800' {limit}/>"));
+        layout(&text).warnings.iter().any(|warning| warning.ends_with("maxVehicleBoundingBox: W"))
+    };
+    let limits = [
+        "length='3400' height='2000'",
+        "length='2000' height='2000' referenceOffsetX='-700'",
+        "length='3000' height='2000'",
+        "length='3400' height='1999'",
+    ];
+    assert_eq!(limits.map(is_too_tight), [false, false, true, true]);
+
+    let envelope = "<vehicleEnvelope key='k'><vertex x='-1250' y='0'/><vertex x='-4250' y='4000'/></vehicleEnvelope>";
+    assert_warns(&layout(&nose_to_nose("", envelope)).warnings, "envelopes of points and paths set it to 10 or more");
+    let on_path = nose_to_nose("", "").replace("Point=\"W\"/>", &format!("Point=\"W\">{envelope}</path>"));
+    assert_warns(&layout(&on_path).warnings, "envelopes of points and paths set it to 8 or more");
 }

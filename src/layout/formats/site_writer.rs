@@ -10,6 +10,8 @@ use crate::layout::{Berth, Cause, Layout, NodeId, Place, Plan, Station, Zone};
 pub fn write_site(plan: &Plan, layout: &Layout, robots: &[Berth]) -> String {
     let mut out = format!("haven_site: {VERSION}\n");
     out.extend(plan.is_grid.then_some("grid: true\n"));
+    let advice = plan.size_needs.iter().filter_map(|need| need.advice(plan.robot_size.unwrap_or(0.0)));
+    out.extend(advice.map(|advice| format!("# {advice}\n")));
     out.extend(plan.robot_size.map(|size| format!("robot_size: {size}\n")));
     out.extend(plan.robot_speed.map(|speed| format!("robot_speed: {speed}\n")));
     let writer = Writer { plan, layout };

@@ -70,7 +70,10 @@ fn every_format_gives_the_same_depot() {
 fn what_is_not_honoured_is_named() {
     for (text, endings) in [
         (LIF, &["every edge: tug", "not commanded: startCharging", "for parking: P2", "also not honoured: paint"][..]),
-        (OPENTCS, &["left out: closed", "not operated: Gate", "left out: Gate", "other settings: tug"]),
+        (
+            OPENTCS,
+            &["left out: closed", "not operated: Gate", "left out: Gate", "other settings: tug", "set it to 1 or more"],
+        ),
         (RMF, &["level \"L1\" and not on: L2", "count as open: Gate", "not used: Lift A", "way out: attic"]),
     ] {
         let warnings = layout(text).warnings;

@@ -1,0 +1,127 @@
+//! What an openTCS model says about its vehicles, and about the space that they need and have.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::ParseError;
+use super::document::Item;
+use super::opentcs::PER_METRE;
+use crate::layout::plan::SizeNeed;
+use crate::layout::{Place, Plan, geometry};
+
+/// Every robot is taken to be as large and as slow as the worst of the vehicles.
+pub fn read(model: Item, plan: &mut Plan) -> Result<(), ParseError> {
+    let (mut names, mut forward_only) = (Vec::new(), Vec::new());
+    let mut reader = Reader::default();
+    let mut largest = Extent::default();
+    let mut turning_radius = 0.0;
+    for vehicle in model.all("vehicle") {
+        let body = vehicle.get("boundingBox").unwrap_or(vehicle);
+        let sides = body.measure_at("length", PER_METRE)?.into_iter().chain(body.measure_at("width", PER_METRE)?);
+        plan.robot_size = sides.chain(plan.robot_size).reduce(f64::max);
+        plan.robot_speed =
+            vehicle.measure_at("maxVelocity", PER_METRE)?.into_iter().chain(plan.robot_speed).reduce(f64::min);
+        let extent = reader.extent(body);
+        largest = largest.with(extent);
+        turning_radius = extent.turning_radius().max(turning_radius);
+        names.extend(vehicle.text_at("name"));
+        if vehicle.number_at("maxReverseVelocity") == Ok(Some(0.0)) {
+            forward_only.extend(vehicle.text_at("name"));
+        }
+    }
+    model.pass_over(&["vehicle"]);
+    let mut too_tight = Vec::new();
+    for point in model.all("point") {
+        let Some(limit) = point.get("maxVehicleBoundingBox") else { continue };
+        let limit = reader.extent(limit);
+        if limit.with(largest) != limit {
+            too_tight.extend(point.text_at("name"));
+        }
+    }
+    let envelope_radius = reader.envelope_radius(model, plan)?;
+    for (radius, cause) in [
+        (turning_radius, "what the vehicles sweep when they turn, with any reference offset,"),
+        (envelope_radius, "the vehicle envelopes of points and paths"),
+    ] {
+        plan.size_needs.push(SizeNeed::new(2.0 * radius, cause));
+    }
+    plan.warn("only the size and speed of vehicles are used, not their names or other settings", names);
+    plan.warn("these vehicles cannot reverse, but are sent along every path that allows it", forward_only);
+    plan.warn("robots also use these points, though a vehicle exceeds their maxVehicleBoundingBox", too_tight);
+    plan.warn("these sizes are not numbers and count as 0, so check robot_size", reader.unreadable);
+    Ok(())
+}
+
+/// How far a bounding box reaches from the point that the vehicle stands on: ahead, behind, left, right and up.
+/// In the file's millimetres, so that equal boxes compare equal.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+struct Extent([f64; 5]);
+
+impl Extent {
+    /// The smallest that holds both.
+    fn with(self, other: Self) -> Self {
+        Self(std::array::from_fn(|side| self.0[side].max(other.0[side])))
+    }
+
+    /// In metres, to the furthest corner.
+    fn turning_radius(self) -> f64 {
+        let [ahead, behind, left, right, _] = self.0;
+        ahead.max(behind).hypot(left.max(right)) / PER_METRE
+    }
+}
+
+#[derive(Default)]
+struct Reader<'a> {
+    unreadable: BTreeSet<&'a str>,
+}
+
+impl<'a> Reader<'a> {
+    /// These values only feed warnings, so a bad one does not stop the model from loading.
+    fn millimetres(&mut self, item: Item, key: &'a str) -> f64 {
+        let number = item.number_at(key);
+        if number.is_err() {
+            self.unreadable.insert(key);
+        }
+        number.ok().flatten().unwrap_or(0.0)
+    }
+
+    /// The offset leads from the middle of the box to the point.
+    fn extent(&mut self, body: Item) -> Extent {
+        let keys = ["length", "width", "height", "referenceOffsetX", "referenceOffsetY"];
+        let [length, width, height, x, y] = keys.map(|key| self.millimetres(body, key));
+        Extent([length / 2.0 - x, length / 2.0 + x, width / 2.0 - y, width / 2.0 + y, height])
+    }
+
+    /// The furthest, in metres, that a corner of an envelope lies from its point or path.
+    fn envelope_radius(&mut self, model: Item, plan: &Plan) -> Result<f64, ParseError> {
+        let lanes: HashMap<_, _> =
+            plan.lanes.iter().map(|lane| (Place::lane(lane.from, lane.to).ends(), lane)).collect();
+        let mut radius = 0.0;
+        for point in model.all("point") {
+            let at = plan.builder.positions()[plan.node(point.need("name")?)?.index()];
+            radius = self.furthest_corner(point, &[at, at]).max(radius);
+        }
+        for path in model.all("path") {
+            let (from, to) = (plan.node(path.need("sourcePoint")?)?, plan.node(path.need("destinationPoint")?)?);
+            let lane = lanes.get(&Place::lane(from, to).ends());
+            if let Some(lane) = lane.filter(|_| path.get("vehicleEnvelope").is_some()) {
+                radius = self.furthest_corner(path, &thinned(&plan.shape(lane))).max(radius);
+            }
+            path.pass_over(&["vehicleEnvelope"]);
+        }
+        Ok(radius)
+    }
+
+    fn furthest_corner(&mut self, owner: Item, shape: &[[f64; 2]]) -> f64 {
+        let corners = owner.all("vehicleEnvelope").flat_map(|envelope| envelope.all("vertex"));
+        let corners = corners.map(|corner| ["x", "y"].map(|axis| self.millimetres(corner, axis) / PER_METRE));
+        let furthest = corners.map(|corner| geometry::distance(shape, corner)).fold(0.0, f64::max);
+        owner.pass_over(&["vehicleEnvelope"]);
+        furthest
+    }
+}
+
+/// Few enough points of a line that the work stays in proportion to the file's size.
+fn thinned(line: &[[f64; 2]]) -> Vec<[f64; 2]> {
+    const POINTS: usize = 64;
+    line.iter().step_by(line.len().div_ceil(POINTS)).chain(line.last()).copied().collect()
+}
