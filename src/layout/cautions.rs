@@ -12,19 +12,20 @@ impl Plan {
             let known = Zones::new(self.builder.positions().len(), self.builder.zones.clone());
             let needed = self.find_zones(need.metres).unwrap_or_default();
             let missing = needed.iter().filter(|zone| !known.clash(zone.places[0], zone.places[1]));
-            self.warnings.push(match listed(missing.map(|zone| self.describe_pair(zone))) {
+            let pair = |zone: &Zone| format!("{} and {}", self.describe(zone.places[0]), self.describe(zone.places[1]));
+            let places = listed(missing.map(pair));
+            self.warnings.push(match places {
                 Some(places) => format!("{advice}. Until then robots may collide at: {places}"),
                 None => advice,
             });
         }
     }
 
-    fn describe_pair(&self, zone: &Zone) -> String {
-        let describe = |&place: &Place| match place {
+    pub(super) fn describe(&self, place: Place) -> String {
+        match place {
             Place::Node(node) => self.builder.name(node).to_string(),
             Place::Lane(a, b) => format!("lane {} – {}", self.builder.name(a), self.builder.name(b)),
-        };
-        zone.places.iter().map(describe).collect::<Vec<_>>().join(" and ")
+        }
     }
 
     pub(super) fn warn_of_cabins(&mut self) {

@@ -8,11 +8,30 @@ use super::document::{Item, Kind};
 use crate::layout::plan::Course;
 use crate::layout::{NodeId, Plan, geometry};
 
+/// The keys that limit how a vehicle drives or stands, each with any value that means no limit.
+const LIMITS: [(&str, Option<&str>); 10] = [
+    ("theta", None),
+    ("vehicleOrientation", None),
+    ("rotationAllowed", Some("true")),
+    ("rotationAtStartNodeAllowed", Some("BOTH")),
+    ("rotationAtEndNodeAllowed", Some("BOTH")),
+    ("maxRotationSpeed", None),
+    ("minHeight", None),
+    ("maxHeight", None),
+    ("reentryAllowed", Some("true")),
+    ("stationHeight", Some("0")),
+];
+
 #[derive(Default)]
 struct Reader<'a> {
     plan: Plan,
     vehicle_types: BTreeSet<&'a str>,
     actions: BTreeSet<&'a str>,
+    /// Per key, the nodes, edges or stations that it limits.
+    limited: BTreeMap<&'static str, BTreeSet<&'a str>>,
+    /// The nodes and edges that list no vehicle type.
+    untyped: Vec<&'a str>,
+    without_speed: BTreeSet<&'a str>,
     unsound_curves: Vec<&'a str>,
     parking_by_words: Vec<&'a str>,
     unplaced_stations: Vec<&'a str>,
@@ -42,9 +61,20 @@ pub fn read(root: Item) -> Result<Plan, ParseError> {
     }
     let mut plan = reader.plan;
     plan.keep_work_on_one_level();
+    // A file that names no type at all means none of this.
+    if !reader.vehicle_types.is_empty() {
+        plan.warn("robots also use these nodes and edges, which list no vehicle type", reader.untyped);
+    }
+    plan.warn("a maxSpeed of 0 counts as no limit, so robots use these edges", reader.without_speed);
+    for (key, owners) in reader.limited {
+        plan.warn(&format!("{key} is neither planned for nor commanded, at"), owners);
+    }
     plan.warn("vehicle types are not told apart, so every robot may use every edge", reader.vehicle_types);
     plan.warn("actions on nodes and edges are not commanded", reader.actions);
-    plan.warn("trajectories whose knots do not fit are taken along their control points", reader.unsound_curves);
+    plan.warn(
+        "trajectories that are malformed are taken along their control points, or as straight",
+        reader.unsound_curves,
+    );
     plan.warn("by their names or descriptions, these stations are taken for parking", reader.parking_by_words);
     plan.warn("stations without an interaction node are left out", reader.unplaced_stations);
     Ok(plan)
@@ -63,13 +93,19 @@ impl<'a> Reader<'a> {
         let node = repeated.map_or_else(|| self.plan.add_node(item, id, position, level), Ok)?;
         let mut words: Vec<_> =
             ["nodeName", "nodeDescription"].into_iter().filter_map(|key| item.text_at(key)).collect();
-        item.all("vehicleTypeNodeProperties").for_each(|properties| words.extend(self.note_unhonoured(properties)));
+        for properties in item.all("vehicleTypeNodeProperties") {
+            words.extend(self.note_unhonoured(properties, id));
+        }
+        if item.all("vehicleTypeNodeProperties").next().is_none() {
+            self.untyped.push(id);
+        }
         self.plan.haven_candidates.extend(words.into_iter().any(speaks_of_parking).then_some(node));
         Ok(())
     }
 
     /// Returns the types of the actions.
-    fn note_unhonoured(&mut self, properties: Item<'a>) -> Vec<&'a str> {
+    fn note_unhonoured(&mut self, properties: Item<'a>, owner: &'a str) -> Vec<&'a str> {
+        self.note_limits(properties, owner);
         self.vehicle_types.extend(properties.text_at("vehicleTypeId"));
         let actions: Vec<_> = properties.all("actions").filter_map(|action| action.text_at("actionType")).collect();
         properties.pass_over(&["actions"]);
@@ -77,16 +113,43 @@ impl<'a> Reader<'a> {
         actions
     }
 
+    fn note_limits(&mut self, item: Item<'a>, owner: &'a str) {
+        for (key, no_limit) in LIMITS {
+            let Some(value) = item.get(key).filter(|value| !value.is_blank()) else { continue };
+            let is_free = value.text().ok().zip(no_limit).is_some_and(|(text, free)| text.eq_ignore_ascii_case(free));
+            if !is_free {
+                self.limited.entry(key).or_default().insert(owner);
+            }
+        }
+        if let Some(loads) = item.get("loadRestriction").filter(|loads| !loads.is_blank()) {
+            let is_open = ["loaded", "unloaded"].iter().all(|state| loads.flag(state) == Ok(true));
+            if !is_open || loads.all("loadSetNames").next().is_some() {
+                self.limited.entry("loadRestriction").or_default().insert(owner);
+            }
+        }
+        // The type only says what the orientation is relative to.
+        item.pass_over(&["loadRestriction", "orientationType"]);
+    }
+
     /// With several vehicle types, the slowest counts, and so does the course of each.
     fn edge(&mut self, item: Item<'a>) -> Result<(), ParseError> {
         item.pass_over(&["edgeId", "edgeName", "edgeDescription"]);
         let (from, to) = (self.plan.node(item.need("startNodeId")?)?, self.plan.node(item.need("endNodeId")?)?);
         let (mut speed, mut courses): (Option<f64>, Vec<_>) = (None, Vec::new());
+        let id = item.text_at("edgeId").unwrap_or("an edge without an id");
+        if item.all("vehicleTypeEdgeProperties").next().is_none() {
+            self.untyped.push(id);
+        }
         for properties in item.all("vehicleTypeEdgeProperties") {
-            self.note_unhonoured(properties);
+            self.note_unhonoured(properties, id);
+            if properties.number_at("maxSpeed")? == Some(0.0) {
+                self.without_speed.insert(id);
+            }
             speed = speed.into_iter().chain(properties.measure_at("maxSpeed", 1.0)?).reduce(f64::min);
-            if let Some(trajectory) = properties.get("trajectory").filter(|item| item.kind() == Kind::Map) {
-                courses.push(self.course(trajectory, item.text_at("edgeId").unwrap_or("an edge without an id"))?);
+            match properties.get("trajectory") {
+                Some(trajectory) if trajectory.kind() == Kind::Map => courses.push(self.course(trajectory, id)?),
+                Some(other) if !other.is_blank() => self.unsound_curves.push(id),
+                _ => {}
             }
         }
         courses.dedup();
@@ -112,8 +175,9 @@ impl<'a> Reader<'a> {
     }
 
     fn station(&mut self, item: Item<'a>) -> Result<(), ParseError> {
-        item.pass_over(&["stationPosition", "stationHeight"]);
+        item.pass_over(&["stationPosition"]);
         let id = item.need("stationId")?.name()?;
+        self.note_limits(item, id);
         let name = item.get("stationName").filter(|name| !name.is_blank()).map(Item::name).transpose()?;
         let names: Vec<_> = [id].into_iter().chain(name.filter(|&name| name != id)).collect();
         let nodes: Vec<_> = item.all("interactionNodeIds").map(|id| self.plan.node(id)).collect::<Result<_, _>>()?;

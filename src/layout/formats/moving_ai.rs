@@ -18,19 +18,22 @@ fn header(line: &str) -> (String, &str) {
 
 pub fn parse(text: &str) -> Result<Plan, ParseError> {
     let (mut lines, mut height, mut width, mut last) = (filled_lines(text), None, None, 1);
+    let mut other_type = None;
     loop {
         let (line, content) =
             lines.next().ok_or_else(|| ParseError::at(last, "the file ends before the line `map`"))?;
         let (key, value) = header(content);
         match key.as_str() {
-            "type" => {}
+            "type" => other_type = Some(value.trim()).filter(|kind| kind.eq_ignore_ascii_case("hex")),
             "height" => height = Some((line, whole_number(value, "the height", line)?)),
             "width" => width = Some((line, whole_number(value, "the width", line)?)),
             "map" => {
                 let size = height
                     .zip(width)
                     .ok_or_else(|| ParseError::at(line, "the height and the width must come before `map`"));
-                return size.and_then(|(height, width)| grid::read(lines, height, width, &LEGEND));
+                let mut plan = size.and_then(|(height, width)| grid::read(lines, height, width, &LEGEND))?;
+                plan.warn("cells count as squares with four neighbours, though the map's type is", other_type);
+                return Ok(plan);
             }
             _ => {
                 return Err(ParseError::at(

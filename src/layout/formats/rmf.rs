@@ -15,11 +15,19 @@ const UNHONOURED: [(&str, &str); 4] = [
     ("spawn_robot_name", "robots are not taken from the file"),
 ];
 
+/// Rules for a vertex or lane. Their warnings name the places.
+const RESTRICTIONS: [(&str, &str); 3] = [
+    ("is_passthrough_point", "robots may have to wait on pass-through points too (is_passthrough_point)"),
+    ("orientation_constraint", "the way that a robot faces (orientation_constraint) is not commanded on"),
+    ("merge_radius", "merge_radius is not used: a robot must be on a vertex when it reports it"),
+];
+
 #[derive(Default)]
 struct Reader<'a> {
     plan: Plan,
     mutex_groups: BTreeMap<&'a str, Vec<Place>>,
     unhonoured: [BTreeSet<&'a str>; UNHONOURED.len()],
+    restricted: [BTreeSet<String>; RESTRICTIONS.len()],
     repeated_names: BTreeSet<&'a str>,
 }
 
@@ -40,7 +48,12 @@ pub fn read(root: Item) -> Result<Plan, ParseError> {
     let block = |(name, places): (&str, _)| Zone { cause: Cause::Block(name.into()), places };
     plan.builder.zones.extend(reader.mutex_groups.into_iter().map(block));
     plan.keep_work_on_one_level();
-    UNHONOURED.iter().zip(reader.unhonoured).for_each(|((_, words), names)| plan.warn(words, names));
+    for ((_, words), names) in UNHONOURED.iter().zip(reader.unhonoured) {
+        plan.warn(words, names);
+    }
+    for ((_, words), places) in RESTRICTIONS.iter().zip(reader.restricted) {
+        plan.warn(words, places);
+    }
     plan.warn("names that several vertices have stand for the first", reader.repeated_names);
     Ok(plan)
 }
@@ -97,6 +110,11 @@ impl<'a> Reader<'a> {
 
     fn note(&mut self, parameters: Item<'a>, place: Place) -> Result<(), ParseError> {
         UNHONOURED.iter().zip(&mut self.unhonoured).for_each(|((key, _), names)| names.extend(parameters.text_at(key)));
+        for ((key, _), places) in RESTRICTIONS.iter().zip(&mut self.restricted) {
+            if parameters.get(key).is_some_and(|value| !value.is_blank()) && parameters.flag(key) != Ok(false) {
+                places.insert(self.plan.describe(place));
+            }
+        }
         if let Some(group) = parameters.get("mutex") {
             self.mutex_groups.entry(group.name()?).or_default().push(place);
         }

@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::tests::{LIF, MOVING_AI, OPENTCS, RMF};
 use super::{parse_plan, write_site};
 use crate::layout::testing::layout;
 use crate::layout::{Layout, NodeId, Scale, Site, Support, draw_havens, propose_havens, room_for_robots};
@@ -149,4 +150,40 @@ fn the_limits_and_envelopes_of_an_opentcs_model_are_measured() {
     assert_warns(&layout(&nose_to_nose("", envelope)).warnings, "envelopes of points and paths set it to 10 or more");
     let on_path = nose_to_nose("", "").replace("Point=\"W\"/>", &format!("Point=\"W\">{envelope}</path>"));
     assert_warns(&layout(&on_path).warnings, "envelopes of points and paths set it to 8 or more");
+}
+
+#[test]
+fn each_limit_that_is_not_kept_is_named_with_its_place() {
+    let edge = r#""maxSpeed": 0.5"#;
+    let (vertex, lane) = ("name: Goods in", "[0, 2, {speed_limit: 0");
+    let with =
+        |text: &str, after: &str, more: &str| layout(&text.replacen(after, &format!("{after}{more}"), 1)).warnings;
+    for (text, after, more, words) in [
+        (LIF, edge, r#", "rotationAllowed": false"#, "rotationAllowed is neither planned for nor commanded, at: b-c"),
+        (LIF, edge, r#", "rotationAtEndNodeAllowed": "CW""#, "rotationAtEndNodeAllowed is neither"),
+        (LIF, edge, r#", "maxHeight": 1.8"#, "maxHeight is neither"),
+        (LIF, edge, r#", "loadRestriction": {"loaded": false, "unloaded": true}"#, "loadRestriction is neither"),
+        (LIF, edge, r#", "trajectory": [[1, 2]]"#, "or as straight: b-c"),
+        (LIF, edge, r#"}, {"maxSpeed": 0"#, "so robots use these edges: b-c"),
+        (LIF, r#""stationId": "S1""#, r#", "stationHeight": 1.2"#, "stationHeight is neither"),
+        (RMF, vertex, ", is_passthrough_point: true", "(is_passthrough_point): Goods in"),
+        (RMF, vertex, ", merge_radius: 0.4", "when it reports it: Goods in"),
+        (RMF, lane, ", orientation_constraint: backward", "not commanded on: lane L1:0 – L1:2"),
+        (OPENTCS, "<vehicle name=\"tug\"", " maxReverseVelocity=\"0\"", "every path that allows it: tug"),
+        (OPENTCS, "width=\"600\"/>", "<property name=\"vda5050:deviationXY\"/>", "honoured: vda5050:deviationXY"),
+        (OPENTCS, "<point name=\"a\"", " vehicleorientationangle=\"90\"", "is not commanded: a"),
+        (OPENTCS, "type=\"Door\"/>", "<location name=\"office\"/>", "that share the name: office"),
+        (
+            OPENTCS,
+            "type=\"Door\"/>",
+            "<point name='z' positionX='0' positionY='0' positionZ='3000'/>",
+            "another: 0 m, 3 m",
+        ),
+    ] {
+        assert_warns(&with(text, after, more), words);
+    }
+    let no_limits = r#", "rotationAllowed": true, "loadRestriction": {"loaded": true, "unloaded": true}"#;
+    assert_eq!(with(LIF, edge, no_limits), layout(LIF).warnings);
+    assert_eq!(with(RMF, vertex, ", is_passthrough_point: false"), layout(RMF).warnings);
+    assert_warns(&layout(&MOVING_AI.replace("octile", "hex")).warnings, "the map's type is: hex");
 }

@@ -13,10 +13,10 @@ use crate::layout::{Layout, NodeId, Scale, Support, most_havens};
 use crate::testing::seeded;
 
 const SITE: &str = include_str!("../../../examples/depot.yaml");
-const LIF: &str = include_str!("../../../tests/fixtures/depot.lif.json");
-const OPENTCS: &str = include_str!("../../../tests/fixtures/depot.opentcs.xml");
-const RMF: &str = include_str!("../../../tests/fixtures/depot.rmf.yaml");
-const MOVING_AI: &str = include_str!("../../../tests/fixtures/yard.map");
+pub const LIF: &str = include_str!("../../../tests/fixtures/depot.lif.json");
+pub const OPENTCS: &str = include_str!("../../../tests/fixtures/depot.opentcs.xml");
+pub const RMF: &str = include_str!("../../../tests/fixtures/depot.rmf.yaml");
+pub const MOVING_AI: &str = include_str!("../../../tests/fixtures/yard.map");
 const ALL: [&str; 6] = [SITE, LIF, OPENTCS, RMF, MOVING_AI, "2,3\n2\n1\n5000\nr.e\n@e@\n"];
 
 fn load(bytes: &[u8], scale: &Scale) -> Result<Layout, String> {
@@ -69,7 +69,16 @@ fn every_format_gives_the_same_depot() {
 #[test]
 fn what_is_not_honoured_is_named() {
     for (text, endings) in [
-        (LIF, &["every edge: tug", "not commanded: startCharging", "for parking: P2", "also not honoured: paint"][..]),
+        (
+            LIF,
+            &[
+                "no vehicle type: c",
+                "every edge: tug",
+                "not commanded: startCharging",
+                "for parking: P2",
+                "also not honoured: paint",
+            ][..],
+        ),
         (
             OPENTCS,
             &["left out: closed", "not operated: Gate", "left out: Gate", "other settings: tug", "set it to 1 or more"],
