@@ -137,7 +137,7 @@ fn release_tick(field: &str, line: usize) -> Result<u64, ParseError> {
 }
 
 pub fn priority(field: &str, line: usize) -> Result<i32, ParseError> {
-    let (sign, digits) = field.strip_prefix('-').map_or((1, field), |digits| (-1, digits));
+    let (sign, digits) = field.strip_prefix(['-', '\u{2212}']).map_or((1, field), |digits| (-1, digits));
     let size = whole_number(digits, "", line).ok().filter(|&size| size <= MAX_PRIORITY as u64);
     let cause =
         || format!("the priority must be a whole number from -{MAX_PRIORITY} to {MAX_PRIORITY}, not {}", quoted(field));
@@ -170,6 +170,7 @@ mod tests {
             "Orders;;\n\nPickup;Delivery;Note;ID; Release ;Delivery Dwell\n1,0;3,0;\"two\nlines\";a;5.0\n;;;\n4,0;1,0;;b;0;3;;\n",
             "2.0E+00\n5.0E+00 0.0E+00 1e0 0 0\n0 2.00E+00 0 0 30E-1",
             "id;release;pickup;delivery;delivery\u{a0}dwell\na;5,00E+00;1,0;3,0\nb;0;4,0;1,0;0.3e1",
+            "id;release;pickup;delivery;delivery_dwell;priority\na;５;1,0;3,0;;\u{2212}1\nb;0,0;4,0;1,0;3,00",
             "id\trelease\tpickup\tdelivery\tdelivery_dwell\na\t5\t1,0\t3,0\nb\t0\t4,0\t1,0\t3",
         ] {
             assert_eq!(read(text), Ok(vec![(5, 1, 3, 0), (0, 4, 1, 3)]), "{text}");

@@ -168,6 +168,7 @@ fn each_limit_that_is_not_kept_is_named_with_its_place() {
         (LIF, r#""stationId": "S1""#, r#", "stationHeight": 1.2"#, "stationHeight is neither"),
         (RMF, vertex, ", is_passthrough_point: true", "(is_passthrough_point): Goods in"),
         (RMF, vertex, ", merge_radius: 0.4", "when it reports it: Goods in"),
+        (RMF, vertex, ", mutex:Dock", "also not honoured: mutex:Dock"),
         (RMF, lane, ", orientation_constraint: backward", "not commanded on: lane L1:0 – L1:2"),
         (OPENTCS, "<vehicle name=\"tug\"", " maxReverseVelocity=\"0\"", "every path that allows it: tug"),
         (OPENTCS, "width=\"600\"/>", "<property name=\"vda5050:deviationXY\"/>", "honoured: vda5050:deviationXY"),

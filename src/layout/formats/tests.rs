@@ -250,6 +250,8 @@ fn a_wrong_file_names_the_line_and_the_cause() {
         (LIF, "\"x\": 8, \"y\": 6", "\"x\": 8# m\n, \"y\": 6", "line 8: a comment begins here"),
         (LIF, "{\n  \"meta", "// Hall: 2\n/* by\nus */ {\n  \"meta", "line 1: a comment begins here"),
         (LIF, LIF, "\n# the hall\n{\"layouts\": []}", "line 2: a comment begins here"),
+        (LIF, "\"yellow\"", "NaN", "line 8: JSON has no NaN or Infinity"),
+        (SITE, "haven_site: 1", "haven_site:\u{a0}1", "line 2 has a no-break space"),
         (LIF, LIF, "{} // end", "line 1: a comment begins here"),
         (LIF, "yellow", "\\#1", "line 8: this is not valid JSON: invalid escape"),
         (OPENTCS, "</model>", "", "this is not valid XML: the file ends inside an element"),

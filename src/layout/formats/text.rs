@@ -1,5 +1,7 @@
 //! Turning a file's bytes into lines and numbers, in the one place that every reader uses.
 
+use std::borrow::Cow;
+
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
@@ -73,10 +75,21 @@ pub fn filled_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
 /// Reads `30`, or `30.0` or `3.0E+01` as spreadsheets write it. `what` names the value in the error.
 pub fn whole_number(field: &str, what: &str, line: usize) -> Result<u64, ParseError> {
     let field = field.trim();
+    let plain = plain_digits(field);
     // Three zeros could be a thousands separator, so `1.000` is not read as 1.
-    let digits = field.strip_suffix(".0").or_else(|| field.strip_suffix(".00")).unwrap_or(field);
-    let number = digits.parse().ok().or_else(|| from_exponent_form(field));
+    let digits = [".0", ".00", ",0", ",00"].iter().find_map(|zeros| plain.strip_suffix(zeros)).unwrap_or(&plain);
+    let number = digits.parse().ok().or_else(|| from_exponent_form(&plain));
     number.ok_or_else(|| ParseError::at(line, format!("{what} must be a whole number, not {}", quoted(field))))
+}
+
+/// With ASCII in place of a typographic minus and of the wide digits of East Asian keyboards.
+pub fn plain_digits(number: &str) -> Cow<'_, str> {
+    let plain = |letter| match letter {
+        '\u{2212}' => '-',
+        '０'..='９' => char::from(b'0' + (letter as u32 - '０' as u32) as u8),
+        _ => letter,
+    };
+    if number.is_ascii() { number.into() } else { number.chars().map(plain).collect() }
 }
 
 /// With a decimal point or comma. It works on the digits, since a float would round a fraction away.
@@ -90,9 +103,10 @@ fn from_exponent_form(field: &str) -> Option<u64> {
     if shift >= 0 { digits.checked_mul(factor) } else { digits.is_multiple_of(factor).then(|| digits / factor) }
 }
 
-/// The id `30`, if `name` is what a spreadsheet makes of it. That signs its exponents: `3E1` is more likely a bay.
+/// The id `30`, if `name` is what a spreadsheet makes of it. That signs its exponents,
+/// so `3E1` is more likely a bay, and `3,0` is a grid's cell.
 pub fn numeric_id(name: &str) -> Option<String> {
-    if name.contains(['e', 'E']) && !name.contains('+') {
+    if name.contains(['e', 'E', ',']) && !name.contains('+') {
         return None;
     }
     whole_number(name, "", 0).ok().map(|number| number.to_string())

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Document, Entry, Kind};
 use crate::layout::formats::ParseError;
-use crate::layout::formats::text::{check_name, quoted, unknown_key};
+use crate::layout::formats::text::{check_name, plain_digits, quoted, unknown_key};
 
 /// Beyond any coordinate in millimetres, and small enough that products stay exact enough.
 const LARGEST_NUMBER: f64 = 1e12;
@@ -138,7 +138,7 @@ impl<'a> Item<'a> {
     }
 
     pub fn number(self) -> Result<f64> {
-        let number = self.text().ok().and_then(|text| text.parse::<f64>().ok());
+        let number = self.text().ok().and_then(|text| plain_digits(text).parse::<f64>().ok());
         number
             .filter(|number| number.abs() <= LARGEST_NUMBER)
             .ok_or_else(|| self.expected("a number such as 12.5, at most 1e12"))

@@ -14,8 +14,12 @@ pub fn parse(text: &str) -> Result<Document, ParseError> {
         serde_json::Deserializer::from_reader(LineCounter { rest: text.as_bytes(), line: &line, ended: false });
     Value { document: &mut document, line: &line }.deserialize(&mut source).and_then(|()| source.end()).map_err(
         |error| {
-            if error.is_syntax() && is_comment_at(text, error.line(), error.column()) {
-                return comment_error(error.line());
+            match text_at(text, &error) {
+                rest if after_comment(rest).is_some() => return comment_error(error.line()),
+                rest if rest.starts_with("NaN") || rest.starts_with("Infinity") => {
+                    return ParseError::at(error.line(), "JSON has no NaN or Infinity: write a number, or null");
+                }
+                _ => {}
             }
             let message = error.to_string();
             let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
@@ -30,11 +34,13 @@ pub fn comment_error(line: usize) -> ParseError {
     ParseError::at(line, "a comment begins here, and JSON allows none: remove it")
 }
 
-/// Both count from 1, the column in bytes.
-fn is_comment_at(text: &str, line: usize, column: usize) -> bool {
-    let line = text.lines().nth(line.saturating_sub(1)).unwrap_or_default();
-    let Some((before, rest)) = line.split_at_checked(column.saturating_sub(1)) else { return false };
-    after_comment(rest).is_some() && !before.ends_with('\\')
+/// The rest of the line from where the syntax is wrong. Empty for any other error, and inside an escape.
+fn text_at<'a>(text: &'a str, error: &serde_json::Error) -> &'a str {
+    let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+    match line.split_at_checked(error.column().saturating_sub(1)) {
+        Some((before, rest)) if error.is_syntax() && !before.ends_with('\\') => rest,
+        _ => "",
+    }
 }
 
 /// Whether it would be JSON, but for the comments at its start.

@@ -62,7 +62,8 @@ impl Document {
         let (mut keys, mut index) = (BTreeSet::new(), 1);
         while let Some(entry) = self.entries.get(index) {
             let is_unread = !entry.key.is_empty() && !entry.read.get();
-            if is_unread && !Item::new(self, index).is_blank() {
+            // Without a plain space after the colon, YAML takes `mutex:A` for a key that has no value.
+            if is_unread && (!Item::new(self, index).is_blank() || self.string(&entry.key).contains(':')) {
                 keys.insert(self.string(&entry.key));
             }
             index += if is_unread { entry.size as usize } else { 1 };

@@ -16,7 +16,7 @@ pub fn parse(text: &str) -> Result<Document, ParseError> {
     for event in Parser::new_from_str(text) {
         let (event, span) = event.map_err(|error| match error.info() {
             "recursion limit exceeded" => too_deep(error.marker().line()),
-            cause => ParseError::at(error.marker().line(), format!("this is not valid YAML: {cause}")),
+            cause => invalid(text, error.marker().line(), cause),
         })?;
         let (line, index) = (span.start.line(), document.entries.len());
         let wants_key = !has_key && document.open.last().is_some_and(|&open| document.entries[open].kind == Kind::Map);
@@ -60,6 +60,16 @@ pub fn parse(text: &str) -> Result<Document, ParseError> {
         anchors.extend((anchor != 0).then_some((anchor, index)));
     }
     Ok(document)
+}
+
+/// Text copied from a web page has no-break spaces, which the parser trips over only a line or so later.
+fn invalid(text: &str, line: usize, cause: &str) -> ParseError {
+    let is_suspect = |line: &str| line.contains(":\u{a0}") || line.trim_start_matches([' ', '-']).starts_with('\u{a0}');
+    let advice = match text.lines().take(line).position(is_suspect) {
+        Some(index) => format!("; line {} has a no-break space where YAML needs an ordinary one", index + 1),
+        None => String::new(),
+    };
+    ParseError::at(line, format!("this is not valid YAML: {cause}{advice}"))
 }
 
 /// Copies the value at `start` to the end, and returns its size. A long text counts as many values.
