@@ -150,7 +150,7 @@ impl Plan {
             drawing,
             work_level,
             warnings,
-            graph: builder.build(),
+            ..Layout::bare(builder.build())
         })
     }
 
