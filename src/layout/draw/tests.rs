@@ -98,3 +98,15 @@ fn a_fleet_that_does_not_fit_is_told_how_many_do() {
     let error = draw_havens(&grid(&["rr.ee.rr"]), 3, 0).unwrap_err();
     assert_eq!(error, DrawError { wanted: 3, placed: 2, candidates: 4 });
 }
+
+#[test]
+fn havens_that_only_work_together_are_not_promised_as_room() {
+    // Each Haven's block cuts a separate corridor. Cut only once, it is the larger region.
+    let ids = ["h", "a", "b", "c", "g", "0", "1", "2", "3", "4", "5", "6", "7"];
+    let nodes: Vec<_> = ids.iter().enumerate().map(|(x, id)| json!({"id": id, "x": x, "y": 0})).collect();
+    let lanes: Vec<_> = ids.windows(2).filter(|pair| pair[0] != "g").map(|pair| json!({"between": pair})).collect();
+    let blocks = json!([{"name": "west", "nodes": ["h", "2"]}, {"name": "east", "nodes": ["g", "5"]}]);
+    let layout = layout(&json!({"nodes": nodes, "lanes": lanes, "blocks": blocks, "havens": ["h", "g"]}).to_string());
+    assert!(holds_tasks(&layout, &layout.haven_candidates) && draw_havens(&layout, 1, 0).is_err());
+    assert_eq!(room_for_robots(&layout), 0);
+}

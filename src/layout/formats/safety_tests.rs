@@ -188,3 +188,13 @@ fn each_limit_that_is_not_kept_is_named_with_its_place() {
     assert_eq!(with(RMF, vertex, ", is_passthrough_point: false"), layout(RMF).warnings);
     assert_warns(&layout(&MOVING_AI.replace("octile", "hex")).warnings, "the map's type is: hex");
 }
+
+#[test]
+fn a_seed_draws_what_stored_sites_have_even_in_a_cabin() {
+    let mut vertices = vec![json!({}); 6];
+    vertices[4] = json!({"lift": "x"});
+    let main = rmf_level(&vertices, &[[0, 1], [1, 2], [2, 3], [1, 4], [2, 5]]);
+    let layout = layout(&json!({"levels": {"A": main, "B": rmf_level(&vertices[..3], &[[0, 1], [1, 2]])}}).to_string());
+    let drawn = [0, 1, 2, 3].map(|seed| names(&layout, &draw_havens(&layout, 2, seed).unwrap()));
+    assert_eq!(drawn, [["A:4", "A:5"], ["A:4", "A:5"], ["A:4", "A:5"], ["A:3", "A:5"]]);
+}
