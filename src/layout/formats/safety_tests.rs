@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::tests::{LIF, MOVING_AI, OPENTCS, RMF};
+use super::tests::{LIF, MOVING_AI, OPENTCS, RMF, SITE};
 use super::{parse_plan, write_site};
 use crate::layout::testing::layout;
 use crate::layout::{Layout, NodeId, Scale, Site, Support, draw_havens, propose_havens, room_for_robots};
@@ -183,6 +183,7 @@ fn each_limit_that_is_not_kept_is_named_with_its_place() {
     ] {
         assert_warns(&with(text, after, more), words);
     }
+    assert_warns(&layout(&SITE.replace("robot_size: 0.8", "robot_size:")).warnings, "`robot_size` has no value");
     let no_limits = r#", "rotationAllowed": true, "loadRestriction": {"loaded": true, "unloaded": true}"#;
     assert_eq!(with(LIF, edge, no_limits), layout(LIF).warnings);
     assert_eq!(with(RMF, vertex, ", is_passthrough_point: false"), layout(RMF).warnings);

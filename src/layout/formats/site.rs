@@ -33,6 +33,9 @@ pub fn read(root: Item) -> Result<Plan, ParseError> {
     root.only(&KEYS)?;
     let (robot_size, robot_speed) = (root.measure_at("robot_size", 1.0)?, above_zero(root, "robot_speed")?);
     let mut plan = Plan { is_grid: root.flag("grid")?, robot_size, robot_speed, ..Plan::default() };
+    if root.children().any(|entry| entry.key().eq_ignore_ascii_case("robot_size") && entry.is_blank()) {
+        plan.warnings.push("`robot_size` has no value, so it is 0 unless the settings give one".into());
+    }
     for node in root.all("nodes") {
         node.only(&["id", "x", "y", "level"])?;
         let level = node.get("level").map_or(Ok(""), Item::name)?;

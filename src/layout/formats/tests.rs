@@ -12,7 +12,7 @@ use crate::layout::testing::layout;
 use crate::layout::{Layout, NodeId, Scale, Support, most_havens};
 use crate::testing::seeded;
 
-const SITE: &str = include_str!("../../../examples/depot.yaml");
+pub const SITE: &str = include_str!("../../../examples/depot.yaml");
 pub const LIF: &str = include_str!("../../../tests/fixtures/depot.lif.json");
 pub const OPENTCS: &str = include_str!("../../../tests/fixtures/depot.opentcs.xml");
 pub const RMF: &str = include_str!("../../../tests/fixtures/depot.rmf.yaml");
