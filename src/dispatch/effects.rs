@@ -17,7 +17,7 @@ pub struct TaskEvent {
 /// A command to send.
 #[derive(Debug, Clone)]
 pub struct Dispatch {
-    pub robot: RobotId,
+    pub robot: Name,
     pub stream: StreamId,
     pub command: Command,
     /// The number of the robot's own report that led straight to this command, or 0.

@@ -98,14 +98,13 @@ impl Engine {
         self.floor.route(robot)
     }
 
-    /// Returns whether the report has led straight to a new command for its robot.
+    /// Returns whether the report has led straight to a new command for its robot. One from a robot
+    /// that is not in the fleet is ignored.
     pub fn report(&mut self, report: &Report) -> bool {
-        let issued = |floor: &Floor| {
-            floor.robots.get(report.robot.index()).map(|robot| robot.ledger.issued.max(report.completed))
-        };
-        let before = issued(&self.floor);
-        self.floor.report(report);
-        issued(&self.floor) > before
+        let Some(robot) = self.find_robot(&report.robot) else { return false };
+        let issued_before = self.floor.robot(robot).ledger.issued.max(report.completed);
+        self.floor.report(robot, report);
+        self.floor.robot(robot).ledger.issued > issued_before
     }
 
     /// The stream has ended. Its robots get no further command until they report again.

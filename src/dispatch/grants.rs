@@ -89,10 +89,10 @@ impl Floor {
     }
 
     fn send(&mut self, robot: RobotId, command: Command) {
-        let link = &mut self.robots[robot.index()].link;
-        if let Some(stream) = link.stream {
-            link.sent = self.now;
-            self.effects.commands.push(Dispatch { robot, stream, command, answers_report: 0 });
+        let robot = &mut self.robots[robot.index()];
+        if let Some(stream) = robot.link.stream {
+            robot.link.sent = self.now;
+            self.effects.commands.push(Dispatch { robot: robot.name.clone(), stream, command, answers_report: 0 });
         }
     }
 }

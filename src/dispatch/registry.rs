@@ -93,7 +93,7 @@ impl Floor {
         self.robots.iter_mut().for_each(|robot| robot.must_move.retain(|&other| other != id));
         self.robots_by_name.remove(&name);
         self.schedule.reset(id, Route::default());
-        self.effects.commands.retain(|dispatch| dispatch.robot != id);
+        self.effects.commands.retain(|dispatch| dispatch.robot != name);
         self.take_over(&site);
         Ok(())
     }

@@ -18,7 +18,8 @@ pub struct StreamId(pub u64);
 
 #[derive(Debug, Clone)]
 pub struct Report {
-    pub robot: RobotId,
+    /// By name: a report can wait in a queue while the engine is rebuilt, which numbers the robots anew.
+    pub robot: Arc<str>,
     pub stream: StreamId,
     /// The robot's first report on this stream.
     pub attaches: bool,
@@ -37,14 +38,11 @@ pub struct Report {
 }
 
 impl Floor {
-    pub fn report(&mut self, report: &Report) {
-        let id = report.robot;
-        if report.completed
-            > HIGHEST_ADOPTED_SEQUENCE.max(self.robots.get(id.index()).map_or(0, |robot| robot.ledger.issued))
-        {
+    pub fn report(&mut self, id: RobotId, report: &Report) {
+        if report.completed > HIGHEST_ADOPTED_SEQUENCE.max(self.robot(id).ledger.issued) {
             return;
         }
-        let Some(newly_attached) = self.listen(report) else { return };
+        let Some(newly_attached) = self.listen(id, report) else { return };
         let robot = self.robot(id);
         // A sequence from the past marks a stale report, unless the controller has lost count.
         let current = report.completed >= robot.ledger.completed;
@@ -69,8 +67,8 @@ impl Floor {
 
     /// Keeps track of the robot's stream. `None` if the report must be ignored, else whether the
     /// controller has just attached.
-    fn listen(&mut self, report: &Report) -> Option<bool> {
-        let link = &mut self.robots.get_mut(report.robot.index()).filter(|robot| !robot.removed)?.link;
+    fn listen(&mut self, id: RobotId, report: &Report) -> Option<bool> {
+        let link = &mut self.robots[id.index()].link;
         let changes_stream = link.stream != Some(report.stream);
         if changes_stream && link.stream.is_some() && !report.attaches {
             return None;
@@ -86,11 +84,11 @@ impl Floor {
         link.newest_stream = link.newest_stream.max(report.stream);
         (link.report_number, link.window) = (report.number, report.window.min(MAX_WINDOW));
         link.heard = self.now;
-        if !self.robot(report.robot).ever_connected || changes_stream {
-            self.robot_mut(report.robot).ever_connected = true;
+        if !self.robot(id).ever_connected || changes_stream {
+            self.robot_mut(id).ever_connected = true;
         }
-        if self.robot(report.robot).trouble.silent {
-            self.change_trouble(report.robot, |trouble| trouble.silent = false);
+        if self.robot(id).trouble.silent {
+            self.change_trouble(id, |trouble| trouble.silent = false);
         }
         Some(changes_stream || fresh)
     }

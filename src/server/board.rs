@@ -1,6 +1,6 @@
 //! What the engine's thread publishes, so that reads never wait for planning. All of it is durable.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
 use tokio::sync::watch;
@@ -43,8 +43,9 @@ impl Outage {
 
 #[derive(Debug)]
 pub struct View {
+    /// The numbers give the fleet's order, and mean nothing to a later view or to the engine.
     pub robots: BTreeMap<RobotId, RobotStatus>,
-    pub robot_ids: HashMap<Arc<str>, RobotId>,
+    pub robot_names: HashSet<Arc<str>>,
     pub support: Arc<Support>,
     pub forecast: Option<Arc<Forecast>>,
     pub closed: Arc<proto::Ways>,
@@ -68,11 +69,11 @@ pub struct History {
 
 impl Board {
     pub fn new(config: &Config) -> anyhow::Result<Self> {
-        let (robots, robot_ids, alerts, closed, throughput) = Default::default();
+        let (robots, robot_names, alerts, closed, throughput) = Default::default();
         let support = config.site.support.clone();
         let view = View {
             robots,
-            robot_ids,
+            robot_names,
             support,
             forecast: None,
             closed,
@@ -111,7 +112,7 @@ impl Board {
 
         let mut view = self.view.write().unwrap_or_else(PoisonError::into_inner);
         if reordered {
-            view.robot_ids = statuses.iter().map(|(robot, status)| (status.name.clone(), *robot)).collect();
+            view.robot_names = statuses.iter().map(|(_, status)| status.name.clone()).collect();
             (view.robots, view.closed) = (BTreeMap::new(), convert::closed(engine).into());
             (view.paused, view.support) = (engine.is_paused(), engine.support().clone());
         }

@@ -7,17 +7,17 @@ use anyhow::{Result, bail};
 use tokio::sync::mpsc::Receiver;
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
-use tonic::Status;
+use tonic::{Code, Status};
 
+use super::Config;
 use super::board::{Board, Outage};
 use super::desk::Desk;
-use super::errors::shutting_down;
+use super::errors::{no_robot, shutting_down};
 use super::handle::{Job, Reply, Traffic};
 use super::journal::Journal;
 use super::limits::REPORT_QUEUE;
 use super::outlets::Outlets;
-use super::{Config, convert};
-use crate::dispatch::{Mode, StreamId};
+use crate::dispatch::{Mode, Report, StreamId};
 use crate::store::{Storage, Store, StoreError};
 
 /// How long planning or calls may keep a report waiting.
@@ -147,14 +147,28 @@ impl Driver {
         match message {
             Traffic::Open(_, outlet) if self.outage.is_some() => outlet.close(self.outage.clone()),
             Traffic::Open(stream, outlet) => self.outlets.open(stream, outlet),
-            Traffic::Report(report, received) if self.outlets.admit(report.stream, report.attaches) => {
-                self.answered.extend(self.desk.engine.report(&report).then_some(received));
-            }
-            Traffic::Report(..) => {}
+            Traffic::Report(report, received) => self.take_report(report, received),
             Traffic::Close(stream, status) => {
                 self.desk.engine.disconnect(stream);
                 self.closing.push((stream, status));
             }
+        }
+    }
+
+    /// Reports from a closed stream are dropped.
+    fn take_report(&mut self, mut report: Report, received: Instant) {
+        let (engine, stream) = (&mut self.desk.engine, report.stream);
+        let Some(attached) = self.outlets.robots_on(stream) else { return };
+        report.attaches = !attached.contains(&report.robot);
+        if report.attaches {
+            if engine.find_robot(&report.robot).is_none() {
+                engine.disconnect(stream);
+                return self.outlets.close(stream, Some(no_robot(Code::NotFound, "robot_id", &report.robot)));
+            }
+            attached.insert(report.robot.clone());
+        }
+        if engine.report(&report) {
+            self.answered.push(received);
         }
     }
 
@@ -185,15 +199,17 @@ impl Driver {
 
     fn flush(&mut self) -> Result<(), StoreError> {
         let stale = std::mem::take(&mut self.desk.all_stale) || self.desk.stepped;
-        let effects = self.desk.commit()?;
+        let mut effects = self.desk.commit()?;
         let engine = &mut self.desk.engine;
         let mut cut_off = Vec::new();
-        for dispatch in &effects.commands {
-            if !self.outlets.send(dispatch.stream, convert::command(engine, dispatch)) {
-                cut_off.push(dispatch.stream);
+        let metrics = &self.desk.board.metrics;
+        metrics.commands.inc_by(effects.commands.len() as u64);
+        for command in effects.commands.drain(..) {
+            let stream = command.stream;
+            if !self.outlets.send(command) {
+                cut_off.push(stream);
             }
         }
-        let metrics = &self.desk.board.metrics;
         self.answered
             .drain(..)
             .for_each(|received| metrics.report_to_command.observe(received.elapsed().as_secs_f64()));

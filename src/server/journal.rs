@@ -22,7 +22,6 @@ impl Journal {
         }
         effects.notices.iter().for_each(|notice| tracing::warn!("{notice}"));
         effects.events.iter().for_each(|event| record_task(engine, &event.task, metrics, tick));
-        metrics.commands.inc_by(effects.commands.len() as u64);
         // An engine that has been rebuilt counts from zero again.
         let (effort, before) = (engine.effort(), std::mem::replace(&mut self.counted, engine.effort()));
         let before = if effort.searches < before.searches { Effort::default() } else { before };

@@ -1,20 +1,21 @@
 //! The sending ends of the open `Drive` streams. Sending never waits for a client.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use tokio::sync::{Semaphore, mpsc};
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::Status;
 
 use super::limits::UNREAD_COMMANDS;
-use crate::dispatch::StreamId;
-use crate::proto::DriveResponse;
+use crate::dispatch::{Dispatch, StreamId};
 
-pub type Commands = mpsc::Receiver<Result<DriveResponse, Status>>;
+pub type Commands = mpsc::Receiver<Result<Dispatch, Status>>;
 
 pub struct Outlet {
-    commands: mpsc::Sender<Result<DriveResponse, Status>>,
-    robots: usize,
+    commands: mpsc::Sender<Result<Dispatch, Status>>,
+    /// The robots that have reported on this stream.
+    robots: HashSet<Arc<str>>,
     _stops_reading: DropGuard,
 }
 
@@ -23,7 +24,7 @@ impl Outlet {
     pub fn new(closed: CancellationToken) -> (Self, Commands) {
         // The limit grows with the stream's robots, so `Outlets::send` keeps it and not the channel.
         let (commands, receiver) = mpsc::channel(Semaphore::MAX_PERMITS);
-        (Self { commands, robots: 0, _stops_reading: closed.drop_guard() }, receiver)
+        (Self { commands, robots: HashSet::new(), _stops_reading: closed.drop_guard() }, receiver)
     }
 
     pub fn close(self, status: Option<Status>) {
@@ -39,16 +40,17 @@ impl Outlets {
         self.0.insert(stream, outlet);
     }
 
-    /// Whether the stream is still open. Reports from a closed one are dropped.
-    pub fn admit(&mut self, stream: StreamId, new_robot: bool) -> bool {
-        self.0.get_mut(&stream).map(|outlet| outlet.robots += usize::from(new_robot)).is_some()
+    /// `None` if the stream is closed, else the robots that have reported on it.
+    pub fn robots_on(&mut self, stream: StreamId) -> Option<&mut HashSet<Arc<str>>> {
+        self.0.get_mut(&stream).map(|outlet| &mut outlet.robots)
     }
 
-    /// Returns false if this closed the stream.
-    pub fn send(&mut self, stream: StreamId, command: DriveResponse) -> bool {
+    /// Returns false if this closed the command's stream.
+    pub fn send(&mut self, command: Dispatch) -> bool {
+        let stream = command.stream;
         let Some(outlet) = self.0.get(&stream) else { return true };
         let unread = outlet.commands.max_capacity() - outlet.commands.capacity();
-        let sent = unread < UNREAD_COMMANDS * outlet.robots && outlet.commands.try_send(Ok(command)).is_ok();
+        let sent = unread < UNREAD_COMMANDS * outlet.robots.len() && outlet.commands.try_send(Ok(command)).is_ok();
         if !sent {
             self.close(stream, Some(Status::resource_exhausted("this stream's commands are not being read")));
         }
@@ -67,15 +69,21 @@ impl Outlets {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::dispatch::{Command, Instruction};
+    use crate::layout::NodeId;
+    use crate::routing::Tick;
 
     #[test]
     fn a_client_that_stops_reading_is_closed_and_told_why() {
         let (stream, closed, mut outlets) = (StreamId(1), CancellationToken::new(), Outlets::default());
         let (outlet, mut commands) = Outlet::new(closed.clone());
         outlets.open(stream, outlet);
-        assert!(outlets.admit(stream, true));
-        assert_eq!((0..).take_while(|_| outlets.send(stream, DriveResponse::default())).count(), UNREAD_COMMANDS);
-        assert!(closed.is_cancelled() && !outlets.admit(stream, false));
+        outlets.robots_on(stream).unwrap().insert("r0".into());
+        let instruction = Instruction::Move { from: NodeId(0), to: NodeId(1) };
+        let command = Command { sequence: 1, instruction, due: Tick::ZERO };
+        let command = Dispatch { robot: "r0".into(), stream, command, answers_report: 0 };
+        assert_eq!((0..).take_while(|_| outlets.send(command.clone())).count(), UNREAD_COMMANDS);
+        assert!(closed.is_cancelled() && outlets.robots_on(stream).is_none());
         let last = std::iter::from_fn(|| commands.try_recv().ok()).last().unwrap();
         assert_eq!(last.unwrap_err().code(), tonic::Code::ResourceExhausted);
     }

@@ -118,7 +118,7 @@ impl World {
     }
 
     pub fn compose(&mut self, robot: usize) -> Report {
-        let id = self.id(robot);
+        let name = self.site.berths[robot].robot.clone();
         let body = &mut self.bodies[robot];
         if body.stream.is_none() {
             self.streams += 1;
@@ -126,7 +126,7 @@ impl World {
         }
         body.reports += 1;
         Report {
-            robot: id,
+            robot: name,
             stream: body.stream.unwrap(),
             attaches: !std::mem::replace(&mut body.attached, true),
             restarted: false,

@@ -68,7 +68,7 @@ impl World {
             self.flush();
         }
         if self.engine.find_robot(&self.site.berths[robot].robot).is_none() {
-            self.reports.retain(|report| report.robot != id);
+            self.reports.retain(|report| report.robot != self.site.berths[robot].robot);
             let body = &mut self.bodies[robot];
             (body.node, body.doing, body.load, body.stream) = (None, None, None, None);
             body.queue.clear();

@@ -40,7 +40,7 @@ impl Line {
     }
 
     fn send(&mut self, stream: u64, attaches: bool, node: u32, completed: u64) -> Vec<(u64, u64, u32)> {
-        self.0.report(&Report { attaches, ..Report::plain(RobotId(0), StreamId(stream), NodeId(node), completed) });
+        self.0.report(&Report { attaches, ..Report::plain(StreamId(stream), NodeId(node), completed) });
         self.moves()
     }
 
@@ -58,9 +58,10 @@ impl Line {
 }
 
 impl Report {
-    pub fn plain(robot: RobotId, stream: StreamId, node: NodeId, completed: u64) -> Self {
+    /// From robot r0.
+    pub fn plain(stream: StreamId, node: NodeId, completed: u64) -> Self {
         Self {
-            robot,
+            robot: "r0".into(),
             stream,
             attaches: false,
             restarted: false,
@@ -123,7 +124,7 @@ fn a_displaced_robot_keeps_its_old_lane_until_the_move_is_closed() {
     assert_eq!(line.report(1, 5, 2), []);
     assert_eq!(line.held(), [5, 2, 3]);
     assert_eq!(line.tick(), [(1, 4, 6)]);
-    line.0.report(&Report::plain(RobotId(0), StreamId(1), NodeId(6), 4));
+    line.0.report(&Report::plain(StreamId(1), NodeId(6), 4));
     assert_eq!(line.held(), [6]);
 }
 
@@ -131,7 +132,7 @@ fn a_displaced_robot_keeps_its_old_lane_until_the_move_is_closed() {
 fn numbered_reports_that_arrive_out_of_order_are_dropped() {
     let mut line = Line::under_way();
     for (number, node) in [(8, 5), (7, 2)] {
-        line.0.report(&Report { number, ..Report::plain(RobotId(0), StreamId(1), NodeId(node), 2) });
+        line.0.report(&Report { number, ..Report::plain(StreamId(1), NodeId(node), 2) });
     }
     assert_eq!(line.0.robot_status(RobotId(0)).node, NodeId(5));
 }
@@ -140,7 +141,7 @@ fn numbered_reports_that_arrive_out_of_order_are_dropped() {
 fn a_window_grants_several_moves_holds_their_nodes_and_ends_at_a_stop() {
     let mut line = Line::under_way();
     let mut report = |node, completed| {
-        line.0.report(&Report { window: 3, ..Report::plain(RobotId(0), StreamId(1), NodeId(node), completed) });
+        line.0.report(&Report { window: 3, ..Report::plain(StreamId(1), NodeId(node), completed) });
         (line.moves(), line.held())
     };
     assert_eq!(report(2, 2), (vec![(1, 4, 4), (1, 5, 5)], vec![2, 3, 4, 5]));

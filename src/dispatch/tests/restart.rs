@@ -106,27 +106,14 @@ fn no_command_of_an_outdated_state_is_sent_again() {
         backups.push(world.disk.read());
         world.run(1);
     }
-    let (robot, node, completed) = (world.id(0), world.node("0,0"), world.disk.robots["r0"].ledger.completed);
+    let (node, completed) = (world.node("0,0"), world.disk.robots["r0"].ledger.completed);
     let mut stops_named = 0;
     // A controller that has restarted reports 0.
     for (mut backup, completed) in backups.iter().flat_map(|backup| [(backup.clone(), completed), (backup.clone(), 0)])
     {
         backup.orders.as_mut().unwrap().outdated = true;
         let mut engine = Engine::adopt(&world.site, world.options.clone(), &backup).unwrap();
-        let (stream, attaches, restarted, fault, battery) = (StreamId(1), true, false, None, None);
-        engine.report(&Report {
-            robot,
-            stream,
-            attaches,
-            restarted,
-            number: 0,
-            node,
-            completed,
-            failed: 0,
-            fault,
-            battery,
-            window: 1,
-        });
+        engine.report(&Report { attaches: true, ..Report::plain(StreamId(1), node, completed) });
         let effects = engine.take_effects();
         assert!(engine.is_paused() && effects.commands.is_empty(), "{:?}", effects.commands);
         stops_named += effects.notices.iter().filter(|notice| notice.contains("stop of task aboard")).count();

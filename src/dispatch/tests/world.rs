@@ -177,17 +177,18 @@ impl World {
                 return self.crash();
             }
             if let (true, Instruction::Move { to, .. }) = (self.free_on_grant, &dispatch.command.instruction) {
-                self.engine.floor.observe(dispatch.robot, *to, dispatch.command.sequence, 0);
+                let robot = self.engine.find_robot(&dispatch.robot).unwrap();
+                self.engine.floor.observe(robot, *to, dispatch.command.sequence, 0);
             }
-            let name = self.engine.robot_name(dispatch.robot);
-            self.commands.push((self.site.berths.iter().position(|berth| berth.robot == *name).unwrap(), dispatch));
+            let body = self.site.berths.iter().position(|berth| berth.robot == dispatch.robot).unwrap();
+            self.commands.push((body, dispatch));
         }
     }
 
     fn assert_no_forbidden_command(&self) {
         let floor = &self.engine.floor;
         for Dispatch { robot, command, .. } in &floor.effects.commands {
-            let robot = floor.robot(*robot);
+            let robot = floor.robot(floor.robots_by_name[robot]);
             if self.disk.robots.get(&robot.name).is_none_or(|stored| command.sequence > stored.ledger.issued) {
                 assert!(!floor.paused && !robot.duty.paused, "a command for a paused robot");
                 if let Instruction::Move { from, to } = command.instruction {

@@ -61,11 +61,11 @@ pub fn alert(engine: &Engine, number: u64, alert: Alert) -> proto::Alert {
     proto::Alert { number, tick: alert.tick.0, kind: kind.into(), robot_id, message: alert.message }
 }
 
-pub fn command(engine: &Engine, dispatch: &Dispatch) -> proto::DriveResponse {
-    let node = |node: NodeId| engine.layout().graph.name(node).to_string();
+pub fn command(graph: &Graph, dispatch: &Dispatch) -> proto::DriveResponse {
+    let node = |node: NodeId| graph.name(node).to_string();
     let command = match &dispatch.command.instruction {
         Instruction::Move { from, to } => {
-            let ticks = engine.layout().graph.lane_ticks(*from, *to).unwrap_or(1);
+            let ticks = graph.lane_ticks(*from, *to).unwrap_or(1);
             Command::Move(proto::Move { from_node: node(*from), to_node: node(*to), ticks })
         }
         Instruction::Handle { task, place, stop } => {
@@ -79,7 +79,7 @@ pub fn command(engine: &Engine, dispatch: &Dispatch) -> proto::DriveResponse {
         }
     };
     proto::DriveResponse {
-        robot_id: engine.robot_name(dispatch.robot).to_string(),
+        robot_id: dispatch.robot.to_string(),
         sequence: dispatch.command.sequence,
         command: Some(command),
         answers_report: dispatch.answers_report,

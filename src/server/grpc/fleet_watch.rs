@@ -49,7 +49,7 @@ impl FleetWatcher {
         let view = self.handle.board.view();
         let changed: Vec<_> =
             view.robots.values().filter(|&robot| self.robots.get(&robot.name) != Some(robot)).cloned().collect();
-        let removed = self.robots.extract_if(.., |name, _| !view.robot_ids.contains_key(name));
+        let removed = self.robots.extract_if(.., |name, _| !view.robot_names.contains(name));
         let before = self.orders.replace((view.paused, view.closed.clone()));
         let mut message = WatchFleetResponse {
             tick: view.tick,

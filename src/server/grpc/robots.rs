@@ -1,8 +1,8 @@
 //! `RobotService`.
 
-use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use futures_util::TryStreamExt;
 use tokio::time::Instant;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
@@ -10,7 +10,7 @@ use tonic::{Code, Request, Response, Status, Streaming};
 
 use super::{Answer, Seats, Streamed};
 use crate::dispatch::{Mode, Report, StreamId};
-use crate::layout::RobotId;
+use crate::layout::formats::text::MAX_NAME_BYTES;
 use crate::proto::services::robot_service_server::RobotService;
 use crate::proto::{DriveRequest, DriveResponse};
 use crate::server::access::Pass;
@@ -18,7 +18,7 @@ use crate::server::errors::{find_node, invalid, no_robot, shutting_down};
 use crate::server::handle::{Handle, Traffic};
 use crate::server::limits::{MAX_DRIVE_STREAMS, MAX_FAULT_CHARS, MAX_SEQUENCE};
 use crate::server::outlets::Outlet;
-use crate::server::specs;
+use crate::server::{convert, specs};
 
 pub struct Robots {
     handle: Handle,
@@ -44,7 +44,7 @@ impl RobotService for Robots {
         let (outlet, commands) = Outlet::new(closed.clone());
         self.handle.traffic.send(Traffic::Open(stream, outlet)).await.map_err(|_| shutting_down())?;
         let dismissal = self.handle.dismissal(&pass);
-        let mut inlet = Inlet { handle: self.handle.clone(), pass, stream, attached: HashMap::new() };
+        let inlet = Inlet { handle: self.handle.clone(), pass, stream };
         tokio::spawn(async move {
             let ending = tokio::select! {
                 () = closed.cancelled() => None,
@@ -55,7 +55,9 @@ impl RobotService for Robots {
             inlet.handle.traffic.send(Traffic::Close(stream, ending)).await.ok();
             drop(seat);
         });
-        Ok(Response::new(Box::pin(ReceiverStream::new(commands))))
+        let layout = self.handle.config.site.layout.clone();
+        let commands = ReceiverStream::new(commands).map_ok(move |command| convert::command(&layout.graph, &command));
+        Ok(Response::new(Box::pin(commands)))
     }
 }
 
@@ -64,11 +66,10 @@ struct Inlet {
     handle: Handle,
     pass: Pass,
     stream: StreamId,
-    attached: HashMap<String, RobotId>,
 }
 
 impl Inlet {
-    async fn forward(&mut self, mut requests: Streaming<DriveRequest>) -> Result<(), Status> {
+    async fn forward(&self, mut requests: Streaming<DriveRequest>) -> Result<(), Status> {
         while let Some(request) = requests.message().await? {
             let report = self.parse(request)?;
             self.handle.traffic.send(Traffic::Report(report, Instant::now())).await.map_err(|_| shutting_down())?;
@@ -76,24 +77,22 @@ impl Inlet {
         Ok(())
     }
 
-    fn parse(&mut self, request: DriveRequest) -> Result<Report, Status> {
+    fn parse(&self, request: DriveRequest) -> Result<Report, Status> {
         self.pass.caller.require_robot(&request.robot_id)?;
-        let known = self.attached.get(&request.robot_id).copied();
-        let registered = || self.handle.board.view().robot_ids.get(request.robot_id.as_str()).copied();
-        let robot = known.or_else(registered).ok_or_else(|| no_robot(Code::NotFound, "robot_id", &request.robot_id))?;
+        if request.robot_id.len() > MAX_NAME_BYTES {
+            return Err(no_robot(Code::NotFound, "robot_id", &request.robot_id));
+        }
         let node = find_node(self.handle.graph(), &request.node, || "node".into())?;
         if request.completed_sequence > MAX_SEQUENCE {
             return Err(invalid("completed_sequence", format_args!("it is above the limit of {MAX_SEQUENCE}")));
         }
-        if known.is_none() {
-            self.attached.insert(request.robot_id, robot);
-        }
         let printable = |letter: char| if letter.is_control() { ' ' } else { letter };
         let fault: String = request.fault.chars().take(MAX_FAULT_CHARS).map(printable).collect();
         Ok(Report {
-            robot,
+            robot: request.robot_id.into(),
             stream: self.stream,
-            attaches: known.is_none(),
+            // Only the engine's thread knows which robots a stream has.
+            attaches: false,
             restarted: request.restarted,
             number: request.report_number,
             node,
