@@ -3,12 +3,13 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use ring::rand::{SecureRandom, SystemRandom};
 use tonic::{Code, Status};
 
 use super::desk::Desk;
 use super::errors::{in_field, invalid, no_robot, no_task};
 use crate::dispatch::record::TaskRecord;
-use crate::dispatch::{Action, TaskSpec, TaskState};
+use crate::dispatch::{Action, Mode, TaskSpec, TaskState};
 use crate::layout::NodeId;
 use crate::layout::formats::text::quoted;
 
@@ -79,14 +80,22 @@ impl Desk {
         }
     }
 
-    /// Ids come from the task counter, so that a lockstep episode repeats exactly.
+    /// In lockstep mode ids come from the task counter alone, so that an episode repeats exactly.
+    /// Real controllers remember the stops that they have served, and a restore or an emptied store
+    /// sets the counter back. So in realtime each id has a random part too.
     fn name_unnamed(&mut self, specs: &mut [TaskSpec]) -> Result<(), Status> {
+        if specs.iter().all(|spec| !spec.id.is_empty()) {
+            return Ok(());
+        }
+        let random_part = if self.config.options.mode == Mode::Realtime { random_part()? } else { String::new() };
         let chosen: std::collections::HashSet<_> = specs.iter().map(|spec| spec.id.clone()).collect();
         let first = self.engine.last_task().0 + 1;
         let mut unnamed: Vec<_> = (first..).zip(specs).filter(|(_, spec)| spec.id.is_empty()).collect();
         for attempt in 1.. {
             let suffix = if attempt == 1 { String::new() } else { format!(".{attempt}") };
-            unnamed.iter_mut().for_each(|(number, spec)| spec.id = format!("task-{number}{suffix}").into());
+            unnamed
+                .iter_mut()
+                .for_each(|(number, spec)| spec.id = format!("task-{number}{random_part}{suffix}").into());
             let taken = self.find_tasks(unnamed.iter().map(|(_, spec)| &*spec.id))?;
             unnamed.retain(|(_, spec)| chosen.contains(&spec.id) || taken.contains_key(&spec.id));
             if unnamed.is_empty() {
@@ -113,4 +122,11 @@ impl Desk {
         }
         self.recent_task(id).ok_or_else(|| no_task(id))
     }
+}
+
+/// From the operating system, since a generator's state would come back with a snapshot of the machine.
+fn random_part() -> Result<String, Status> {
+    let mut bytes = [0; 4];
+    SystemRandom::new().fill(&mut bytes).map_err(|_| Status::internal("the system gives no random numbers"))?;
+    Ok(format!("-{:08x}", u32::from_be_bytes(bytes)))
 }

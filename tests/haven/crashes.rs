@@ -2,7 +2,7 @@
 
 use tonic::Code;
 
-use crate::harness::{KEPT_ADDRESS, Workplace, assert_refused, eventually, spec};
+use crate::harness::{KEPT_ADDRESS, Service, Workplace, assert_refused, eventually, spec};
 use crate::proto::*;
 use crate::shift::{Shift, TREE};
 
@@ -45,6 +45,19 @@ async fn a_backup_taken_while_robots_drive_restores_paused_and_then_finishes_its
     eventually("its tasks finish", async || restored.status().await.open_tasks == 1).await;
     assert_eq!(restored.task("late").await.unwrap().state(), TaskState::Pending);
     assert_eq!(shift.fleet.tally().collisions, 0);
+}
+
+#[tokio::test]
+async fn an_id_generated_since_a_backup_is_not_generated_again_after_the_restore() {
+    let place = Workplace::new();
+    let generate =
+        async |service: Service| service.submit([spec("", "1,0", "2,0")]).await.unwrap().remove(0).spec.unwrap().id;
+    let service = place.serve("--layout corridor.map");
+    place.succeeds("backup copy");
+    let first = generate(service).await;
+    let restored = generate(place.serve("--layout corridor.map --data-dir copy")).await;
+    let emptied = generate(place.serve("--layout corridor.map --data-dir empty")).await;
+    assert!(first != restored && first != emptied, "{first}");
 }
 
 #[cfg(unix)]
