@@ -108,9 +108,11 @@ impl Floor {
         };
         let (name, handling) = (&self.robot(robot).name, self.robot(robot).is_handling());
         let promised = task.cut_short.as_ref().and_then(|stops| stops.last()).map(|stop| stop.node);
+        // The stay at a visit belongs to this task only once the task has begun.
+        let may_be_staying = !handling && task.progress.stops_done > 0;
         match put_down_at {
             _ if !handling && !task.is_loaded() => self.end_assignment(robot, TaskState::Cancelled, None),
-            _ if promised.is_some() && put_down_at.is_none_or(|node| Some(node) == promised) => {}
+            _ if promised.is_some() && put_down_at.is_none_or(|node| Some(node) == promised) => return Ok(()),
             _ if handling && task.stops_left()[0].action == Action::Deliver => {
                 return Err(Refusal::NotNow(format!("robot {name} is putting the load down at this moment")));
             }
@@ -127,6 +129,10 @@ impl Floor {
                 });
                 self.outdate_route(robot);
             }
+        }
+        if may_be_staying {
+            self.schedule.end_stop(robot);
+            self.drifted = true;
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use super::field_reports::{each_policy, run_until_entering};
 use super::world::World;
-use crate::dispatch::{AlertKind, Hindrance, Refusal, RobotState, TaskState};
+use crate::dispatch::{Action, AlertKind, Hindrance, Refusal, RobotState, Stop, TaskSpec, TaskState};
 use crate::layout::Berth;
 
 const HALL: [&str; 3] = ["r.......r", "@.@@@@@.@", "@.......@"];
@@ -53,6 +53,39 @@ fn cancelling_after_pickup_needs_a_place_for_the_load() {
         assert_eq!(world.state("t"), TaskState::PickedUp);
         world.run_until("the load is put down", World::is_at_rest);
         assert_eq!((world.state("t"), world.loads["t"]), (TaskState::Cancelled, place));
+    });
+}
+
+/// nvidia-isaac/isaac_mission_dispatch#5
+#[test]
+fn a_task_cancelled_during_a_stay_frees_its_robot_at_once() {
+    for is_loaded in [false, true] {
+        each_policy(&["r....."], |world| {
+            let mut spec = TaskSpec::transport("round", world.node("1,0"), world.node("5,0"));
+            spec.stops
+                .insert(usize::from(is_loaded), Stop { node: world.node("3,0"), action: Action::Visit, dwell: 500 });
+            world.submit_spec(spec);
+            world.run_until("the stay", |world| world.bodies[0].node == Some(world.node("3,0")));
+            world.run(3);
+            world.engine.cancel(world.task("round").key, is_loaded.then(|| world.node("4,0"))).unwrap();
+            world.submit("urgent", "2,0", "5,0");
+            world.run(20);
+            assert_eq!([world.state("round"), world.state("urgent")], [TaskState::Cancelled, TaskState::Delivered]);
+        });
+    }
+}
+
+#[test]
+fn cancelling_a_robots_next_task_leaves_the_last_stay_of_the_one_before() {
+    each_policy(&["r....."], |world| {
+        let stops = vec![Stop { node: world.node("3,0"), action: Action::Visit, dwell: 50 }];
+        world.submit_spec(TaskSpec { id: "stay".into(), stops, terms: Default::default() });
+        world.run_until("the stay", World::all_finished);
+        world.submit("next", "2,0", "5,0");
+        world.run(3);
+        world.engine.cancel(world.task("next").key, None).unwrap();
+        world.run(20);
+        assert_eq!(world.bodies[0].node, Some(world.node("3,0")));
     });
 }
 
