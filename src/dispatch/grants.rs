@@ -82,6 +82,9 @@ impl Floor {
 
     /// Sends the robot's open commands again, under their own sequence numbers.
     pub fn resend(&mut self, robot: RobotId) {
+        if self.robot(robot).trouble.lost {
+            return;
+        }
         let ledger = &self.robot(robot).ledger;
         for command in [&ledger.abandoned[..], &ledger.unfinished[..]].concat() {
             self.send(robot, command);

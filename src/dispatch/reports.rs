@@ -27,7 +27,8 @@ pub struct Report {
     pub restarted: bool,
     /// Rises with each report, or is always 0.
     pub number: u64,
-    pub node: NodeId,
+    /// `None` if the robot does not know where it is.
+    pub node: Option<NodeId>,
     pub completed: u64,
     /// The last pickup or delivery command that ended in failure.
     pub failed: u64,
@@ -51,11 +52,15 @@ impl Floor {
         let issued_before = robot.ledger.issued;
         if trusted {
             self.robots[id.index()].link.forgetful &= !current || report.completed == 0;
-            freed = self.observe(id, report.node, report.completed, report.failed);
+            // Without a position, a finished command proves nothing, so it stays open until there is one.
+            if let Some(node) = report.node {
+                freed = self.observe(id, node, report.completed, report.failed);
+            }
+            self.note_position_known(id, report.node.is_some());
             self.note_fault(id, &report.fault);
             report.battery.into_iter().for_each(|percent| self.note_battery(id, percent));
         }
-        let renumbered = report.completed > issued_before;
+        let renumbered = report.completed > issued_before && report.node.is_some();
         if newly_attached || renumbered {
             self.resend(id);
         }
@@ -91,6 +96,18 @@ impl Floor {
             self.change_trouble(id, |trouble| trouble.silent = false);
         }
         Some(changes_stream || fresh)
+    }
+
+    fn note_position_known(&mut self, robot: RobotId, is_known: bool) {
+        if self.robot(robot).trouble.lost == is_known {
+            if !is_known {
+                let last_node = self.node_name(self.robot(robot).node);
+                let what =
+                    format!("does not know where it is, and was last at {last_node}: find it, as others drive on");
+                self.alert(robot, AlertKind::Fault, what);
+            }
+            self.change_trouble(robot, |trouble| trouble.lost = !is_known);
+        }
     }
 
     fn note_fault(&mut self, robot: RobotId, fault: &Option<Arc<str>>) {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::floor::Floor;
 use super::record::{Name, Orders, Pause, RobotRecord, Saved, TaskRecord, Timing};
+use super::robot::Trouble;
 use super::{Engine, Instruction, MAX_DWELL, Mode, Options, Task, TaskKey};
 use crate::layout::{Berth, NodeId, RobotId, Site};
 use crate::routing::{Route, Tick, Visit};
@@ -166,7 +167,7 @@ impl Floor {
         (robot.node, robot.ledger, robot.trouble) = (node, ledger, record.trouble.clone());
         // Only a controller's report could end these, and in lockstep there is none.
         if lockstep {
-            (robot.trouble.silent, robot.trouble.fault) = (false, None);
+            robot.trouble = Trouble { stalled: robot.trouble.stalled, ..Trouble::default() };
         }
         (robot.ever_connected, robot.load_stuck) = (record.ever_connected, record.load_stuck);
         (robot.route_outdated, robot.duty, robot.battery) = (record.route_outdated, record.duty, record.battery);

@@ -48,6 +48,9 @@ pub struct Trouble {
     pub stalled: bool,
     /// The controller's own words.
     pub fault: Option<Arc<str>>,
+    /// It reports, but does not know its node.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub lost: bool,
 }
 
 /// Why a sound robot gets no work.
@@ -140,7 +143,7 @@ impl Robot {
 
 impl Trouble {
     pub fn any(&self) -> bool {
-        self.silent || self.stalled || self.fault.is_some()
+        self.silent || self.stalled || self.lost || self.fault.is_some()
     }
 }
 

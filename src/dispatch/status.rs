@@ -77,6 +77,10 @@ impl Floor {
         let parked_with_load = robot.route_outdated && self.is_committed(id) && !self.stops_ahead(id).is_empty();
         if robot.trouble.silent {
             (RobotState::Silent, Some("it has stopped reporting; what it holds stays held".into()))
+        } else if robot.trouble.lost {
+            let own_words = robot.trouble.fault.as_ref().map_or(String::new(), |fault| format!(" ({fault})"));
+            let remedy = "find it, and have it report its node; what it holds stays held";
+            (RobotState::Faulted, Some(format!("it does not know where it is{own_words}: {remedy}")))
         } else if let Some(fault) = &robot.trouble.fault {
             (RobotState::Faulted, Some(fault.to_string()))
         } else if robot.trouble.stalled {

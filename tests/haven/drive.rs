@@ -92,6 +92,19 @@ async fn a_fault_shows_in_the_robots_state_and_the_alerts() {
 }
 
 #[tokio::test]
+async fn a_robot_without_a_node_is_flagged_and_its_stream_goes_on() {
+    let place = Workplace::new();
+    let service = patient_service(&place);
+    let mut gateway = Link::open(&service).await;
+    gateway.report("r1", "", 0).await;
+    gateway.report("r0", "0,0", 0).await;
+    service.submit([spec("a", "5,0", "4,0")]).await.unwrap();
+    assert_eq!(gateway.command().await, "r0 #1 0,0 to 1,0");
+    let lost = &service.robots().await[1];
+    assert_eq!((lost.state(), &lost.held_nodes[..]), (RobotState::Faulted, &["6,0".to_owned()][..]));
+}
+
+#[tokio::test]
 async fn a_report_that_cannot_be_understood_ends_the_stream_with_the_field() {
     let place = Workplace::new();
     let service = patient_service(&place);

@@ -24,6 +24,8 @@ pub struct Body {
     /// Speaks, but does nothing.
     pub frozen: bool,
     pub fault: Option<Name>,
+    /// Stands still, and reports no node.
+    pub lost: bool,
     /// Fails this many pickups and deliveries in a row.
     pub fumbles: u32,
     /// Stays away until told otherwise.
@@ -31,6 +33,15 @@ pub struct Body {
     pub commands_received: u32,
     pub battery: Option<u8>,
     pub window: usize,
+}
+
+impl Body {
+    pub fn repair(&mut self) {
+        self.dead = false;
+        self.frozen = false;
+        self.lost = false;
+        self.fault = None;
+    }
 }
 
 impl World {
@@ -41,7 +52,7 @@ impl World {
             return;
         }
         let mut speaks = heartbeat || body.stream.is_none();
-        if !body.frozen && body.fault.is_none() {
+        if !body.frozen && !body.lost && body.fault.is_none() {
             if body.doing.is_none() {
                 speaks |= self.start(robot);
             }
@@ -131,7 +142,7 @@ impl World {
             attaches: !std::mem::replace(&mut body.attached, true),
             restarted: false,
             number: body.reports,
-            node: body.node.unwrap(),
+            node: body.node.filter(|_| !body.lost),
             completed: body.completed,
             failed: body.failed,
             fault: body.fault.clone(),

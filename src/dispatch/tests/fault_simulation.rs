@@ -5,6 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use fastrand::Rng;
 use rayon::prelude::*;
 
+use super::bodies::Body;
 use super::world::{Weather, World};
 use crate::dispatch::{Policy, TaskSpec, TaskState};
 use crate::layout::testing::{builtin_site, random_site};
@@ -50,7 +51,8 @@ fn mishap(world: &mut World) {
             let node = crate::layout::NodeId(node);
             world.carry(robot, node);
         }
-        8..=24 => (body.dead, body.frozen, body.fault) = (false, false, None),
+        8 => body.lost = true,
+        9..=28 => body.repair(),
         _ => {}
     }
 }
@@ -76,7 +78,7 @@ fn simulate(mut world: World) -> World {
         world.tick();
     }
     world.weather = Weather::default();
-    world.bodies.iter_mut().for_each(|body| (body.dead, body.frozen, body.fault) = (false, false, None));
+    world.bodies.iter_mut().for_each(Body::repair);
     world.stop_meddling();
     for _ in 0..200 {
         world.run(20);

@@ -139,16 +139,38 @@ fn planning_comes_in_pieces_and_grants_go_on_between_them() {
 
         let mut report = world.compose(driver);
         (report.node, report.completed) =
-            (world.status(driver).held[1], world.engine.floor.robots[driver].ledger.issued);
+            (Some(world.status(driver).held[1]), world.engine.floor.robots[driver].ledger.issued);
         world.engine.report(&report);
         let commands = world.engine.take_effects().commands;
-        let moves_on = |from| from == report.node;
+        let moves_on = |from| Some(from) == report.node;
         assert!(
             commands
                 .iter()
                 .any(|sent| matches!(sent.command.instruction, Instruction::Move { from, .. } if moves_on(from)))
         );
     }
+}
+
+/// VDA5050/VDA5050#200
+#[test]
+fn a_robot_that_does_not_know_its_node_is_held_and_flagged_alone() {
+    each_policy(LOOP, |world| {
+        world.submit("aboard", "1,0", "5,0");
+        run_until_entering(world, 0, "4,0");
+        world.run_until("it has the command", |world| world.bodies[0].doing.is_some());
+        // It says that the move is over, but not where that has left it.
+        let body = &mut world.bodies[0];
+        body.completed = body.doing.take().unwrap().0.sequence;
+        body.lost = true;
+        world.submit("around", "6,0", "2,0");
+        world.run_until("the other robot goes around", |world| world.state("around") == TaskState::Delivered);
+        world.crash();
+        let status = world.status(0);
+        assert_eq!((status.state, status.held), (RobotState::Faulted, vec![world.node("3,0"), world.node("4,0")]));
+        assert!(status.detail.unwrap().contains("does not know where it is") && world.alerted(0, AlertKind::Fault));
+        world.bodies[0].lost = false;
+        world.run_until("work resumes by itself", World::is_at_rest);
+    });
 }
 
 #[test]

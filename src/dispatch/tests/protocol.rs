@@ -66,7 +66,7 @@ impl Report {
             attaches: false,
             restarted: false,
             number: 0,
-            node,
+            node: Some(node),
             completed,
             failed: 0,
             fault: None,

@@ -245,8 +245,8 @@ impl World {
                 self.occupies(other, Place::Node(node)) || self.engine.floor.takes_up(self.id(other), node)
             })
         };
-        if moves.iter().any(|&(robot, node)| taken(node) || self.bodies[robot].dead || self.bodies[robot].switched_off)
-        {
+        let cannot_tell = |body: &Body| body.dead || body.switched_off || body.lost;
+        if moves.iter().any(|&(robot, node)| taken(node) || cannot_tell(&self.bodies[robot])) {
             return false;
         }
         let weather = std::mem::take(&mut self.weather);

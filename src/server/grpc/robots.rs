@@ -82,7 +82,10 @@ impl Inlet {
         if request.robot_id.len() > MAX_NAME_BYTES {
             return Err(no_robot(Code::NotFound, "robot_id", &request.robot_id));
         }
-        let node = find_node(self.handle.graph(), &request.node, || "node".into())?;
+        let node = match request.node.as_str() {
+            "" => None,
+            name => Some(find_node(self.handle.graph(), name, || "node".into())?),
+        };
         if request.completed_sequence > MAX_SEQUENCE {
             return Err(invalid("completed_sequence", format_args!("it is above the limit of {MAX_SEQUENCE}")));
         }
