@@ -1,9 +1,10 @@
 //! Nodes and lanes that an operator has closed. No move into them is granted; one already granted stands.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::floor::Floor;
+use super::obstructions::Obstruction;
 use super::{AlertKind, Refusal};
 use crate::layout::{Direction, Graph, NodeId, RobotId, Sweep, UNREACHABLE};
 
@@ -12,11 +13,25 @@ pub struct Closures {
     pub nodes: BTreeSet<NodeId>,
     /// Each in one direction.
     pub lanes: BTreeSet<(NodeId, NodeId)>,
-    /// The graph without those lanes, if there are any.
+    /// The lanes on which robots have given moves up.
+    pub obstructed: BTreeMap<(NodeId, NodeId), Obstruction>,
+    /// The graph without the shut lanes, if there are any.
     pub open_graph: Option<Arc<Graph>>,
 }
 
 impl Closures {
+    /// The lanes that an operator has closed, and those that are avoided as obstructed.
+    pub fn shut_lanes(&self) -> impl Iterator<Item = (NodeId, NodeId)> {
+        let avoided = self.obstructed.iter().filter(|(_, obstruction)| obstruction.retry_at.is_some());
+        self.lanes.iter().chain(avoided.map(|(lane, _)| lane)).copied()
+    }
+
+    pub fn rebuild_open_graph(&mut self, graph: &Graph) {
+        let shut: BTreeSet<_> = self.shut_lanes().collect();
+        self.open_graph =
+            (!shut.is_empty()).then(|| Arc::new(graph.with_lanes(|from, to| !shut.contains(&(from, to)))));
+    }
+
     /// Whether a way through these nodes uses anything closed.
     pub fn touch(&self, way: &[NodeId]) -> bool {
         way.iter().any(|node| self.nodes.contains(node))
@@ -54,10 +69,10 @@ impl Floor {
         } else {
             closures.nodes.retain(|node| !listed.contains(node));
             closures.lanes = &closures.lanes - &lanes.iter().copied().collect();
+            closures.obstructed.retain(|lane, _| !lanes.contains(lane));
         }
         if !lanes.is_empty() {
-            let open = || Arc::new(self.layout.graph.with_lanes(|from, to| !closures.lanes.contains(&(from, to))));
-            closures.open_graph = (!closures.lanes.is_empty()).then(open);
+            closures.rebuild_open_graph(&self.layout.graph);
         }
         self.effects.orders_changed = true;
         self.review_restrictions();
@@ -75,11 +90,12 @@ impl Floor {
             if self.closures.nodes.contains(&to) {
                 return Some(format!("node {}", self.node_name(to)));
             }
-            self.closures
-                .lanes
-                .contains(&(from, to))
-                .then(|| format!("the lane from {} to {}", self.node_name(from), self.node_name(to)))
+            self.closures.lanes.contains(&(from, to)).then(|| self.lane_in_words((from, to)))
         })
+    }
+
+    pub fn lane_in_words(&self, (from, to): (NodeId, NodeId)) -> String {
+        format!("the lane from {} to {}", self.node_name(from), self.node_name(to))
     }
 
     pub fn review_stranding(&mut self, id: RobotId, sweep: &mut Sweep) {

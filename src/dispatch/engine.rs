@@ -43,6 +43,7 @@ impl Engine {
         floor.now = now;
         floor.tasks.wake(&floor.clock());
         floor.robot_ids().for_each(|robot| floor.watch_over(robot));
+        floor.retry_obstructed_lanes();
         let disturbed = floor.disturbed;
         if disturbed || floor.is_due_retiming() {
             floor.retime();

@@ -211,7 +211,7 @@ impl Floor {
             }
         }
         self.closures.nodes.iter().for_each(|&node| self.access.close(node));
-        self.closures.lanes.iter().for_each(|&(from, to)| self.access.close_lane(from, to));
+        self.closures.shut_lanes().for_each(|(from, to)| self.access.close_lane(from, to));
         self.reviews += 1;
         self.disturbed = true;
         self.grants_due = true;

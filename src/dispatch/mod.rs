@@ -15,6 +15,7 @@ mod forecast;
 mod grants;
 mod lockstep;
 mod obstacles;
+mod obstructions;
 mod operations;
 mod options;
 mod planning;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::floor::Floor;
-use super::{AlertKind, Command, Instruction};
+use super::{AlertKind, Command, Instruction, Mode};
 use crate::layout::{NodeId, RobotId};
 use crate::routing::Route;
 
@@ -134,6 +134,10 @@ impl Floor {
                 freed = self.advance(robot, reached);
                 self.schedule.revoke(&self.layout.graph, robot);
                 self.drifted = true;
+                // A simulator's robot that has not arrived is only late.
+                if self.options.mode == Mode::Realtime && !self.robot(robot).trouble.explains_a_refusal() {
+                    self.note_refusal(robot);
+                }
             }
             _ if self.is_adrift(robot) && self.robot(robot).node == node => {}
             _ => self.set_adrift(robot, node),
@@ -179,10 +183,12 @@ impl Floor {
     fn advance(&mut self, robot: RobotId, moves: usize) -> Vec<NodeId> {
         let mut freed = Vec::new();
         for _ in 0..moves {
-            freed.push(self.schedule.advance(robot, self.now));
+            let left = self.schedule.advance(robot, self.now);
+            freed.push(left);
             let here = self.route(robot).visits[0];
             self.drifted |= here.arrive != self.now;
             self.robot_mut(robot).node = here.node;
+            self.note_lane_driven(robot, (left, here.node));
         }
         freed
     }

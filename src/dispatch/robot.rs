@@ -142,6 +142,11 @@ impl Robot {
 }
 
 impl Trouble {
+    /// Whether the robot itself, and not its lane, is why it gives a move up.
+    pub fn explains_a_refusal(&self) -> bool {
+        self.lost || self.fault.is_some()
+    }
+
     pub fn any(&self) -> bool {
         self.silent || self.stalled || self.lost || self.fault.is_some()
     }

@@ -75,7 +75,7 @@ impl World {
         let Some(command) = self.bodies[robot].queue.pop_front() else { return false };
         let here = self.bodies[robot].node;
         let ticks = match command.instruction {
-            Instruction::Move { from, .. } if here != Some(from) => {
+            Instruction::Move { from, to } if here != Some(from) || self.pallets.contains(&Place::lane(from, to)) => {
                 self.bodies[robot].completed = command.sequence;
                 return true;
             }

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::bodies::Body;
 use super::world::{Weather, World};
 use crate::dispatch::{Policy, TaskSpec, TaskState};
+use crate::layout::Place;
 use crate::layout::testing::{builtin_site, random_site};
 
 const STORM_TICKS: u32 = 150;
@@ -53,6 +54,11 @@ fn mishap(world: &mut World) {
         }
         8 => body.lost = true,
         9..=28 => body.repair(),
+        29 => {
+            let next = world.engine.route(world.id(robot)).visits.get(1..3);
+            world.pallets.extend(next.map(|next| Place::lane(next[0].node, next[1].node)));
+        }
+        30 => world.pallets.clear(),
         _ => {}
     }
 }
@@ -79,6 +85,7 @@ fn simulate(mut world: World) -> World {
     }
     world.weather = Weather::default();
     world.bodies.iter_mut().for_each(Body::repair);
+    world.pallets.clear();
     world.stop_meddling();
     for _ in 0..200 {
         world.run(20);

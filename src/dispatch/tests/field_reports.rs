@@ -2,6 +2,7 @@
 
 use super::world::World;
 use crate::dispatch::{AlertKind, Instruction, Policy, Refusal, RobotState, TaskSpec, TaskState};
+use crate::layout::Place;
 use crate::layout::testing::{builtin_site, site};
 
 const CORRIDOR: &[&str] = &["r.......r"];
@@ -149,6 +150,33 @@ fn planning_comes_in_pieces_and_grants_go_on_between_them() {
                 .any(|sent| matches!(sent.command.instruction, Instruction::Move { from, .. } if moves_on(from)))
         );
     }
+}
+
+/// osrf/rmf_core#314
+#[test]
+fn a_robot_that_gives_a_lane_up_goes_round_however_long_that_takes() {
+    let rows = [&["r...."][..], &["@.@@."; 300], &["@...."]].concat();
+    each_policy(&rows, |world| {
+        world.pallets.push(Place::lane(world.node("2,0"), world.node("3,0")));
+        world.submit("t", "1,0", "4,0");
+        world.run_until("the delivery", World::all_finished);
+        assert!(world.now().0 < 640, "it never turns back");
+        assert!(world.alerts.iter().any(|alert| alert.message.contains("giving up the lane from 2,0 to 3,0")));
+    });
+}
+
+#[test]
+fn with_no_way_round_a_lane_is_tried_ever_less_often_until_it_is_clear() {
+    each_policy(&["r...."], |world| {
+        world.pallets.push(Place::lane(world.node("2,0"), world.node("3,0")));
+        world.submit("t", "1,0", "4,0");
+        world.run(1_000);
+        assert!(world.bodies[0].commands_received < 60, "{}", world.bodies[0].commands_received);
+        assert_eq!(world.alerts.iter().map(|alert| alert.kind).collect::<Vec<_>>(), [AlertKind::Stalled]);
+        world.pallets.clear();
+        world.run(270);
+        assert!(world.all_finished() && world.alerted(0, AlertKind::Recovered));
+    });
 }
 
 /// VDA5050/VDA5050#200

@@ -48,6 +48,8 @@ pub struct World {
     pub requests_granted: usize,
     /// Where each load lies while no robot has it.
     pub loads: BTreeMap<Name, NodeId>,
+    /// The lanes on which something lies. Robots give up their moves there.
+    pub pallets: Vec<Place>,
     pub reports: Vec<Report>,
     /// Each with the number of its body.
     commands: Vec<(usize, Dispatch)>,
@@ -69,6 +71,7 @@ impl World {
             crashes: 0,
             requests_granted: 0,
             loads: BTreeMap::new(),
+            pallets: Vec::new(),
             reports: Vec::new(),
             commands: Vec::new(),
             streams: 0,
