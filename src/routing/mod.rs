@@ -7,18 +7,22 @@ mod openings;
 mod retime;
 mod route;
 mod schedule;
+mod sequence;
 mod sipp;
 mod table;
 #[cfg(test)]
 mod tests;
 mod tick;
 mod visits;
+mod wayfinder;
 
 pub use access::Access;
 pub use claims::{Claim, Claims};
 pub use route::{Route, Visit};
 pub use schedule::{Schedule, Tail};
+pub use sequence::Sequencer;
 pub use sipp::{Effort, Leg, Query, Search, Surroundings};
 pub use table::{Clearance, Hold, Table};
 pub use tick::Tick;
 pub use visits::Visits;
+pub use wayfinder::Wayfinder;

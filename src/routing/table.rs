@@ -1,7 +1,7 @@
 //! The reservation table: for each node, who holds it when.
 
 use super::{Claims, Tick};
-use crate::layout::{Graph, NodeId, RobotId};
+use crate::layout::{Graph, NodeId, Place, RobotId};
 
 /// How closely one robot may follow another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -86,6 +86,14 @@ impl Table {
         if let Some(place) = place {
             holds.remove(place);
         }
+    }
+
+    /// The robots that reserve the node, or one of its zones, for some time after `tick`. One may come twice.
+    pub fn robots_after(&self, node: NodeId, tick: Tick) -> impl Iterator<Item = RobotId> {
+        let holds = self.holds(node).iter().rev().take_while(move |hold| hold.end > tick);
+        let zones = self.claims.on(Place::Node(node));
+        let claims = zones.flat_map(move |claims| claims.iter().rev().take_while(move |claim| claim.leave > tick));
+        holds.map(|hold| hold.robot).chain(claims.map(|claim| claim.robot))
     }
 
     /// Two robots whose holds on `node` overlap, come too close, or swap along a lane.
