@@ -42,7 +42,12 @@ impl Engine {
         let floor = &mut self.floor;
         floor.now = now;
         floor.tasks.wake(&floor.clock());
-        floor.robot_ids().for_each(|robot| floor.watch_over(robot));
+        for robot in floor.robot_ids() {
+            floor.watch_over(robot);
+            if floor.robot(robot).untangling {
+                floor.review_untangling(robot);
+            }
+        }
         floor.retry_obstructed_lanes();
         let disturbed = floor.disturbed;
         if disturbed || floor.is_due_retiming() {

@@ -33,7 +33,11 @@ pub struct Floor {
     pub robots_by_name: BTreeMap<Arc<str>, RobotId>,
     pub tasks: TaskBook,
     pub schedule: Schedule,
+    /// Where routes may be planned.
     pub access: Access,
+    /// Where moves may be granted: the same, but with the Havens open. Only routes that untangle
+    /// displaced robots enter another's Haven, and the order on its node keeps that safe.
+    pub bars: Access,
     pub obstacles: Obstacles,
     pub search: Search,
     pub distances: Distances,
@@ -74,6 +78,7 @@ impl Floor {
             tasks: TaskBook::new(nodes),
             schedule: Schedule::new(graph, site.berths.len(), options.clearance),
             access: Access::new(graph),
+            bars: Access::new(graph),
             obstacles: Obstacles::default(),
             search: Search::new(nodes),
             distances: distances_for(site, &options),
@@ -147,9 +152,17 @@ impl Floor {
         self.route(robot).end() > self.now.foreseeable()
     }
 
-    /// It has a route that it can be expected to drive.
+    /// It has no route, and has not said where it is since.
+    pub fn is_unheard_of(&self, robot: RobotId) -> bool {
+        self.is_adrift(robot) && (self.robot(robot).trouble.silent || self.robot(robot).trouble.lost)
+    }
+
+    /// It has a route that it can be expected to drive, and that a search could replace.
     pub fn is_running(&self, robot: RobotId) -> bool {
-        !self.halted[robot.index()] && !self.is_adrift(robot) && !self.is_blocked(robot)
+        !self.halted[robot.index()]
+            && !self.is_adrift(robot)
+            && !self.is_blocked(robot)
+            && !self.robot(robot).untangling
     }
 
     /// It may be given a task, once it has none.
@@ -188,30 +201,34 @@ impl Floor {
 
     /// Works out again which nodes are barred and which robots are halted.
     pub fn review_restrictions(&mut self) {
-        self.access.clear();
+        let mut kept = Vec::new();
         for (id, robot) in self.robot_ids().zip(&self.robots) {
             self.halted[id.index()] = robot.trouble.any() || robot.duty.paused || robot.removed;
-            if !robot.removed {
-                self.access.keep_for(Place::Node(robot.haven), id);
-            }
-            self.layout
-                .graph
-                .places_among(&robot.ledger.suspected)
-                .into_iter()
-                .for_each(|place| self.access.keep_for(place, id));
+            kept.extend(self.layout.graph.places_among(&robot.ledger.suspected).into_iter().map(|place| (place, id)));
         }
         for id in self.robot_ids() {
-            if self.is_adrift(id) {
-                let node = self.robot(id).node;
-                self.access.keep_for(Place::Node(node), id);
+            let (robot, is_adrift) = (self.robot(id), self.is_adrift(id));
+            // An operator may carry such a robot to its Haven at any time.
+            if is_adrift || robot.trouble.lost {
+                kept.push((Place::Node(robot.haven), id));
+            }
+            if is_adrift {
+                kept.push((Place::Node(robot.node), id));
                 // One of two robots that claim a node is not where it thinks, so neither moves.
-                for other in self.occupants_around(node) {
+                for other in self.occupants_around(robot.node) {
                     self.halted[other.index()] = true;
                 }
             }
         }
-        self.closures.nodes.iter().for_each(|&node| self.access.close(node));
-        self.closures.shut_lanes().for_each(|(from, to)| self.access.close_lane(from, to));
+        for access in [&mut self.access, &mut self.bars] {
+            access.clear();
+            kept.iter().for_each(|&(place, id)| access.keep_for(place, id));
+            self.closures.nodes.iter().for_each(|&node| access.close(node));
+            self.closures.shut_lanes().for_each(|(from, to)| access.close_lane(from, to));
+        }
+        for (id, robot) in self.robot_ids().zip(&self.robots).filter(|(_, robot)| !robot.removed) {
+            self.access.keep_for(Place::Node(robot.haven), id);
+        }
         self.reviews += 1;
         self.disturbed = true;
         self.grants_due = true;
@@ -263,10 +280,17 @@ impl Floor {
 
     /// Shifts the planned times to the truth.
     pub fn retime(&mut self) {
-        let changed = self.schedule.retime(&self.layout.graph, &self.access, &self.halted, self.now);
+        let changed = self.schedule.retime(&self.layout.graph, &self.bars, &self.halted, self.now);
         self.effects.changed_robots.extend(changed);
         (self.drifted, self.disturbed, self.retimed) = (false, false, self.now);
         self.survey_obstacles();
+    }
+
+    /// Notes whether the robot's route still leads where no search may go.
+    pub fn review_untangling(&mut self, robot: RobotId) {
+        let mut moves = self.route(robot).visits.windows(2);
+        let is_off_limits = moves.any(|pair| !self.access.allows_move(robot, pair[0].node, pair[1].node));
+        self.robots[robot.index()].untangling = is_off_limits;
     }
 }
 

@@ -58,7 +58,7 @@ impl Floor {
             Mode::Realtime => from.stay_until <= self.now && self.schedule.ahead_of(robot).is_none(),
             Mode::Lockstep => from.depart <= self.now && self.schedule.ahead_in_a_zone(robot).is_none(),
         };
-        if !its_turn || !self.access.allows_move(robot, from.node, to.node) {
+        if !its_turn || !self.bars.allows_move(robot, from.node, to.node) {
             return false;
         }
         let lanes = route.visits[..route.granted + 2].windows(2);

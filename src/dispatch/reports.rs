@@ -202,6 +202,7 @@ impl Floor {
         let robot = self.robot_mut(id);
         (robot.node, robot.route_outdated) = (node, true);
         robot.must_move.clear();
+        robot.cut_off = false;
         let ledger = &mut robot.ledger;
         // A pickup or delivery stays open: only the controller knows whether it took place.
         if !handling {

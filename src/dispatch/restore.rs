@@ -51,6 +51,7 @@ impl Engine {
             floor.tasks.put(task, &floor.clock());
         }
         floor.check_restored()?;
+        floor.robot_ids().for_each(|robot| floor.review_untangling(robot));
         floor.restore_orders(orders);
         Ok(Self::around(floor))
     }

@@ -104,6 +104,10 @@ pub struct Robot {
     pub route_outdated: bool,
     /// Whom an operator must move before this robot can have a route again.
     pub must_move: Vec<RobotId>,
+    /// It has no route only because of a closure or a stopped robot.
+    pub cut_off: bool,
+    /// Its route was planned together with others' and has yet to pass another robot's Haven.
+    pub untangling: bool,
 }
 
 impl Robot {
@@ -125,6 +129,8 @@ impl Robot {
             load_stuck: false,
             route_outdated: false,
             must_move: Vec::new(),
+            cut_off: false,
+            untangling: false,
         }
     }
 

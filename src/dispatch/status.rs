@@ -74,7 +74,8 @@ impl Floor {
 
     fn state(&self, id: RobotId) -> (RobotState, Option<String>) {
         let robot = self.robot(id);
-        let parked_with_load = robot.route_outdated && self.is_committed(id) && !self.stops_ahead(id).is_empty();
+        let parked_with_load =
+            robot.route_outdated && !robot.untangling && self.is_committed(id) && !self.stops_ahead(id).is_empty();
         if robot.trouble.silent {
             (RobotState::Silent, Some("it has stopped reporting; what it holds stays held".into()))
         } else if robot.trouble.lost {
@@ -85,6 +86,8 @@ impl Floor {
             (RobotState::Faulted, Some(fault.to_string()))
         } else if robot.trouble.stalled {
             (RobotState::Stalled, Some("it does not finish its command; what it holds stays held".into()))
+        } else if robot.cut_off {
+            (RobotState::Displaced, Some("a closure or a stopped robot is in the way to its Haven".into()))
         } else if self.is_adrift(id) {
             (RobotState::Displaced, (!robot.must_move.is_empty()).then(|| self.operator_advice(id)))
         } else if robot.duty.paused {
@@ -123,38 +126,51 @@ impl Floor {
         if !robot.ledger.unfinished.is_empty() || robot.trouble.any() || robot.duty.paused {
             return None;
         }
-        let claimant = |node: NodeId| {
-            let claims = |other: RobotId| {
-                let is_lost = self.is_adrift(other) || !self.robot(other).ledger.suspected.is_empty();
-                is_lost && self.takes_up(other, node)
-            };
-            self.robot_ids().find(|&other| other != id && claims(other))
-        };
-        match route.visits.get(1) {
-            _ if self.halted[id.index()] => claimant(robot.node),
-            Some(next) if !self.access.allows(id, next.node) => claimant(next.node),
-            Some(_) => self.schedule.ahead_of(id),
-            None if robot.route_outdated => self.first_obstacle_to_task(id, claimant),
-            None => None,
+        match &*route.visits {
+            _ if self.halted[id.index()] => self.claimant(id, robot.node),
+            [here, ..] if here.stay_until > self.now.foreseeable() => {
+                self.first_obstacle(id, route.visits.iter().map(|visit| visit.node))
+            }
+            [_, next, ..] if !self.bars.allows(id, next.node) => self.claimant(id, next.node),
+            [_, _, ..] => self.schedule.ahead_of(id),
+            [] if robot.cut_off => self.first_obstacle_to(id, [robot.haven]),
+            [_] if robot.route_outdated => {
+                self.first_obstacle_to(id, self.stops_ahead(id).iter().map(|stop| stop.node))
+            }
+            _ => None,
         }
     }
 
-    /// For a robot that waits at home with its load: who stands on the shortest way to its stops.
-    fn first_obstacle_to_task(&self, id: RobotId, claimant: impl Fn(NodeId) -> Option<RobotId>) -> Option<RobotId> {
+    /// Another robot for which the node is kept, as it may be there.
+    fn claimant(&self, id: RobotId, node: NodeId) -> Option<RobotId> {
+        let claims = |other: RobotId| {
+            let robot = self.robot(other);
+            let is_astray = self.is_adrift(other) || robot.trouble.lost;
+            let may_be_there = (is_astray || !robot.ledger.suspected.is_empty()) && self.takes_up(other, node);
+            may_be_there || (is_astray && robot.haven == node)
+        };
+        self.robot_ids().find(|&other| other != id && claims(other))
+    }
+
+    fn first_obstacle(&self, id: RobotId, way: impl IntoIterator<Item = NodeId>) -> Option<RobotId> {
+        way.into_iter().find_map(|node| match self.bars.allows(id, node) {
+            true => self.occupants_around(node).into_iter().find(|&other| other != id && !self.is_running(other)),
+            false => self.claimant(id, node),
+        })
+    }
+
+    /// Who stands on the shortest way through the goals.
+    fn first_obstacle_to(&self, id: RobotId, goals: impl IntoIterator<Item = NodeId>) -> Option<RobotId> {
         let graph = &self.layout.graph;
         let (mut sweep, mut from) = (Sweep::default(), self.robot(id).node);
-        for stop in self.stops_ahead(id) {
+        for goal in goals {
             let passable = |node| self.support.contains(node) || self.access.allows(id, node);
-            sweep.run_while(graph, &[stop.node], Direction::Backward, passable, |node, _| node != from);
+            sweep.run_while(graph, &[goal], Direction::Backward, passable, |node, _| node != from);
             let way = sweep.trace_back(graph, from, Direction::Backward, passable)?;
-            let stuck = |node: NodeId| match self.access.allows(id, node) {
-                true => self.occupants_around(node).into_iter().find(|&other| other != id && !self.is_running(other)),
-                false => claimant(node),
-            };
-            if let Some(other) = way.into_iter().find_map(stuck) {
+            if let Some(other) = self.first_obstacle(id, way) {
                 return Some(other);
             }
-            from = stop.node;
+            from = goal;
         }
         None
     }

@@ -216,7 +216,7 @@ impl Floor {
     }
 
     /// The route stays reserved, but serves no stop until the robot has a new one.
-    fn outdate_route(&mut self, robot: RobotId) {
+    pub fn outdate_route(&mut self, robot: RobotId) {
         self.schedule.clear_stops(robot);
         self.robot_mut(robot).route_outdated = true;
     }

@@ -52,6 +52,19 @@ pub fn random_site(rng: &mut Rng) -> Site {
     }
 }
 
+/// A node for each of `count` robots, no two of which exclude each other. `None` if the draw leaves too few.
+pub fn scatter(layout: &Layout, count: usize, rng: &mut Rng) -> Option<Vec<NodeId>> {
+    let (mut nodes, mut drawn) = (Vec::from_iter(layout.graph.nodes()), Vec::new());
+    rng.shuffle(&mut nodes);
+    for node in nodes {
+        let clashes = |&other: &NodeId| layout.graph.zones().clash(Place::Node(node), Place::Node(other));
+        if drawn.len() < count && !drawn.iter().any(clashes) {
+            drawn.push(node);
+        }
+    }
+    (drawn.len() == count).then_some(drawn)
+}
+
 /// Zones of any nodes and lanes, near or far. Neighbours in number are often joined by a lane.
 fn add_zones(builder: &mut GraphBuilder, rng: &mut Rng) {
     let nodes = builder.positions().len() as u32;

@@ -9,7 +9,7 @@ use super::bodies::Body;
 use super::world::{Weather, World};
 use crate::dispatch::{Policy, TaskSpec, TaskState};
 use crate::layout::Place;
-use crate::layout::testing::{builtin_site, random_site};
+use crate::layout::testing::{builtin_site, random_site, scatter};
 
 const STORM_TICKS: u32 = 150;
 
@@ -59,6 +59,11 @@ fn mishap(world: &mut World) {
             world.pallets.extend(next.map(|next| Place::lane(next[0].node, next[1].node)));
         }
         30 => world.pallets.clear(),
+        31 if world.rng.u8(..3) == 0 => {
+            let robots = world.on_floor();
+            let nodes = scatter(&world.site.layout, robots.len(), &mut world.rng).unwrap_or_default();
+            world.carry_all(&Vec::from_iter(robots.into_iter().zip(nodes)));
+        }
         _ => {}
     }
 }

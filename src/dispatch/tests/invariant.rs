@@ -34,7 +34,11 @@ pub fn assert_invariant(engine: &Engine) {
                 .robots
                 .iter()
                 .any(|other| other.haven == visit.node && other.name != robot.name && !other.removed);
-            assert!(!foreign || index == 0, "clause 4: {} enters another robot's Haven", robot.name);
+            assert!(
+                !foreign || index == 0 || robot.untangling,
+                "clause 4: {} enters another robot's Haven",
+                robot.name
+            );
             let next = visits.get(index + 1);
             if let Some(next) = next {
                 let ticks = graph.lane_ticks(visit.node, next.node).expect("a route follows lanes");

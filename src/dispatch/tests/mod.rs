@@ -11,6 +11,7 @@ mod operations;
 mod operator;
 mod plus;
 mod protocol;
+mod recovery;
 mod restart;
 mod terms;
 mod world;

@@ -241,15 +241,15 @@ impl World {
     }
 
     /// Lifts all of the robots before putting any down, so that two can change places.
-    fn carry_all(&mut self, moves: &[(usize, NodeId)]) -> bool {
-        let bystanders = || self.on_floor().into_iter().filter(|&other| moves.iter().all(|&(robot, _)| robot != other));
-        let taken = |node| {
-            bystanders().any(|other| {
-                self.occupies(other, Place::Node(node)) || self.engine.floor.takes_up(self.id(other), node)
-            })
+    pub fn carry_all(&mut self, moves: &[(usize, NodeId)]) -> bool {
+        let claims = |other: usize, node| match moves.iter().find(|&&(robot, _)| robot == other) {
+            // Put down where it already was, or was sent, a robot carries on with its commands.
+            Some((_, own)) => self.status(other).held.contains(own) && self.engine.floor.takes_up(self.id(other), node),
+            None => self.occupies(other, Place::Node(node)) || self.engine.floor.takes_up(self.id(other), node),
         };
+        let taken = |robot, node| self.on_floor().into_iter().any(|other| other != robot && claims(other, node));
         let cannot_tell = |body: &Body| body.dead || body.switched_off || body.lost;
-        if moves.iter().any(|&(robot, node)| taken(node) || cannot_tell(&self.bodies[robot])) {
+        if moves.iter().any(|&(robot, node)| taken(robot, node) || cannot_tell(&self.bodies[robot])) {
             return false;
         }
         let weather = std::mem::take(&mut self.weather);
