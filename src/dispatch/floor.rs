@@ -280,10 +280,29 @@ impl Floor {
 
     /// Shifts the planned times to the truth.
     pub fn retime(&mut self) {
+        self.end_waits_aside();
         let changed = self.schedule.retime(&self.layout.graph, &self.bars, &self.halted, self.now);
         self.effects.changed_robots.extend(changed);
         (self.drifted, self.disturbed, self.retimed) = (false, false, self.now);
         self.survey_obstacles();
+    }
+
+    /// Once nothing blocks the floor, robots that have stepped aside can all drive on, in their order.
+    fn end_waits_aside(&mut self) {
+        let waiting: Vec<_> = self.fleet().filter(|&robot| self.is_blocked(robot)).collect();
+        let is_obstacle = |id: RobotId| {
+            let is_stopped_outside = self.halted[id.index()] && self.route(id).visits.len() > 1;
+            is_stopped_outside || self.is_adrift(id) || !self.robot(id).ledger.suspected.is_empty()
+        };
+        let is_anything_shut = !self.closures.nodes.is_empty() || self.closures.open_graph.is_some();
+        if waiting.is_empty() || is_anything_shut || self.fleet().any(is_obstacle) {
+            return;
+        }
+        for robot in waiting {
+            if self.schedule.end_waits_beyond(robot, self.now.foreseeable()) {
+                self.robot_mut(robot).route_outdated |= self.robot(robot).task.is_none();
+            }
+        }
     }
 
     /// Notes whether the robot's route still leads where no search may go.

@@ -176,6 +176,17 @@ impl Schedule {
         }
     }
 
+    /// Drops the deliberate waits that last beyond `tick`, and returns whether there were any.
+    /// The reservations stay until the times are shifted.
+    pub fn end_waits_beyond(&mut self, robot: RobotId, tick: Tick) -> bool {
+        let mut any = false;
+        for visit in self.routes[robot.index()].visits.iter_mut().filter(|visit| visit.stay_until > tick) {
+            visit.stay_until = Tick::ZERO;
+            any = true;
+        }
+        any
+    }
+
     /// Moves every time to the earliest that the truth and each node's order allow, and returns
     /// the robots whose times changed. See [`Retimer`].
     pub fn retime(&mut self, graph: &Graph, access: &Access, halted: &[bool], now: Tick) -> Vec<RobotId> {

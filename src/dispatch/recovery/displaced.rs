@@ -1,10 +1,11 @@
 //! A robot that has turned up off its route, taken alone.
 
+use super::aside::step_aside;
 use super::homeward::{resume_task, send_home};
 use crate::dispatch::AlertKind;
 use crate::dispatch::floor::Floor;
 use crate::layout::{RobotId, Sweep};
-use crate::routing::Route;
+use crate::routing::{Route, Wayfinder};
 
 /// It has no route, and could set out on one.
 pub fn needs_a_route(floor: &Floor, robot: RobotId) -> bool {
@@ -24,11 +25,14 @@ pub fn has_room(floor: &Floor, robot: RobotId) -> bool {
 
 /// Finds the robot a route from where it says it is, with all other routes as they are.
 /// The caller must have the times shifted before anything is granted.
-pub fn place(floor: &mut Floor, robot: RobotId, sweep: &mut Sweep) -> bool {
+pub fn place(floor: &mut Floor, robot: RobotId, sweep: &mut Sweep, finder: &mut Wayfinder) -> bool {
     if has_room(floor, robot) {
         floor.place_at(robot, floor.robot(robot).node, floor.now);
         floor.review_restrictions();
-        if resume_task(floor, robot) || send_home(floor, robot, sweep) {
+        if resume_task(floor, robot)
+            || send_home(floor, robot, sweep)
+            || (floor.robot(robot).cut_off && step_aside(floor, robot, finder))
+        {
             note_placed(floor, robot);
             return true;
         }

@@ -3,6 +3,7 @@
 //! A route is only ever replaced by a complete one, so whatever is tried here, the plan stays
 //! safe, and a robot for which nothing is found still gets home once the obstacle is gone.
 
+mod aside;
 mod displaced;
 mod homeward;
 mod puzzle;
@@ -10,6 +11,7 @@ mod together;
 
 use std::cmp::Reverse;
 
+use self::aside::step_aside;
 use self::displaced::{needs_a_route, place};
 use self::homeward::{deliver_before_waiting, needs_a_new_route, resume_task, send_home};
 use self::together::JointPlanner;
@@ -96,7 +98,7 @@ impl Recovery {
             && let Some(robot) = self.displaced.pop()
         {
             if needs_a_route(floor, robot) && !self.joint.is_planning_for(robot) {
-                let placed = place(floor, robot, &mut self.sweep);
+                let placed = place(floor, robot, &mut self.sweep, &mut self.finder);
                 self.note_attempt(floor, robot, placed);
                 self.histories[robot.index()].needs_others = !placed;
                 self.other_work += floor.robots.len() as u64;
@@ -136,7 +138,7 @@ impl Recovery {
             return true;
         }
         floor.give_back_task(robot, |name| format!("the way of robot {name} is blocked"));
-        deliver_before_waiting(floor, robot)
+        (floor.is_blocked(robot) && step_aside(floor, robot, &mut self.finder)) || deliver_before_waiting(floor, robot)
     }
 
     fn note_attempt(&mut self, floor: &mut Floor, robot: RobotId, helped: bool) {

@@ -5,12 +5,15 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 use proptest::prelude::*;
 
-use super::field_reports::each_policy;
+use super::field_reports::{each_policy, run_until_entering};
 use super::world::World;
-use crate::dispatch::{AlertKind, Engine, Policy, TaskSpec};
+use crate::dispatch::{AlertKind, Engine, Policy, RobotState, TaskSpec, TaskState};
 use crate::layout::testing::{builtin_site, random_site, scatter};
 use crate::layout::{NodeId, Place, Site};
 use crate::testing::seeded;
+
+/// An aisle with r0's Haven on a spur in its middle, r1's at its left end, and a siding at 6,2.
+const AISLE: &[&str] = &["@@@@r@@@@", "r........", "@@@@@@.@@"];
 
 fn switch_on_at(world: &mut World, nodes: &[&str]) {
     for (robot, name) in nodes.iter().enumerate() {
@@ -139,4 +142,53 @@ fn no_robot_is_sent_into_the_haven_of_one_that_may_be_carried_there() {
         world.bodies[2].lost = false;
         world.run_until("all are home", World::is_at_rest);
     });
+}
+
+/// Robot r0 is cut off from its Haven while it carries a load to the aisle's right end.
+fn cut_off(world: &mut World, cut: impl FnOnce(&mut World)) {
+    let mut spec = TaskSpec::transport("t", world.node("5,1"), world.node("8,1"));
+    spec.terms.robot = Some("r0".into());
+    world.submit_spec(spec);
+    run_until_entering(world, 0, "6,1");
+    cut(world);
+    world.run_until("its delivery", World::all_finished);
+    world.run(15);
+}
+
+/// open-rmf/rmf_ros2#248
+#[test]
+fn a_stranded_robot_waits_where_no_task_needs_to_go_and_goes_home_on_reopening() {
+    each_policy(AISLE, |world| {
+        let spur = [(world.node("4,1"), world.node("4,0"))];
+        cut_off(world, |world| world.engine.set_closed(&[], &spur, true).unwrap());
+        // Each needs one of the two dead ends.
+        for (id, delivery) in [("to the end", "8,1"), ("into the siding", "6,2")] {
+            world.submit(id, "1,1", delivery);
+            world.run_until(id, |world| world.state(id) == TaskState::Delivered);
+            world.crash();
+        }
+        assert_eq!(world.status(0).state, RobotState::Stranded);
+        world.engine.set_closed(&[], &spur, false).unwrap();
+        world.run_until("it is home", World::is_at_rest);
+    });
+}
+
+#[test]
+fn so_does_one_whose_way_home_a_pallet_or_a_stopped_robot_blocks() {
+    let rows = ["@@@@r@@@r", "r........", "@@@@@@.@@"];
+    let pallet = |world: &mut World| world.pallets.push(Place::lane(world.node("4,1"), world.node("4,0")));
+    let squatter = |world: &mut World| {
+        world.bodies[1].fault = Some("pushed there".into());
+        assert!(world.carry(1, world.node("4,0")));
+    };
+    for cut in [pallet, squatter] {
+        each_policy(&rows, |world| {
+            cut_off(world, cut);
+            world.submit("through", "1,1", "7,1");
+            world.run_until("the other task", World::all_finished);
+            world.pallets.clear();
+            world.bodies[1].repair();
+            world.run_until("all are home", World::is_at_rest);
+        });
+    }
 }
