@@ -32,6 +32,15 @@ pub fn builtin_site(name: &str, robots: usize, seed: u64) -> Site {
     Site::with_havens(Arc::new(layout), &havens).unwrap()
 }
 
+/// The site for one seed of a fault simulation: mostly a random one, and now and then a built-in one.
+pub fn fault_site(seed: u64, rng: &mut Rng) -> Site {
+    match seed % 10 {
+        0 => builtin_site("tree", 8, seed),
+        1 => builtin_site("narrow-bi-dead", 10, seed),
+        _ => random_site(rng),
+    }
+}
+
 /// A tree, a maze with loops, or a one-way graph with slow lanes, holding up to seven robots.
 /// Half of them have zones.
 pub fn random_site(rng: &mut Rng) -> Site {

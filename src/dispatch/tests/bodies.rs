@@ -1,14 +1,45 @@
-//! The world's robots, with controllers that follow the controller guide.
+//! Robots and loads as they really are, with controllers that follow the controller guide.
+//!
+//! They owe nothing to the engine: a robot takes up both ends of a lane from the moment it starts
+//! to move, and two on one node or in one zone end the test.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
-use super::world::{BEATS, World};
+use fastrand::Rng;
+
 use crate::dispatch::record::Name;
 use crate::dispatch::{Action, Command, Instruction, Report, StreamId};
-use crate::layout::{NodeId, Place};
+use crate::layout::{Berth, Graph, NodeId, Place};
+
+/// Robots and messages move this many times per tick.
+pub const BEATS: u32 = 4;
+
+#[derive(Debug, Default)]
+pub struct Hall {
+    pub bodies: Vec<Body>,
+    /// Where each load lies while no robot has it.
+    pub loads: BTreeMap<Name, NodeId>,
+    /// Per task, how often its load was put down at a delivery node.
+    pub deliveries: BTreeMap<Name, u32>,
+    /// The lanes on which something lies. Robots give up their moves there.
+    pub pallets: Vec<Place>,
+}
+
+/// The chance that a command takes longer than planned, and that a pickup or delivery fails.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Clumsiness {
+    pub dawdle: f32,
+    pub fumble: f32,
+}
+
+pub fn chance(rng: &mut Rng, probability: f32) -> bool {
+    probability > 0.0 && rng.f32() < probability
+}
 
 #[derive(Debug, Default)]
 pub struct Body {
+    pub name: Name,
+    /// `None` while it is off the floor.
     pub node: Option<NodeId>,
     /// The command under way and the beats that it still takes.
     pub doing: Option<(Command, u32)>,
@@ -17,8 +48,8 @@ pub struct Body {
     pub completed: u64,
     pub failed: u64,
     pub reports: u64,
+    /// The stream that it last reported on.
     pub stream: Option<StreamId>,
-    pub attached: bool,
     /// Neither moves nor speaks.
     pub dead: bool,
     /// Speaks, but does nothing.
@@ -42,36 +73,78 @@ impl Body {
         self.lost = false;
         self.fault = None;
     }
-}
 
-impl World {
-    /// One beat of a controller that follows the controller guide.
-    pub fn live(&mut self, robot: usize, heartbeat: bool) {
-        let body = &mut self.bodies[robot];
-        if body.dead || body.switched_off {
-            return;
-        }
-        let mut speaks = heartbeat || body.stream.is_none();
-        if !body.frozen && !body.lost && body.fault.is_none() {
-            if body.doing.is_none() {
-                speaks |= self.start(robot);
-            }
-            speaks |= self.proceed(robot);
-        }
-        if speaks {
-            let report = self.compose(robot);
-            // A stream's first message cannot be lost or overtaken without the stream failing.
-            if report.attaches {
-                self.engine.report(&report);
-                self.flush();
-            } else {
-                self.reports.push(report);
-            }
+    pub fn lift_off(&mut self) {
+        self.node = None;
+        self.doing = None;
+        self.load = None;
+        self.stream = None;
+        self.queue.clear();
+    }
+
+    pub fn receive(&mut self, command: Command) {
+        let known = self.queue.iter().chain(self.doing.iter().map(|(command, _)| command));
+        let newest = known.map(|command| command.sequence).fold(self.completed, u64::max);
+        self.commands_received += 1;
+        self.queue.extend((command.sequence > newest).then_some(command));
+    }
+
+    pub fn report(&mut self, stream: StreamId) -> Report {
+        self.reports += 1;
+        Report {
+            robot: self.name.clone(),
+            stream,
+            attaches: self.stream.replace(stream) != Some(stream),
+            restarted: false,
+            number: self.reports,
+            node: self.node.filter(|_| !self.lost),
+            completed: self.completed,
+            failed: self.failed,
+            fault: self.fault.clone(),
+            battery: self.battery,
+            window: self.window,
         }
     }
 
+    /// The node that it stands on, and while it moves, its lane and the node ahead.
+    pub fn places(&self) -> Vec<Place> {
+        let mut places = Vec::from_iter(self.node.map(Place::Node));
+        if let Some((Command { instruction: Instruction::Move { from, to }, .. }, _)) = self.doing {
+            places.extend([Place::lane(from, to), Place::Node(to)]);
+        }
+        places
+    }
+}
+
+impl Hall {
+    /// Each robot in its Haven.
+    pub fn new(berths: &[Berth]) -> Self {
+        let body = |berth: &Berth| Body { name: berth.robot.clone(), node: Some(berth.haven), ..Body::default() };
+        Self { bodies: berths.iter().map(body).collect(), ..Self::default() }
+    }
+
+    /// The robots that have not been lifted off the floor.
+    pub fn on_floor(&self) -> Vec<usize> {
+        (0..self.bodies.len()).filter(|&robot| self.bodies[robot].node.is_some()).collect()
+    }
+
+    /// Whether the robot is at the place, or in a zone with it.
+    pub fn occupies(&self, graph: &Graph, robot: usize, place: Place) -> bool {
+        self.bodies[robot].places().into_iter().any(|own| graph.zones().clash(own, place))
+    }
+
+    /// One beat of a robot that is switched on. Returns whether it has closed a command.
+    pub fn act(&mut self, graph: &Graph, robot: usize, rng: &mut Rng, clumsiness: Clumsiness) -> bool {
+        let body = &self.bodies[robot];
+        if body.frozen || body.lost || body.fault.is_some() {
+            return false;
+        }
+        let has_refused = body.doing.is_none() && self.start(graph, robot, rng, clumsiness.dawdle);
+        self.proceed(robot, chance(rng, clumsiness.fumble)) || has_refused
+    }
+
     /// Returns whether a command was closed without being carried out.
-    fn start(&mut self, robot: usize) -> bool {
+    fn start(&mut self, graph: &Graph, robot: usize, rng: &mut Rng, dawdle: f32) -> bool {
         let Some(command) = self.bodies[robot].queue.pop_front() else { return false };
         let here = self.bodies[robot].node;
         let ticks = match command.instruction {
@@ -80,23 +153,23 @@ impl World {
                 return true;
             }
             Instruction::Move { from, to } => {
-                let in_the_way =
-                    |other| self.occupies(other, Place::Node(to)) || self.occupies(other, Place::lane(from, to));
+                let in_the_way = |other| {
+                    self.occupies(graph, other, Place::Node(to)) || self.occupies(graph, other, Place::lane(from, to))
+                };
                 let other = (0..self.bodies.len()).find(|&other| other != robot && in_the_way(other));
                 assert_eq!(other, None, "collision: robot {robot} drives into another at {to:?}");
-                self.site.layout.graph.lane_ticks(from, to).expect("a move follows a lane")
+                graph.lane_ticks(from, to).expect("a move follows a lane")
             }
             Instruction::Handle { stop, .. } => stop.dwell,
         };
-        let extra = if self.chance(self.weather.dawdle) { self.rng.u32(..8 * BEATS) } else { 0 };
-        let haste = if self.weather.dawdle > 0.0 { self.rng.u32(..BEATS) } else { 0 };
+        let extra = if chance(rng, dawdle) { rng.u32(..8 * BEATS) } else { 0 };
+        let haste = if dawdle > 0.0 { rng.u32(..BEATS) } else { 0 };
         self.bodies[robot].doing = Some((command, (ticks * BEATS + extra).saturating_sub(haste + 1)));
         false
     }
 
     /// Returns whether the command under way has ended.
-    fn proceed(&mut self, robot: usize) -> bool {
-        let unlucky = self.chance(self.weather.fumble);
+    fn proceed(&mut self, robot: usize, unlucky: bool) -> bool {
         let body = &mut self.bodies[robot];
         let Some((command, beats)) = body.doing.take() else { return false };
         if beats > 0 {
@@ -126,28 +199,5 @@ impl World {
             *self.deliveries.entry(task).or_default() += 1;
         }
         true
-    }
-
-    pub fn compose(&mut self, robot: usize) -> Report {
-        let name = self.site.berths[robot].robot.clone();
-        let body = &mut self.bodies[robot];
-        if body.stream.is_none() {
-            self.streams += 1;
-            (body.stream, body.attached) = (Some(StreamId(self.streams)), false);
-        }
-        body.reports += 1;
-        Report {
-            robot: name,
-            stream: body.stream.unwrap(),
-            attaches: !std::mem::replace(&mut body.attached, true),
-            restarted: false,
-            number: body.reports,
-            node: body.node.filter(|_| !body.lost),
-            completed: body.completed,
-            failed: body.failed,
-            fault: body.fault.clone(),
-            battery: body.battery,
-            window: body.window,
-        }
     }
 }

@@ -32,6 +32,10 @@ impl Disk {
         self.routes.extend(facts.routes.into_iter().map(|record| (record.robot.clone(), record)));
     }
 
+    pub fn is_paused(&self) -> bool {
+        self.saved.orders.as_ref().is_some_and(|orders| orders.paused)
+    }
+
     pub fn read(&self) -> Saved {
         Saved {
             open_tasks: self.tasks.values().filter(|task| !task.progress.state.is_finished()).cloned().collect(),

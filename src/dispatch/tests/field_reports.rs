@@ -28,7 +28,7 @@ fn robots_that_meet_head_on_in_one_lane_both_finish() {
         world.submit("east", "1,0", "7,0");
         world.submit("west", "7,0", "1,0");
         world.run_until("both finish", World::is_at_rest);
-        assert_eq!(world.deliveries.len(), 2);
+        assert_eq!(world.hall.deliveries.len(), 2);
     });
 }
 
@@ -49,12 +49,12 @@ fn a_node_is_freed_only_by_a_report() {
     each_policy(&["r......", "@r@@@@@"], |world| {
         world.submit("first", "1,0", "6,0");
         run_until_entering(world, 0, "3,0");
-        world.bodies[0].frozen = true;
+        world.hall.bodies[0].frozen = true;
         world.submit("second", "1,0", "2,0");
         world.run(30);
         assert_eq!(world.status(0).held, [world.node("2,0"), world.node("3,0")]);
         assert_ne!(world.state("second"), TaskState::Delivered);
-        world.bodies[0].frozen = false;
+        world.hall.bodies[0].frozen = false;
         world.run_until("both finish", World::is_at_rest);
     });
 }
@@ -64,10 +64,10 @@ fn a_node_is_freed_only_by_a_report() {
 fn a_restart_loses_no_task_and_dispatch_resumes() {
     each_policy(LOOP, |world| {
         (0..6).for_each(|number| world.submit(&format!("t{number}"), "2,0", "6,2"));
-        world.run_until("a load is aboard", |world| world.bodies.iter().any(|body| body.load.is_some()));
+        world.run_until("a load is aboard", |world| world.hall.bodies.iter().any(|body| body.load.is_some()));
         world.crash();
         world.run_until("all finish", World::is_at_rest);
-        assert_eq!(world.deliveries.values().collect::<Vec<_>>(), [&1; 6]);
+        assert_eq!(world.hall.deliveries.values().collect::<Vec<_>>(), [&1; 6]);
     });
 }
 
@@ -77,14 +77,14 @@ fn a_fault_in_mid_move_keeps_both_ends_of_the_lane_held() {
     each_policy(LOOP, |world| {
         world.submit("stuck", "1,0", "5,0");
         run_until_entering(world, 0, "4,0");
-        world.bodies[0].fault = Some("motor".into());
+        world.hall.bodies[0].fault = Some("motor".into());
         world.submit("around", "6,0", "2,0");
         world.submit("under", "3,0", "6,0");
         world.run_until("the other robot goes around", |world| world.state("around") == TaskState::Delivered);
         let status = world.status(0);
         assert_eq!((status.state, status.held), (RobotState::Faulted, vec![world.node("3,0"), world.node("4,0")]));
         assert_eq!(world.state("under"), TaskState::Pending);
-        world.bodies[0].fault = None;
+        world.hall.bodies[0].fault = None;
         world.run_until("work resumes by itself", World::is_at_rest);
     });
 }
@@ -96,8 +96,8 @@ fn a_robot_that_claims_arrival_elsewhere_is_held_there_and_replanned() {
         world.submit("t", "1,0", "6,0");
         run_until_entering(world, 0, "4,0");
         let (elsewhere, sequence) = (world.node("4,2"), world.engine.floor.robots[0].ledger.issued);
-        world.bodies[0].completed = sequence;
-        (world.bodies[0].doing, world.bodies[0].queue) = Default::default();
+        world.hall.bodies[0].completed = sequence;
+        (world.hall.bodies[0].doing, world.hall.bodies[0].queue) = Default::default();
         assert!(world.carry(0, elsewhere));
         assert_eq!((world.status(0).state, world.status(0).held), (RobotState::Displaced, vec![elsewhere]));
         assert!(world.alerted(0, AlertKind::Displaced));
@@ -110,13 +110,13 @@ fn a_robot_that_claims_arrival_elsewhere_is_held_there_and_replanned() {
 #[test]
 fn an_unacknowledged_command_is_resent_and_flagged_and_the_task_can_be_cancelled() {
     each_policy(&["r......."], |world| {
-        world.bodies[0].frozen = true;
+        world.hall.bodies[0].frozen = true;
         world.submit("t", "5,0", "7,0");
         world.run_until("the robot is flagged", |world| world.status(0).state == RobotState::Stalled);
-        assert!(world.bodies[0].commands_received > 2 && world.bodies[0].queue.len() == 1);
+        assert!(world.hall.bodies[0].commands_received > 2 && world.hall.bodies[0].queue.len() == 1);
         let key = world.task("t").key;
         assert_eq!(world.engine.cancel(key, None), Ok(()));
-        world.bodies[0].frozen = false;
+        world.hall.bodies[0].frozen = false;
         world.run(30);
         assert_eq!((world.state("t"), world.status(0).state), (TaskState::Cancelled, RobotState::Idle));
     });
@@ -157,7 +157,7 @@ fn planning_comes_in_pieces_and_grants_go_on_between_them() {
 fn a_robot_that_gives_a_lane_up_goes_round_however_long_that_takes() {
     let rows = [&["r...."][..], &["@.@@."; 300], &["@...."]].concat();
     each_policy(&rows, |world| {
-        world.pallets.push(Place::lane(world.node("2,0"), world.node("3,0")));
+        world.hall.pallets.push(Place::lane(world.node("2,0"), world.node("3,0")));
         world.submit("t", "1,0", "4,0");
         world.run_until("the delivery", World::all_finished);
         assert!(world.now().0 < 640, "it never turns back");
@@ -168,12 +168,12 @@ fn a_robot_that_gives_a_lane_up_goes_round_however_long_that_takes() {
 #[test]
 fn with_no_way_round_a_lane_is_tried_ever_less_often_until_it_is_clear() {
     each_policy(&["r...."], |world| {
-        world.pallets.push(Place::lane(world.node("2,0"), world.node("3,0")));
+        world.hall.pallets.push(Place::lane(world.node("2,0"), world.node("3,0")));
         world.submit("t", "1,0", "4,0");
         world.run(1_000);
-        assert!(world.bodies[0].commands_received < 60, "{}", world.bodies[0].commands_received);
+        assert!(world.hall.bodies[0].commands_received < 60, "{}", world.hall.bodies[0].commands_received);
         assert_eq!(world.alerts.iter().map(|alert| alert.kind).collect::<Vec<_>>(), [AlertKind::Stalled]);
-        world.pallets.clear();
+        world.hall.pallets.clear();
         world.run(270);
         assert!(world.all_finished() && world.alerted(0, AlertKind::Recovered));
     });
@@ -185,9 +185,9 @@ fn a_robot_that_does_not_know_its_node_is_held_and_flagged_alone() {
     each_policy(LOOP, |world| {
         world.submit("aboard", "1,0", "5,0");
         run_until_entering(world, 0, "4,0");
-        world.run_until("it has the command", |world| world.bodies[0].doing.is_some());
+        world.run_until("it has the command", |world| world.hall.bodies[0].doing.is_some());
         // It says that the move is over, but not where that has left it.
-        let body = &mut world.bodies[0];
+        let body = &mut world.hall.bodies[0];
         body.completed = body.doing.take().unwrap().0.sequence;
         body.lost = true;
         world.submit("around", "6,0", "2,0");
@@ -196,7 +196,7 @@ fn a_robot_that_does_not_know_its_node_is_held_and_flagged_alone() {
         let status = world.status(0);
         assert_eq!((status.state, status.held), (RobotState::Faulted, vec![world.node("3,0"), world.node("4,0")]));
         assert!(status.detail.unwrap().contains("does not know where it is") && world.alerted(0, AlertKind::Fault));
-        world.bodies[0].lost = false;
+        world.hall.bodies[0].lost = false;
         world.run_until("work resumes by itself", World::is_at_rest);
     });
 }
@@ -213,7 +213,7 @@ fn a_dead_robot_blocks_only_the_tasks_that_need_its_load_or_its_nodes() {
         world.run(25);
         let in_aisle = |robot: &usize| world.status(*robot).held.iter().all(|node| nodes.contains(node));
         let dead = (0..20).find(in_aisle).unwrap();
-        world.bodies[dead].dead = true;
+        world.hall.bodies[dead].dead = true;
         world.run(3);
         let status = world.status(dead);
         let graph = &world.site.layout.graph;
@@ -225,7 +225,7 @@ fn a_dead_robot_blocks_only_the_tasks_that_need_its_load_or_its_nodes() {
                 aboard || task.spec.stops[task.progress.stops_done..].iter().any(|stop| held.contains(&stop.node))
             })
         });
-        world.bodies[dead].dead = false;
+        world.hall.bodies[dead].dead = false;
         world.run_until("the rest follows once it is back", World::is_at_rest);
     }
 }
@@ -235,21 +235,21 @@ fn a_silent_robots_task_goes_to_another_and_those_with_no_way_say_whom_they_wait
     each_policy(LOOP, |world| {
         world.submit("t", "3,0", "3,2");
         run_until_entering(world, 0, "2,0");
-        world.bodies[0].dead = true;
+        world.hall.bodies[0].dead = true;
         world.run_until("the other robot delivers", |world| world.state("t") == TaskState::Delivered);
         assert_eq!((world.task("t").robot.as_deref(), world.status(0).state), (Some("r1"), RobotState::Silent));
     });
     each_policy(&["r......", "@r@@@@@"], |world| {
-        world.bodies[0].switched_off = true;
+        world.hall.bodies[0].switched_off = true;
         world.submit("deep", "6,0", "5,0");
-        world.run_until("r1 is deep in the aisle", |world| world.bodies[1].load.is_some());
-        world.bodies[0].switched_off = false;
-        world.bodies[0].fault = Some("pushed out".into());
+        world.run_until("r1 is deep in the aisle", |world| world.hall.bodies[1].load.is_some());
+        world.hall.bodies[0].switched_off = false;
+        world.hall.bodies[0].fault = Some("pushed out".into());
         assert!(world.carry(0, world.node("2,0")));
         world.run(20);
         let status = world.status(1);
         assert_eq!((status.state, status.waits_for.as_deref()), (RobotState::Blocked, Some("r0")));
-        world.bodies[0].fault = None;
+        world.hall.bodies[0].fault = None;
         world.run_until("both get home", World::is_at_rest);
     });
 }
@@ -257,7 +257,7 @@ fn a_silent_robots_task_goes_to_another_and_those_with_no_way_say_whom_they_wait
 #[test]
 fn a_robot_that_never_connected_gets_no_task_and_holds_up_nobody() {
     each_policy(CORRIDOR, |world| {
-        world.bodies[0].switched_off = true;
+        world.hall.bodies[0].switched_off = true;
         world.submit("t", "1,0", "2,0");
         world.run_until("it is delivered", World::is_at_rest);
         assert_eq!((world.task("t").robot.as_deref(), world.status(0).state), (Some("r1"), RobotState::Offline));
@@ -269,12 +269,12 @@ fn a_robot_that_never_connected_gets_no_task_and_holds_up_nobody() {
 fn where_no_safe_plan_exists_the_operator_is_told_whom_to_move() {
     each_policy(CORRIDOR, |world| {
         // Each is switched on beyond the other, in a lane where they cannot pass.
-        world.bodies[0].node = Some(world.node("6,0"));
-        world.bodies[1].node = Some(world.node("2,0"));
+        world.hall.bodies[0].node = Some(world.node("6,0"));
+        world.hall.bodies[1].node = Some(world.node("2,0"));
         world.run(20);
         assert_eq!(world.status(0).detail.as_deref(), Some("has no safe route: move r0 from 6,0 to its Haven 0,0"));
         assert!(world.alerted(0, AlertKind::NeedsOperator));
-        assert!(world.bodies.iter().all(|body| body.commands_received == 0));
+        assert!(world.hall.bodies.iter().all(|body| body.commands_received == 0));
         world.carry(0, world.node("0,0"));
         world.run_until("the other finds its own way", World::is_at_rest);
     });
@@ -283,7 +283,7 @@ fn where_no_safe_plan_exists_the_operator_is_told_whom_to_move() {
 #[test]
 fn a_failed_pickup_is_retried_and_then_fails_visibly() {
     each_policy(&["r...."], |world| {
-        world.bodies[0].fumbles = 5;
+        world.hall.bodies[0].fumbles = 5;
         world.submit("hopeless", "2,0", "4,0");
         world.run_until("it fails", World::all_finished);
         let reason = world.task("hopeless").progress.reason.as_deref();
@@ -301,10 +301,10 @@ fn a_failed_pickup_is_retried_and_then_fails_visibly() {
 fn after_a_failed_delivery_the_robot_rests_until_it_is_unloaded() {
     each_policy(&["r...."], |world| {
         world.submit("t", "2,0", "4,0");
-        world.run_until("the load is aboard", |world| world.bodies[0].load.is_some());
+        world.run_until("the load is aboard", |world| world.hall.bodies[0].load.is_some());
         let key = world.task("t").key;
         assert!(matches!(world.engine.cancel(key, None), Err(Refusal::NotNow(_))));
-        world.bodies[0].fumbles = 3;
+        world.hall.bodies[0].fumbles = 3;
         world.submit("next", "2,0", "4,0");
         world.run(60);
         assert_eq!([world.state("t"), world.state("next")], [TaskState::Failed, TaskState::Pending]);
@@ -320,7 +320,7 @@ fn only_robots_that_depend_on_a_late_one_wait() {
         world.submit("late", "1,0", "3,0");
         world.submit("other", "6,2", "0,2");
         run_until_entering(world, 0, "2,0");
-        world.bodies[0].frozen = true;
+        world.hall.bodies[0].frozen = true;
         world.run(9);
         assert_eq!([world.state("late"), world.state("other")], [TaskState::PickedUp, TaskState::Delivered]);
         // The plan's times have followed.

@@ -1,7 +1,7 @@
 //! Tests that drive the whole engine.
 
-mod bodies;
-mod disk;
+pub mod bodies;
+pub mod disk;
 mod fault_simulation;
 mod field_reports;
 mod guarantee;

@@ -52,7 +52,7 @@ fn cancelling_after_pickup_needs_a_place_for_the_load() {
         world.crash();
         assert_eq!(world.state("t"), TaskState::PickedUp);
         world.run_until("the load is put down", World::is_at_rest);
-        assert_eq!((world.state("t"), world.loads["t"]), (TaskState::Cancelled, place));
+        assert_eq!((world.state("t"), world.hall.loads["t"]), (TaskState::Cancelled, place));
     });
 }
 
@@ -65,7 +65,7 @@ fn a_task_cancelled_during_a_stay_frees_its_robot_at_once() {
             spec.stops
                 .insert(usize::from(is_loaded), Stop { node: world.node("3,0"), action: Action::Visit, dwell: 500 });
             world.submit_spec(spec);
-            world.run_until("the stay", |world| world.bodies[0].node == Some(world.node("3,0")));
+            world.run_until("the stay", |world| world.hall.bodies[0].node == Some(world.node("3,0")));
             world.run(3);
             world.engine.cancel(world.task("round").key, is_loaded.then(|| world.node("4,0"))).unwrap();
             world.submit("urgent", "2,0", "5,0");
@@ -85,7 +85,7 @@ fn cancelling_a_robots_next_task_leaves_the_last_stay_of_the_one_before() {
         world.run(3);
         world.engine.cancel(world.task("next").key, None).unwrap();
         world.run(20);
-        assert_eq!(world.bodies[0].node, Some(world.node("3,0")));
+        assert_eq!(world.hall.bodies[0].node, Some(world.node("3,0")));
     });
 }
 
@@ -94,14 +94,14 @@ fn cancelling_a_robots_next_task_leaves_the_last_stay_of_the_one_before() {
 fn charge_is_checked_before_each_task() {
     each_policy(&["r....."], |world| {
         ["a", "b", "c"].into_iter().for_each(|id| world.submit(id, "3,0", "4,0"));
-        world.run_until("the first pickup", |world| world.bodies[0].load.is_some());
+        world.run_until("the first pickup", |world| world.hall.bodies[0].load.is_some());
         for (percent, deliveries) in [(19, 1), (79, 1), (80, 3)] {
-            world.bodies[0].battery = Some(percent);
+            world.hall.bodies[0].battery = Some(percent);
             world.run(40);
             world.crash();
             world.run(1);
             let status = world.status(0);
-            assert_eq!((world.deliveries.len(), status.node), (deliveries, status.haven));
+            assert_eq!((world.hall.deliveries.len(), status.node), (deliveries, status.haven));
             assert_eq!(status.state == RobotState::Charging, percent < 80);
         }
     });
@@ -160,7 +160,7 @@ fn a_paused_fleet_gets_no_new_move_even_after_a_crash() {
         world.engine.set_paused(true);
         world.submit("later", "2,0", "3,0");
         world.run(2);
-        let nodes = |world: &World| [world.bodies[0].node, world.bodies[1].node];
+        let nodes = |world: &World| [world.hall.bodies[0].node, world.hall.bodies[1].node];
         let before = nodes(world);
         world.crash();
         world.run(60);
@@ -187,7 +187,7 @@ fn the_registry_refuses_what_would_break_the_guarantee_and_keeps_the_rest() {
         world.flush();
         world.crash();
         world.run_until("the robot is in its new Haven", World::is_at_rest);
-        assert_eq!((world.bodies[0].node, world.engine.robot_ids().count()), (Some(world.node("5,2")), 3));
+        assert_eq!((world.hall.bodies[0].node, world.engine.robot_ids().count()), (Some(world.node("5,2")), 3));
         assert_refused(world.engine.check_stop(world.node("5,2")), "is the Haven of robot r0");
     });
 }

@@ -28,10 +28,10 @@ impl World {
 
     /// One request, which may be refused, and may be lost to a crash.
     pub fn meddle(&mut self) {
-        let (robot, node) = (self.rng.usize(..self.bodies.len()), self.any_node());
+        let (robot, node) = (self.rng.usize(..self.hall.bodies.len()), self.any_node());
         let lane = self.rng.choice(self.site.layout.graph.lanes_from(node)).map(|lane| (node, lane.node));
         let choice = self.rng.u8(..40);
-        if self.bodies[robot].node.is_none() {
+        if self.hall.bodies[robot].node.is_none() {
             return self.put_on_floor(robot, node);
         }
         let id = self.id(robot);
@@ -51,8 +51,8 @@ impl World {
             7 => self.engine.pause(id),
             8 => self.engine.drain(id),
             9 => self.engine.set_paused(true),
-            10 => self.bodies[robot].battery = Some(self.rng.u8(..=100)),
-            11..=13 => self.bodies[robot].window = self.rng.usize(..6),
+            10 => self.hall.bodies[robot].battery = Some(self.rng.u8(..=100)),
+            11..=13 => self.hall.bodies[robot].window = self.rng.usize(..6),
             14..=16 => self.reopen_all(),
             17..=27 => self.engine.set_paused(false),
             28.. => self.engine.resume(id, false),
@@ -69,9 +69,7 @@ impl World {
         }
         if self.engine.find_robot(&self.site.berths[robot].robot).is_none() {
             self.reports.retain(|report| report.robot != self.site.berths[robot].robot);
-            let body = &mut self.bodies[robot];
-            (body.node, body.doing, body.load, body.stream) = (None, None, None, None);
-            body.queue.clear();
+            self.hall.bodies[robot].lift_off();
             self.requests_granted += 1;
         }
     }
@@ -80,7 +78,7 @@ impl World {
         let name = self.site.berths[robot].robot.clone();
         if self.engine.add_robot(Berth { robot: name.clone(), haven, capabilities: vec!["lift".into()] }).is_ok() {
             self.flush();
-            self.bodies[robot].node = self.engine.find_robot(&name).map(|_| haven);
+            self.hall.bodies[robot].node = self.engine.find_robot(&name).map(|_| haven);
             self.requests_granted += 1;
         }
     }
@@ -96,9 +94,9 @@ impl World {
     pub fn stop_meddling(&mut self) {
         self.reopen_all();
         self.engine.set_paused(false);
-        for robot in self.on_floor() {
+        for robot in self.hall.on_floor() {
             self.engine.resume(self.id(robot), false);
-            self.bodies[robot].battery = Some(100);
+            self.hall.bodies[robot].battery = Some(100);
         }
         self.flush();
         let forecast = self.engine.forecast();

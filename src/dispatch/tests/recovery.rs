@@ -17,7 +17,7 @@ const AISLE: &[&str] = &["@@@@r@@@@", "r........", "@@@@@@.@@"];
 
 fn switch_on_at(world: &mut World, nodes: &[&str]) {
     for (robot, name) in nodes.iter().enumerate() {
-        world.bodies[robot].node = Some(world.node(name));
+        world.hall.bodies[robot].node = Some(world.node(name));
     }
 }
 
@@ -56,7 +56,7 @@ proptest! {
     fn robots_at_random_nodes_finish_their_tasks_unless_the_floor_has_no_solution(seed: u64) {
         let rng = &mut Rng::with_seed(seed);
         let world = &mut World::new(random_site(rng), Policy::ALL[rng.usize(..Policy::ALL.len())], seed);
-        let (robots, task_nodes) = (world.on_floor(), world.site.task_nodes());
+        let (robots, task_nodes) = (world.hall.on_floor(), world.site.task_nodes());
         for number in &robots {
             let [pickup, delivery] = [(); 2].map(|()| task_nodes[rng.usize(..task_nodes.len())]);
             world.submit_spec(TaskSpec::transport(&format!("t{number}"), pickup, delivery));
@@ -90,16 +90,16 @@ fn after_a_restore_a_busy_fleet_on_a_tree_drives_home_and_finishes() {
         let mut backup = world.disk.read();
         backup.orders.as_mut().unwrap().outdated = true;
         world.engine = Engine::adopt(&world.site, world.options.clone(), &backup).unwrap();
-        world.bodies.iter_mut().for_each(|body| (body.stream, body.switched_off) = (None, true));
-        for robot in world.on_floor() {
-            world.bodies[robot].switched_off = false;
+        world.hall.bodies.iter_mut().for_each(|body| (body.stream, body.switched_off) = (None, true));
+        for robot in world.hall.on_floor() {
+            world.hall.bodies[robot].switched_off = false;
             world.run(1);
         }
         world.engine.set_paused(false);
         world.run(20);
         world.crash();
         world.run_until("all tasks finish", World::is_at_rest);
-        assert!(!asks_for_carrying(world) && world.deliveries.len() == 30);
+        assert!(!asks_for_carrying(world) && world.hall.deliveries.len() == 30);
     }
 }
 
@@ -121,10 +121,10 @@ fn robots_switched_on_in_each_others_havens_change_places() {
 fn a_displaced_robot_that_a_dead_one_shuts_in_waits_for_it_and_is_not_carried() {
     each_policy(&["r......", "@r@@@@@"], |world| {
         switch_on_at(world, &["5,0", "3,0"]);
-        world.bodies[1].fault = Some("motor".into());
+        world.hall.bodies[1].fault = Some("motor".into());
         world.run(30);
         assert_eq!((world.status(0).waits_for.as_deref(), world.status(0).must_move), (Some("r1"), vec![]));
-        world.bodies[1].fault = None;
+        world.hall.bodies[1].fault = None;
         world.run_until("both get home", World::is_at_rest);
         assert!(!asks_for_carrying(world));
     });
@@ -135,11 +135,11 @@ fn no_robot_is_sent_into_the_haven_of_one_that_may_be_carried_there() {
     each_policy(&["r.....r", "@@@r@@@"], |world| {
         switch_on_at(world, &["6,0", "0,0"]);
         let haven = world.node("3,1");
-        world.run_until("the third robot is out", |world| world.bodies[2].node != Some(haven));
-        world.bodies[2].lost = true;
+        world.run_until("the third robot is out", |world| world.hall.bodies[2].node != Some(haven));
+        world.hall.bodies[2].lost = true;
         world.run(40);
         assert!((0..2).all(|robot| !world.status(robot).held.contains(&haven)));
-        world.bodies[2].lost = false;
+        world.hall.bodies[2].lost = false;
         world.run_until("all are home", World::is_at_rest);
     });
 }
@@ -176,9 +176,9 @@ fn a_stranded_robot_waits_where_no_task_needs_to_go_and_goes_home_on_reopening()
 #[test]
 fn so_does_one_whose_way_home_a_pallet_or_a_stopped_robot_blocks() {
     let rows = ["@@@@r@@@r", "r........", "@@@@@@.@@"];
-    let pallet = |world: &mut World| world.pallets.push(Place::lane(world.node("4,1"), world.node("4,0")));
+    let pallet = |world: &mut World| world.hall.pallets.push(Place::lane(world.node("4,1"), world.node("4,0")));
     let squatter = |world: &mut World| {
-        world.bodies[1].fault = Some("pushed there".into());
+        world.hall.bodies[1].fault = Some("pushed there".into());
         assert!(world.carry(1, world.node("4,0")));
     };
     for cut in [pallet, squatter] {
@@ -186,8 +186,8 @@ fn so_does_one_whose_way_home_a_pallet_or_a_stopped_robot_blocks() {
             cut_off(world, cut);
             world.submit("through", "1,1", "7,1");
             world.run_until("the other task", World::all_finished);
-            world.pallets.clear();
-            world.bodies[1].repair();
+            world.hall.pallets.clear();
+            world.hall.bodies[1].repair();
             world.run_until("all are home", World::is_at_rest);
         });
     }

@@ -66,7 +66,7 @@ fn adopt(world: &mut World, rows: &[&str]) {
     world.flush();
     world.site = site(rows);
     world.engine = Engine::adopt(&world.site, world.options.clone(), &world.disk.read()).unwrap();
-    world.bodies[0].stream = None;
+    world.hall.bodies[0].stream = None;
 }
 
 #[test]
@@ -144,7 +144,7 @@ fn in_lockstep_an_adopted_robot_is_where_the_last_step_sent_it() {
 fn command_numbers_rise_across_a_removal_and_a_restart() {
     let mut world = interrupted();
     let issued = world.disk.robots["r0"].ledger.issued;
-    world.bodies[0].dead = true;
+    world.hall.bodies[0].dead = true;
     world.run(30);
     world.lift_off(0);
     world.crash();

@@ -1,23 +1,16 @@
 //! A realtime engine among simulated controllers, a network and a disk, under virtual time.
-//!
-//! The robots' bodies are modelled here and owe nothing to the engine: a robot takes up both ends
-//! of a lane from the moment it starts to move, and two on one node or in one zone end the test.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::bodies::Body;
+use super::bodies::{BEATS, Body, Clumsiness, Hall, chance};
 use super::disk::Disk;
 use super::invariant::assert_invariant;
-use crate::dispatch::record::{Name, TaskRecord};
+use crate::dispatch::record::TaskRecord;
 use crate::dispatch::*;
 use crate::layout::{NodeId, Place, RobotId, Site};
 use crate::routing::{Clearance, Tick};
-
-/// Robots and messages move this many times per tick.
-pub const BEATS: u32 = 4;
 
 /// The chance of each mishap: per message, per command, or per robot and beat.
 #[derive(Debug, Clone, Copy, Default)]
@@ -25,8 +18,7 @@ pub struct Weather {
     pub lose: f32,
     pub repeat: f32,
     pub hold_back: f32,
-    pub dawdle: f32,
-    pub fumble: f32,
+    pub clumsiness: Clumsiness,
     /// Per write or message sent.
     pub crash: f32,
 }
@@ -37,19 +29,13 @@ pub struct World {
     pub engine: Engine,
     pub rng: Rng,
     pub weather: Weather,
-    pub bodies: Vec<Body>,
+    pub hall: Hall,
     pub disk: Disk,
     pub alerts: Vec<Alert>,
-    /// Per task, how often its load was put down at a delivery node.
-    pub deliveries: BTreeMap<Name, u32>,
     /// The planted bug: the engine hears that a move is over as soon as it grants it.
     pub free_on_grant: bool,
     pub crashes: u32,
     pub requests_granted: usize,
-    /// Where each load lies while no robot has it.
-    pub loads: BTreeMap<Name, NodeId>,
-    /// The lanes on which something lies. Robots give up their moves there.
-    pub pallets: Vec<Place>,
     pub reports: Vec<Report>,
     /// Each with the number of its body.
     commands: Vec<(usize, Dispatch)>,
@@ -61,17 +47,14 @@ impl World {
         let options = Options { mode: Mode::Realtime, clearance: Clearance::One, ..Options::lockstep(policy) };
         Self {
             engine: Engine::new(&site, options.clone()),
-            bodies: site.berths.iter().map(|berth| Body { node: Some(berth.haven), ..Body::default() }).collect(),
+            hall: Hall::new(&site.berths),
             rng: Rng::with_seed(seed),
             weather: Weather::default(),
             disk: Disk::default(),
             alerts: Vec::new(),
-            deliveries: BTreeMap::new(),
             free_on_grant: false,
             crashes: 0,
             requests_granted: 0,
-            loads: BTreeMap::new(),
-            pallets: Vec::new(),
             reports: Vec::new(),
             commands: Vec::new(),
             streams: 0,
@@ -93,11 +76,6 @@ impl World {
         self.engine.find_robot(&self.site.berths[robot].robot).unwrap()
     }
 
-    /// The robots that have not been lifted off the floor.
-    pub fn on_floor(&self) -> Vec<usize> {
-        (0..self.bodies.len()).filter(|&robot| self.bodies[robot].node.is_some()).collect()
-    }
-
     pub fn task(&self, id: &str) -> &TaskRecord {
         &self.disk.tasks[id]
     }
@@ -116,7 +94,7 @@ impl World {
 
     /// Tries again, as a client would, until the task is stored.
     pub fn submit_spec(&mut self, spec: TaskSpec) {
-        self.loads.extend(
+        self.hall.loads.extend(
             spec.stops.iter().find(|stop| stop.action == Action::Pickup).map(|stop| (spec.id.clone(), stop.node)),
         );
         while !self.disk.tasks.contains_key(&spec.id) {
@@ -137,7 +115,7 @@ impl World {
             }
             self.tick();
         }
-        let statuses: Vec<_> = self.on_floor().into_iter().map(|robot| self.status(robot)).collect();
+        let statuses: Vec<_> = self.hall.on_floor().into_iter().map(|robot| self.status(robot)).collect();
         panic!("never happened: {what}\n{statuses:#?}\n{:#?}", self.disk.read().open_tasks);
     }
 
@@ -147,9 +125,9 @@ impl World {
 
     pub fn is_at_rest(&self) -> bool {
         let home = |robot: usize| {
-            self.bodies[robot].node == Some(self.status(robot).haven) && self.bodies[robot].doing.is_none()
+            self.hall.bodies[robot].node == Some(self.status(robot).haven) && self.hall.bodies[robot].doing.is_none()
         };
-        self.all_finished() && self.on_floor().into_iter().all(home)
+        self.all_finished() && self.hall.on_floor().into_iter().all(home)
     }
 
     pub fn tick(&mut self) {
@@ -160,7 +138,7 @@ impl World {
             (0..pieces).take_while(|_| self.engine.work()).count();
             self.flush();
             self.deliver_commands();
-            self.on_floor().into_iter().for_each(|robot| self.live(robot, beat == 0));
+            self.hall.on_floor().into_iter().for_each(|robot| self.live(robot, beat == 0));
             self.deliver_reports();
         }
         assert_invariant(&self.engine);
@@ -210,12 +188,12 @@ impl World {
         self.engine = Engine::restore(&self.site, self.options.clone(), &self.disk.read()).unwrap();
         self.reports.clear();
         self.deliver_commands();
-        self.bodies.iter_mut().for_each(|body| body.stream = None);
+        self.hall.bodies.iter_mut().for_each(|body| body.stream = None);
     }
 
     /// The controller opens a new stream. The engine may not notice that the old one is gone.
     pub fn reconnect(&mut self, robot: usize) {
-        if let Some(stream) = self.bodies[robot].stream.take()
+        if let Some(stream) = self.hall.bodies[robot].stream.take()
             && self.rng.bool()
         {
             self.reports.retain(|report| report.stream != stream);
@@ -225,7 +203,7 @@ impl World {
 
     /// The controller restarts and forgets its numbers. Its robot finishes the lane that it is on.
     pub fn forget(&mut self, robot: usize) {
-        let body = &mut self.bodies[robot];
+        let body = &mut self.hall.bodies[robot];
         if let Some((Command { instruction: Instruction::Move { to, .. }, .. }, _)) = body.doing.take() {
             body.node = Some(to);
         }
@@ -245,16 +223,19 @@ impl World {
         let claims = |other: usize, node| match moves.iter().find(|&&(robot, _)| robot == other) {
             // Put down where it already was, or was sent, a robot carries on with its commands.
             Some((_, own)) => self.status(other).held.contains(own) && self.engine.floor.takes_up(self.id(other), node),
-            None => self.occupies(other, Place::Node(node)) || self.engine.floor.takes_up(self.id(other), node),
+            None => {
+                self.hall.occupies(&self.site.layout.graph, other, Place::Node(node))
+                    || self.engine.floor.takes_up(self.id(other), node)
+            }
         };
-        let taken = |robot, node| self.on_floor().into_iter().any(|other| other != robot && claims(other, node));
+        let taken = |robot, node| self.hall.on_floor().into_iter().any(|other| other != robot && claims(other, node));
         let cannot_tell = |body: &Body| body.dead || body.switched_off || body.lost;
-        if moves.iter().any(|&(robot, node)| taken(robot, node) || cannot_tell(&self.bodies[robot])) {
+        if moves.iter().any(|&(robot, node)| taken(robot, node) || cannot_tell(&self.hall.bodies[robot])) {
             return false;
         }
         let weather = std::mem::take(&mut self.weather);
         for &(robot, node) in moves {
-            let body = &mut self.bodies[robot];
+            let body = &mut self.hall.bodies[robot];
             body.node = Some(node);
             if let Some((command, _)) = body.doing.take() {
                 body.queue.push_front(command);
@@ -268,17 +249,33 @@ impl World {
     }
 
     pub fn chance(&mut self, probability: f32) -> bool {
-        probability > 0.0 && self.rng.f32() < probability
+        chance(&mut self.rng, probability)
     }
 
-    /// Whether the robot is at the place, or in a zone with it.
-    pub fn occupies(&self, robot: usize, place: Place) -> bool {
-        let body = &self.bodies[robot];
-        let mut places = Vec::from_iter(body.node.map(Place::Node));
-        if let Some((Command { instruction: Instruction::Move { from, to }, .. }, _)) = body.doing {
-            places.extend([Place::lane(from, to), Place::Node(to)]);
+    /// One beat of a robot and its controller.
+    fn live(&mut self, robot: usize, heartbeat: bool) {
+        let body = &self.hall.bodies[robot];
+        if body.dead || body.switched_off {
+            return;
         }
-        places.into_iter().any(|own| self.site.layout.graph.zones().clash(own, place))
+        let is_due = heartbeat || body.stream.is_none();
+        if self.hall.act(&self.site.layout.graph, robot, &mut self.rng, self.weather.clumsiness) || is_due {
+            let report = self.compose(robot);
+            // A stream's first message cannot be lost or overtaken without the stream failing.
+            if report.attaches {
+                self.engine.report(&report);
+                self.flush();
+            } else {
+                self.reports.push(report);
+            }
+        }
+    }
+
+    /// The robot's next report, on a new stream if it has none.
+    pub fn compose(&mut self, robot: usize) -> Report {
+        self.streams += 1;
+        let body = &mut self.hall.bodies[robot];
+        body.report(body.stream.unwrap_or(StreamId(self.streams)))
     }
 
     /// What the network lets through now, in any order, and what it keeps for later.
@@ -295,12 +292,9 @@ impl World {
         let (arriving, later) = self.transmit(sent);
         self.commands = later;
         for (robot, Dispatch { stream, command, .. }) in arriving {
-            let body = &mut self.bodies[robot];
-            let known = body.queue.iter().chain(body.doing.iter().map(|(command, _)| command));
-            let newest = known.map(|command| command.sequence).fold(body.completed, u64::max);
+            let body = &mut self.hall.bodies[robot];
             if body.stream == Some(stream) && !body.dead {
-                body.commands_received += 1;
-                body.queue.extend((command.sequence > newest).then_some(command));
+                body.receive(command);
             }
         }
     }
@@ -320,14 +314,17 @@ impl World {
 
     /// Does what the engine asks of an operator.
     pub fn operate(&mut self) {
-        for robot in self.on_floor() {
+        for robot in self.hall.on_floor() {
             let status = self.status(robot);
             if status.state == RobotState::NeedsUnloading {
-                self.bodies[robot].load = None;
+                self.hall.bodies[robot].load = None;
                 self.engine.resume(self.id(robot), true);
             }
-            let named =
-                self.on_floor().into_iter().filter(|&other| status.must_move.contains(&self.site.berths[other].robot));
+            let named = self
+                .hall
+                .on_floor()
+                .into_iter()
+                .filter(|&other| status.must_move.contains(&self.site.berths[other].robot));
             let moves: Vec<_> = named.map(|other| (other, self.status(other).haven)).collect();
             self.carry_all(&moves);
         }
