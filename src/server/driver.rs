@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use tokio::sync::mpsc::Receiver;
+use tokio::sync::mpsc::{self, Receiver};
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
@@ -13,9 +13,9 @@ use super::Config;
 use super::board::{Board, Outage};
 use super::desk::Desk;
 use super::errors::{no_robot, shutting_down};
-use super::handle::{Job, Reply, Traffic};
+use super::handle::{Handle, Job, Reply, Traffic};
 use super::journal::Journal;
-use super::limits::REPORT_QUEUE;
+use super::limits::{JOB_QUEUE, REPORT_QUEUE};
 use super::outlets::Outlets;
 use crate::dispatch::{Mode, Report, StreamId};
 use crate::store::{Storage, Store, StoreError};
@@ -30,7 +30,21 @@ const CHORE_INTERVAL: Duration = Duration::from_millis(500);
 /// Between a standby's attempts to lead.
 const STANDBY_INTERVAL: Duration = Duration::from_millis(200);
 
-pub struct Driver {
+/// Returns the way to reach the loop, and the loop itself. That blocks, so it needs a thread of its own.
+pub fn start(
+    config: Arc<Config>,
+    store: Box<dyn Store>,
+    stopping: CancellationToken,
+) -> Result<(Handle, impl Future<Output = Result<()>> + Send + use<>)> {
+    let (board, reader) = (Arc::new(Board::new(&config)?), store.reader()?);
+    let driver = Driver::new(config.clone(), board.clone(), store)?;
+    let (jobs, job_queue) = mpsc::channel(JOB_QUEUE);
+    let (traffic, traffic_queue) = mpsc::channel(REPORT_QUEUE);
+    let main_loop = driver.run(traffic_queue, job_queue, stopping.clone());
+    Ok((Handle { config, board, reader, jobs, traffic, stopping }, main_loop))
+}
+
+struct Driver {
     desk: Desk,
     outlets: Outlets,
     /// These wait for the next commit.
@@ -51,7 +65,7 @@ pub struct Driver {
 impl Driver {
     /// Stores and publishes the starting state, or stands by. A standby reads the state too, so
     /// that one with the wrong layout is refused now and not on the day that it is needed.
-    pub fn new(config: Arc<Config>, board: Arc<Board>, mut store: Box<dyn Store>) -> Result<Self> {
+    fn new(config: Arc<Config>, board: Arc<Board>, mut store: Box<dyn Store>) -> Result<Self> {
         let led_by_another = try_to_lead(&config, &mut *store)?;
         let (outlets, replies, closing, answered, journal, time_planned) = Default::default();
         let (desk, next_tick, next_chores) = (Desk::open(config, board, store)?, Instant::now(), Instant::now());
@@ -76,7 +90,7 @@ impl Driver {
         Ok(driver)
     }
 
-    pub async fn run(
+    async fn run(
         mut self,
         mut traffic: Receiver<Traffic>,
         mut jobs: Receiver<Job>,

@@ -6,19 +6,15 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use tokio::net::TcpListener;
-use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, JoinSet};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::access::tls::Protocol;
 use super::access::{Credentials, Gate};
-use super::board::Board;
-use super::driver::Driver;
 use super::grpc::Services;
-use super::handle::Handle;
-use super::limits::{JOB_QUEUE, MAX_GRPC_CONNECTIONS, MAX_HTTP_CONNECTIONS, REPORT_QUEUE};
+use super::limits::{MAX_GRPC_CONNECTIONS, MAX_HTTP_CONNECTIONS};
 use super::listener::{accept, bind};
-use super::{Config, grpc, http};
+use super::{Config, driver, grpc, http};
 use crate::store::Store;
 
 /// How long clients get to take their last messages. Nothing is lost by cutting them off.
@@ -53,15 +49,13 @@ impl Server {
         let (listener, http_listener) = (bind(config.listen)?, config.http_listen.map(bind).transpose()?);
         let (address, http_address) =
             (listener.local_addr()?, http_listener.as_ref().map(TcpListener::local_addr).transpose()?);
-        let (board, reader) = (Arc::new(Board::new(&config)?), store.reader().with_context(unusable)?);
         let shared = Arc::new(Config { advertise: Some(advertised(&config, address)), ..config.clone() });
-        let driver = Driver::new(shared.clone(), board.clone(), store).with_context(unusable)?;
+        let (handle, main_loop) = driver::start(shared, store, stopping).with_context(unusable)?;
 
-        let ((jobs, job_queue), (traffic, traffic_queue)) = (mpsc::channel(JOB_QUEUE), mpsc::channel(REPORT_QUEUE));
-        let (clock, work) = (tokio::runtime::Handle::current(), driver.run(traffic_queue, job_queue, stopping.clone()));
-        let engine = tokio::task::spawn_blocking(move || clock.block_on(work));
-        let gate = Gate::new(&config.access, credentials.clone(), board.clone());
-        let services = Services::new(Handle { config: shared, board, reader, jobs, traffic, stopping });
+        let clock = tokio::runtime::Handle::current();
+        let engine = tokio::task::spawn_blocking(move || clock.block_on(main_loop));
+        let gate = Gate::new(&config.access, credentials.clone(), handle.board.clone());
+        let services = Services::new(handle);
         let connections = |listener, protocol, limit| {
             let credentials = credentials.clone();
             accept(listener, limit, move || credentials.acceptor(protocol))

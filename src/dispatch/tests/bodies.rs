@@ -7,8 +7,9 @@ use std::collections::{BTreeMap, VecDeque};
 
 use fastrand::Rng;
 
+use super::disk::Disk;
 use crate::dispatch::record::Name;
-use crate::dispatch::{Action, Command, Instruction, Report, StreamId};
+use crate::dispatch::{Action, Command, Instruction, Report, StreamId, TaskState};
 use crate::layout::{Berth, Graph, NodeId, Place};
 
 /// Robots and messages move this many times per tick.
@@ -131,6 +132,19 @@ impl Hall {
     /// Whether the robot is at the place, or in a zone with it.
     pub fn occupies(&self, graph: &Graph, robot: usize, place: Place) -> bool {
         self.bodies[robot].places().into_iter().any(|own| graph.zones().clash(own, place))
+    }
+
+    /// Once all tasks have ended: each load was put down as often as its task's end says.
+    pub fn assert_loads_match(&self, disk: &Disk) {
+        for (id, task) in &disk.tasks {
+            let (progress, put_down) = (&task.progress, self.deliveries.get(id).copied().unwrap_or(0));
+            match progress.state {
+                TaskState::Delivered => assert_eq!(put_down, u32::from(task.spec.stops.len() > 1), "task {id}"),
+                TaskState::Cancelled => assert_eq!(put_down, u32::from(progress.picked_up.is_some()), "task {id}"),
+                _ => assert!(put_down <= 1 && progress.reason.as_ref().unwrap().contains("was removed"), "task {id}"),
+            }
+        }
+        assert!(self.bodies.iter().all(|body| body.load.is_none()), "no load is left aboard");
     }
 
     /// One beat of a robot that is switched on. Returns whether it has closed a command.

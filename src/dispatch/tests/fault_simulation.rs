@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::bodies::{Body, Clumsiness};
 use super::world::{Weather, World};
+use crate::dispatch::record::TaskRecord;
 use crate::dispatch::{Policy, TaskSpec, TaskState};
 use crate::layout::Place;
 use crate::layout::testing::{fault_site, scatter};
@@ -93,17 +94,9 @@ fn simulate(mut world: World) -> World {
         }
     }
     world.run_until("all tasks finish and all robots go home once the faults stop", World::is_at_rest);
-    for (id, task) in &world.disk.tasks {
-        let (progress, put_down) = (&task.progress, world.hall.deliveries.get(id).copied().unwrap_or(0));
-        match progress.state {
-            TaskState::Delivered => assert_eq!(put_down, u32::from(task.spec.stops.len() > 1), "task {id}"),
-            TaskState::Cancelled => {
-                assert!(operated && put_down == u32::from(progress.picked_up.is_some()), "task {id}")
-            }
-            _ => assert!(put_down <= 1 && progress.reason.as_ref().unwrap().contains("was removed"), "task {id}"),
-        }
-    }
-    assert!(world.hall.bodies.iter().all(|body| body.load.is_none()), "no load is left aboard");
+    let is_cancelled = |task: &TaskRecord| task.progress.state == TaskState::Cancelled;
+    assert!(operated || !world.disk.tasks.values().any(is_cancelled));
+    world.hall.assert_loads_match(&world.disk);
     world
 }
 

@@ -6,14 +6,13 @@ use std::time::{Duration, SystemTime};
 
 use tonic::Code;
 
-use super::{Config, Server};
+use super::config;
 use crate::client::{Client, SimulatedFleet};
 use crate::dispatch::record::TaskRecord;
-use crate::dispatch::{Mode, Options, Policy};
 use crate::layout::testing::site;
 use crate::proto::TaskSpec;
-use crate::routing::Clearance;
-use crate::store::{Commit, Reader, Result, Sqlite, Storage, Store, StoreError, Stored};
+use crate::server::{Config, Server};
+use crate::store::{Commit, Reader, Result, Sqlite, Store, StoreError, Stored};
 
 struct FillingDisk(Sqlite, Arc<AtomicBool>);
 
@@ -64,24 +63,8 @@ async fn eventually(holds: impl AsyncFn() -> bool) {
 #[tokio::test(flavor = "multi_thread")]
 async fn while_writes_fail_nothing_moves_or_is_acknowledged_and_then_work_resumes() {
     let full = Arc::new(AtomicBool::new(false));
-    let config = Config {
-        site: site(&[&format!("r{}r", ".".repeat(200))]),
-        options: Options {
-            mode: Mode::Realtime,
-            clearance: Clearance::One,
-            silence_ticks: 9_999,
-            ..Options::lockstep(Policy::default())
-        },
-        tick: Duration::from_millis(5),
-        listen: ([127, 0, 0, 1], 0).into(),
-        http_listen: None,
-        access: Default::default(),
-        storage: Storage::Memory,
-        advertise: None,
-        after_restore: false,
-        retention: Duration::MAX,
-        adopt_layout: false,
-    };
+    let mut config = Config { tick: Duration::from_millis(5), ..config(site(&[&format!("r{}r", ".".repeat(200))])) };
+    config.options.silence_ticks = 9_999;
     let server = Server::start_on(config, |_| Ok(Box::new(FillingDisk(Sqlite::in_memory()?, full.clone())))).unwrap();
     let client = Client::connect(&server.address.to_string()).await.unwrap();
     let fleet = SimulatedFleet::new(&client).move_time(Duration::from_millis(5)).start().await.unwrap();

@@ -1,0 +1,152 @@
+//! A warehouse system and an operator, who make one call at a time and repeat it until it is answered.
+
+use std::collections::VecDeque;
+
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use tonic::{Code, Status};
+
+use super::warehouse::Warehouse;
+use crate::dispatch::record::{Name, RobotRecord};
+use crate::dispatch::tests::bodies::Body;
+use crate::dispatch::{Engine, Refusal, TaskSpec};
+use crate::layout::testing::scatter;
+use crate::layout::{Berth, NodeId, RobotId};
+use crate::server::desk::Desk;
+
+#[derive(Debug, Clone)]
+pub enum Call {
+    Submit(TaskSpec),
+    Cancel(Name, Option<NodeId>),
+    Add(Berth),
+    Remove(Name),
+    MoveHaven(Name, NodeId),
+    Close(NodeId),
+    ReopenAll,
+    SetPaused(bool),
+}
+
+#[derive(Debug, Clone)]
+enum Step {
+    Call(Call),
+    /// Waits until all robots stand, then carries them to their Havens, or else anywhere.
+    Rearrange {
+        to_havens: bool,
+    },
+    RestartAfterRestore,
+    AwaitReports,
+}
+
+#[derive(Default)]
+pub struct Operator {
+    steps: VecDeque<Step>,
+    answer: Option<BoxFuture<'static, Result<(), Status>>>,
+    pub fleet_changes: usize,
+    pub rearrangements: usize,
+}
+
+impl Operator {
+    pub fn is_idle(&self) -> bool {
+        self.steps.is_empty()
+    }
+
+    pub fn call(&mut self, call: Call) {
+        self.steps.push_back(Step::Call(call));
+    }
+
+    /// As the runbook has it: with the fleet paused, which resumes once every robot has reported.
+    pub fn rearrange(&mut self, to_havens: bool, restores: bool) {
+        self.call(Call::SetPaused(true));
+        self.steps.push_back(Step::Rearrange { to_havens });
+        self.steps.extend(restores.then_some(Step::RestartAfterRestore));
+        self.steps.push_back(Step::AwaitReports);
+        self.call(Call::SetPaused(false));
+    }
+
+    pub fn act(&mut self, warehouse: &mut Warehouse) {
+        let is_done = match self.steps.front().cloned() {
+            None => false,
+            Some(Step::Call(call)) => self.try_call(warehouse, call),
+            Some(Step::Rearrange { to_havens }) => self.try_rearranging(warehouse, to_havens),
+            Some(Step::RestartAfterRestore) => {
+                (0..warehouse.instances.len()).for_each(|number| warehouse.kill(number));
+                warehouse.database.lock().lease_until = tokio::time::Instant::now();
+                warehouse.start_instance(0, true);
+                warehouse.instances[0].is_some()
+            }
+            Some(Step::AwaitReports) => {
+                let graph = &warehouse.config.site.layout.graph;
+                let is_known = |body: &Body, record: &RobotRecord| body.node == graph.find(&record.node);
+                warehouse.is_rearranged = !all_robots(warehouse, is_known);
+                !warehouse.is_rearranged
+            }
+        };
+        if is_done {
+            self.steps.pop_front();
+        }
+    }
+
+    fn try_call(&mut self, warehouse: &mut Warehouse, call: Call) -> bool {
+        if self.answer.is_none() {
+            let number = warehouse.rng.usize(..warehouse.instances.len());
+            let Some(instance) = &warehouse.instances[number] else { return false };
+            let (handle, call) = (instance.handle.clone(), call.clone());
+            self.answer = Some(async move { handle.call(|desk| carry_out(desk, call)).await }.boxed());
+        }
+        let Some(outcome) = self.answer.as_mut().and_then(FutureExt::now_or_never) else { return false };
+        self.answer = None;
+        match (&outcome, call) {
+            (Ok(()), Call::Submit(spec)) => {
+                assert!(warehouse.database.lock().disk.tasks.contains_key(&spec.id), "an acknowledged task is lost");
+            }
+            (Ok(()), Call::SetPaused(paused)) => assert_eq!(warehouse.database.lock().disk.is_paused(), paused),
+            (Ok(()), Call::Add(_) | Call::Remove(_) | Call::MoveHaven(..)) => self.fleet_changes += 1,
+            _ => {}
+        }
+        !outcome.is_err_and(|status| status.code() == Code::Unavailable)
+    }
+
+    fn try_rearranging(&mut self, warehouse: &mut Warehouse, to_havens: bool) -> bool {
+        if !all_robots(warehouse, |_, record| record.ledger.unfinished.is_empty()) {
+            return false;
+        }
+        let (robots, layout) = (warehouse.hall.on_floor(), &warehouse.config.site.layout);
+        let haven = |&robot: &usize| {
+            layout.graph.find(&warehouse.database.lock().disk.robots[&warehouse.hall.bodies[robot].name].haven)
+        };
+        let nodes = match to_havens {
+            true => robots.iter().map(haven).collect(),
+            false => scatter(layout, robots.len(), &mut warehouse.rng),
+        };
+        for (robot, node) in robots.into_iter().zip(nodes.unwrap_or_default()) {
+            warehouse.hall.bodies[robot].node = Some(node);
+        }
+        warehouse.is_rearranged = true;
+        self.rearrangements += 1;
+        true
+    }
+}
+
+/// Whether this holds of every robot on the floor and its stored record.
+pub fn all_robots(warehouse: &Warehouse, holds: impl Fn(&Body, &RobotRecord) -> bool) -> bool {
+    let contents = warehouse.database.lock();
+    warehouse.hall.bodies.iter().all(|body| contents.disk.robots.get(&body.name).is_none_or(|it| holds(body, it)))
+}
+
+fn carry_out(desk: &mut Desk, call: Call) -> Result<(), Status> {
+    let find = |engine: &Engine, name: &str| -> Result<RobotId, Refusal> {
+        engine.find_robot(name).ok_or_else(|| Refusal::Invalid("there is no such robot".into()))
+    };
+    let engine = &mut desk.engine;
+    match call {
+        Call::Submit(spec) => drop(desk.submit(vec![spec])?),
+        Call::Cancel(id, put_down_at) => drop(desk.cancel(&id, put_down_at)?),
+        Call::Add(berth) => drop(engine.add_robot(berth)?),
+        Call::Remove(name) => engine.remove_robot(find(engine, &name)?)?,
+        Call::MoveHaven(name, node) => engine.move_haven(find(engine, &name)?, node)?,
+        Call::Close(node) => engine.set_closed(&[node], &[], true)?,
+        Call::ReopenAll => engine.set_closed(&Vec::from_iter(engine.closures().nodes.iter().copied()), &[], false)?,
+        Call::SetPaused(paused) => engine.set_paused(paused),
+    }
+    Ok(())
+}

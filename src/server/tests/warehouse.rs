@@ -1,0 +1,202 @@
+//! Instances of the service, their database, and robots behind gateways, a beat at a time.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use fastrand::Rng;
+use tokio::sync::mpsc::error::TryRecvError;
+
+use super::database::Database;
+use super::instance::Instance;
+use crate::dispatch::record::Name;
+use crate::dispatch::tests::bodies::{BEATS, Clumsiness, Hall, chance};
+use crate::dispatch::{Instruction, StreamId};
+use crate::layout::{Place, RobotId};
+use crate::server::Config;
+use crate::server::outlets::Commands;
+
+const LEASE: Duration = Duration::from_secs(1);
+
+pub struct Warehouse {
+    pub config: Config,
+    pub rng: Rng,
+    pub hall: Hall,
+    pub database: Database,
+    /// One, or two where the store is shared. `None` while it is not running.
+    pub instances: Vec<Option<Instance>>,
+    gateways: Vec<Gateway>,
+    pub clumsiness: Clumsiness,
+    /// The chance per beat that messages are held up on their way.
+    pub lag: f32,
+    /// Robots have been moved by hand, and the service may not know yet.
+    pub is_rearranged: bool,
+    /// The planted bug: a stream goes by the number that its robot had when it first reported.
+    pub streams_keep_numbers: bool,
+    pub streams_opened: usize,
+    beats: u32,
+}
+
+struct Gateway {
+    robots: Vec<usize>,
+    link: Option<Link>,
+}
+
+struct Link {
+    instance: usize,
+    stream: StreamId,
+    commands: Commands,
+    /// The robots that have reported on it, with their numbers at the time.
+    numbers: BTreeMap<Name, Option<RobotId>>,
+}
+
+impl Warehouse {
+    pub fn new(config: Config, mut rng: Rng) -> Self {
+        let hall = Hall::new(&config.site.berths);
+        let gateway = |robots: &[usize]| Gateway { robots: robots.into(), link: None };
+        let mut warehouse = Self {
+            gateways: hall.on_floor().chunks(rng.usize(1..4)).map(gateway).collect(),
+            database: Database::new(rng.u64(..), LEASE),
+            instances: (0..=usize::from(config.storage.is_shared())).map(|_| None).collect(),
+            clumsiness: Clumsiness::default(),
+            lag: 0.0,
+            is_rearranged: false,
+            streams_keep_numbers: false,
+            streams_opened: 0,
+            beats: 0,
+            config,
+            rng,
+            hall,
+        };
+        warehouse.start_instances();
+        warehouse
+    }
+
+    pub fn start_instances(&mut self) {
+        (0..self.instances.len()).for_each(|number| self.start_instance(number, false));
+    }
+
+    pub fn start_instance(&mut self, number: usize, after_restore: bool) {
+        if self.instances[number].is_none() {
+            let config = Config { advertise: Some(format!("instance-{number}")), after_restore, ..self.config.clone() };
+            self.instances[number] = Instance::start(config, &self.database);
+        }
+    }
+
+    pub fn kill(&mut self, number: usize) {
+        self.instances[number] = None;
+        for gateway in &mut self.gateways {
+            gateway.link.take_if(|link| link.instance == number);
+        }
+    }
+
+    pub fn break_a_stream(&mut self) {
+        let gateway = self.rng.usize(..self.gateways.len());
+        self.hang_up(gateway);
+    }
+
+    fn hang_up(&mut self, gateway: usize) {
+        if let Some(link) = self.gateways[gateway].link.take()
+            && let Some(instance) = &mut self.instances[link.instance]
+        {
+            instance.break_stream(link.stream, self.rng.bool());
+        }
+    }
+
+    pub async fn beat(&mut self) {
+        tokio::time::advance(self.config.tick / BEATS).await;
+        self.beats += 1;
+        for instance in self.instances.iter_mut().flatten().filter(|instance| !instance.is_frozen) {
+            instance.run(if chance(&mut self.rng, self.lag) { self.rng.usize(..3) } else { usize::MAX });
+        }
+        self.follow_the_registry();
+        for gateway in 0..self.gateways.len() {
+            self.connect(gateway);
+            self.read_commands(gateway);
+            for robot in self.gateways[gateway].robots.clone() {
+                self.live(gateway, robot);
+            }
+        }
+        if !self.is_rearranged {
+            self.assert_the_store_covers_every_robot();
+        }
+    }
+
+    /// A robot leaves the floor, or is put in its Haven, at the moment when that is stored.
+    fn follow_the_registry(&mut self) {
+        let contents = self.database.lock();
+        for body in &mut self.hall.bodies {
+            match (contents.disk.robots.get(&body.name), body.node) {
+                (Some(record), None) => body.node = self.config.site.layout.graph.find(&record.haven),
+                (None, Some(_)) => {
+                    body.lift_off();
+                    self.instances.iter_mut().flatten().for_each(|instance| instance.forget_reports_of(&body.name));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn connect(&mut self, gateway: usize) {
+        // Its keep-alive pings find a frozen instance out in the end.
+        let linked = self.gateways[gateway].link.as_ref().and_then(|link| self.instances[link.instance].as_ref());
+        if linked.is_some_and(|instance| instance.is_frozen) && chance(&mut self.rng, 0.05) {
+            self.hang_up(gateway);
+        }
+        let number = self.rng.usize(..self.instances.len());
+        if let (None, Some(instance)) = (&self.gateways[gateway].link, &mut self.instances[number])
+            && !instance.is_frozen
+        {
+            let (stream, commands) = instance.open_stream();
+            self.gateways[gateway].link = Some(Link { instance: number, stream, commands, numbers: BTreeMap::new() });
+            self.streams_opened += 1;
+        }
+    }
+
+    fn read_commands(&mut self, gateway: usize) {
+        while let Some(link) = &mut self.gateways[gateway].link
+            && !chance(&mut self.rng, self.lag / 2.0)
+        {
+            let sent = match link.commands.try_recv() {
+                Ok(Ok(sent)) => sent,
+                Err(TryRecvError::Empty) => return,
+                Ok(Err(_)) | Err(TryRecvError::Disconnected) => return self.hang_up(gateway),
+            };
+            assert!(link.numbers.contains_key(&sent.robot), "a command for {} on another's stream", sent.robot);
+            let issued = self.database.lock().disk.robots.get(&sent.robot).map(|record| record.ledger.issued);
+            assert!(issued.is_none_or(|issued| sent.command.sequence <= issued), "a command that is not stored");
+            let body = self.hall.bodies.iter_mut().find(|body| body.name == sent.robot).unwrap();
+            // One that has been lifted off since, and perhaps put back, has never reported in this life.
+            if body.stream.is_some() && !body.dead {
+                body.receive(sent.command);
+            }
+        }
+    }
+
+    fn live(&mut self, gateway: usize, robot: usize) {
+        if self.hall.bodies[robot].node.is_none() || self.hall.bodies[robot].dead {
+            return;
+        }
+        let has_news = self.hall.act(&self.config.site.layout.graph, robot, &mut self.rng, self.clumsiness);
+        let Some(link) = &mut self.gateways[gateway].link else { return };
+        let Some(instance) = &mut self.instances[link.instance] else { return };
+        let body = &mut self.hall.bodies[robot];
+        if has_news || self.beats.is_multiple_of(BEATS) || !link.numbers.contains_key(&body.name) {
+            let number = *link.numbers.entry(body.name.clone()).or_insert_with(|| instance.number_of(&body.name));
+            instance.report(body.report(link.stream), number.filter(|_| self.streams_keep_numbers));
+        }
+    }
+
+    /// Whichever instance leads next must know of every node on which a robot is.
+    fn assert_the_store_covers_every_robot(&self) {
+        let (contents, graph) = (self.database.lock(), &self.config.site.layout.graph);
+        for body in &self.hall.bodies {
+            for node in body.places().into_iter().filter_map(Place::as_node).map(|node| graph.name(node)) {
+                let record = &contents.disk.robots[&body.name];
+                let mut moves = record.ledger.unfinished.iter().map(|command| &command.instruction);
+                let is_held = record.node == *node
+                    || moves.any(|instruction| matches!(instruction, Instruction::Move { to, .. } if to == node));
+                assert!(is_held, "robot {} is on {node}, which the store does not hold for it", body.name);
+            }
+        }
+    }
+}
