@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use rustls::RootCertStore;
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::pki_types::{CertificateDer, CertificateRevocationListDer, PrivateKeyDer};
 
 const MAX_BYTES: u64 = 4 << 20;
 
@@ -32,6 +32,12 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
 pub fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
     let all: Vec<_> = CertificateDer::pem_slice_iter(&read(path)?).collect::<Result<_, _>>().unwrap_or_default();
     ensure!(!all.is_empty(), "{} holds no certificate in PEM form", path.display());
+    Ok(all)
+}
+
+pub fn revocation_lists(path: &Path) -> Result<Vec<CertificateRevocationListDer<'static>>> {
+    let all: Vec<_> = PemObject::pem_slice_iter(&read(path)?).collect::<Result<_, _>>().unwrap_or_default();
+    ensure!(!all.is_empty(), "{} holds no revocation list in PEM form", path.display());
     Ok(all)
 }
 

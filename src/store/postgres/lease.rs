@@ -4,22 +4,26 @@
 //! decides when another may take over, by the database's clock, so no two clocks are compared.
 
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::Database;
+use tokio_postgres::Row;
+
 use super::link::{Link, Parameters, within};
 use super::witness::Witness;
+use super::{Database, locked};
 use crate::store::{Result, StoreError};
 
 const RENEWALS_PER_LEASE: u32 = 6;
 /// The engine's thread checks the lease all the time. Once it has not for this long it hangs, and a standby should have the site.
 const HUNG_AFTER: Duration = Duration::from_secs(150);
 
+const LOOK: &str = "
+    SELECT leader, commits, lease_until::text, holder = $2 OR ($3 AND lease_until < clock_timestamp()) AS is_free
+    FROM haven_sites WHERE site = $1";
 const TAKE: &str = "
-    UPDATE haven_sites SET term = term + 1, holder = $2, leader = $3, lease_until = clock_timestamp() + make_interval(secs => $4)
-    WHERE site = $1 AND (holder = $2 OR ($5 AND lease_until < clock_timestamp())) RETURNING term, commits";
-const LEADER: &str = "SELECT leader, commits, lease_until::text FROM haven_sites WHERE site = $1";
+    UPDATE haven_sites SET term = term + 1, holder = $2, leader = $4, lease_until = clock_timestamp() + make_interval(secs => $5)
+    WHERE site = $1 AND (holder = $2 OR ($3 AND lease_until < clock_timestamp())) RETURNING term, commits";
 /// A new term, so that a renewal which is still on its way finds nothing to renew.
 const RELEASE: &str = "UPDATE haven_sites SET term = term + 1, lease_until = '-infinity' WHERE site = $1 AND term = $2";
 
@@ -45,8 +49,9 @@ struct Times {
     checked: Instant,
 }
 
-fn locked(times: &Mutex<Times>) -> MutexGuard<'_, Times> {
-    times.lock().unwrap_or_else(PoisonError::into_inner)
+fn led_by_another(seen: &Row, witness: &mut Witness) -> Result<StoreError> {
+    witness.see_another_lead(seen.try_get("commits")?, seen.try_get("lease_until")?);
+    Ok(StoreError::LedBy(seen.try_get("leader")?))
 }
 
 impl Lease {
@@ -59,24 +64,34 @@ impl Lease {
         address: &str,
         witness: &mut Witness,
     ) -> Result<Self> {
-        let (asked, length) = (Instant::now(), database.lease);
-        let parameters: Parameters = vec![
-            Box::new(site),
-            Box::new(holder.to_owned()),
-            Box::new(address.to_owned()),
-            Box::new(length.as_secs_f64()),
-            Box::new(!witness.gives_way(length)),
-        ];
+        let length = database.lease;
+        let may_succeed_another = !witness.gives_way(length);
+        let claim =
+            || -> Parameters { vec![Box::new(site), Box::new(holder.to_owned()), Box::new(may_succeed_another)] };
+        let seen = link.row(LOOK, claim())?;
+        if !seen.try_get::<_, bool>("is_free")? {
+            return Err(led_by_another(&seen, witness)?);
+        }
+        // Connected first, so that the lease's time is not spent on it.
+        let renewals = Link::new(database)?;
+        renewals.connect()?;
+        let mut parameters = claim();
+        parameters.push(Box::new(address.to_owned()));
+        parameters.push(Box::new(length.as_secs_f64()));
+        let asked = Instant::now();
         let Some(row) = link.query(TAKE, parameters, within(length))?.pop() else {
-            let row = link.row(LEADER, vec![Box::new(site)])?;
-            witness.see_another_lead(row.try_get(1)?, row.try_get(2)?);
-            return Err(StoreError::LedBy(row.try_get(0)?));
+            return Err(led_by_another(&link.row(LOOK, claim())?, witness)?);
         };
         let terms = Terms { site, term: row.try_get(0)?, length };
         let times = Arc::new(Mutex::new(Times { held_until: asked + length, checked: asked }));
-        let ((keeps_renewing, ended), own_link, shared) = (mpsc::channel(), Link::new(database)?, times.clone());
-        std::thread::Builder::new().name("lease".into()).spawn(move || terms.renew(&own_link, &shared, &ended))?;
+        let (keeps_renewing, ended) = mpsc::channel();
+        let shared = times.clone();
+        std::thread::Builder::new().name("lease".into()).spawn(move || terms.renew(&renewals, &shared, &ended))?;
         Ok(Self { commits: row.try_get(1)?, terms, times, _keeps_renewing: keeps_renewing })
+    }
+
+    pub fn term(&self) -> i64 {
+        self.terms.term
     }
 
     pub fn check(&self) -> Result<()> {
@@ -105,11 +120,15 @@ impl Terms {
 
     fn renew(self, link: &Link, times: &Mutex<Times>, ended: &mpsc::Receiver<()>) {
         while ended.recv_timeout(self.length / RENEWALS_PER_LEASE) == Err(RecvTimeoutError::Timeout) {
-            let asked = Instant::now();
             if locked(times).checked.elapsed() > HUNG_AFTER {
                 return;
             }
-            if link.query("SELECT haven_fence($1, $2, $3)", self.fence(), within(self.length)).is_ok() {
+            if link.connect().is_err() {
+                continue;
+            }
+            let asked = Instant::now();
+            // Half, so that a connection which has gone silent leaves time to try another.
+            if link.query("SELECT haven_fence($1, $2, $3)", self.fence(), within(self.length / 2)).is_ok() {
                 locked(times).held_until = asked + self.length;
             }
         }

@@ -1,28 +1,22 @@
 //! One connection to the database for callers that block. No call waits for ever, and after a
 //! failure the next one connects anew.
 
-use std::collections::HashMap;
 use std::error::Error;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use tokio::runtime::{Builder, Runtime};
+use tokio_postgres::Row;
 use tokio_postgres::types::{FromSqlOwned, ToSql};
-use tokio_postgres::{Client, Row, Statement};
-use tokio_util::sync::CancellationToken;
 
-use super::Database;
+use super::session::Session;
+use super::{Database, locked};
 use crate::store::{Result, StoreError};
 
 /// How often a waiting caller asks whether it is still worth it.
 const PATIENCE_CHECK: Duration = Duration::from_millis(50);
 pub const USUAL_TIMEOUT: Duration = Duration::from_secs(10);
-/// Commits must be durable and fences must wait and look again, whatever the server's defaults.
-const SESSION_SETUP: &str = "
-    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') IN ('off', 'local');
-    SET default_transaction_isolation = 'read committed';
-    SET idle_in_transaction_session_timeout = '10s';
-    SET jit = off";
 
 pub type Parameters = Vec<Box<dyn ToSql + Send + Sync>>;
 
@@ -34,16 +28,10 @@ pub struct Link {
 
 struct Shared {
     database: Database,
+    /// Replaced only once a caller has been told of a failure, so no transaction carries on in another session.
     session: Mutex<Option<Arc<Session>>>,
-    /// Callers that come together share one new session.
-    connecting: tokio::sync::Mutex<()>,
-}
-
-struct Session {
-    client: Client,
-    statements: Mutex<HashMap<&'static str, Statement>>,
-    /// Closes the socket even while an answer is awaited.
-    hang_up: CancellationToken,
+    /// Callers that come together share one search for a host. This is when the last one failed, and why.
+    connecting: tokio::sync::Mutex<Option<(Instant, String)>>,
 }
 
 pub fn within(limit: Duration) -> impl Fn() -> Result<()> {
@@ -55,10 +43,6 @@ pub fn within(limit: Duration) -> impl Fn() -> Result<()> {
     }
 }
 
-fn locked<T>(shared: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    shared.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl Link {
     pub fn new(database: &Database) -> Result<Self> {
         let runtime = Builder::new_multi_thread().worker_threads(1).thread_name("postgres").enable_all().build()?;
@@ -66,31 +50,35 @@ impl Link {
         Ok(Self { runtime: Some(runtime), shared: shared.into() })
     }
 
-    /// Gives up when `patience` fails. The statement may then still take effect.
+    /// Does nothing if it is connected. It needs no limit, since each host's attempt has one.
+    pub fn connect(&self) -> Result<()> {
+        self.session(&|| Ok(())).map(drop)
+    }
+
+    /// Gives up when `patience` fails, even while connecting. The statement may then still take effect.
     pub fn query(
         &self,
         sql: &'static str,
         parameters: Parameters,
         patience: impl Fn() -> Result<()>,
     ) -> Result<Vec<Row>> {
-        self.run(patience, move |session| async move {
-            let known = locked(&session.statements).get(sql).cloned();
-            let statement = match known {
-                Some(statement) => statement,
-                None => session.client.prepare(sql).await?,
-            };
-            locked(&session.statements).insert(sql, statement.clone());
-            let parameters: Vec<_> = parameters.iter().map(|value| &**value as &(dyn ToSql + Sync)).collect();
-            session.client.query(&statement, &parameters).await
-        })
+        self.run(patience, move |session| async move { session.query(sql, parameters).await })
+    }
+
+    /// The time to connect does not count.
+    pub fn rows_within(&self, limit: Duration, sql: &'static str, parameters: Parameters) -> Result<Vec<Row>> {
+        self.connect()?;
+        self.query(sql, parameters, within(limit))
     }
 
     pub fn rows(&self, sql: &'static str, parameters: Parameters) -> Result<Vec<Row>> {
-        self.query(sql, parameters, within(USUAL_TIMEOUT))
+        self.rows_within(USUAL_TIMEOUT, sql, parameters)
     }
 
+    /// For what is answered at once. A host that takes longer than a lease over it has frozen.
     pub fn row(&self, sql: &'static str, parameters: Parameters) -> Result<Row> {
-        self.rows(sql, parameters)?.pop().ok_or_else(|| StoreError::Damaged("a row is missing".into()))
+        let mut rows = self.rows_within(self.shared.database.lease.min(USUAL_TIMEOUT), sql, parameters)?;
+        rows.pop().ok_or_else(missing_row)
     }
 
     pub fn value<T: FromSqlOwned>(&self, sql: &'static str, parameters: Parameters) -> Result<T> {
@@ -99,82 +87,89 @@ impl Link {
 
     /// A migration of a large table takes its time.
     pub fn script(&self, sql: String) -> Result<()> {
-        self.run(within(60 * USUAL_TIMEOUT), move |session| async move { session.client.batch_execute(&sql).await })
+        self.run(within(60 * USUAL_TIMEOUT), move |session| async move { session.script(&sql).await })
     }
 
     pub fn hang_up(&self) {
-        locked(&self.shared.session).take().inspect(|session| session.hang_up.cancel());
+        if let Some(session) = locked(&self.shared.session).take() {
+            session.hang_up();
+        }
     }
 
-    fn run<T: Send + 'static, F: Future<Output = std::result::Result<T, tokio_postgres::Error>> + Send>(
+    fn run<T: Send + 'static, F: Future<Output = Result<T>> + Send + 'static>(
         &self,
         patience: impl Fn() -> Result<()>,
-        work: impl FnOnce(Arc<Session>) -> F + Send + 'static,
+        work: impl FnOnce(Arc<Session>) -> F,
     ) -> Result<T> {
-        let ((answer, answered), shared, used) =
-            (mpsc::sync_channel(1), self.shared.clone(), Arc::new(OnceLock::new()));
-        let chosen = used.clone();
-        let attempt = async move {
-            let session = shared.session().await?;
-            Ok(work(chosen.get_or_init(|| session).clone()).await?)
-        };
-        let task = self.runtime.as_ref().map(|runtime| runtime.spawn(async move { answer.send(attempt.await).ok() }));
-        let outcome = loop {
-            match answered.recv_timeout(PATIENCE_CHECK) {
-                Ok(outcome) => break outcome,
-                Err(_) => match patience() {
-                    Ok(()) => {}
-                    Err(error) => break Err(error),
-                },
-            }
-        };
-        outcome.inspect_err(|_| {
-            task.inspect(|task| task.abort());
+        let session = self.session(&patience)?;
+        let outcome = self.wait_for(work(session.clone()), &patience);
+        if outcome.is_err() {
             // Not its successor, which other callers may be using by now.
-            used.get().inspect(|session| session.hang_up.cancel());
-        })
+            locked(&self.shared.session).take_if(|current| Arc::ptr_eq(current, &session));
+            session.hang_up();
+        }
+        outcome
     }
-}
 
-impl Shared {
-    async fn session(&self) -> Result<Arc<Session>> {
-        let _turn = self.connecting.lock().await;
-        let open = locked(&self.session).clone().filter(|session| !session.hang_up.is_cancelled());
+    fn session(&self, patience: &impl Fn() -> Result<()>) -> Result<Arc<Session>> {
+        let open = locked(&self.shared.session).clone();
         match open {
             Some(session) => Ok(session),
-            None => connect(&self.database).await.inspect(|session| *locked(&self.session) = Some(session.clone())),
+            None => self.wait_for(self.shared.clone().connect(), patience),
+        }
+    }
+
+    fn wait_for<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = Result<T>> + Send + 'static,
+        patience: &impl Fn() -> Result<()>,
+    ) -> Result<T> {
+        let ended = || StoreError::Failed("the connection to the database has ended".into());
+        let (answer, answered) = mpsc::sync_channel(1);
+        let task = self.runtime.as_ref().ok_or_else(ended)?.spawn(async move { answer.send(work.await).ok() });
+        loop {
+            match answered.recv_timeout(PATIENCE_CHECK) {
+                Ok(outcome) => return outcome,
+                Err(RecvTimeoutError::Disconnected) => return Err(ended()),
+                Err(RecvTimeoutError::Timeout) => {}
+            }
+            if let Err(error) = patience() {
+                task.abort();
+                return Err(error);
+            }
         }
     }
 }
 
-async fn connect(database: &Database) -> Result<Arc<Session>> {
-    let (client, connection) = database.config.connect(database.tls.clone()).await?;
-    // In any other encoding, one task id with the wrong letter would fail every commit that it is in.
-    if let Some(encoding) =
-        connection.parameter("server_encoding").filter(|name| !matches!(*name, "UTF8" | "SQL_ASCII"))
-    {
-        return Err(StoreError::Failed(format!(
-            "the database's encoding is {encoding}: create one with ENCODING 'UTF8'"
-        )));
-    }
-    let hang_up = CancellationToken::new();
-    tokio::spawn(hang_up.clone().run_until_cancelled_owned(connection));
-    let session = Arc::new(Session { client, statements: Mutex::default(), hang_up });
-    // Hanging up does not end a statement that waits for a lock, so such statements would pile up.
-    let lock_timeout = database.lease.as_millis();
-    session.client.batch_execute(&format!("{SESSION_SETUP}; SET lock_timeout = {lock_timeout}")).await?;
-    Ok(session)
+pub fn missing_row() -> StoreError {
+    StoreError::Damaged("a row is missing".into())
 }
 
-impl Drop for Session {
-    fn drop(&mut self) {
-        self.hang_up.cancel();
+impl Shared {
+    async fn connect(self: Arc<Self>) -> Result<Arc<Session>> {
+        let arrived = Instant::now();
+        let mut last_failure = self.connecting.lock().await;
+        if let Some(session) = locked(&self.session).clone() {
+            return Ok(session);
+        }
+        if let Some((_, cause)) = last_failure.as_ref().filter(|(failed, _)| *failed > arrived) {
+            return Err(StoreError::Failed(cause.clone()));
+        }
+        match Session::open(&self.database).await {
+            Ok(session) => Ok(locked(&self.session).insert(session.into()).clone()),
+            Err(error) => {
+                *last_failure = Some((Instant::now(), error.to_string()));
+                Err(error)
+            }
+        }
     }
 }
 
 impl Drop for Link {
     fn drop(&mut self) {
-        self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
     }
 }
 

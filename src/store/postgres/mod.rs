@@ -1,24 +1,31 @@
 //! The shared store: many sites in one PostgreSQL database, each written by its one leader.
 
+mod acknowledged;
+mod certificate;
 mod database;
+mod hosts;
 mod lease;
 pub(super) mod link;
 mod reader;
 pub(super) mod schema;
+mod session;
 #[cfg(test)]
 mod tests;
 mod tls;
+mod url;
+mod verifier;
 mod witness;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
 
 pub use database::{DEFAULT_LEASE, Database};
 use tokio_postgres::Row;
 use tokio_postgres::types::ToSql;
 
+use self::acknowledged::Acknowledged;
 use self::lease::Lease;
-use self::link::{Link, Parameters, within};
+use self::link::{Link, Parameters, missing_row, within};
 use self::reader::SiteReader;
 use self::witness::Witness;
 use super::rows::{History, HistoryRow, Sealed, milliseconds, seal, signed};
@@ -27,6 +34,11 @@ use crate::dispatch::record::TaskRecord;
 
 /// For one statement, even while the lease is being renewed. A million open tasks load well within it.
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
+/// It writes even if the site is there. Once it is replicated, so are the schema and the site's number,
+/// whoever made them and whatever became of their wait for the replica.
+const ENROL: &str = "
+    INSERT INTO haven_sites (name) VALUES ($1) ON CONFLICT (name) DO UPDATE SET term = haven_sites.term
+    RETURNING site, gen_random_uuid()::text";
 
 pub struct Postgres {
     database: Database,
@@ -36,20 +48,24 @@ pub struct Postgres {
     holder: String,
     lease: Option<Lease>,
     witness: Witness,
+    acknowledged: Arc<Acknowledged>,
 }
 
 impl Postgres {
     /// Creates the schema and the site if they are missing. It does not lead yet.
     pub fn open(database: &Database) -> Result<Self> {
-        let (link, name) = (Link::new(database)?, || vec![Box::new(database.site.clone()) as _]);
-        if !link.value::<bool>("SELECT current_setting('fsync')::boolean", Vec::new())? {
-            tracing::warn!("the database runs with fsync off, so a power cut can lose tasks and make robots collide");
-        }
+        let link = Link::new(database)?;
         schema::migrate(&link, schema::MIGRATIONS)?;
-        link.rows("INSERT INTO haven_sites (name) VALUES ($1) ON CONFLICT DO NOTHING", name())?;
-        let site = link.value("SELECT site FROM haven_sites WHERE name = $1", name())?;
-        let holder = link.value("SELECT gen_random_uuid()::text", Vec::new())?;
-        Ok(Self { database: database.clone(), link, site, holder, lease: None, witness: Witness::default() })
+        let row = link.rows(ENROL, vec![Box::new(database.site.clone())])?.pop().ok_or_else(missing_row)?;
+        Ok(Self {
+            database: database.clone(),
+            link,
+            site: row.try_get(0)?,
+            holder: row.try_get(1)?,
+            lease: None,
+            witness: Witness::default(),
+            acknowledged: Arc::default(),
+        })
     }
 
     fn lease(&self) -> Result<&Lease> {
@@ -69,7 +85,10 @@ impl Postgres {
     /// The work must end with a commit, which is what fences it.
     pub(super) fn in_one_transaction(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         self.link.script("BEGIN".into())?;
-        work(self).inspect_err(|_| self.link.hang_up())?;
+        if let Err(error) = work(self) {
+            self.link.hang_up();
+            return Err(error);
+        }
         self.link.script("COMMIT".into())
     }
 
@@ -89,6 +108,10 @@ impl Postgres {
         parameters.extend((table == History::Tasks).then(|| column(&rows, |row| row.id.clone())));
         self.ask(sql, parameters).map(drop)
     }
+}
+
+fn locked<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn column<T, V: ToSql + Send + Sync + 'static>(rows: &[T], value: impl Fn(&T) -> V) -> Box<dyn ToSql + Send + Sync> {
@@ -112,7 +135,8 @@ impl Store for Postgres {
         if let Err(StoreError::Failed(_)) = taken {
             self.witness.see_outage();
         }
-        self.lease = Some(taken?);
+        let lease = self.lease.insert(taken?);
+        self.acknowledged.begin_term(lease.term(), lease.commits);
         Ok(())
     }
 
@@ -147,17 +171,18 @@ impl Store for Postgres {
         parameters.extend(sealed_columns(events.iter().map(|(_, task)| seal(task)))?);
         parameters.extend([column(&state, |row| row.0), column(&state, |row| row.1.to_owned())]);
         parameters.extend(sealed_columns(state.into_iter().map(|row| row.2))?);
-        self.write(
-            "SELECT haven_commit($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17)",
-            parameters,
-        )?;
-        self.lease.iter_mut().for_each(|lease| lease.commits = number);
+        let sql = "SELECT haven_commit($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17)";
+        self.acknowledged.commit(number, || self.write(sql, parameters))?;
+        if let Some(lease) = &mut self.lease {
+            lease.commits = number;
+        }
         self.witness.see_commit(number);
         Ok(())
     }
 
     fn find(&mut self, ids: &[&str]) -> Result<Vec<TaskRecord>> {
-        self.ask(reader::TASKS_BY_ID, reader::by_ids(self.site, ids))?.iter().map(reader::record).collect()
+        let rows = self.ask(reader::TASKS_BY_ID, reader::by_ids(self.site, ids))?;
+        self.acknowledged.vouch_for(rows)?.iter().map(reader::record).collect()
     }
 
     fn prune(&mut self, cutoff: SystemTime, sequence: u64) -> Result<bool> {
@@ -179,12 +204,18 @@ impl Store for Postgres {
     }
 
     fn reader(&self) -> Result<Arc<dyn Reader>> {
-        Ok(Arc::new(SiteReader { link: Link::new(&self.database)?, site: self.site }))
+        Ok(Arc::new(SiteReader {
+            link: Link::new(&self.database)?,
+            site: self.site,
+            acknowledged: self.acknowledged.clone(),
+        }))
     }
 }
 
 impl Drop for Postgres {
     fn drop(&mut self) {
-        self.lease.take().into_iter().for_each(|lease| lease.release(&self.link));
+        if let Some(lease) = self.lease.take() {
+            lease.release(&self.link);
+        }
     }
 }

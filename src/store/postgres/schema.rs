@@ -21,6 +21,7 @@ pub fn migrate(link: &Link, migrations: &[&str]) -> Result<()> {
         script += &format!("INSERT INTO haven_schema VALUES ({number});\n{migration};\n");
     }
     // Statements sent together are one transaction. If another instance was first, the insert fails.
+    // What is read then may not be replicated yet: the caller's next write sees to that.
     let outcome = link.script(script);
     if outcome.is_err() && supported_version(link, migrations)? == migrations.len() { Ok(()) } else { outcome }
 }

@@ -1,7 +1,14 @@
 //! What only a shared database has: terms, sites, TLS, and moving in.
 
+mod certificates;
+mod durability;
+#[path = "../../../tests/haven/postgres_server.rs"]
+mod server;
+mod urls;
+
 use std::time::UNIX_EPOCH;
 
+use self::server::Server;
 use super::*;
 use crate::dispatch::TaskKey;
 use crate::store::testing::{Folder, Place, Schema, run};
