@@ -5,12 +5,16 @@ mod api;
 mod command_line;
 mod crashes;
 mod drive;
+#[cfg(unix)]
+mod failover;
 mod harness;
 mod http;
 mod layouts;
 mod lockstep;
 mod observation;
 mod operations;
+#[cfg(unix)]
+mod postgres_server;
 #[cfg(unix)]
 mod relay;
 mod releases;
