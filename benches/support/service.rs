@@ -17,8 +17,12 @@ pub struct Service {
 impl Service {
     /// With default settings. The state goes to `directory`, or under `.ci/with-postgres` to a site of its name.
     pub fn start(directory: &Path, layout: &Path, robots: usize, address: &str) -> Result<Self> {
+        Self::start_with(directory, layout, robots, &["--listen", address])
+    }
+
+    pub fn start_with(directory: &Path, layout: &Path, robots: usize, flags: &[&str]) -> Result<Self> {
         let mut command = Command::new(env!("CARGO_BIN_EXE_haven"));
-        command.args(["serve", "--listen", address, "--robots", &robots.to_string(), "--layout"]).arg(layout);
+        command.args(["serve", "--robots", &robots.to_string(), "--layout"]).arg(layout).args(flags);
         if let Ok(url) = std::env::var("TEST_DATABASE_URL") {
             command.args(["--database-url", &url, "--site"]).args(directory.file_name());
         }

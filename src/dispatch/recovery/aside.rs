@@ -126,7 +126,7 @@ impl<'a> Survey<'a> {
     fn cost(&self, node: NodeId, limit: u32, checker: &mut Wayfinder) -> Option<u32> {
         checker.work += 1;
         let mut later = self.floor.schedule.table().robots_after(node, self.floor.now.foreseeable());
-        if !self.access.is_public(node) || later.any(|other| other != self.robot) {
+        if !self.access.is_public(node) || self.floor.layout.is_cabin(node) || later.any(|other| other != self.robot) {
             return None;
         }
         let taken: BTreeSet<_> = self.graph().zones().around(Place::Node(node)).chain([Place::Node(node)]).collect();
