@@ -208,10 +208,11 @@ impl Floor {
         }
         for id in self.robot_ids() {
             let (robot, is_adrift) = (self.robot(id), self.is_adrift(id));
-            // An operator may carry such a robot to its Haven at any time.
-            if is_adrift || robot.trouble.lost {
+            // An operator may carry a stopped robot, or one that must move, to its Haven at any time.
+            if !robot.removed && (is_adrift || robot.trouble.any() || robot.duty.paused) {
                 kept.push((Place::Node(robot.haven), id));
             }
+            kept.extend(robot.must_move.iter().map(|&named| (Place::Node(self.robot(named).haven), named)));
             if is_adrift {
                 kept.push((Place::Node(robot.node), id));
                 // One of two robots that claim a node is not where it thinks, so neither moves.

@@ -93,24 +93,25 @@ impl Recovery {
 
     fn place_some(&mut self, floor: &mut Floor) {
         let run_end = self.work_done(floor) + EXPANSIONS_PER_RUN;
-        let (mut any_placed, mut any_failed) = (false, false);
+        let (mut any_changed, mut any_failed) = (false, false);
         while self.work_done(floor) < run_end
             && let Some(robot) = self.displaced.pop()
         {
             if needs_a_route(floor, robot) && !self.joint.is_planning_for(robot) {
+                let advice = floor.robot(robot).must_move.clone();
                 let placed = place(floor, robot, &mut self.sweep, &mut self.finder);
                 self.note_attempt(floor, robot, placed);
                 self.histories[robot.index()].needs_others = !placed;
                 self.other_work += floor.robots.len() as u64;
-                any_placed |= placed;
+                any_changed |= placed || advice != floor.robot(robot).must_move;
                 any_failed |= !placed;
             }
         }
         // A failed attempt bars again what it had opened, which changes nothing.
-        floor.disturbed = any_placed;
+        floor.disturbed = any_changed;
         // A route that is found alone is the faster one, so each robot gets that chance first.
         if any_failed && self.displaced.iter().all(|robot| self.histories[robot.index()].needs_others) {
-            if any_placed {
+            if any_changed {
                 floor.retime();
             }
             self.joint.begin(floor);

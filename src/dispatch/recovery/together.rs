@@ -173,15 +173,14 @@ fn judge(floor: &mut Floor, posed: &Puzzle, hopeless: &[RobotId]) {
     // If only robots with routes are at fault, carrying those without clears their way.
     let hopeless = BTreeSet::from_iter(hopeless);
     let all_must_move = !hopeless.is_empty() && !unplaced.iter().any(|robot| hopeless.contains(robot));
-    for robot in unplaced {
-        let must_move = all_must_move || hopeless.contains(&robot);
-        floor.robots[robot.index()].cut_off = !must_move;
-        if must_move {
-            ask_operator(floor, robot);
-        } else {
-            floor.robot_mut(robot).must_move.clear();
-        }
+    let (must_move, cut_off): (Vec<_>, Vec<_>) =
+        unplaced.into_iter().partition(|robot| all_must_move || hopeless.contains(robot));
+    for robot in cut_off {
+        floor.robot_mut(robot).cut_off = true;
+        floor.robot_mut(robot).must_move.clear();
     }
+    must_move.iter().for_each(|&robot| floor.robot_mut(robot).cut_off = false);
+    ask_operator(floor, &must_move);
 }
 
 /// Turns the moves into routes, unless the floor has changed under the solver. Then nothing changes,

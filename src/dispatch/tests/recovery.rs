@@ -144,6 +144,20 @@ fn no_robot_is_sent_into_the_haven_of_one_that_may_be_carried_there() {
     });
 }
 
+#[test]
+fn nor_into_the_haven_of_a_robot_that_is_paused_on_its_way() {
+    each_policy(&["r.....r", "@@@r@@@"], |world| {
+        switch_on_at(world, &["6,0", "0,0"]);
+        let haven = world.node("3,1");
+        world.run_until("the third robot is out", |world| world.hall.bodies[2].node != Some(haven));
+        world.engine.pause(world.id(2));
+        for _ in 0..40 {
+            world.run(1);
+            assert!((0..2).all(|robot| !world.status(robot).held.contains(&haven)));
+        }
+    });
+}
+
 /// Robot r0 is cut off from its Haven while it carries a load to the aisle's right end.
 fn cut_off(world: &mut World, cut: impl FnOnce(&mut World)) {
     let mut spec = TaskSpec::transport("t", world.node("5,1"), world.node("8,1"));
