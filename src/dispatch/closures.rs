@@ -17,6 +17,8 @@ pub struct Closures {
     pub obstructed: BTreeMap<(NodeId, NodeId), Obstruction>,
     /// The graph without the shut lanes, if there are any.
     pub open_graph: Option<Arc<Graph>>,
+    /// Building it takes long on a large floor, so that waits until a search needs it.
+    pub is_open_graph_stale: bool,
 }
 
 impl Closures {
@@ -26,7 +28,10 @@ impl Closures {
         self.lanes.iter().chain(avoided.map(|(lane, _)| lane)).copied()
     }
 
-    pub fn rebuild_open_graph(&mut self, graph: &Graph) {
+    pub fn refresh_open_graph(&mut self, graph: &Graph) {
+        if !std::mem::take(&mut self.is_open_graph_stale) {
+            return;
+        }
         let shut: BTreeSet<_> = self.shut_lanes().collect();
         self.open_graph =
             (!shut.is_empty()).then(|| Arc::new(graph.with_lanes(|from, to| !shut.contains(&(from, to)))));
@@ -71,9 +76,7 @@ impl Floor {
             closures.lanes = &closures.lanes - &lanes.iter().copied().collect();
             closures.obstructed.retain(|lane, _| !lanes.contains(lane));
         }
-        if !lanes.is_empty() {
-            closures.rebuild_open_graph(&self.layout.graph);
-        }
+        closures.is_open_graph_stale |= !lanes.is_empty();
         self.effects.orders_changed = true;
         self.review_restrictions();
         self.survey_obstacles();

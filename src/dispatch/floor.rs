@@ -295,7 +295,7 @@ impl Floor {
             let is_stopped_outside = self.halted[id.index()] && self.route(id).visits.len() > 1;
             is_stopped_outside || self.is_adrift(id) || !self.robot(id).ledger.suspected.is_empty()
         };
-        let is_anything_shut = !self.closures.nodes.is_empty() || self.closures.open_graph.is_some();
+        let is_anything_shut = !self.closures.nodes.is_empty() || self.closures.shut_lanes().next().is_some();
         if waiting.is_empty() || is_anything_shut || self.fleet().any(is_obstacle) {
             return;
         }

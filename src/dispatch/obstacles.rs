@@ -86,6 +86,7 @@ impl Obstacles {
 impl Floor {
     /// Lists the nodes on which a robot is stuck, or will get stuck, and those kept for a lost one.
     pub fn survey_obstacles(&mut self) {
+        self.closures.refresh_open_graph(&self.layout.graph);
         let (graph, mut places) = (&self.layout.graph, Vec::new());
         for id in self.fleet() {
             let robot = self.robot(id);

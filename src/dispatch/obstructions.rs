@@ -71,8 +71,7 @@ impl Floor {
     }
 
     fn apply_lane_changes(&mut self) {
-        self.closures.rebuild_open_graph(&self.layout.graph);
+        self.closures.is_open_graph_stale = true;
         self.review_restrictions();
-        self.survey_obstacles();
     }
 }

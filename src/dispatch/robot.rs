@@ -106,6 +106,8 @@ pub struct Robot {
     pub must_move: Vec<RobotId>,
     /// It has no route only because of a closure or a stopped robot.
     pub cut_off: bool,
+    /// While it is cut off, the robot on its way home, as of the last try.
+    pub cut_off_by: Option<RobotId>,
     /// Its route was planned together with others' and has yet to pass another robot's Haven.
     pub untangling: bool,
 }
@@ -130,6 +132,7 @@ impl Robot {
             route_outdated: false,
             must_move: Vec::new(),
             cut_off: false,
+            cut_off_by: None,
             untangling: false,
         }
     }

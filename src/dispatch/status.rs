@@ -133,7 +133,7 @@ impl Floor {
             }
             [_, next, ..] if !self.bars.allows(id, next.node) => self.claimant(id, next.node),
             [_, _, ..] => self.schedule.ahead_of(id),
-            [] if robot.cut_off => self.first_obstacle_to(id, [robot.haven]),
+            [] if robot.cut_off => robot.cut_off_by,
             [_] if robot.route_outdated => {
                 self.first_obstacle_to(id, self.stops_ahead(id).iter().map(|stop| stop.node))
             }
@@ -160,7 +160,7 @@ impl Floor {
     }
 
     /// Who stands on the shortest way through the goals.
-    fn first_obstacle_to(&self, id: RobotId, goals: impl IntoIterator<Item = NodeId>) -> Option<RobotId> {
+    pub fn first_obstacle_to(&self, id: RobotId, goals: impl IntoIterator<Item = NodeId>) -> Option<RobotId> {
         let graph = &self.layout.graph;
         let (mut sweep, mut from) = (Sweep::default(), self.robot(id).node);
         for goal in goals {

@@ -145,5 +145,9 @@ impl Recovery {
     fn note_attempt(&mut self, floor: &mut Floor, robot: RobotId, helped: bool) {
         self.histories[robot.index()].retry_at = floor.now + if helped { 1 } else { RETRY_TICKS };
         floor.review_stranding(robot, &mut self.sweep);
+        if floor.robot(robot).cut_off {
+            floor.robots[robot.index()].cut_off_by = floor.first_obstacle_to(robot, [floor.robot(robot).haven]);
+            self.other_work += floor.layout.graph.node_count() as u64 / NODES_PER_EXPANSION;
+        }
     }
 }

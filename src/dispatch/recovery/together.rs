@@ -14,7 +14,7 @@ use crate::routing::{Route, Sequencer, Tail, Tick, Visit};
 
 /// The bound on one attempt, in nodes looked at (a few seconds in all) and in moves planned.
 const MOST_WORK: u64 = 400_000_000;
-const MOST_SLIDES: usize = 2_000_000;
+const MOST_SLIDES: usize = 500_000;
 /// About 20 ms, and about 1 ms.
 const WORK_PER_TICK: u64 = 2_000_000;
 const WORK_PER_STEP: u64 = 100_000;
