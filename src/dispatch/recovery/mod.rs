@@ -14,7 +14,7 @@ use std::cmp::Reverse;
 use self::aside::step_aside;
 use self::displaced::{needs_a_route, place};
 use self::homeward::{deliver_before_waiting, needs_a_new_route, resume_task, send_home};
-use self::together::JointPlanner;
+use self::together::{JointPlanner, is_tangled};
 use super::floor::Floor;
 use crate::layout::{RobotId, Sweep};
 use crate::routing::{Tick, Wayfinder};
@@ -124,6 +124,10 @@ impl Recovery {
             let rerouted = self.find_new_route(floor, robot);
             floor.disturbed |= rerouted && was_blocked;
             self.note_attempt(floor, robot, rerouted);
+            if !rerouted && is_tangled(floor, robot) {
+                self.other_work += floor.robots.len() as u64;
+                self.joint.begin(floor);
+            }
         }
     }
 

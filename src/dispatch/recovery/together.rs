@@ -56,10 +56,10 @@ impl JointPlanner {
             return;
         }
         let posed = puzzle_as_it_is(floor);
-        let mut displaced = posed.pieces.iter().map(|piece| piece.robot).filter(|&robot| floor.is_adrift(robot));
+        let mut tangled = posed.pieces.iter().map(|piece| piece.robot).filter(|&robot| is_tangled(floor, robot));
         let has_changed = self.unsolved.as_ref() != Some(&posed);
         let is_judged = |robot| floor.robot(robot).cut_off || !floor.robot(robot).must_move.is_empty();
-        if displaced.any(|robot| has_changed || !is_judged(robot)) {
+        if tangled.any(|robot| has_changed || (floor.is_adrift(robot) && !is_judged(robot))) {
             let solver = solver(floor, &posed);
             self.attempt = Some(Attempt { puzzle: posed.clone(), posed, solver, earlier_work: 0, hopeless: None });
         }
@@ -112,13 +112,19 @@ impl Attempt {
             }
             None => self.puzzle.freeze(robots),
         }
-        if self.hopeless.is_none() && !self.puzzle.pieces.iter().any(|piece| floor.is_adrift(piece.robot)) {
+        if self.hopeless.is_none() && !self.puzzle.pieces.iter().any(|piece| is_tangled(floor, piece.robot)) {
             self.puzzle = puzzle_without_obstacles(floor);
             self.hopeless = Some(Vec::new());
         }
         self.earlier_work = self.work();
         self.solver = solver(floor, &self.puzzle);
     }
+}
+
+/// It has no route, or is blocked in the middle of a joint plan.
+pub fn is_tangled(floor: &Floor, robot: RobotId) -> bool {
+    let is_in_mid_plan = floor.robot(robot).untangling || !floor.access.allows(robot, floor.robot(robot).node);
+    floor.is_adrift(robot) || (floor.is_blocked(robot) && is_in_mid_plan)
 }
 
 fn solver(floor: &Floor, puzzle: &Puzzle) -> Solver {

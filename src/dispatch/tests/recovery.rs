@@ -118,6 +118,21 @@ fn robots_switched_on_in_each_others_havens_change_places() {
 }
 
 #[test]
+fn robots_that_change_places_use_another_siding_when_theirs_is_closed() {
+    each_policy(&["r.........r", "@@.@@@@@.@@"], |world| {
+        switch_on_at(world, &["10,0", "0,0"]);
+        world.engine.set_paused(true);
+        world.run(10);
+        let sidings = [world.node("2,1"), world.node("8,1")];
+        let mut planned = (0..2).flat_map(|robot| world.engine.route(world.id(robot)).visits.iter());
+        let used = planned.find(|visit| sidings.contains(&visit.node)).unwrap().node;
+        world.engine.set_closed(&[used], &[], true).unwrap();
+        world.engine.set_paused(false);
+        world.run_until("both are home", World::is_at_rest);
+    });
+}
+
+#[test]
 fn a_displaced_robot_that_a_dead_one_shuts_in_waits_for_it_and_is_not_carried() {
     each_policy(&["r......", "@r@@@@@"], |world| {
         switch_on_at(world, &["5,0", "3,0"]);
