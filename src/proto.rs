@@ -31,3 +31,15 @@ impl Task {
         matches!(self.state(), TaskState::Delivered | TaskState::Cancelled | TaskState::Failed)
     }
 }
+
+impl Station {
+    /// Appends stations, and joins each that is `continued` to the one before it.
+    pub(crate) fn append_all(stations: &mut Vec<Self>, parts: Vec<Self>) {
+        for part in parts {
+            match stations.last_mut() {
+                Some(last) if part.continued => last.nodes.extend(part.nodes),
+                _ => stations.push(part),
+            }
+        }
+    }
+}

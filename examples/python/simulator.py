@@ -24,9 +24,24 @@ simulation_pb, simulation_rpc = grpc.protos_and_services("haven/v1/simulation.pr
 
 CONNECT_SECONDS = 30
 DRAWN_TASKS = 100
+# The service also ends a page at 3 MiB, which is within what grpcio accepts by default.
+PAGE_SIZE = 50_000
 
 # Task specs by release tick.
 Orders = dict[int, list[Any]]
+
+
+def read_nodes(channel: grpc.Channel) -> list[Any]:
+    """The layout's nodes, page by page."""
+    fleet = fleet_rpc.FleetServiceStub(channel)
+    request = fleet_pb.GetLayoutRequest(page_size=PAGE_SIZE)
+    nodes: list[Any] = []
+    while True:
+        page = fleet.GetLayout(request, wait_for_ready=True, timeout=CONNECT_SECONDS)
+        nodes += page.nodes
+        if not page.next_page_token:
+            return nodes
+        request.page_token = page.next_page_token
 
 
 def read_orders(path: Path, endpoints: dict[int, str]) -> Orders:
@@ -97,9 +112,7 @@ def main() -> None:
     arguments = parser.parse_args()
 
     with grpc.insecure_channel(arguments.server.removeprefix("http://")) as channel:
-        fleet = fleet_rpc.FleetServiceStub(channel)
-        layout = fleet.GetLayout(fleet_pb.GetLayoutRequest(), wait_for_ready=True, timeout=CONNECT_SECONDS)
-        usable = [node for node in layout.nodes if node.takes_tasks]
+        usable = [node for node in read_nodes(channel) if node.takes_tasks]
         endpoints = {node.endpoint: node.id for node in usable if node.HasField("endpoint")}
         stations = list(endpoints.values()) or [node.id for node in usable]
         orders = read_orders(arguments.tasks, endpoints) if arguments.tasks else draw_orders(stations)

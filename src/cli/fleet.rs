@@ -118,7 +118,7 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
 
 async fn watch(client: &Client, remote: &Remote) -> Result<()> {
     let (mut changes, mut was_paused) = (client.watch_fleet().await?, false);
-    while let Some(WatchFleetResponse { tick, robots, removed_robot_ids, alerts, paused, closed }) =
+    while let Some(WatchFleetResponse { tick, robots, removed_robot_ids, alerts, paused, closed, .. }) =
         changes.next().await?
     {
         let object = || {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use tokio_stream::Stream;
+use tonic::Code;
 
 use super::instances::Instances;
 use super::updates::Resume;
@@ -13,8 +14,12 @@ use crate::proto::services::simulation_service_client::SimulationServiceClient;
 use crate::proto::services::task_service_client::TaskServiceClient;
 use crate::proto::*;
 
-/// Room for the largest layout.
+/// Room for the answers that are not paged, such as the whole layout from a service of release 0.1.0.
 pub(super) const MAX_ANSWER_BYTES: usize = 1 << 30;
+/// The service ends a page at its limit in bytes.
+const LARGEST_PAGE: u32 = u32::MAX;
+/// How often a listing of the robots starts again because one was removed meanwhile.
+const LISTING_RESTARTS: u32 = 10;
 
 pub(super) type Result<T> = std::result::Result<T, ClientError>;
 
@@ -96,17 +101,47 @@ impl Client {
 
     /// The service's mode, readiness and queue.
     pub async fn status(&self) -> Result<GetStatusResponse> {
-        call!(self, FleetServiceClient.get_status(GetStatusRequest {}))
+        call!(self, FleetServiceClient.get_status(GetStatusRequest::default()))
     }
 
     /// The nodes and lanes.
     pub async fn layout(&self) -> Result<GetLayoutResponse> {
-        call!(self, FleetServiceClient.get_layout(GetLayoutRequest {}))
+        let mut layout = GetLayoutResponse::default();
+        let mut request = GetLayoutRequest { page_size: LARGEST_PAGE, page_token: 0 };
+        loop {
+            let page = call!(self, FleetServiceClient.get_layout(request))?;
+            layout.nodes.extend(page.nodes);
+            layout.lanes.extend(page.lanes);
+            Station::append_all(&mut layout.stations, page.stations);
+            request.page_token = page.next_page_token;
+            if request.page_token == 0 {
+                return Ok(layout);
+            }
+        }
     }
 
     /// Every robot, with its state.
     pub async fn robots(&self) -> Result<Vec<Robot>> {
-        Ok(call!(self, FleetServiceClient.list_robots(ListRobotsRequest {}))?.robots)
+        for _ in 0..LISTING_RESTARTS {
+            match self.robots_page_by_page().await {
+                Err(error) if error.0.code() == Code::Aborted => {}
+                outcome => return outcome,
+            }
+        }
+        self.robots_page_by_page().await
+    }
+
+    async fn robots_page_by_page(&self) -> Result<Vec<Robot>> {
+        let mut robots = Vec::new();
+        let mut request = ListRobotsRequest { page_size: LARGEST_PAGE, page_token: 0 };
+        loop {
+            let page = call!(self, FleetServiceClient.list_robots(request))?;
+            robots.extend(page.robots);
+            request.page_token = page.next_page_token;
+            if request.page_token == 0 {
+                return Ok(robots);
+            }
+        }
     }
 
     /// The newest alerts, oldest first.
@@ -116,7 +151,7 @@ impl Client {
 
     /// Plans one tick, in lockstep mode. A robot left out is where the last step sent it.
     pub async fn step(&self, tick: u64, positions: Vec<RobotPosition>) -> Result<StepResponse> {
-        call!(self, SimulationServiceClient.step(StepRequest { tick, positions }))
+        call!(self, SimulationServiceClient.step(StepRequest { tick, positions, ..StepRequest::default() }))
     }
 
     /// Starts a new episode, in lockstep mode.

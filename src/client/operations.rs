@@ -9,7 +9,7 @@ use crate::proto::*;
 impl Client {
     /// One robot with its reserved route.
     pub async fn robot(&self, id: &str) -> Result<GetRobotResponse> {
-        let request = GetRobotRequest { robot_id: id.into() };
+        let request = GetRobotRequest { robot_id: id.into(), truncate: false };
         call!(self, FleetServiceClient.get_robot(request))
     }
 
@@ -20,7 +20,7 @@ impl Client {
             after: 0,
             position: |_| 0,
             open: |client, _| {
-                Box::pin(async move { call!(client, FleetServiceClient.watch_fleet(WatchFleetRequest {})) })
+                Box::pin(async move { call!(client, FleetServiceClient.watch_fleet(WatchFleetRequest::default())) })
             },
         })
         .await
@@ -76,13 +76,13 @@ impl Client {
 
     /// Closes nodes and lanes.
     pub async fn close(&self, ways: Ways) -> Result<CloseWaysResponse> {
-        let request = CloseWaysRequest { ways: Some(ways) };
+        let request = CloseWaysRequest { ways: Some(ways), truncate: false };
         call!(self, FleetServiceClient.close_ways(request))
     }
 
     /// Reopens nodes and lanes.
     pub async fn reopen(&self, ways: Ways) -> Result<ReopenWaysResponse> {
-        let request = ReopenWaysRequest { ways: Some(ways) };
+        let request = ReopenWaysRequest { ways: Some(ways), truncate: false };
         call!(self, FleetServiceClient.reopen_ways(request))
     }
 }

@@ -20,6 +20,10 @@ pub const DEFAULT_PAGE: usize = 100;
 pub const MAX_PAGE: usize = 1_000;
 /// A longer fault text is cut, not refused: the fault itself must get through.
 pub const MAX_FAULT_CHARS: usize = 500;
+/// An alert's message or a robot's detail is cut here, so that all alerts kept fit in one answer.
+pub const MAX_TEXT_BYTES: usize = 3_000;
+/// Robots named in one robot's `must_move`, so that any robot fits on a page.
+pub const MAX_MUST_MOVE: usize = 10_000;
 /// Above any number that the engine gives out.
 pub const MAX_SEQUENCE: u64 = 1 << 63;
 
@@ -32,7 +36,7 @@ pub const MAX_CALLS: usize = 8_192;
 pub const CALL_TIMEOUT: Duration = Duration::from_secs(30);
 pub const MAX_GRPC_CONNECTIONS: usize = 32_768;
 pub const MAX_HTTP_CONNECTIONS: usize = 1_024;
-/// For TLS, and for the head of an HTTP request.
+/// For TLS, for HTTP/2, and for the head of an HTTP request.
 pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 pub const MAX_HTTP_BODY_BYTES: usize = 64 << 10;
 

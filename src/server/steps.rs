@@ -48,6 +48,7 @@ impl Desk {
             next: self.engine.robot_ids().zip(next).map(|(robot, node)| self.position(robot, node)).collect(),
             changed_tasks: changed.values().map(|task| convert::task(&self.engine.task_record(task))).collect(),
             open_tasks: self.engine.open_task_count() as u64,
+            next_page_token: 0,
         };
         (self.step_answer, self.stepped) = (Some(answer.clone()), true);
         Ok(answer)

@@ -154,11 +154,11 @@ impl Service {
     }
 
     pub async fn robots(&self) -> Vec<Robot> {
-        self.fleet().list_robots(ListRobotsRequest {}).await.unwrap().into_inner().robots
+        self.fleet().list_robots(ListRobotsRequest::default()).await.unwrap().into_inner().robots
     }
 
     pub async fn status(&self) -> GetStatusResponse {
-        self.fleet().get_status(GetStatusRequest {}).await.unwrap().into_inner()
+        self.fleet().get_status(GetStatusRequest::default()).await.unwrap().into_inner()
     }
 
     pub async fn step(&self, tick: u64, positions: &[(&str, &str)]) -> Result<StepResponse, Status> {
@@ -166,7 +166,7 @@ impl Service {
             .iter()
             .map(|&(robot, node)| RobotPosition { robot_id: robot.into(), node: node.into(), battery_percent: None })
             .collect();
-        Ok(self.simulation().step(StepRequest { tick, positions }).await?.into_inner())
+        Ok(self.simulation().step(StepRequest { tick, positions, ..StepRequest::default() }).await?.into_inner())
     }
 }
 

@@ -92,7 +92,7 @@ async fn station_names_work_in_task_files_and_requests() {
     place.bring("tests/fixtures/depot.lif.json");
     let lif = place.serve("--layout depot.lif.json --mode lockstep");
     let service = place.serve("--layout depot.yaml --mode lockstep");
-    let layout = service.fleet().get_layout(GetLayoutRequest {}).await.unwrap().into_inner();
+    let layout = service.fleet().get_layout(GetLayoutRequest::default()).await.unwrap().into_inner();
     assert_eq!((&*layout.stations[0].name, &*layout.stations[0].nodes[0]), ("Goods in", "dock"));
     let on = |action: &str| format!("fleet {action} --lane S1 c --server {}", lif.address);
     assert_eq!(place.json(&on("close"))["closed"]["lanes"], json!([["c", "dock"], ["dock", "c"]]));

@@ -27,13 +27,18 @@ async fn the_same_input_gives_the_same_trace_in_process_and_over_grpc() {
         let service = place.serve(&format!("--mode lockstep {options}"));
         for _episode in 0..2 {
             let (mut simulation, ticks) = (service.simulation(), robots[0]["path"].as_array().unwrap().len() as u64);
-            let mut at = simulation.reset(ResetRequest {}).await.unwrap().into_inner().positions;
+            let mut at = simulation.reset(ResetRequest::default()).await.unwrap().into_inner().positions;
             for tick in 0..ticks {
                 assert_eq!(at.iter().map(|position| &position.node).collect::<Vec<_>>(), nodes_at(tick), "tick {tick}");
                 for (_, task) in orders.iter().filter(|(release, _)| *release == tick) {
                     service.submit([task.clone()]).await.unwrap();
                 }
-                at = simulation.step(StepRequest { tick, positions: at }).await.unwrap().into_inner().next;
+                at = simulation
+                    .step(StepRequest { tick, positions: at, ..StepRequest::default() })
+                    .await
+                    .unwrap()
+                    .into_inner()
+                    .next;
             }
             for traced in trace["tasks"].as_array().unwrap() {
                 let task = service.task(traced["id"].as_str().unwrap()).await.unwrap();
@@ -76,9 +81,13 @@ async fn a_reset_ends_watchers_and_is_refused_in_realtime() {
     let place = Workplace::new();
     let service = place.serve("--layout corridor.map --mode lockstep");
     let mut changes = service.tasks().watch_tasks(WatchTasksRequest { after_sequence: 0 }).await.unwrap().into_inner();
-    service.simulation().reset(ResetRequest {}).await.unwrap();
+    service.simulation().reset(ResetRequest::default()).await.unwrap();
     assert_refused(changes.message().await, Code::Aborted, "reset");
     let realtime = place.serve("--layout corridor.map");
-    assert_refused(realtime.simulation().reset(ResetRequest {}).await, Code::FailedPrecondition, "--mode lockstep");
+    assert_refused(
+        realtime.simulation().reset(ResetRequest::default()).await,
+        Code::FailedPrecondition,
+        "--mode lockstep",
+    );
     assert_refused(realtime.step(0, &[]).await, Code::FailedPrecondition, "--mode lockstep");
 }

@@ -11,6 +11,7 @@ mod harness;
 mod http;
 mod layouts;
 mod lockstep;
+mod long_answers;
 mod observation;
 mod operations;
 #[cfg(unix)]

@@ -28,7 +28,7 @@ fn workplace() -> Workplace {
 async fn every_operation_survives_a_crash() {
     let place = workplace();
     let service = place.serve("--config haven.toml");
-    let mut news = service.fleet().watch_fleet(WatchFleetRequest {}).await.unwrap().into_inner();
+    let mut news = service.fleet().watch_fleet(WatchFleetRequest::default()).await.unwrap().into_inner();
     assert_eq!(news.message().await.unwrap().unwrap().robots.len(), 2);
     place.fails_with(&format!("robot move-haven ada 6,2 --server {}", service.address), "cannot drive to a new Haven");
     let link = Link::open(&service).await;

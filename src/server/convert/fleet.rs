@@ -6,6 +6,7 @@ use crate::layout::{Graph, Layout, NodeId, RobotId, Support};
 use crate::proto;
 use crate::proto::drive_response::Command;
 use crate::routing::Visit;
+use crate::server::limits::{MAX_MUST_MOVE, MAX_TEXT_BYTES};
 
 pub fn robot_state(state: RobotState) -> proto::RobotState {
     match state {
@@ -34,14 +35,14 @@ pub fn robot(graph: &Graph, status: &RobotStatus) -> proto::Robot {
         haven: node(&status.haven),
         node: node(&status.node),
         state: robot_state(status.state).into(),
-        detail: status.detail.clone().unwrap_or_default(),
+        detail: shortened(status.detail.as_deref().unwrap_or_default()),
         connected: status.connected,
         capabilities: status.capabilities.iter().map(ToString::to_string).collect(),
         battery_percent: status.battery.map(u32::from),
         task_id: text(&status.task),
         held_nodes: status.held.iter().map(node).collect(),
         waits_for: text(&status.waits_for),
-        must_move: status.must_move.iter().map(ToString::to_string).collect(),
+        must_move: status.must_move.iter().take(MAX_MUST_MOVE).map(ToString::to_string).collect(),
     }
 }
 
@@ -58,7 +59,7 @@ pub fn alert(engine: &Engine, number: u64, alert: Alert) -> proto::Alert {
         AlertKind::Recovered => proto::AlertKind::Recovered,
     };
     let robot_id = engine.robot_name(alert.robot).to_string();
-    proto::Alert { number, tick: alert.tick.0, kind: kind.into(), robot_id, message: alert.message }
+    proto::Alert { number, tick: alert.tick.0, kind: kind.into(), robot_id, message: shortened(&alert.message) }
 }
 
 pub fn command(graph: &Graph, dispatch: &Dispatch) -> proto::DriveResponse {
@@ -86,34 +87,16 @@ pub fn command(graph: &Graph, dispatch: &Dispatch) -> proto::DriveResponse {
     }
 }
 
-pub fn layout(layout: &Layout, support: &Support) -> proto::GetLayoutResponse {
-    let graph = &layout.graph;
-    let mut response = proto::GetLayoutResponse::default();
-    for node in graph.nodes() {
-        let (id, [x, y]) = (graph.name(node).to_string(), graph.position(node));
-        response.lanes.extend(graph.lanes_from(node).iter().map(|lane| proto::Lane {
-            from_node: id.clone(),
-            to_node: graph.name(lane.node).to_string(),
-            ticks: lane.ticks,
-        }));
-        let level = layout.drawing.level_name(node).into();
-        response.nodes.push(proto::Node {
-            id,
-            x,
-            y,
-            level,
-            endpoint: None,
-            takes_tasks: layout.takes_tasks(support, node),
-        });
+pub fn node(layout: &Layout, support: &Support, node: NodeId, endpoint: Option<u32>) -> proto::Node {
+    let [x, y] = layout.graph.position(node);
+    proto::Node {
+        id: layout.graph.name(node).to_string(),
+        x,
+        y,
+        level: layout.drawing.level_name(node).into(),
+        endpoint,
+        takes_tasks: layout.takes_tasks(support, node),
     }
-    for (number, node) in (0..).zip(&layout.endpoints) {
-        response.nodes[node.index()].endpoint = Some(number);
-    }
-    response.stations.extend(layout.stations.iter().map(|station| proto::Station {
-        name: station.name.to_string(),
-        nodes: station.nodes.iter().map(|&node| graph.name(node).to_string()).collect(),
-    }));
-    response
 }
 
 pub fn route(engine: &Engine, robot: RobotId) -> Vec<proto::RouteStep> {
@@ -133,5 +116,35 @@ pub fn closed(engine: &Engine) -> proto::Ways {
     proto::Ways {
         nodes: closures.nodes.iter().copied().map(name).collect(),
         lanes: closures.lanes.iter().map(lane).collect(),
+    }
+}
+
+/// Advice that names robots grows with the fleet.
+fn shortened(text: &str) -> String {
+    if text.len() <= MAX_TEXT_BYTES {
+        return text.into();
+    }
+    format!("{}…", &text[..text.floor_char_boundary(MAX_TEXT_BYTES - '…'.len_utf8())])
+}
+
+#[cfg(test)]
+mod tests {
+    use prost::Message;
+
+    use super::*;
+    use crate::layout::formats::text::MAX_NAME_BYTES;
+    use crate::server::limits::{ALERTS_KEPT, MAX_MESSAGE_BYTES};
+
+    #[test]
+    fn all_alerts_kept_fit_in_one_answer_however_long_their_texts() {
+        let alert = proto::Alert {
+            number: u64::MAX,
+            tick: u64::MAX,
+            kind: proto::AlertKind::NeedsOperator.into(),
+            robot_id: "r".repeat(MAX_NAME_BYTES),
+            message: shortened(&"ü".repeat(100_000)),
+        };
+        assert!(alert.message.ends_with("ü…"));
+        assert!(proto::ListAlertsResponse { alerts: vec![alert; ALERTS_KEPT] }.encoded_len() < MAX_MESSAGE_BYTES);
     }
 }

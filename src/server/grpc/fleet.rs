@@ -1,10 +1,13 @@
 //! `FleetService`.
 
-use futures_util::stream;
+use std::convert::identity;
+
+use futures_util::{StreamExt, TryStreamExt, stream};
 use tonic::{Code, Request, Response, Status};
 
 use super::fleet_watch::FleetWatcher;
-use super::{Answer, Seats, Streamed};
+use super::page::Page;
+use super::{Answer, Seats, Streamed, fleet_pages};
 use crate::dispatch::{Engine, Mode, Refusal, RobotState as State};
 use crate::layout::formats::text::listed;
 use crate::layout::{Berth, Graph, NodeId, RobotId};
@@ -113,15 +116,14 @@ impl FleetService for Fleet {
             .filter(|robot| caller.may_see(&robot.name))
             .cloned()
             .collect::<Vec<_>>();
-        Ok(Response::new(ListRobotsResponse {
-            robots: robots.iter().map(|robot| convert::robot(self.handle.graph(), robot)).collect(),
-        }))
+        fleet_pages::robots(self.handle.graph(), &robots, request.into_inner()).map(Response::new)
     }
 
-    async fn get_status(&self, _: Request<GetStatusRequest>) -> Answer<GetStatusResponse> {
+    async fn get_status(&self, request: Request<GetStatusRequest>) -> Answer<GetStatusResponse> {
         let (options, outage) = (&self.handle.config.options, self.handle.board.outage.borrow().clone());
         let last_sequence = self.handle.board.history.borrow().last_sequence;
         let view = self.handle.board.view();
+        let mut page = Page::first_if(request.get_ref().truncate);
         Ok(Response::new(GetStatusResponse {
             version: env!("CARGO_PKG_VERSION").into(),
             mode: if options.mode == Mode::Realtime { "realtime" } else { "lockstep" }.into(),
@@ -134,15 +136,16 @@ impl FleetService for Fleet {
             pending_tasks: view.pending_tasks,
             last_sequence,
             paused: view.paused,
-            closed: Some(Ways::clone(&view.closed)),
+            closed: Some(fleet_pages::ways(&mut page, &view.closed)),
+            truncated: page.is_full(),
             durable: self.handle.config.storage.is_durable(),
         }))
     }
 
-    async fn get_layout(&self, _: Request<GetLayoutRequest>) -> Answer<GetLayoutResponse> {
+    async fn get_layout(&self, request: Request<GetLayoutRequest>) -> Answer<GetLayoutResponse> {
         let (layout, support) = (self.handle.config.site.layout.clone(), self.handle.board.view().support.clone());
-        let converted = tokio::task::spawn_blocking(move || convert::layout(&layout, &support));
-        converted.await.map(Response::new).map_err(|_| shutting_down())
+        let page = tokio::task::spawn_blocking(move || fleet_pages::layout(&layout, &support, request.into_inner()));
+        page.await.map_err(|_| shutting_down())?.map(Response::new)
     }
 
     async fn list_alerts(&self, _: Request<ListAlertsRequest>) -> Answer<ListAlertsResponse> {
@@ -153,7 +156,12 @@ impl FleetService for Fleet {
         Pass::of(&request)?.caller.require_robot(&request.get_ref().robot_id)?;
         let answer = self.handle.call(move |desk| {
             let robot = find_robot(&desk.engine, &request.get_ref().robot_id)?;
-            Ok(GetRobotResponse { robot: Some(shown(&desk.engine, robot)), route: convert::route(&desk.engine, robot) })
+            let mut page = Page::first_if(request.get_ref().truncate);
+            Ok(GetRobotResponse {
+                robot: page.fill([robot], |robot| shown(&desk.engine, robot)).pop(),
+                route: page.fill(convert::route(&desk.engine, robot), identity),
+                truncated: page.is_full(),
+            })
         });
         answer.await.map(Response::new)
     }
@@ -162,8 +170,13 @@ impl FleetService for Fleet {
 
     async fn watch_fleet(&self, request: Request<WatchFleetRequest>) -> Answer<Self::WatchFleetStream> {
         let watcher = FleetWatcher::new(self.handle.clone(), self.watchers.take()?);
-        let messages =
-            stream::try_unfold(watcher, async |mut watcher| Ok(Some((watcher.next_message().await?, watcher))));
+        let split = request.get_ref().split;
+        let updates = stream::try_unfold(watcher, move |mut watcher| async move {
+            let update = watcher.next_message().await?;
+            let parts = if split { fleet_pages::split(&update)? } else { vec![update] };
+            Ok::<_, Status>(Some((stream::iter(parts).map(Ok), watcher)))
+        });
+        let messages = updates.try_flatten();
         Ok(Response::new(Box::pin(self.handle.while_admitted(&Pass::of(&request)?, messages))))
     }
 
@@ -236,28 +249,33 @@ impl FleetService for Fleet {
     }
 
     async fn close_ways(&self, request: Request<CloseWaysRequest>) -> Answer<CloseWaysResponse> {
-        let (pass, ways) = (Pass::of(&request)?, self.ways(request.into_inner().ways)?);
+        let (pass, request) = opened(request)?;
+        let ways = self.ways(request.ways)?;
+        let mut page = Page::first_if(request.truncate);
         let answer =
             self.operate(pass, format!("closed {}", in_words(self.handle.graph(), &ways)), None, move |engine| {
                 engine.set_closed(&ways.0, &ways.1, true)?;
-                let mut answer =
-                    CloseWaysResponse { closed: Some(convert::closed(engine)), ..CloseWaysResponse::default() };
-                for robot in engine.robot_ids() {
-                    let status = engine.robot_status(robot);
-                    answer.inside.extend(engine.closures().touch(&status.held).then(|| shown(engine, robot)));
-                    answer.stranded.extend((status.state == State::Stranded).then(|| shown(engine, robot)));
-                }
-                Ok(answer)
+                let robots: Vec<_> = engine.robot_ids().map(|robot| engine.robot_status(robot)).collect();
+                let show = |robot| convert::robot(&engine.layout().graph, robot);
+                Ok(CloseWaysResponse {
+                    inside: page.fill(robots.iter().filter(|robot| engine.closures().touch(&robot.held)), show),
+                    stranded: page.fill(robots.iter().filter(|robot| robot.state == State::Stranded), show),
+                    closed: Some(fleet_pages::ways(&mut page, &convert::closed(engine))),
+                    truncated: page.is_full(),
+                })
             });
         answer.await.map(Response::new)
     }
 
     async fn reopen_ways(&self, request: Request<ReopenWaysRequest>) -> Answer<ReopenWaysResponse> {
-        let (pass, ways) = (Pass::of(&request)?, self.ways(request.into_inner().ways)?);
+        let (pass, request) = opened(request)?;
+        let ways = self.ways(request.ways)?;
+        let mut page = Page::first_if(request.truncate);
         let answer =
             self.operate(pass, format!("reopened {}", in_words(self.handle.graph(), &ways)), None, move |engine| {
                 engine.set_closed(&ways.0, &ways.1, false)?;
-                Ok(ReopenWaysResponse { closed: Some(convert::closed(engine)) })
+                let closed = fleet_pages::ways(&mut page, &convert::closed(engine));
+                Ok(ReopenWaysResponse { closed: Some(closed), truncated: page.is_full() })
             });
         answer.await.map(Response::new)
     }

@@ -58,6 +58,7 @@ impl FleetWatcher {
             alerts: view.alerts.iter().filter(|alert| alert.number > self.last_alert).cloned().collect(),
             paused: view.paused,
             closed: before.as_ref().is_none_or(|(_, closed)| *closed != view.closed).then(|| Ways::clone(&view.closed)),
+            continues: false,
         };
         self.last_alert = view.last_alert();
         drop(view);

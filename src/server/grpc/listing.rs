@@ -3,6 +3,7 @@
 use prost::Message;
 use tonic::Status;
 
+use super::page::foreign_token;
 use crate::dispatch::TaskKey;
 use crate::dispatch::record::TaskRecord;
 use crate::proto::{ListTasksRequest, ListTasksResponse, Task, TaskState};
@@ -26,7 +27,7 @@ impl Listing {
             };
         let after = match request.page_token.as_str() {
             "" => 0,
-            token => token.parse().map_err(|_| invalid("page_token", "it is not one that this service gave out"))?,
+            token => token.parse().map_err(|_| foreign_token())?,
         };
         if request.states().filter(|&state| state != TaskState::Unspecified).count() < request.states.len() {
             return Err(invalid("states", "one of them is not a task state"));

@@ -1,9 +1,11 @@
 //! The gRPC services, one per file, and the layers around them.
 
 mod fleet;
+mod fleet_pages;
 mod fleet_watch;
 mod intake;
 mod listing;
+mod page;
 mod robots;
 mod seats;
 mod simulation;

@@ -1,8 +1,11 @@
 //! `SimulationService`.
 
+use std::convert::identity;
+
 use tonic::{Request, Response};
 
 use super::Answer;
+use super::page::{Page, foreign_token};
 use crate::dispatch::Mode;
 use crate::proto::services::simulation_service_server::SimulationService;
 use crate::proto::{ResetRequest, ResetResponse, StepRequest, StepResponse};
@@ -13,13 +16,29 @@ use crate::server::handle::Handle;
 impl SimulationService for Handle {
     async fn step(&self, request: Request<StepRequest>) -> Answer<StepResponse> {
         self.require(Mode::Lockstep)?;
-        self.call(move |desk| desk.step(request.get_ref())).await.map(Response::new)
+        let request = request.into_inner();
+        let mut page = Page::new(request.page_size, request.page_token);
+        let whole = self.call(move |desk| {
+            // A later page repeats a step, and must never plan one.
+            if request.page_token != 0 && request.tick == desk.engine.now().0 {
+                return Err(foreign_token());
+            }
+            desk.step(&request)
+        });
+        let whole = whole.await?;
+        Ok(Response::new(StepResponse {
+            next: page.fill(whole.next, identity),
+            changed_tasks: page.fill(whole.changed_tasks, identity),
+            open_tasks: whole.open_tasks,
+            next_page_token: page.next_token()?,
+        }))
     }
 
     async fn reset(&self, request: Request<ResetRequest>) -> Answer<ResetResponse> {
         self.require(Mode::Lockstep)?;
         let deed = Deed { what: "reset the simulation".into(), ..Deed::default() };
         let positions = self.change(Pass::of(&request)?, |desk| Ok(desk.reset()), |_| Some(deed)).await?;
-        Ok(Response::new(ResetResponse { positions }))
+        let mut page = Page::first_if(request.get_ref().truncate);
+        Ok(Response::new(ResetResponse { positions: page.fill(positions, identity), truncated: page.is_full() }))
     }
 }

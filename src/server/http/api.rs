@@ -63,7 +63,11 @@ async fn robot(
     Extension(pass): Extension<Pass>,
     Query(Id { id }): Query<Id>,
 ) -> Answer {
-    let answer = services.fleet.get_robot(request(pass.clone(), GetRobotRequest { robot_id: id })).await?.into_inner();
+    let answer = services
+        .fleet
+        .get_robot(request(pass.clone(), GetRobotRequest { robot_id: id, truncate: false }))
+        .await?
+        .into_inner();
     let mut object = json::robot_with_route(&answer);
     if let Some(id) = answer.robot.map(|robot| robot.task_id).filter(|id| !id.is_empty()) {
         let task = services.tasks.get_task(request(pass, GetTaskRequest { id })).await?.into_inner().task;
@@ -124,9 +128,10 @@ async fn close(
     let ways = Some(Ways { nodes: vec![body.node], lanes: Vec::new() });
     let mut answer = CloseWaysResponse::default();
     if body.closed {
-        answer = services.fleet.close_ways(request(pass, CloseWaysRequest { ways })).await?.into_inner();
+        answer =
+            services.fleet.close_ways(request(pass, CloseWaysRequest { ways, truncate: false })).await?.into_inner();
     } else {
-        services.fleet.reopen_ways(request(pass, ReopenWaysRequest { ways })).await?;
+        services.fleet.reopen_ways(request(pass, ReopenWaysRequest { ways, truncate: false })).await?;
     }
     let ids = |robots: Vec<Robot>| robots.into_iter().map(|robot| robot.id).collect::<Value>();
     Ok(Json(json!({"inside": ids(answer.inside), "stranded": ids(answer.stranded)})))

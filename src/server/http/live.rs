@@ -28,7 +28,7 @@ pub async fn watch(
     State(services): State<Services>,
     Extension(pass): Extension<Pass>,
 ) -> Result<impl IntoResponse, Refusal> {
-    let changes = services.fleet.watch_fleet(request(pass.clone(), WatchFleetRequest {})).await?.into_inner();
+    let changes = services.fleet.watch_fleet(request(pass.clone(), WatchFleetRequest::default())).await?.into_inner();
     let (handle, mut greeting) = (services.handle.clone(), Some(greeting(&services.handle, &pass)));
     let lines = changes
         .timeout_repeating(tokio::time::interval_at(tokio::time::Instant::now() + HEARTBEAT, HEARTBEAT))

@@ -1,0 +1,86 @@
+//! The pages of `FleetService`'s long answers.
+
+use tonic::Status;
+
+use super::page::Page;
+use crate::dispatch::RobotStatus;
+use crate::layout::{Graph, Layout, NodeId, Support};
+use crate::proto::*;
+use crate::server::convert;
+
+/// Enough for the largest fleet, and with the checksum few enough for a JavaScript number.
+const POSITION_BITS: u32 = 20;
+
+pub fn layout(layout: &Layout, support: &Support, request: GetLayoutRequest) -> Result<GetLayoutResponse, Status> {
+    let graph = &layout.graph;
+    let name = |node: NodeId| graph.name(node).to_string();
+    let mut page = Page::new(request.page_size, request.page_token);
+
+    let mut endpoints = vec![None; graph.node_count()];
+    for (number, node) in (0..).zip(&layout.endpoints) {
+        endpoints[node.index()] = Some(number);
+    }
+    let nodes = page.fill(graph.nodes(), |node| convert::node(layout, support, node, endpoints[node.index()]));
+
+    let lanes = graph.nodes().flat_map(|from| graph.lanes_from(from).iter().map(move |lane| (from, lane)));
+    let lanes =
+        page.fill(lanes, |(from, lane)| Lane { from_node: name(from), to_node: name(lane.node), ticks: lane.ticks });
+
+    // Each node of a station is an entry, since one station may have more of them than fit on a page.
+    let members =
+        layout.stations.iter().flat_map(|station| (0..station.nodes.len()).map(move |place| (station, place)));
+    let members = page.fill(members, |(station, place)| Station {
+        name: station.name.to_string(),
+        nodes: vec![name(station.nodes[place])],
+        continued: place > 0,
+    });
+    let mut stations = Vec::new();
+    Station::append_all(&mut stations, members);
+
+    Ok(GetLayoutResponse { nodes, lanes, stations, next_page_token: page.next_token()? })
+}
+
+/// A removal shifts the robots after it, so a token holds a checksum of the ids before its position too.
+pub fn robots(graph: &Graph, all: &[RobotStatus], request: ListRobotsRequest) -> Result<ListRobotsResponse, Status> {
+    let token_at = |position: u64| {
+        let mut checksum = crc32fast::Hasher::new();
+        for robot in all.iter().take(position as usize) {
+            checksum.update(robot.name.as_bytes());
+            checksum.update(b"\n");
+        }
+        (u64::from(checksum.finalize()) << POSITION_BITS) + position
+    };
+    let start = request.page_token % (1 << POSITION_BITS);
+    if start as usize > all.len() || token_at(start) != request.page_token {
+        return Err(Status::aborted("page_token: the fleet has changed since it was given out; list from the start"));
+    }
+    let mut page = Page::new(request.page_size, start);
+    let robots = page.fill(all, |robot| convert::robot(graph, robot));
+    Ok(ListRobotsResponse { robots, next_page_token: token_at(page.next_token()?) })
+}
+
+pub fn ways(page: &mut Page, ways: &Ways) -> Ways {
+    Ways { nodes: page.fill(&ways.nodes, String::clone), lanes: page.fill(&ways.lanes, Lane::clone) }
+}
+
+/// One update of `WatchFleet` as messages that each fit.
+pub fn split(update: &WatchFleetResponse) -> Result<Vec<WatchFleetResponse>, Status> {
+    let mut parts = Vec::new();
+    let mut token = 0;
+    loop {
+        let mut page = Page::new(u32::MAX, token);
+        parts.push(WatchFleetResponse {
+            tick: update.tick,
+            paused: update.paused,
+            robots: page.fill(&update.robots, Robot::clone),
+            removed_robot_ids: page.fill(&update.removed_robot_ids, String::clone),
+            alerts: page.fill(&update.alerts, Alert::clone),
+            closed: update.closed.as_ref().map(|closed| ways(&mut page, closed)),
+            continues: page.is_full(),
+        });
+        token = page.next_token()?;
+        if token == 0 {
+            return Ok(parts);
+        }
+    }
+}
