@@ -3,7 +3,6 @@
 use tonic::Code;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
-use tonic_reflection::pb::v1 as reflection;
 use tonic_types::StatusExt;
 
 use crate::harness::{Workplace, assert_refused, eventually, spec};
@@ -131,16 +130,10 @@ async fn history_expires_and_open_tasks_do_not() {
 }
 
 #[tokio::test]
-async fn health_and_reflection_answer() {
+async fn the_health_check_answers() {
     let place = Workplace::new();
     let service = place.serve("--layout corridor.map");
     let health =
         HealthClient::new(service.channel()).check(HealthCheckRequest { service: "haven.v1.TaskService".into() }).await;
     assert_eq!(health.unwrap().into_inner().status(), ServingStatus::Serving);
-
-    let message_request = Some(reflection::server_reflection_request::MessageRequest::ListServices(String::new()));
-    let question = tokio_stream::once(reflection::ServerReflectionRequest { host: String::new(), message_request });
-    let mut client = reflection::server_reflection_client::ServerReflectionClient::new(service.channel());
-    let answer = client.server_reflection_info(question).await.unwrap().into_inner().message().await;
-    assert!(format!("{answer:?}").contains("haven.v1.RobotService"));
 }

@@ -16,6 +16,7 @@ mod observation;
 mod operations;
 #[cfg(unix)]
 mod postgres_server;
+mod reflection;
 #[cfg(unix)]
 mod relay;
 mod releases;

@@ -6,6 +6,7 @@ mod fleet_watch;
 mod intake;
 mod listing;
 mod page;
+mod reflection;
 mod robots;
 mod seats;
 mod simulation;
@@ -34,7 +35,6 @@ use super::access::tls::Protocol;
 use super::handle::Handle;
 use super::limits::{CALL_TIMEOUT, MAX_CALLS, MAX_MESSAGE_BYTES};
 use super::listener::Connections;
-use crate::proto::DESCRIPTORS;
 use crate::proto::services::{
     fleet_service_server, robot_service_server, simulation_service_server, task_service_server,
 };
@@ -73,11 +73,6 @@ pub async fn serve(
     let is_ready = handle.board.outage.borrow().is_none();
     set_health(&reporter, is_ready).await;
     tokio::spawn(report_health(handle.clone(), reporter));
-    let reflection = || {
-        tonic_reflection::server::Builder::configure()
-            .register_encoded_file_descriptor_set(DESCRIPTORS)
-            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
-    };
     // Most failures are the caller's; the service logs its own where they happen.
     let tracing = TraceLayer::new_for_grpc().on_failure(DefaultOnFailure::new().level(tracing::Level::DEBUG));
     let tasks = task_service_server::TaskServiceServer::from_arc(tasks);
@@ -85,13 +80,12 @@ pub async fn serve(
     let simulation = simulation_service_server::SimulationServiceServer::new(handle.clone());
     let fleet = fleet_service_server::FleetServiceServer::from_arc(fleet);
     let routes = Routes::new(health)
-        .add_service(reflection().build_v1()?)
-        .add_service(reflection().build_v1alpha()?)
         .add_service(tasks.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(robots.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(simulation.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(fleet.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .into_axum_router()
+        .merge(reflection::routes()?)
         .layer(tracing)
         .layer(from_fn_with_state((gate, Arc::new(Calls::new(MAX_CALLS))), guard));
     let connections = ReceiverStream::new(connections).map(Ok::<_, std::io::Error>);
