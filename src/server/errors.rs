@@ -3,6 +3,7 @@
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
+use super::limits::CALL_TIMEOUT;
 use crate::dispatch::Refusal;
 use crate::layout::formats::text::quoted;
 use crate::layout::{Graph, NodeId};
@@ -39,6 +40,10 @@ pub fn no_task(id: &str) -> Status {
 
 pub fn shutting_down() -> Status {
     Status::unavailable("the service is shutting down")
+}
+
+pub fn took_too_long() -> Status {
+    Status::deadline_exceeded(format!("the call took over {CALL_TIMEOUT:?}; it may have taken effect, or may still"))
 }
 
 impl From<Refusal> for Status {

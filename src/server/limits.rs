@@ -40,6 +40,15 @@ pub const MAX_HTTP_CONNECTIONS: usize = 1_024;
 pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 pub const MAX_HTTP_BODY_BYTES: usize = 64 << 10;
 
+/// What a client may send ahead of the service's reading. Less than a connection's, so that one stream cannot fill that.
+pub const STREAM_WINDOW_BYTES: u32 = 256 << 10;
+pub const CONNECTION_WINDOW_BYTES: u32 = 1 << 20;
+pub const MAX_HEADER_BYTES: u32 = 16 << 10;
+/// Calls on one connection that were given up before the service saw them, as when deadlines pass during a stall.
+pub const MAX_ABANDONED_CALLS: usize = 65_536;
+/// A connection that is silent for this long is pinged, and then has as long again to answer.
+pub const KEEPALIVE: Duration = Duration::from_secs(20);
+
 /// Reports waiting for the engine. Beyond this, streams are not read until there is room.
 pub const REPORT_QUEUE: usize = 16_384;
 /// Calls waiting for the engine. Each may hold a whole message.

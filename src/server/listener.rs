@@ -14,7 +14,6 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 use tokio_util::either::Either;
-use tonic::transport::server::Connected;
 
 use super::limits::HANDSHAKE_TIMEOUT;
 
@@ -92,14 +91,6 @@ async fn greet(
         },
     };
     ready.send(Connection { stream, peer: Peer { address, has_certificate }, _seat: seat }).await.ok();
-}
-
-impl Connected for Connection {
-    type ConnectInfo = Peer;
-
-    fn connect_info(&self) -> Peer {
-        self.peer
-    }
 }
 
 impl AsyncRead for Connection {

@@ -1,8 +1,10 @@
 //! The gRPC services, one per file, and the layers around them.
 
+mod deadline;
 mod fleet;
 mod fleet_pages;
 mod fleet_watch;
+mod http2;
 mod intake;
 mod listing;
 mod page;
@@ -14,33 +16,25 @@ mod tasks;
 
 use std::pin::Pin;
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::extract::{Request, State};
-use axum::middleware::{Next, from_fn_with_state};
-use futures_util::StreamExt;
+use axum::middleware::{Next, from_fn, from_fn_with_state};
 use tokio_stream::Stream;
-use tokio_stream::wrappers::ReceiverStream;
 use tonic::service::Routes;
 use tonic::{Response, Status};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
-use tower::timeout::error::Elapsed;
-use tower::{BoxError, ServiceBuilder};
 use tower_http::trace::{DefaultOnFailure, TraceLayer};
 
 use self::seats::{Calls, Seats};
 use super::access::Gate;
 use super::access::tls::Protocol;
 use super::handle::Handle;
-use super::limits::{CALL_TIMEOUT, MAX_CALLS, MAX_MESSAGE_BYTES};
+use super::limits::{MAX_CALLS, MAX_MESSAGE_BYTES};
 use super::listener::Connections;
 use crate::proto::services::{
     fleet_service_server, robot_service_server, simulation_service_server, task_service_server,
 };
-
-/// Finds connections whose other end has vanished.
-const KEEPALIVE: Duration = Duration::from_secs(20);
 
 type Answer<T> = Result<Response<T>, Status>;
 type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
@@ -87,14 +81,11 @@ pub async fn serve(
         .into_axum_router()
         .merge(reflection::routes()?)
         .layer(tracing)
-        .layer(from_fn_with_state((gate, Arc::new(Calls::new(MAX_CALLS))), guard));
-    let connections = ReceiverStream::new(connections).map(Ok::<_, std::io::Error>);
-    tonic::transport::Server::builder()
-        .http2_keepalive_interval(Some(KEEPALIVE))
-        .layer(ServiceBuilder::new().map_err(timeout_status).timeout(CALL_TIMEOUT))
-        .add_routes(routes.into())
-        .serve_with_incoming_shutdown(connections, handle.stopping.cancelled())
-        .await?;
+        .layer(from_fn_with_state((gate, Arc::new(Calls::new(MAX_CALLS))), guard))
+        .layer(from_fn(deadline::enforce));
+    // Without this, axum builds a route's layers anew for every call.
+    let routes = routes.with_state(());
+    http2::serve(connections, routes, handle.stopping.clone()).await;
     Ok(())
 }
 
@@ -106,14 +97,6 @@ async fn guard(
     match gate.admit(&mut request, Protocol::Grpc).and_then(|()| calls.begin(request.uri().path())) {
         Ok(_seat) => next.run(request).await,
         Err(refusal) => refusal.into_http(),
-    }
-}
-
-fn timeout_status(error: BoxError) -> BoxError {
-    if error.is::<Elapsed>() {
-        Status::deadline_exceeded(format!("the call took over {CALL_TIMEOUT:?}; it may still take effect")).into()
-    } else {
-        error
     }
 }
 

@@ -22,6 +22,7 @@ use tower::Layer;
 
 use super::access::Gate;
 use super::access::tls::Protocol;
+use super::errors::took_too_long;
 use super::grpc::Services;
 use super::limits::{CALL_TIMEOUT, HANDSHAKE_TIMEOUT, MAX_HTTP_BODY_BYTES};
 use super::listener::Connections;
@@ -52,8 +53,7 @@ async fn answer(routes: Router, mut connections: Connections) {
 
 async fn guard(State(gate): State<Gate>, mut request: Request, next: Next) -> Result<Response, Refusal> {
     gate.admit(&mut request, Protocol::Http)?;
-    let late = |_| Status::deadline_exceeded(format!("the call took over {CALL_TIMEOUT:?}; it may still take effect"));
-    Ok(explained(tokio::time::timeout(CALL_TIMEOUT, next.run(request)).await.map_err(late)?).await)
+    Ok(explained(tokio::time::timeout(CALL_TIMEOUT, next.run(request)).await.map_err(|_| took_too_long())?).await)
 }
 
 /// Gives the router's own refusals the form of ours.
