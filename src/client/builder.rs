@@ -20,6 +20,11 @@ const KEEPALIVE: [Duration; 2] = [Duration::from_secs(10), Duration::from_secs(2
 /// With a standby to turn to, a frozen instance is given up by the time that its lease ends.
 const KEEPALIVE_WITH_STANDBY: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(2)];
 const RETRY_WITH_STANDBY: Duration = Duration::from_secs(15);
+/// What the service may send ahead of the reader of one stream. It then waits.
+const STREAM_WINDOW_BYTES: u32 = 128 << 10;
+/// The largest that HTTP/2 has. h2 ends a connection once its unread frames, at up to 256 bytes each, cost half of
+/// this. So only the streams' windows limit what is unread, and a thousand full ones stay below that.
+const CONNECTION_WINDOW_BYTES: u32 = (1 << 31) - 1;
 
 /// The settings of a [`Client`], from [`Client::builder`].
 #[derive(Clone)]
@@ -29,6 +34,7 @@ pub struct ClientBuilder {
     ca_certificate: Option<PathBuf>,
     identity: Option<[PathBuf; 2]>,
     retry_for: Option<Duration>,
+    call_timeout: Duration,
 }
 
 fn invalid(cause: impl fmt::Display) -> ClientError {
@@ -37,7 +43,14 @@ fn invalid(cause: impl fmt::Display) -> ClientError {
 
 impl ClientBuilder {
     pub(super) fn new(servers: &str) -> Self {
-        Self { servers: servers.into(), token: None, ca_certificate: None, identity: None, retry_for: None }
+        Self {
+            servers: servers.into(),
+            token: None,
+            ca_certificate: None,
+            identity: None,
+            retry_for: None,
+            call_timeout: CALL_TIMEOUT,
+        }
     }
 
     /// Sends this bearer token with every call.
@@ -58,6 +71,12 @@ impl ClientBuilder {
     /// How long a call or a watch looks for a leader before it fails: 15 s with several addresses, and with one not at all.
     pub fn retry_for(self, time: Duration) -> Self {
         Self { retry_for: Some(time), ..self }
+    }
+
+    /// How long one try of a call waits for its answer, or for a stream to open; 35 s unless set. It then fails with
+    /// `DEADLINE_EXCEEDED`, and may have taken effect.
+    pub fn call_timeout(self, time: Duration) -> Self {
+        Self { call_timeout: time, ..self }
     }
 
     /// Connects, and with several addresses finds the leader.
@@ -81,8 +100,14 @@ impl ClientBuilder {
             format!("{}://{server}", if wants_tls { "https" } else { "http" })
         };
         let malformed = |_| invalid(format_args!("{server:?} is not an address like http://127.0.0.1:50051"));
-        let endpoint =
-            Endpoint::from_shared(url).map_err(malformed)?.connect_timeout(CONNECT_TIMEOUT).timeout(CALL_TIMEOUT);
+        let endpoint = Endpoint::from_shared(url)
+            .map_err(malformed)?
+            .connect_timeout(CONNECT_TIMEOUT)
+            .timeout(self.call_timeout)
+            .initial_stream_window_size(STREAM_WINDOW_BYTES)
+            .initial_connection_window_size(CONNECTION_WINDOW_BYTES)
+            // This counts over a connection's whole life, and each late answer to a call that was given up can add to it.
+            .http2_max_local_error_reset_streams(None);
         match endpoint.uri().scheme_str() {
             Some("https") => {
                 endpoint.tls_config(self.tls().map_err(invalid)?).map_err(|error| invalid(anyhow::Error::new(error)))

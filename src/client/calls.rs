@@ -169,6 +169,6 @@ impl Client {
             self.0.find_leader().await?;
         }
         let commands = RobotServiceClient::new(self.0.transport()).drive(reports).await;
-        commands.map(|commands| Updates::once(commands.into_inner())).map_err(ClientError)
+        commands.map(|commands| Updates::once(commands.into_inner())).map_err(ClientError::of_call)
     }
 }

@@ -4,7 +4,7 @@ use std::error::Error;
 use std::fmt;
 
 use tonic::transport::Endpoint;
-use tonic::{Code, Status};
+use tonic::{Code, Status, TimeoutExpired};
 
 /// A call was refused, or the service could not be reached.
 #[derive(Debug, Clone)]
@@ -14,6 +14,16 @@ impl ClientError {
     /// The number of the gRPC status code, such as 5 for `NOT_FOUND` or 14 for `UNAVAILABLE`.
     pub fn grpc_code(&self) -> i32 {
         self.0.code().into()
+    }
+
+    /// tonic calls its own time-out `CANCELLED`, which would tell the caller not to try again.
+    pub(super) fn of_call(status: Status) -> Self {
+        if root_cause(&status).is::<TimeoutExpired>() {
+            return Self(Status::deadline_exceeded(
+                "no answer came in time; the call may have taken effect, or may still",
+            ));
+        }
+        Self(status)
     }
 
     pub(super) fn unreachable(endpoint: &Endpoint, cause: impl fmt::Display) -> Self {
@@ -42,7 +52,7 @@ pub(super) fn address(endpoint: &Endpoint) -> &str {
     endpoint.uri().authority().map_or("", |authority| authority.as_str())
 }
 
-pub(super) fn root_cause(mut error: &dyn Error) -> &dyn Error {
+pub(super) fn root_cause<'a>(mut error: &'a (dyn Error + 'static)) -> &'a (dyn Error + 'static) {
     while let Some(source) = error.source() {
         error = source;
     }

@@ -18,7 +18,7 @@ use crate::proto::DriveRequest;
 const HEARTBEAT: Duration = Duration::from_secs(1);
 const RECONNECT_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_MOVE: Duration = Duration::from_secs(3_600);
-/// A stream that leaves this many reports per robot unsent is given up.
+/// Room for unsent reports, per robot. Heartbeats stop at half of it, and open commands cannot fill the rest.
 const UNSENT_REPORTS: usize = 64;
 
 /// A controller for each of a service's robots, starting where the service last saw it.
@@ -161,6 +161,9 @@ impl Group {
             }
             if now >= heartbeat {
                 heartbeat = now + HEARTBEAT;
+                if reports.capacity() <= reports.max_capacity() / 2 {
+                    continue;
+                }
                 let mut quiet = self.controllers.iter_mut().filter(|controller| controller.quiet_for() > HEARTBEAT / 2);
                 quiet.try_for_each(|controller| reports.try_send(controller.report()).ok())?;
             }

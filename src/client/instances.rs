@@ -88,7 +88,7 @@ impl Instances {
     /// Whether another instance, or the same one later, may do better. An error with a source is the transport's.
     pub fn is_worth_retrying(&self, status: &Status) -> bool {
         self.retries()
-            && (matches!(status.code(), Code::Unavailable | Code::Unknown | Code::Cancelled)
+            && (matches!(status.code(), Code::Unavailable | Code::DeadlineExceeded | Code::Unknown | Code::Cancelled)
                 || status.source().is_some())
     }
 
@@ -104,7 +104,7 @@ impl Instances {
                     sleep(ASK_AGAIN).await;
                     self.find_leader().await?;
                 }
-                outcome => return outcome.map(Response::into_inner).map_err(ClientError),
+                outcome => return outcome.map(Response::into_inner).map_err(ClientError::of_call),
             }
         }
     }

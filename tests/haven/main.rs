@@ -2,6 +2,7 @@
 
 mod access;
 mod api;
+mod backlogs;
 mod command_line;
 mod crashes;
 mod drive;
