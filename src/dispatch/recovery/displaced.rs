@@ -61,7 +61,7 @@ pub fn note_placed(floor: &mut Floor, robot: RobotId) {
 /// Names whom to carry so that each of these robots can be put in its Haven, which always gives it
 /// a route: the robot itself, those that stand in its Haven, those in theirs, and so on.
 pub fn ask_operator(floor: &mut Floor, robots: &[RobotId]) {
-    let squatters = squatters(floor);
+    let (squatters, mut any_changed) = (squatters(floor), false);
     for &robot in robots {
         let mut must_move = vec![robot];
         let mut next = 0;
@@ -73,9 +73,12 @@ pub fn ask_operator(floor: &mut Floor, robots: &[RobotId]) {
         if floor.robot(robot).must_move != must_move {
             floor.robot_mut(robot).must_move = must_move;
             floor.alert(robot, AlertKind::NeedsOperator, floor.operator_advice(robot));
+            any_changed = true;
         }
     }
-    floor.review_restrictions();
+    if any_changed {
+        floor.review_restrictions();
+    }
 }
 
 /// By owner, the robots that are in its Haven or too close to it, or have been sent there.

@@ -183,7 +183,9 @@ fn judge(floor: &mut Floor, posed: &Puzzle, hopeless: &[RobotId]) {
         unplaced.into_iter().partition(|robot| all_must_move || hopeless.contains(robot));
     for robot in cut_off {
         floor.robot_mut(robot).cut_off = true;
-        floor.robot_mut(robot).must_move.clear();
+        if !std::mem::take(&mut floor.robot_mut(robot).must_move).is_empty() {
+            floor.review_restrictions();
+        }
     }
     must_move.iter().for_each(|&robot| floor.robot_mut(robot).cut_off = false);
     ask_operator(floor, &must_move);
