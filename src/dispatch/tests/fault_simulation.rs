@@ -12,7 +12,7 @@ use crate::testing::{panic_message, run_fault_seeds};
 
 const STORM_TICKS: u32 = 150;
 
-fn world(seed: u64) -> World {
+pub fn world(seed: u64) -> World {
     let rng = &mut Rng::with_seed(seed);
     let site = fault_site(seed, rng);
     let mut world = World::new(site, Policy::ALL[rng.usize(..Policy::ALL.len())], seed);
@@ -62,7 +62,7 @@ fn mishap(world: &mut World) {
     }
 }
 
-fn simulate(mut world: World) -> World {
+pub fn simulate(mut world: World) -> World {
     // A quarter of the runs have no operator, so that the faults alone get deep into the work.
     let operated = world.rng.u8(..4) > 0;
     for tick in 0..STORM_TICKS {

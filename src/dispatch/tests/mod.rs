@@ -14,4 +14,5 @@ mod protocol;
 mod recovery;
 mod restart;
 mod terms;
+mod traces;
 mod world;

@@ -1,5 +1,6 @@
 //! A realtime engine among simulated controllers, a network and a disk, under virtual time.
 
+use std::hash::Hash;
 use std::sync::Arc;
 
 use fastrand::Rng;
@@ -40,6 +41,8 @@ pub struct World {
     /// Each with the number of its body.
     commands: Vec<(usize, Dispatch)>,
     pub streams: u64,
+    /// Of every command, event, alert and status so far.
+    pub digest: crc32fast::Hasher,
 }
 
 impl World {
@@ -58,6 +61,7 @@ impl World {
             reports: Vec::new(),
             commands: Vec::new(),
             streams: 0,
+            digest: crc32fast::Hasher::new(),
             site,
             options,
         }
@@ -142,6 +146,10 @@ impl World {
             self.deliver_reports();
         }
         assert_invariant(&self.engine);
+        for robot in self.engine.robot_ids() {
+            let RobotStatus { state, held, waits_for, must_move, .. } = self.engine.robot_status(robot);
+            (state as u8, held, waits_for, must_move, self.engine.route(robot).end().0).hash(&mut self.digest);
+        }
     }
 
     /// Stores the engine's facts and sends its commands, unless it dies on the way.
@@ -152,6 +160,13 @@ impl World {
         let disk = &mut self.disk;
         let stored = self.engine.take_unstored().store_with(|facts| (!dies).then(|| disk.write(facts)).ok_or(()));
         let Ok(effects) = stored else { return self.crash() };
+        effects.alerts.iter().for_each(|alert| alert.message.hash(&mut self.digest));
+        for TaskEvent { task, .. } in &effects.events {
+            (&task.spec.id, task.robot, task.progress.state.name(), &task.progress.reason).hash(&mut self.digest);
+        }
+        for sent in &effects.commands {
+            (&sent.robot, sent.command.sequence, sent.command.due.0).hash(&mut self.digest);
+        }
         self.alerts.extend(effects.alerts);
         for dispatch in effects.commands {
             if self.chance(self.weather.crash) {
