@@ -74,9 +74,9 @@ pub fn run(args: Args) -> Result<()> {
 
 impl<'a> Findings<'a> {
     fn of(layout: &'a Layout, fleet: &Fleet) -> Result<Self> {
-        let (havens, verdict) = match fleet.berths(layout) {
-            Ok(berths) => {
-                let havens: Vec<_> = berths.iter().map(|berth| berth.haven).collect();
+        let (havens, verdict) = match fleet.robot_specs(layout) {
+            Ok(robot_specs) => {
+                let havens: Vec<_> = robot_specs.iter().map(|robot_spec| robot_spec.haven).collect();
                 let verdict = Support::check(layout, &havens).map_err(Into::into);
                 (havens, verdict)
             }

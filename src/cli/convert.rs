@@ -36,7 +36,7 @@ pub fn run(args: Args) -> Result<()> {
     let plan = Plan { robot_size, robot_speed, ..plan };
     let layout = files::build(plan.clone(), &fleet.scale, &args.layout)?;
     let robots = match fleet.robots.is_some() || !fleet.named.is_empty() {
-        true => fleet.berths(&layout).with_context(|| args.layout.display().to_string())?,
+        true => fleet.robot_specs(&layout).with_context(|| args.layout.display().to_string())?,
         false => layout.robots.clone(),
     };
     files::warn_about(&layout, robots.iter().map(|robot| robot.haven), &args.layout);

@@ -93,7 +93,7 @@ pub async fn run(args: Args) -> Result<()> {
         "Serving the layout {} on {}, with {} robots.",
         args.layout.display(),
         server.address,
-        show.site.berths.len()
+        show.site.robots.len()
     ));
     server.http_address.inspect(|address| note(format_args!("Watch the floor at http://{address}/")));
     note(format_args!("In another terminal, try: haven robot list --server {}\nCtrl-C ends the demo.", server.address));
@@ -113,7 +113,7 @@ fn site(args: &Args) -> Result<Site> {
 
 async fn perform(client: &Client, show: &Show, stop: impl Future<Output = ()>) -> Result<()> {
     let (fleet, started) = (SimulatedFleet::new(client).robots_per_stream(1).start().await?, Instant::now());
-    let (room, mut score) = (Semaphore::new(OPEN_ORDERS_PER_ROBOT * show.site.berths.len()), Score::default());
+    let (room, mut score) = (Semaphore::new(OPEN_ORDERS_PER_ROBOT * show.site.robots.len()), Score::default());
     tokio::select! {
         outcome = async { tokio::try_join!(place_orders(client, show, &room), follow(client, &fleet, show, &room, &mut score)) } => drop(outcome?),
         () = stop => {}
@@ -154,7 +154,7 @@ struct Score {
 async fn place_orders(client: &Client, show: &Show, room: &Semaphore) -> Result<()> {
     let (mut pace, site) = (tokio::time::interval(show.tick), &show.site);
     pace.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    let per_tick = site.berths.len().div_ceil(ROBOTS_PER_ORDER_AND_TICK);
+    let per_tick = site.robots.len().div_ceil(ROBOTS_PER_ORDER_AND_TICK);
     for order in Workload::drawn(site, 1.0, show.orders.unwrap_or(MOST_ORDERS), show.seed)?.orders {
         room.acquire().await?.forget();
         if order.place % per_tick == 0 {

@@ -66,7 +66,7 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
         Action::Submit(submission) => submission.send(&client).await?.pop().unwrap_or_default(),
         Action::Get { id } => {
             let task = client.task(&id).await?;
-            return remote.show(|| json::task(&task), || as_table(std::slice::from_ref(&task)) + &terms(&task));
+            return remote.show(|| json::task(&task), || as_table(std::slice::from_ref(&task)) + &constraints(&task));
         }
         Action::Cancel { id, put_down_at } => client.cancel(&id, put_down_at.as_deref()).await?,
         Action::List { state, robot, label } => {
@@ -122,7 +122,7 @@ fn state(task: &Task) -> String {
 }
 
 /// A line for each that is set.
-fn terms(task: &Task) -> String {
+fn constraints(task: &Task) -> String {
     let spec = task.spec.clone().unwrap_or_default();
     let when = |moment: Option<Moment>| match moment {
         Some(Moment { tick: Some(tick), .. }) => format!("tick {tick}"),

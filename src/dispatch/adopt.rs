@@ -1,7 +1,7 @@
 //! Taking stored tasks over to a layout or fleet that the stored routes no longer fit, or from a backup.
 
 use super::floor::Floor;
-use super::record::{Orders, RobotRecord, Saved, TaskRecord};
+use super::record::{FleetControls, RobotRecord, Saved, TaskRecord};
 use super::restore::stored_site;
 use super::robot::Ledger;
 use super::{Command, Engine, Instruction, Mode, Options, RestoreError, TaskState};
@@ -12,22 +12,22 @@ impl Engine {
     /// routed from there. A task that the new site cannot finish fails with the reason. If a robot
     /// could be anywhere, the fleet is paused until an operator has looked.
     pub fn adopt(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
-        let orders = saved.orders.clone().unwrap_or_default();
+        let controls = saved.controls.clone().unwrap_or_default();
         let mut floor =
-            Floor::resumed(&stored_site(site, &orders, &saved.robots).unwrap_or(site.clone()), options, saved)?;
-        floor.configured = site.berths.clone();
+            Floor::resumed(&stored_site(site, &controls, &saved.robots).unwrap_or(site.clone()), options, saved)?;
+        floor.configured = site.robots.clone();
 
         let outdated = "this state is from a backup, or the database has lost commits: let every robot report, \
                         and cancel the tasks done since";
-        let mut notices = Vec::from_iter(orders.outdated.then(|| outdated.into()));
+        let mut notices = Vec::from_iter(controls.outdated.then(|| outdated.into()));
         for record in &saved.robots {
             let (name, node) = (&record.name, &record.node);
             if let (true, Some(Command { instruction: Instruction::Handle { task, .. }, .. })) =
-                (orders.outdated, record.ledger.unfinished.first())
+                (controls.outdated, record.ledger.unfinished.first())
             {
                 notices.push(format!("robot {name} was at a stop of task {task}: see where that load is"));
             }
-            match floor.stored_robot(name).ok().map(|id| floor.adopt_robot(id, record, orders.outdated)) {
+            match floor.stored_robot(name).ok().map(|id| floor.adopt_robot(id, record, controls.outdated)) {
                 Some(Ok(())) => {}
                 Some(Err(cause)) => {
                     notices.push(format!("robot {name}, last at {node}, cannot be placed ({cause}): let it report"))
@@ -40,7 +40,7 @@ impl Engine {
         for record in &saved.open_tasks {
             let owner = saved.robots.iter().find(|robot| Some(&robot.name) == record.robot.as_ref());
             let handling = owner.is_some_and(|robot| robot.timing.granted < robot.ledger.unfinished.len());
-            let committed = (handling && !orders.outdated) || record.progress.stops_done > 0;
+            let committed = (handling && !controls.outdated) || record.progress.stops_done > 0;
             let mut kept = record.clone();
             if !committed {
                 (kept.robot, kept.progress.state) = (None, TaskState::Pending);
@@ -56,7 +56,7 @@ impl Engine {
                 }
             }
         }
-        floor.restore_orders(&Orders { paused: orders.paused || !notices.is_empty(), ..orders });
+        floor.restore_controls(&FleetControls { paused: controls.paused || !notices.is_empty(), ..controls });
         floor.effects.alerts.clear();
         floor.effects.notices = notices.into_iter().map(|notice| notice + ", then resume the fleet").collect();
         Ok(Self::around(floor))

@@ -104,16 +104,16 @@ impl TaskBook {
 
     /// Adds a task, replaces it, or drops it if it is finished.
     pub fn put(&mut self, task: Task, clock: &Clock) {
-        let (key, node, terms) = (task.key, task.first_node(), &task.spec.terms);
+        let (key, node, constraints) = (task.key, task.first_node(), &task.spec.constraints);
         if let Some(rank) = self.pending.remove(&key) {
             self.pending_by_rank.remove(&(rank, key));
             self.pending_by_node.remove(&(node, key));
             self.pending_counts[node.index()] -= 1;
         }
-        if let Some(start) = terms.earliest_start {
+        if let Some(start) = constraints.earliest_start {
             self.scheduled.remove(&(start, key));
         }
-        match terms.earliest_start.filter(|&start| clock.ticks_until(start) > 0) {
+        match constraints.earliest_start.filter(|&start| clock.ticks_until(start) > 0) {
             _ if task.progress.state != TaskState::Pending => {}
             Some(start) => self.scheduled.extend([(start, key)]),
             None => {
@@ -124,7 +124,7 @@ impl TaskBook {
                 self.pending_counts[node.index()] += 1;
             }
         }
-        let (id, affects_order) = (task.spec.id.clone(), usize::from(terms.affect_order()));
+        let (id, affects_order) = (task.spec.id.clone(), usize::from(constraints.affect_order()));
         if task.progress.state.is_finished() {
             self.keys.remove(&id);
             self.with_order -= self.open.remove(&key).map_or(0, |_| affects_order);

@@ -77,7 +77,7 @@ impl Floor {
             closures.obstructed.retain(|lane, _| !lanes.contains(lane));
         }
         closures.is_open_graph_stale |= !lanes.is_empty();
-        self.effects.orders_changed = true;
+        self.effects.controls_changed = true;
         self.review_restrictions();
         self.survey_obstacles();
         let mut sweep = Sweep::default();

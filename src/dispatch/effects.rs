@@ -16,7 +16,7 @@ pub struct TaskEvent {
 
 /// A command to send.
 #[derive(Debug, Clone)]
-pub struct Dispatch {
+pub struct OutgoingCommand {
     pub robot: Name,
     pub stream: StreamId,
     pub command: Command,
@@ -52,7 +52,7 @@ pub struct Effects {
     pub finished: BTreeMap<Name, usize>,
     /// Events of tasks that do not fit the layout, and so exist only as records.
     pub dropped_tasks: Vec<(u64, TaskRecord)>,
-    pub commands: Vec<Dispatch>,
+    pub commands: Vec<OutgoingCommand>,
     pub alerts: Vec<Alert>,
     /// Alerts about robots that may not be in the fleet.
     pub notices: Vec<String>,
@@ -62,7 +62,7 @@ pub struct Effects {
     /// `changed_robots` and `rerouted` are the whole fleet: any other robot is gone.
     pub whole_fleet: bool,
     /// The fleet's pause or the closures have changed.
-    pub orders_changed: bool,
+    pub controls_changed: bool,
 }
 
 /// Effects that nobody may see until their facts are durable.

@@ -49,19 +49,19 @@ impl Engine {
             }
         }
         floor.retry_obstructed_lanes();
-        let disturbed = floor.disturbed;
-        if disturbed || floor.is_due_retiming() {
+        let restrictions_changed = floor.restrictions_changed;
+        if restrictions_changed || floor.is_due_retiming() {
             floor.retime();
         }
         floor.grants_due = true;
-        self.recovery.begin_tick(floor, disturbed);
+        self.recovery.begin_tick(floor, restrictions_changed);
         self.phase = Phase::Recover;
     }
 
     /// Does one short piece of the tick's planning, and returns whether more may be left.
     /// Any input may come between two pieces, so reports need not wait for a long tick.
     pub fn work(&mut self) -> bool {
-        if self.phase != Phase::Done && self.floor.disturbed {
+        if self.phase != Phase::Done && self.floor.restrictions_changed {
             self.floor.retime();
         }
         match self.phase {

@@ -8,7 +8,7 @@ use super::closures::Closures;
 use super::obstacles::Obstacles;
 use super::robot::Robot;
 use super::{Alert, AlertKind, Clock, Effects, Mode, Options, Policy, Task, TaskKey};
-use crate::layout::{Berth, Distances, Layout, NodeId, Place, RobotId, Site, Support};
+use crate::layout::{Distances, Layout, NodeId, Place, RobotId, RobotSpec, Site, Support};
 use crate::routing::{Access, Route, Schedule, Search, Tail, Tick, Visit};
 
 /// Shifting this many visits takes about 3 ms. A plan bears a tick of lateness for each such share,
@@ -24,7 +24,7 @@ pub struct Floor {
     pub now: Tick,
     pub unix_ms: Option<u64>,
     /// The fleet that the settings name. Operators may have changed it since.
-    pub configured: Vec<Berth>,
+    pub configured: Vec<RobotSpec>,
     pub paused: bool,
     pub closures: Closures,
     /// Rises whenever what is barred or halted may have changed.
@@ -51,10 +51,10 @@ pub struct Floor {
     /// Per robot, whether it is assumed not to move for now.
     pub halted: Vec<bool>,
     /// Some robot is off its planned times. Order alone keeps that safe, so it waits for the next tick.
-    pub drifted: bool,
+    pub times_stale: bool,
     retimed: Tick,
     /// What is halted or barred has changed. The times must follow before the next search.
-    pub disturbed: bool,
+    pub restrictions_changed: bool,
     /// Routes have changed, so any robot may have become first in line.
     pub grants_due: bool,
 }
@@ -69,14 +69,19 @@ impl Floor {
             support: site.support.clone(),
             now: Tick::ZERO,
             unix_ms: None,
-            configured: site.berths.clone(),
+            configured: site.robots.clone(),
             paused: false,
             closures: Closures::default(),
             reviews: 0,
-            robots: site.berths.iter().map(Robot::parked).collect(),
-            robots_by_name: site.berths.iter().map(|berth| berth.robot.clone()).zip((0..).map(RobotId)).collect(),
+            robots: site.robots.iter().map(Robot::parked).collect(),
+            robots_by_name: site
+                .robots
+                .iter()
+                .map(|robot_spec| robot_spec.name.clone())
+                .zip((0..).map(RobotId))
+                .collect(),
             tasks: TaskBook::new(nodes),
-            schedule: Schedule::new(graph, site.berths.len(), options.clearance),
+            schedule: Schedule::new(graph, site.robots.len(), options.clearance),
             access: Access::new(graph),
             bars: Access::new(graph),
             obstacles: Obstacles::default(),
@@ -87,10 +92,10 @@ impl Floor {
             last_task: TaskKey(0),
             last_event: 0,
             retired_sequence: 0,
-            halted: vec![false; site.berths.len()],
-            drifted: false,
+            halted: vec![false; site.robots.len()],
+            times_stale: false,
             retimed: Tick::ZERO,
-            disturbed: false,
+            restrictions_changed: false,
             grants_due: false,
             options,
         };
@@ -98,7 +103,7 @@ impl Floor {
             floor.place_at(robot, floor.robot(robot).haven, Tick::NEVER);
         }
         floor.review_restrictions();
-        floor.disturbed = false;
+        floor.restrictions_changed = false;
         floor
     }
 
@@ -231,7 +236,7 @@ impl Floor {
             self.access.keep_for(Place::Node(robot.haven), id);
         }
         self.reviews += 1;
-        self.disturbed = true;
+        self.restrictions_changed = true;
         self.grants_due = true;
     }
 
@@ -271,7 +276,7 @@ impl Floor {
         let slack = if self.options.mode == Mode::Lockstep { 0 } else { (visits() / VISITS_PER_TICK_OF_SLACK) as u32 };
         let since = self.now.since(self.retimed);
         match since >= LONGEST_DRIFT * slack {
-            true => self.drifted || self.obstacles.any() || routes().any(|route| route.is_late(self.now)),
+            true => self.times_stale || self.obstacles.any() || routes().any(|route| route.is_late(self.now)),
             false => {
                 since > slack
                     && routes().any(|route| route.visits.get(1).is_some_and(|next| next.arrive + slack < self.now))
@@ -284,7 +289,7 @@ impl Floor {
         self.end_waits_aside();
         let changed = self.schedule.retime(&self.layout.graph, &self.bars, &self.halted, self.now);
         self.effects.changed_robots.extend(changed);
-        (self.drifted, self.disturbed, self.retimed) = (false, false, self.now);
+        (self.times_stale, self.restrictions_changed, self.retimed) = (false, false, self.now);
         self.survey_obstacles();
     }
 

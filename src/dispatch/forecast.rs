@@ -8,7 +8,7 @@ use super::floor::Floor;
 use super::obstacles::Obstacles;
 use super::record::TaskRecord;
 use super::{Action, Clock, Moment, TaskKey, TaskState};
-use crate::layout::{Berth, Layout, NodeId, RobotId};
+use crate::layout::{Layout, NodeId, RobotId, RobotSpec};
 use crate::routing::{Access, Tick};
 
 /// When the first pickup and the last stop should be over.
@@ -35,7 +35,7 @@ pub struct Forecast {
     layout: Arc<Layout>,
     paused: bool,
     /// Each robot, and whether it takes work.
-    fleet: Vec<(Berth, bool)>,
+    fleet: Vec<(RobotSpec, bool)>,
     detours: Option<(Mutex<Obstacles>, Access)>,
 }
 
@@ -45,7 +45,7 @@ impl Forecast {
         let assigned = floor.fleet().filter_map(|robot| Some((floor.robot(robot).task?, expected_of(floor, robot))));
         Self {
             expected: pencilled_in.into_iter().chain(assigned).filter(|_| !floor.paused).collect(),
-            fleet: floor.fleet().map(|robot| (floor.robot(robot).berth(), floor.is_available(robot))).collect(),
+            fleet: floor.fleet().map(|robot| (floor.robot(robot).robot_spec(), floor.is_available(robot))).collect(),
             detours: floor.obstacles.any().then(|| (floor.obstacles.bare().into(), floor.access.clone())),
             clock: floor.clock(),
             layout: floor.layout.clone(),
@@ -63,7 +63,7 @@ impl Forecast {
 
     /// Whether it was delivered after its deadline, or is expected to be.
     pub fn is_late(&self, task: &TaskRecord) -> bool {
-        let (Some(deadline), progress) = (task.spec.terms.deadline, &task.progress) else { return false };
+        let (Some(deadline), progress) = (task.spec.constraints.deadline, &task.progress) else { return false };
         match (progress.delivered, deadline) {
             (Some(delivered), Moment::Tick(deadline)) => delivered.0 > deadline,
             (Some(_), Moment::UnixMs(deadline)) => progress.finished_ms > Some(deadline),
@@ -76,14 +76,18 @@ impl Forecast {
     }
 
     pub fn hindrance(&self, task: &TaskRecord) -> Option<Hindrance> {
-        let terms = &task.spec.terms;
-        let capable = || self.fleet.iter().filter(|(berth, _)| terms.admit(&berth.robot, &berth.capabilities));
+        let constraints = &task.spec.constraints;
+        let capable = || {
+            self.fleet.iter().filter(|(robot_spec, _)| constraints.admit(&robot_spec.name, &robot_spec.capabilities))
+        };
         Some(match task.progress.state {
             state if state != TaskState::Pending => return None,
             _ if capable().next().is_none() => Hindrance::NoCapableRobot,
-            _ if terms.earliest_start.is_some_and(|start| self.clock.ticks_until(start) > 0) => Hindrance::NotYetDue,
+            _ if constraints.earliest_start.is_some_and(|start| self.clock.ticks_until(start) > 0) => {
+                Hindrance::NotYetDue
+            }
             _ if self.paused => Hindrance::FleetPaused,
-            _ if self.is_cut_off(task, capable().map(|(berth, _)| berth.haven)) => Hindrance::CutOff,
+            _ if self.is_cut_off(task, capable().map(|(robot_spec, _)| robot_spec.haven)) => Hindrance::CutOff,
             _ if !capable().any(|(_, available)| *available) => Hindrance::NoRobotAvailable,
             _ => Hindrance::Queued,
         })

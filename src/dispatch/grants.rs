@@ -1,7 +1,7 @@
 //! Turning reserved routes into commands. This is the only place where a robot is told to move.
 
 use super::floor::Floor;
-use super::{Action, Command, Dispatch, Instruction, Mode};
+use super::{Action, Command, Instruction, Mode, OutgoingCommand};
 use crate::layout::{NodeId, Place, RobotId};
 
 impl Floor {
@@ -64,7 +64,7 @@ impl Floor {
         let lanes = route.visits[..route.granted + 2].windows(2);
         let ticks = lanes.filter_map(|pair| self.layout.graph.lane_ticks(pair[0].node, pair[1].node)).sum();
         let instruction = Instruction::Move { from: from.node, to: to.node };
-        self.drifted |= route.granted == 0 && from.depart != self.now;
+        self.times_stale |= route.granted == 0 && from.depart != self.now;
         self.schedule.grant(robot, self.now);
         self.issue(robot, instruction, ticks);
         true
@@ -95,7 +95,12 @@ impl Floor {
         let robot = &mut self.robots[robot.index()];
         if let Some(stream) = robot.link.stream {
             robot.link.sent = self.now;
-            self.effects.commands.push(Dispatch { robot: robot.name.clone(), stream, command, answers_report: 0 });
+            self.effects.commands.push(OutgoingCommand {
+                robot: robot.name.clone(),
+                stream,
+                command,
+                answers_report: 0,
+            });
         }
     }
 }

@@ -34,7 +34,7 @@ pub mod tests;
 mod watchdog;
 
 pub use clock::{Clock, Moment};
-pub use effects::{Alert, AlertKind, Dispatch, Effects, TaskEvent, Unstored};
+pub use effects::{Alert, AlertKind, Effects, OutgoingCommand, TaskEvent, Unstored};
 pub use engine::Engine;
 pub use forecast::{Expected, Forecast, Hindrance};
 pub use options::{DEFAULT_EFFORT, MAX_EFFORT, Mode, Options, Policy};
@@ -43,5 +43,5 @@ pub use restore::RestoreError;
 pub use robot::{Command, Instruction};
 pub use status::{RobotState, RobotStatus};
 pub use task::{Action, MAX_DWELL, Stop, Task, TaskKey, TaskSpec, TaskState};
-pub use task::{MAX_PRIORITY, Terms};
+pub use task::{MAX_PRIORITY, TaskConstraints};
 pub use task_flow::Refusal;

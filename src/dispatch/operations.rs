@@ -2,11 +2,11 @@
 
 use super::closures::Closures;
 use super::{Engine, Refusal};
-use crate::layout::{Berth, NodeId, RobotId};
+use crate::layout::{NodeId, RobotId, RobotSpec};
 
 impl Engine {
-    pub fn add_robot(&mut self, berth: Berth) -> Result<RobotId, Refusal> {
-        self.floor.add_robot(berth).inspect(|_| self.restart_planner())
+    pub fn add_robot(&mut self, robot_spec: RobotSpec) -> Result<RobotId, Refusal> {
+        self.floor.add_robot(robot_spec).inspect(|_| self.restart_planner())
     }
 
     pub fn move_haven(&mut self, robot: RobotId, haven: NodeId) -> Result<(), Refusal> {
@@ -34,7 +34,7 @@ impl Engine {
 
     pub fn set_paused(&mut self, paused: bool) {
         let floor = &mut self.floor;
-        (floor.paused, floor.effects.orders_changed) = (paused, true);
+        (floor.paused, floor.effects.controls_changed) = (paused, true);
         floor.review_restrictions();
     }
 

@@ -28,7 +28,7 @@ pub struct TaskRecord {
 
 /// What holds for the whole floor.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Orders {
+pub struct FleetControls {
     /// The fleet that the settings named: each robot, its Haven and its capabilities. While they
     /// name the same, the stored fleet stands, with all changes made at run time.
     pub configured: Vec<(Name, Name, Vec<Name>)>,
@@ -96,7 +96,7 @@ pub struct Facts {
     pub events: Vec<(u64, TaskRecord)>,
     pub robots: Vec<RobotRecord>,
     pub routes: Vec<RouteRecord>,
-    pub orders: Option<Orders>,
+    pub controls: Option<FleetControls>,
     /// `robots` and `routes` replace all that were stored before.
     pub whole_fleet: bool,
 }
@@ -106,7 +106,7 @@ pub struct Facts {
 pub struct Saved {
     pub counters: Counters,
     /// `None` if nothing has been stored yet.
-    pub orders: Option<Orders>,
+    pub controls: Option<FleetControls>,
     pub open_tasks: Vec<TaskRecord>,
     pub robots: Vec<RobotRecord>,
     pub routes: Vec<RouteRecord>,
@@ -115,7 +115,7 @@ pub struct Saved {
 impl Facts {
     /// Whether only the time has moved on.
     pub fn is_empty(&self) -> bool {
-        self.events.is_empty() && self.robots.is_empty() && self.orders.is_none()
+        self.events.is_empty() && self.robots.is_empty() && self.controls.is_none()
     }
 }
 
@@ -160,18 +160,18 @@ impl Floor {
             events,
             robots: effects.changed_robots.iter().filter(in_fleet).map(|&robot| self.robot_record(robot)).collect(),
             routes: effects.rerouted.iter().filter(in_fleet).map(route).collect(),
-            orders: (effects.whole_fleet || effects.orders_changed).then(|| self.orders()),
+            controls: (effects.whole_fleet || effects.controls_changed).then(|| self.controls()),
             whole_fleet: effects.whole_fleet,
         }
     }
 
-    fn orders(&self) -> Orders {
+    fn controls(&self) -> FleetControls {
         let name = |node: NodeId| self.layout.graph.name(node).clone();
-        Orders {
+        FleetControls {
             configured: self
                 .configured
                 .iter()
-                .map(|berth| (berth.robot.clone(), name(berth.haven), berth.capabilities.clone()))
+                .map(|robot_spec| (robot_spec.name.clone(), name(robot_spec.haven), robot_spec.capabilities.clone()))
                 .collect(),
             paused: self.paused,
             outdated: false,

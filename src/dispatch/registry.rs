@@ -7,7 +7,7 @@ use super::floor::{Floor, distances_for};
 use super::obstacles::Obstacles;
 use super::robot::{Ledger, Robot};
 use super::{Refusal, TaskState};
-use crate::layout::{Berth, NodeId, Place, RobotId, Site};
+use crate::layout::{NodeId, Place, RobotId, RobotSpec, Site};
 use crate::routing::{Route, Tick};
 
 /// Counts the robots that have been removed since the start, too.
@@ -15,12 +15,12 @@ pub const MAX_ROBOTS: usize = 20_000;
 
 impl Floor {
     /// The robot must stand in its Haven.
-    pub fn add_robot(&mut self, berth: Berth) -> Result<RobotId, Refusal> {
-        let known = self.robots.iter().position(|robot| robot.name == berth.robot);
+    pub fn add_robot(&mut self, robot_spec: RobotSpec) -> Result<RobotId, Refusal> {
+        let known = self.robots.iter().position(|robot| robot.name == robot_spec.name);
         let id = RobotId(known.unwrap_or(self.robots.len()) as u32);
         match known.map(|_| self.robot(id)) {
             Some(robot) if robot.removed => {}
-            Some(robot) if robot.berth() == berth => return Ok(id),
+            Some(robot) if robot.robot_spec() == robot_spec => return Ok(id),
             Some(robot) => {
                 return Err(Refusal::Exists(format!(
                     "robot {} is in the fleet, with another Haven or other capabilities",
@@ -32,18 +32,19 @@ impl Floor {
             }
             None => {}
         }
-        let site = self.site_with(id, Some(berth.clone()))?;
-        self.clear_for(id, berth.haven)?;
+        let site = self.site_with(id, Some(robot_spec.clone()))?;
+        self.clear_for(id, robot_spec.haven)?;
         if known.is_none() {
-            self.robots.push(Robot::parked(&berth));
+            self.robots.push(Robot::parked(&robot_spec));
             self.halted.push(false);
             self.schedule.add_robot();
         }
         // Its controller may remember its last sequence number.
         let issued = self.retired_sequence;
-        self.robots[id.index()] = Robot { ledger: Ledger { issued, ..Ledger::default() }, ..Robot::parked(&berth) };
-        self.robots_by_name.insert(berth.robot, id);
-        self.place_at(id, berth.haven, Tick::NEVER);
+        self.robots[id.index()] =
+            Robot { ledger: Ledger { issued, ..Ledger::default() }, ..Robot::parked(&robot_spec) };
+        self.robots_by_name.insert(robot_spec.name, id);
+        self.place_at(id, robot_spec.haven, Tick::NEVER);
         self.take_over(&site);
         Ok(id)
     }
@@ -59,7 +60,7 @@ impl Floor {
             let cause = if self.is_connected(id) { "it is stopped" } else { "no controller is attached" };
             return Err(Refusal::NotNow(format!("robot {name} cannot drive to a new Haven, since {cause}: {remedy}")));
         }
-        let site = self.site_with(id, Some(Berth { haven, ..robot.berth() }))?;
+        let site = self.site_with(id, Some(RobotSpec { haven, ..robot.robot_spec() }))?;
         self.clear_for(id, haven)?;
         self.robots[id.index()].haven = haven;
         if !self.replan(id) {
@@ -89,7 +90,7 @@ impl Floor {
         self.give_back_task(id, |name| format!("robot {name} was removed"));
         self.end_assignment(id, TaskState::Failed, Some(format!("robot {name} was removed, and any load with it")));
         self.retired_sequence = self.retired_sequence.max(self.robot(id).ledger.issued);
-        self.robots[id.index()] = Robot { removed: true, ..Robot::parked(&self.robot(id).berth()) };
+        self.robots[id.index()] = Robot { removed: true, ..Robot::parked(&self.robot(id).robot_spec()) };
         self.robots.iter_mut().for_each(|robot| robot.must_move.retain(|&other| other != id));
         self.robots_by_name.remove(&name);
         self.schedule.reset(id, Route::default());
@@ -98,10 +99,10 @@ impl Floor {
         Ok(())
     }
 
-    /// The site with this robot's berth replaced, if it is Haven-Reachable and serves every open task.
-    fn site_with(&self, id: RobotId, berth: Option<Berth>) -> Result<Site, Refusal> {
-        let others = self.fleet().filter(|&other| other != id).map(|other| self.robot(other).berth());
-        let site = Site::new(Arc::clone(&self.layout), others.chain(berth).collect())
+    /// The site with this robot's spec replaced, if it is Haven-Reachable and serves every open task.
+    fn site_with(&self, id: RobotId, robot_spec: Option<RobotSpec>) -> Result<Site, Refusal> {
+        let others = self.fleet().filter(|&other| other != id).map(|other| self.robot(other).robot_spec());
+        let site = Site::new(Arc::clone(&self.layout), others.chain(robot_spec).collect())
             .map_err(|error| Refusal::NotNow(format!("after this change {error}")))?;
         let mut stops = self.tasks.all().flat_map(|task| task.stops_left().iter().map(move |stop| (task, stop.node)));
         match stops.find(|&(_, node)| !site.support.contains(node)) {

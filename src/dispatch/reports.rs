@@ -133,7 +133,7 @@ impl Floor {
             Some(reached) if all_closed => {
                 freed = self.advance(robot, reached);
                 self.schedule.revoke(&self.layout.graph, robot);
-                self.drifted = true;
+                self.times_stale = true;
                 // A simulator's robot that has not arrived is only late.
                 if self.options.mode == Mode::Realtime && !self.robot(robot).trouble.explains_a_refusal() {
                     self.note_refusal(robot);
@@ -146,7 +146,7 @@ impl Floor {
             finished.into_iter().next()
         {
             self.schedule.end_stop(robot);
-            self.drifted |= due != self.now;
+            self.times_stale |= due != self.now;
             if sequence == failed { self.stop_failed(robot, instruction) } else { self.stop_served(robot) }
         }
         freed
@@ -186,7 +186,7 @@ impl Floor {
             let left = self.schedule.advance(robot, self.now);
             freed.push(left);
             let here = self.route(robot).visits[0];
-            self.drifted |= here.arrive != self.now;
+            self.times_stale |= here.arrive != self.now;
             self.robot_mut(robot).node = here.node;
             self.note_lane_driven(robot, (left, here.node));
         }

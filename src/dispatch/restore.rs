@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::floor::Floor;
-use super::record::{Name, Orders, Pause, RobotRecord, Saved, TaskRecord, Timing};
+use super::record::{FleetControls, Name, Pause, RobotRecord, Saved, TaskRecord, Timing};
 use super::robot::Trouble;
 use super::{Engine, Instruction, MAX_DWELL, Mode, Options, Task, TaskKey};
-use crate::layout::{Berth, NodeId, RobotId, Site};
+use crate::layout::{NodeId, RobotId, RobotSpec, Site};
 use crate::routing::{Route, Tick, Visit};
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -25,9 +25,9 @@ use RestoreError::{Damaged, Misfit};
 impl Engine {
     /// Carries on from `saved`, which must fit the site exactly wherever it refers to it.
     pub fn restore(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
-        let Some(orders) = &saved.orders else { return Floor::resumed(site, options, saved).map(Self::around) };
-        let mut floor = Floor::resumed(&stored_site(site, orders, &saved.robots)?, options, saved)?;
-        floor.configured = site.berths.clone();
+        let Some(controls) = &saved.controls else { return Floor::resumed(site, options, saved).map(Self::around) };
+        let mut floor = Floor::resumed(&stored_site(site, controls, &saved.robots)?, options, saved)?;
+        floor.configured = site.robots.clone();
 
         let routes: BTreeMap<_, _> = saved.routes.iter().map(|route| (&route.robot, &route.nodes[..])).collect();
         if saved.robots.len() != floor.robots.len() {
@@ -52,28 +52,28 @@ impl Engine {
         }
         floor.check_restored()?;
         floor.robot_ids().for_each(|robot| floor.review_untangling(robot));
-        floor.restore_orders(orders);
+        floor.restore_controls(controls);
         Ok(Self::around(floor))
     }
 }
 
 /// The stored fleet if the settings name the fleet that they did before, and otherwise theirs.
-pub fn stored_site(site: &Site, orders: &Orders, robots: &[RobotRecord]) -> Result<Site, RestoreError> {
+pub fn stored_site(site: &Site, controls: &FleetControls, robots: &[RobotRecord]) -> Result<Site, RestoreError> {
     let graph = &site.layout.graph;
-    let named_now = site.berths.iter().map(|berth| (&berth.robot, graph.name(berth.haven)));
-    if !named_now.eq(orders.configured.iter().map(|(robot, haven, _)| (robot, haven))) {
+    let named_now = site.robots.iter().map(|robot_spec| (&robot_spec.name, graph.name(robot_spec.haven)));
+    if !named_now.eq(controls.configured.iter().map(|(robot, haven, _)| (robot, haven))) {
         return Ok(site.clone());
     }
-    let edited = site.berths.iter().zip(&orders.configured).filter(|(now, before)| now.capabilities != before.2);
-    let edited: BTreeMap<_, _> = edited.map(|(berth, _)| (&berth.robot, &berth.capabilities)).collect();
-    let berth = |record: &RobotRecord| {
+    let edited = site.robots.iter().zip(&controls.configured).filter(|(now, before)| now.capabilities != before.2);
+    let edited: BTreeMap<_, _> = edited.map(|(robot_spec, _)| (&robot_spec.name, &robot_spec.capabilities)).collect();
+    let robot_spec = |record: &RobotRecord| {
         let gone = || Misfit(format!("the Haven {} of robot {} is no longer in the layout", record.haven, record.name));
         let capabilities = edited.get(&record.name).copied().unwrap_or(&record.capabilities).clone();
-        Ok(Berth { robot: record.name.clone(), haven: graph.find(&record.haven).ok_or_else(gone)?, capabilities })
+        Ok(RobotSpec { name: record.name.clone(), haven: graph.find(&record.haven).ok_or_else(gone)?, capabilities })
     };
     let mut robots: Vec<_> = robots.iter().collect();
     robots.sort_by_key(|record| record.place);
-    Site::new(site.layout.clone(), robots.into_iter().map(berth).collect::<Result<_, _>>()?)
+    Site::new(site.layout.clone(), robots.into_iter().map(robot_spec).collect::<Result<_, _>>()?)
         .map_err(|error| Misfit(error.to_string()))
 }
 
@@ -95,13 +95,13 @@ impl Floor {
     }
 
     /// Closures of what the layout no longer has, or of what has become a Haven, lapse.
-    pub fn restore_orders(&mut self, orders: &Orders) {
+    pub fn restore_controls(&mut self, controls: &FleetControls) {
         let graph = &self.layout.graph;
-        let nodes = orders.closed_nodes.iter().filter_map(|name| graph.find(name));
+        let nodes = controls.closed_nodes.iter().filter_map(|name| graph.find(name));
         let nodes: Vec<_> = nodes.filter(|&node| self.robots.iter().all(|robot| robot.haven != node)).collect();
-        let lanes = orders.closed_lanes.iter().filter_map(|(from, to)| graph.find(from).zip(graph.find(to)));
+        let lanes = controls.closed_lanes.iter().filter_map(|(from, to)| graph.find(from).zip(graph.find(to)));
         let lanes: Vec<_> = lanes.filter(|&(from, to)| graph.lane_ticks(from, to).is_some()).collect();
-        self.paused = orders.paused;
+        self.paused = controls.paused;
         // What it could refuse has just been left out.
         self.set_closed(&nodes, &lanes, true).ok();
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Stop, StreamId, TaskKey};
-use crate::layout::{Berth, NodeId, RobotId};
+use crate::layout::{NodeId, RobotId, RobotSpec};
 use crate::routing::Tick;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -113,17 +113,17 @@ pub struct Robot {
 }
 
 impl Robot {
-    pub fn parked(berth: &Berth) -> Self {
+    pub fn parked(robot_spec: &RobotSpec) -> Self {
         Self {
-            name: berth.robot.clone(),
-            haven: berth.haven,
-            node: berth.haven,
+            name: robot_spec.name.clone(),
+            haven: robot_spec.haven,
+            node: robot_spec.haven,
             task: None,
             ledger: Ledger::default(),
             link: Link::default(),
             trouble: Trouble::default(),
             duty: Duty::default(),
-            capabilities: berth.capabilities.clone(),
+            capabilities: robot_spec.capabilities.clone(),
             battery: None,
             removed: false,
             stranded: false,
@@ -137,8 +137,8 @@ impl Robot {
         }
     }
 
-    pub fn berth(&self) -> Berth {
-        Berth { robot: self.name.clone(), haven: self.haven, capabilities: self.capabilities.clone() }
+    pub fn robot_spec(&self) -> RobotSpec {
+        RobotSpec { name: self.name.clone(), haven: self.haven, capabilities: self.capabilities.clone() }
     }
 
     pub fn takes_work(&self) -> bool {

@@ -43,14 +43,14 @@ pub struct TaskSpec<N = NodeId> {
     pub id: Arc<str>,
     /// Never empty.
     pub stops: Vec<Stop<N>>,
-    #[serde(default, skip_serializing_if = "Terms::are_plain")]
-    pub terms: Terms,
+    #[serde(rename = "terms", default, skip_serializing_if = "TaskConstraints::are_plain")]
+    pub constraints: TaskConstraints,
 }
 
 /// When a task is to be done, and by whom.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Terms {
+pub struct TaskConstraints {
     pub priority: i32,
     pub deadline: Option<Moment>,
     pub earliest_start: Option<Moment>,
@@ -59,7 +59,7 @@ pub struct Terms {
     pub labels: BTreeMap<String, String>,
 }
 
-impl Terms {
+impl TaskConstraints {
     fn are_plain(&self) -> bool {
         *self == Self::default()
     }
@@ -85,7 +85,7 @@ impl<N> TaskSpec<N> {
         Self {
             id: id.into(),
             stops: vec![stop(pickup, Action::Pickup), stop(delivery, Action::Deliver)],
-            terms: Terms::default(),
+            constraints: TaskConstraints::default(),
         }
     }
 
@@ -94,7 +94,7 @@ impl<N> TaskSpec<N> {
         Ok(TaskSpec {
             id: self.id.clone(),
             stops: self.stops.iter().map(stop).collect::<Result<_, E>>()?,
-            terms: self.terms.clone(),
+            constraints: self.constraints.clone(),
         })
     }
 }
@@ -190,21 +190,22 @@ impl Task {
 
     /// Its priority, raised by waiting and by a deadline that draws near.
     pub fn level(&self, clock: &Clock) -> i64 {
-        let terms = &self.spec.terms;
-        let ticks_left = terms.deadline.map_or(i64::MAX, |deadline| clock.ticks_until(deadline));
+        let constraints = &self.spec.constraints;
+        let ticks_left = constraints.deadline.map_or(i64::MAX, |deadline| clock.ticks_until(deadline));
         let pressure = i64::from(ticks_left <= TICKS_PER_LEVEL) + i64::from(ticks_left <= TICKS_PER_LEVEL / 4);
-        i64::from(terms.priority) + pressure + self.waited(clock) / TICKS_PER_LEVEL
+        i64::from(constraints.priority) + pressure + self.waited(clock) / TICKS_PER_LEVEL
     }
 
     /// Its place in the queue, the lowest first. Unlike the level, this order does not change with time.
     pub fn rank(&self, clock: &Clock) -> i64 {
-        let terms = &self.spec.terms;
-        let pressing_from = terms.deadline.map_or(0, |deadline| clock.ticks_until(deadline) - 2 * TICKS_PER_LEVEL);
-        clock.now.0 as i64 + pressing_from.min(-self.waited(clock)) - i64::from(terms.priority) * TICKS_PER_LEVEL
+        let constraints = &self.spec.constraints;
+        let pressing_from =
+            constraints.deadline.map_or(0, |deadline| clock.ticks_until(deadline) - 2 * TICKS_PER_LEVEL);
+        clock.now.0 as i64 + pressing_from.min(-self.waited(clock)) - i64::from(constraints.priority) * TICKS_PER_LEVEL
     }
 
     pub fn waited(&self, clock: &Clock) -> i64 {
-        let since_start = self.spec.terms.earliest_start.map_or(i64::MAX, |start| -clock.ticks_until(start));
+        let since_start = self.spec.constraints.earliest_start.map_or(i64::MAX, |start| -clock.ticks_until(start));
         since_start.clamp(0, clock.now.since(self.progress.released).into())
     }
 }

@@ -132,7 +132,7 @@ impl Floor {
         }
         if may_be_staying {
             self.schedule.end_stop(robot);
-            self.drifted = true;
+            self.times_stale = true;
         }
         Ok(())
     }

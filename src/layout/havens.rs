@@ -15,17 +15,17 @@ impl RobotId {
 
 /// A robot and its Haven.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Berth {
-    pub robot: Arc<str>,
+pub struct RobotSpec {
+    pub name: Arc<str>,
     pub haven: NodeId,
     pub capabilities: Vec<Arc<str>>,
 }
 
-impl Berth {
+impl RobotSpec {
     /// Robots `r0`, `r1`, … on `havens`.
     pub fn numbered(havens: &[NodeId]) -> Vec<Self> {
-        let berth = |(number, &haven)| Self { robot: format!("r{number}").into(), haven, capabilities: Vec::new() };
-        havens.iter().enumerate().map(berth).collect()
+        let robot_spec = |(number, &haven)| Self { name: format!("r{number}").into(), haven, capabilities: Vec::new() };
+        havens.iter().enumerate().map(robot_spec).collect()
     }
 }
 
@@ -34,26 +34,26 @@ impl Berth {
 pub struct Site {
     pub layout: Arc<Layout>,
     /// Indexed by [`RobotId`].
-    pub berths: Vec<Berth>,
+    pub robots: Vec<RobotSpec>,
     pub support: Arc<Support>,
 }
 
 impl Site {
-    pub fn new(layout: Arc<Layout>, berths: Vec<Berth>) -> Result<Self, NotReachable> {
-        let havens: Vec<_> = berths.iter().map(|berth| berth.haven).collect();
+    pub fn new(layout: Arc<Layout>, robots: Vec<RobotSpec>) -> Result<Self, NotReachable> {
+        let havens: Vec<_> = robots.iter().map(|robot_spec| robot_spec.haven).collect();
         let support = Arc::new(Support::check(&layout, &havens)?);
-        Ok(Self { layout, berths, support })
+        Ok(Self { layout, robots, support })
     }
 
     /// Puts robots `r0`, `r1`, … on `havens`.
     pub fn with_havens(layout: Arc<Layout>, havens: &[NodeId]) -> Result<Self, NotReachable> {
-        Self::new(layout, Berth::numbered(havens))
+        Self::new(layout, RobotSpec::numbered(havens))
     }
 
     /// The Havens that no way needs to pass. One at the end of a one-way spur is not among them:
     /// its owner, once on the spur, can only go on through it.
     pub fn bypassed_havens(&self) -> Vec<NodeId> {
-        let mut havens: Vec<_> = self.berths.iter().map(|berth| berth.haven).collect();
+        let mut havens: Vec<_> = self.robots.iter().map(|robot_spec| robot_spec.haven).collect();
         havens.sort_unstable();
         let has_another_way =
             |lane: &Lane| self.support.contains(lane.node) || havens.binary_search(&lane.node).is_ok();

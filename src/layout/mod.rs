@@ -27,7 +27,7 @@ pub use distances::{Distances, Row, Sweep, UNREACHABLE};
 pub use draw::{DrawError, draw_havens, draw_sparing_endpoints, most_havens, propose_havens, room_for_robots};
 pub use drawing::Drawing;
 pub use graph::{Direction, Graph, GraphBuilder, Lane, MAX_NODES, NodeId};
-pub use havens::{Berth, RobotId, Site};
+pub use havens::{RobotId, RobotSpec, Site};
 pub use names::Names;
 pub use plan::{DEFAULT_TICK, Plan, Scale, Station};
 pub use reachability::{Fault, NotReachable, Support};
@@ -44,7 +44,7 @@ pub struct Layout {
     pub haven_candidates: Vec<NodeId>,
     pub stations: Vec<Station>,
     /// The fleet, if the file names one.
-    pub robots: Vec<Berth>,
+    pub robots: Vec<RobotSpec>,
     /// The nodes inside a lift, each with its lift's name. No robot is sent to stop there.
     pub cabins: BTreeMap<NodeId, Arc<str>>,
     pub drawing: Drawing,

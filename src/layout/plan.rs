@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::formats::text::listed;
 use super::geometry::{self, MAX_ZONES, Piece};
-use super::{Berth, Drawing, GraphBuilder, Layout, NodeId, Place, Zone};
+use super::{Drawing, GraphBuilder, Layout, NodeId, Place, RobotSpec, Zone};
 
 pub const DEFAULT_TICK: Duration = Duration::from_millis(250);
 /// In metres per second, where neither the file nor the settings give a speed.
@@ -25,7 +25,7 @@ pub struct Plan {
     pub stations: Vec<Station>,
     pub endpoints: Vec<NodeId>,
     pub haven_candidates: Vec<NodeId>,
-    pub robots: Vec<Berth>,
+    pub robots: Vec<RobotSpec>,
     /// The nodes inside a lift, each with its lift's name.
     pub cabins: BTreeMap<NodeId, Arc<str>>,
     pub robot_size: Option<f64>,

@@ -25,14 +25,14 @@ impl Crowd {
         let nodes = site.layout.graph.node_count();
         let clearance = if rng.bool() { Clearance::Zero } else { Clearance::One };
         let mut crowd = Self {
-            schedule: Schedule::new(&site.layout.graph, site.berths.len(), clearance),
+            schedule: Schedule::new(&site.layout.graph, site.robots.len(), clearance),
             access: Access::new(&site.layout.graph),
             distances: Distances::new(&site.layout.graph, &[], 1 << 20),
             search: Search::new(nodes),
             site,
         };
         for robot in crowd.robots() {
-            let haven = crowd.site.berths[robot.index()].haven;
+            let haven = crowd.site.robots[robot.index()].haven;
             crowd.access.keep_for(Place::Node(haven), robot);
             crowd
                 .schedule
@@ -40,7 +40,7 @@ impl Crowd {
         }
         for robot in crowd.robots().skip(1) {
             let mut legs: Vec<_> = (0..rng.usize(1..4)).map(|_| crowd.random_leg(rng)).collect();
-            legs.push(crowd.leg(crowd.site.berths[robot.index()].haven, 0));
+            legs.push(crowd.leg(crowd.site.robots[robot.index()].haven, 0));
             let tail = crowd.plan(robot, &legs, legs.len() - 1, true).expect("a parked robot can always wait its turn");
             crowd.schedule.attach(robot, tail);
         }
@@ -48,7 +48,7 @@ impl Crowd {
     }
 
     fn robots(&self) -> impl Iterator<Item = RobotId> + use<> {
-        (0..self.site.berths.len() as u32).map(RobotId)
+        (0..self.site.robots.len() as u32).map(RobotId)
     }
 
     fn leg(&mut self, goal: NodeId, dwell: u32) -> Leg {
@@ -67,7 +67,7 @@ impl Crowd {
             access: &self.access,
             firm_until: None,
         };
-        let start = self.site.berths[robot.index()].haven;
+        let start = self.site.robots[robot.index()].haven;
         let query = Query {
             robot,
             start,
@@ -113,7 +113,7 @@ impl Crowd {
             (from.saturating_sub(gap)..=to + gap).all(|tick| self.others_at(tick).iter().all(|other| other.0 != node))
                 && self.zones_are_clear(&[Place::Node(node)], from.saturating_sub(1), to + 1)
         };
-        let mut open = BTreeSet::from([(0, 0, self.site.berths[0].haven)]);
+        let mut open = BTreeSet::from([(0, 0, self.site.robots[0].haven)]);
         loop {
             let (tick, leg, node) = open.pop_first().unwrap();
             let Some(Leg { goal, dwell, .. }) = legs.get(leg) else { return tick };

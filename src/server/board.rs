@@ -100,7 +100,7 @@ impl Board {
 
     /// Shows the robots that the effects name anew. With `all_stale`, it shows everything anew.
     pub fn publish(&self, engine: &Engine, effects: Effects, all_stale: bool) {
-        let reordered = effects.whole_fleet || effects.orders_changed;
+        let reordered = effects.whole_fleet || effects.controls_changed;
         let shown: Vec<_> = if all_stale || reordered {
             engine.robot_ids().collect()
         } else {

@@ -73,10 +73,10 @@ impl Desk {
 fn restore(config: &Config, store: &mut dyn Store, at_start: bool) -> anyhow::Result<(Engine, Option<StepResponse>)> {
     let mut stored = store.load()?;
     // A simulator's robots are wherever the stored state says.
-    let is_outdated = stored.saved.orders.as_mut().is_some_and(|orders| {
-        orders.outdated =
-            (orders.outdated || (at_start && config.after_restore)) && config.options.mode == Mode::Realtime;
-        orders.outdated
+    let is_outdated = stored.saved.controls.as_mut().is_some_and(|controls| {
+        controls.outdated =
+            (controls.outdated || (at_start && config.after_restore)) && config.options.mode == Mode::Realtime;
+        controls.outdated
     });
     let restored = match Engine::restore(&config.site, config.options.clone(), &stored.saved) {
         Ok(_) if is_outdated => Engine::adopt(&config.site, config.options.clone(), &stored.saved),

@@ -8,12 +8,12 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::Status;
 
 use super::limits::UNREAD_COMMANDS;
-use crate::dispatch::{Dispatch, StreamId};
+use crate::dispatch::{OutgoingCommand, StreamId};
 
-pub type Commands = mpsc::Receiver<Result<Dispatch, Status>>;
+pub type Commands = mpsc::Receiver<Result<OutgoingCommand, Status>>;
 
 pub struct Outlet {
-    commands: mpsc::Sender<Result<Dispatch, Status>>,
+    commands: mpsc::Sender<Result<OutgoingCommand, Status>>,
     /// The robots that have reported on this stream.
     robots: HashSet<Arc<str>>,
     _stops_reading: DropGuard,
@@ -46,7 +46,7 @@ impl Outlets {
     }
 
     /// Returns false if this closed the command's stream.
-    pub fn send(&mut self, command: Dispatch) -> bool {
+    pub fn send(&mut self, command: OutgoingCommand) -> bool {
         let stream = command.stream;
         let Some(outlet) = self.0.get(&stream) else { return true };
         let unread = outlet.commands.max_capacity() - outlet.commands.capacity();
@@ -81,7 +81,7 @@ mod tests {
         outlets.robots_on(stream).unwrap().insert("r0".into());
         let instruction = Instruction::Move { from: NodeId(0), to: NodeId(1) };
         let command = Command { sequence: 1, instruction, due: Tick::ZERO };
-        let command = Dispatch { robot: "r0".into(), stream, command, answers_report: 0 };
+        let command = OutgoingCommand { robot: "r0".into(), stream, command, answers_report: 0 };
         assert_eq!((0..).take_while(|_| outlets.send(command.clone())).count(), UNREAD_COMMANDS);
         assert!(closed.is_cancelled() && outlets.robots_on(stream).is_none());
         let last = std::iter::from_fn(|| commands.try_recv().ok()).last().unwrap();

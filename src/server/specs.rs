@@ -9,7 +9,7 @@ use super::errors::{find_node, invalid};
 use super::limits::{
     MAX_BATCH, MAX_CAPABILITIES, MAX_LABEL_BYTES, MAX_LABELS, MAX_MESSAGE_BYTES, MAX_STOPS, TASK_STATE_BYTES,
 };
-use crate::dispatch::{Action, MAX_DWELL, MAX_PRIORITY, Mode, Moment, Stop, TaskSpec, Terms};
+use crate::dispatch::{Action, MAX_DWELL, MAX_PRIORITY, Mode, Moment, Stop, TaskConstraints, TaskSpec};
 use crate::layout::Graph;
 use crate::layout::formats::text::check_name;
 use crate::proto::{self, StopAction};
@@ -24,7 +24,7 @@ pub fn tasks(graph: &Graph, mode: Mode, specs: &[proto::TaskSpec]) -> Result<Vec
     let task = |(place, spec): (usize, &proto::TaskSpec)| {
         let field = |name: &str| format!("tasks[{place}].{name}");
         let id = if spec.id.is_empty() { "".into() } else { name(&spec.id, || field("id"))? };
-        Ok(TaskSpec { id, stops: stops(graph, spec, &field)?, terms: terms(mode, spec, &field)? })
+        Ok(TaskSpec { id, stops: stops(graph, spec, &field)?, constraints: constraints(mode, spec, &field)? })
     };
     specs.iter().enumerate().map(task).collect()
 }
@@ -90,7 +90,7 @@ fn stops(graph: &Graph, spec: &proto::TaskSpec, field: &dyn Fn(&str) -> String) 
     }
 }
 
-fn terms(mode: Mode, spec: &proto::TaskSpec, field: &dyn Fn(&str) -> String) -> Result<Terms, Status> {
+fn constraints(mode: Mode, spec: &proto::TaskSpec, field: &dyn Fn(&str) -> String) -> Result<TaskConstraints, Status> {
     if !(-MAX_PRIORITY..=MAX_PRIORITY).contains(&spec.priority) {
         return Err(invalid(&field("priority"), format_args!("it must be from -{MAX_PRIORITY} to {MAX_PRIORITY}")));
     }
@@ -117,7 +117,7 @@ fn terms(mode: Mode, spec: &proto::TaskSpec, field: &dyn Fn(&str) -> String) -> 
     {
         return Err(invalid(&field("deadline"), "it is before the earliest start"));
     }
-    Ok(Terms {
+    Ok(TaskConstraints {
         priority: spec.priority,
         deadline,
         earliest_start,

@@ -72,7 +72,7 @@ impl Desk {
                 .check_stop(stop.node)
                 .map_err(|refusal| invalid(&format!("tasks[{place}].{}", name()), refusal))?;
         }
-        match &spec.terms.robot {
+        match &spec.constraints.robot {
             Some(robot) if self.engine.find_robot(robot).is_none() => {
                 Err(no_robot(Code::InvalidArgument, &format!("tasks[{place}].robot_id"), robot))
             }

@@ -47,11 +47,15 @@ pub struct Checker<'a> {
 impl<'a> Checker<'a> {
     pub fn new(site: &'a Site, rules: Rules) -> Self {
         let mut owners = vec![None; site.layout.graph.node_count()];
-        for (robot, berth) in site.berths.iter().enumerate() {
-            owners[berth.haven.index()] = Some(robot);
+        for (robot, robot_spec) in site.robots.iter().enumerate() {
+            owners[robot_spec.haven.index()] = Some(robot);
         }
         Self {
-            bodies: site.berths.iter().map(|berth| Body { node: berth.haven, free_since: 0, load: None }).collect(),
+            bodies: site
+                .robots
+                .iter()
+                .map(|robot_spec| Body { node: robot_spec.haven, free_since: 0, load: None })
+                .collect(),
             last_seen: owners.iter().map(|owner| owner.map(|robot| (0, robot))).collect(),
             last_inside: vec![None; site.layout.graph.zones().all().len()],
             tick: 0,
@@ -70,7 +74,7 @@ impl<'a> Checker<'a> {
 
     /// Checks that the robot can have served the stop by now. Returns whether the task is finished.
     pub fn claim(&mut self, claim: Claim) -> Result<bool> {
-        let (tick, robot) = (self.tick, &self.site.berths[claim.robot.index()].robot);
+        let (tick, robot) = (self.tick, &self.site.robots[claim.robot.index()].name);
         let Some(job) = self.jobs.get_mut(&claim.task) else {
             bail!("tick {tick}: robot {robot} works on task number {}, which is not open", claim.task);
         };
@@ -107,7 +111,7 @@ impl<'a> Checker<'a> {
             next.len(),
             self.bodies.len()
         );
-        let name = |robot: usize| &self.site.berths[robot].robot;
+        let name = |robot: usize| &self.site.robots[robot].name;
         let mut moves = 0;
         for (robot, (body, &to)) in self.bodies.iter().zip(next).enumerate().filter(|(_, (body, to))| body.node != **to)
         {
@@ -147,7 +151,7 @@ impl<'a> Checker<'a> {
 
     /// A robot that arrives now has taken up its lane, and both ends, since it can last have set out.
     fn check_zones(&mut self, next: &[NodeId]) -> Result<()> {
-        let (tick, graph, berths) = (self.tick, &self.site.layout.graph, &self.site.berths);
+        let (tick, graph, robot_specs) = (self.tick, &self.site.layout.graph, &self.site.robots);
         for (robot, (body, &to)) in self.bodies.iter().zip(next).enumerate().filter(|_| !graph.zones().is_empty()) {
             let since = tick - u64::from(graph.lane_ticks(body.node, to).unwrap_or(1));
             let places = [Place::Node(body.node), Place::lane(body.node, to), Place::Node(to)];
@@ -157,8 +161,8 @@ impl<'a> Checker<'a> {
                     let zone = graph.zones().all()[zone.index()].describe(graph);
                     bail!(
                         "tick {tick}: robots {} and {} are too close ({zone})",
-                        berths[other].robot,
-                        berths[robot].robot
+                        robot_specs[other].name,
+                        robot_specs[robot].name
                     );
                 }
             }

@@ -58,10 +58,10 @@ pub fn site(source: &Path, fleet: &Fleet) -> Result<Site> {
 /// Puts the fleet on a layout that was read from `source`.
 pub fn place(layout: Arc<Layout>, fleet: &Fleet, source: &Path) -> Result<Site> {
     let name = source.display();
-    let berths = fleet.berths(&layout).with_context(|| name.to_string())?;
-    ensure!(!berths.is_empty(), "{name} marks no Havens: give a number of robots with --robots");
-    warn_about(&layout, berths.iter().map(|berth| berth.haven), source);
-    Site::new(layout, berths).map_err(|error| {
+    let robot_specs = fleet.robot_specs(&layout).with_context(|| name.to_string())?;
+    ensure!(!robot_specs.is_empty(), "{name} marks no Havens: give a number of robots with --robots");
+    warn_about(&layout, robot_specs.iter().map(|robot_spec| robot_spec.haven), source);
+    Site::new(layout, robot_specs).map_err(|error| {
         anyhow!("{name}: {error}\nGive a number of robots with --robots, or let `haven check` propose Havens")
     })
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::layout::formats::text::{check_name, quoted};
-use crate::layout::{Berth, Layout, Scale, draw_havens};
+use crate::layout::{Layout, RobotSpec, Scale, draw_havens};
 
 /// A robot as the settings name it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -29,7 +29,7 @@ pub struct Fleet {
 }
 
 impl Fleet {
-    pub fn berths(&self, layout: &Layout) -> Result<Vec<Berth>> {
+    pub fn robot_specs(&self, layout: &Layout) -> Result<Vec<RobotSpec>> {
         let havens = match self.robots {
             None if !self.named.is_empty() => return self.named_berths(layout),
             Some(_) if !self.named.is_empty() => {
@@ -40,20 +40,20 @@ impl Fleet {
             None if !layout.robots.is_empty() => return Ok(layout.robots.clone()),
             None => layout.haven_candidates.clone(),
         };
-        Ok(Berth::numbered(&havens))
+        Ok(RobotSpec::numbered(&havens))
     }
 
-    fn named_berths(&self, layout: &Layout) -> Result<Vec<Berth>> {
+    fn named_berths(&self, layout: &Layout) -> Result<Vec<RobotSpec>> {
         let mut ids = HashSet::new();
-        let berth = |robot: &NamedRobot| {
+        let robot_spec = |robot: &NamedRobot| {
             let id = quoted(&robot.id);
             check_name(&robot.id).map_err(|cause| anyhow!("the fleet's robot {id}: {cause}"))?;
             ensure!(ids.insert(robot.id.clone()), "the fleet names robot {id} twice");
             let haven = layout.graph.find(&robot.haven).with_context(|| {
                 format!("the Haven {} of robot {id} is not a node or station", quoted(&robot.haven))
             })?;
-            Ok(Berth { robot: robot.id.as_str().into(), haven, capabilities: robot.capabilities.clone() })
+            Ok(RobotSpec { name: robot.id.as_str().into(), haven, capabilities: robot.capabilities.clone() })
         };
-        self.named.iter().map(berth).collect()
+        self.named.iter().map(robot_spec).collect()
     }
 }

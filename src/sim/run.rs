@@ -52,7 +52,7 @@ impl Run<'_> {
         let mut tally = Tally::default();
         let mut orders = workload.orders.peekable();
         let mut plan_times = Histogram::<u64>::new(3)?;
-        let mut at: Vec<NodeId> = self.site.berths.iter().map(|berth| berth.haven).collect();
+        let mut at: Vec<NodeId> = self.site.robots.iter().map(|robot_spec| robot_spec.haven).collect();
         let (mut late, mut claims, mut last_progress) = (Vec::new(), Vec::new(), 0);
         for tick in 0.. {
             self.trace.as_mut().map_or(Ok(()), |trace| trace.push(&at))?;
@@ -130,7 +130,7 @@ impl Run<'_> {
     fn note_claim(&mut self, tally: &mut Tally, claim: Claim, finished: bool, tick: u64) {
         let Some(order) = tally.open.get(&claim.task) else { return };
         if let Some(task) = self.trace.as_mut().and_then(|trace| trace.tasks.get_mut(&order.place)) {
-            let robot = Some(self.site.berths[claim.robot.index()].robot.clone());
+            let robot = Some(self.site.robots[claim.robot.index()].name.clone());
             task.assigned = task.assigned.filter(|_| task.robot == robot).or(Some(tick));
             task.robot = robot;
             task.picked_up = task.picked_up.or((claim.stops_done > 0).then_some(tick));

@@ -172,7 +172,7 @@ impl Simulation {
             } else {
                 StopRules { last_tick: u64::MAX, ..StopRules::PAPER }
             },
-            delays: Delays::new(probability, longest, site.berths.len(), self.fleet.seed),
+            delays: Delays::new(probability, longest, site.robots.len(), self.fleet.seed),
             trace: trace_file.is_some().then_some(&mut trace),
             progress: &|delivered| progress(delivered, total),
         };

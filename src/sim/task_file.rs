@@ -102,9 +102,9 @@ fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
         for (stop, column) in spec.stops.iter_mut().zip(dwells) {
             stop.dwell = row.get(column).map_or(Ok(0), |field| dwell(field, line))?;
         }
-        spec.terms.priority = row.get(table.column("priority")).map_or(Ok(0), |field| priority(field, line))?;
+        spec.constraints.priority = row.get(table.column("priority")).map_or(Ok(0), |field| priority(field, line))?;
         let deadline = row.get(table.column("deadline")).map(|field| whole_number(field, "the deadline", line));
-        spec.terms.deadline = deadline.transpose()?.map(Moment::Tick);
+        spec.constraints.deadline = deadline.transpose()?.map(Moment::Tick);
         orders.push(Order {
             place,
             release: release_tick(row.filled(release, "release tick")?, line)?,
@@ -118,7 +118,7 @@ fn usable(site: &Site, node: NodeId, what: &str, line: usize) -> Result<NodeId, 
     if site.layout.takes_tasks(&site.support, node) {
         return Ok(node);
     }
-    let owner = site.berths.iter().find(|berth| berth.haven == node).map(|berth| &*berth.robot);
+    let owner = site.robots.iter().find(|robot_spec| robot_spec.haven == node).map(|robot_spec| &*robot_spec.name);
     let why = site.layout.why_no_stop(node).unwrap_or_else(|| Support::why_unusable(owner));
     Err(ParseError::at(line, format!("{what} {} {why}", site.layout.graph.name(node))))
 }

@@ -50,11 +50,11 @@ impl Trace {
 
     pub fn write(&self, site: &Site, tick: Duration, mut out: impl Write) -> io::Result<()> {
         out.write_all(b"{\"robots\":[")?;
-        for (index, berth) in site.berths.iter().enumerate() {
-            let nodes = self.positions.iter().skip(index).step_by(site.berths.len());
+        for (index, robot_spec) in site.robots.iter().enumerate() {
+            let nodes = self.positions.iter().skip(index).step_by(site.robots.len());
             let path = nodes.map(|&node| &**site.layout.graph.name(node)).collect();
             out.write_all(if index == 0 { b"\n" } else { b",\n" })?;
-            serde_json::to_writer(&mut out, &TracedRobot { id: &berth.robot, path })?;
+            serde_json::to_writer(&mut out, &TracedRobot { id: &robot_spec.name, path })?;
         }
         out.write_all(b"],\n\"tasks\":")?;
         serde_json::to_writer(&mut out, &self.tasks.values().collect::<Vec<_>>())?;

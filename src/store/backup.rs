@@ -43,7 +43,7 @@ fn copy(source: &Path, draft: &Path) -> Result<usize> {
     let mut store = Sqlite::open(draft, u64::MAX)?;
     let stored = store.load()?;
     let (open_tasks, mut facts) = (stored.saved.open_tasks.len(), stored.into_facts());
-    facts.orders.iter_mut().for_each(|orders| orders.outdated = true);
+    facts.controls.iter_mut().for_each(|controls| controls.outdated = true);
     store.commit(&Commit { facts: &facts, wipe: false, step_answer: None, at: SystemTime::now() })?;
     // Closing folds the log into the file, unless that fails.
     drop(store);

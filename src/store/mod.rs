@@ -103,7 +103,7 @@ pub struct Stored {
 impl Stored {
     fn checked(self, has_counters: bool) -> Result<Self> {
         let is_empty = self.saved.robots.is_empty() && self.saved.open_tasks.is_empty();
-        match is_empty || (has_counters && self.saved.orders.is_some()) {
+        match is_empty || (has_counters && self.saved.controls.is_some()) {
             true => Ok(self),
             false => Err(StoreError::Damaged("its counters are missing".into())),
         }
@@ -111,8 +111,8 @@ impl Stored {
 
     /// The facts that store the same fleet again. They hold no tasks.
     fn into_facts(self) -> Facts {
-        let Saved { counters, orders, robots, routes, .. } = self.saved;
-        Facts { counters, events: Vec::new(), robots, routes, orders, whole_fleet: true }
+        let Saved { counters, controls, robots, routes, .. } = self.saved;
+        Facts { counters, events: Vec::new(), robots, routes, controls, whole_fleet: true }
     }
 }
 

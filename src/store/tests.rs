@@ -153,7 +153,7 @@ fn data_of_version_1_opens_whole<P: Place>() {
     let (stored, reader) = (store.load().unwrap(), store.reader().unwrap());
     let (saved, events) = (&stored.saved, reader.events(0, 99).unwrap());
     let events: Vec<_> = events.into_iter().map(|(_, task)| task).collect();
-    let read = serde_json::json!([[saved.counters], [saved.orders], saved.robots, saved.routes, events]);
+    let read = serde_json::json!([[saved.counters], [saved.controls], saved.robots, saved.routes, events]);
     let read: Vec<_> = read.as_array().unwrap().iter().flat_map(|kind| kind.as_array().unwrap()).collect();
     let dumped: Vec<_> = P::VERSION_1.split('\'').filter(|text| text.starts_with("{\"")).collect();
     assert!(dumped.len() > 20);

@@ -88,7 +88,7 @@ impl Sharp {
         let Floor { layout, tasks, obstacles, access, distances, robots, .. } = floor;
         let (graph, robot) = (&layout.graph, &robots[robot.index()]);
         let mut possible = |task: &&Task| {
-            task.spec.terms.admit(&robot.name, &robot.capabilities)
+            task.spec.constraints.admit(&robot.name, &robot.capabilities)
                 && obstacles.leave_a_way(graph, access, start, &task.spec.stops, haven)
         };
         // The paper knows no priorities. With them, the nearest of the most urgent tasks is taken.

@@ -54,7 +54,7 @@ pub fn send_home(floor: &mut Floor, robot: RobotId, sweep: &mut Sweep) -> bool {
     for &member in group.iter().filter(|_| outcome.is_ok()) {
         floor.give_back_task(member, |name| format!("the way of robot {name} is blocked"));
         floor.mark_rerouted(member);
-        floor.disturbed |= member != robot;
+        floor.restrictions_changed |= member != robot;
         floor.robot_mut(member).route_outdated = !floor.stops_ahead(member).is_empty();
     }
     outcome.is_ok()

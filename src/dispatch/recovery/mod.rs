@@ -49,11 +49,11 @@ pub struct Recovery {
 }
 
 impl Recovery {
-    pub fn begin_tick(&mut self, floor: &Floor, disturbed: bool) {
+    pub fn begin_tick(&mut self, floor: &Floor, restrictions_changed: bool) {
         self.histories.resize(floor.robots.len(), History::default());
         for (robot, history) in floor.robot_ids().zip(&mut self.histories) {
             history.needs_others &= floor.is_adrift(robot);
-            if disturbed {
+            if restrictions_changed {
                 history.retry_at = history.retry_at.min(floor.now);
             }
         }
@@ -108,7 +108,7 @@ impl Recovery {
             }
         }
         // A failed attempt bars again what it had opened, which changes nothing.
-        floor.disturbed = any_changed;
+        floor.restrictions_changed = any_changed;
         // A route that is found alone is the faster one, so each robot gets that chance first.
         if any_failed && self.displaced.iter().all(|robot| self.histories[robot.index()].needs_others) {
             if any_changed {
@@ -122,7 +122,7 @@ impl Recovery {
         if needs_a_new_route(floor, robot) {
             let was_blocked = floor.is_blocked(robot);
             let rerouted = self.find_new_route(floor, robot);
-            floor.disturbed |= rerouted && was_blocked;
+            floor.restrictions_changed |= rerouted && was_blocked;
             self.note_attempt(floor, robot, rerouted);
             if !rerouted && is_tangled(floor, robot) {
                 self.other_work += floor.robots.len() as u64;

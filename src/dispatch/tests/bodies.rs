@@ -10,7 +10,7 @@ use fastrand::Rng;
 use super::disk::Disk;
 use crate::dispatch::record::Name;
 use crate::dispatch::{Action, Command, Instruction, Report, StreamId, TaskState};
-use crate::layout::{Berth, Graph, NodeId, Place};
+use crate::layout::{Graph, NodeId, Place, RobotSpec};
 
 /// Robots and messages move this many times per tick.
 pub const BEATS: u32 = 4;
@@ -119,9 +119,13 @@ impl Body {
 
 impl Hall {
     /// Each robot in its Haven.
-    pub fn new(berths: &[Berth]) -> Self {
-        let body = |berth: &Berth| Body { name: berth.robot.clone(), node: Some(berth.haven), ..Body::default() };
-        Self { bodies: berths.iter().map(body).collect(), ..Self::default() }
+    pub fn new(robot_specs: &[RobotSpec]) -> Self {
+        let body = |robot_spec: &RobotSpec| Body {
+            name: robot_spec.name.clone(),
+            node: Some(robot_spec.haven),
+            ..Body::default()
+        };
+        Self { bodies: robot_specs.iter().map(body).collect(), ..Self::default() }
     }
 
     /// The robots that have not been lifted off the floor.

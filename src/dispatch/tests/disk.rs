@@ -27,13 +27,13 @@ impl Disk {
             (self.robots, self.routes) = Default::default();
         }
         self.saved.counters = facts.counters;
-        self.saved.orders = facts.orders.or(self.saved.orders.take());
+        self.saved.controls = facts.controls.or(self.saved.controls.take());
         self.robots.extend(facts.robots.into_iter().map(|record| (record.name.clone(), record)));
         self.routes.extend(facts.routes.into_iter().map(|record| (record.robot.clone(), record)));
     }
 
     pub fn is_paused(&self) -> bool {
-        self.saved.orders.as_ref().is_some_and(|orders| orders.paused)
+        self.saved.controls.as_ref().is_some_and(|controls| controls.paused)
     }
 
     pub fn read(&self) -> Saved {

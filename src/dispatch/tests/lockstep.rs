@@ -36,7 +36,7 @@ proptest! {
         let policy = Policy::ALL[rng.usize(..Policy::ALL.len())];
         let mut engine = Engine::new(&site, Options { clearance, move_timeout_ticks: 2, ..Options::lockstep(policy) });
         let nodes = site.task_nodes();
-        let havens: Vec<_> = site.berths.iter().map(|berth| berth.haven).collect();
+        let havens: Vec<_> = site.robots.iter().map(|robot_spec| robot_spec.haven).collect();
         let mut at = havens.clone();
         for tick in 0..3_000 {
             if tick < 20 {

@@ -1,6 +1,7 @@
 //! Tests that drive the whole engine.
 
 pub mod bodies;
+mod constraints;
 pub mod disk;
 mod fault_simulation;
 mod field_reports;
@@ -13,6 +14,5 @@ mod plus;
 mod protocol;
 mod recovery;
 mod restart;
-mod terms;
 mod traces;
 mod world;

@@ -3,7 +3,7 @@
 use super::field_reports::{each_policy, run_until_entering};
 use super::world::World;
 use crate::dispatch::{Action, AlertKind, Hindrance, Refusal, RobotState, Stop, TaskSpec, TaskState};
-use crate::layout::Berth;
+use crate::layout::RobotSpec;
 
 const HALL: [&str; 3] = ["r.......r", "@.@@@@@.@", "@.......@"];
 
@@ -79,7 +79,7 @@ fn a_task_cancelled_during_a_stay_frees_its_robot_at_once() {
 fn cancelling_a_robots_next_task_leaves_the_last_stay_of_the_one_before() {
     each_policy(&["r....."], |world| {
         let stops = vec![Stop { node: world.node("3,0"), action: Action::Visit, dwell: 50 }];
-        world.submit_spec(TaskSpec { id: "stay".into(), stops, terms: Default::default() });
+        world.submit_spec(TaskSpec { id: "stay".into(), stops, constraints: Default::default() });
         world.run_until("the stay", World::all_finished);
         world.submit("next", "2,0", "5,0");
         world.run(3);
@@ -175,15 +175,15 @@ fn the_registry_refuses_what_would_break_the_guarantee_and_keeps_the_rest() {
     each_policy(&["r.......r", "@.@@@.@.@", "@...@.@.@"], |world| {
         world.submit("t", "3,2", "7,2");
         run_until_entering(world, 0, "1,1");
-        let berth =
-            |world: &World, haven| Berth { robot: "new".into(), haven: world.node(haven), capabilities: Vec::new() };
+        let robot_spec =
+            |world: &World, haven| RobotSpec { name: "new".into(), haven: world.node(haven), capabilities: Vec::new() };
         for (haven, cause) in
             [("4,0", "not Haven-Reachable"), ("8,0", "more than one robot"), ("7,2", "task t needs 7,2")]
         {
-            assert_refused(world.engine.add_robot(berth(world, haven)), cause);
+            assert_refused(world.engine.add_robot(robot_spec(world, haven)), cause);
         }
         world.engine.move_haven(world.id(0), world.node("5,2")).unwrap();
-        world.engine.add_robot(berth(world, "0,0")).unwrap();
+        world.engine.add_robot(robot_spec(world, "0,0")).unwrap();
         world.flush();
         world.crash();
         world.run_until("the robot is in its new Haven", World::is_at_rest);
@@ -198,9 +198,9 @@ fn a_new_haven_on_a_reserved_route_moves_the_route_but_not_a_robot() {
         world.submit("t", "7,0", "1,1");
         world.run(3);
         let route = world.engine.route(world.id(0));
-        let berth =
-            |place: usize| Berth { robot: "new".into(), haven: route.visits[place].node, capabilities: Vec::new() };
-        let (held, ahead) = (berth(route.granted), berth(route.granted + 2));
+        let robot_spec =
+            |place: usize| RobotSpec { name: "new".into(), haven: route.visits[place].node, capabilities: Vec::new() };
+        let (held, ahead) = (robot_spec(route.granted), robot_spec(route.granted + 2));
         assert_refused(world.engine.add_robot(held), "robot r0 is on");
         world.engine.add_robot(ahead).unwrap();
         world.run_until("the delivery", World::is_at_rest);

@@ -2,7 +2,7 @@
 
 use super::world::World;
 use crate::dispatch::{Action, Hindrance, Moment, Stop, TaskSpec};
-use crate::layout::{Berth, NodeId};
+use crate::layout::{NodeId, RobotSpec};
 
 impl World {
     fn any_node(&mut self) -> NodeId {
@@ -15,11 +15,11 @@ impl World {
         let visit =
             Stop { node: nodes[self.rng.usize(..nodes.len())], action: Action::Visit, dwell: self.rng.u32(..3) };
         match self.rng.u8(..12) {
-            0 => spec.terms.priority = self.rng.i32(-3..4),
-            1 => spec.terms.deadline = Some(Moment::Tick(now + 50)),
-            2 => spec.terms.earliest_start = Some(Moment::Tick(now + 20)),
-            3 => spec.terms.robot = self.rng.choice(&self.site.berths).map(|berth| berth.robot.clone()),
-            4 => spec.terms.capabilities = vec!["lift".into()],
+            0 => spec.constraints.priority = self.rng.i32(-3..4),
+            1 => spec.constraints.deadline = Some(Moment::Tick(now + 50)),
+            2 => spec.constraints.earliest_start = Some(Moment::Tick(now + 20)),
+            3 => spec.constraints.robot = self.rng.choice(&self.site.robots).map(|robot_spec| robot_spec.name.clone()),
+            4 => spec.constraints.capabilities = vec!["lift".into()],
             5 => spec.stops = vec![visit],
             6 | 7 => spec.stops.insert(self.rng.usize(..=2), visit),
             _ => {}
@@ -67,16 +67,16 @@ impl World {
         if self.engine.remove_robot(id).is_ok() {
             self.flush();
         }
-        if self.engine.find_robot(&self.site.berths[robot].robot).is_none() {
-            self.reports.retain(|report| report.robot != self.site.berths[robot].robot);
+        if self.engine.find_robot(&self.site.robots[robot].name).is_none() {
+            self.reports.retain(|report| report.robot != self.site.robots[robot].name);
             self.hall.bodies[robot].lift_off();
             self.requests_granted += 1;
         }
     }
 
     pub fn put_on_floor(&mut self, robot: usize, haven: NodeId) {
-        let name = self.site.berths[robot].robot.clone();
-        if self.engine.add_robot(Berth { robot: name.clone(), haven, capabilities: vec!["lift".into()] }).is_ok() {
+        let name = self.site.robots[robot].name.clone();
+        if self.engine.add_robot(RobotSpec { name: name.clone(), haven, capabilities: vec!["lift".into()] }).is_ok() {
             self.flush();
             self.hall.bodies[robot].node = self.engine.find_robot(&name).map(|_| haven);
             self.requests_granted += 1;

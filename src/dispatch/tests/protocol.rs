@@ -32,7 +32,7 @@ impl Line {
     /// The stream, sequence and target of each move sent.
     fn moves(&mut self) -> Vec<(u64, u64, u32)> {
         let commands = self.0.take_effects().commands.into_iter();
-        let describe = |sent: crate::dispatch::Dispatch| match sent.command.instruction {
+        let describe = |sent: crate::dispatch::OutgoingCommand| match sent.command.instruction {
             Instruction::Move { to, .. } => (sent.stream.0, sent.command.sequence, to.0),
             Instruction::Handle { .. } => unreachable!(),
         };

@@ -27,7 +27,7 @@ fn asks_for_carrying(world: &World) -> bool {
 
 /// Tries every position that single moves can reach. `None` if there are too many.
 fn has_a_solution(site: &Site, start: Vec<NodeId>) -> Option<bool> {
-    let (graph, havens) = (&site.layout.graph, Vec::from_iter(site.berths.iter().map(|berth| berth.haven)));
+    let (graph, havens) = (&site.layout.graph, Vec::from_iter(site.robots.iter().map(|robot_spec| robot_spec.haven)));
     let (mut seen, mut open) = (BTreeSet::from([start.clone()]), vec![start]);
     while let Some(positions) = open.pop() {
         if positions == havens || seen.len() > 20_000 {
@@ -88,7 +88,7 @@ fn after_a_restore_a_busy_fleet_on_a_tree_drives_home_and_finishes() {
         world.engine.set_paused(true);
         world.run(4);
         let mut backup = world.disk.read();
-        backup.orders.as_mut().unwrap().outdated = true;
+        backup.controls.as_mut().unwrap().outdated = true;
         world.engine = Engine::adopt(&world.site, world.options.clone(), &backup).unwrap();
         world.hall.bodies.iter_mut().for_each(|body| (body.stream, body.switched_off) = (None, true));
         for robot in world.hall.on_floor() {
@@ -176,7 +176,7 @@ fn nor_into_the_haven_of_a_robot_that_is_paused_on_its_way() {
 /// Robot r0 is cut off from its Haven while it carries a load to the aisle's right end.
 fn cut_off(world: &mut World, cut: impl FnOnce(&mut World)) {
     let mut spec = TaskSpec::transport("t", world.node("5,1"), world.node("8,1"));
-    spec.terms.robot = Some("r0".into());
+    spec.constraints.robot = Some("r0".into());
     world.submit_spec(spec);
     run_until_entering(world, 0, "6,1");
     cut(world);

@@ -5,7 +5,7 @@ use super::field_reports::run_until_entering;
 use super::world::World;
 use crate::dispatch::{Engine, Options, Policy, Report, RestoreError, StreamId, TaskSpec, TaskState};
 use crate::layout::testing::site;
-use crate::layout::{Berth, NodeId};
+use crate::layout::{NodeId, RobotSpec};
 
 /// A robot on the lane into 3,0 with a load for 5,0, and a pending task for 6,0.
 fn interrupted() -> World {
@@ -85,7 +85,7 @@ fn adopting_keeps_added_robots_and_pauses_the_fleet_for_any_that_it_loses() {
         let mut world = World::new(site(&["r......", "@@@.@@@"]), Policy::Sharp, 0);
         world
             .engine
-            .add_robot(Berth { robot: "added".into(), haven: world.node("3,1"), capabilities: Vec::new() })
+            .add_robot(RobotSpec { name: "added".into(), haven: world.node("3,1"), capabilities: Vec::new() })
             .unwrap();
         adopt(&mut world, &rows);
         assert_eq!((world.engine.robot_ids().count(), world.engine.is_paused()), (robots, paused));
@@ -111,7 +111,7 @@ fn no_command_of_an_outdated_state_is_sent_again() {
     // A controller that has restarted reports 0.
     for (mut backup, completed) in backups.iter().flat_map(|backup| [(backup.clone(), completed), (backup.clone(), 0)])
     {
-        backup.orders.as_mut().unwrap().outdated = true;
+        backup.controls.as_mut().unwrap().outdated = true;
         let mut engine = Engine::adopt(&world.site, world.options.clone(), &backup).unwrap();
         engine.report(&Report { attaches: true, ..Report::plain(StreamId(1), node, completed) });
         let effects = engine.take_effects();

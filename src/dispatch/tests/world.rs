@@ -39,7 +39,7 @@ pub struct World {
     pub requests_granted: usize,
     pub reports: Vec<Report>,
     /// Each with the number of its body.
-    commands: Vec<(usize, Dispatch)>,
+    commands: Vec<(usize, OutgoingCommand)>,
     pub streams: u64,
     /// Of every command, event, alert and status so far.
     pub digest: crc32fast::Hasher,
@@ -50,7 +50,7 @@ impl World {
         let options = Options { mode: Mode::Realtime, clearance: Clearance::One, ..Options::lockstep(policy) };
         Self {
             engine: Engine::new(&site, options.clone()),
-            hall: Hall::new(&site.berths),
+            hall: Hall::new(&site.robots),
             rng: Rng::with_seed(seed),
             weather: Weather::default(),
             disk: Disk::default(),
@@ -77,7 +77,7 @@ impl World {
 
     /// The engine numbers its robots anew when it restarts without one that was removed.
     pub fn id(&self, robot: usize) -> RobotId {
-        self.engine.find_robot(&self.site.berths[robot].robot).unwrap()
+        self.engine.find_robot(&self.site.robots[robot].name).unwrap()
     }
 
     pub fn task(&self, id: &str) -> &TaskRecord {
@@ -176,14 +176,14 @@ impl World {
                 let robot = self.engine.find_robot(&dispatch.robot).unwrap();
                 self.engine.floor.observe(robot, *to, dispatch.command.sequence, 0);
             }
-            let body = self.site.berths.iter().position(|berth| berth.robot == dispatch.robot).unwrap();
+            let body = self.site.robots.iter().position(|robot_spec| robot_spec.name == dispatch.robot).unwrap();
             self.commands.push((body, dispatch));
         }
     }
 
     fn assert_no_forbidden_command(&self) {
         let floor = &self.engine.floor;
-        for Dispatch { robot, command, .. } in &floor.effects.commands {
+        for OutgoingCommand { robot, command, .. } in &floor.effects.commands {
             let robot = floor.robot(floor.robots_by_name[robot]);
             if self.disk.robots.get(&robot.name).is_none_or(|stored| command.sequence > stored.ledger.issued) {
                 assert!(!floor.paused && !robot.duty.paused, "a command for a paused robot");
@@ -306,7 +306,7 @@ impl World {
         let sent = std::mem::take(&mut self.commands);
         let (arriving, later) = self.transmit(sent);
         self.commands = later;
-        for (robot, Dispatch { stream, command, .. }) in arriving {
+        for (robot, OutgoingCommand { stream, command, .. }) in arriving {
             let body = &mut self.hall.bodies[robot];
             if body.stream == Some(stream) && !body.dead {
                 body.receive(command);
@@ -339,7 +339,7 @@ impl World {
                 .hall
                 .on_floor()
                 .into_iter()
-                .filter(|&other| status.must_move.contains(&self.site.berths[other].robot));
+                .filter(|&other| status.must_move.contains(&self.site.robots[other].name));
             let moves: Vec<_> = named.map(|other| (other, self.status(other).haven)).collect();
             self.carry_all(&moves);
         }

@@ -103,7 +103,7 @@ fn room(layout: &Layout) -> Vec<NodeId> {
     let mut best = pack(layout, Rules::Advised);
     // The fleets that the file itself gives may have a Haven on every endpoint.
     let marked = BTreeSet::from_iter(&layout.haven_candidates);
-    let named = layout.robots.iter().map(|berth| berth.haven).filter(|haven| marked.contains(haven));
+    let named = layout.robots.iter().map(|robot_spec| robot_spec.haven).filter(|haven| marked.contains(haven));
     for mut fleet in [layout.haven_candidates.clone(), named.collect()] {
         fleet.retain(|&haven| !layout.is_cabin(haven));
         if fleet.len() > best.len() && holds_tasks(layout, &fleet) {

@@ -8,7 +8,7 @@ use super::building::curve_points;
 use super::document::Item;
 use super::text::quoted;
 use crate::layout::plan::{Course, MAX_LANE_TICKS};
-use crate::layout::{Berth, Cause, NodeId, Place, Plan, Station, Zone};
+use crate::layout::{Cause, NodeId, Place, Plan, RobotSpec, Station, Zone};
 
 pub const VERSION: usize = 1;
 const KEYS: [&str; 12] = [
@@ -150,7 +150,7 @@ fn read_robots(plan: &mut Plan, root: Item) -> Result<(), ParseError> {
             return Err(robot.error(format!("there is already a robot {}", quoted(id))));
         }
         let haven = plan.node(robot.need("haven")?)?;
-        plan.robots.push(Berth { robot: id.into(), haven, capabilities: robot.names("capabilities")? });
+        plan.robots.push(RobotSpec { name: id.into(), haven, capabilities: robot.names("capabilities")? });
     }
     Ok(())
 }

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::site::VERSION;
 use crate::layout::plan::PlannedLane;
-use crate::layout::{Berth, Cause, Layout, NodeId, Place, Plan, Station, Zone};
+use crate::layout::{Cause, Layout, NodeId, Place, Plan, RobotSpec, Station, Zone};
 
 /// Stations, endpoints and Havens are those of `layout`, which was built from the same file as `plan`.
-pub fn write_site(plan: &Plan, layout: &Layout, robots: &[Berth]) -> String {
+pub fn write_site(plan: &Plan, layout: &Layout, robots: &[RobotSpec]) -> String {
     let mut out = format!("haven_site: {VERSION}\n");
     out.extend(plan.is_grid.then_some("grid: true\n"));
     let advice = plan.size_needs.iter().filter_map(|need| need.advice(plan.robot_size.unwrap_or(0.0)));
@@ -122,7 +122,7 @@ impl Writer<'_> {
         Some(format!("{{name: {}, nodes: {}, lanes: {}}}", text(name), self.ids(&nodes), list(lanes)))
     }
 
-    fn robot(&self, robot: &Berth) -> String {
+    fn robot(&self, robot: &RobotSpec) -> String {
         let capabilities = match &robot.capabilities[..] {
             [] => String::new(),
             names => format!(", capabilities: {}", list(names.iter().map(|name| text(name)))),

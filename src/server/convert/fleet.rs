@@ -1,7 +1,7 @@
 //! Robots, their commands and their floor as protobuf messages.
 
 use super::text;
-use crate::dispatch::{Action, Alert, AlertKind, Dispatch, Engine, Instruction, RobotState, RobotStatus};
+use crate::dispatch::{Action, Alert, AlertKind, Engine, Instruction, OutgoingCommand, RobotState, RobotStatus};
 use crate::layout::{Graph, Layout, NodeId, RobotId, Support};
 use crate::proto;
 use crate::proto::drive_response::Command;
@@ -62,7 +62,7 @@ pub fn alert(engine: &Engine, number: u64, alert: Alert) -> proto::Alert {
     proto::Alert { number, tick: alert.tick.0, kind: kind.into(), robot_id, message: shortened(&alert.message) }
 }
 
-pub fn command(graph: &Graph, dispatch: &Dispatch) -> proto::DriveResponse {
+pub fn command(graph: &Graph, dispatch: &OutgoingCommand) -> proto::DriveResponse {
     let node = |node: NodeId| graph.name(node).to_string();
     let command = match &dispatch.command.instruction {
         Instruction::Move { from, to } => {

@@ -14,15 +14,15 @@ fn moment(moment: Moment) -> proto::Moment {
 }
 
 fn spec(spec: &TaskSpec<Name>) -> proto::TaskSpec {
-    let terms = &spec.terms;
+    let constraints = &spec.constraints;
     let mut converted = proto::TaskSpec {
         id: spec.id.to_string(),
-        priority: terms.priority,
-        deadline: terms.deadline.map(moment),
-        earliest_start: terms.earliest_start.map(moment),
-        labels: terms.labels.clone(),
-        robot_id: text(&terms.robot),
-        capabilities: terms.capabilities.iter().map(ToString::to_string).collect(),
+        priority: constraints.priority,
+        deadline: constraints.deadline.map(moment),
+        earliest_start: constraints.earliest_start.map(moment),
+        labels: constraints.labels.clone(),
+        robot_id: text(&constraints.robot),
+        capabilities: constraints.capabilities.iter().map(ToString::to_string).collect(),
         ..proto::TaskSpec::default()
     };
     match &spec.stops[..] {

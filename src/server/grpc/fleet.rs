@@ -10,7 +10,7 @@ use super::page::Page;
 use super::{Answer, Seats, Streamed, fleet_pages};
 use crate::dispatch::{Engine, Mode, Refusal, RobotState as State};
 use crate::layout::formats::text::listed;
-use crate::layout::{Berth, Graph, NodeId, RobotId};
+use crate::layout::{Graph, NodeId, RobotId, RobotSpec};
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::*;
 use crate::server::access::{Deed, Pass};
@@ -182,15 +182,15 @@ impl FleetService for Fleet {
 
     async fn add_robot(&self, request: Request<AddRobotRequest>) -> Answer<AddRobotResponse> {
         let (pass, request) = opened(request)?;
-        let berth = Berth {
-            robot: specs::name(&request.robot_id, || "robot_id".into())?,
+        let robot_spec = RobotSpec {
+            name: specs::name(&request.robot_id, || "robot_id".into())?,
             haven: find_node(self.handle.graph(), &request.haven, || "haven".into())?,
             capabilities: specs::capabilities(&request.capabilities, || "capabilities".into())?,
         };
         let what = format!("added robot {} at {}", request.robot_id, request.haven);
         let robot = self
             .operate(pass, what, Some(&request.robot_id), |engine| {
-                Ok(engine.add_robot(berth).map(|robot| shown(engine, robot))?)
+                Ok(engine.add_robot(robot_spec).map(|robot| shown(engine, robot))?)
             })
             .await?;
         Ok(Response::new(AddRobotResponse { robot: Some(robot) }))

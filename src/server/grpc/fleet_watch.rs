@@ -20,19 +20,19 @@ pub struct FleetWatcher {
     robots: BTreeMap<Arc<str>, RobotStatus>,
     last_alert: u64,
     /// The pause and the closures last sent. `None` before the first message.
-    orders: Option<(bool, Arc<Ways>)>,
+    controls: Option<(bool, Arc<Ways>)>,
     _seat: OwnedSemaphorePermit,
 }
 
 impl FleetWatcher {
     pub fn new(handle: Handle, seat: OwnedSemaphorePermit) -> Self {
         let last_alert = handle.board.view().last_alert();
-        Self { handle, robots: BTreeMap::new(), last_alert, orders: None, _seat: seat }
+        Self { handle, robots: BTreeMap::new(), last_alert, controls: None, _seat: seat }
     }
 
     pub async fn next_message(&mut self) -> Result<WatchFleetResponse, Status> {
         loop {
-            if self.orders.is_some() {
+            if self.controls.is_some() {
                 self.handle
                     .stopping
                     .run_until_cancelled(tokio::time::sleep(INTERVAL))
@@ -50,7 +50,7 @@ impl FleetWatcher {
         let changed: Vec<_> =
             view.robots.values().filter(|&robot| self.robots.get(&robot.name) != Some(robot)).cloned().collect();
         let removed = self.robots.extract_if(.., |name, _| !view.robot_names.contains(name));
-        let before = self.orders.replace((view.paused, view.closed.clone()));
+        let before = self.controls.replace((view.paused, view.closed.clone()));
         let mut message = WatchFleetResponse {
             tick: view.tick,
             robots: Vec::new(),
@@ -65,6 +65,6 @@ impl FleetWatcher {
         message.robots.extend(changed.iter().map(|robot| convert::robot(self.handle.graph(), robot)));
         self.robots.extend(changed.into_iter().map(|robot| (robot.name.clone(), robot)));
         let no_news = message.robots.is_empty() && message.removed_robot_ids.is_empty() && message.alerts.is_empty();
-        (!no_news || before != self.orders).then_some(message)
+        (!no_news || before != self.controls).then_some(message)
     }
 }

@@ -65,9 +65,9 @@ impl Listing {
 
     fn matches(&self, record: &TaskRecord) -> bool {
         let ListTasksRequest { states, robot_id, labels, .. } = &self.request;
-        let robot = record.robot.as_deref().or(record.spec.terms.robot.as_deref());
+        let robot = record.robot.as_deref().or(record.spec.constraints.robot.as_deref());
         (robot_id.is_empty() || robot == Some(robot_id))
-            && labels.iter().all(|(key, value)| record.spec.terms.labels.get(key) == Some(value))
+            && labels.iter().all(|(key, value)| record.spec.constraints.labels.get(key) == Some(value))
             && (states.is_empty() || states.contains(&convert::task_state(record.progress.state).into()))
     }
 }

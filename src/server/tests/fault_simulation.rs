@@ -11,7 +11,7 @@ use super::warehouse::Warehouse;
 use crate::dispatch::tests::bodies::{BEATS, Body, Clumsiness, chance};
 use crate::dispatch::{Policy, TaskSpec};
 use crate::layout::testing::fault_site;
-use crate::layout::{Berth, NodeId, Place};
+use crate::layout::{NodeId, Place, RobotSpec};
 use crate::store::{DEFAULT_LEASE, Database, Storage};
 use crate::testing::{panic_message, run_fault_seeds};
 
@@ -75,7 +75,7 @@ fn repair_the_floor(warehouse: &mut Warehouse) {
 
 fn meddle(warehouse: &mut Warehouse, operator: &mut Operator, tick: u32) {
     let (rng, site) = (&mut warehouse.rng, &warehouse.config.site);
-    let robot = site.berths[rng.usize(..site.berths.len())].robot.clone();
+    let robot = site.robots[rng.usize(..site.robots.len())].name.clone();
     let node = NodeId(rng.u32(..site.layout.graph.node_count() as u32));
     match rng.u8(..100) {
         0..=19 => {
@@ -89,7 +89,7 @@ fn meddle(warehouse: &mut Warehouse, operator: &mut Operator, tick: u32) {
             operator.call(Call::Cancel(task, rng.bool().then_some(node)));
         }
         25..=27 => operator.call(Call::Remove(robot)),
-        28..=45 => operator.call(Call::Add(Berth { robot, haven: node, capabilities: Vec::new() })),
+        28..=45 => operator.call(Call::Add(RobotSpec { name: robot, haven: node, capabilities: Vec::new() })),
         46..=48 => operator.call(Call::MoveHaven(robot, node)),
         49 | 50 => operator.call(Call::Close(node)),
         51..=56 => operator.call(Call::ReopenAll),
@@ -132,7 +132,7 @@ async fn settle(warehouse: &mut Warehouse, operator: &mut Operator) {
         if leaders.any(|board| board.view().robots.values().any(|robot| !robot.must_move.is_empty())) {
             operator.rearrange(true, false);
         } else if warehouse.hall.on_floor().is_empty() {
-            operator.call(Call::Add(warehouse.rng.choice(&warehouse.config.site.berths).unwrap().clone()));
+            operator.call(Call::Add(warehouse.rng.choice(&warehouse.config.site.robots).unwrap().clone()));
         }
     }
     let views: Vec<_> = warehouse.instances.iter().flatten().map(|it| it.handle.board.view().robots.clone()).collect();

@@ -11,14 +11,14 @@ use crate::dispatch::record::{Name, RobotRecord};
 use crate::dispatch::tests::bodies::Body;
 use crate::dispatch::{Engine, Refusal, TaskSpec};
 use crate::layout::testing::scatter;
-use crate::layout::{Berth, NodeId, RobotId};
+use crate::layout::{NodeId, RobotId, RobotSpec};
 use crate::server::desk::Desk;
 
 #[derive(Debug, Clone)]
 pub enum Call {
     Submit(TaskSpec),
     Cancel(Name, Option<NodeId>),
-    Add(Berth),
+    Add(RobotSpec),
     Remove(Name),
     MoveHaven(Name, NodeId),
     Close(NodeId),
@@ -141,7 +141,7 @@ fn carry_out(desk: &mut Desk, call: Call) -> Result<(), Status> {
     match call {
         Call::Submit(spec) => drop(desk.submit(vec![spec])?),
         Call::Cancel(id, put_down_at) => drop(desk.cancel(&id, put_down_at)?),
-        Call::Add(berth) => drop(engine.add_robot(berth)?),
+        Call::Add(robot_spec) => drop(engine.add_robot(robot_spec)?),
         Call::Remove(name) => engine.remove_robot(find(engine, &name)?)?,
         Call::MoveHaven(name, node) => engine.move_haven(find(engine, &name)?, node)?,
         Call::Close(node) => engine.set_closed(&[node], &[], true)?,

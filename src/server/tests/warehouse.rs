@@ -51,7 +51,7 @@ struct Link {
 
 impl Warehouse {
     pub fn new(config: Config, mut rng: Rng) -> Self {
-        let hall = Hall::new(&config.site.berths);
+        let hall = Hall::new(&config.site.robots);
         let gateway = |robots: &[usize]| Gateway { robots: robots.into(), link: None };
         let mut warehouse = Self {
             gateways: hall.on_floor().chunks(rng.usize(1..4)).map(gateway).collect(),

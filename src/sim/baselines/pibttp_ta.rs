@@ -29,7 +29,7 @@ impl TreeRules {
             degrees[parent.index()] -= 1;
             ends.extend((degrees[parent.index()] == 1).then_some(parent));
         }
-        Self { parents, junctions: vec![None; site.berths.len()] }
+        Self { parents, junctions: vec![None; site.robots.len()] }
     }
 
     /// Whether the node is in the main area, or on the way from there to the agent's goal.

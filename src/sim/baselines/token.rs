@@ -42,7 +42,9 @@ impl Token {
     pub fn new(site: &Site) -> Self {
         let nodes = site.layout.graph.node_count();
         let mut resting = vec![None; nodes];
-        (0..).zip(&site.berths).for_each(|(robot, berth)| resting[berth.haven.index()] = Some((RobotId(robot), 0)));
+        (0..)
+            .zip(&site.robots)
+            .for_each(|(robot, robot_spec)| resting[robot_spec.haven.index()] = Some((RobotId(robot), 0)));
         Self {
             occupants: VecDeque::new(),
             first: 0,

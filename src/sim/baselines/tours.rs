@@ -24,7 +24,11 @@ pub struct Tours {
 
 impl Tours {
     pub fn new(site: &Site) -> Self {
-        Self { now: 0, paths: site.berths.iter().map(|berth| [berth.haven].into()).collect(), due: Vec::new() }
+        Self {
+            now: 0,
+            paths: site.robots.iter().map(|robot_spec| [robot_spec.haven].into()).collect(),
+            due: Vec::new(),
+        }
     }
 
     /// The robots at the ends of their paths, in the order in which they get the token.

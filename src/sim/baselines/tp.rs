@@ -29,8 +29,9 @@ pub struct Tp<'a> {
 
 impl<'a> Tp<'a> {
     pub fn new(site: &'a Site) -> Self {
-        let endpoints = site.task_nodes().into_iter().chain(site.berths.iter().map(|berth| berth.haven)).collect();
-        let (backlog, robots) = (Backlog::new(&site.layout.graph), site.berths.len());
+        let endpoints =
+            site.task_nodes().into_iter().chain(site.robots.iter().map(|robot_spec| robot_spec.haven)).collect();
+        let (backlog, robots) = (Backlog::new(&site.layout.graph), site.robots.len());
         Self { backlog, token: Token::new(site), tours: Tours::new(site), endpoints, robots, frozen: false }
     }
 

@@ -16,11 +16,11 @@ pub struct SippToken {
 impl SippToken {
     pub fn new(site: &Site) -> Self {
         let nodes = site.layout.graph.node_count();
-        let mut schedule = Schedule::new(&site.layout.graph, site.berths.len(), Clearance::Zero);
-        for (robot, berth) in (0..).zip(&site.berths) {
+        let mut schedule = Schedule::new(&site.layout.graph, site.robots.len(), Clearance::Zero);
+        for (robot, robot_spec) in (0..).zip(&site.robots) {
             schedule.reset(
                 RobotId(robot),
-                Route { visits: vec![Visit::at(berth.haven, Tick::ZERO)].into(), ..Route::default() },
+                Route { visits: vec![Visit::at(robot_spec.haven, Tick::ZERO)].into(), ..Route::default() },
             );
         }
         Self { schedule, search: Search::new(nodes), access: Access::new(&site.layout.graph) }

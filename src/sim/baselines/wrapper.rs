@@ -24,14 +24,14 @@ pub struct Wrapper<'a, R> {
 impl<'a, R> Wrapper<'a, R> {
     pub fn new(site: &'a Site, rules: R, seed: u64) -> Self {
         let (graph, mut rng) = (&site.layout.graph, Rng::with_seed(seed));
-        let agents = site.berths.iter().map(|berth| Agent {
-            at: berth.haven,
+        let agents = site.robots.iter().map(|robot_spec| Agent {
+            at: robot_spec.haven,
             goal: None,
             loaded: false,
             waited: 0,
             rank: rng.u32(..),
         });
-        let (agents, loads) = (agents.collect(), vec![None; site.berths.len()]);
+        let (agents, loads) = (agents.collect(), vec![None; site.robots.len()]);
         Self { backlog: Backlog::new(graph), agents, loads, rules, step: Step::new(graph, rng) }
     }
 

@@ -171,8 +171,8 @@ impl Design {
         for (floor, &robots) in
             self.floors.iter().flat_map(|floor| self.fleets.iter().map(move |robots| (floor, robots)))
         {
-            let berths = drawn(robots).berths(&floor.layout).with_context(|| floor.name.clone())?;
-            let site = Site::new(floor.layout.clone(), berths)?;
+            let robot_specs = drawn(robots).robot_specs(&floor.layout).with_context(|| floor.name.clone())?;
+            let site = Site::new(floor.layout.clone(), robot_specs)?;
             self.rates.iter().try_for_each(|&rate| Workload::drawn(&site, rate, 0, 0).map(drop))?;
         }
         Ok(self)

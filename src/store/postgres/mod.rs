@@ -147,7 +147,7 @@ impl Store for Postgres {
     fn load(&mut self) -> Result<Stored> {
         let mut stored = reader::stored(&self.ask(reader::STATE, vec![Box::new(self.site)])?)?;
         let has_lost_commits = self.lease.as_ref().is_some_and(|lease| self.witness.knows_more_than(lease.commits));
-        stored.saved.orders.iter_mut().for_each(|orders| orders.outdated |= has_lost_commits);
+        stored.saved.controls.iter_mut().for_each(|controls| controls.outdated |= has_lost_commits);
         Ok(stored)
     }
 
@@ -156,7 +156,7 @@ impl Store for Postgres {
         let mut state = vec![("counters", "", seal(&facts.counters))];
         state.extend(facts.robots.iter().map(|robot| ("robot", &*robot.name, seal(robot))));
         state.extend(facts.routes.iter().map(|route| ("route", &*route.robot, seal(route))));
-        state.extend(facts.orders.iter().map(|orders| ("orders", "", seal(orders))));
+        state.extend(facts.controls.iter().map(|controls| ("orders", "", seal(controls))));
         state.extend(commit.step_answer.map(|answer| ("step_answer", "", seal(&answer))));
         let mut parameters: Parameters = vec![
             Box::new(number),

@@ -70,7 +70,7 @@ pub fn stored(rows: &[Row]) -> Result<Stored> {
             "task" => saved.open_tasks.push(record(row)?),
             "robot" => saved.robots.push(record(row)?),
             "route" => saved.routes.push(record(row)?),
-            "orders" => saved.orders = Some(record(row)?),
+            "orders" => saved.controls = Some(record(row)?),
             "counters" => (saved.counters, has_counters) = (record(row)?, true),
             _ => stored.step_answer = Some(record(row)?),
         }

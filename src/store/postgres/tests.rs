@@ -78,7 +78,7 @@ fn an_instance_that_has_seen_more_commits_than_the_database_has_finds_the_state_
     let finds_it_outdated = |store: &mut dyn Store| {
         schema.execute(END_THE_LEASE).unwrap();
         store.lead("here").unwrap();
-        store.load().unwrap().saved.orders.unwrap().outdated
+        store.load().unwrap().saved.controls.unwrap().outdated
     };
     assert!(standby.lead("there").is_err() && !finds_it_outdated(&mut *old));
     schema.execute("UPDATE haven_sites SET commits = commits - 1").unwrap();

@@ -138,7 +138,7 @@ impl Store for Sqlite {
             open_tasks: shared.records("SELECT record, checksum FROM tasks WHERE finished_by IS NULL", [])?,
             robots: robots.into_iter().map(|(robot, _)| robot).collect(),
             routes: shared.records("SELECT record, checksum FROM routes", [])?,
-            orders: shared.records(meta, ["orders"])?.pop(),
+            controls: shared.records(meta, ["orders"])?.pop(),
             counters: counters.clone().unwrap_or_default(),
         };
         Stored { saved, step_answer: shared.records(meta, ["step_answer"])?.pop() }.checked(counters.is_some())
@@ -158,7 +158,7 @@ impl Store for Sqlite {
         let new_rows = write_robots(&transaction, &facts.robots, known_rows)?;
         write_named(&transaction, "routes", facts.routes.iter().map(|route| (&*route.robot, route)))?;
         write_named(&transaction, "meta", [("counters", &facts.counters)])?;
-        write_named(&transaction, "meta", facts.orders.as_ref().map(|orders| ("orders", orders)))?;
+        write_named(&transaction, "meta", facts.controls.as_ref().map(|controls| ("orders", controls)))?;
         write_named(&transaction, "meta", commit.step_answer.map(|answer| ("step_answer", answer)))?;
         transaction.commit()?;
         if known_rows.is_none() {

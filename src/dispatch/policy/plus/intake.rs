@@ -221,10 +221,10 @@ fn level(floor: &Floor, key: TaskKey) -> i64 {
 
 fn takers(floor: &mut Floor, key: TaskKey) -> Option<Arc<[bool]>> {
     let spec =
-        floor.tasks.get(key).filter(|task| floor.obstacles.any() || task.spec.terms.limit_robots())?.spec.clone();
+        floor.tasks.get(key).filter(|task| floor.obstacles.any() || task.spec.constraints.limit_robots())?.spec.clone();
     let robots = floor.robot_ids();
     let takes = |robot| {
-        spec.terms.admit(&floor.robot(robot).name, &floor.robot(robot).capabilities)
+        spec.constraints.admit(&floor.robot(robot).name, &floor.robot(robot).capabilities)
             && floor.has_a_way(robot, &spec.stops)
     };
     Some(robots.map(takes).collect::<Arc<[bool]>>()).filter(|takers| takers.contains(&false))

@@ -3,19 +3,19 @@
 use std::sync::Arc;
 
 use super::invariant::assert_invariant;
-use crate::dispatch::{Action, Engine, Hindrance, Moment, Options, Policy, Stop, Task, TaskSpec, Terms};
+use crate::dispatch::{Action, Engine, Hindrance, Moment, Options, Policy, Stop, Task, TaskConstraints, TaskSpec};
 use crate::layout::NodeId;
 use crate::layout::testing::site;
 
 /// A corridor whose node numbers are its x coordinates. The robot at its far end can lift.
 fn engines(row: &str) -> [Engine; 3] {
     let mut site = site(&[row]);
-    site.berths.iter_mut().skip(1).for_each(|berth| berth.capabilities = vec!["lift".into()]);
+    site.robots.iter_mut().skip(1).for_each(|robot_spec| robot_spec.capabilities = vec!["lift".into()]);
     Policy::ALL.map(|policy| Engine::new(&site, Options::lockstep(policy)))
 }
 
-fn task(id: &str, from: u32, to: u32, terms: Terms) -> Arc<TaskSpec> {
-    Arc::new(TaskSpec { terms, ..TaskSpec::transport(id, NodeId(from), NodeId(to)) })
+fn task(id: &str, from: u32, to: u32, constraints: TaskConstraints) -> Arc<TaskSpec> {
+    Arc::new(TaskSpec { constraints, ..TaskSpec::transport(id, NodeId(from), NodeId(to)) })
 }
 
 /// The tasks that finish within `ticks`, in order.
@@ -36,10 +36,10 @@ fn run(engine: &mut Engine, ticks: u32) -> Vec<Task> {
 #[test]
 fn a_priority_or_a_near_deadline_goes_before_a_nearer_task() {
     for mut engine in engines("r.............") {
-        let priority = |priority| Terms { priority, ..Terms::default() };
-        let due = Terms { deadline: Some(Moment::Tick(100)), ..Terms::default() };
+        let priority = |priority| TaskConstraints { priority, ..TaskConstraints::default() };
+        let due = TaskConstraints { deadline: Some(Moment::Tick(100)), ..TaskConstraints::default() };
         let tasks = [("low", 3, 1, priority(-1)), ("due", 6, 3, due), ("top", 13, 9, priority(7))];
-        engine.submit(tasks.map(|(id, from, to, terms)| task(id, from, to, terms)).into()).unwrap();
+        engine.submit(tasks.map(|(id, from, to, constraints)| task(id, from, to, constraints)).into()).unwrap();
         assert_eq!(run(&mut engine, 99).iter().map(|task| &*task.spec.id).collect::<Vec<_>>(), ["top", "due", "low"]);
     }
 }
@@ -47,9 +47,9 @@ fn a_priority_or_a_near_deadline_goes_before_a_nearer_task() {
 #[test]
 fn a_low_priority_is_served_although_higher_ones_never_stop_coming() {
     for mut engine in engines("r.....") {
-        engine.submit(vec![task("low", 5, 4, Terms { priority: -1, ..Terms::default() })]).unwrap();
+        engine.submit(vec![task("low", 5, 4, TaskConstraints { priority: -1, ..TaskConstraints::default() })]).unwrap();
         let served = (0..2_000).any(|number| {
-            engine.submit(vec![task(&number.to_string(), 1, 2, Terms::default())]).unwrap();
+            engine.submit(vec![task(&number.to_string(), 1, 2, TaskConstraints::default())]).unwrap();
             run(&mut engine, 2 - number % 2).iter().any(|task| &*task.spec.id == "low")
         });
         assert!(served);
@@ -59,11 +59,17 @@ fn a_low_priority_is_served_although_higher_ones_never_stop_coming() {
 #[test]
 fn a_task_waits_for_its_start_and_for_the_right_robot_and_says_so() {
     for mut engine in engines("r........r") {
-        let needs = |capability: &str| Terms { capabilities: vec![capability.into()], ..Terms::default() };
+        let needs =
+            |capability: &str| TaskConstraints { capabilities: vec![capability.into()], ..TaskConstraints::default() };
         let tasks = vec![
-            task("later", 1, 2, Terms { earliest_start: Some(Moment::Tick(70)), ..Terms::default() }),
+            task(
+                "later",
+                1,
+                2,
+                TaskConstraints { earliest_start: Some(Moment::Tick(70)), ..TaskConstraints::default() },
+            ),
             task("heavy", 1, 2, needs("lift")),
-            task("named", 8, 7, Terms { robot: Some("r0".into()), ..Terms::default() }),
+            task("named", 8, 7, TaskConstraints { robot: Some("r0".into()), ..TaskConstraints::default() }),
             task("cold", 1, 2, needs("freezer")),
         ];
         engine.submit(tasks).unwrap();
@@ -80,9 +86,10 @@ fn a_task_waits_for_its_start_and_for_the_right_robot_and_says_so() {
 #[test]
 fn tasks_for_one_robot_do_not_keep_the_others_idle() {
     for mut engine in engines("r........r") {
-        let named = (0..500)
-            .map(|number| task(&number.to_string(), 1, 2, Terms { robot: Some("r0".into()), ..Terms::default() }));
-        engine.submit(named.chain([task("other", 8, 7, Terms::default())]).collect()).unwrap();
+        let named = (0..500).map(|number| {
+            task(&number.to_string(), 1, 2, TaskConstraints { robot: Some("r0".into()), ..TaskConstraints::default() })
+        });
+        engine.submit(named.chain([task("other", 8, 7, TaskConstraints::default())]).collect()).unwrap();
         assert!(run(&mut engine, 60).iter().any(|task| &*task.spec.id == "other"));
     }
 }
@@ -98,7 +105,9 @@ fn several_stops_are_served_in_order_and_when_they_were_expected() {
             (1, Action::Deliver, 0),
         ];
         let stops = stops.map(|(node, action, dwell)| Stop { node: NodeId(node), action, dwell }).into();
-        engine.submit(vec![Arc::new(TaskSpec { id: "t".into(), stops, terms: Terms::default() })]).unwrap();
+        engine
+            .submit(vec![Arc::new(TaskSpec { id: "t".into(), stops, constraints: TaskConstraints::default() })])
+            .unwrap();
         run(&mut engine, 1);
         let expected = engine.forecast().expected(&engine.task_record(engine.open_task("t").unwrap()));
         let progress = &run(&mut engine, 40)[0].progress;
