@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::floor::Floor;
+use super::floor::PhysicalFloor;
 use crate::proto::drive_response::Command;
 use crate::proto::{DriveRequest, DriveResponse};
 
@@ -49,7 +49,7 @@ impl Controller {
         self.reported_at.elapsed()
     }
 
-    pub fn receive(&mut self, response: DriveResponse, floor: &mut Floor) {
+    pub fn receive(&mut self, response: DriveResponse, floor: &mut PhysicalFloor) {
         if response.answers_report == self.state.report_number {
             floor.record_latency(self.quiet_for());
         }
@@ -60,7 +60,7 @@ impl Controller {
     }
 
     /// Ends and begins commands as time allows. Returns whether one has ended.
-    pub fn work(&mut self, now: Instant, floor: &mut Floor) -> bool {
+    pub fn work(&mut self, now: Instant, floor: &mut PhysicalFloor) -> bool {
         let completed = self.state.completed_sequence;
         while let Some((sequence, command)) = self.queue.pop_front() {
             let end = self.busy_until.take().unwrap_or_else(|| now + self.begin(&command, floor));
@@ -74,7 +74,7 @@ impl Controller {
         self.state.completed_sequence != completed
     }
 
-    fn begin(&mut self, command: &Command, floor: &mut Floor) -> Duration {
+    fn begin(&mut self, command: &Command, floor: &mut PhysicalFloor) -> Duration {
         match command {
             Command::Move(lane) if lane.from_node == self.state.node => {
                 floor.enter(&lane.to_node);
@@ -86,7 +86,7 @@ impl Controller {
         }
     }
 
-    fn finish(&mut self, sequence: u64, command: Command, floor: &mut Floor) {
+    fn finish(&mut self, sequence: u64, command: Command, floor: &mut PhysicalFloor) {
         let state = &mut self.state;
         state.completed_sequence = sequence;
         match command {

@@ -11,7 +11,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Status};
 
 use super::controller::Controller;
-use super::floor::Floor;
+use super::floor::PhysicalFloor;
 use super::{Client, ClientError, Tally};
 use crate::proto::DriveRequest;
 
@@ -38,10 +38,10 @@ pub struct RunningFleet {
 }
 
 #[derive(Debug, Clone, Default)]
-struct SharedFloor(Arc<Mutex<Floor>>);
+struct SharedFloor(Arc<Mutex<PhysicalFloor>>);
 
 impl SharedFloor {
-    fn lock(&self) -> MutexGuard<'_, Floor> {
+    fn lock(&self) -> MutexGuard<'_, PhysicalFloor> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -32,7 +32,7 @@ pub struct Tally {
 }
 
 #[derive(Debug, Default)]
-pub struct Floor {
+pub struct PhysicalFloor {
     pub tally: Tally,
     /// The last one that was logged.
     pub refusal: Option<tonic::Code>,
@@ -43,7 +43,7 @@ pub struct Floor {
     microseconds: Option<Histogram<u64>>,
 }
 
-impl Floor {
+impl PhysicalFloor {
     pub fn enter(&mut self, node: &str) {
         let robots = self.occupied.entry(node.into()).or_default();
         self.tally.collisions += u64::from(*robots > 0);
@@ -93,7 +93,7 @@ mod tests {
 
     #[test]
     fn a_shared_node_and_a_second_delivery_are_counted() {
-        let mut floor = Floor::default();
+        let mut floor = PhysicalFloor::default();
         floor.enter("a");
         floor.leave("a");
         floor.enter("a");

@@ -1,9 +1,9 @@
 //! Taking stored tasks over to a layout or fleet that the stored routes no longer fit, or from a backup.
 
-use super::floor::Floor;
 use super::record::{FleetControls, RobotRecord, Saved, TaskRecord};
 use super::restore::stored_site;
 use super::robot::Ledger;
+use super::state::FleetState;
 use super::{Command, Engine, Instruction, Mode, Options, RestoreError, TaskState};
 use crate::layout::{RobotId, Site};
 
@@ -14,7 +14,7 @@ impl Engine {
     pub fn adopt(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
         let controls = saved.controls.clone().unwrap_or_default();
         let mut floor =
-            Floor::resumed(&stored_site(site, &controls, &saved.robots).unwrap_or(site.clone()), options, saved)?;
+            FleetState::resumed(&stored_site(site, &controls, &saved.robots).unwrap_or(site.clone()), options, saved)?;
         floor.configured = site.robots.clone();
 
         let outdated = "this state is from a backup, or the database has lost commits: let every robot report, \
@@ -63,7 +63,7 @@ impl Engine {
     }
 }
 
-impl Floor {
+impl FleetState {
     /// An error means that the new layout lacks a node where the robot may be.
     fn adopt_robot(&mut self, id: RobotId, record: &RobotRecord, is_outdated: bool) -> Result<(), RestoreError> {
         let (realtime, now) = (self.options.mode == Mode::Realtime, self.now);

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::floor::Floor;
 use super::obstructions::Obstruction;
+use super::state::FleetState;
 use super::{AlertKind, Refusal};
 use crate::layout::{Direction, Graph, NodeId, RobotId, Sweep, UNREACHABLE};
 
@@ -44,7 +44,7 @@ impl Closures {
     }
 }
 
-impl Floor {
+impl FleetState {
     pub fn open_graph(&self) -> &Graph {
         self.closures.open_graph.as_deref().unwrap_or(&self.layout.graph)
     }

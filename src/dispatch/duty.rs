@@ -1,11 +1,11 @@
 //! Taking sound robots off duty: pausing, draining and charging.
 
 use super::AlertKind;
-use super::floor::Floor;
 use super::robot::Duty;
+use super::state::FleetState;
 use crate::layout::RobotId;
 
-impl Floor {
+impl FleetState {
     pub fn change_duty(&mut self, id: RobotId, change: impl FnOnce(&mut Duty)) {
         let before = self.robot(id).duty;
         change(&mut self.robot_mut(id).duty);

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::floor::Floor;
 use super::policy::Planner;
 use super::recovery::Recovery;
+use super::state::FleetState;
 use super::{
     Effects, Forecast, Mode, Options, Refusal, Report, RobotStatus, StreamId, Task, TaskKey, TaskSpec, Unstored,
 };
@@ -13,7 +13,7 @@ use crate::routing::{Effort, Route, Tick};
 
 #[derive(Debug)]
 pub struct Engine {
-    pub(super) floor: Floor,
+    pub(super) floor: FleetState,
     recovery: Recovery,
     planner: Planner,
     phase: Phase,
@@ -30,10 +30,10 @@ enum Phase {
 impl Engine {
     /// Every robot starts idle in its Haven.
     pub fn new(site: &Site, options: Options) -> Self {
-        Self::around(Floor::new(site, options))
+        Self::around(FleetState::new(site, options))
     }
 
-    pub(super) fn around(floor: Floor) -> Self {
+    pub(super) fn around(floor: FleetState) -> Self {
         Self { planner: Planner::new(&floor), recovery: Recovery::default(), phase: Phase::Done, floor }
     }
 

@@ -4,12 +4,12 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::floor::Floor;
 use super::obstacles::Obstacles;
 use super::record::TaskRecord;
+use super::state::FleetState;
 use super::{Action, Clock, Moment, TaskKey, TaskState};
 use crate::layout::{Layout, NodeId, RobotId, RobotSpec};
-use crate::routing::{Access, Tick};
+use crate::routing::{Restrictions, Tick};
 
 /// When the first pickup and the last stop should be over.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -36,12 +36,12 @@ pub struct Forecast {
     paused: bool,
     /// Each robot, and whether it takes work.
     fleet: Vec<(RobotSpec, bool)>,
-    detours: Option<(Mutex<Obstacles>, Access)>,
+    detours: Option<(Mutex<Obstacles>, Restrictions)>,
 }
 
 impl Forecast {
     /// `pencilled_in` holds the planner's guesses for pending tasks.
-    pub(super) fn new(floor: &Floor, pencilled_in: Vec<(TaskKey, Expected)>) -> Self {
+    pub(super) fn new(floor: &FleetState, pencilled_in: Vec<(TaskKey, Expected)>) -> Self {
         let assigned = floor.fleet().filter_map(|robot| Some((floor.robot(robot).task?, expected_of(floor, robot))));
         Self {
             expected: pencilled_in.into_iter().chain(assigned).filter(|_| !floor.paused).collect(),
@@ -101,7 +101,7 @@ impl Forecast {
     }
 }
 
-fn expected_of(floor: &Floor, id: RobotId) -> Expected {
+fn expected_of(floor: &FleetState, id: RobotId) -> Expected {
     let (robot, route) = (floor.robot(id), floor.route(id));
     let under_way = robot.is_handling().then_some(route.busy_until);
     let ahead = route.visits.iter().take(route.visits.last_stop().map_or(0, |last| last + 1));

@@ -1,10 +1,10 @@
 //! Turning reserved routes into commands. This is the only place where a robot is told to move.
 
-use super::floor::Floor;
+use super::state::FleetState;
 use super::{Action, Command, Instruction, Mode, OutgoingCommand};
 use crate::layout::{NodeId, Place, RobotId};
 
-impl Floor {
+impl FleetState {
     /// Gives the robot its next commands, if it is due any.
     pub fn grant(&mut self, robot: RobotId) {
         if !self.is_connected(robot) {

@@ -2,7 +2,7 @@
 //!
 //! The robots get the same commands as in realtime, and this file plays their controllers.
 
-use super::floor::Floor;
+use super::state::FleetState;
 use super::{Command, Engine, Instruction};
 use crate::layout::{NodeId, RobotId};
 use crate::routing::Tick;
@@ -65,7 +65,7 @@ impl Engine {
 }
 
 /// Where the robot's move leads, and when it is due there.
-fn target(floor: &Floor, robot: RobotId) -> Option<(NodeId, Tick)> {
+fn target(floor: &FleetState, robot: RobotId) -> Option<(NodeId, Tick)> {
     match floor.robot(robot).ledger.unfinished.first()? {
         Command { instruction: Instruction::Move { to, .. }, due, .. } => Some((*to, *due)),
         _ => None,
@@ -73,11 +73,11 @@ fn target(floor: &Floor, robot: RobotId) -> Option<(NodeId, Tick)> {
 }
 
 /// Where the robot should be by now. On a slow lane, that is the lane's start until it is due.
-fn expected(floor: &Floor, robot: RobotId) -> NodeId {
+fn expected(floor: &FleetState, robot: RobotId) -> NodeId {
     target(floor, robot).filter(|&(_, due)| due <= floor.now).map_or(floor.robot(robot).node, |(to, _)| to)
 }
 
-fn resolve(floor: &Floor, positions: &[(RobotId, NodeId)]) -> Result<Vec<NodeId>, StepError> {
+fn resolve(floor: &FleetState, positions: &[(RobotId, NodeId)]) -> Result<Vec<NodeId>, StepError> {
     let mut nodes: Vec<_> = floor.robot_ids().map(|robot| expected(floor, robot)).collect();
     if positions.is_empty() {
         return Ok(nodes);
@@ -103,7 +103,7 @@ fn resolve(floor: &Floor, positions: &[(RobotId, NodeId)]) -> Result<Vec<NodeId>
 }
 
 /// Starts and ends the stops at the robot's node, each of which takes exactly its dwell.
-fn serve_stops(floor: &mut Floor, id: RobotId) {
+fn serve_stops(floor: &mut FleetState, id: RobotId) {
     loop {
         let robot = floor.robot(id);
         match robot.ledger.unfinished.first() {

@@ -6,9 +6,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Stop;
-use super::floor::Floor;
+use super::state::FleetState;
 use crate::layout::{Direction, Graph, NodeId, Place, Regions, RobotId, Sweep, UNREACHABLE};
-use crate::routing::Access;
+use crate::routing::Restrictions;
 
 /// Each cached region costs a byte per node.
 const REGIONS_CACHED: usize = 16;
@@ -48,7 +48,7 @@ impl Obstacles {
     pub fn leave_a_way(
         &mut self,
         graph: &Graph,
-        access: &Access,
+        access: &Restrictions,
         start: NodeId,
         stops: &[Stop],
         haven: NodeId,
@@ -83,7 +83,7 @@ impl Obstacles {
     }
 }
 
-impl Floor {
+impl FleetState {
     /// Lists the nodes on which a robot is stuck, or will get stuck, and those kept for a lost one.
     pub fn survey_obstacles(&mut self) {
         self.closures.refresh_open_graph(&self.layout.graph);

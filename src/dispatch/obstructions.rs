@@ -1,7 +1,7 @@
 //! Lanes on which robots give their moves up, as for a pallet in the way. Routes avoid such a lane
 //! for a while, and then it is tried again. Nothing of this is stored: a restart finds it out anew.
 
-use super::floor::Floor;
+use super::state::FleetState;
 use super::{AlertKind, TaskKey};
 use crate::layout::{NodeId, RobotId};
 use crate::routing::Tick;
@@ -22,7 +22,7 @@ pub struct Obstruction {
     task: Option<TaskKey>,
 }
 
-impl Floor {
+impl FleetState {
     /// The robot has given up the move from its node to the next on its route.
     pub fn note_refusal(&mut self, robot: RobotId) {
         let [from, to, ..] = &*self.route(robot).visits else { return };

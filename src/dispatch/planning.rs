@@ -1,13 +1,13 @@
 //! Route searches for robots, alone and in groups.
 
 use super::Stop;
-use super::floor::Floor;
+use super::state::FleetState;
 use crate::layout::{NodeId, RobotId};
 use crate::routing::{Leg, Query, Surroundings, Tail, Tick};
 
 const SWEPT_NODES_PER_EXPANSION: u64 = 48;
 
-impl Floor {
+impl FleetState {
     pub fn leg_to(&mut self, goal: NodeId) -> Leg {
         Leg { goal, row: self.distances.to(&self.layout.graph, goal), is_stop: false, dwell: 0 }
     }
@@ -50,7 +50,7 @@ impl Floor {
         let around = Surroundings {
             graph: &self.layout.graph,
             table: self.schedule.table(),
-            access: &self.access,
+            restrictions: &self.access,
             firm_until: None,
         };
         self.search.run(around, query)
@@ -75,7 +75,7 @@ impl Floor {
     pub fn replan_together(
         &mut self,
         group: &[RobotId],
-        mut plan: impl FnMut(&mut Floor, RobotId) -> Option<Tail>,
+        mut plan: impl FnMut(&mut FleetState, RobotId) -> Option<Tail>,
     ) -> Result<Vec<Tail>, usize> {
         let now: Tick = self.now;
         let old: Vec<Tail> = group.iter().map(|&robot| self.schedule.detach(robot, now)).collect();

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::floor::Floor;
 use super::robot::{Duty, Ledger, Trouble};
+use super::state::FleetState;
 use super::task::Progress;
 use super::{Effects, Engine, Task, TaskEvent, TaskKey, TaskSpec};
 use crate::layout::{NodeId, RobotId};
@@ -140,7 +140,7 @@ impl Engine {
     }
 }
 
-impl Floor {
+impl FleetState {
     pub fn facts(&self, effects: &Effects) -> Facts {
         let route = |&robot: &RobotId| RouteRecord {
             robot: self.robot(robot).name.clone(),

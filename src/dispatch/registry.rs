@@ -3,9 +3,9 @@
 
 use std::sync::Arc;
 
-use super::floor::{Floor, distances_for};
 use super::obstacles::Obstacles;
 use super::robot::{Ledger, Robot};
+use super::state::{FleetState, distances_for};
 use super::{Refusal, TaskState};
 use crate::layout::{NodeId, Place, RobotId, RobotSpec, Site};
 use crate::routing::{Route, Tick};
@@ -13,7 +13,7 @@ use crate::routing::{Route, Tick};
 /// Counts the robots that have been removed since the start, too.
 pub const MAX_ROBOTS: usize = 20_000;
 
-impl Floor {
+impl FleetState {
     /// The robot must stand in its Haven.
     pub fn add_robot(&mut self, robot_spec: RobotSpec) -> Result<RobotId, Refusal> {
         let known = self.robots.iter().position(|robot| robot.name == robot_spec.name);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::floor::Floor;
+use super::state::FleetState;
 use super::{AlertKind, Command, Instruction, Mode};
 use crate::layout::{NodeId, RobotId};
 use crate::routing::Route;
@@ -38,7 +38,7 @@ pub struct Report {
     pub window: usize,
 }
 
-impl Floor {
+impl FleetState {
     pub fn report(&mut self, id: RobotId, report: &Report) {
         if report.completed > HIGHEST_ADOPTED_SEQUENCE.max(self.robot(id).ledger.issued) {
             return;

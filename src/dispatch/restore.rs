@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::floor::Floor;
 use super::record::{FleetControls, Name, Pause, RobotRecord, Saved, TaskRecord, Timing};
 use super::robot::Trouble;
+use super::state::FleetState;
 use super::{Engine, Instruction, MAX_DWELL, Mode, Options, Task, TaskKey};
 use crate::layout::{NodeId, RobotId, RobotSpec, Site};
 use crate::routing::{Route, Tick, Visit};
@@ -25,8 +25,10 @@ use RestoreError::{Damaged, Misfit};
 impl Engine {
     /// Carries on from `saved`, which must fit the site exactly wherever it refers to it.
     pub fn restore(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
-        let Some(controls) = &saved.controls else { return Floor::resumed(site, options, saved).map(Self::around) };
-        let mut floor = Floor::resumed(&stored_site(site, controls, &saved.robots)?, options, saved)?;
+        let Some(controls) = &saved.controls else {
+            return FleetState::resumed(site, options, saved).map(Self::around);
+        };
+        let mut floor = FleetState::resumed(&stored_site(site, controls, &saved.robots)?, options, saved)?;
         floor.configured = site.robots.clone();
 
         let routes: BTreeMap<_, _> = saved.routes.iter().map(|route| (&route.robot, &route.nodes[..])).collect();
@@ -77,14 +79,14 @@ pub fn stored_site(site: &Site, controls: &FleetControls, robots: &[RobotRecord]
         .map_err(|error| Misfit(error.to_string()))
 }
 
-impl Floor {
+impl FleetState {
     /// An empty floor that continues the stored counters.
     pub fn resumed(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
         let counters = &saved.counters;
         if counters.now.0.max(counters.last_task).max(counters.last_event) > Tick::NEVER.0 / 2 {
             return Err(Damaged("its counters are out of range".into()));
         }
-        let mut floor = Floor::new(site, options);
+        let mut floor = FleetState::new(site, options);
         (floor.now, floor.last_task, floor.last_event) =
             (counters.now, TaskKey(counters.last_task), counters.last_event);
         // Robots get the usual time to come back before they count as silent.

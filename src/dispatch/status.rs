@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::floor::Floor;
+use super::state::FleetState;
 use crate::layout::{Direction, NodeId, RobotId, Sweep};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -42,7 +42,7 @@ pub struct RobotStatus {
     pub must_move: Vec<Arc<str>>,
 }
 
-impl Floor {
+impl FleetState {
     pub fn held_nodes(&self, id: RobotId) -> Vec<NodeId> {
         let robot = self.robot(id);
         let mut held: Vec<_> = self.route(id).held().iter().map(|visit| visit.node).collect();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::floor::Floor;
+use super::state::FleetState;
 use super::task::Progress;
 use super::{Action, AlertKind, Instruction, Task, TaskEvent, TaskKey, TaskSpec, TaskState};
 use crate::layout::{NodeId, RobotId, Support};
@@ -27,7 +27,7 @@ pub enum Refusal {
     NotNow(String),
 }
 
-impl Floor {
+impl FleetState {
     pub fn check_stop(&self, node: NodeId) -> Result<(), Refusal> {
         self.check_outside_lifts(node)?;
         self.check_in_support(node)

@@ -1,11 +1,11 @@
 //! Noticing robots that have stopped. Time flags a robot, but never frees what it holds.
 
-use super::floor::Floor;
 use super::robot::Trouble;
+use super::state::FleetState;
 use super::{AlertKind, Mode};
 use crate::layout::RobotId;
 
-impl Floor {
+impl FleetState {
     pub fn watch_over(&mut self, id: RobotId) {
         let (robot, options, now) = (self.robot(id), &self.options, self.now);
         let quiet = now.since(robot.link.heard);

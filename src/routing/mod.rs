@@ -1,9 +1,9 @@
 //! Reserved routes: who holds which node when, and the search for a route that fits among them.
 
-mod access;
 mod claims;
 mod gates;
 mod openings;
+mod restrictions;
 mod retime;
 mod route;
 mod schedule;
@@ -16,8 +16,8 @@ mod tick;
 mod visits;
 mod wayfinder;
 
-pub use access::Access;
 pub use claims::{Claim, Claims};
+pub use restrictions::Restrictions;
 pub use route::{Route, Visit};
 pub use schedule::{Schedule, Tail};
 pub use sequence::Sequencer;

@@ -1,7 +1,7 @@
 //! Shifting the plan's times to match what robots reported, keeping the order at each node and zone.
 
 use super::gates::Gates;
-use super::{Access, Route, Table, Tick};
+use super::{Restrictions, Route, Table, Tick};
 use crate::layout::{Graph, NodeId, RobotId};
 
 /// Plays the whole plan forward: each robot moves as soon as it is ready and first in line at its
@@ -16,7 +16,7 @@ pub(super) struct Retimer {
 /// What a replay goes by.
 pub(super) struct Ground<'a> {
     pub graph: &'a Graph,
-    pub access: &'a Access,
+    pub restrictions: &'a Restrictions,
     pub gates: Gates,
     pub halted: &'a [bool],
     pub now: Tick,
@@ -159,7 +159,7 @@ impl Replay<'_> {
             let left = self.routes[gate.other.index()].visits.get(gate.other_index);
             depart = left.map_or(depart, |left| depart.max(left.arrive));
         }
-        if index >= route.granted && (halted || !self.ground.access.allows_move(robot, here.node, to)) {
+        if index >= route.granted && (halted || !self.ground.restrictions.allows_move(robot, here.node, to)) {
             depart = depart.max(self.ground.now.someday());
         }
         Move { depart, arrive: depart + lane_ticks, lane_ticks }

@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::openings::{Openings, Passage};
-use super::{Access, Hold, Table, Tail, Tick, Visit};
+use super::{Hold, Restrictions, Table, Tail, Tick, Visit};
 use crate::layout::{Graph, NodeId, Place, RobotId, Row};
 
 /// A greedy search may give up one tick for this many of distance.
@@ -57,7 +57,7 @@ impl<'a> Query<'a> {
 pub struct Surroundings<'a> {
     pub graph: &'a Graph,
     pub table: &'a Table,
-    pub access: &'a Access,
+    pub restrictions: &'a Restrictions,
     /// Per robot, the tick after which its holds are overlooked. A route found so may conflict with them.
     pub firm_until: Option<&'a [Tick]>,
 }
@@ -236,7 +236,7 @@ impl Search {
                 else {
                     continue;
                 };
-                if last_useful < state.arrive || !around.access.allows_move(query.robot, state.node, lane.node) {
+                if last_useful < state.arrive || !around.restrictions.allows_move(query.robot, state.node, lane.node) {
                     continue;
                 }
                 let holds = around.table.holds(lane.node);

@@ -14,7 +14,7 @@ use crate::testing::seeded;
 struct Crowd {
     site: Site,
     schedule: Schedule,
-    access: Access,
+    restrictions: Restrictions,
     distances: Distances,
     search: Search,
 }
@@ -26,14 +26,14 @@ impl Crowd {
         let clearance = if rng.bool() { Clearance::Zero } else { Clearance::One };
         let mut crowd = Self {
             schedule: Schedule::new(&site.layout.graph, site.robots.len(), clearance),
-            access: Access::new(&site.layout.graph),
+            restrictions: Restrictions::new(&site.layout.graph),
             distances: Distances::new(&site.layout.graph, &[], 1 << 20),
             search: Search::new(nodes),
             site,
         };
         for robot in crowd.robots() {
             let haven = crowd.site.robots[robot.index()].haven;
-            crowd.access.keep_for(Place::Node(haven), robot);
+            crowd.restrictions.keep_for(Place::Node(haven), robot);
             crowd
                 .schedule
                 .reset(robot, Route { visits: vec![Visit::at(haven, Tick::ZERO)].into(), ..Route::default() });
@@ -64,7 +64,7 @@ impl Crowd {
         let around = Surroundings {
             graph: &self.site.layout.graph,
             table: self.schedule.table(),
-            access: &self.access,
+            restrictions: &self.restrictions,
             firm_until: None,
         };
         let start = self.site.robots[robot.index()].haven;
@@ -128,7 +128,7 @@ impl Crowd {
                 let swap = self.others_at(tick).contains(&(lane.node, node));
                 let clear = free(node, tick, arrive - 1) && free(lane.node, tick + 1, arrive);
                 let uncrossed = self.zones_are_clear(&[Place::lane(node, lane.node)], tick, arrive);
-                if clear && uncrossed && !swap && self.access.allows_move(RobotId(0), node, lane.node) {
+                if clear && uncrossed && !swap && self.restrictions.allows_move(RobotId(0), node, lane.node) {
                     open.insert((arrive, leg, lane.node));
                 }
             }
@@ -171,7 +171,7 @@ proptest! {
         let mut halted = vec![false; ends.len()];
         for halt in [true, false] {
             halted[last.index()] = halt;
-            crowd.schedule.retime(&layout.graph, &crowd.access, &halted, Tick(5));
+            crowd.schedule.retime(&layout.graph, &crowd.restrictions, &halted, Tick(5));
             prop_assert_eq!(&crowd.order(), &order);
             prop_assert!(!crowd.has_conflict());
             let waits = crowd.schedule.route(last).end() > Tick(5).foreseeable();

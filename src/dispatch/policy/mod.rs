@@ -3,7 +3,7 @@
 mod plus;
 pub(super) mod sharp;
 
-use super::floor::Floor;
+use super::state::FleetState;
 use super::{Expected, Policy, TaskKey};
 use crate::routing::Tick;
 
@@ -14,7 +14,7 @@ pub enum Planner {
 }
 
 impl Planner {
-    pub fn new(floor: &Floor) -> Self {
+    pub fn new(floor: &FleetState) -> Self {
         match floor.options.policy {
             Policy::SharpPlus => Planner::Plus(Box::new(plus::Plus::new())),
             Policy::Sharp => Planner::Sharp(sharp::Sharp::new(floor, true)),
@@ -22,7 +22,7 @@ impl Planner {
         }
     }
 
-    pub fn begin_tick(&mut self, floor: &mut Floor) {
+    pub fn begin_tick(&mut self, floor: &mut FleetState) {
         match self {
             Planner::Sharp(planner) => planner.begin_tick(floor),
             Planner::Plus(planner) => planner.begin_tick(floor),
@@ -38,7 +38,7 @@ impl Planner {
     }
 
     /// Does one short piece of planning. Returns false when the tick's work is done.
-    pub fn work(&mut self, floor: &mut Floor) -> bool {
+    pub fn work(&mut self, floor: &mut FleetState) -> bool {
         match self {
             Planner::Sharp(planner) => planner.work(floor),
             Planner::Plus(planner) => planner.work(floor),

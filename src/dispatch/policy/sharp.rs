@@ -8,7 +8,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 use crate::dispatch::{Stop, Task, TaskKey};
 use crate::layout::{Direction, RobotId, Sweep};
 use crate::routing::{Query, Tail};
@@ -35,12 +35,12 @@ pub struct Sharp {
 }
 
 impl Sharp {
-    pub fn new(floor: &Floor, overwrite: bool) -> Self {
+    pub fn new(floor: &FleetState, overwrite: bool) -> Self {
         let horizon = floor.support.horizon(&floor.layout.graph);
         Self { overwrite, horizon, untried: BinaryHeap::new(), rejected: Vec::new(), sweep: Sweep::default() }
     }
 
-    pub fn begin_tick(&mut self, floor: &Floor) {
+    pub fn begin_tick(&mut self, floor: &FleetState) {
         self.untried.clear();
         self.rejected.clear();
         if floor.tasks.pending_count() > 0 {
@@ -49,7 +49,7 @@ impl Sharp {
         }
     }
 
-    pub fn work(&mut self, floor: &mut Floor) -> bool {
+    pub fn work(&mut self, floor: &mut FleetState) -> bool {
         let Some(Reverse(proposal)) = self.untried.pop().filter(|_| floor.tasks.pending_count() > 0) else {
             return false;
         };
@@ -82,10 +82,10 @@ impl Sharp {
         true
     }
 
-    fn nearest_task(&mut self, floor: &mut Floor, robot: RobotId) -> Option<(u32, TaskKey)> {
+    fn nearest_task(&mut self, floor: &mut FleetState, robot: RobotId) -> Option<(u32, TaskKey)> {
         let (start, haven) = (floor.route(robot).anchor()?.node, floor.robot(robot).haven);
         let clock = floor.clock();
-        let Floor { layout, tasks, obstacles, access, distances, robots, .. } = floor;
+        let FleetState { layout, tasks, obstacles, access, distances, robots, .. } = floor;
         let (graph, robot) = (&layout.graph, &robots[robot.index()]);
         let mut possible = |task: &&Task| {
             task.spec.constraints.admit(&robot.name, &robot.capabilities)
@@ -119,13 +119,13 @@ impl Sharp {
     }
 }
 
-pub fn is_candidate(floor: &Floor, robot: RobotId, overwrite: bool) -> bool {
+pub fn is_candidate(floor: &FleetState, robot: RobotId, overwrite: bool) -> bool {
     let idle = floor.route(robot).visits.len() == 1;
     floor.robot(robot).task.is_none() && (overwrite || idle) && floor.is_available(robot)
 }
 
 /// Algorithm 2: one search per segment, each within the horizon, with no backtracking.
-pub fn plan_full_path(floor: &mut Floor, robot: RobotId, stops: &[Stop], horizon: u32) -> Option<Tail> {
+pub fn plan_full_path(floor: &mut FleetState, robot: RobotId, stops: &[Stop], horizon: u32) -> Option<Tail> {
     let legs = floor.legs(robot, stops);
     let mut query = floor.query(robot, &legs);
     let mut tail = Tail::new();

@@ -8,9 +8,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::homeward::delivers_soon;
 use crate::dispatch::Stop;
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 use crate::layout::{Direction, Graph, NodeId, Place, RobotId};
-use crate::routing::{Access, Query, Sequencer, Tick, Wayfinder};
+use crate::routing::{Query, Restrictions, Sequencer, Tick, Wayfinder};
 
 /// What counts against a place, in moves that the robot would rather drive: each move of the
 /// others' way round it, being a task endpoint, and shutting in a robot that is stuck.
@@ -24,7 +24,7 @@ const TASKS_CONSIDERED: usize = 4_096;
 const MOST_WORK: u64 = 1_000_000;
 
 /// Returns whether the robot has a new route. It serves its remaining stops first if it can.
-pub fn step_aside(floor: &mut Floor, robot: RobotId, finder: &mut Wayfinder) -> bool {
+pub fn step_aside(floor: &mut FleetState, robot: RobotId, finder: &mut Wayfinder) -> bool {
     let stops = floor.stops_ahead(robot).to_vec();
     let serves_stops = delivers_soon(floor, &floor.route(robot).visits);
     let present = floor.is_blocked(robot).then(|| floor.stuck_nodes(robot).last()).flatten();
@@ -37,7 +37,7 @@ pub fn step_aside(floor: &mut Floor, robot: RobotId, finder: &mut Wayfinder) -> 
 
 /// `present` is where its route leaves it after these stops now. It stays there unless another place is better.
 fn wait_after(
-    floor: &mut Floor,
+    floor: &mut FleetState,
     robot: RobotId,
     stops: &[Stop],
     present: Option<NodeId>,
@@ -66,8 +66,13 @@ fn wait_after(
 }
 
 /// It passes no other Haven, but may pass whatever is closed or stopped.
-fn way_home_once_clear(floor: &Floor, robot: RobotId, from: NodeId, finder: &mut Wayfinder) -> Option<Vec<NodeId>> {
-    let mut access = Access::new(&floor.layout.graph);
+fn way_home_once_clear(
+    floor: &FleetState,
+    robot: RobotId,
+    from: NodeId,
+    finder: &mut Wayfinder,
+) -> Option<Vec<NodeId>> {
+    let mut access = Restrictions::new(&floor.layout.graph);
     floor.fleet().for_each(|owner| access.keep_for(Place::Node(floor.robot(owner).haven), owner));
     let (is_open, haven) = (|from, to| access.allows_move(robot, from, to), floor.robot(robot).haven);
     finder.find(&floor.layout.graph, from, Direction::Forward, is_open, |node, _| node == haven)
@@ -75,17 +80,17 @@ fn way_home_once_clear(floor: &Floor, robot: RobotId, from: NodeId, finder: &mut
 
 /// What the choice of a place goes by.
 struct Survey<'a> {
-    floor: &'a Floor,
+    floor: &'a FleetState,
     robot: RobotId,
     /// With the places of the other robots that are stuck kept for those.
-    access: Access,
+    access: Restrictions,
     stuck: BTreeSet<NodeId>,
     /// What it costs to stand on, or too close to, each of the nodes where there is work.
     work_nodes: BTreeMap<NodeId, u32>,
 }
 
 impl<'a> Survey<'a> {
-    fn of(floor: &'a Floor, robot: RobotId) -> Self {
+    fn of(floor: &'a FleetState, robot: RobotId) -> Self {
         let (mut access, mut stuck) = (floor.access.clone(), BTreeSet::new());
         for other in floor.fleet().filter(|&other| other != robot && floor.is_blocked(other)) {
             for node in floor.stuck_nodes(other) {

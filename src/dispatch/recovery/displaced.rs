@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::aside::step_aside;
 use super::homeward::{resume_task, send_home};
 use crate::dispatch::AlertKind;
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 use crate::layout::{Place, RobotId, Sweep};
 use crate::routing::{Route, Wayfinder};
 
@@ -13,24 +13,24 @@ use crate::routing::{Route, Wayfinder};
 const MOST_NAMED: usize = 32;
 
 /// It has no route, and could set out on one.
-pub fn needs_a_route(floor: &Floor, robot: RobotId) -> bool {
+pub fn needs_a_route(floor: &FleetState, robot: RobotId) -> bool {
     floor.is_adrift(robot) && !floor.halted[robot.index()] && !floor.robot(robot).is_handling()
 }
 
 /// The other robots that may be on its node or too close to it.
-fn rivals(floor: &Floor, robot: RobotId) -> impl Iterator<Item = RobotId> {
+fn rivals(floor: &FleetState, robot: RobotId) -> impl Iterator<Item = RobotId> {
     let node = floor.robot(robot).node;
     let standing = floor.robot_ids().filter(move |&other| other != robot && floor.stands_at(other, node));
     floor.occupants_around(node).into_iter().chain(standing)
 }
 
-pub fn has_room(floor: &Floor, robot: RobotId) -> bool {
+pub fn has_room(floor: &FleetState, robot: RobotId) -> bool {
     rivals(floor, robot).next().is_none()
 }
 
 /// Finds the robot a route from where it says it is, with all other routes as they are.
 /// The caller must have the times shifted before anything is granted.
-pub fn place(floor: &mut Floor, robot: RobotId, sweep: &mut Sweep, finder: &mut Wayfinder) -> bool {
+pub fn place(floor: &mut FleetState, robot: RobotId, sweep: &mut Sweep, finder: &mut Wayfinder) -> bool {
     if has_room(floor, robot) {
         floor.place_at(robot, floor.robot(robot).node, floor.now);
         floor.review_restrictions();
@@ -50,7 +50,7 @@ pub fn place(floor: &mut Floor, robot: RobotId, sweep: &mut Sweep, finder: &mut 
     false
 }
 
-pub fn note_placed(floor: &mut Floor, robot: RobotId) {
+pub fn note_placed(floor: &mut FleetState, robot: RobotId) {
     if !std::mem::take(&mut floor.robot_mut(robot).must_move).is_empty() {
         floor.review_restrictions();
     }
@@ -60,7 +60,7 @@ pub fn note_placed(floor: &mut Floor, robot: RobotId) {
 
 /// Names whom to carry so that each of these robots can be put in its Haven, which always gives it
 /// a route: the robot itself, those that stand in its Haven, those in theirs, and so on.
-pub fn ask_operator(floor: &mut Floor, robots: &[RobotId]) {
+pub fn ask_operator(floor: &mut FleetState, robots: &[RobotId]) {
     let (squatters, mut any_changed) = (squatters(floor), false);
     for &robot in robots {
         let mut must_move = vec![robot];
@@ -82,7 +82,7 @@ pub fn ask_operator(floor: &mut Floor, robots: &[RobotId]) {
 }
 
 /// By owner, the robots that are in its Haven or too close to it, or have been sent there.
-fn squatters(floor: &Floor) -> BTreeMap<RobotId, BTreeSet<RobotId>> {
+fn squatters(floor: &FleetState) -> BTreeMap<RobotId, BTreeSet<RobotId>> {
     let graph = &floor.layout.graph;
     let owners: BTreeMap<_, _> = floor.fleet().map(|robot| (Place::Node(floor.robot(robot).haven), robot)).collect();
     let mut squatters: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();

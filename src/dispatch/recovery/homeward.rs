@@ -1,6 +1,6 @@
 //! The plain remedies: a new route through the robot's task, or one straight home.
 
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 use crate::layout::{Direction, NodeId, Place, RobotId, Sweep};
 use crate::routing::{Query, Tick, Visit};
 
@@ -9,14 +9,14 @@ const LARGEST_GROUP: usize = 8;
 const ORDERS_TRIED: usize = 6;
 
 /// It has a route, which is blocked or out of date, and could set out on another.
-pub fn needs_a_new_route(floor: &Floor, robot: RobotId) -> bool {
+pub fn needs_a_new_route(floor: &FleetState, robot: RobotId) -> bool {
     let can_start = !floor.halted[robot.index()] && floor.route(robot).ready(floor.now) <= floor.now.foreseeable();
     let is_outdated = floor.robot(robot).route_outdated && !floor.robot(robot).untangling;
     can_start && !floor.is_adrift(robot) && (is_outdated || floor.is_blocked(robot))
 }
 
 /// Tries for a route through the rest of the robot's task and home, all in the foreseeable future.
-pub fn resume_task(floor: &mut Floor, robot: RobotId) -> bool {
+pub fn resume_task(floor: &mut FleetState, robot: RobotId) -> bool {
     let stops = floor.stops_ahead(robot).to_vec();
     // Away from home the robot may itself be among the obstacles, and only a search can tell.
     let at_home = floor.robot(robot).node == floor.robot(robot).haven;
@@ -28,7 +28,7 @@ pub fn resume_task(floor: &mut Floor, robot: RobotId) -> bool {
 
 /// Routes the robot to its Haven, where it is in nobody's way, together with the blocked robots
 /// that stand between. A load stays aboard; a task not yet picked up goes back to the queue.
-pub fn send_home(floor: &mut Floor, robot: RobotId, sweep: &mut Sweep) -> bool {
+pub fn send_home(floor: &mut FleetState, robot: RobotId, sweep: &mut Sweep) -> bool {
     let Some(way) = way_home(floor, robot, sweep) else { return false };
     let zones = floor.layout.graph.zones();
     let in_the_way = |other: RobotId| {
@@ -61,7 +61,7 @@ pub fn send_home(floor: &mut Floor, robot: RobotId, sweep: &mut Sweep) -> bool {
 }
 
 /// The shortest way home around barred nodes and halted robots, through robots that could move.
-fn way_home(floor: &Floor, robot: RobotId, sweep: &mut Sweep) -> Option<Vec<NodeId>> {
+fn way_home(floor: &FleetState, robot: RobotId, sweep: &mut Sweep) -> Option<Vec<NodeId>> {
     let (start, haven) = (floor.route(robot).anchor()?.node, floor.robot(robot).haven);
     let passable = |node| {
         let halted = floor.occupants_around(node).iter().any(|other| floor.halted[other.index()]);
@@ -73,12 +73,12 @@ fn way_home(floor: &Floor, robot: RobotId, sweep: &mut Sweep) -> Option<Vec<Node
 }
 
 /// Whether these visits have stops, and serve them all in the foreseeable future.
-pub fn delivers_soon(floor: &Floor, visits: &[Visit]) -> bool {
+pub fn delivers_soon(floor: &FleetState, visits: &[Visit]) -> bool {
     visits.iter().rfind(|visit| visit.stops > 0).is_some_and(|last| last.arrive <= floor.now.foreseeable())
 }
 
 /// A robot that cannot get home for now may still be able to deliver first.
-pub fn deliver_before_waiting(floor: &mut Floor, robot: RobotId) -> bool {
+pub fn deliver_before_waiting(floor: &mut FleetState, robot: RobotId) -> bool {
     let stops = floor.stops_ahead(robot).to_vec();
     if stops.is_empty() || delivers_soon(floor, &floor.route(robot).visits) {
         return false;

@@ -15,7 +15,7 @@ use self::aside::step_aside;
 use self::displaced::{needs_a_route, place};
 use self::homeward::{deliver_before_waiting, needs_a_new_route, resume_task, send_home};
 use self::together::{JointPlanner, is_tangled};
-use super::floor::Floor;
+use super::state::FleetState;
 use crate::layout::{RobotId, Sweep};
 use crate::routing::{Tick, Wayfinder};
 
@@ -49,7 +49,7 @@ pub struct Recovery {
 }
 
 impl Recovery {
-    pub fn begin_tick(&mut self, floor: &Floor, restrictions_changed: bool) {
+    pub fn begin_tick(&mut self, floor: &FleetState, restrictions_changed: bool) {
         self.histories.resize(floor.robots.len(), History::default());
         for (robot, history) in floor.robot_ids().zip(&mut self.histories) {
             history.needs_others &= floor.is_adrift(robot);
@@ -64,7 +64,7 @@ impl Recovery {
     }
 
     /// Whoever has waited longest is last.
-    fn due(&self, floor: &Floor, needs_help: impl Fn(RobotId) -> bool) -> Vec<RobotId> {
+    fn due(&self, floor: &FleetState, needs_help: impl Fn(RobotId) -> bool) -> Vec<RobotId> {
         let retry_at = |robot: RobotId| self.histories[robot.index()].retry_at;
         let mut due: Vec<_> =
             floor.robot_ids().filter(|&robot| retry_at(robot) <= floor.now && needs_help(robot)).collect();
@@ -72,12 +72,12 @@ impl Recovery {
         due
     }
 
-    fn work_done(&self, floor: &Floor) -> u64 {
+    fn work_done(&self, floor: &FleetState) -> u64 {
         floor.search.effort.expanded + self.other_work + self.finder.work / NODES_PER_EXPANSION
     }
 
     /// Does one short piece of work. Returns false when there is no more to do in this tick.
-    pub fn work(&mut self, floor: &mut Floor) -> bool {
+    pub fn work(&mut self, floor: &mut FleetState) -> bool {
         if self.work_done(floor) >= self.budget_end {
             self.displaced.clear();
             self.misrouted.clear();
@@ -91,7 +91,7 @@ impl Recovery {
         true
     }
 
-    fn place_some(&mut self, floor: &mut Floor) {
+    fn place_some(&mut self, floor: &mut FleetState) {
         let run_end = self.work_done(floor) + EXPANSIONS_PER_RUN;
         let (mut any_changed, mut any_failed) = (false, false);
         while self.work_done(floor) < run_end
@@ -118,7 +118,7 @@ impl Recovery {
         }
     }
 
-    fn reroute(&mut self, floor: &mut Floor, robot: RobotId) {
+    fn reroute(&mut self, floor: &mut FleetState, robot: RobotId) {
         if needs_a_new_route(floor, robot) {
             let was_blocked = floor.is_blocked(robot);
             let rerouted = self.find_new_route(floor, robot);
@@ -131,7 +131,7 @@ impl Recovery {
         }
     }
 
-    fn find_new_route(&mut self, floor: &mut Floor, robot: RobotId) -> bool {
+    fn find_new_route(&mut self, floor: &mut FleetState, robot: RobotId) -> bool {
         if resume_task(floor, robot) {
             return true;
         }
@@ -146,7 +146,7 @@ impl Recovery {
         (floor.is_blocked(robot) && step_aside(floor, robot, &mut self.finder)) || deliver_before_waiting(floor, robot)
     }
 
-    fn note_attempt(&mut self, floor: &mut Floor, robot: RobotId, helped: bool) {
+    fn note_attempt(&mut self, floor: &mut FleetState, robot: RobotId, helped: bool) {
         self.histories[robot.index()].retry_at = floor.now + if helped { 1 } else { RETRY_TICKS };
         floor.review_stranding(robot, &mut self.sweep);
         if floor.robot(robot).cut_off {

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::displaced::{ask_operator, has_room, needs_a_route, note_placed};
 use super::puzzle::{Outcome, Piece, Puzzle, Slide, Solver};
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 use crate::layout::{Place, RobotId};
 use crate::routing::{Route, Sequencer, Tail, Tick, Visit};
 
@@ -51,7 +51,7 @@ impl JointPlanner {
     }
 
     /// Begins an attempt, unless one is under way or nothing has changed since the last one failed.
-    pub fn begin(&mut self, floor: &Floor) {
+    pub fn begin(&mut self, floor: &FleetState) {
         if self.attempt.is_some() {
             return;
         }
@@ -66,7 +66,7 @@ impl JointPlanner {
     }
 
     /// Does one short piece of work. Returns false when there is no more to do in this tick.
-    pub fn work(&mut self, floor: &mut Floor) -> bool {
+    pub fn work(&mut self, floor: &mut FleetState) -> bool {
         let Some(mut attempt) = self.attempt.take_if(|_| self.work_in_tick < WORK_PER_TICK) else { return false };
         let (work_before, mut outcome) = (attempt.work(), None);
         while outcome.is_none() && attempt.work() < work_before + WORK_PER_STEP {
@@ -103,7 +103,7 @@ impl Attempt {
         self.earlier_work + self.solver.work()
     }
 
-    fn go_on_without(&mut self, floor: &Floor, robots: &[RobotId]) {
+    fn go_on_without(&mut self, floor: &FleetState, robots: &[RobotId]) {
         match &mut self.hopeless {
             // An operator would carry these.
             Some(hopeless) => {
@@ -122,21 +122,21 @@ impl Attempt {
 }
 
 /// It has no route, or is blocked in the middle of a joint plan.
-pub fn is_tangled(floor: &Floor, robot: RobotId) -> bool {
+pub fn is_tangled(floor: &FleetState, robot: RobotId) -> bool {
     let is_in_mid_plan = floor.robot(robot).untangling || !floor.access.allows(robot, floor.robot(robot).node);
     floor.is_adrift(robot) || (floor.is_blocked(robot) && is_in_mid_plan)
 }
 
-fn solver(floor: &Floor, puzzle: &Puzzle) -> Solver {
+fn solver(floor: &FleetState, puzzle: &Puzzle) -> Solver {
     Solver::new(floor.layout.clone(), floor.support.clone(), puzzle)
 }
 
-fn as_piece(floor: &Floor, robot: RobotId) -> Piece {
+fn as_piece(floor: &FleetState, robot: RobotId) -> Piece {
     let start = floor.stuck_nodes(robot).last().unwrap_or(floor.robot(robot).node);
     Piece { robot, start, haven: floor.robot(robot).haven, visitors: Vec::new() }
 }
 
-fn can_be_moved(floor: &Floor, robot: RobotId) -> bool {
+fn can_be_moved(floor: &FleetState, robot: RobotId) -> bool {
     let can_start = match floor.is_adrift(robot) {
         true => needs_a_route(floor, robot) && has_room(floor, robot),
         false => !floor.halted[robot.index()] && floor.route(robot).ready(floor.now) <= floor.now.foreseeable(),
@@ -144,7 +144,7 @@ fn can_be_moved(floor: &Floor, robot: RobotId) -> bool {
     can_start && floor.is_connected(robot)
 }
 
-fn puzzle_as_it_is(floor: &Floor) -> Puzzle {
+fn puzzle_as_it_is(floor: &FleetState) -> Puzzle {
     let graph = &floor.layout.graph;
     let mut puzzle = Puzzle {
         closed_nodes: floor.closures.nodes.iter().copied().collect(),
@@ -166,14 +166,14 @@ fn puzzle_as_it_is(floor: &Floor) -> Puzzle {
 }
 
 /// The floor once all is reopened and every robot can move. It lacks the robots whose place is in doubt.
-fn puzzle_without_obstacles(floor: &Floor) -> Puzzle {
+fn puzzle_without_obstacles(floor: &FleetState) -> Puzzle {
     let is_in_doubt = |robot| floor.is_adrift(robot) && (floor.is_unheard_of(robot) || !has_room(floor, robot));
     let pieces = floor.fleet().filter(|&robot| !is_in_doubt(robot)).map(|robot| as_piece(floor, robot));
     Puzzle { pieces: pieces.collect(), ..Puzzle::default() }
 }
 
 /// Says of each robot that is still without a route whether it must be carried, or only has to wait.
-fn judge(floor: &mut Floor, posed: &Puzzle, hopeless: &[RobotId]) {
+fn judge(floor: &mut FleetState, posed: &Puzzle, hopeless: &[RobotId]) {
     let unplaced = posed.pieces.iter().map(|piece| piece.robot).filter(|&robot| needs_a_route(floor, robot));
     let unplaced: Vec<_> = unplaced.collect();
     // If only robots with routes are at fault, carrying those without clears their way.
@@ -193,7 +193,7 @@ fn judge(floor: &mut Floor, posed: &Puzzle, hopeless: &[RobotId]) {
 
 /// Turns the moves into routes, unless the floor has changed under the solver. Then nothing changes,
 /// and a later attempt starts from the floor as it is by then.
-fn commit(floor: &mut Floor, puzzle: &Puzzle, slides: &[Slide]) -> bool {
+fn commit(floor: &mut FleetState, puzzle: &Puzzle, slides: &[Slide]) -> bool {
     let moved: BTreeSet<_> = slides.iter().map(|slide| slide.piece).collect();
     let mut tails = BTreeMap::new();
     for (number, piece) in puzzle.pieces.iter().enumerate() {
@@ -219,7 +219,7 @@ fn commit(floor: &mut Floor, puzzle: &Puzzle, slides: &[Slide]) -> bool {
 }
 
 /// The robot's route from its anchor to where it would be left standing.
-fn foreseeable_tail(floor: &Floor, robot: RobotId) -> Tail {
+fn foreseeable_tail(floor: &FleetState, robot: RobotId) -> Tail {
     let route = floor.route(robot);
     let ahead = route.visits.iter().skip(route.granted).take_while(|visit| visit.arrive <= floor.now.foreseeable());
     let mut tail: Tail = ahead.copied().collect();
@@ -234,7 +234,7 @@ fn foreseeable_tail(floor: &Floor, robot: RobotId) -> Tail {
 }
 
 /// Returns the old routes, or puts them back if the table finds a conflict among the new ones.
-fn replace_tails(floor: &mut Floor, tails: BTreeMap<RobotId, Tail>) -> Option<Vec<(RobotId, Route)>> {
+fn replace_tails(floor: &mut FleetState, tails: BTreeMap<RobotId, Tail>) -> Option<Vec<(RobotId, Route)>> {
     let old_routes: Vec<_> = tails.keys().map(|&robot| (robot, floor.route(robot).clone())).collect();
     let nodes: BTreeSet<_> = tails.values().flatten().map(|visit| visit.node).collect();
     for (robot, tail) in tails {
@@ -253,7 +253,7 @@ fn replace_tails(floor: &mut Floor, tails: BTreeMap<RobotId, Tail>) -> Option<Ve
 }
 
 /// Brings the robot's task and flags into line with its new route.
-fn settle(floor: &mut Floor, robot: RobotId, was_adrift: bool) {
+fn settle(floor: &mut FleetState, robot: RobotId, was_adrift: bool) {
     floor.mark_rerouted(robot);
     floor.robot_mut(robot).untangling = true;
     let stops_planned: usize = floor.route(robot).visits.iter().map(|visit| usize::from(visit.stops)).sum();

@@ -6,8 +6,8 @@ use fastrand::Rng;
 use proptest::prelude::*;
 
 use super::invariant::assert_invariant;
-use crate::dispatch::floor::Floor;
 use crate::dispatch::policy::sharp::{is_candidate, plan_full_path};
+use crate::dispatch::state::FleetState;
 use crate::dispatch::{Engine, Options, Policy, TaskSpec, TaskState};
 use crate::layout::testing::{builtin_site, random_site, site};
 use crate::layout::{Direction, Site, Sweep};
@@ -35,12 +35,12 @@ fn random_options(policy: Policy, rng: &mut Rng) -> Options {
     Options { clearance: if rng.bool() { Clearance::Zero } else { Clearance::One }, ..Options::lockstep(policy) }
 }
 
-fn is_quiescent(floor: &Floor) -> bool {
+fn is_quiescent(floor: &FleetState) -> bool {
     floor.tasks.len() == 0 && floor.robot_ids().all(|robot| floor.route(robot).visits.len() == 1)
 }
 
 /// Algorithm 1 as printed: every round validates every candidate's nearest task.
-fn literal_round(floor: &mut Floor, overwrite: bool) {
+fn literal_round(floor: &mut FleetState, overwrite: bool) {
     let layout = floor.layout.clone();
     let horizon = floor.support.horizon(&layout.graph);
     let mut candidates: Vec<_> = floor.robot_ids().filter(|&robot| is_candidate(floor, robot, overwrite)).collect();

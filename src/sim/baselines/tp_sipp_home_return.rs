@@ -4,13 +4,13 @@ use super::backlog::Backlog;
 use super::token::PathPlanner;
 use super::tours::Tour;
 use crate::layout::{NodeId, RobotId, Site};
-use crate::routing::{Access, Clearance, Effort, Leg, Query, Route, Schedule, Search, Surroundings, Tick, Visit};
+use crate::routing::{Clearance, Effort, Leg, Query, Restrictions, Route, Schedule, Search, Surroundings, Tick, Visit};
 
 pub struct SippToken {
     schedule: Schedule,
     search: Search,
     /// Bars nothing: only the token keeps robots out of each other's homes.
-    access: Access,
+    restrictions: Restrictions,
 }
 
 impl SippToken {
@@ -23,7 +23,7 @@ impl SippToken {
                 Route { visits: vec![Visit::at(robot_spec.haven, Tick::ZERO)].into(), ..Route::default() },
             );
         }
-        Self { schedule, search: Search::new(nodes), access: Access::new(&site.layout.graph) }
+        Self { schedule, search: Search::new(nodes), restrictions: Restrictions::new(&site.layout.graph) }
     }
 }
 
@@ -36,8 +36,12 @@ impl PathPlanner for SippToken {
         now: usize,
         goals: &[NodeId],
     ) -> Option<Tour> {
-        let around =
-            Surroundings { graph: backlog.graph, table: self.schedule.table(), access: &self.access, firm_until: None };
+        let around = Surroundings {
+            graph: backlog.graph,
+            table: self.schedule.table(),
+            restrictions: &self.restrictions,
+            firm_until: None,
+        };
         let (now, mut tour) = (Tick(now as u64), Tour::default());
         let mut visits = vec![Visit::at(from, now)];
         for (number, &goal) in (1..).zip(goals) {

@@ -50,14 +50,14 @@ pub struct Overrides {
 }
 
 #[derive(Debug)]
-pub struct Floor {
+pub struct StudyLayout {
     pub name: String,
     pub layout: Arc<Layout>,
 }
 
 #[derive(Debug)]
 pub struct Design {
-    pub floors: Vec<Floor>,
+    pub floors: Vec<StudyLayout>,
     /// Those of the main sweep.
     pub methods: Vec<Method>,
     pub fleets: Vec<usize>,
@@ -90,7 +90,10 @@ impl Design {
         let plus_seeds = chosen.plus_seeds.unwrap_or(plus_seeds).min(seeds);
         ensure!(plus_seeds > 0, "a study needs at least one seed");
         let floor = |name: &str| {
-            Ok(Floor { name: name.into(), layout: Arc::new(builtin::layout(name).context("a layout is missing")?) })
+            Ok(StudyLayout {
+                name: name.into(),
+                layout: Arc::new(builtin::layout(name).context("a layout is missing")?),
+            })
         };
         let mut design = Self {
             floors: builtin::names().into_iter().map(floor).collect::<Result<_>>()?,
@@ -153,7 +156,7 @@ impl Design {
             .to_string_lossy()
             .replace(|letter: char| !letter.is_alphanumeric(), "-");
         let name = Some(stem.trim_matches('-')).filter(|name| !name.is_empty()).unwrap_or("layout").into();
-        (self.floors, self.paired_seeds, self.mean_trip) = (vec![Floor { name, layout }], (0, 0), Some(trip));
+        (self.floors, self.paired_seeds, self.mean_trip) = (vec![StudyLayout { name, layout }], (0, 0), Some(trip));
         Ok(())
     }
 

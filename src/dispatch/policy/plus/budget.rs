@@ -1,8 +1,8 @@
 //! How much work one tick may do. It is counted, never timed, so that runs repeat.
 //!
-//! All but `exchange` are in the units of [`Floor::work_done`].
+//! All but `exchange` are in the units of [`FleetState::work_done`].
 
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 
 /// Beyond this many nodes the floor no longer fits the processor's caches, and a unit takes longer.
 const CACHED_NODES: f64 = 10_000.0;
@@ -24,7 +24,7 @@ pub struct Budget {
 }
 
 impl Budget {
-    pub fn new(floor: &Floor) -> Self {
+    pub fn new(floor: &FleetState) -> Self {
         let (effort, robots) = (u64::from(floor.options.effort), floor.robots.len() as u64);
         let speed = (CACHED_NODES / floor.layout.graph.node_count() as f64).min(1.0);
         // What must be done grows with the fleet and the floor, or large sites would fall behind.

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use fastrand::Rng;
 
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 use crate::layout::{NodeId, RobotId};
 use crate::routing::{Hold, Query, Tick};
 
@@ -32,7 +32,7 @@ impl Crossings {
     /// the fewest robots whose holds count, and returns those robots, the farthest first.
     pub fn fewest(
         &mut self,
-        floor: &Floor,
+        floor: &FleetState,
         query: &Query,
         counts: impl Fn(&Hold) -> bool,
         rng: &mut Rng,

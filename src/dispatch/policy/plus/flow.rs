@@ -1,13 +1,13 @@
 //! A habit of keeping to one side. Each route makes its lanes a little more attractive and their
 //! opposites less, so that among equally fast routes, robots come to choose ones that do not meet head on.
 
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 use crate::layout::RobotId;
 
 /// How far one route shifts the ranks of a lane and its opposite, out of 255.
 const HABIT: u8 = 4;
 
-pub fn follow(floor: &mut Floor, robot: RobotId) {
+pub fn follow(floor: &mut FleetState, robot: RobotId) {
     let (graph, ranks) = (&floor.layout.graph, &mut floor.search.lane_ranks);
     ranks.resize(graph.lane_count(), u8::MAX / 2);
     let visits = &floor.schedule.route(robot).visits;

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use super::router::Router;
 use super::{Plus, flow, keep_least};
 use crate::dispatch::TaskKey;
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 use crate::layout::RobotId;
 use crate::routing::Tick;
 
@@ -29,16 +29,16 @@ impl Plus {
         self.agenda.queue(robot).items.first().map(|item| item.key)
     }
 
-    fn is_free_to_change(&self, floor: &Floor, robot: RobotId) -> bool {
+    fn is_free_to_change(&self, floor: &FleetState, robot: RobotId) -> bool {
         self.agenda.queue(robot).open && floor.is_available(robot) && !floor.is_committed(robot)
     }
 
-    pub(super) fn list_changes(&mut self, floor: &Floor) {
+    pub(super) fn list_changes(&mut self, floor: &FleetState) {
         let (mut changing, mut waiting) = (Vec::new(), Vec::new());
         for robot in floor.robot_ids().filter(|&robot| self.is_free_to_change(floor, robot)) {
             match (self.wanted(robot), floor.robot(robot).task) {
                 (None, None) => {
-                    waiting.extend(self.router.standby.due_since(robot, floor.now).map(|since| (since, robot)))
+                    waiting.extend(self.router.idle.due_since(robot, floor.now).map(|since| (since, robot)))
                 }
                 (wanted, task) if wanted != task => changing.push(robot),
                 _ => {}
@@ -55,7 +55,7 @@ impl Plus {
     }
 
     /// Moves tasks along the whole chain of robots that `first` is part of, with one event per task.
-    pub(super) fn hand_over(&mut self, floor: &mut Floor, first: RobotId) {
+    pub(super) fn hand_over(&mut self, floor: &mut FleetState, first: RobotId) {
         let (mut chain, mut next) = (vec![first], 0);
         while let Some(&robot) = chain.get(next) {
             let giver = self.wanted(robot).and_then(|key| floor.tasks.get(key)?.robot);
@@ -86,27 +86,27 @@ impl Plus {
             if let Some(item) = self.agenda.queues[robot.index()].items.first_mut().filter(|_| task.is_some()) {
                 item.note_handover();
             }
-            self.hurry.note_assignment(robot);
+            self.improver.note_assignment(robot);
             self.router.note_route(floor, robot);
 
             self.changes.unrouted.push(robot);
         }
     }
 
-    fn refuse(&mut self, floor: &mut Floor, robot: RobotId) {
+    fn refuse(&mut self, floor: &mut FleetState, robot: RobotId) {
         let item = self.agenda.take(robot.index(), 0);
         self.intake.refuse(floor, robot, item);
     }
 
-    pub(super) fn route(&mut self, floor: &mut Floor, robot: RobotId) {
+    pub(super) fn route(&mut self, floor: &mut FleetState, robot: RobotId) {
         if !self.is_free_to_change(floor, robot) {
             return;
         }
         let (router, agenda) = (&mut self.router, &self.agenda);
         if floor.robot(robot).task.is_none() {
-            router.standby.review(floor, agenda, robot);
+            router.idle.review(floor, agenda, robot);
             floor.other_work += REVIEW_WORK;
-            let stays_home = floor.route(robot).visits.len() == 1 && !router.standby.has_spot(robot);
+            let stays_home = floor.route(robot).visits.len() == 1 && !router.idle.has_spot(robot);
             let routed = stays_home || router.route_home(floor, agenda, robot);
             if router.finish(floor, routed) {
                 floor.robots[robot.index()].route_outdated = false;

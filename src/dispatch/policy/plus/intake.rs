@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::agenda::{Agenda, Hold, Item, Queue, TICK, WEIGHT};
-use super::standby::Standby;
-use crate::dispatch::floor::Floor;
+use super::idle::IdlePositioning;
+use crate::dispatch::state::FleetState;
 use crate::dispatch::{TaskKey, TaskState};
 use crate::layout::RobotId;
 use crate::routing::Tick;
@@ -42,13 +42,13 @@ pub struct Intake {
 }
 
 /// The most tasks that the agenda holds. Each keeps a distance row in memory.
-pub fn capacity(floor: &Floor) -> usize {
+pub fn capacity(floor: &FleetState) -> usize {
     let rows = floor.options.distance_cache_bytes / (2 * floor.layout.graph.node_count());
     (TASKS_PER_ROBOT * floor.robots.len()).min(MOST_TASKS).min(rows).max(1)
 }
 
 impl Intake {
-    pub fn begin_tick(&mut self, floor: &mut Floor, agenda: &mut Agenda) {
+    pub fn begin_tick(&mut self, floor: &mut FleetState, agenda: &mut Agenda) {
         self.robots = floor.robots.len().max(1);
         agenda.queues.resize_with(floor.robots.len(), Queue::closed);
         let mut homeless = std::mem::take(&mut self.homeless);
@@ -99,12 +99,12 @@ impl Intake {
     }
 
     /// Gives one task a place. Returns false if none is waiting for one.
-    pub fn work(&mut self, floor: &mut Floor, agenda: &mut Agenda, standby: &mut Standby) -> bool {
+    pub fn work(&mut self, floor: &mut FleetState, agenda: &mut Agenda, idle: &mut IdlePositioning) -> bool {
         let item = match self.homeless.pop() {
             Some(item) => Some(Item { hold: Hold::None, ..item }),
             None => {
                 let Some(key) = self.entering.pop() else { return false };
-                self.item(floor, key).inspect(|item| standby.note_demand(floor, item))
+                self.item(floor, key).inspect(|item| idle.note_demand(floor, item))
             }
         };
         // Every slot of the agenda is looked at.
@@ -128,7 +128,7 @@ impl Intake {
     }
 
     /// The robot found no route through the item, which another robot may now try.
-    pub fn refuse(&mut self, floor: &mut Floor, robot: RobotId, mut item: Item) {
+    pub fn refuse(&mut self, floor: &mut FleetState, robot: RobotId, mut item: Item) {
         let mut takers = item
             .takers
             .or_else(|| takers(floor, item.key))
@@ -139,7 +139,7 @@ impl Intake {
         self.homeless.push(item);
     }
 
-    fn item(&mut self, floor: &mut Floor, key: TaskKey) -> Option<Item> {
+    fn item(&mut self, floor: &mut FleetState, key: TaskKey) -> Option<Item> {
         let spec = floor.tasks.get(key)?.spec.clone();
         let (pickup, takers) = (spec.stops[0].node, takers(floor, key));
         let (mut end, mut ticks) = (pickup, 0);
@@ -165,7 +165,7 @@ impl Intake {
     }
 
     /// Returns whether the item still belongs in the agenda.
-    fn review(&mut self, floor: &Floor, item: &mut Item) -> bool {
+    fn review(&mut self, floor: &FleetState, item: &mut Item) -> bool {
         let waiting = floor.tasks.get(item.key).is_some_and(|task| match task.robot {
             Some(robot) => !floor.is_committed(robot),
             None => task.progress.state == TaskState::Pending,
@@ -185,7 +185,7 @@ impl Intake {
     }
 
     /// Oldest first, so that a task waits for a robot only behind older ones.
-    fn pin_overdue(&self, floor: &Floor, agenda: &mut Agenda) {
+    fn pin_overdue(&self, floor: &FleetState, agenda: &mut Agenda) {
         let limit = OVERDUE_TURNOVERS * capacity(floor) as u64;
         let mut overdue: Vec<_> = agenda
             .items()
@@ -204,7 +204,7 @@ impl Intake {
 }
 
 /// Notes where and when the robot is free for a task that it does not have yet.
-fn place_robot(floor: &Floor, robot: RobotId, queue: &mut Queue) {
+fn place_robot(floor: &FleetState, robot: RobotId, queue: &mut Queue) {
     let (route, committed) = (floor.route(robot), floor.is_committed(robot));
     queue.open = floor.is_available(robot) && !(committed && floor.robot(robot).route_outdated);
     queue.current = floor.robot(robot).task.filter(|_| !committed);
@@ -215,11 +215,11 @@ fn place_robot(floor: &Floor, robot: RobotId, queue: &mut Queue) {
     (queue.slots[0].node, queue.slots[0].time) = (node, TICK * (i64::from(free.since(floor.now)) + i64::from(overdue)));
 }
 
-fn level(floor: &Floor, key: TaskKey) -> i64 {
+fn level(floor: &FleetState, key: TaskKey) -> i64 {
     floor.tasks.any_affects_order().then(|| floor.tasks.get(key)).flatten().map_or(0, |task| task.level(&floor.clock()))
 }
 
-fn takers(floor: &mut Floor, key: TaskKey) -> Option<Arc<[bool]>> {
+fn takers(floor: &mut FleetState, key: TaskKey) -> Option<Arc<[bool]>> {
     let spec =
         floor.tasks.get(key).filter(|task| floor.obstacles.any() || task.spec.constraints.limit_robots())?.spec.clone();
     let robots = floor.robot_ids();

@@ -2,23 +2,23 @@
 
 use super::agenda::{Agenda, WEIGHT};
 use super::router::is_movable;
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 use crate::layout::RobotId;
 use crate::routing::Tick;
 
 /// It has stops ahead and a route through them that could be changed.
-pub fn is_on_its_way(floor: &Floor, robot: RobotId) -> bool {
+pub fn is_on_its_way(floor: &FleetState, robot: RobotId) -> bool {
     !floor.robot(robot).route_outdated && floor.route(robot).last_stop().is_some() && is_movable(floor, robot)
 }
 
 /// When the robot finishes its last stop.
-pub fn delivery(floor: &Floor, robot: RobotId) -> Tick {
+pub fn delivery(floor: &FleetState, robot: RobotId) -> Tick {
     floor.route(robot).last_stop().map_or(Tick::ZERO, |(_, done)| done)
 }
 
 /// Ticks by which the robot delivers later than it would on an empty floor. Every robot is asked on
 /// every tick, so one whose distances have left the cache counts as on time.
-pub fn delay(floor: &Floor, robot: RobotId) -> u32 {
+pub fn delay(floor: &FleetState, robot: RobotId) -> u32 {
     let query = floor.query(robot, &[]);
     let earliest = || {
         floor.stops_ahead(robot).iter().try_fold((query.start, query.ready), |(node, time), stop| {
@@ -29,6 +29,6 @@ pub fn delay(floor: &Floor, robot: RobotId) -> u32 {
 }
 
 /// A tick of the robot's time delays its task and all that are pencilled in behind it.
-pub fn weight(floor: &Floor, agenda: &Agenda, robot: RobotId) -> i64 {
+pub fn weight(floor: &FleetState, agenda: &Agenda, robot: RobotId) -> i64 {
     (agenda.queue(robot).slots[0].weight_after + if floor.is_committed(robot) { WEIGHT } else { 0 }).max(WEIGHT)
 }

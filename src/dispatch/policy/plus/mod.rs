@@ -7,23 +7,23 @@ mod crossings;
 mod exchange;
 mod flow;
 mod handover;
-mod hurry;
+mod idle;
+mod improver;
 mod intake;
 mod lateness;
 mod matching;
 mod router;
-mod standby;
 mod trade;
 
 use agenda::{Agenda, TICK, WEIGHT};
 use budget::Budget;
 use exchange::Exchange;
 use handover::Changes;
-use hurry::Hurry;
+use improver::RouteImprover;
 use intake::Intake;
 use router::Router;
 
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 use crate::dispatch::{Expected, TaskKey};
 use crate::routing::Tick;
 
@@ -47,7 +47,7 @@ enum Phase {
         until: u64,
     },
     /// Late routes are improved.
-    Hurry {
+    Improve {
         until: u64,
     },
     Done,
@@ -60,7 +60,7 @@ pub struct Plus {
     exchange: Exchange,
     changes: Changes,
     router: Router,
-    hurry: Hurry,
+    improver: RouteImprover,
     budget: Budget,
     phase: Phase,
     work_before_tick: u64,
@@ -71,14 +71,14 @@ pub struct Plus {
 impl Plus {
     pub fn new() -> Self {
         let (agenda, intake, changes, router, budget, owners) = Default::default();
-        let (exchange, hurry) = (Exchange::new(), Hurry::new());
+        let (exchange, improver) = (Exchange::new(), RouteImprover::new());
         Self {
             agenda,
             intake,
             exchange,
             changes,
             router,
-            hurry,
+            improver,
             budget,
             phase: Phase::Done,
             work_before_tick: 0,
@@ -86,24 +86,24 @@ impl Plus {
         }
     }
 
-    pub fn begin_tick(&mut self, floor: &mut Floor) {
+    pub fn begin_tick(&mut self, floor: &mut FleetState) {
         (self.budget, self.work_before_tick) = (Budget::new(floor), floor.work_done());
         self.router.begin_tick(floor);
         self.intake.begin_tick(floor, &mut self.agenda);
         self.phase = Phase::Intake { until: floor.work_done() + self.budget.intake };
     }
 
-    pub fn work(&mut self, floor: &mut Floor) -> bool {
+    pub fn work(&mut self, floor: &mut FleetState) -> bool {
         self.phase = match self.phase {
             Phase::Intake { until } => self.take_in(floor, until),
             Phase::Exchange { until, fruitless } => self.exchange(floor, until, fruitless),
             Phase::HandOver { until } => self.change_robots(floor, until),
-            Phase::Hurry { until }
-                if floor.work_done() < until && self.hurry.work(floor, &mut self.agenda, &mut self.router) =>
+            Phase::Improve { until }
+                if floor.work_done() < until && self.improver.work(floor, &mut self.agenda, &mut self.router) =>
             {
                 self.phase
             }
-            Phase::Hurry { .. } | Phase::Done => Phase::Done,
+            Phase::Improve { .. } | Phase::Done => Phase::Done,
         };
         self.phase != Phase::Done
     }
@@ -120,8 +120,8 @@ impl Plus {
         expected
     }
 
-    fn take_in(&mut self, floor: &mut Floor, until: u64) -> Phase {
-        if floor.work_done() < until && self.intake.work(floor, &mut self.agenda, &mut self.router.standby) {
+    fn take_in(&mut self, floor: &mut FleetState, until: u64) -> Phase {
+        if floor.work_done() < until && self.intake.work(floor, &mut self.agenda, &mut self.router.idle) {
             return self.phase;
         }
         self.owners.clear();
@@ -131,7 +131,7 @@ impl Plus {
         Phase::Exchange { until: self.exchange.work + self.budget.exchange(self.owners.len()), fruitless: 0 }
     }
 
-    fn exchange(&mut self, floor: &Floor, until: u64, fruitless: usize) -> Phase {
+    fn exchange(&mut self, floor: &FleetState, until: u64, fruitless: usize) -> Phase {
         let (items, robots) = (self.owners.len(), floor.robots.len());
         if self.exchange.work >= until || fruitless >= FRUITLESS_STEPS * items {
             self.list_changes(floor);
@@ -145,7 +145,7 @@ impl Plus {
         Phase::Exchange { until, fruitless: if changed { 0 } else { fruitless + 1 } }
     }
 
-    fn change_robots(&mut self, floor: &mut Floor, until: u64) -> Phase {
+    fn change_robots(&mut self, floor: &mut FleetState, until: u64) -> Phase {
         if let Some(robot) = self.changes.unrouted.pop() {
             self.route(floor, robot);
         } else if let Some(robot) = self.changes.robots.pop().filter(|_| floor.work_done() < until) {
@@ -153,9 +153,9 @@ impl Plus {
         } else {
             let until = self.work_before_tick + self.budget.polish;
             if floor.work_done() < until {
-                self.hurry.begin(floor, &self.agenda);
+                self.improver.begin(floor, &self.agenda);
             }
-            return Phase::Hurry { until };
+            return Phase::Improve { until };
         }
         self.phase
     }

@@ -4,8 +4,8 @@
 //! task may take its place, provided that another retreat is found.
 
 use super::agenda::Agenda;
-use super::standby::Standby;
-use crate::dispatch::floor::Floor;
+use super::idle::IdlePositioning;
+use crate::dispatch::state::FleetState;
 use crate::layout::RobotId;
 use crate::routing::{Leg, Query, Surroundings, Tail, Tick};
 
@@ -18,17 +18,17 @@ pub struct Router {
     firm_until: Vec<Tick>,
     /// The tails that the change under way has replaced.
     undo: Vec<(RobotId, Tail)>,
-    pub standby: Standby,
+    pub idle: IdlePositioning,
 }
 
 impl Router {
-    pub fn begin_tick(&mut self, floor: &Floor) {
+    pub fn begin_tick(&mut self, floor: &FleetState) {
         self.firm_until.resize(floor.robots.len(), Tick::NEVER);
-        self.standby.begin_tick(floor);
+        self.idle.begin_tick(floor);
         floor.robot_ids().for_each(|robot| self.note_route(floor, robot));
     }
 
-    pub fn note_route(&mut self, floor: &Floor, robot: RobotId) {
+    pub fn note_route(&mut self, floor: &FleetState, robot: RobotId) {
         let route = floor.route(robot);
         self.firm_until[robot.index()] = match route.last_stop() {
             _ if !is_movable(floor, robot) => Tick::NEVER,
@@ -38,7 +38,7 @@ impl Router {
     }
 
     /// Keeps the change under way if `succeeded`, else undoes it.
-    pub fn finish(&mut self, floor: &mut Floor, succeeded: bool) -> bool {
+    pub fn finish(&mut self, floor: &mut FleetState, succeeded: bool) -> bool {
         if succeeded {
             self.undo.drain(..).for_each(|(robot, _)| floor.mark_rerouted(robot));
         }
@@ -51,7 +51,7 @@ impl Router {
         self.undo.len()
     }
 
-    pub fn undo_to(&mut self, floor: &mut Floor, mark: usize) {
+    pub fn undo_to(&mut self, floor: &mut FleetState, mark: usize) {
         let mut undone = self.undo.split_off(mark);
         // Each robot goes straight back to the first of its tails.
         undone.sort_by_key(|(robot, _)| *robot);
@@ -62,35 +62,36 @@ impl Router {
         }
     }
 
-    fn attach(&mut self, floor: &mut Floor, robot: RobotId, tail: Tail) {
+    fn attach(&mut self, floor: &mut FleetState, robot: RobotId, tail: Tail) {
         let old = floor.schedule.attach(robot, tail);
         self.remember(floor, robot, old);
     }
 
-    pub fn detach(&mut self, floor: &mut Floor, robot: RobotId) {
+    pub fn detach(&mut self, floor: &mut FleetState, robot: RobotId) {
         let old = floor.schedule.detach(robot, floor.now);
         self.remember(floor, robot, old);
     }
 
-    fn remember(&mut self, floor: &Floor, robot: RobotId, old: Tail) {
+    fn remember(&mut self, floor: &FleetState, robot: RobotId, old: Tail) {
         self.undo.push((robot, old));
         self.note_route(floor, robot);
     }
 
     /// Routes the robot through its stops by `deadline`, around all other routes.
-    pub fn route_around(&mut self, floor: &mut Floor, agenda: &Agenda, robot: RobotId, deadline: Tick) -> bool {
+    pub fn route_around(&mut self, floor: &mut FleetState, agenda: &Agenda, robot: RobotId, deadline: Tick) -> bool {
         let legs = legs(floor, agenda, robot);
         let found = floor.run_search(&Query { timed_deadline: deadline, greedy: true, ..floor.query(robot, &legs) });
         found.map(|tail| self.attach(floor, robot, tail)).is_some()
     }
 
     /// Routes the robot through its stops by `deadline`, and finds new retreats for those in its way.
-    pub fn route_through(&mut self, floor: &mut Floor, agenda: &Agenda, robot: RobotId, deadline: Tick) -> bool {
+    pub fn route_through(&mut self, floor: &mut FleetState, agenda: &Agenda, robot: RobotId, deadline: Tick) -> bool {
         let legs = legs(floor, agenda, robot);
         let query = Query { timed_deadline: deadline, greedy: true, ..floor.query(robot, &legs) };
         let (graph, table, access) = (&floor.layout.graph, floor.schedule.table(), &floor.access);
-        let Some(tail) =
-            floor.search.run(Surroundings { graph, table, access, firm_until: Some(&self.firm_until) }, &query)
+        let Some(tail) = floor
+            .search
+            .run(Surroundings { graph, table, restrictions: access, firm_until: Some(&self.firm_until) }, &query)
         else {
             return false;
         };
@@ -116,21 +117,21 @@ impl Router {
     }
 
     /// Gives a robot without a task its way home, by way of a wait if it is due one.
-    pub fn route_home(&mut self, floor: &mut Floor, agenda: &Agenda, robot: RobotId) -> bool {
+    pub fn route_home(&mut self, floor: &mut FleetState, agenda: &Agenda, robot: RobotId) -> bool {
         self.cut_retreat(floor, robot);
         self.add_retreat(floor, agenda, robot)
     }
 
-    fn cut_retreat(&mut self, floor: &mut Floor, robot: RobotId) {
+    fn cut_retreat(&mut self, floor: &mut FleetState, robot: RobotId) {
         let firm = floor.route(robot).firm_tail(floor.now);
         self.attach(floor, robot, firm);
     }
 
-    fn add_retreat(&mut self, floor: &mut Floor, agenda: &Agenda, robot: RobotId) -> bool {
+    fn add_retreat(&mut self, floor: &mut FleetState, agenda: &Agenda, robot: RobotId) -> bool {
         let route = floor.route(robot);
         let mut tail = route.visits[route.granted..].to_vec();
         let Some(joint) = tail.pop() else { return false };
-        let wait = self.standby.leg(robot, joint.node, joint.depart).filter(|_| floor.robot(robot).task.is_none());
+        let wait = self.idle.leg(robot, joint.node, joint.depart).filter(|_| floor.robot(robot).task.is_none());
         let mut legs: Vec<Leg> = wait.into_iter().chain(next_pickup(floor, agenda, robot)).collect();
         legs.push(floor.leg_to(floor.robot(robot).haven));
         let query = Query {
@@ -149,18 +150,18 @@ impl Router {
 }
 
 /// Whether the robot can be counted on to follow a new route.
-pub fn is_movable(floor: &Floor, robot: RobotId) -> bool {
+pub fn is_movable(floor: &FleetState, robot: RobotId) -> bool {
     floor.is_running(robot) && floor.is_connected(robot)
 }
 
 /// The retreat sets out towards the robot's likely next task, so that its first moves are not wasted.
-fn next_pickup(floor: &Floor, agenda: &Agenda, robot: RobotId) -> Option<Leg> {
+fn next_pickup(floor: &FleetState, agenda: &Agenda, robot: RobotId) -> Option<Leg> {
     let task = floor.robot(robot).task.filter(|_| !floor.obstacles.any())?;
     let next = agenda.queue(robot).items.iter().find(|item| item.key != task)?;
     Some(Leg { goal: next.pickup, row: next.to_pickup.clone(), is_stop: false, dwell: 0 })
 }
 
-fn legs(floor: &mut Floor, agenda: &Agenda, robot: RobotId) -> Vec<Leg> {
+fn legs(floor: &mut FleetState, agenda: &Agenda, robot: RobotId) -> Vec<Leg> {
     let stops = floor.stops_ahead(robot).to_vec();
     let mut legs = floor.legs(robot, &stops);
     legs.splice(stops.len()..stops.len(), next_pickup(floor, agenda, robot));

@@ -7,7 +7,7 @@ use fastrand::Rng;
 
 use super::agenda::{Agenda, Hold, Item, TICK};
 use super::lateness::delay;
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 use crate::layout::RobotId;
 use crate::routing::Query;
 
@@ -19,7 +19,7 @@ const LENGTH_PERCENT: i64 = 30;
 const BLUR: i64 = 8;
 
 /// Tries one other task for a robot that has not reached its pickup. Returns whether it took it.
-pub fn trade(floor: &mut Floor, agenda: &mut Agenda, robot: RobotId, rng: &mut Rng) -> bool {
+pub fn trade(floor: &mut FleetState, agenda: &mut Agenda, robot: RobotId, rng: &mut Rng) -> bool {
     let late = TICK * (i64::from(delay(floor, robot)) - MARGIN);
     let is_current = |item: &&Item| {
         Some(item.key) == floor.robot(robot).task && item.hold != Hold::Pinned && !floor.is_committed(robot)

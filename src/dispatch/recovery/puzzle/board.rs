@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Piece, Puzzle};
 use crate::layout::{Graph, Layout, NodeId, Place, RobotId};
-use crate::routing::Access;
+use crate::routing::Restrictions;
 
 /// A piece's place in [`Puzzle::pieces`].
 pub type PieceId = usize;
@@ -20,7 +20,7 @@ pub struct Slide {
 #[derive(Debug)]
 pub struct Board {
     layout: Arc<Layout>,
-    access: Access,
+    access: Restrictions,
     pieces: Vec<Piece>,
     positions: Vec<NodeId>,
     /// Per node.
@@ -31,7 +31,7 @@ pub struct Board {
 
 impl Board {
     pub fn new(layout: Arc<Layout>, puzzle: &Puzzle) -> Self {
-        let mut access = Access::new(&layout.graph);
+        let mut access = Restrictions::new(&layout.graph);
         puzzle.kept.iter().for_each(|&(place, robot)| access.keep_for(place, robot));
         puzzle.closed_nodes.iter().for_each(|&node| access.close(node));
         puzzle.closed_lanes.iter().for_each(|&(from, to)| access.close_lane(from, to));

@@ -9,7 +9,7 @@ use super::obstacles::Obstacles;
 use super::robot::Robot;
 use super::{Alert, AlertKind, Clock, Effects, Mode, Options, Policy, Task, TaskKey};
 use crate::layout::{Distances, Layout, NodeId, Place, RobotId, RobotSpec, Site, Support};
-use crate::routing::{Access, Route, Schedule, Search, Tail, Tick, Visit};
+use crate::routing::{Restrictions, Route, Schedule, Search, Tail, Tick, Visit};
 
 /// Shifting this many visits takes about 3 ms. A plan bears a tick of lateness for each such share,
 /// and lesser errors for `LONGEST_DRIFT` times as many ticks.
@@ -17,7 +17,7 @@ const VISITS_PER_TICK_OF_SLACK: usize = 15_000;
 const LONGEST_DRIFT: u32 = 12;
 
 #[derive(Debug)]
-pub struct Floor {
+pub struct FleetState {
     pub layout: Arc<Layout>,
     pub support: Arc<Support>,
     pub options: Options,
@@ -34,10 +34,10 @@ pub struct Floor {
     pub tasks: TaskBook,
     pub schedule: Schedule,
     /// Where routes may be planned.
-    pub access: Access,
+    pub access: Restrictions,
     /// Where moves may be granted: the same, but with the Havens open. Only routes that untangle
     /// displaced robots enter another's Haven, and the order on its node keeps that safe.
-    pub bars: Access,
+    pub bars: Restrictions,
     pub obstacles: Obstacles,
     pub search: Search,
     pub distances: Distances,
@@ -59,7 +59,7 @@ pub struct Floor {
     pub grants_due: bool,
 }
 
-impl Floor {
+impl FleetState {
     /// Every robot idle in its Haven.
     pub fn new(site: &Site, options: Options) -> Self {
         let graph = &site.layout.graph;
@@ -82,8 +82,8 @@ impl Floor {
                 .collect(),
             tasks: TaskBook::new(nodes),
             schedule: Schedule::new(graph, site.robots.len(), options.clearance),
-            access: Access::new(graph),
-            bars: Access::new(graph),
+            access: Restrictions::new(graph),
+            bars: Restrictions::new(graph),
             obstacles: Obstacles::default(),
             search: Search::new(nodes),
             distances: distances_for(site, &options),

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use super::agenda::{Agenda, Item, TICK};
 use super::intake::capacity;
 use super::keep_least;
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 use crate::layout::{Direction, NodeId, RobotId, Row, Sweep};
 use crate::routing::{Leg, Tick};
 
@@ -43,7 +43,7 @@ struct Wait {
 }
 
 #[derive(Debug, Default)]
-pub struct Standby {
+pub struct IdlePositioning {
     demand: VecDeque<Place>,
     /// When each recent task came, and its length in ticks.
     recent: VecDeque<(Tick, i64)>,
@@ -53,14 +53,14 @@ pub struct Standby {
     sweep: Sweep,
 }
 
-impl Standby {
-    pub fn note_demand(&mut self, floor: &Floor, item: &Item) {
+impl IdlePositioning {
+    pub fn note_demand(&mut self, floor: &FleetState, item: &Item) {
         self.demand.push_front(Place { node: item.pickup, row: item.to_pickup.clone() });
         self.demand.truncate((DEMAND_PER_ROBOT * floor.robots.len()).min(capacity(floor) / 2).min(MOST_DEMAND));
         self.recent.push_back((floor.now, item.length / TICK));
     }
 
-    pub fn begin_tick(&mut self, floor: &Floor) {
+    pub fn begin_tick(&mut self, floor: &FleetState) {
         self.recent.retain(|(came, _)| *came + RECENT_TICKS >= floor.now);
         let (work, fleet_time) = (
             self.recent.iter().map(|(_, ticks)| ticks).sum::<i64>(),
@@ -88,7 +88,7 @@ impl Standby {
     }
 
     /// Decides where the robot waits next, or that it goes home.
-    pub fn review(&mut self, floor: &Floor, agenda: &Agenda, robot: RobotId) {
+    pub fn review(&mut self, floor: &FleetState, agenda: &Agenda, robot: RobotId) {
         let steady = self.recent.len() >= STEADY_TASKS && !floor.obstacles.any();
         let idle_since =
             self.waits[robot.index()].idle_since.filter(|&since| steady && floor.now <= since + LONGEST_WAIT);
@@ -105,7 +105,7 @@ impl Standby {
         Some(Leg { goal: spot.node, row: spot.row, is_stop: false, dwell })
     }
 
-    fn best_spot(&mut self, floor: &Floor, agenda: &Agenda, robot: RobotId) -> Option<Place> {
+    fn best_spot(&mut self, floor: &FleetState, agenda: &Agenda, robot: RobotId) -> Option<Place> {
         let here = floor.route(robot).anchor()?.node;
         let mut near: Vec<_> = self.demand.iter().map(|place| place.row.from(here)).zip(0..).collect();
         keep_least(&mut near, NEAR_PICKUPS);
@@ -140,7 +140,7 @@ impl Standby {
         (worth > 0).then(|| best.clone())
     }
 
-    fn is_out_of_the_way(&mut self, floor: &Floor, node: NodeId) -> bool {
+    fn is_out_of_the_way(&mut self, floor: &FleetState, node: NodeId) -> bool {
         let graph = &floor.layout.graph;
         self.out_of_the_way.resize(graph.node_count(), None);
         *self.out_of_the_way[node.index()].get_or_insert_with(|| {

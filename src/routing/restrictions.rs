@@ -10,7 +10,7 @@ const NOBODY: u32 = u32::MAX - 1;
 
 /// Havens are kept for their owners this way, and so are places where a robot without a route may be.
 #[derive(Debug, Clone)]
-pub struct Access {
+pub struct Restrictions {
     zones: Arc<Zones>,
     allowed: Vec<u32>,
     restricted: Vec<NodeId>,
@@ -18,7 +18,7 @@ pub struct Access {
     lanes: BTreeMap<(NodeId, NodeId), u32>,
 }
 
-impl Access {
+impl Restrictions {
     pub fn new(graph: &Graph) -> Self {
         let (zones, allowed) = (graph.zones().clone(), vec![EVERYONE; graph.node_count()]);
         Self { zones, allowed, restricted: Vec::new(), lanes: BTreeMap::new() }

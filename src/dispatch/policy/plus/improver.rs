@@ -11,7 +11,7 @@ use super::crossings::Crossings;
 use super::lateness::{delay, delivery, is_on_its_way, weight};
 use super::router::Router;
 use super::trade::trade;
-use crate::dispatch::floor::Floor;
+use crate::dispatch::state::FleetState;
 use crate::layout::RobotId;
 use crate::routing::{Hold, Tick};
 
@@ -34,7 +34,7 @@ struct History {
 }
 
 #[derive(Debug)]
-pub struct Hurry {
+pub struct RouteImprover {
     histories: Vec<History>,
     /// The robots to try in this tick, the most promising first.
     candidates: BinaryHeap<(i64, Reverse<RobotId>)>,
@@ -42,7 +42,7 @@ pub struct Hurry {
     crossings: Crossings,
 }
 
-impl Hurry {
+impl RouteImprover {
     pub fn new() -> Self {
         Self {
             histories: Vec::new(),
@@ -57,13 +57,13 @@ impl Hurry {
         self.histories[robot.index()] = History::default();
     }
 
-    pub fn begin(&mut self, floor: &Floor, agenda: &Agenda) {
+    pub fn begin(&mut self, floor: &FleetState, agenda: &Agenda) {
         self.histories.resize(floor.robots.len(), History::default());
         self.candidates.clear();
         floor.robot_ids().for_each(|robot| self.consider(floor, agenda, robot));
     }
 
-    fn consider(&mut self, floor: &Floor, agenda: &Agenda, robot: RobotId) {
+    fn consider(&mut self, floor: &FleetState, agenda: &Agenda, robot: RobotId) {
         let history = self.histories[robot.index()];
         if history.rest_until <= floor.now {
             let promise = i64::from(delay(floor, robot)) * weight(floor, agenda, robot) * 16
@@ -73,7 +73,7 @@ impl Hurry {
     }
 
     /// Makes one attempt. Returns false when no robot is worth one.
-    pub fn work(&mut self, floor: &mut Floor, agenda: &mut Agenda, router: &mut Router) -> bool {
+    pub fn work(&mut self, floor: &mut FleetState, agenda: &mut Agenda, router: &mut Router) -> bool {
         let Some((_, Reverse(robot))) = self.candidates.pop() else { return false };
         if delay(floor, robot) == 0 {
             return true;
@@ -99,7 +99,7 @@ impl Hurry {
 
     fn replan(
         &mut self,
-        floor: &mut Floor,
+        floor: &mut FleetState,
         agenda: &Agenda,
         router: &mut Router,
         attempt: &mut Attempt,
@@ -123,7 +123,7 @@ impl Hurry {
     /// Among the routes as they are if it can, else with its blockers added to the group.
     fn route_member(
         &mut self,
-        floor: &mut Floor,
+        floor: &mut FleetState,
         agenda: &Agenda,
         router: &mut Router,
         attempt: &mut Attempt,
@@ -133,7 +133,7 @@ impl Hurry {
         let (history, through) = (self.histories[robot.index()], attempt.through);
         let affordable = earliest + (attempt.slack / weight).min(1 << 20) as u32;
         let deadline = if history.setbacks >= MOST_SETBACKS { affordable.min(old) } else { affordable };
-        let route = |floor: &mut Floor, router: &mut Router, deadline| match through {
+        let route = |floor: &mut FleetState, router: &mut Router, deadline| match through {
             true => router.route_through(floor, agenda, robot, deadline),
             false => router.route_around(floor, agenda, robot, deadline),
         };
@@ -157,7 +157,7 @@ impl Hurry {
     }
 
     /// The robots in the way of a route that is less than `late` ticks late, the nearest first.
-    fn blockers(&mut self, floor: &mut Floor, attempt: &Attempt, robot: RobotId, late: u32) -> Vec<RobotId> {
+    fn blockers(&mut self, floor: &mut FleetState, attempt: &Attempt, robot: RobotId, late: u32) -> Vec<RobotId> {
         let stops = floor.stops_ahead(robot).to_vec();
         let legs: Vec<_> = stops.iter().map(|stop| floor.leg_to_stop(stop)).collect();
         let mut query = floor.query(robot, &legs);
@@ -194,7 +194,7 @@ struct Attempt {
 }
 
 impl Attempt {
-    fn enlist(&mut self, floor: &mut Floor, agenda: &Agenda, router: &mut Router, robot: RobotId) {
+    fn enlist(&mut self, floor: &mut FleetState, agenda: &Agenda, router: &mut Router, robot: RobotId) {
         let (old, delay, weight) = (delivery(floor, robot), delay(floor, robot), weight(floor, agenda, robot));
         self.members.push(Member { robot, old, earliest: old - delay, weight });
         self.slack += weight * i64::from(delay);

@@ -1,0 +1,287 @@
+//! Choosing Havens so that the layout stays Haven-Reachable: at random, as many as fit, or near to a given set.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap};
+
+use fastrand::Rng;
+
+use super::{Direction, Layout, NodeId, Regions, Support};
+
+/// Each check walks the whole graph. This many node visits bound a hopeless draw to seconds.
+const WORK_LIMIT: usize = 200_000_000;
+/// Advice is given unasked, so it gets less.
+const ADVICE_WORK_LIMIT: usize = 3_000_000;
+const ORDERS_TRIED: usize = 8;
+
+/// The fleet does not fit. Ask for fewer robots, or mark more Haven candidates.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{wanted} robots do not fit: Havens were found for {placed}, among {candidates} candidates")]
+pub struct DrawError {
+    pub wanted: usize,
+    pub placed: usize,
+    pub candidates: usize,
+}
+
+/// Which sets of Havens a search accepts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Rules {
+    /// Stored sites depend on what a seed draws, so these rules, and the searches under them, never change.
+    Frozen,
+    /// For advice: the task area keeps to the level that is worked on, and lift cabins stay free.
+    Advised,
+}
+
+impl Rules {
+    fn support(self, layout: &Layout, havens: &[NodeId]) -> Option<Support> {
+        match self {
+            Rules::Frozen => Support::on_any_level(layout, havens),
+            Rules::Advised => Support::of(layout, havens),
+        }
+    }
+
+    fn may_use(self, layout: &Layout, node: NodeId) -> bool {
+        self == Rules::Frozen || !layout.is_cabin(node)
+    }
+}
+
+/// Draws `count` Havens from the layout's candidates, or from all nodes if it marks none.
+/// They come back in the layout's order. Up to [`room_for_robots`], this succeeds with any seed.
+pub fn draw_havens(layout: &Layout, count: usize, seed: u64) -> Result<Vec<NodeId>, DrawError> {
+    draw_sparing_endpoints(layout, count, seed).or_else(|error| {
+        let room = room(layout);
+        let Some(sure) = room.get(..count) else {
+            return Err(DrawError { placed: error.placed.max(room.len()), ..error });
+        };
+        let mut shuffled = room.clone();
+        Rng::with_seed(seed).shuffle(&mut shuffled);
+        let endpoints = BTreeSet::from_iter(&layout.endpoints);
+        shuffled.sort_by_key(|node| endpoints.contains(node));
+        shuffled.truncate(count);
+        let mut havens = if holds_tasks(layout, &shuffled) { shuffled } else { sure.to_vec() };
+        havens.sort_unstable();
+        Ok(havens)
+    })
+}
+
+/// The same draw, but it fails rather than leave fewer than two endpoints for tasks.
+pub fn draw_sparing_endpoints(layout: &Layout, count: usize, seed: u64) -> Result<Vec<NodeId>, DrawError> {
+    let (mut order, mut rng) = (candidates(layout), Rng::with_seed(seed));
+    rng.shuffle(&mut order);
+    let mut draw = Draw::new(layout, Rules::Frozen, count, WORK_LIMIT);
+    if count <= order.len() {
+        // Unless the layout's author chose the candidates, first try those that cost no other node.
+        let whole = Rules::Frozen.support(layout, &[]).filter(|_| layout.haven_candidates.is_empty());
+        let passed_over = draw.take_from(&order, whole.map(|support| support.nodes().len()));
+        draw.take_from(&passed_over, None);
+    }
+    let drawn = draw.havens.len();
+    if drawn < count {
+        // An early Haven can shut out several later ones, while a part of a full set nearly always fits.
+        let mut most = most_havens(layout);
+        rng.shuffle(&mut most);
+        draw = Draw::new(layout, Rules::Frozen, count, WORK_LIMIT);
+        draw.take_from(&most, None);
+    }
+    match draw.finish() {
+        havens if havens.len() == count => Ok(havens),
+        havens => Err(DrawError { wanted: count, placed: drawn.max(havens.len()), candidates: order.len() }),
+    }
+}
+
+/// As many Havens as a short search finds, that leave two endpoints for tasks.
+pub fn most_havens(layout: &Layout) -> Vec<NodeId> {
+    pack(layout, Rules::Frozen)
+}
+
+/// How many robots [`draw_havens`] is sure to place. It may manage more.
+pub fn room_for_robots(layout: &Layout) -> usize {
+    room(layout).len()
+}
+
+/// Candidates, in an order in which any number of the first ones work as Havens.
+fn room(layout: &Layout) -> Vec<NodeId> {
+    let mut best = pack(layout, Rules::Advised);
+    // The fleets that the file itself gives may have a Haven on every endpoint.
+    let marked = BTreeSet::from_iter(&layout.haven_candidates);
+    let named = layout.robots.iter().map(|robot_spec| robot_spec.haven).filter(|haven| marked.contains(haven));
+    for mut fleet in [layout.haven_candidates.clone(), named.collect()] {
+        fleet.retain(|&haven| !layout.is_cabin(haven));
+        if fleet.len() > best.len() && holds_tasks(layout, &fleet) {
+            best = fleet;
+        }
+    }
+    if every_part_works(layout, &best) {
+        return best;
+    }
+    let mut order = Vec::new();
+    for haven in best.into_iter().take(WORK_LIMIT / 10 / work_per_check(layout)) {
+        order.push(haven);
+        if !holds_tasks(layout, &order) {
+            order.pop();
+        }
+    }
+    order
+}
+
+/// A task needs two places.
+fn holds_tasks(layout: &Layout, havens: &[NodeId]) -> bool {
+    Support::of(layout, havens).is_some_and(|support| support.nodes().len() >= 2)
+}
+
+/// With fewer Havens the task area only grows. But if no endpoint marks it, and their zones
+/// have kept another region small, that one could outgrow it and take its place.
+fn every_part_works(layout: &Layout, havens: &[NodeId]) -> bool {
+    let Some(support) = Support::of(layout, havens) else { return havens.is_empty() };
+    if layout.graph.zones().is_empty() || layout.endpoints.iter().any(|&node| support.contains(node)) {
+        return true;
+    }
+    let havens = BTreeSet::from_iter(havens);
+    let rivals = Regions::find(&layout.graph, |node| !support.contains(node) && !havens.contains(&node));
+    let Some(largest) = rivals.main(&[]) else { return true };
+    layout.graph.nodes().filter(|&node| rivals.of(node) == Some(largest)).count() < support.nodes().len()
+}
+
+fn pack(layout: &Layout, rules: Rules) -> Vec<NodeId> {
+    let mut orders = if layout.haven_candidates.is_empty() { vec![fringe(layout, rules)] } else { Vec::new() };
+    let (mut order, mut rng) = (candidates(layout), Rng::with_seed(0));
+    // Where no candidates are marked, stations give way only if there is no other room.
+    let endpoints = BTreeSet::from_iter(layout.endpoints.iter().filter(|_| layout.haven_candidates.is_empty()));
+    if order.len() > endpoints.len() {
+        order.retain(|node| !endpoints.contains(node));
+    }
+    let (mut best, mut work) = (Vec::new(), ADVICE_WORK_LIMIT);
+    for _ in 0..ORDERS_TRIED {
+        if work == 0 || best.len() == order.len() {
+            break;
+        }
+        rng.shuffle(&mut order);
+        sort_by_promise(layout, &mut order);
+        let mut draw = Draw::new(layout, rules, order.len(), work);
+        if let Some(first) = orders.pop() {
+            draw.take_from(&first, None);
+        }
+        draw.take_from(&order, None);
+        work = draw.work_left;
+        best = std::cmp::max_by_key(draw.finish(), best, Vec::len);
+    }
+    best
+}
+
+/// Up to `count` Havens that work: as many of `wished` as possible, then other candidates, then other nodes.
+pub fn propose_havens(layout: &Layout, wished: &[NodeId], count: usize) -> Vec<NodeId> {
+    let mut wished = wished.to_vec();
+    sort_by_promise(layout, &mut wished);
+    let proposal = |orders: &[&[NodeId]]| {
+        let mut draw = Draw::new(layout, Rules::Advised, count, ADVICE_WORK_LIMIT);
+        for order in orders {
+            draw.take_from(order, None);
+        }
+        draw.finish()
+    };
+    let (most, fringe) = (pack(layout, Rules::Advised), fringe(layout, Rules::Advised));
+    std::cmp::max_by_key(proposal(&[&most, &fringe]), proposal(&[&wished, &most, &fringe]), Vec::len)
+}
+
+fn work_per_check(layout: &Layout) -> usize {
+    let members: usize = layout.graph.zones().all().iter().map(|zone| zone.places.len()).sum();
+    layout.graph.node_count() + members
+}
+
+/// Havens in dead ends never shut others out, and one on an endpoint takes it out of use.
+fn sort_by_promise(layout: &Layout, nodes: &mut [NodeId]) {
+    let endpoints = BTreeSet::from_iter(&layout.endpoints);
+    nodes.sort_by_cached_key(|node| (endpoints.contains(node), layout.graph.lanes_from(*node).len()));
+}
+
+fn candidates(layout: &Layout) -> Vec<NodeId> {
+    if layout.haven_candidates.is_empty() { layout.graph.nodes().collect() } else { layout.haven_candidates.clone() }
+}
+
+/// The leaves of a spanning tree that is grown to have many, less the endpoints. Where lanes run
+/// both ways, all of them can be Havens at once.
+fn fringe(layout: &Layout, rules: Rules) -> Vec<NodeId> {
+    let (graph, Some(support)) = (&layout.graph, rules.support(layout, &[])) else { return Vec::new() };
+    let (mut reached, mut is_inner) = (vec![false; graph.node_count()], vec![false; graph.node_count()]);
+    layout.endpoints.iter().for_each(|node| is_inner[node.index()] = true);
+    let mut open = BinaryHeap::from_iter(support.nodes().first().map(|&root| (true, 0, Reverse(root))));
+    while let Some((_, promised, Reverse(node))) = open.pop() {
+        reached[node.index()] = true;
+        let lanes = graph.lanes(node, Direction::Forward).iter();
+        let new: Vec<_> =
+            lanes.map(|lane| lane.node).filter(|&next| support.contains(next) && !reached[next.index()]).collect();
+        if new.len() < promised {
+            open.push((is_inner[node.index()], new.len(), Reverse(node)));
+            continue;
+        }
+        is_inner[node.index()] |= !new.is_empty();
+        for next in new {
+            reached[next.index()] = true;
+            open.push((is_inner[next.index()], graph.lanes_from(next).len(), Reverse(next)));
+        }
+    }
+    let mut leaves: Vec<_> = support.nodes().iter().copied().filter(|node| !is_inner[node.index()]).collect();
+    sort_by_promise(layout, &mut leaves);
+    leaves
+}
+
+struct Draw<'a> {
+    layout: &'a Layout,
+    rules: Rules,
+    count: usize,
+    havens: Vec<NodeId>,
+    work_left: usize,
+    work_per_check: usize,
+}
+
+impl<'a> Draw<'a> {
+    fn new(layout: &'a Layout, rules: Rules, count: usize, work_left: usize) -> Self {
+        Self { layout, rules, count, havens: Vec::new(), work_left, work_per_check: work_per_check(layout) }
+    }
+
+    fn finish(mut self) -> Vec<NodeId> {
+        self.havens.sort_unstable();
+        self.havens
+    }
+
+    /// Takes candidates in order and returns those that did not fit. They are checked in batches
+    /// that grow while they pass, so a roomy layout needs a single check.
+    fn take_from(&mut self, candidates: &[NodeId], whole_support: Option<usize>) -> Vec<NodeId> {
+        let taken = BTreeSet::from_iter(&self.havens);
+        let is_free = |&node: &NodeId| !taken.contains(&node) && self.rules.may_use(self.layout, node);
+        let untaken: Vec<_> = candidates.iter().copied().filter(is_free).collect();
+        let mut candidates = &untaken[..];
+        let mut passed_over = Vec::new();
+        let mut batch = self.count;
+        while self.havens.len() < self.count && !candidates.is_empty() && self.work_left > 0 {
+            self.work_left = self.work_left.saturating_sub(self.work_per_check);
+            let before = self.havens.len();
+            batch = batch.min(self.count - before).min(candidates.len());
+            self.havens.extend(&candidates[..batch]);
+            if self.fits(whole_support) {
+                candidates = &candidates[batch..];
+                batch *= 2;
+                continue;
+            }
+            self.havens.truncate(before);
+            if batch == 1 {
+                passed_over.push(candidates[0]);
+                candidates = &candidates[1..];
+            }
+            batch = batch.div_ceil(2);
+        }
+        passed_over
+    }
+
+    fn fits(&self, whole_support: Option<usize>) -> bool {
+        let Some(support) = self.rules.support(self.layout, &self.havens) else { return false };
+        let endpoints = self.layout.endpoints.iter().filter(|&&node| self.rules.may_use(self.layout, node));
+        let endpoints_left = endpoints.clone().filter(|&&node| support.contains(node)).count();
+        // A task needs two places.
+        support.nodes().len() >= 2
+            && endpoints_left >= endpoints.count().min(2)
+            && whole_support.is_none_or(|whole| support.nodes().len() + self.havens.len() >= whole)
+    }
+}
+
+#[cfg(test)]
+mod tests;

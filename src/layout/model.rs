@@ -1,0 +1,244 @@
+//! A floor as a file describes it, in metres, and its conversion to a layout in ticks.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::formats::text::listed;
+use super::geometry::{self, MAX_ZONES, Piece};
+use super::{Projection, GraphBuilder, Layout, NodeId, Place, RobotSpec, Zone};
+
+pub const DEFAULT_TICK: Duration = Duration::from_millis(250);
+/// In metres per second, where neither the file nor the settings give a speed.
+const DEFAULT_SPEED: f64 = 1.0;
+/// Seven hours at the default tick.
+pub const MAX_LANE_TICKS: u32 = 100_000;
+
+#[derive(Debug, Clone, Default)]
+pub struct SiteModel {
+    /// The nodes and the blocks.
+    pub builder: GraphBuilder,
+    pub level_names: Vec<Arc<str>>,
+    /// Per node, an index into those names. Empty if there are none.
+    pub levels: Vec<u16>,
+    pub lanes: Vec<ModelLane>,
+    pub stations: Vec<Station>,
+    pub endpoints: Vec<NodeId>,
+    pub haven_candidates: Vec<NodeId>,
+    pub robots: Vec<RobotSpec>,
+    /// The nodes inside a lift, each with its lift's name.
+    pub cabins: BTreeMap<NodeId, Arc<str>>,
+    pub robot_size: Option<f64>,
+    pub size_needs: Vec<SizeNeed>,
+    pub robot_speed: Option<f64>,
+    /// Its unit is the cell, y runs downward, and a lane takes one tick unless it says otherwise.
+    pub is_grid: bool,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Clone)]
+pub struct ModelLane {
+    pub from: NodeId,
+    pub to: NodeId,
+    pub two_way: bool,
+    /// Boxed, since a grid has millions of lanes without one.
+    pub course: Option<Box<Course>>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Course {
+    pub length: Option<f64>,
+    pub speed: Option<f64>,
+    /// Stands in for both of the above.
+    pub ticks: Option<u32>,
+    /// Points on a lane that is not straight, between its ends.
+    pub via: Vec<[f64; 2]>,
+}
+
+/// A named place of work. Its name stands for the first of its nodes.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Station {
+    pub name: Arc<str>,
+    pub nodes: Vec<NodeId>,
+}
+
+/// A `robot_size` that the file calls for. It is advised and not applied, since more exclusions
+/// could refuse the Havens and the stored routes of a site in service.
+#[derive(Debug, Clone, Copy)]
+pub struct SizeNeed {
+    pub metres: f64,
+    /// To follow "to cover".
+    pub cause: &'static str,
+}
+
+impl SizeNeed {
+    /// Rounds up to the centimetre, but not for a float's own error.
+    pub fn new(metres: f64, cause: &'static str) -> Self {
+        Self { metres: (metres * 100.0 - 1e-6).ceil() / 100.0, cause }
+    }
+
+    /// `None` if `robot_size` is enough.
+    pub fn advice(&self, robot_size: f64) -> Option<String> {
+        let Self { metres, cause } = self;
+        (*metres > robot_size)
+            .then(|| format!("robot_size is {robot_size}; to cover {cause} set it to {metres} or more"))
+    }
+}
+
+/// What turns metres into ticks and zones. A size or speed given here goes before the file's.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Scale {
+    pub tick: Duration,
+    pub robot_size: Option<f64>,
+    pub robot_speed: Option<f64>,
+}
+
+impl Default for Scale {
+    fn default() -> Self {
+        Self { tick: DEFAULT_TICK, robot_size: None, robot_speed: None }
+    }
+}
+
+impl SiteModel {
+    pub fn add_lane(&mut self, from: NodeId, to: NodeId, two_way: bool, course: Course) {
+        let course = (course != Course::default()).then(|| Box::new(course));
+        self.lanes.push(ModelLane { from, to, two_way, course });
+    }
+
+    /// Adds a warning that names `things`, unless there are none.
+    pub fn warn<T: AsRef<str>>(&mut self, what: &str, things: impl IntoIterator<Item = T>) {
+        self.warnings.extend(listed(things).map(|things| format!("{what}: {things}")));
+    }
+
+    pub fn level(&self, node: NodeId) -> u16 {
+        self.levels.get(node.index()).copied().unwrap_or(0)
+    }
+
+    pub fn build(mut self, scale: &Scale) -> Result<Layout, String> {
+        let (size, speed) = (scale.robot_size.or(self.robot_size), scale.robot_speed.or(self.robot_speed));
+        if size.is_some_and(|size| !size.is_finite() || size < 0.0) {
+            return Err("robot_size must be a number of metres, 0 or more".into());
+        }
+        if speed.is_some_and(|speed| !speed.is_finite() || speed <= 0.0) || scale.tick.is_zero() {
+            return Err("robot_speed and tick must be above 0".into());
+        }
+        let size = size.unwrap_or(0.0);
+        let zones = self.find_zones(size)?;
+        self.builder.zones.extend(zones);
+        self.warn_of_size(size);
+        let projection = Projection::of(&self);
+        let work_level = self.work_level();
+        for lane in std::mem::take(&mut self.lanes) {
+            let ticks = self.ticks(&lane, speed, scale.tick)?;
+            let add = if lane.two_way { GraphBuilder::add_two_way_lane } else { GraphBuilder::add_lane };
+            add(&mut self.builder, lane.from, lane.to, ticks);
+        }
+        self.name_stations();
+        self.warn_of_look_alikes();
+        self.warn_of_cabins();
+        for nodes in [&mut self.endpoints, &mut self.haven_candidates] {
+            let mut seen = vec![false; self.builder.positions().len()];
+            nodes.retain(|node| !std::mem::replace(&mut seen[node.index()], true));
+        }
+        let Self { builder, endpoints, haven_candidates, stations, robots, cabins, warnings, .. } = self;
+        Ok(Layout {
+            endpoints,
+            haven_candidates,
+            stations,
+            robots,
+            cabins,
+            projection,
+            work_level,
+            warnings,
+            ..Layout::bare(builder.build())
+        })
+    }
+
+    /// From its start to its end.
+    pub fn shape(&self, lane: &ModelLane) -> Vec<[f64; 2]> {
+        let [from, to] = [lane.from, lane.to].map(|node| self.builder.positions()[node.index()]);
+        let via = lane.course.iter().flat_map(|course| course.via.iter().copied());
+        [from].into_iter().chain(via).chain([to]).collect()
+    }
+
+    fn ticks(&self, lane: &ModelLane, robot_speed: Option<f64>, tick: Duration) -> Result<u32, String> {
+        let course = match lane.course.as_deref() {
+            Some(&Course { ticks: Some(ticks), .. }) => return Ok(ticks),
+            None if self.is_grid => return Ok(1),
+            course => course,
+        };
+        let length = course.and_then(|course| course.length).unwrap_or_else(|| geometry::length(&self.shape(lane)));
+        let limits = course.and_then(|course| course.speed).into_iter().chain(robot_speed);
+        let seconds = length / limits.reduce(f64::min).unwrap_or(DEFAULT_SPEED);
+        let ticks = (seconds / tick.as_secs_f64()).round();
+        if ticks <= f64::from(MAX_LANE_TICKS) {
+            return Ok(ticks as u32);
+        }
+        let (from, to) = (self.builder.name(lane.from), self.builder.name(lane.to));
+        Err(format!(
+            "the lane from {from} to {to} is {length:.0} m long and takes {seconds:.0} s, more than the limit of \
+             {MAX_LANE_TICKS} ticks: check its units, or set a longer tick"
+        ))
+    }
+
+    pub(super) fn find_zones(&self, robot_size: f64) -> Result<Vec<Zone>, String> {
+        if robot_size <= 1.0 && self.is_lattice() {
+            return Ok(Vec::new());
+        }
+        let positions = self.builder.positions();
+        let piece = |place: Place, ends| Piece { place, levels: place.ends().map(|node| self.level(node)), ends };
+        let straight = |place: Place| piece(place, place.ends().map(|node| positions[node.index()]));
+        // A robot that ignores a lane's curve drives straight, so both ways count.
+        let mut places: Vec<_> = self.lanes.iter().map(|lane| Place::lane(lane.from, lane.to)).collect();
+        places.sort_unstable();
+        places.dedup();
+        let nodes = (0..positions.len() as u32).map(|node| Place::Node(NodeId(node)));
+        let mut pieces: Vec<_> = nodes.chain(places).map(straight).collect();
+        for lane in self.lanes.iter().filter(|lane| lane.is_curved()) {
+            let place = Place::lane(lane.from, lane.to);
+            pieces.extend(self.shape(lane).windows(2).map(|ends| piece(place, [ends[0], ends[1]])));
+        }
+        geometry::find_zones(&pieces, robot_size).ok_or(format!(
+            "too many nodes and lanes overlap (the limit is {MAX_ZONES} pairs): check the coordinates and robot_size"
+        ))
+    }
+
+    /// Whether the nodes are distinct cells and the lanes join neighbours, so that nothing is nearer than 1.
+    fn is_lattice(&self) -> bool {
+        let positions = self.builder.positions();
+        let is_step = |lane: &ModelLane| {
+            let ([x, y], [to_x, to_y]) = (positions[lane.from.index()], positions[lane.to.index()]);
+            (x - to_x).abs() + (y - to_y).abs() == 1.0 && !lane.is_curved()
+        };
+        if !positions.as_flattened().iter().all(|at| at.fract() == 0.0) || !self.lanes.iter().all(is_step) {
+            return false;
+        }
+        let mut cells: Vec<_> = positions.iter().map(|&[x, y]| (y as i64, x as i64)).collect();
+        cells.sort_unstable();
+        cells.windows(2).all(|pair| pair[0] != pair[1])
+    }
+
+    /// A name that could mean two nodes means only the one whose id it is, or none.
+    fn name_stations(&mut self) {
+        let mut stations = std::mem::take(&mut self.stations);
+        let mut meanings: Vec<_> = stations.iter().map(|station| (station.name.clone(), station.nodes[0])).collect();
+        meanings.sort_unstable();
+        meanings.dedup();
+        let mut unclear = Vec::new();
+        for same_name in meanings.chunk_by(|first, second| first.0 == second.0) {
+            let (name, node) = same_name[0].clone();
+            if same_name.len() > 1 || self.builder.add_alias(name.clone(), node) != node {
+                unclear.push(name);
+            }
+        }
+        stations.retain(|station| unclear.binary_search(&station.name).is_err());
+        self.warn("station names that are also those of other nodes or stations cannot be used", unclear);
+        self.stations = stations;
+    }
+}
+
+impl ModelLane {
+    pub fn is_curved(&self) -> bool {
+        self.course.as_ref().is_some_and(|course| !course.via.is_empty())
+    }
+}

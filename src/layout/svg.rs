@@ -1,0 +1,180 @@
+//! A layout as an SVG picture, with its Havens, its zones and what is wrong with it.
+
+use std::collections::BTreeSet;
+
+use super::formats::text::escaped;
+use super::{Fault, Layout, NodeId, Place};
+
+/// Pixels between neighbours: as many as fit the width, within these bounds.
+const SPACING: (f64, f64) = (6.0, 64.0);
+const WIDTH: f64 = 1_300.0;
+const LARGEST_SIDE: f64 = 30_000.0;
+const MARGIN: f64 = 70.0;
+const HEADER: f64 = 70.0;
+/// With more nodes than this, only those at fault are labelled.
+const LABELLED_NODES: usize = 400;
+const LABELLED_FAULTS: usize = 24;
+const STYLE: &str = "text{font:12px sans-serif;fill:#1e2228;paint-order:stroke;stroke:#fff;stroke-width:3px}\
+path{fill:none;stroke-linecap:round;stroke-linejoin:round}.title{font-size:16px;font-weight:bold}\
+.lane{stroke:#aab2bd;stroke-width:1.5}.zone{stroke:#e69f00;stroke-width:5;opacity:.55}.node{fill:#7d8794}\
+.endpoint{fill:#0072b2}.candidate{fill:#fff;stroke:#00875f;stroke-width:1.5}.haven{fill:#00875f}.blocker{fill:#c81e3c}\
+.fault{stroke:#c81e3c;stroke-width:2.5}.proposed{stroke:#7b3fc4;stroke-width:2;stroke-dasharray:4 4}";
+
+#[derive(Debug)]
+pub struct Picture<'a> {
+    pub layout: &'a Layout,
+    pub title: String,
+    pub havens: &'a [NodeId],
+    pub faults: &'a [Fault],
+    pub proposed: &'a [NodeId],
+}
+
+/// The outline of a mark at a point, with a radius.
+type Shape = fn([f64; 2], f64) -> String;
+
+fn dot([x, y]: [f64; 2], r: f64) -> String {
+    format!("M{:.1} {y:.1}a{r:.1} {r:.1} 0 1 0 0 -.01z", x - r)
+}
+
+fn square([x, y]: [f64; 2], r: f64) -> String {
+    format!("M{:.1} {:.1}h{side:.1}v{side:.1}h-{side:.1}z", x - r, y - r, side = 2.0 * r)
+}
+
+fn cross([x, y]: [f64; 2], r: f64) -> String {
+    format!("M{:.1} {:.1}l{side:.1} {side:.1}m0 -{side:.1}l-{side:.1} {side:.1}", x - r, y - r, side = 2.0 * r)
+}
+
+fn dash([x, y]: [f64; 2], r: f64) -> String {
+    format!("M{:.1} {y:.1}h{:.1}", x - r, 2.0 * r)
+}
+
+fn path(class: &str, outlines: impl Iterator<Item = String>) -> String {
+    format!("<path class=\"{class}\" d=\"{}\"/>\n", outlines.collect::<String>())
+}
+
+struct Canvas<'a> {
+    layout: &'a Layout,
+    origin: [f64; 2],
+    scale: f64,
+    size: [f64; 2],
+    radius: f64,
+}
+
+impl<'a> Canvas<'a> {
+    fn around(layout: &'a Layout) -> Self {
+        let extreme = |axis: usize, pick: fn(f64, f64) -> f64| {
+            layout.graph.nodes().map(|node| layout.drawn_at(node)[axis]).reduce(pick).unwrap_or(0.0)
+        };
+        let (origin, spacing) = ([0, 1].map(|axis| extreme(axis, f64::min)), layout.spacing());
+        let extent = [0, 1].map(|axis| extreme(axis, f64::max) - origin[axis]);
+        let longest = extent[0].max(extent[1]).max(spacing);
+        let scale = (WIDTH / longest).clamp(SPACING.0 / spacing, SPACING.1 / spacing).min(LARGEST_SIDE / longest);
+        let size = [(extent[0] * scale + 2.0 * MARGIN).max(WIDTH * 0.75), extent[1] * scale + MARGIN + HEADER];
+        Self { layout, origin, scale, size, radius: (scale * spacing * 0.36).clamp(2.0, 8.0) }
+    }
+
+    fn place(&self, [x, y]: [f64; 2]) -> [f64; 2] {
+        [(x - self.origin[0]) * self.scale + MARGIN, (y - self.origin[1]) * self.scale + HEADER + MARGIN / 3.0]
+    }
+
+    fn node(&self, node: NodeId) -> [f64; 2] {
+        self.place(self.layout.drawn_at(node))
+    }
+
+    fn lane(&self, from: NodeId, to: NodeId, two_way: bool) -> String {
+        let (low, high) = (from.min(to), from.max(to));
+        let via = self.layout.drawn_via(low, high).map(|at| self.place(at));
+        let mut points: Vec<_> = [self.node(low)].into_iter().chain(via).chain([self.node(high)]).collect();
+        if low != from {
+            points.reverse();
+        }
+        let line: Vec<_> = points.iter().map(|[x, y]| format!("{x:.1} {y:.1}")).collect();
+        let middle = (points.len() - 1) / 2;
+        format!(
+            "M{}{}",
+            line.join(" "),
+            if two_way { String::new() } else { self.arrow(points[middle], points[middle + 1]) }
+        )
+    }
+
+    fn arrow(&self, from: [f64; 2], to: [f64; 2]) -> String {
+        let ([x, y], heading) =
+            ([0, 1].map(|axis| (from[axis] + to[axis]) / 2.0), (to[1] - from[1]).atan2(to[0] - from[0]));
+        let barb = |turn: f64| {
+            format!("{:.1} {:.1}", x - self.radius * (heading + turn).cos(), y - self.radius * (heading + turn).sin())
+        };
+        format!("M{} {x:.1} {y:.1} {}", barb(0.5), barb(-0.5))
+    }
+
+    fn label(&self, node: NodeId, text: &str) -> String {
+        let [x, y] = self.node(node);
+        format!(
+            "<text x=\"{x:.1}\" y=\"{:.1}\" text-anchor=\"middle\">{}</text>\n",
+            y - 1.7 * self.radius - 2.0,
+            escaped(text)
+        )
+    }
+}
+
+impl Picture<'_> {
+    pub fn svg(&self) -> String {
+        let (layout, canvas) = (self.layout, Canvas::around(self.layout));
+        let (graph, [width, height]) = (&layout.graph, canvas.size.map(f64::ceil));
+        let mut svg = format!(
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\">\n\
+             <style>{STYLE}</style>\n<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n\
+             <text class=\"title\" x=\"16\" y=\"26\">{}</text>\n",
+            escaped(&self.title)
+        );
+        let zoned = BTreeSet::from_iter(graph.zones().all().iter().flat_map(|zone| &zone.places));
+        svg += &path(
+            "zone",
+            zoned.iter().map(|place| match **place {
+                Place::Node(node) => dot(canvas.node(node), canvas.radius),
+                Place::Lane(from, to) => canvas.lane(from, to, true),
+            }),
+        );
+        svg += &path("lane", layout.drawn_lanes().map(|(from, to, two_way)| canvas.lane(from, to, two_way)));
+
+        let all: Vec<_> = graph.nodes().filter(|_| canvas.radius > 3.0).collect();
+        let at_fault: Vec<_> = self.faults.iter().filter_map(|fault| graph.find(&fault.node)).collect();
+        let blockers: Vec<_> =
+            self.faults.iter().flat_map(|fault| &fault.blocked_by).filter_map(|name| graph.find(name)).collect();
+        let marks: [(&str, &str, &[NodeId], Shape, f64); 7] = [
+            ("node", "", &all, dot, 0.35),
+            ("candidate", "Haven candidate", &layout.haven_candidates, square, 1.0),
+            ("endpoint", "task endpoint", &layout.endpoints, dot, 0.7),
+            ("haven", "Haven", self.havens, square, 1.0),
+            ("blocker", "Haven in the way", &blockers, square, 1.0),
+            ("fault", "cut off", &at_fault, cross, 1.3),
+            ("proposed", "proposed Haven", self.proposed, square, 1.6),
+        ];
+        let mut legend = Vec::from_iter((!zoned.is_empty()).then_some(("zone", "one robot at a time", dash as Shape)));
+        for (class, words, nodes, shape, size) in marks.into_iter().filter(|mark| !mark.2.is_empty()) {
+            svg += &path(class, nodes.iter().map(|&node| shape(canvas.node(node), size * canvas.radius)));
+            legend.extend((!words.is_empty()).then_some((class, words, shape)));
+        }
+        for (x, (class, words, shape)) in (22..).step_by(136).zip(legend) {
+            svg += &path(class, [shape([f64::from(x), 48.0], 6.0)].into_iter());
+            svg += &format!("<text x=\"{}\" y=\"52\">{words}</text>\n", x + 12);
+        }
+        let culprits = at_fault.iter().zip(0..LABELLED_FAULTS).map(|(node, _)| node).chain(&blockers);
+        svg + &self.labels(&canvas, culprits.copied()) + "</svg>\n"
+    }
+
+    fn labels(&self, canvas: &Canvas, culprits: impl Iterator<Item = NodeId>) -> String {
+        let layout = self.layout;
+        let mut nodes = BTreeSet::from_iter(culprits);
+        let is_roomy = layout.graph.node_count() <= LABELLED_NODES && canvas.scale * layout.spacing() > SPACING.1 / 2.0;
+        nodes.extend(
+            layout
+                .endpoints
+                .iter()
+                .chain(&layout.haven_candidates)
+                .chain(self.havens)
+                .chain(self.proposed)
+                .filter(|_| is_roomy),
+        );
+        nodes.into_iter().map(|node| canvas.label(node, layout.graph.name(node))).collect()
+    }
+}
