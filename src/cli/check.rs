@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::output::{note, say};
 use super::settings::FleetFlags;
 use super::sources::Sources;
-use crate::layout::picture::Picture;
+use crate::layout::svg::Picture;
 use crate::layout::{
     Cause, DrawError, Fault, Layout, NodeId, NotReachable, Support, Zone, propose_havens, room_for_robots,
 };

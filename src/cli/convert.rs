@@ -7,8 +7,8 @@ use anyhow::{Context, Result, ensure};
 use super::output::{note, say};
 use super::settings::FleetFlags;
 use super::sources::Sources;
-use crate::layout::Plan;
-use crate::layout::formats::{parse_plan, write_site};
+use crate::layout::SiteModel;
+use crate::layout::formats::{parse_model, write_site};
 use crate::sim::files::{self, MAX_FILE_BYTES};
 
 #[derive(Debug, clap::Args)]
@@ -30,23 +30,23 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let fleet = args.sources.load(&args.fleet)?.fleet()?;
-    let plan = files::plan(&args.layout)?;
+    let model = files::model(&args.layout)?;
     let (robot_size, robot_speed) =
-        (fleet.scale.robot_size.or(plan.robot_size), fleet.scale.robot_speed.or(plan.robot_speed));
-    let plan = Plan { robot_size, robot_speed, ..plan };
-    let layout = files::build(plan.clone(), &fleet.scale, &args.layout)?;
+        (fleet.scale.robot_size.or(model.robot_size), fleet.scale.robot_speed.or(model.robot_speed));
+    let model = SiteModel { robot_size, robot_speed, ..model };
+    let layout = files::build(model.clone(), &fleet.scale, &args.layout)?;
     let robots = match fleet.robots.is_some() || !fleet.named.is_empty() {
         true => fleet.robot_specs(&layout).with_context(|| args.layout.display().to_string())?,
         false => layout.robots.clone(),
     };
     files::warn_about(&layout, robots.iter().map(|robot| robot.haven), &args.layout);
-    let text = write_site(&plan, &layout, &robots);
+    let text = write_site(&model, &layout, &robots);
     ensure!(
         text.len() as u64 <= MAX_FILE_BYTES,
         "the site file would be larger than the limit of {} MiB",
         MAX_FILE_BYTES >> 20
     );
-    parse_plan(text.as_bytes()).context("the site file could not be read back")?;
+    parse_model(text.as_bytes()).context("the site file could not be read back")?;
     let Some(out) = &args.out else { return say(text.trim_end()) };
     ensure!(args.force || !out.is_file(), "{} exists: give --force to replace it", out.display());
     std::fs::write(out, text).with_context(|| format!("cannot write {}", out.display()))?;

@@ -1,6 +1,6 @@
 //! The four map classes of the SHARP paper. All but `well-formed` are redrawn from its text.
 
-use super::formats::parse_plan;
+use super::formats::parse_model;
 use super::{Layout, Scale};
 
 const MAPS: [(&str, &str); 4] = [
@@ -20,5 +20,5 @@ pub fn text(name: &str) -> Option<&'static str> {
 }
 
 pub fn layout(name: &str) -> Option<Layout> {
-    parse_plan(text(name)?.as_bytes()).ok()?.build(&Scale::default()).ok()
+    parse_model(text(name)?.as_bytes()).ok()?.build(&Scale::default()).ok()
 }

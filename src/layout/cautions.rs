@@ -2,9 +2,9 @@
 
 use super::formats::text::{listed, quoted};
 use super::names::look_alikes;
-use super::{Cause, Layout, NodeId, Place, Plan, Zone, Zones};
+use super::{Cause, Layout, NodeId, Place, SiteModel, Zone, Zones};
 
-impl Plan {
+impl SiteModel {
     /// Needs the plan's own zones to have been found.
     pub(super) fn warn_of_size(&mut self, robot_size: f64) {
         for need in self.size_needs.clone() {
@@ -62,7 +62,7 @@ impl Layout {
     pub fn warnings_about(&self, havens: &[NodeId]) -> Vec<String> {
         let mut warnings = Vec::new();
         if self.is_off_work_level(havens) {
-            let level = quoted(self.drawing.level_name(havens[0]));
+            let level = quoted(self.projection.level_name(havens[0]));
             warnings.push(format!("this fleet's Havens are on level {level}, so it can only work there"));
         }
         let in_cabins = havens.iter().filter(|&&haven| self.is_cabin(haven)).map(|&haven| self.graph.name(haven));

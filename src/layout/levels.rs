@@ -1,9 +1,9 @@
 //! Floors of several levels. Robots ride no lifts, so where no lane joins the levels, all work is on one.
 
 use super::formats::text::quoted;
-use super::{Layout, NodeId, Plan, Regions};
+use super::{Layout, NodeId, Regions, SiteModel};
 
-impl Plan {
+impl SiteModel {
     fn lanes_join_levels(&self) -> bool {
         self.lanes.iter().any(|lane| self.level(lane.from) != self.level(lane.to))
     }
@@ -52,12 +52,12 @@ impl Layout {
     /// The nodes of the level that is worked on, if the Havens leave the task area free to be there.
     pub(super) fn work_level_nodes(&self, havens: &[NodeId]) -> Option<Vec<NodeId>> {
         let level = self.work_level.filter(|_| !self.is_off_work_level(havens))?;
-        Some(self.graph.nodes().filter(|&node| self.drawing.level(node) == level).collect())
+        Some(self.graph.nodes().filter(|&node| self.projection.level(node) == level).collect())
     }
 
     /// Whether the fleet has been put on another level, all of it.
     pub(super) fn is_off_work_level(&self, havens: &[NodeId]) -> bool {
-        let is_off = |level| havens.iter().all(|&haven| self.drawing.level(haven) != level);
+        let is_off = |level| havens.iter().all(|&haven| self.projection.level(haven) != level);
         !havens.is_empty() && self.work_level.is_some_and(is_off)
     }
 }

@@ -3,19 +3,19 @@
 pub mod builtin;
 mod cautions;
 mod distances;
-mod draw;
-mod drawing;
 pub mod formats;
 mod geometry;
 mod graph;
+mod haven_selection;
 mod havens;
 mod levels;
+mod model;
 mod names;
-pub mod picture;
-mod plan;
+mod projection;
 mod reachability;
 mod regions;
 mod shadows;
+pub mod svg;
 #[cfg(test)]
 pub mod testing;
 mod zones;
@@ -24,12 +24,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub use distances::{Distances, Row, Sweep, UNREACHABLE};
-pub use draw::{DrawError, draw_havens, draw_sparing_endpoints, most_havens, propose_havens, room_for_robots};
-pub use drawing::Drawing;
 pub use graph::{Direction, Graph, GraphBuilder, Lane, MAX_NODES, NodeId};
+pub use haven_selection::{
+    DrawError, draw_havens, draw_sparing_endpoints, most_havens, propose_havens, room_for_robots,
+};
 pub use havens::{RobotId, RobotSpec, Site};
+pub use model::{DEFAULT_TICK, Scale, SiteModel, Station};
 pub use names::Names;
-pub use plan::{DEFAULT_TICK, Plan, Scale, Station};
+pub use projection::Projection;
 pub use reachability::{Fault, NotReachable, Support};
 pub use regions::Regions;
 pub use zones::{Cause, Place, Zone, ZoneId, Zones};
@@ -47,7 +49,7 @@ pub struct Layout {
     pub robots: Vec<RobotSpec>,
     /// The nodes inside a lift, each with its lift's name. No robot is sent to stop there.
     pub cabins: BTreeMap<NodeId, Arc<str>>,
-    pub drawing: Drawing,
+    pub projection: Projection,
     /// The level that robots work on, if there are several and no lane joins them.
     pub work_level: Option<u16>,
     /// What the file holds that is not honoured.
@@ -64,7 +66,7 @@ impl Layout {
             stations: Vec::new(),
             robots: Vec::new(),
             cabins: BTreeMap::new(),
-            drawing: Drawing::default(),
+            projection: Projection::default(),
             work_level: None,
             warnings: Vec::new(),
         }

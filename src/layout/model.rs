@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::formats::text::listed;
 use super::geometry::{self, MAX_ZONES, Piece};
-use super::{Projection, GraphBuilder, Layout, NodeId, Place, RobotSpec, Zone};
+use super::{GraphBuilder, Layout, NodeId, Place, Projection, RobotSpec, Zone};
 
 pub const DEFAULT_TICK: Duration = Duration::from_millis(250);
 /// In metres per second, where neither the file nor the settings give a speed.

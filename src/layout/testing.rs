@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::formats::parse_plan;
+use super::formats::parse_model;
 use super::{Cause, GraphBuilder, Layout, NodeId, Place, Scale, Site, Zone, draw_havens};
 
 /// A layout from a file's text.
 pub fn layout(text: &str) -> Layout {
-    parse_plan(text.as_bytes()).unwrap().build(&Scale::default()).unwrap()
+    parse_model(text.as_bytes()).unwrap().build(&Scale::default()).unwrap()
 }
 
 /// A layout from Kiva grid rows.

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use super::fleet::Fleet;
 use super::task_file;
 use super::workload::Order;
-use crate::layout::{Layout, NodeId, Plan, Scale, Site, builtin, formats};
+use crate::layout::{Layout, NodeId, Scale, Site, SiteModel, builtin, formats};
 
 /// Far above the largest real layout, and still read in under a second.
 pub const MAX_FILE_BYTES: u64 = 256 << 20;
@@ -31,22 +31,22 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
 }
 
 /// Reads a layout file, or takes the built-in layout of that name if there is no such file.
-pub fn plan(source: &Path) -> Result<Plan> {
+pub fn model(source: &Path) -> Result<SiteModel> {
     let builtin = source.to_str().and_then(builtin::text).filter(|_| !source.is_file());
     if builtin.is_none() && !source.exists() {
         bail!("{} is neither a file nor a built-in layout ({})", source.display(), builtin::names().join(", "));
     }
     let bytes = builtin.map_or_else(|| read(source), |text| Ok(text.into()))?;
-    formats::parse_plan(&bytes).with_context(|| source.display().to_string())
+    formats::parse_model(&bytes).with_context(|| source.display().to_string())
 }
 
 pub fn layout(source: &Path, scale: &Scale) -> Result<Arc<Layout>> {
-    build(plan(source)?, scale, source)
+    build(model(source)?, scale, source)
 }
 
 /// Builds a plan that was read from `source`, and logs its warnings.
-pub fn build(plan: Plan, scale: &Scale, source: &Path) -> Result<Arc<Layout>> {
-    let layout = plan.build(scale).map_err(anyhow::Error::msg).with_context(|| source.display().to_string())?;
+pub fn build(model: SiteModel, scale: &Scale, source: &Path) -> Result<Arc<Layout>> {
+    let layout = model.build(scale).map_err(anyhow::Error::msg).with_context(|| source.display().to_string())?;
     layout.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", source.display()));
     Ok(Arc::new(layout))
 }

@@ -58,7 +58,7 @@ impl Trace {
         }
         out.write_all(b"],\n\"tasks\":")?;
         serde_json::to_writer(&mut out, &self.tasks.values().collect::<Vec<_>>())?;
-        writeln!(out, ",\n\"tick_seconds\":{},\n\"floor\":{}}}", tick.as_secs_f64(), site.layout.drawing_as_json())?;
+        writeln!(out, ",\n\"tick_seconds\":{},\n\"floor\":{}}}", tick.as_secs_f64(), site.layout.projection_as_json())?;
         out.flush()
     }
 }

@@ -3,13 +3,13 @@
 use super::ParseError;
 use super::document::Item;
 use super::text::{numeric_id, quoted};
-use crate::layout::{MAX_NODES, NodeId, Plan, Station};
+use crate::layout::{MAX_NODES, NodeId, SiteModel, Station};
 
 const MAX_LEVELS: usize = 1_000;
 /// Control points of one curve, or points along one lane.
 pub const MAX_CURVE_POINTS: usize = 10_000;
 
-impl Plan {
+impl SiteModel {
     /// `at` is where the file defines it.
     pub(super) fn add_node(
         &mut self,

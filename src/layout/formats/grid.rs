@@ -1,8 +1,8 @@
 //! The rows of a grid, which the Kiva and Moving AI formats share. A cell's id is `x,y`.
 
 use super::ParseError;
-use crate::layout::plan::Course;
-use crate::layout::{MAX_NODES, NodeId, Plan};
+use crate::layout::model::Course;
+use crate::layout::{MAX_NODES, NodeId, SiteModel};
 
 /// The letters of each kind of cell.
 pub struct Legend {
@@ -20,12 +20,12 @@ pub fn read<'a>(
     (rows_line, rows): Stated,
     (columns_line, columns): Stated,
     legend: &Legend,
-) -> Result<Plan, ParseError> {
+) -> Result<SiteModel, ParseError> {
     if !(1..=MAX_NODES as u64).contains(&rows.saturating_mul(columns)) {
         return Err(ParseError::at(rows_line, format!("a grid has 1 to {MAX_NODES} cells, not {rows} × {columns}")));
     }
     let letters = [legend.blocked, legend.free, legend.endpoint, legend.haven].concat();
-    let mut plan = Plan { is_grid: true, ..Plan::default() };
+    let mut model = SiteModel { is_grid: true, ..SiteModel::default() };
     let (mut above, mut line): (Vec<Option<NodeId>>, _) = (vec![None; columns as usize], rows_line);
     for y in 0..rows {
         let short = || ParseError::at(line, format!("the grid ends after {y} rows, but line {rows_line} says {rows}"));
@@ -47,19 +47,19 @@ pub fn read<'a>(
                 ));
             }
             let node = (!legend.blocked.contains(cell))
-                .then(|| plan.builder.add_node(&format!("{x},{y}"), [x as f64, y as f64]));
+                .then(|| model.builder.add_node(&format!("{x},{y}"), [x as f64, y as f64]));
             if let Some(node) = node {
                 [above[x], left]
                     .into_iter()
                     .flatten()
-                    .for_each(|other| plan.add_lane(other, node, true, Course::default()));
-                plan.endpoints.extend(legend.endpoint.contains(cell).then_some(node));
-                plan.haven_candidates.extend(legend.haven.contains(cell).then_some(node));
+                    .for_each(|other| model.add_lane(other, node, true, Course::default()));
+                model.endpoints.extend(legend.endpoint.contains(cell).then_some(node));
+                model.haven_candidates.extend(legend.haven.contains(cell).then_some(node));
             }
             (left, above[x]) = (node, node);
         }
     }
     let surplus =
         |(line, _)| Err(ParseError::at(line, format!("the grid goes on, but line {rows_line} says {rows} rows")));
-    lines.next().map_or(Ok(plan), surplus)
+    lines.next().map_or(Ok(model), surplus)
 }

@@ -2,11 +2,11 @@
 
 use super::text::{filled_lines, quoted, whole_number};
 use super::{ParseError, grid};
-use crate::layout::Plan;
+use crate::layout::SiteModel;
 
 const LEGEND: grid::Legend = grid::Legend { blocked: "@", free: ".", endpoint: "e", haven: "r" };
 
-pub fn parse(text: &str) -> Result<Plan, ParseError> {
+pub fn parse(text: &str) -> Result<SiteModel, ParseError> {
     let mut lines = filled_lines(text);
     let end = text.lines().count().max(1);
     let mut header =
@@ -23,22 +23,22 @@ pub fn parse(text: &str) -> Result<Plan, ParseError> {
     let robot_count = count("the robot count")?;
     count("the step limit")?;
 
-    let plan = grid::read(lines, (size_line, rows), (size_line, columns), &LEGEND)?;
+    let model = grid::read(lines, (size_line, rows), (size_line, columns), &LEGEND)?;
     for ((line, stated), found, what) in [
-        (endpoint_count, plan.endpoints.len(), "endpoints (e)"),
-        (robot_count, plan.haven_candidates.len(), "robots (r)"),
+        (endpoint_count, model.endpoints.len(), "endpoints (e)"),
+        (robot_count, model.haven_candidates.len(), "robots (r)"),
     ] {
         if stated != found as u64 {
             return Err(ParseError::at(line, format!("this line says {stated} {what}, but the grid has {found}")));
         }
     }
-    Ok(plan)
+    Ok(model)
 }
 
 #[cfg(test)]
 mod tests {
     use crate::layout::Scale;
-    use crate::layout::formats::parse_plan;
+    use crate::layout::formats::parse_model;
 
     const MAP: &str = "2,3\n2\n1\n5000\nr.e\n@e@\n";
 
@@ -46,7 +46,7 @@ mod tests {
     fn cells_are_named_and_numbered_in_reading_order() {
         let utf16: Vec<u8> = format!("\u{feff}{MAP}").encode_utf16().flat_map(u16::to_le_bytes).collect();
         for bytes in [MAP.into(), MAP.replace('\n', " \r\n").into_bytes(), MAP.trim().into(), utf16] {
-            let layout = parse_plan(&bytes).unwrap().build(&Scale::default()).unwrap();
+            let layout = parse_model(&bytes).unwrap().build(&Scale::default()).unwrap();
             let endpoints: Vec<&str> = layout.endpoints.iter().map(|&node| &**layout.graph.name(node)).collect();
             assert_eq!(endpoints, ["2,0", "1,1"]);
             assert_eq!((layout.graph.node_count(), layout.graph.lane_count()), (4, 6));
@@ -66,7 +66,7 @@ mod tests {
             ("@e@\n", "", "line 5: the grid ends after 1 rows"),
             ("@e@\n", "@e@\n...\n", "line 7: the grid goes on"),
         ] {
-            let error = parse_plan(MAP.replace(from, to).as_bytes()).unwrap_err().to_string();
+            let error = parse_model(MAP.replace(from, to).as_bytes()).unwrap_err().to_string();
             assert!(error.starts_with(message), "{error}");
         }
     }

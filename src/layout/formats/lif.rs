@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::ParseError;
 use super::building::{curve_points, speaks_of_parking};
 use super::document::{Item, Kind};
-use crate::layout::plan::Course;
-use crate::layout::{NodeId, Plan, geometry};
+use crate::layout::model::Course;
+use crate::layout::{NodeId, SiteModel, geometry};
 
 /// The keys that limit how a vehicle drives or stands, each with any value that means no limit.
 const LIMITS: [(&str, Option<&str>); 10] = [
@@ -24,7 +24,7 @@ const LIMITS: [(&str, Option<&str>); 10] = [
 
 #[derive(Default)]
 struct Reader<'a> {
-    plan: Plan,
+    model: SiteModel,
     vehicle_types: BTreeSet<&'a str>,
     actions: BTreeSet<&'a str>,
     /// Per key, the nodes, edges or stations that it limits.
@@ -37,7 +37,7 @@ struct Reader<'a> {
     unplaced_stations: Vec<&'a str>,
 }
 
-pub fn read(root: Item) -> Result<Plan, ParseError> {
+pub fn read(root: Item) -> Result<SiteModel, ParseError> {
     root.pass_over(&["metaInformation", "$schema"]);
     let mut reader = Reader::default();
     let mut map_levels = BTreeMap::new();
@@ -59,38 +59,38 @@ pub fn read(root: Item) -> Result<Plan, ParseError> {
         layout.all("edges").try_for_each(|edge| reader.edge(edge))?;
         layout.all("stations").try_for_each(|station| reader.station(station))?;
     }
-    let mut plan = reader.plan;
-    plan.keep_work_on_one_level();
+    let mut model = reader.model;
+    model.keep_work_on_one_level();
     // A file that names no type at all means none of this.
     if !reader.vehicle_types.is_empty() {
-        plan.warn("robots also use these nodes and edges, which list no vehicle type", reader.untyped);
+        model.warn("robots also use these nodes and edges, which list no vehicle type", reader.untyped);
     }
-    plan.warn("a maxSpeed of 0 counts as no limit, so robots use these edges", reader.without_speed);
+    model.warn("a maxSpeed of 0 counts as no limit, so robots use these edges", reader.without_speed);
     for (key, owners) in reader.limited {
-        plan.warn(&format!("{key} is neither planned for nor commanded, at"), owners);
+        model.warn(&format!("{key} is neither planned for nor commanded, at"), owners);
     }
-    plan.warn("vehicle types are not told apart, so every robot may use every edge", reader.vehicle_types);
-    plan.warn("actions on nodes and edges are not commanded", reader.actions);
-    plan.warn(
+    model.warn("vehicle types are not told apart, so every robot may use every edge", reader.vehicle_types);
+    model.warn("actions on nodes and edges are not commanded", reader.actions);
+    model.warn(
         "trajectories that are malformed are taken along their control points, or as straight",
         reader.unsound_curves,
     );
-    plan.warn("by their names or descriptions, these stations are taken for parking", reader.parking_by_words);
-    plan.warn("stations without an interaction node are left out", reader.unplaced_stations);
-    Ok(plan)
+    model.warn("by their names or descriptions, these stations are taken for parking", reader.parking_by_words);
+    model.warn("stations without an interaction node are left out", reader.unplaced_stations);
+    Ok(model)
 }
 
 impl<'a> Reader<'a> {
     fn node(&mut self, item: Item<'a>, level: &str) -> Result<(), ParseError> {
         let (id, position) = (item.need("nodeId")?.name()?, item.need("nodePosition")?.point(["x", "y"])?);
         // Layouts that meet may each list the node where they do.
-        let plan = &self.plan;
+        let model = &self.model;
         let is_same = |&node: &NodeId| {
-            plan.builder.positions()[node.index()] == position
-                && *plan.level_names[usize::from(plan.level(node))] == *level
+            model.builder.positions()[node.index()] == position
+                && *model.level_names[usize::from(model.level(node))] == *level
         };
-        let repeated = plan.builder.names().find_exact(id).filter(is_same);
-        let node = repeated.map_or_else(|| self.plan.add_node(item, id, position, level), Ok)?;
+        let repeated = model.builder.names().find_exact(id).filter(is_same);
+        let node = repeated.map_or_else(|| self.model.add_node(item, id, position, level), Ok)?;
         let mut words: Vec<_> =
             ["nodeName", "nodeDescription"].into_iter().filter_map(|key| item.text_at(key)).collect();
         for properties in item.all("vehicleTypeNodeProperties") {
@@ -99,7 +99,7 @@ impl<'a> Reader<'a> {
         if item.all("vehicleTypeNodeProperties").next().is_none() {
             self.untyped.push(id);
         }
-        self.plan.haven_candidates.extend(words.into_iter().any(speaks_of_parking).then_some(node));
+        self.model.haven_candidates.extend(words.into_iter().any(speaks_of_parking).then_some(node));
         Ok(())
     }
 
@@ -134,7 +134,7 @@ impl<'a> Reader<'a> {
     /// With several vehicle types, the slowest counts, and so does the course of each.
     fn edge(&mut self, item: Item<'a>) -> Result<(), ParseError> {
         item.pass_over(&["edgeId", "edgeName", "edgeDescription"]);
-        let (from, to) = (self.plan.node(item.need("startNodeId")?)?, self.plan.node(item.need("endNodeId")?)?);
+        let (from, to) = (self.model.node(item.need("startNodeId")?)?, self.model.node(item.need("endNodeId")?)?);
         let (mut speed, mut courses): (Option<f64>, Vec<_>) = (None, Vec::new());
         let id = item.text_at("edgeId").unwrap_or("an edge without an id");
         if item.all("vehicleTypeEdgeProperties").next().is_none() {
@@ -155,8 +155,8 @@ impl<'a> Reader<'a> {
         courses.dedup();
         courses.resize(courses.len().max(1), Vec::new());
         for mut via in courses {
-            via.retain(|at| [from, to].iter().all(|end| self.plan.builder.positions()[end.index()] != *at));
-            self.plan.add_lane(from, to, false, Course { speed, via, ..Course::default() });
+            via.retain(|at| [from, to].iter().all(|end| self.model.builder.positions()[end.index()] != *at));
+            self.model.add_lane(from, to, false, Course { speed, via, ..Course::default() });
         }
         Ok(())
     }
@@ -180,7 +180,7 @@ impl<'a> Reader<'a> {
         self.note_limits(item, id);
         let name = item.get("stationName").filter(|name| !name.is_blank()).map(Item::name).transpose()?;
         let names: Vec<_> = [id].into_iter().chain(name.filter(|&name| name != id)).collect();
-        let nodes: Vec<_> = item.all("interactionNodeIds").map(|id| self.plan.node(id)).collect::<Result<_, _>>()?;
+        let nodes: Vec<_> = item.all("interactionNodeIds").map(|id| self.model.node(id)).collect::<Result<_, _>>()?;
         self.unplaced_stations.extend(nodes.is_empty().then_some(id));
         // LIF has no mark for parking. Some files add a type, and the others say it in words.
         let description = item.text_at("stationDescription");
@@ -189,7 +189,7 @@ impl<'a> Reader<'a> {
             None => names.iter().copied().chain(description).any(speaks_of_parking),
         };
         self.parking_by_words.extend((is_for_parking && item.get("stationType").is_none()).then_some(id));
-        self.plan.add_station(&names, &nodes, is_for_parking);
+        self.model.add_station(&names, &nodes, is_for_parking);
         Ok(())
     }
 }

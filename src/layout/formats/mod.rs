@@ -21,7 +21,7 @@ pub mod text;
 use document::{Document, json, xml, yaml};
 pub use site_writer::write_site;
 
-use super::Plan;
+use super::SiteModel;
 
 /// What is wrong with a file, and where. The caller adds the file's name.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -39,13 +39,13 @@ impl ParseError {
 }
 
 /// Recognises the format from the content.
-pub fn parse_plan(bytes: &[u8]) -> Result<Plan, ParseError> {
+pub fn parse_model(bytes: &[u8]) -> Result<SiteModel, ParseError> {
     const YAML_KEYS: [&str; 4] = ["haven_site", "nodes", "lanes", "levels"];
     let text = text::decode(bytes)?;
     let (line, first) = text::filled_lines(&text).next().ok_or_else(|| ParseError::at(1, "the file is empty"))?;
     let has_yaml_key =
         |line: &str| line.split_once(':').is_some_and(|(key, _)| YAML_KEYS.contains(&key.trim_matches([' ', '"'])));
-    let plan = match first.chars().next() {
+    let model = match first.chars().next() {
         Some('<') => interpret(&xml::parse(&text)?),
         Some('{' | '[') => interpret(&json::parse(&text)?),
         Some('/') if json::follows_comments(&text) => Err(json::comment_error(line)),
@@ -56,13 +56,13 @@ pub fn parse_plan(bytes: &[u8]) -> Result<Plan, ParseError> {
         _ if json::follows_comments(&text) => Err(json::comment_error(line)),
         _ => Err(unrecognised(line)),
     }?;
-    if plan.builder.positions().is_empty() { Err(ParseError::at(line, "the layout has no nodes")) } else { Ok(plan) }
+    if model.builder.positions().is_empty() { Err(ParseError::at(line, "the layout has no nodes")) } else { Ok(model) }
 }
 
-fn interpret(document: &Document) -> Result<Plan, ParseError> {
+fn interpret(document: &Document) -> Result<SiteModel, ParseError> {
     let root = document.root()?;
     let has = |key| root.get(key).is_some();
-    let mut plan = if root.key() == "model" {
+    let mut model = if root.key() == "model" {
         opentcs::read(root)
     } else if has("layouts") {
         lif::read(root)
@@ -75,8 +75,8 @@ fn interpret(document: &Document) -> Result<Plan, ParseError> {
     } else {
         Err(unrecognised(1))
     }?;
-    plan.warn("also not honoured", document.unread_keys());
-    Ok(plan)
+    model.warn("also not honoured", document.unread_keys());
+    Ok(model)
 }
 
 fn unrecognised(line: usize) -> ParseError {

@@ -2,7 +2,7 @@
 
 use super::text::{filled_lines, quoted, whole_number};
 use super::{ParseError, grid};
-use crate::layout::Plan;
+use crate::layout::SiteModel;
 
 /// Trees and water are closed to robots.
 const LEGEND: grid::Legend = grid::Legend { blocked: "@OTW", free: ".G", endpoint: "SE", haven: "" };
@@ -16,7 +16,7 @@ fn header(line: &str) -> (String, &str) {
     (key.to_lowercase(), value)
 }
 
-pub fn parse(text: &str) -> Result<Plan, ParseError> {
+pub fn parse(text: &str) -> Result<SiteModel, ParseError> {
     let (mut lines, mut height, mut width, mut last) = (filled_lines(text), None, None, 1);
     let mut other_type = None;
     loop {
@@ -31,9 +31,9 @@ pub fn parse(text: &str) -> Result<Plan, ParseError> {
                 let size = height
                     .zip(width)
                     .ok_or_else(|| ParseError::at(line, "the height and the width must come before `map`"));
-                let mut plan = size.and_then(|(height, width)| grid::read(lines, height, width, &LEGEND))?;
-                plan.warn("cells count as squares with four neighbours, though the map's type is", other_type);
-                return Ok(plan);
+                let mut model = size.and_then(|(height, width)| grid::read(lines, height, width, &LEGEND))?;
+                model.warn("cells count as squares with four neighbours, though the map's type is", other_type);
+                return Ok(model);
             }
             _ => {
                 return Err(ParseError::at(

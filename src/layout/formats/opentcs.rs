@@ -6,9 +6,9 @@ use super::ParseError;
 use super::building::{curve_points, speaks_of_parking};
 use super::document::Item;
 use super::text::quoted;
+use crate::layout::model::Course;
 use crate::layout::names::plain_spelling;
-use crate::layout::plan::Course;
-use crate::layout::{Cause, Names, NodeId, Place, Plan, Zone, geometry};
+use crate::layout::{Cause, Names, NodeId, Place, SiteModel, Zone, geometry};
 
 pub(super) const PER_METRE: f64 = 1_000.0;
 /// Points further apart in height than this are on different floors.
@@ -21,7 +21,7 @@ const SINGLE_VEHICLE: &str = "SINGLE_VEHICLE_ONLY";
 
 #[derive(Default)]
 struct Reader<'a> {
-    plan: Plan,
+    model: SiteModel,
     /// What the name of a point, path or location stands for in a block.
     members: HashMap<&'a str, Vec<Place>>,
     /// The names that several of them have. The last one counts.
@@ -32,26 +32,26 @@ struct Reader<'a> {
     drawn_elsewhere: BTreeSet<NodeId>,
 }
 
-pub fn read(model: Item) -> Result<Plan, ParseError> {
+pub fn read(plant: Item) -> Result<SiteModel, ParseError> {
     let scale = |axis| {
-        Ok(model.get("visualLayout").map_or(Ok(None), |drawing| drawing.measure_at(axis, PER_METRE))?.unwrap_or(0.05))
+        Ok(plant.get("visualLayout").map_or(Ok(None), |drawing| drawing.measure_at(axis, PER_METRE))?.unwrap_or(0.05))
     };
     let drawing_scale = [scale("scaleX")?, -scale("scaleY")?];
-    model.pass_over(&["version", "name", "visualLayout"]);
+    plant.pass_over(&["version", "name", "visualLayout"]);
     let mut reader = Reader { drawing_scale, ..Reader::default() };
-    reader.points(model)?;
-    reader.paths(model)?;
-    reader.locations(model)?;
-    reader.blocks(model)?;
-    super::opentcs_vehicles::read(model, &mut reader.plan)?;
+    reader.points(plant)?;
+    reader.paths(plant)?;
+    reader.locations(plant)?;
+    reader.blocks(plant)?;
+    super::opentcs_vehicles::read(plant, &mut reader.model)?;
     let mut properties = BTreeSet::new();
-    for owner in ["point", "path", "location", "block", "vehicle"].into_iter().flat_map(|kind| model.all(kind)) {
+    for owner in ["point", "path", "location", "block", "vehicle"].into_iter().flat_map(|kind| plant.all(kind)) {
         properties.extend(owner.all("property").filter_map(|property| property.text_at("name")));
         owner.pass_over(&["property"]);
     }
-    model.pass_over(&["property"]);
-    reader.plan.warn("properties are not honoured", properties);
-    Ok(reader.plan)
+    plant.pass_over(&["property"]);
+    reader.model.warn("properties are not honoured", properties);
+    Ok(reader.model)
 }
 
 /// In metres. The attributes changed their names with version 6 of the format.
@@ -71,9 +71,9 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn points(&mut self, model: Item<'a>) -> Result<(), ParseError> {
+    fn points(&mut self, plant: Item<'a>) -> Result<(), ParseError> {
         let mut points = Vec::new();
-        for point in model.all("point") {
+        for point in plant.all("point") {
             let drawn = point.get("pointLayout").map_or(Ok(None), position)?;
             points.push((
                 point,
@@ -85,7 +85,7 @@ impl<'a> Reader<'a> {
         // Many models are only drawn, and leave every real position at zero.
         let only_drawn = points.len() > 1 && points.iter().all(|point| point.1 == points[0].1 && point.2.is_some());
         if only_drawn {
-            self.plan.warnings.push("the points have no real positions, so those of the drawing are used".into());
+            self.model.warnings.push("the points have no real positions, so those of the drawing are used".into());
         }
         let mut heights: Vec<_> = points.iter().map(|point| point.3).collect();
         heights.sort_by(f64::total_cmp);
@@ -100,22 +100,22 @@ impl<'a> Reader<'a> {
                 position.ok_or_else(|| point.error(format!("the point {} has no position", quoted(name))))?;
             let floor = floors[floors.partition_point(|&floor| floor <= height) - 1];
             let level = if floors.len() > 1 { format!("{floor} m") } else { String::new() };
-            let node = self.plan.add_node(point, name, position, &level)?;
+            let node = self.model.add_node(point, name, position, &level)?;
             self.add_member(name, vec![Place::Node(node)]);
             self.drawn_elsewhere
                 .extend(drawn.filter(|&drawn| geometry::length(&[drawn, position]) > DRAWING_TOLERANCE).map(|_| node));
-            self.plan.haven_candidates.extend((kind == Some("PARK_POSITION")).then_some(node));
+            self.model.haven_candidates.extend((kind == Some("PARK_POSITION")).then_some(node));
             no_halt.extend((kind == Some("REPORT_POSITION")).then_some(name));
             if point.get("vehicleOrientationAngle").is_some_and(|angle| !angle.is_blank()) {
                 oriented.push(name);
             }
         }
-        self.plan.warn("robots may have to wait on report points too", no_halt);
-        self.plan
+        self.model.warn("robots may have to wait on report points too", no_halt);
+        self.model
             .warn("the orientation that these points ask for (vehicleOrientationAngle) is not commanded", oriented);
         if floors.len() > 1 {
-            let levels = self.plan.level_names.clone();
-            self.plan.warn(
+            let levels = self.model.level_names.clone();
+            self.model.warn(
                 "by their heights the points lie on levels, and nothing on one excludes anything on another",
                 levels,
             );
@@ -123,11 +123,11 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn paths(&mut self, model: Item<'a>) -> Result<(), ParseError> {
+    fn paths(&mut self, plant: Item<'a>) -> Result<(), ParseError> {
         let (mut locked, mut straightened, mut peripherals) = (Vec::new(), Vec::new(), BTreeSet::new());
-        for path in model.all("path") {
+        for path in plant.all("path") {
             let (from, to) =
-                (self.plan.node(path.need("sourcePoint")?)?, self.plan.node(path.need("destinationPoint")?)?);
+                (self.model.node(path.need("sourcePoint")?)?, self.model.node(path.need("destinationPoint")?)?);
             let name = path.text_at("name").unwrap_or("a path without a name");
             self.add_member(name, vec![Place::lane(from, to)]);
             peripherals
@@ -147,18 +147,18 @@ impl<'a> Reader<'a> {
             let course = Course { length, speed: forward, ticks: None, via: via.unwrap_or_default() };
             if backward.is_some() && backward != forward {
                 let via = course.via.iter().rev().copied().collect();
-                self.plan.add_lane(to, from, false, Course { speed: backward, via, ..course.clone() });
+                self.model.add_lane(to, from, false, Course { speed: backward, via, ..course.clone() });
             }
             if goes_forward {
-                self.plan.add_lane(from, to, backward.is_some() && backward == forward, course);
+                self.model.add_lane(from, to, backward.is_some() && backward == forward, course);
             }
         }
-        self.plan.warn("paths that are locked or allow no speed are left out", locked);
-        self.plan.warn(
+        self.model.warn("paths that are locked or allow no speed are left out", locked);
+        self.model.warn(
             "paths whose drawn curve cannot be placed count as straight, so check where they cross",
             straightened,
         );
-        self.plan.warn("doors, lifts and other peripherals on paths are not operated", peripherals);
+        self.model.warn("doors, lifts and other peripherals on paths are not operated", peripherals);
         Ok(())
     }
 
@@ -177,26 +177,26 @@ impl<'a> Reader<'a> {
             ("BEZIER_3", 5) => (3, &[0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 2.0, 2.0, 2.0, 2.0]),
             _ => return Ok(None),
         };
-        let [start, end] = ends.map(|end| self.plan.builder.positions()[end.index()]);
+        let [start, end] = ends.map(|end| self.model.builder.positions()[end.index()]);
         let controls: Vec<_> = [start].into_iter().chain(inner).chain([end]).map(|[x, y]| [x, y, 1.0]).collect();
         Ok(geometry::sample_curve(degree, knots, &controls)
             .and_then(|points| Some(points.get(1..points.len() - 1)?.to_vec())))
     }
 
-    fn locations(&mut self, model: Item<'a>) -> Result<(), ParseError> {
+    fn locations(&mut self, plant: Item<'a>) -> Result<(), ParseError> {
         let recharges = |kind: &Item| {
             kind.all("allowedOperation").filter_map(|operation| operation.text_at("name")).any(speaks_of_parking)
         };
         let chargers: BTreeSet<_> =
-            model.all("locationType").filter(recharges).filter_map(|kind| kind.text_at("name")).collect();
-        model.pass_over(&["locationType"]);
+            plant.all("locationType").filter(recharges).filter_map(|kind| kind.text_at("name")).collect();
+        plant.pass_over(&["locationType"]);
         let plain_chargers: BTreeSet<_> = chargers.iter().map(|kind| plain_spelling(kind)).collect();
         let (mut unlinked, mut locked) = (Vec::new(), Vec::new());
         let mut misspelt = Vec::new();
-        for location in model.all("location") {
+        for location in plant.all("location") {
             let name = location.need("name")?.name()?;
             let nodes: Vec<_> =
-                location.all("link").map(|link| self.plan.node(link.need("point")?)).collect::<Result<_, _>>()?;
+                location.all("link").map(|link| self.model.node(link.need("point")?)).collect::<Result<_, _>>()?;
             self.add_member(name, nodes.iter().copied().map(Place::Node).collect());
             location.pass_over(&[
                 "locationLayout",
@@ -217,24 +217,24 @@ impl<'a> Reader<'a> {
             if location.flag("locked")? {
                 locked.push(name)
             } else {
-                self.plan.add_station(&[name], &nodes, is_charger)
+                self.model.add_station(&[name], &nodes, is_charger)
             }
         }
-        self.plan.warn("locations without a link to a point are left out", unlinked);
-        self.plan.warn("locked locations are left out", locked);
-        self.plan
+        self.model.warn("locations without a link to a point are left out", unlinked);
+        self.model.warn("locked locations are left out", locked);
+        self.model
             .warn("these locations count as chargers only if you spell their type exactly as it is defined", misspelt);
         Ok(())
     }
 
-    fn blocks(&mut self, model: Item<'a>) -> Result<(), ParseError> {
+    fn blocks(&mut self, plant: Item<'a>) -> Result<(), ParseError> {
         let (mut others, mut members) = (Vec::new(), 0);
         let mut unclear = BTreeSet::new();
         let mut spellings = Names::default();
         for &name in self.members.keys() {
             spellings.add(name.into(), name);
         }
-        for block in model.all("block") {
+        for block in plant.all("block") {
             block.pass_over(&["blockLayout"]);
             let (name, mut places) = (block.need("name")?.name()?, BTreeSet::new());
             for member in block.all("member") {
@@ -257,15 +257,15 @@ impl<'a> Reader<'a> {
             }
             match block.text_at("type").unwrap_or(SINGLE_VEHICLE) {
                 SINGLE_VEHICLE => self
-                    .plan
+                    .model
                     .builder
                     .zones
                     .push(Zone { cause: Cause::Block(name.into()), places: Vec::from_iter(places) }),
                 _ => others.push(name),
             }
         }
-        self.plan.warn("same-direction blocks are not honoured, though robots never meet head on", others);
-        self.plan.warn("a block holds only the last of the points, paths and locations that share the name", unclear);
+        self.model.warn("same-direction blocks are not honoured, though robots never meet head on", others);
+        self.model.warn("a block holds only the last of the points, paths and locations that share the name", unclear);
         Ok(())
     }
 }

@@ -5,21 +5,21 @@ use std::collections::{BTreeSet, HashMap};
 use super::ParseError;
 use super::document::Item;
 use super::opentcs::PER_METRE;
-use crate::layout::plan::SizeNeed;
-use crate::layout::{Place, Plan, geometry};
+use crate::layout::model::SizeNeed;
+use crate::layout::{Place, SiteModel, geometry};
 
 /// Every robot is taken to be as large and as slow as the worst of the vehicles.
-pub fn read(model: Item, plan: &mut Plan) -> Result<(), ParseError> {
+pub fn read(plant: Item, model: &mut SiteModel) -> Result<(), ParseError> {
     let (mut names, mut forward_only) = (Vec::new(), Vec::new());
     let mut reader = Reader::default();
     let mut largest = Extent::default();
     let mut turning_radius = 0.0;
-    for vehicle in model.all("vehicle") {
+    for vehicle in plant.all("vehicle") {
         let body = vehicle.get("boundingBox").unwrap_or(vehicle);
         let sides = body.measure_at("length", PER_METRE)?.into_iter().chain(body.measure_at("width", PER_METRE)?);
-        plan.robot_size = sides.chain(plan.robot_size).reduce(f64::max);
-        plan.robot_speed =
-            vehicle.measure_at("maxVelocity", PER_METRE)?.into_iter().chain(plan.robot_speed).reduce(f64::min);
+        model.robot_size = sides.chain(model.robot_size).reduce(f64::max);
+        model.robot_speed =
+            vehicle.measure_at("maxVelocity", PER_METRE)?.into_iter().chain(model.robot_speed).reduce(f64::min);
         let extent = reader.extent(body);
         largest = largest.with(extent);
         turning_radius = extent.turning_radius().max(turning_radius);
@@ -28,26 +28,26 @@ pub fn read(model: Item, plan: &mut Plan) -> Result<(), ParseError> {
             forward_only.extend(vehicle.text_at("name"));
         }
     }
-    model.pass_over(&["vehicle"]);
+    plant.pass_over(&["vehicle"]);
     let mut too_tight = Vec::new();
-    for point in model.all("point") {
+    for point in plant.all("point") {
         let Some(limit) = point.get("maxVehicleBoundingBox") else { continue };
         let limit = reader.extent(limit);
         if limit.with(largest) != limit {
             too_tight.extend(point.text_at("name"));
         }
     }
-    let envelope_radius = reader.envelope_radius(model, plan)?;
+    let envelope_radius = reader.envelope_radius(plant, model)?;
     for (radius, cause) in [
         (turning_radius, "what the vehicles sweep when they turn, with any reference offset,"),
         (envelope_radius, "the vehicle envelopes of points and paths"),
     ] {
-        plan.size_needs.push(SizeNeed::new(2.0 * radius, cause));
+        model.size_needs.push(SizeNeed::new(2.0 * radius, cause));
     }
-    plan.warn("only the size and speed of vehicles are used, not their names or other settings", names);
-    plan.warn("these vehicles cannot reverse, but are sent along every path that allows it", forward_only);
-    plan.warn("robots also use these points, though a vehicle exceeds their maxVehicleBoundingBox", too_tight);
-    plan.warn("these sizes are not numbers and count as 0, so check robot_size", reader.unreadable);
+    model.warn("only the size and speed of vehicles are used, not their names or other settings", names);
+    model.warn("these vehicles cannot reverse, but are sent along every path that allows it", forward_only);
+    model.warn("robots also use these points, though a vehicle exceeds their maxVehicleBoundingBox", too_tight);
+    model.warn("these sizes are not numbers and count as 0, so check robot_size", reader.unreadable);
     Ok(())
 }
 
@@ -92,19 +92,19 @@ impl<'a> Reader<'a> {
     }
 
     /// The furthest, in metres, that a corner of an envelope lies from its point or path.
-    fn envelope_radius(&mut self, model: Item, plan: &Plan) -> Result<f64, ParseError> {
+    fn envelope_radius(&mut self, plant: Item, model: &SiteModel) -> Result<f64, ParseError> {
         let lanes: HashMap<_, _> =
-            plan.lanes.iter().map(|lane| (Place::lane(lane.from, lane.to).ends(), lane)).collect();
+            model.lanes.iter().map(|lane| (Place::lane(lane.from, lane.to).ends(), lane)).collect();
         let mut radius = 0.0;
-        for point in model.all("point") {
-            let at = plan.builder.positions()[plan.node(point.need("name")?)?.index()];
+        for point in plant.all("point") {
+            let at = model.builder.positions()[model.node(point.need("name")?)?.index()];
             radius = self.furthest_corner(point, &[at, at]).max(radius);
         }
-        for path in model.all("path") {
-            let (from, to) = (plan.node(path.need("sourcePoint")?)?, plan.node(path.need("destinationPoint")?)?);
+        for path in plant.all("path") {
+            let (from, to) = (model.node(path.need("sourcePoint")?)?, model.node(path.need("destinationPoint")?)?);
             let lane = lanes.get(&Place::lane(from, to).ends());
             if let Some(lane) = lane.filter(|_| path.get("vehicleEnvelope").is_some()) {
-                radius = self.furthest_corner(path, &thinned(&plan.shape(lane))).max(radius);
+                radius = self.furthest_corner(path, &thinned(&model.shape(lane))).max(radius);
             }
             path.pass_over(&["vehicleEnvelope"]);
         }

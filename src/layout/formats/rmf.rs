@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::ParseError;
 use super::document::{Item, Kind};
-use crate::layout::plan::Course;
-use crate::layout::{Cause, MAX_NODES, NodeId, Place, Plan, Zone};
+use crate::layout::model::Course;
+use crate::layout::{Cause, MAX_NODES, NodeId, Place, SiteModel, Zone};
 
 /// Parameters that are named in a warning, with its words.
 const UNHONOURED: [(&str, &str); 4] = [
@@ -24,14 +24,14 @@ const RESTRICTIONS: [(&str, &str); 3] = [
 
 #[derive(Default)]
 struct Reader<'a> {
-    plan: Plan,
+    model: SiteModel,
     mutex_groups: BTreeMap<&'a str, Vec<Place>>,
     unhonoured: [BTreeSet<&'a str>; UNHONOURED.len()],
     restricted: [BTreeSet<String>; RESTRICTIONS.len()],
     repeated_names: BTreeSet<&'a str>,
 }
 
-pub fn read(root: Item) -> Result<Plan, ParseError> {
+pub fn read(root: Item) -> Result<SiteModel, ParseError> {
     root.pass_over(&["building_name"]);
     let mut reader = Reader::default();
     for level in root.need("levels")?.children() {
@@ -44,18 +44,18 @@ pub fn read(root: Item) -> Result<Plan, ParseError> {
         names.extend(root.get(key).into_iter().flat_map(Item::children).map(Item::key));
         root.pass_over(&[key]);
     }
-    let mut plan = reader.plan;
+    let mut model = reader.model;
     let block = |(name, places): (&str, _)| Zone { cause: Cause::Block(name.into()), places };
-    plan.builder.zones.extend(reader.mutex_groups.into_iter().map(block));
-    plan.keep_work_on_one_level();
+    model.builder.zones.extend(reader.mutex_groups.into_iter().map(block));
+    model.keep_work_on_one_level();
     for ((_, words), names) in UNHONOURED.iter().zip(reader.unhonoured) {
-        plan.warn(words, names);
+        model.warn(words, names);
     }
     for ((_, words), places) in RESTRICTIONS.iter().zip(reader.restricted) {
-        plan.warn(words, places);
+        model.warn(words, places);
     }
-    plan.warn("names that several vertices have stand for the first", reader.repeated_names);
-    Ok(plan)
+    model.warn("names that several vertices have stand for the first", reader.repeated_names);
+    Ok(model)
 }
 
 /// Two numbers, and parameters. Where there are none, the entry itself stands in: a list has no keys.
@@ -75,19 +75,19 @@ impl<'a> Reader<'a> {
     fn vertex(&mut self, entry: Item<'a>, level: &str, number: usize) -> Result<NodeId, ParseError> {
         let [x, y, parameters] = parts(entry, "a vertex as [x, y, {parameters}]")?;
         let name = parameters.get("name").map(Item::name).transpose()?;
-        let unused_name = name.filter(|name| self.plan.builder.names().find_exact(name).is_none());
+        let unused_name = name.filter(|name| self.model.builder.names().find_exact(name).is_none());
         self.repeated_names.extend(name.filter(|_| unused_name.is_none()));
         let id = unused_name.map_or_else(|| format!("{level}:{number}"), String::from);
-        let node = self.plan.add_node(entry, &id, [x.number()?, y.number()?], level)?;
+        let node = self.model.add_node(entry, &id, [x.number()?, y.number()?], level)?;
         let (is_charger, is_parking_spot) = (parameters.flag("is_charger")?, parameters.flag("is_parking_spot")?);
         if let Some(name) = unused_name.filter(|_| !is_charger) {
-            self.plan.add_station(&[name], &[node], false);
+            self.model.add_station(&[name], &[node], false);
         }
-        self.plan.haven_candidates.extend((is_charger || is_parking_spot).then_some(node));
+        self.model.haven_candidates.extend((is_charger || is_parking_spot).then_some(node));
         // RMF itself goes by `lift`. Its map editor writes `lift_cabin`.
         let [lift, cabin] = ["lift", "lift_cabin"].map(|key| parameters.get(key).filter(|name| !name.is_blank()));
         if let Some(lift) = lift.or(cabin).and_then(|name| name.text().ok()) {
-            self.plan.cabins.insert(node, lift.into());
+            self.model.cabins.insert(node, lift.into());
         }
         // A robot may wait on any node.
         parameters.pass_over(&["is_holding_point", "spawn_robot_type"]);
@@ -104,7 +104,7 @@ impl<'a> Reader<'a> {
             nodes.get(number).copied().ok_or_else(missing)
         };
         let (from, to, speed) = (node(from)?, node(to)?, parameters.measure_at("speed_limit", 1.0)?);
-        self.plan.add_lane(from, to, parameters.flag("is_bidirectional")?, Course { speed, ..Course::default() });
+        self.model.add_lane(from, to, parameters.flag("is_bidirectional")?, Course { speed, ..Course::default() });
         self.note(parameters, Place::lane(from, to))
     }
 
@@ -112,7 +112,7 @@ impl<'a> Reader<'a> {
         UNHONOURED.iter().zip(&mut self.unhonoured).for_each(|((key, _), names)| names.extend(parameters.text_at(key)));
         for ((key, _), places) in RESTRICTIONS.iter().zip(&mut self.restricted) {
             if parameters.get(key).is_some_and(|value| !value.is_blank()) && parameters.flag(key) != Ok(false) {
-                places.insert(self.plan.describe(place));
+                places.insert(self.model.describe(place));
             }
         }
         if let Some(group) = parameters.get("mutex") {

@@ -3,12 +3,12 @@
 use serde_json::{Value, json};
 
 use super::tests::{LIF, MOVING_AI, OPENTCS, RMF, SITE};
-use super::{parse_plan, write_site};
+use super::{parse_model, write_site};
 use crate::layout::testing::layout;
 use crate::layout::{Layout, NodeId, Scale, Site, Support, draw_havens, propose_havens, room_for_robots};
 
 fn converted(text: &str) -> String {
-    write_site(&parse_plan(text.as_bytes()).unwrap(), &layout(text), &[])
+    write_site(&parse_model(text.as_bytes()).unwrap(), &layout(text), &[])
 }
 
 #[track_caller]
@@ -51,7 +51,7 @@ fn the_task_area_is_on_the_level_that_is_said_to_be_used() {
             assert_eq!(room_for_robots(&layout), 2);
             for havens in [layout.haven_candidates.clone(), draw_havens(&layout, 1, 0).unwrap(), Vec::new()] {
                 let support = Support::check(&layout, &havens).unwrap();
-                assert!(support.nodes().iter().all(|&node| layout.drawing.level_name(node) == "up"));
+                assert!(support.nodes().iter().all(|&node| layout.projection.level_name(node) == "up"));
             }
         }
     }
@@ -64,7 +64,7 @@ fn where_nothing_is_marked_the_level_of_the_largest_region_is_used() {
     let joined = rmf_level(&blank[..4], &[[0, 1], [1, 2], [2, 3]]);
     let uneven = layout(&json!({"levels": {"A": scattered, "B": joined}}).to_string());
     assert_warns(&uneven.warnings, "work on level \"B\" and not on: A");
-    assert_eq!(uneven.drawing.level_name(draw_havens(&uneven, 1, 0).unwrap()[0]), "B");
+    assert_eq!(uneven.projection.level_name(draw_havens(&uneven, 1, 0).unwrap()[0]), "B");
 
     let twins = layout(&json!({"levels": {"A": joined, "B": joined}}).to_string());
     assert_warns(&twins.warnings, "work on level \"A\" and not on: B");
@@ -126,7 +126,7 @@ fn the_size_that_a_turning_vehicle_needs_is_advised_with_where_it_matters() {
         );
         assert!(converted(&text).contains(&format!("set it to {size} or more\nrobot_size: 2\n")));
         let scale = Scale { robot_size: Some(size), ..Scale::default() };
-        let advised = parse_plan(text.as_bytes()).unwrap().build(&scale).unwrap();
+        let advised = parse_model(text.as_bytes()).unwrap().build(&scale).unwrap();
         assert_eq!((advised.warnings.len(), advised.graph.zones().is_empty()), (1, size < 2.5));
     }
     assert_warns(&layout(&nose_to_nose("referenceOffsetX='far'", "")).warnings, "check robot_size: referenceOffsetX");

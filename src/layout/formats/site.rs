@@ -7,8 +7,8 @@ use super::ParseError;
 use super::building::curve_points;
 use super::document::Item;
 use super::text::quoted;
-use crate::layout::plan::{Course, MAX_LANE_TICKS};
-use crate::layout::{Cause, NodeId, Place, Plan, RobotSpec, Station, Zone};
+use crate::layout::model::{Course, MAX_LANE_TICKS};
+use crate::layout::{Cause, NodeId, Place, RobotSpec, SiteModel, Station, Zone};
 
 pub const VERSION: usize = 1;
 const KEYS: [&str; 12] = [
@@ -26,34 +26,34 @@ const KEYS: [&str; 12] = [
     "robots",
 ];
 
-pub fn read(root: Item) -> Result<Plan, ParseError> {
+pub fn read(root: Item) -> Result<SiteModel, ParseError> {
     if let Some(version) = root.get("haven_site").filter(|version| version.whole_number(VERSION) != Ok(VERSION)) {
         return Err(version.error(format!("this release reads site files of version {VERSION} only")));
     }
     root.only(&KEYS)?;
     let (robot_size, robot_speed) = (root.measure_at("robot_size", 1.0)?, above_zero(root, "robot_speed")?);
-    let mut plan = Plan { is_grid: root.flag("grid")?, robot_size, robot_speed, ..Plan::default() };
+    let mut model = SiteModel { is_grid: root.flag("grid")?, robot_size, robot_speed, ..SiteModel::default() };
     if root.children().any(|entry| entry.key().eq_ignore_ascii_case("robot_size") && entry.is_blank()) {
-        plan.warnings.push("`robot_size` has no value, so it is 0 unless the settings give one".into());
+        model.warnings.push("`robot_size` has no value, so it is 0 unless the settings give one".into());
     }
     for node in root.all("nodes") {
         node.only(&["id", "x", "y", "level"])?;
         let level = node.get("level").map_or(Ok(""), Item::name)?;
-        if plan.level_names.first().is_some_and(|first| first.is_empty() != level.is_empty()) {
+        if model.level_names.first().is_some_and(|first| first.is_empty() != level.is_empty()) {
             return Err(node.error("give every node a `level`, or none"));
         }
-        plan.add_node(node, node.need("id")?.name()?, node.point(["x", "y"])?, level)?;
+        model.add_node(node, node.need("id")?.name()?, node.point(["x", "y"])?, level)?;
     }
-    root.all("stations").try_for_each(|station| read_station(&mut plan, station))?;
-    root.all("lanes").try_for_each(|lane| read_lane(&mut plan, lane))?;
-    read_blocks(&mut plan, root)?;
-    root.all("lifts").try_for_each(|lift| read_lift(&mut plan, lift))?;
-    read_robots(&mut plan, root)?;
-    plan.haven_candidates = nodes(&plan, root, "havens")?;
-    plan.endpoints = nodes(&plan, root, "endpoints")?;
+    root.all("stations").try_for_each(|station| read_station(&mut model, station))?;
+    root.all("lanes").try_for_each(|lane| read_lane(&mut model, lane))?;
+    read_blocks(&mut model, root)?;
+    root.all("lifts").try_for_each(|lift| read_lift(&mut model, lift))?;
+    read_robots(&mut model, root)?;
+    model.haven_candidates = nodes(&model, root, "havens")?;
+    model.endpoints = nodes(&model, root, "endpoints")?;
     if root.get("endpoints").is_none() {
-        let parking: HashSet<_> = plan.haven_candidates.iter().collect();
-        plan.endpoints = plan
+        let parking: HashSet<_> = model.haven_candidates.iter().collect();
+        model.endpoints = model
             .stations
             .iter()
             .flat_map(|station| &station.nodes)
@@ -61,19 +61,19 @@ pub fn read(root: Item) -> Result<Plan, ParseError> {
             .copied()
             .collect();
     }
-    if plan.haven_candidates.is_empty() {
-        plan.haven_candidates = plan.robots.iter().map(|robot| robot.haven).collect();
+    if model.haven_candidates.is_empty() {
+        model.haven_candidates = model.robots.iter().map(|robot| robot.haven).collect();
     }
-    Ok(plan)
+    Ok(model)
 }
 
-fn nodes(plan: &Plan, item: Item, key: &str) -> Result<Vec<NodeId>, ParseError> {
-    item.all(key).map(|id| plan.node(id)).collect()
+fn nodes(model: &SiteModel, item: Item, key: &str) -> Result<Vec<NodeId>, ParseError> {
+    item.all(key).map(|id| model.node(id)).collect()
 }
 
-fn ends(plan: &Plan, pair: Item) -> Result<[NodeId; 2], ParseError> {
+fn ends(model: &SiteModel, pair: Item) -> Result<[NodeId; 2], ParseError> {
     let [from, to] = pair.pair()?;
-    Ok([plan.node(from)?, plan.node(to)?])
+    Ok([model.node(from)?, model.node(to)?])
 }
 
 fn above_zero(item: Item, key: &str) -> Result<Option<f64>, ParseError> {
@@ -83,74 +83,74 @@ fn above_zero(item: Item, key: &str) -> Result<Option<f64>, ParseError> {
     }
 }
 
-fn read_station(plan: &mut Plan, item: Item) -> Result<(), ParseError> {
+fn read_station(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
     let name = item.only(&["name", "nodes"])?.need("name")?.name()?;
-    let nodes = nodes(plan, item, "nodes")?;
+    let nodes = nodes(model, item, "nodes")?;
     let first = *nodes.first().ok_or_else(|| item.error(format!("the station {} has no `nodes`", quoted(name))))?;
-    if plan.builder.add_alias(name.into(), first) != first {
+    if model.builder.add_alias(name.into(), first) != first {
         return Err(item.error(format!("{} is already the name of another node or station", quoted(name))));
     }
-    plan.stations.push(Station { name: name.into(), nodes });
+    model.stations.push(Station { name: name.into(), nodes });
     Ok(())
 }
 
-fn read_lane(plan: &mut Plan, item: Item) -> Result<(), ParseError> {
+fn read_lane(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
     item.only(&["between", "from", "to", "length", "speed", "ticks", "via"])?;
     let ([from, to], two_way) = match (item.get("between"), item.get("from"), item.get("to")) {
-        (Some(pair), None, None) => (ends(plan, pair)?, true),
-        (None, Some(from), Some(to)) => ([plan.node(from)?, plan.node(to)?], false),
+        (Some(pair), None, None) => (ends(model, pair)?, true),
+        (None, Some(from), Some(to)) => ([model.node(from)?, model.node(to)?], false),
         _ => return Err(item.error("a lane has either `between: [a, b]`, or `from` and `to`")),
     };
     above_zero(item, "ticks")?;
     let ticks = item.get("ticks").map(|ticks| ticks.whole_number(MAX_LANE_TICKS as usize)).transpose()?;
     let via = curve_points(item, "via", |point| point.pair().and_then(|[x, y]| Ok([x.number()?, y.number()?])))?;
     let (length, speed) = (above_zero(item, "length")?, above_zero(item, "speed")?);
-    plan.add_lane(from, to, two_way, Course { length, speed, ticks: ticks.map(|ticks| ticks as u32), via });
+    model.add_lane(from, to, two_way, Course { length, speed, ticks: ticks.map(|ticks| ticks as u32), via });
     Ok(())
 }
 
-fn read_blocks(plan: &mut Plan, root: Item) -> Result<(), ParseError> {
+fn read_blocks(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {
     let mut known_lanes = None;
     for block in root.all("blocks") {
         let name = block.only(&["name", "nodes", "lanes"])?.need("name")?.name()?;
         let known: &HashSet<_> = known_lanes
-            .get_or_insert_with(|| plan.lanes.iter().map(|lane| Place::lane(lane.from, lane.to).ends()).collect());
-        let mut places: Vec<_> = nodes(plan, block, "nodes")?.into_iter().map(Place::Node).collect();
+            .get_or_insert_with(|| model.lanes.iter().map(|lane| Place::lane(lane.from, lane.to).ends()).collect());
+        let mut places: Vec<_> = nodes(model, block, "nodes")?.into_iter().map(Place::Node).collect();
         for pair in block.all("lanes") {
-            let [from, to] = ends(plan, pair)?;
+            let [from, to] = ends(model, pair)?;
             if !known.contains(&Place::lane(from, to).ends()) {
                 return Err(pair.error(format!(
                     "no lane joins {} and {}",
-                    plan.builder.name(from),
-                    plan.builder.name(to)
+                    model.builder.name(from),
+                    model.builder.name(to)
                 )));
             }
             places.push(Place::lane(from, to));
         }
-        plan.builder.zones.push(Zone { cause: Cause::Block(name.into()), places });
+        model.builder.zones.push(Zone { cause: Cause::Block(name.into()), places });
     }
     Ok(())
 }
 
-fn read_lift(plan: &mut Plan, item: Item) -> Result<(), ParseError> {
+fn read_lift(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
     let name: Arc<str> = item.only(&["name", "nodes"])?.need("name")?.text()?.into();
-    for node in nodes(plan, item, "nodes")? {
-        if let Some(other) = plan.cabins.insert(node, name.clone()).filter(|other| *other != name) {
-            return Err(item.error(format!("{} is already in lift {}", plan.builder.name(node), quoted(&other))));
+    for node in nodes(model, item, "nodes")? {
+        if let Some(other) = model.cabins.insert(node, name.clone()).filter(|other| *other != name) {
+            return Err(item.error(format!("{} is already in lift {}", model.builder.name(node), quoted(&other))));
         }
     }
     Ok(())
 }
 
-fn read_robots(plan: &mut Plan, root: Item) -> Result<(), ParseError> {
+fn read_robots(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {
     let mut ids = HashSet::new();
     for robot in root.all("robots") {
         let id = robot.only(&["id", "haven", "capabilities"])?.need("id")?.name()?;
         if !ids.insert(id) {
             return Err(robot.error(format!("there is already a robot {}", quoted(id))));
         }
-        let haven = plan.node(robot.need("haven")?)?;
-        plan.robots.push(RobotSpec { name: id.into(), haven, capabilities: robot.names("capabilities")? });
+        let haven = model.node(robot.need("haven")?)?;
+        model.robots.push(RobotSpec { name: id.into(), haven, capabilities: robot.names("capabilities")? });
     }
     Ok(())
 }

@@ -3,22 +3,22 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::site::VERSION;
-use crate::layout::plan::PlannedLane;
-use crate::layout::{Cause, Layout, NodeId, Place, Plan, RobotSpec, Station, Zone};
+use crate::layout::model::ModelLane;
+use crate::layout::{Cause, Layout, NodeId, Place, RobotSpec, SiteModel, Station, Zone};
 
-/// Stations, endpoints and Havens are those of `layout`, which was built from the same file as `plan`.
-pub fn write_site(plan: &Plan, layout: &Layout, robots: &[RobotSpec]) -> String {
+/// Stations, endpoints and Havens are those of `layout`, which was built from the same file as `model`.
+pub fn write_site(model: &SiteModel, layout: &Layout, robots: &[RobotSpec]) -> String {
     let mut out = format!("haven_site: {VERSION}\n");
-    out.extend(plan.is_grid.then_some("grid: true\n"));
-    let advice = plan.size_needs.iter().filter_map(|need| need.advice(plan.robot_size.unwrap_or(0.0)));
+    out.extend(model.is_grid.then_some("grid: true\n"));
+    let advice = model.size_needs.iter().filter_map(|need| need.advice(model.robot_size.unwrap_or(0.0)));
     out.extend(advice.map(|advice| format!("# {advice}\n")));
-    out.extend(plan.robot_size.map(|size| format!("robot_size: {size}\n")));
-    out.extend(plan.robot_speed.map(|speed| format!("robot_speed: {speed}\n")));
-    let writer = Writer { plan, layout };
-    let lanes: BTreeSet<_> = plan
+    out.extend(model.robot_size.map(|size| format!("robot_size: {size}\n")));
+    out.extend(model.robot_speed.map(|speed| format!("robot_speed: {speed}\n")));
+    let writer = Writer { model, layout };
+    let lanes: BTreeSet<_> = model
         .lanes
         .iter()
-        .filter(|_| !plan.builder.zones.is_empty())
+        .filter(|_| !model.builder.zones.is_empty())
         .map(|lane| Place::lane(lane.from, lane.to))
         .collect();
     section(&mut out, "robots", robots.iter().map(|robot| writer.robot(robot)));
@@ -27,7 +27,7 @@ pub fn write_site(plan: &Plan, layout: &Layout, robots: &[RobotSpec]) -> String 
     section(&mut out, "endpoints", layout.endpoints.iter().map(|&node| writer.id(node)));
     // Without the key, the stations would become endpoints.
     out.extend((layout.endpoints.is_empty() && !layout.stations.is_empty()).then_some("\nendpoints: []\n"));
-    section(&mut out, "blocks", plan.builder.zones.iter().filter_map(|zone| writer.block(zone, &lanes)));
+    section(&mut out, "blocks", model.builder.zones.iter().filter_map(|zone| writer.block(zone, &lanes)));
     section(&mut out, "lifts", writer.lifts());
     section(&mut out, "nodes", layout.graph.nodes().map(|node| writer.node(node)));
     section(&mut out, "lanes", writer.lanes());
@@ -55,7 +55,7 @@ fn list(entries: impl Iterator<Item = String>) -> String {
 }
 
 struct Writer<'a> {
-    plan: &'a Plan,
+    model: &'a SiteModel,
     layout: &'a Layout,
 }
 
@@ -69,8 +69,8 @@ impl Writer<'_> {
     }
 
     fn node(&self, node: NodeId) -> String {
-        let ([x, y], level) = (self.layout.graph.position(node), self.layout.drawing.level_name(node));
-        let level = match self.plan.level_names.len() {
+        let ([x, y], level) = (self.layout.graph.position(node), self.layout.projection.level_name(node));
+        let level = match self.model.level_names.len() {
             ..=1 => String::new(),
             _ => format!(", level: {}", text(if level.is_empty() { "unnamed" } else { level })),
         };
@@ -79,11 +79,11 @@ impl Writer<'_> {
 
     /// Two straight lanes that differ only in their direction become one line.
     fn lanes(&self) -> impl Iterator<Item = String> {
-        let is_candidate = |lane: &&PlannedLane| !lane.two_way && !lane.is_curved() && lane.from != lane.to;
-        let key = move |lane: &PlannedLane, from, to| (from, to, self.course(lane));
+        let is_candidate = |lane: &&ModelLane| !lane.two_way && !lane.is_curved() && lane.from != lane.to;
+        let key = move |lane: &ModelLane, from, to| (from, to, self.course(lane));
         let one_way: BTreeSet<_> =
-            self.plan.lanes.iter().filter(is_candidate).map(|lane| key(lane, lane.from, lane.to)).collect();
-        self.plan.lanes.iter().filter_map(move |lane| {
+            self.model.lanes.iter().filter(is_candidate).map(|lane| key(lane, lane.from, lane.to)).collect();
+        self.model.lanes.iter().filter_map(move |lane| {
             let is_paired = is_candidate(&lane) && one_way.contains(&key(lane, lane.to, lane.from));
             let ends = match lane.two_way || is_paired {
                 true => format!("between: {}", self.ids(&[lane.from, lane.to])),
@@ -93,7 +93,7 @@ impl Writer<'_> {
         })
     }
 
-    fn course(&self, lane: &PlannedLane) -> String {
+    fn course(&self, lane: &ModelLane) -> String {
         let Some(course) = &lane.course else { return String::new() };
         let numbers = [("length", course.length), ("speed", course.speed), ("ticks", course.ticks.map(f64::from))];
         let numbers = numbers.into_iter().filter_map(|(key, number)| Some(format!(", {key}: {}", number?)));
@@ -127,6 +127,6 @@ impl Writer<'_> {
             [] => String::new(),
             names => format!(", capabilities: {}", list(names.iter().map(|name| text(name)))),
         };
-        format!("{{id: {}, haven: {}{capabilities}}}", text(&robot.robot), self.id(robot.haven))
+        format!("{{id: {}, haven: {}{capabilities}}}", text(&robot.name), self.id(robot.haven))
     }
 }

@@ -6,8 +6,8 @@ use fastrand::Rng;
 use proptest::prelude::*;
 use serde_json::json;
 
-use super::{parse_plan, write_site};
-use crate::layout::picture::Picture;
+use super::{parse_model, write_site};
+use crate::layout::svg::Picture;
 use crate::layout::testing::layout;
 use crate::layout::{Layout, NodeId, Scale, Support, most_havens};
 use crate::testing::seeded;
@@ -20,7 +20,7 @@ pub const MOVING_AI: &str = include_str!("../../../tests/fixtures/yard.map");
 const ALL: [&str; 6] = [SITE, LIF, OPENTCS, RMF, MOVING_AI, "2,3\n2\n1\n5000\nr.e\n@e@\n"];
 
 fn load(bytes: &[u8], scale: &Scale) -> Result<Layout, String> {
-    parse_plan(bytes).map_err(|error| error.to_string())?.build(scale)
+    parse_model(bytes).map_err(|error| error.to_string())?.build(scale)
 }
 
 /// All that planning depends on.
@@ -133,7 +133,7 @@ fn layouts_on_one_map_are_on_one_level() {
     };
     let file = |level, ids, end| json!({"layouts": [part("G", ["a", "b"], [1, 0]), part(level, ids, end)]}).to_string();
     assert_eq!(["", "G", "up"].map(|level| zones(&layout(&file(level, ["c", "d"], [0, 1]))).len()), [1, 1, 0]);
-    assert!(parse_plan(file("up", ["a", "b"], [1, 0]).as_bytes()).unwrap_err().cause.contains("already a node"));
+    assert!(parse_model(file("up", ["a", "b"], [1, 0]).as_bytes()).unwrap_err().cause.contains("already a node"));
 }
 
 #[test]
@@ -204,7 +204,7 @@ fn a_reference_finds_a_name_in_another_spelling() {
     let numbered =
         "nodes: [{id: 10, x: 0, y: 0}, {id: 2, x: 1.0E+01, y: 0}]\nlanes: [{from: 1.0E+01, to: 2.0, ticks: 3E1}]";
     assert_eq!(layout(numbered).graph.lane_ticks(NodeId(0), NodeId(1)), Some(30));
-    assert!(parse_plan(numbered.replace("from: 1.0E+01", "from: 1E1").as_bytes()).is_err());
+    assert!(parse_model(numbered.replace("from: 1.0E+01", "from: 1E1").as_bytes()).is_err());
 }
 
 #[test]
@@ -282,7 +282,7 @@ fn exercise(bytes: &[u8]) -> bool {
         proposed: &[],
     };
     assert!(!picture.svg().contains("<script"));
-    let site = write_site(&parse_plan(bytes).unwrap(), &layout, &layout.robots);
+    let site = write_site(&parse_model(bytes).unwrap(), &layout, &layout.robots);
     assert_eq!(load(site.as_bytes(), &Scale::default()).map(|again| essence(&again)), Ok(essence(&layout)), "{site}");
     true
 }

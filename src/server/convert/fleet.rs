@@ -93,7 +93,7 @@ pub fn node(layout: &Layout, support: &Support, node: NodeId, endpoint: Option<u
         id: layout.graph.name(node).to_string(),
         x,
         y,
-        level: layout.drawing.level_name(node).into(),
+        level: layout.projection.level_name(node).into(),
         endpoint,
         takes_tasks: layout.takes_tasks(support, node),
     }
