@@ -2,13 +2,16 @@
 
 use std::sync::Arc;
 
-use super::policy::Planner;
-use super::recovery::Recovery;
-use super::state::FleetState;
-use super::{
-    Effects, Forecast, Mode, Options, Refusal, Report, RobotStatus, StreamId, Task, TaskKey, TaskSpec, Unstored,
+use crate::dispatch::model::record::{Name, Saved, TaskRecord};
+use crate::dispatch::model::{
+    Effects, Mode, Options, Refusal, Report, RestoreError, StepError, StreamId, Task, TaskEvent, TaskKey, TaskSpec,
+    Unstored,
 };
-use crate::layout::{Layout, NodeId, RobotId, Site, Support};
+use crate::dispatch::planning::{Planner, Recovery};
+use crate::dispatch::state::{Closures, FleetState};
+use crate::dispatch::view::robot_status;
+use crate::dispatch::view::{Forecast, RobotStatus};
+use crate::layout::{Layout, NodeId, RobotId, RobotSpec, Site, Support};
 use crate::routing::{Effort, Route, Tick};
 
 #[derive(Debug)]
@@ -33,7 +36,17 @@ impl Engine {
         Self::around(FleetState::new(site, options))
     }
 
-    pub(super) fn around(floor: FleetState) -> Self {
+    /// Carries on from `saved`, which must fit the site exactly wherever it refers to it.
+    pub fn restore(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
+        FleetState::restore(site, options, saved).map(Self::around)
+    }
+
+    /// Takes the tasks over from `saved`, and drops its routes.
+    pub fn adopt(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
+        FleetState::adopt(site, options, saved).map(Self::around)
+    }
+
+    fn around(floor: FleetState) -> Self {
         Self { planner: Planner::new(&floor), recovery: Recovery::default(), phase: Phase::Done, floor }
     }
 
@@ -77,6 +90,19 @@ impl Engine {
         self.phase != Phase::Done
     }
 
+    /// Plans the current tick and returns each robot's node at the next, which becomes the current one.
+    /// A robot left out of `positions` is where the last step sent it.
+    pub fn step(&mut self, positions: &[(RobotId, NodeId)]) -> Result<Vec<NodeId>, StepError> {
+        self.floor.take_positions(positions)?;
+        self.begin_tick(self.floor.now);
+        while self.work() {}
+        Ok(self.floor.make_moves())
+    }
+
+    pub fn check_positions(&self, positions: &[(RobotId, NodeId)]) -> Result<(), StepError> {
+        self.floor.check_positions(positions)
+    }
+
     /// Accepts all of the tasks or none. Their ids must differ from those of open tasks.
     pub fn submit(&mut self, specs: Vec<Arc<TaskSpec>>) -> Result<(), Refusal> {
         self.floor.submit(specs)
@@ -86,13 +112,68 @@ impl Engine {
         self.floor.cancel(task, put_down_at)
     }
 
+    pub fn add_robot(&mut self, robot_spec: RobotSpec) -> Result<RobotId, Refusal> {
+        let robot = self.floor.add_robot(robot_spec)?;
+        self.restart_planner();
+        Ok(robot)
+    }
+
+    pub fn move_haven(&mut self, robot: RobotId, haven: NodeId) -> Result<(), Refusal> {
+        self.floor.move_haven(robot, haven)?;
+        self.restart_planner();
+        Ok(())
+    }
+
+    pub fn remove_robot(&mut self, robot: RobotId) -> Result<(), Refusal> {
+        self.floor.remove_robot(robot)?;
+        self.restart_planner();
+        Ok(())
+    }
+
+    /// It finishes the commands that it has, and others are routed around it.
+    pub fn pause(&mut self, robot: RobotId) {
+        self.floor.change_duty(robot, |duty| duty.paused = true);
+    }
+
+    pub fn drain(&mut self, robot: RobotId) {
+        self.floor.change_duty(robot, |duty| duty.draining = true);
+    }
+
+    /// Ends a pause or a drain. With `unloaded`, the operator vouches that no stuck load is aboard.
+    pub fn resume(&mut self, robot: RobotId, unloaded: bool) {
+        self.floor.robot_mut(robot).load_stuck &= !unloaded;
+        self.floor.change_duty(robot, |duty| (duty.paused, duty.draining) = (false, false));
+    }
+
+    pub fn set_paused(&mut self, paused: bool) {
+        let floor = &mut self.floor;
+        (floor.paused, floor.effects.controls_changed) = (paused, true);
+        floor.review_restrictions();
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.floor.paused
+    }
+
+    pub fn set_closed(&mut self, nodes: &[NodeId], lanes: &[(NodeId, NodeId)], closed: bool) -> Result<(), Refusal> {
+        self.floor.set_closed(nodes, lanes, closed)
+    }
+
+    pub fn closures(&self) -> &Closures {
+        &self.floor.closures
+    }
+
+    pub fn note_battery(&mut self, robot: RobotId, percent: u8) {
+        self.floor.note_battery(robot, percent);
+    }
+
     /// The wall-clock time, for time stamps and for tasks that name one.
     pub fn set_time(&mut self, unix_ms: u64) {
         self.floor.unix_ms = Some(unix_ms);
     }
 
     /// What the planner has worked out depends on the Havens.
-    pub(super) fn restart_planner(&mut self) {
+    fn restart_planner(&mut self) {
         (self.planner, self.phase) = (Planner::new(&self.floor), Phase::Done);
     }
 
@@ -138,7 +219,26 @@ impl Engine {
     /// Takes the effects gathered so far, with the facts that must be stored first.
     pub fn take_unstored(&mut self) -> Unstored {
         let effects = self.take_effects();
-        Unstored { facts: self.floor.facts(&effects), effects }
+        Unstored::new(self.floor.facts(&effects), effects)
+    }
+
+    pub fn task_record(&self, task: &Task) -> TaskRecord {
+        self.floor.task_record(task)
+    }
+
+    pub fn spec_record(&self, spec: &TaskSpec) -> TaskSpec<Name> {
+        self.floor.spec_record(spec)
+    }
+
+    /// The changes to tasks since effects were last taken.
+    pub fn unstored_events(&self) -> &[TaskEvent] {
+        &self.floor.effects.events
+    }
+
+    /// A task that has finished since effects were last taken.
+    pub fn just_finished(&self, id: &str) -> Option<&Task> {
+        let effects = &self.floor.effects;
+        effects.finished.get(id).map(|&event| &effects.events[event].task)
     }
 
     pub fn now(&self) -> Tick {
@@ -164,7 +264,7 @@ impl Engine {
     }
 
     pub fn robot_status(&self, robot: RobotId) -> RobotStatus {
-        self.floor.status(robot)
+        robot_status(&self.floor, robot)
     }
 
     pub fn robot_node(&self, robot: RobotId) -> NodeId {

@@ -6,7 +6,7 @@ use fastrand::Rng;
 use proptest::prelude::*;
 
 use super::invariant::assert_invariant;
-use crate::dispatch::policy::sharp::{is_candidate, plan_full_path};
+use crate::dispatch::planning::sharp::{is_candidate, plan_full_path};
 use crate::dispatch::state::FleetState;
 use crate::dispatch::{Engine, Options, Policy, TaskSpec, TaskState};
 use crate::layout::testing::{builtin_site, random_site, site};
@@ -105,9 +105,9 @@ proptest! {
             lazy.submit(tasks.clone()).unwrap();
             literal.submit(tasks).unwrap();
             let moves = lazy.step(&[]).unwrap();
-            literal.take_positions(&[]).unwrap();
+            literal.floor.take_positions(&[]).unwrap();
             literal_round(&mut literal.floor, overwrite);
-            prop_assert_eq!(literal.make_moves(), moves);
+            prop_assert_eq!(literal.floor.make_moves(), moves);
             for robot in lazy.robot_ids() {
                 prop_assert_eq!(lazy.floor.route(robot), literal.floor.route(robot));
                 prop_assert_eq!(lazy.floor.robot(robot).task, literal.floor.robot(robot).task);

@@ -6,7 +6,7 @@ use fastrand::Rng;
 use proptest::prelude::*;
 
 use super::invariant::assert_invariant;
-use crate::dispatch::lockstep::StepError;
+use crate::dispatch::model::StepError;
 use crate::dispatch::{Engine, Options, Policy, TaskSpec};
 use crate::layout::testing::{random_site, site};
 use crate::layout::{NodeId, RobotId};

@@ -136,7 +136,11 @@ fn in_lockstep_an_adopted_robot_is_where_the_last_step_sent_it() {
     let mut engine = Engine::new(&site(&["r......"]), options.clone());
     engine.submit(vec![TaskSpec::transport("t", NodeId(1), NodeId(5)).into()]).unwrap();
     assert_eq!([(); 2].map(|()| engine.step(&[]).unwrap()[0].0), [1, 2]);
-    disk.write(engine.take_unstored().facts);
+    let write = |facts| {
+        disk.write(facts);
+        Ok::<_, ()>(())
+    };
+    engine.take_unstored().store_with(write).unwrap();
     assert_eq!(Engine::adopt(&site(&["r....."]), options, &disk.read()).unwrap().step(&[]).unwrap(), [NodeId(3)]);
 }
 

@@ -1,0 +1,115 @@
+//! The engine's decisions as they are stored. Nodes and robots go by name, so that the records
+//! outlive changes to the layout file. Their JSON form is part of the storage format.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::dispatch::model::{Duty, Ledger, Progress, TaskKey, TaskSpec, Trouble};
+use crate::routing::Tick;
+
+pub type Name = Arc<str>;
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TaskRecord {
+    pub key: TaskKey,
+    pub spec: TaskSpec<Name>,
+    pub robot: Option<Name>,
+    pub progress: Progress,
+    /// For a task cancelled with a load: how many of its stops stand, and where the load goes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub put_down: Option<(usize, Name)>,
+}
+
+/// What holds for the whole floor.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FleetControls {
+    /// The fleet that the settings named: each robot, its Haven and its capabilities. While they
+    /// name the same, the stored fleet stands, with all changes made at run time.
+    pub configured: Vec<(Name, Name, Vec<Name>)>,
+    pub paused: bool,
+    pub closed_nodes: Vec<Name>,
+    pub closed_lanes: Vec<(Name, Name)>,
+    /// Set in a backup, since the robots will have driven on by the time that it is used.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub outdated: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RobotRecord {
+    pub name: Name,
+    /// Its place in the fleet, which breaks ties.
+    pub place: u32,
+    pub haven: Name,
+    pub node: Name,
+    pub ledger: Ledger<Name>,
+    pub trouble: Trouble,
+    pub duty: Duty,
+    pub capabilities: Vec<Name>,
+    pub battery: Option<u8>,
+    pub ever_connected: bool,
+    pub load_stuck: bool,
+    pub route_outdated: bool,
+    pub timing: Timing,
+}
+
+/// A route's times. They change far more often than its nodes, so they are stored apart from
+/// them, and only where the robot does more than pass through.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Timing {
+    /// How many nodes, from the end of the stored route, are still ahead or underfoot.
+    pub visits_left: usize,
+    pub granted: usize,
+    pub moving_since: Tick,
+    pub busy_until: Tick,
+    pub pauses: Vec<Pause>,
+}
+
+/// A visit's index, arrival, departure (none at the end), stops, dwell and deliberate wait.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Pause(pub usize, pub Tick, pub Option<Tick>, pub u8, pub u32, pub Tick);
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RouteRecord {
+    pub robot: Name,
+    pub nodes: Vec<Name>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Counters {
+    pub now: Tick,
+    pub last_task: u64,
+    pub last_event: u64,
+    pub retired_sequence: u64,
+}
+
+/// What has changed, to be stored in one transaction.
+#[derive(Debug, Clone, Default)]
+pub struct Facts {
+    pub counters: Counters,
+    /// Each is also the new state of its task.
+    pub events: Vec<(u64, TaskRecord)>,
+    pub robots: Vec<RobotRecord>,
+    pub routes: Vec<RouteRecord>,
+    pub controls: Option<FleetControls>,
+    /// `robots` and `routes` replace all that were stored before.
+    pub whole_fleet: bool,
+}
+
+/// Everything that a restart needs.
+#[derive(Debug, Clone, Default)]
+pub struct Saved {
+    pub counters: Counters,
+    /// `None` if nothing has been stored yet.
+    pub controls: Option<FleetControls>,
+    pub open_tasks: Vec<TaskRecord>,
+    pub robots: Vec<RobotRecord>,
+    pub routes: Vec<RouteRecord>,
+}
+
+impl Facts {
+    /// Whether only the time has moved on.
+    pub fn is_empty(&self) -> bool {
+        self.events.is_empty() && self.robots.is_empty() && self.controls.is_none()
+    }
+}

@@ -1,0 +1,129 @@
+//! Giving robots the first tasks of their queues, and routes to match.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use super::router::Router;
+use super::{Plus, flow, keep_least};
+use crate::dispatch::model::TaskKey;
+use crate::dispatch::state::FleetState;
+use crate::layout::RobotId;
+use crate::routing::Tick;
+
+/// Choosing a place to wait takes about as long as this many expansions.
+const REVIEW_WORK: u64 = 200;
+
+/// What is left to do in this tick. The next robot is the last of each list.
+#[derive(Debug, Default)]
+pub struct Changes {
+    /// Robots whose task or place of waiting is to change.
+    pub robots: Vec<RobotId>,
+    /// Robots whose task has just changed, and whose route has not yet.
+    pub unrouted: Vec<RobotId>,
+    /// By task, the robot whose queue it heads.
+    wanted_by: BTreeMap<TaskKey, RobotId>,
+}
+
+impl Plus {
+    fn wanted(&self, robot: RobotId) -> Option<TaskKey> {
+        self.agenda.queue(robot).items.first().map(|item| item.key)
+    }
+
+    fn is_free_to_change(&self, floor: &FleetState, robot: RobotId) -> bool {
+        self.agenda.queue(robot).open && floor.is_available(robot) && !floor.is_committed(robot)
+    }
+
+    pub(super) fn list_changes(&mut self, floor: &FleetState) {
+        let (mut changing, mut waiting) = (Vec::new(), Vec::new());
+        for robot in floor.robot_ids().filter(|&robot| self.is_free_to_change(floor, robot)) {
+            match (self.wanted(robot), floor.robot(robot).task) {
+                (None, None) => {
+                    waiting.extend(self.router.idle.due_since(robot, floor.now).map(|since| (since, robot)))
+                }
+                (wanted, task) if wanted != task => changing.push(robot),
+                _ => {}
+            }
+        }
+        // Old tasks first, so that none waits long when there is more to do than a tick allows.
+        changing.sort_by_key(|&robot| Reverse(self.wanted(robot)));
+        keep_least(&mut waiting, self.budget.reviews);
+        self.changes = Changes {
+            wanted_by: changing.iter().filter_map(|&robot| Some((self.wanted(robot)?, robot))).collect(),
+            robots: waiting.into_iter().rev().map(|(_, robot)| robot).chain(changing).collect(),
+            unrouted: Vec::new(),
+        };
+    }
+
+    /// Moves tasks along the whole chain of robots that `first` is part of, with one event per task.
+    pub(super) fn hand_over(&mut self, floor: &mut FleetState, first: RobotId) {
+        let (mut chain, mut next) = (vec![first], 0);
+        while let Some(&robot) = chain.get(next) {
+            let giver = self.wanted(robot).and_then(|key| floor.tasks.get(key)?.robot);
+            let taker = floor.robot(robot).task.and_then(|key| self.changes.wanted_by.get(&key).copied());
+            for other in [giver, taker].into_iter().flatten() {
+                if !chain.contains(&other) {
+                    chain.push(other);
+                }
+            }
+            next += 1;
+        }
+        self.changes.robots.retain(|robot| !chain.contains(robot));
+        // Reports have come in since the agenda was made.
+        let mut moves = Vec::new();
+        for &robot in &chain {
+            let spec = self.wanted(robot).map(|key| floor.tasks.get(key).map(|task| task.spec.clone()));
+            if floor.is_committed(robot) || spec == Some(None) {
+                return;
+            }
+            let takes = self.is_free_to_change(floor, robot);
+            if takes && spec.flatten().is_some_and(|spec| !floor.has_a_way(robot, &spec.stops)) {
+                return self.refuse(floor, robot);
+            }
+            moves.push((robot, self.wanted(robot).filter(|_| takes)));
+        }
+        floor.reassign(&moves);
+        for &(robot, task) in moves.iter().rev() {
+            if let Some(item) = self.agenda.queues[robot.index()].items.first_mut().filter(|_| task.is_some()) {
+                item.note_handover();
+            }
+            self.improver.note_assignment(robot);
+            self.router.note_route(floor, robot);
+
+            self.changes.unrouted.push(robot);
+        }
+    }
+
+    fn refuse(&mut self, floor: &mut FleetState, robot: RobotId) {
+        let item = self.agenda.take(robot.index(), 0);
+        self.intake.refuse(floor, robot, item);
+    }
+
+    pub(super) fn route(&mut self, floor: &mut FleetState, robot: RobotId) {
+        if !self.is_free_to_change(floor, robot) {
+            return;
+        }
+        let (router, agenda) = (&mut self.router, &self.agenda);
+        if floor.robot(robot).task.is_none() {
+            router.idle.review(floor, agenda, robot);
+            floor.other_work += REVIEW_WORK;
+            let stays_home = floor.route(robot).visits.len() == 1 && !router.idle.has_spot(robot);
+            let routed = stays_home || router.route_home(floor, agenda, robot);
+            if router.finish(floor, routed) {
+                floor.robots[robot.index()].route_outdated = false;
+            }
+            return;
+        }
+        // The second search cannot fail unless a stopped robot is in the way.
+        let routed = [Router::route_through, Router::route_around].into_iter().any(|route| {
+            let routed = route(router, floor, agenda, robot, Tick::NEVER);
+            router.finish(floor, routed)
+        });
+        if routed {
+            flow::follow(floor, robot);
+            floor.robot_mut(robot).route_outdated = false;
+        } else {
+            floor.give_back_task(robot, |name| format!("the way of robot {name} is blocked"));
+            self.refuse(floor, robot);
+        }
+    }
+}

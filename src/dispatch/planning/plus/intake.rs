@@ -1,0 +1,238 @@
+//! Keeping the agenda true to the floor: which robots take work, which tasks are in it, and their age.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::agenda::{Agenda, Hold, Item, Queue, TICK, WEIGHT};
+use super::idle::IdlePositioning;
+use crate::dispatch::model::{TaskKey, TaskState};
+use crate::dispatch::state::FleetState;
+use crate::layout::RobotId;
+use crate::routing::Tick;
+
+/// Tasks in the agenda, per robot and in all. Older tasks enter first; the rest wait outside.
+const TASKS_PER_ROBOT: usize = 24;
+const MOST_TASKS: usize = 4_096;
+/// A task is pinned to a robot once this many times the agenda's size have been picked up since it entered.
+const OVERDUE_TURNOVERS: u64 = 2;
+/// Ticks until a task that no robot could take is looked at again.
+const SHELF_TICKS: u32 = 8;
+/// A task's weight has doubled once every robot has made this many pickups since it entered.
+const AGEING_ROUNDS: f64 = 40.0;
+const MOST_AGEING: f64 = 64.0;
+/// What a task's weight is multiplied by when it is above this many of the agenda's three highest levels.
+const URGENCY: [i64; 4] = [1, 64, 512, 1_024];
+/// These two keep costs from overflowing.
+const HEAVIEST: i64 = 1_024 * WEIGHT;
+const LONGEST: i64 = 1 << 18;
+
+#[derive(Debug, Default)]
+pub struct Intake {
+    members: BTreeSet<TaskKey>,
+    /// Items that have lost their place, or were never given one.
+    homeless: Vec<Item>,
+    shelved: BTreeMap<TaskKey, Tick>,
+    /// Those to enter in this tick, the next one last.
+    entering: Vec<TaskKey>,
+    pickups: u64,
+    robots: usize,
+    top_levels: Vec<i64>,
+    /// The floor's count of reviews when the shelf was last cleared.
+    reviews: u64,
+}
+
+/// The most tasks that the agenda holds. Each keeps a distance row in memory.
+pub fn capacity(floor: &FleetState) -> usize {
+    let rows = floor.options.distance_cache_bytes / (2 * floor.layout.graph.node_count());
+    (TASKS_PER_ROBOT * floor.robots.len()).min(MOST_TASKS).min(rows).max(1)
+}
+
+impl Intake {
+    pub fn begin_tick(&mut self, floor: &mut FleetState, agenda: &mut Agenda) {
+        self.robots = floor.robots.len().max(1);
+        agenda.queues.resize_with(floor.robots.len(), Queue::closed);
+        let mut homeless = std::mem::take(&mut self.homeless);
+        homeless.retain_mut(|item| self.review(floor, item));
+        agenda.queues.iter_mut().for_each(|queue| queue.items.retain_mut(|item| self.review(floor, item)));
+        self.top_levels.clear();
+        if floor.tasks.any_affects_order() {
+            self.top_levels.extend(agenda.items().map(|item| item.level).collect::<BTreeSet<_>>().iter().rev().take(3));
+        }
+        for (robot, queue) in floor.robot_ids().zip(&mut agenda.queues) {
+            queue.items.iter_mut().for_each(|item| item.weight = self.weight(item));
+            place_robot(floor, robot, queue);
+            // What kept robots from a task may have passed, so their tasks are judged afresh now and then.
+            let due = (floor.now.0 + u64::from(robot.0)).is_multiple_of(SHELF_TICKS.into());
+            for item in queue.items.iter_mut().filter(|item| due && item.takers.is_some()) {
+                item.takers = takers(floor, item.key);
+            }
+            homeless.extend(queue.items.extract_if(.., |item| !queue.open || !item.allows(robot.index())));
+            queue.refresh();
+        }
+        self.homeless = homeless;
+        for robot in floor.robot_ids() {
+            // After a restart, robots are on their way to tasks that the agenda does not know.
+            if let Some(key) =
+                agenda.queue(robot).current.filter(|key| agenda.queue(robot).open && !self.members.contains(key))
+            {
+                let place = agenda.queue(robot).first_free_slot();
+                self.item(floor, key).into_iter().for_each(|item| agenda.put(robot.index(), place, item));
+            }
+        }
+        self.pin_overdue(floor, agenda);
+        let changed = std::mem::replace(&mut self.reviews, floor.reviews) != floor.reviews;
+        self.shelved.retain(|_, until| *until > floor.now && !changed);
+        let outside =
+            floor.tasks.pending_keys().filter(|key| !self.members.contains(key) && !self.shelved.contains_key(key));
+        // A task more urgent than all in a full agenda need not wait for room in it.
+        let (capacity, highest) = (capacity(floor), self.top_levels.first().copied().unwrap_or(i64::MAX));
+        let fits = |&(size, key): &(usize, TaskKey)| {
+            size < capacity || (size < capacity + self.robots && level(floor, key) > highest)
+        };
+        let anyone_works = agenda.queues.iter().any(|queue| queue.open);
+        self.entering = (self.members.len()..)
+            .zip(outside)
+            .take_while(|entry| anyone_works && fits(entry))
+            .map(|(_, key)| key)
+            .collect();
+        self.entering.reverse();
+    }
+
+    /// Gives one task a place. Returns false if none is waiting for one.
+    pub fn work(&mut self, floor: &mut FleetState, agenda: &mut Agenda, idle: &mut IdlePositioning) -> bool {
+        let item = match self.homeless.pop() {
+            Some(item) => Some(Item { hold: Hold::None, ..item }),
+            None => {
+                let Some(key) = self.entering.pop() else { return false };
+                self.item(floor, key).inspect(|item| idle.note_demand(floor, item))
+            }
+        };
+        // Every slot of the agenda is looked at.
+        floor.other_work += (floor.robots.len() + self.members.len()) as u64 / 32 + 1;
+        let Some(mut item) = item else { return true };
+        if floor.tasks.any_affects_order() && self.top_levels.len() < 3 && !self.top_levels.contains(&item.level) {
+            self.top_levels.push(item.level);
+            for queue in &mut agenda.queues {
+                queue.items.iter_mut().for_each(|item| item.weight = self.weight(item));
+                queue.refresh();
+            }
+        }
+        item.weight = self.weight(&item);
+        let key = item.key;
+        if is_crowded_out(agenda, &item) || agenda.insert(item).is_err() {
+            self.members.remove(&key);
+            // The longer the shelf, the rarer the look, or its tasks would keep all others out.
+            self.shelved.insert(key, floor.now + SHELF_TICKS + self.shelved.len() as u32 / 4);
+        }
+        true
+    }
+
+    /// The robot found no route through the item, which another robot may now try.
+    pub fn refuse(&mut self, floor: &mut FleetState, robot: RobotId, mut item: Item) {
+        let mut takers = item
+            .takers
+            .or_else(|| takers(floor, item.key))
+            .map_or(vec![true; floor.robots.len()], |takers| takers.to_vec());
+        takers.resize(floor.robots.len(), false);
+        takers[robot.index()] = false;
+        item.takers = Some(takers.into());
+        self.homeless.push(item);
+    }
+
+    fn item(&mut self, floor: &mut FleetState, key: TaskKey) -> Option<Item> {
+        let spec = floor.tasks.get(key)?.spec.clone();
+        let (pickup, takers) = (spec.stops[0].node, takers(floor, key));
+        let (mut end, mut ticks) = (pickup, 0);
+        for stop in &spec.stops {
+            ticks += i64::from(floor.leg_to(stop.node).row.from(end) + stop.dwell);
+            end = stop.node;
+        }
+        self.members.insert(key);
+        let to_pickup = floor.leg_to(pickup).row;
+        Some(Item {
+            key,
+            pickup,
+            to_pickup,
+            end,
+            length: (TICK * ticks).min(LONGEST),
+            weight: WEIGHT,
+            level: level(floor, key),
+            takers,
+            entered: self.pickups,
+            handovers: 0,
+            hold: Hold::None,
+        })
+    }
+
+    /// Returns whether the item still belongs in the agenda.
+    fn review(&mut self, floor: &FleetState, item: &mut Item) -> bool {
+        let waiting = floor.tasks.get(item.key).is_some_and(|task| match task.robot {
+            Some(robot) => !floor.is_committed(robot),
+            None => task.progress.state == TaskState::Pending,
+        });
+        if !waiting {
+            self.members.remove(&item.key);
+            self.pickups += 1;
+        }
+        item.level = level(floor, item.key);
+        waiting
+    }
+
+    fn weight(&self, item: &Item) -> i64 {
+        let rounds = (self.pickups - item.entered) as f64 / (AGEING_ROUNDS * self.robots as f64);
+        let aged = (WEIGHT as f64 * (1.0 + rounds * rounds).min(MOST_AGEING)) as i64;
+        (aged * URGENCY[self.top_levels.iter().filter(|&&level| level < item.level).count()]).min(HEAVIEST)
+    }
+
+    /// Oldest first, so that a task waits for a robot only behind older ones.
+    fn pin_overdue(&self, floor: &FleetState, agenda: &mut Agenda) {
+        let limit = OVERDUE_TURNOVERS * capacity(floor) as u64;
+        let mut overdue: Vec<_> = agenda
+            .items()
+            .filter(|item| item.hold != Hold::Pinned && self.pickups - item.entered > limit)
+            .map(|item| item.key)
+            .collect();
+        overdue.sort_unstable();
+        for key in overdue.into_iter().take(floor.robots.len().min(64)) {
+            let place =
+                |(robot, queue): (usize, &Queue)| Some((robot, queue.items.iter().position(|item| item.key == key)?));
+            if let Some((robot, place)) = agenda.queues.iter().enumerate().find_map(place) {
+                agenda.pin(robot, place);
+            }
+        }
+    }
+}
+
+/// Notes where and when the robot is free for a task that it does not have yet.
+fn place_robot(floor: &FleetState, robot: RobotId, queue: &mut Queue) {
+    let (route, committed) = (floor.route(robot), floor.is_committed(robot));
+    queue.open = floor.is_available(robot) && !(committed && floor.robot(robot).route_outdated);
+    queue.current = floor.robot(robot).task.filter(|_| !committed);
+    let Some(anchor) = route.anchor().filter(|_| queue.open) else { return };
+    let (node, free) = route.last_stop().filter(|_| committed).unwrap_or((anchor.node, route.ready(floor.now)));
+    // A robot that is late is likely to be as late again.
+    let overdue = floor.robot(robot).ledger.unfinished.first().map_or(0, |command| floor.now.since(command.due));
+    (queue.slots[0].node, queue.slots[0].time) = (node, TICK * (i64::from(free.since(floor.now)) + i64::from(overdue)));
+}
+
+fn level(floor: &FleetState, key: TaskKey) -> i64 {
+    floor.tasks.any_affects_order().then(|| floor.tasks.get(key)).flatten().map_or(0, |task| task.level(&floor.clock()))
+}
+
+fn takers(floor: &mut FleetState, key: TaskKey) -> Option<Arc<[bool]>> {
+    let spec =
+        floor.tasks.get(key).filter(|task| floor.obstacles.any() || task.spec.constraints.limit_robots())?.spec.clone();
+    let robots = floor.robot_ids();
+    let takes = |robot| {
+        spec.constraints.admit(&floor.robot(robot).name, &floor.robot(robot).capabilities)
+            && floor.has_a_way(robot, &spec.stops)
+    };
+    Some(robots.map(takes).collect::<Arc<[bool]>>()).filter(|takers| takers.contains(&false))
+}
+
+/// Tasks that only a few robots may take must not fill the agenda while the others stand idle.
+fn is_crowded_out(agenda: &Agenda, item: &Item) -> bool {
+    let goes_first = |other: &&Item| other.takers.is_some() && other.key < item.key && other.level >= item.level;
+    let mut takers = agenda.queues.iter().enumerate().filter(|(robot, queue)| queue.open && item.allows(*robot));
+    item.takers.is_some() && takers.all(|(_, queue)| queue.items.iter().filter(goes_first).count() >= TASKS_PER_ROBOT)
+}

@@ -1,0 +1,171 @@
+//! `sharp-plus`: SHARP's reservation invariant with a better choice of tasks and routes.
+//! docs/guarantee.md shows why each liberty taken here keeps the guarantee.
+
+mod agenda;
+mod budget;
+mod crossings;
+mod exchange;
+mod flow;
+mod handover;
+mod idle;
+mod improver;
+mod intake;
+mod lateness;
+mod matching;
+mod router;
+mod trade;
+
+use agenda::{Agenda, TICK, WEIGHT};
+use budget::Budget;
+use exchange::Exchange;
+use handover::Changes;
+use improver::RouteImprover;
+use intake::Intake;
+use router::Router;
+
+use crate::dispatch::model::{Expected, TaskKey};
+use crate::dispatch::state::FleetState;
+use crate::routing::Tick;
+
+/// The exchange ends early after this many steps per task in a row that change nothing.
+const FRUITLESS_STEPS: usize = 4;
+
+/// The phases of a tick. Each holds the count of work at which it ends.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    /// New tasks enter the agenda.
+    Intake {
+        until: u64,
+    },
+    /// The agenda is improved.
+    Exchange {
+        until: u64,
+        fruitless: usize,
+    },
+    /// Robots are given the first tasks of their queues, and routes.
+    HandOver {
+        until: u64,
+    },
+    /// Late routes are improved.
+    Improve {
+        until: u64,
+    },
+    Done,
+}
+
+#[derive(Debug)]
+pub struct Plus {
+    agenda: Agenda,
+    intake: Intake,
+    exchange: Exchange,
+    changes: Changes,
+    router: Router,
+    improver: RouteImprover,
+    budget: Budget,
+    phase: Phase,
+    work_before_tick: u64,
+    /// For each task in the agenda, the robot that had it when the exchange began.
+    owners: Vec<usize>,
+}
+
+impl Plus {
+    pub fn new() -> Self {
+        let (agenda, intake, changes, router, budget, owners) = Default::default();
+        let (exchange, improver) = (Exchange::new(), RouteImprover::new());
+        Self {
+            agenda,
+            intake,
+            exchange,
+            changes,
+            router,
+            improver,
+            budget,
+            phase: Phase::Done,
+            work_before_tick: 0,
+            owners,
+        }
+    }
+
+    pub fn begin_tick(&mut self, floor: &mut FleetState) {
+        (self.budget, self.work_before_tick) = (Budget::new(floor), floor.work_done());
+        self.router.begin_tick(floor);
+        self.intake.begin_tick(floor, &mut self.agenda);
+        self.phase = Phase::Intake { until: floor.work_done() + self.budget.intake };
+    }
+
+    pub fn work(&mut self, floor: &mut FleetState) -> bool {
+        self.phase = match self.phase {
+            Phase::Intake { until } => self.take_in(floor, until),
+            Phase::Exchange { until, fruitless } => self.exchange(floor, until, fruitless),
+            Phase::HandOver { until } => self.change_robots(floor, until),
+            Phase::Improve { until }
+                if floor.work_done() < until && self.improver.work(floor, &mut self.agenda, &mut self.router) =>
+            {
+                self.phase
+            }
+            Phase::Improve { .. } | Phase::Done => Phase::Done,
+        };
+        self.phase != Phase::Done
+    }
+
+    pub fn pencilled_in(&self, now: Tick) -> Vec<(TaskKey, Expected)> {
+        let tick =
+            |time: i64| Some(now + (time / TICK).min(i32::MAX.into()) as u32).filter(|&tick| tick <= now.foreseeable());
+        let mut expected = Vec::new();
+        for queue in &self.agenda.queues {
+            let times =
+                |place| Expected { pickup: tick(queue.arrival(place)), delivery: tick(queue.slots[place + 1].time) };
+            expected.extend(queue.items.iter().enumerate().map(|(place, item)| (item.key, times(place))));
+        }
+        expected
+    }
+
+    fn take_in(&mut self, floor: &mut FleetState, until: u64) -> Phase {
+        if floor.work_done() < until && self.intake.work(floor, &mut self.agenda, &mut self.router.idle) {
+            return self.phase;
+        }
+        self.owners.clear();
+        self.owners.extend(
+            self.agenda.queues.iter().enumerate().flat_map(|(robot, queue)| queue.items.iter().map(move |_| robot)),
+        );
+        Phase::Exchange { until: self.exchange.work + self.budget.exchange(self.owners.len()), fruitless: 0 }
+    }
+
+    fn exchange(&mut self, floor: &FleetState, until: u64, fruitless: usize) -> Phase {
+        let (items, robots) = (self.owners.len(), floor.robots.len());
+        if self.exchange.work >= until || fruitless >= FRUITLESS_STEPS * items {
+            self.list_changes(floor);
+            return Phase::HandOver { until: floor.work_done() + self.budget.routing };
+        }
+        // Only long queues have local optima worth leaving. The unrest dies down within the tick.
+        let depth = (items as f64 / robots as f64 - 1.5).max(0.0);
+        let share_left = (until - self.exchange.work) as f64 / self.budget.exchange(items) as f64;
+        self.exchange.unrest = (1.25 * (TICK * WEIGHT) as f64 * depth * share_left) as i64;
+        let changed = self.exchange.step(&mut self.agenda, &self.owners);
+        Phase::Exchange { until, fruitless: if changed { 0 } else { fruitless + 1 } }
+    }
+
+    fn change_robots(&mut self, floor: &mut FleetState, until: u64) -> Phase {
+        if let Some(robot) = self.changes.unrouted.pop() {
+            self.route(floor, robot);
+        } else if let Some(robot) = self.changes.robots.pop().filter(|_| floor.work_done() < until) {
+            self.hand_over(floor, robot);
+        } else {
+            let until = self.work_before_tick + self.budget.polish;
+            if floor.work_done() < until {
+                self.improver.begin(floor, &self.agenda);
+            }
+            return Phase::Improve { until };
+        }
+        self.phase
+    }
+}
+
+/// Keeps the `count` least, in order.
+fn keep_least<T: Ord>(all: &mut Vec<T>, count: usize) {
+    if all.len() > count {
+        all.select_nth_unstable(count);
+        all.truncate(count);
+    }
+    all.sort_unstable();
+}

@@ -1,0 +1,6 @@
+//! Commands and reports.
+
+mod grants;
+mod lockstep;
+mod reports;
+mod watchdog;

@@ -1,0 +1,4 @@
+//! What operators change.
+
+mod duty;
+mod registry;

@@ -1,0 +1,5 @@
+//! The state as stored records, and back.
+
+mod adopt;
+mod facts;
+mod restore;

@@ -1,0 +1,110 @@
+//! When open tasks should be done, and why pending ones wait. It is a snapshot, so it can be asked
+//! about any of a million tasks away from the engine.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::dispatch::model::record::TaskRecord;
+use crate::dispatch::model::{Action, Clock, Expected, Moment, TaskKey, TaskState};
+use crate::dispatch::state::{FleetState, Obstacles};
+use crate::layout::{Layout, NodeId, RobotId, RobotSpec};
+use crate::routing::Restrictions;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Hindrance {
+    NotYetDue,
+    NoCapableRobot,
+    FleetPaused,
+    CutOff,
+    NoRobotAvailable,
+    Queued,
+}
+
+#[derive(Debug)]
+pub struct Forecast {
+    pub clock: Clock,
+    expected: BTreeMap<TaskKey, Expected>,
+    layout: Arc<Layout>,
+    paused: bool,
+    /// Each robot, and whether it takes work.
+    fleet: Vec<(RobotSpec, bool)>,
+    detours: Option<(Mutex<Obstacles>, Restrictions)>,
+}
+
+impl Forecast {
+    /// `pencilled_in` holds the planner's guesses for pending tasks.
+    pub fn new(floor: &FleetState, pencilled_in: Vec<(TaskKey, Expected)>) -> Self {
+        let assigned = floor.fleet().filter_map(|robot| Some((floor.robot(robot).task?, expected_of(floor, robot))));
+        Self {
+            expected: pencilled_in.into_iter().chain(assigned).filter(|_| !floor.paused).collect(),
+            fleet: floor.fleet().map(|robot| (floor.robot(robot).robot_spec(), floor.is_available(robot))).collect(),
+            detours: floor.obstacles.any().then(|| (floor.obstacles.bare().into(), floor.access.clone())),
+            clock: floor.clock(),
+            layout: floor.layout.clone(),
+            paused: floor.paused,
+        }
+    }
+
+    pub fn expected(&self, task: &TaskRecord) -> Expected {
+        let expected =
+            self.expected.get(&task.key).filter(|_| !task.progress.state.is_finished()).copied().unwrap_or_default();
+        let picks_up =
+            task.progress.picked_up.is_none() && task.spec.stops.iter().any(|stop| stop.action == Action::Pickup);
+        Expected { pickup: expected.pickup.filter(|_| picks_up), ..expected }
+    }
+
+    /// Whether it was delivered after its deadline, or is expected to be.
+    pub fn is_late(&self, task: &TaskRecord) -> bool {
+        let (Some(deadline), progress) = (task.spec.constraints.deadline, &task.progress) else { return false };
+        match (progress.delivered, deadline) {
+            (Some(delivered), Moment::Tick(deadline)) => delivered.0 > deadline,
+            (Some(_), Moment::UnixMs(deadline)) => progress.finished_ms > Some(deadline),
+            _ if progress.state.is_finished() => false,
+            _ => {
+                self.clock.ticks_until(deadline)
+                    < self.expected(task).delivery.map_or(0, |tick| tick.since(self.clock.now).into())
+            }
+        }
+    }
+
+    pub fn hindrance(&self, task: &TaskRecord) -> Option<Hindrance> {
+        let constraints = &task.spec.constraints;
+        let capable = || {
+            self.fleet.iter().filter(|(robot_spec, _)| constraints.admit(&robot_spec.name, &robot_spec.capabilities))
+        };
+        Some(match task.progress.state {
+            state if state != TaskState::Pending => return None,
+            _ if capable().next().is_none() => Hindrance::NoCapableRobot,
+            _ if constraints.earliest_start.is_some_and(|start| self.clock.ticks_until(start) > 0) => {
+                Hindrance::NotYetDue
+            }
+            _ if self.paused => Hindrance::FleetPaused,
+            _ if self.is_cut_off(task, capable().map(|(robot_spec, _)| robot_spec.haven)) => Hindrance::CutOff,
+            _ if !capable().any(|(_, available)| *available) => Hindrance::NoRobotAvailable,
+            _ => Hindrance::Queued,
+        })
+    }
+
+    fn is_cut_off(&self, task: &TaskRecord, mut havens: impl Iterator<Item = NodeId>) -> bool {
+        let (graph, Some((obstacles, access))) = (&self.layout.graph, &self.detours) else { return false };
+        let Ok(spec) = task.spec.try_map_nodes(|name| graph.find(name).ok_or(())) else { return true };
+        let mut obstacles = obstacles.lock().unwrap_or_else(PoisonError::into_inner);
+        !havens.any(|haven| obstacles.leave_a_way(graph, access, haven, &spec.stops, haven))
+    }
+}
+
+fn expected_of(floor: &FleetState, id: RobotId) -> Expected {
+    let (robot, route) = (floor.robot(id), floor.route(id));
+    let under_way = robot.is_handling().then_some(route.busy_until);
+    let ahead = route.visits.iter().take(route.visits.last_stop().map_or(0, |last| last + 1));
+    let ends = under_way
+        .into_iter()
+        .chain(ahead.flat_map(|visit| std::iter::repeat_n(visit.arrive + visit.dwell, visit.stops.into())));
+    let (stops, mut expected) = (floor.task_of(id).map_or(&[][..], |task| task.stops_left()), Expected::default());
+    for (place, (stop, end)) in stops.iter().zip(ends).enumerate() {
+        let end = Some(end.max(floor.now)).filter(|&end| end <= floor.now.foreseeable());
+        expected.pickup = expected.pickup.or(end.filter(|_| stop.action == Action::Pickup));
+        expected.delivery = end.filter(|_| place + 1 == stops.len());
+    }
+    expected
+}

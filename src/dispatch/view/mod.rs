@@ -1,0 +1,7 @@
+//! What operators and clients are shown. It only reads the state.
+
+mod forecast;
+mod status;
+
+pub use forecast::{Forecast, Hindrance};
+pub use status::{RobotState, RobotStatus, robot_status};
