@@ -1,7 +1,7 @@
 //! Shifting the plan's times to match what robots reported, keeping the order at each node and zone.
 
 use super::gates::Gates;
-use super::{Restrictions, Route, Table, Tick};
+use super::{Route, Table, Tick};
 use crate::layout::{Graph, NodeId, RobotId};
 
 /// Plays the whole plan forward: each robot moves as soon as it is ready and first in line at its
@@ -13,11 +13,15 @@ pub(super) struct Retimer {
     passed: Vec<u32>,
 }
 
+/// Whether a robot's move along a lane, from one node to the next, cannot be granted for now.
+pub type IsBlocked<'a> = dyn Fn(RobotId, NodeId, NodeId) -> bool + 'a;
+
 /// What a replay goes by.
 pub(super) struct Ground<'a> {
     pub graph: &'a Graph,
-    pub restrictions: &'a Restrictions,
+    pub is_blocked: &'a IsBlocked<'a>,
     pub gates: Gates,
+    /// Per robot, whether it does not even finish the move that it is making.
     pub halted: &'a [bool],
     pub now: Tick,
 }
@@ -159,7 +163,7 @@ impl Replay<'_> {
             let left = self.routes[gate.other.index()].visits.get(gate.other_index);
             depart = left.map_or(depart, |left| depart.max(left.arrive));
         }
-        if index >= route.granted && (halted || !self.ground.restrictions.allows_move(robot, here.node, to)) {
+        if index >= route.granted && (self.ground.is_blocked)(robot, here.node, to) {
             depart = depart.max(self.ground.now.someday());
         }
         Move { depart, arrive: depart + lane_ticks, lane_ticks }

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::gates::Gates;
-use super::retime::{Ground, Retimer};
-use super::{Claims, Clearance, Restrictions, Route, Table, Tick, Visit};
+use super::retime::{Ground, IsBlocked, Retimer};
+use super::{Claims, Clearance, Route, Table, Tick, Visit};
 use crate::layout::{Graph, NodeId, RobotId};
 
 /// The replaceable part of a route: its anchor and all that follows.
@@ -189,11 +189,11 @@ impl Schedule {
 
     /// Moves every time to the earliest that the truth and each node's order allow, and returns
     /// the robots whose times changed. See [`Retimer`].
-    pub fn retime(&mut self, graph: &Graph, restrictions: &Restrictions, halted: &[bool], now: Tick) -> Vec<RobotId> {
+    pub fn retime(&mut self, graph: &Graph, is_blocked: &IsBlocked, halted: &[bool], now: Tick) -> Vec<RobotId> {
         let gates = Gates::of(graph.zones(), &self.routes);
         self.for_all_claims(Claims::remove);
         let changed =
-            self.retimer.run(&mut self.routes, &mut self.table, Ground { graph, restrictions, gates, halted, now });
+            self.retimer.run(&mut self.routes, &mut self.table, Ground { graph, is_blocked, gates, halted, now });
         self.for_all_claims(Claims::insert);
         changed
     }

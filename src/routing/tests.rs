@@ -171,7 +171,8 @@ proptest! {
         let mut halted = vec![false; ends.len()];
         for halt in [true, false] {
             halted[last.index()] = halt;
-            crowd.schedule.retime(&layout.graph, &crowd.restrictions, &halted, Tick(5));
+            let is_blocked = |robot: RobotId, from, to| halted[robot.index()] || !crowd.restrictions.allows_move(robot, from, to);
+ crowd.schedule.retime(&layout.graph, &is_blocked, &halted, Tick(5));
             prop_assert_eq!(&crowd.order(), &order);
             prop_assert!(!crowd.has_conflict());
             let waits = crowd.schedule.route(last).end() > Tick(5).foreseeable();

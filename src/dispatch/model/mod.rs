@@ -16,7 +16,7 @@ pub use effects::{Alert, AlertKind, Effects, OutgoingCommand, TaskEvent, Unstore
 pub use errors::{Refusal, RestoreError, StepError};
 pub use options::{DEFAULT_EFFORT, MAX_EFFORT, Mode, Options, Policy};
 pub use report::{Report, StreamId};
-pub use robot::{Duty, Ledger, Trouble};
+pub use robot::{Duty, Trouble};
 pub use task::{
     Action, Expected, MAX_DWELL, MAX_PRIORITY, Progress, Stop, Task, TaskConstraints, TaskKey, TaskSpec, TaskState,
 };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::dispatch::model::{Duty, Ledger, Progress, TaskKey, TaskSpec, Trouble};
+use crate::dispatch::model::{Command, Duty, Progress, TaskKey, TaskSpec, Trouble};
 use crate::routing::Tick;
 
 pub type Name = Arc<str>;
@@ -42,7 +42,7 @@ pub struct RobotRecord {
     pub place: u32,
     pub haven: Name,
     pub node: Name,
-    pub ledger: Ledger<Name>,
+    pub ledger: LedgerRecord,
     pub trouble: Trouble,
     pub duty: Duty,
     pub capabilities: Vec<Name>,
@@ -51,6 +51,17 @@ pub struct RobotRecord {
     pub load_stuck: bool,
     pub route_outdated: bool,
     pub timing: Timing,
+}
+
+/// The commands that a robot was given, and what is known of their outcome.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct LedgerRecord {
+    pub issued: u64,
+    pub completed: u64,
+    pub unfinished: Vec<Command<Name>>,
+    pub abandoned: Vec<Command<Name>>,
+    pub suspected: Vec<Name>,
+    pub suspected_until: u64,
 }
 
 /// A route's times. They change far more often than its nodes, so they are stored apart from

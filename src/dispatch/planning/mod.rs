@@ -5,7 +5,7 @@ mod recovery;
 pub(super) mod sharp;
 
 use crate::dispatch::model::{Expected, Policy, TaskKey};
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::{FleetState, PlanningView};
 use crate::routing::Tick;
 
 pub use recovery::Recovery;
@@ -17,18 +17,18 @@ pub enum Planner {
 }
 
 impl Planner {
-    pub fn new(floor: &FleetState) -> Self {
-        match floor.options.policy {
+    pub fn new(state: &FleetState) -> Self {
+        match state.options().policy {
             Policy::SharpPlus => Planner::Plus(Box::new(plus::Plus::new())),
-            Policy::Sharp => Planner::Sharp(sharp::Sharp::new(floor, true)),
-            Policy::SharpNoOverwrite => Planner::Sharp(sharp::Sharp::new(floor, false)),
+            Policy::Sharp => Planner::Sharp(sharp::Sharp::new(state, true)),
+            Policy::SharpNoOverwrite => Planner::Sharp(sharp::Sharp::new(state, false)),
         }
     }
 
-    pub fn begin_tick(&mut self, floor: &mut FleetState) {
+    pub fn begin_tick(&mut self, state: &mut PlanningView) {
         match self {
-            Planner::Sharp(planner) => planner.begin_tick(floor),
-            Planner::Plus(planner) => planner.begin_tick(floor),
+            Planner::Sharp(planner) => planner.begin_tick(state),
+            Planner::Plus(planner) => planner.begin_tick(state),
         }
     }
 
@@ -41,10 +41,10 @@ impl Planner {
     }
 
     /// Does one short piece of planning. Returns false when the tick's work is done.
-    pub fn work(&mut self, floor: &mut FleetState) -> bool {
+    pub fn work(&mut self, state: &mut PlanningView) -> bool {
         match self {
-            Planner::Sharp(planner) => planner.work(floor),
-            Planner::Plus(planner) => planner.work(floor),
+            Planner::Sharp(planner) => planner.work(state),
+            Planner::Plus(planner) => planner.work(state),
         }
     }
 }

@@ -9,7 +9,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use crate::dispatch::model::{Stop, Task, TaskKey};
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::{FleetState, PlanningView, Searcher};
 use crate::layout::{Direction, RobotId, Sweep};
 use crate::routing::{Query, Tail};
 
@@ -35,46 +35,47 @@ pub struct Sharp {
 }
 
 impl Sharp {
-    pub fn new(floor: &FleetState, overwrite: bool) -> Self {
-        let horizon = floor.support.horizon(&floor.layout.graph);
+    pub fn new(state: &FleetState, overwrite: bool) -> Self {
+        let horizon = state.support().horizon(state.graph());
         Self { overwrite, horizon, untried: BinaryHeap::new(), rejected: Vec::new(), sweep: Sweep::default() }
     }
 
-    pub fn begin_tick(&mut self, floor: &FleetState) {
+    pub fn begin_tick(&mut self, state: &FleetState) {
         self.untried.clear();
         self.rejected.clear();
-        if floor.tasks.pending_count() > 0 {
-            let free = floor.robot_ids().filter(|&robot| is_candidate(floor, robot, self.overwrite));
+        if state.tasks().pending_count() > 0 {
+            let free = state.robot_ids().filter(|&robot| is_candidate(state, robot, self.overwrite));
             self.untried.extend(free.map(|robot| Reverse(Proposal { distance: 0, robot, task: None })));
         }
     }
 
-    pub fn work(&mut self, floor: &mut FleetState) -> bool {
-        let Some(Reverse(proposal)) = self.untried.pop().filter(|_| floor.tasks.pending_count() > 0) else {
+    pub fn work(&mut self, state: &mut PlanningView) -> bool {
+        let Some(Reverse(proposal)) = self.untried.pop().filter(|_| state.tasks().pending_count() > 0) else {
             return false;
         };
         let robot = proposal.robot;
-        if !is_candidate(floor, robot, self.overwrite) {
+        if !is_candidate(state, robot, self.overwrite) {
             return true;
         }
-        let Some(task) = proposal.task.filter(|&key| floor.tasks.is_pending(key)).and_then(|key| floor.tasks.get(key))
+        let Some(task) =
+            proposal.task.filter(|&key| state.tasks().is_pending(key)).and_then(|key| state.tasks().get(key))
         else {
             // Its next nearest task is no nearer, so the order of the pairs still holds.
-            let nearest = self.nearest_task(floor, robot);
+            let nearest = self.nearest_task(state, robot);
             self.untried
                 .extend(nearest.map(|(distance, task)| Reverse(Proposal { distance, robot, task: Some(task) })));
             return true;
         };
         let (key, spec) = (task.key, task.spec.clone());
         // The horizon is only long enough for shortest paths, not for detours around a breakdown.
-        let tail = match floor.obstacles.any() {
-            true => floor.plan_through(robot, &spec.stops),
-            false => plan_full_path(floor, robot, &spec.stops, self.horizon),
+        let tail = match state.has_obstacles() {
+            true => state.plan_through(robot, &spec.stops),
+            false => plan_full_path(state, robot, &spec.stops, self.horizon),
         };
         match tail {
             Some(tail) => {
-                floor.commit(robot, tail);
-                floor.assign(key, robot);
+                state.commit_route(robot, tail);
+                state.assign(key, robot);
                 self.untried.extend(self.rejected.drain(..).map(Reverse));
             }
             None => self.rejected.push(proposal),
@@ -82,63 +83,53 @@ impl Sharp {
         true
     }
 
-    fn nearest_task(&mut self, floor: &mut FleetState, robot: RobotId) -> Option<(u32, TaskKey)> {
-        let (start, haven) = (floor.route(robot).anchor()?.node, floor.robot(robot).haven);
-        let clock = floor.clock();
-        let FleetState { layout, tasks, obstacles, access, distances, robots, .. } = floor;
-        let (graph, robot) = (&layout.graph, &robots[robot.index()]);
-        let mut possible = |task: &&Task| {
-            task.spec.constraints.admit(&robot.name, &robot.capabilities)
-                && obstacles.leave_a_way(graph, access, start, &task.spec.stops, haven)
-        };
-        // The paper knows no priorities. With them, the nearest of the most urgent tasks is taken.
-        if tasks.any_affects_order() {
-            let front: Vec<_> = tasks.pending().filter(possible).take(URGENT_TASKS_COMPARED).collect();
+    fn nearest_task(&mut self, state: &mut Searcher, robot: RobotId) -> Option<(u32, TaskKey)> {
+        let (start, tasks, clock) = (state.route(robot).anchor()?.node, state.tasks(), state.clock());
+        let is_possible = |task: &&Task| state.may_take(robot, &task.spec) && state.has_a_way(robot, &task.spec.stops);
+        let pickup = |task: &Task| (task.first_node(), task.key);
+        let pickups: Vec<_> = if tasks.any_affects_order() {
+            // The paper knows no priorities. With them, the nearest of the most urgent tasks is taken.
+            let front: Vec<_> = tasks.pending().filter(is_possible).take(URGENT_TASKS_COMPARED).collect();
             let highest = front.iter().map(|task| task.level(&clock)).max()?;
-            let urgent = front.into_iter().filter(|task| task.level(&clock) == highest);
-            return urgent.map(|task| (distances.to(graph, task.first_node()).from(start), task.key)).min();
-        }
-        // With few tasks, look each one up. With many, one is near, so search outward.
-        if tasks.pending_count().pow(2) <= graph.node_count() / 4 {
-            let ranked = |task: &Task| (distances.to(graph, task.first_node()).from(start), task.key);
-            return tasks.pending().filter(possible).map(ranked).min();
-        }
-        let mut nearest: Option<(u32, TaskKey)> = None;
-        self.sweep.run_while(
-            graph,
-            &[start],
-            Direction::Forward,
-            |_| true,
-            |node, distance| {
-                let found = tasks.pending_at(node).find(&mut possible).map(|task| (distance, task.key));
+            front.into_iter().filter(|task| task.level(&clock) == highest).map(pickup).collect()
+        } else if tasks.pending_count().pow(2) <= state.graph().node_count() / 4 {
+            tasks.pending().filter(is_possible).map(pickup).collect()
+        } else {
+            // With so many tasks one is near, so searching outward beats looking each one up.
+            let mut nearest: Option<(u32, TaskKey)> = None;
+            let note_tasks = |node, distance| {
+                let found = tasks.pending_at(node).find(is_possible).map(|task| (distance, task.key));
                 nearest = nearest.into_iter().chain(found).min();
                 nearest.is_none_or(|(best, _)| distance <= best)
-            },
-        );
-        nearest
+            };
+            self.sweep.run_while(state.graph(), &[start], Direction::Forward, |_| true, note_tasks);
+            return nearest;
+        };
+        pickups.into_iter().map(|(node, task)| (state.distances_to(node).from(start), task)).min()
     }
 }
 
-pub fn is_candidate(floor: &FleetState, robot: RobotId, overwrite: bool) -> bool {
-    let idle = floor.route(robot).visits.len() == 1;
-    floor.robot(robot).task.is_none() && (overwrite || idle) && floor.is_available(robot)
+pub fn is_candidate(state: &FleetState, robot: RobotId, overwrite: bool) -> bool {
+    let idle = state.route(robot).visits.len() == 1;
+    state.task_key(robot).is_none() && (overwrite || idle) && state.is_available(robot)
 }
 
 /// Algorithm 2: one search per segment, each within the horizon, with no backtracking.
-pub fn plan_full_path(floor: &mut FleetState, robot: RobotId, stops: &[Stop], horizon: u32) -> Option<Tail> {
-    let legs = floor.legs(robot, stops);
-    let mut query = floor.query(robot, &legs);
+pub fn plan_full_path(state: &mut Searcher, robot: RobotId, stops: &[Stop], horizon: u32) -> Option<Tail> {
+    let legs = state.legs(robot, stops);
+    let mut query = state.query(robot, &legs);
     let mut tail = Tail::new();
     for (index, leg) in legs.iter().enumerate() {
         let deadline = query.ready + horizon + leg.dwell;
         query = Query { legs: &legs[index..=index], timed_legs: 1, parks: index + 1 == legs.len(), deadline, ..query };
-        let mut segment = floor.run_search(&query)?;
+        let mut segment = state.search(&query)?;
         if let Some(joint) = tail.pop() {
             segment[0].continue_from(&joint);
         }
         tail.append(&mut segment);
         let end = tail.last()?;
-        (query.start, query.ready) = (end.node, end.arrive + end.dwell);
+        query.start = end.node;
+        query.ready = end.arrive + end.dwell;
     }
     Some(tail)
 }

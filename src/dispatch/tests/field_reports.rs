@@ -95,7 +95,7 @@ fn a_robot_that_claims_arrival_elsewhere_is_held_there_and_replanned() {
     each_policy(LOOP, |world| {
         world.submit("t", "1,0", "6,0");
         run_until_entering(world, 0, "4,0");
-        let (elsewhere, sequence) = (world.node("4,2"), world.engine.floor.robots[0].ledger.issued);
+        let (elsewhere, sequence) = (world.node("4,2"), world.engine.state.ledger(world.id(0)).issued);
         world.hall.bodies[0].completed = sequence;
         (world.hall.bodies[0].doing, world.hall.bodies[0].queue) = Default::default();
         assert!(world.carry(0, elsewhere));
@@ -140,7 +140,7 @@ fn planning_comes_in_pieces_and_grants_go_on_between_them() {
 
         let mut report = world.compose(driver);
         (report.node, report.completed) =
-            (Some(world.status(driver).held[1]), world.engine.floor.robots[driver].ledger.issued);
+            (Some(world.status(driver).held[1]), world.engine.state.ledger(world.id(driver)).issued);
         world.engine.report(&report);
         let commands = world.engine.take_effects().commands;
         let moves_on = |from| Some(from) == report.node;
@@ -324,6 +324,6 @@ fn only_robots_that_depend_on_a_late_one_wait() {
         world.run(9);
         assert_eq!([world.state("late"), world.state("other")], [TaskState::PickedUp, TaskState::Delivered]);
         // The plan's times have followed.
-        assert!(world.engine.floor.route(crate::layout::RobotId(0)).visits[1].arrive > world.now());
+        assert!(world.engine.state.route(world.id(0)).visits[1].arrive > world.now());
     });
 }

@@ -7,7 +7,7 @@ use proptest::prelude::*;
 
 use super::invariant::assert_invariant;
 use crate::dispatch::planning::sharp::{is_candidate, plan_full_path};
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::{FleetState, PlanningView};
 use crate::dispatch::{Engine, Options, Policy, TaskSpec, TaskState};
 use crate::layout::testing::{builtin_site, random_site, site};
 use crate::layout::{Direction, Site, Sweep};
@@ -35,32 +35,32 @@ fn random_options(policy: Policy, rng: &mut Rng) -> Options {
     Options { clearance: if rng.bool() { Clearance::Zero } else { Clearance::One }, ..Options::lockstep(policy) }
 }
 
-fn is_quiescent(floor: &FleetState) -> bool {
-    floor.tasks.len() == 0 && floor.robot_ids().all(|robot| floor.route(robot).visits.len() == 1)
+fn is_quiescent(state: &FleetState) -> bool {
+    state.tasks().len() == 0 && state.robot_ids().all(|robot| state.route(robot).visits.len() == 1)
 }
 
 /// Algorithm 1 as printed: every round validates every candidate's nearest task.
-fn literal_round(floor: &mut FleetState, overwrite: bool) {
-    let layout = floor.layout.clone();
-    let horizon = floor.support.horizon(&layout.graph);
-    let mut candidates: Vec<_> = floor.robot_ids().filter(|&robot| is_candidate(floor, robot, overwrite)).collect();
-    while floor.tasks.pending_count() > 0 {
+fn literal_round(state: &mut PlanningView, overwrite: bool) {
+    let layout = state.layout().clone();
+    let horizon = state.support().horizon(&layout.graph);
+    let mut candidates: Vec<_> = state.robot_ids().filter(|&robot| is_candidate(state, robot, overwrite)).collect();
+    while state.tasks().pending_count() > 0 {
         let mut best: Option<(u32, _, _, _)> = None;
         for &robot in &candidates {
             let mut sweep = Sweep::default();
             let ticks =
-                sweep.run(&layout.graph, &[floor.route(robot).anchor().unwrap().node], Direction::Forward, |_| true);
-            let task = floor.tasks.pending().min_by_key(|task| ticks[task.first_node().index()]).unwrap().clone();
+                sweep.run(&layout.graph, &[state.route(robot).anchor().unwrap().node], Direction::Forward, |_| true);
+            let task = state.tasks().pending().min_by_key(|task| ticks[task.first_node().index()]).unwrap().clone();
             let distance = ticks[task.first_node().index()];
-            if let Some(tail) = plan_full_path(floor, robot, &task.spec.stops, horizon)
+            if let Some(tail) = plan_full_path(state, robot, &task.spec.stops, horizon)
                 && best.as_ref().is_none_or(|(shortest, ..)| distance < *shortest)
             {
                 best = Some((distance, robot, task.key, tail));
             }
         }
         let Some((_, robot, task, tail)) = best else { return };
-        floor.commit(robot, tail);
-        floor.assign(task, robot);
+        state.commit_route(robot, tail);
+        state.assign(task, robot);
         candidates.retain(|&other| other != robot);
     }
 }
@@ -81,10 +81,10 @@ proptest! {
                 engine.submit(tasks).unwrap();
                 engine.step(&[]).unwrap();
                 assert_invariant(&engine);
-                prop_assert!(engine.floor.robots.iter().all(|robot| !robot.route_outdated));
+                prop_assert!(engine.robot_ids().all(|robot| !engine.state.route_flags(robot).outdated));
                 let events = engine.take_effects().events;
                 delivered += events.iter().filter(|event| event.task.progress.state == TaskState::Delivered).count();
-                if tick > RELEASE_TICKS && is_quiescent(&engine.floor) {
+                if tick > RELEASE_TICKS && is_quiescent(&engine.state) {
                     break;
                 }
                 prop_assert!(tick < 10_000, "{} does not finish", policy.name());
@@ -105,12 +105,12 @@ proptest! {
             lazy.submit(tasks.clone()).unwrap();
             literal.submit(tasks).unwrap();
             let moves = lazy.step(&[]).unwrap();
-            literal.floor.take_positions(&[]).unwrap();
-            literal_round(&mut literal.floor, overwrite);
-            prop_assert_eq!(literal.floor.make_moves(), moves);
+            literal.state.take_positions(&[]).unwrap();
+            literal_round(&mut literal.state.planning_view(), overwrite);
+            prop_assert_eq!(literal.state.make_moves(), moves);
             for robot in lazy.robot_ids() {
-                prop_assert_eq!(lazy.floor.route(robot), literal.floor.route(robot));
-                prop_assert_eq!(lazy.floor.robot(robot).task, literal.floor.robot(robot).task);
+                prop_assert_eq!(lazy.state.route(robot), literal.state.route(robot));
+                prop_assert_eq!(lazy.state.task_key(robot), literal.state.task_key(robot));
             }
         }
     }
@@ -131,6 +131,6 @@ fn the_example_of_proposition_1_runs() {
             engine.step(&[]).unwrap();
             assert_invariant(&engine);
         }
-        assert!(is_quiescent(&engine.floor), "{}", policy.name());
+        assert!(is_quiescent(&engine.state), "{}", policy.name());
     }
 }

@@ -8,36 +8,33 @@ use crate::routing::{Clearance, Tick};
 
 /// Panics with the clause that does not hold.
 pub fn assert_invariant(engine: &Engine) {
-    let floor = &engine.floor;
-    let graph = &floor.layout.graph;
+    let state = &engine.state;
+    let graph = state.graph();
     let mut stays: BTreeMap<NodeId, Vec<(Tick, Tick, u32)>> = BTreeMap::new();
     let mut moves = BTreeMap::new();
     let mut zones: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    for id in floor.fleet().filter(|&id| !floor.is_adrift(id)) {
-        let (robot, route) = (floor.robot(id), floor.route(id));
+    for id in state.fleet().filter(|&id| !state.is_displaced(id)) {
+        let (flags, route) = (state.route_flags(id), state.route(id));
         let visits = &route.visits;
         let last = visits.last().unwrap();
-        assert_eq!(visits[0].node, robot.node, "a route starts at its robot");
+        assert_eq!(visits[0].node, state.node(id), "a route starts at its robot");
         assert_eq!(
             (last.node, last.depart),
-            (robot.haven, Tick::NEVER),
+            (state.haven(id), Tick::NEVER),
             "clauses 1, 2 and 5: a route ends in its Haven"
         );
 
         let planned: Vec<_> = visits.iter().flat_map(|visit| vec![visit.node; visit.stops.into()]).collect();
-        let wanted: Vec<_> = floor.stops_ahead(id).iter().map(|stop| stop.node).collect();
-        let waits_for_a_way = robot.route_outdated && planned.is_empty();
+        let wanted: Vec<_> = state.stops_ahead(id).iter().map(|stop| stop.node).collect();
+        let waits_for_a_way = flags.outdated && planned.is_empty();
         assert!(planned == wanted || waits_for_a_way, "clause 1: {planned:?} are not the stops {wanted:?}");
 
         for (index, visit) in visits.iter().enumerate() {
-            let foreign = floor
-                .robots
-                .iter()
-                .any(|other| other.haven == visit.node && other.name != robot.name && !other.removed);
+            let foreign = state.fleet().any(|other| other != id && state.haven(other) == visit.node);
             assert!(
-                !foreign || index == 0 || robot.untangling,
+                !foreign || index == 0 || flags.untangling,
                 "clause 4: {} enters another robot's Haven",
-                robot.name
+                state.robot(id).name
             );
             let next = visits.get(index + 1);
             if let Some(next) = next {
@@ -59,13 +56,13 @@ pub fn assert_invariant(engine: &Engine) {
             }
         }
     }
-    let gap = u32::from(floor.options.clearance == Clearance::One);
+    let gap = u32::from(state.options().clearance == Clearance::One);
     for (node, stays) in &mut stays {
         stays.sort();
         for pair in stays.windows(2) {
             assert!(pair[0].1 + gap < pair[1].0, "clause 3: {pair:?} meet at {}", graph.name(*node));
         }
-        let table: Vec<_> = floor.schedule.table().holds(*node).iter().map(|hold| (hold.end, hold.robot.0)).collect();
+        let table: Vec<_> = state.schedule().table().holds(*node).iter().map(|hold| (hold.end, hold.robot.0)).collect();
         assert_eq!(
             table,
             stays.iter().map(|stay| (stay.1, stay.2)).collect::<Vec<_>>(),

@@ -146,7 +146,7 @@ fn routes_go_around_a_closed_node_and_only_its_own_tasks_wait() {
             "is the Haven of robot r0",
         );
         assert_refused(world.engine.set_closed(&[], &[(node[0], node[0])], true), "has no lane");
-        assert_eq!(world.engine.closures().nodes.len(), 1);
+        assert_eq!(world.engine.closures().nodes().len(), 1);
         world.engine.set_closed(&node, &[], false).unwrap();
         world.run_until("the rest", World::is_at_rest);
     });

@@ -41,7 +41,7 @@ impl World {
             2 | 3 => self.engine.move_haven(id, node),
             4 => return self.lift_off(robot),
             5 | 6 => {
-                let task = self.engine.floor.robot(id).task.or(self.engine.floor.tasks.pending_keys().next());
+                let task = self.engine.state.task_key(id).or(self.engine.state.tasks().pending_keys().next());
                 let put_down_at = self.rng.bool().then_some(node);
                 task.map_or(Ok(()), |task| self.engine.cancel(task, put_down_at))
             }
@@ -86,7 +86,7 @@ impl World {
     fn reopen_all(&mut self) {
         let closures = self.engine.closures();
         let (nodes, lanes): (Vec<_>, Vec<_>) =
-            (closures.nodes.iter().copied().collect(), closures.lanes.iter().copied().collect());
+            (closures.nodes().iter().copied().collect(), closures.lanes().iter().copied().collect());
         self.engine.set_closed(&nodes, &lanes, false).unwrap();
     }
 

@@ -36,11 +36,11 @@ fn a_burst_is_spread_over_ticks() {
     };
     engine.submit((0..100_000).map(task).collect()).unwrap();
     for _ in 0..10 {
-        let before = engine.floor.work_done();
+        let before = engine.state.work_done();
         engine.step(&[]).unwrap();
-        assert!(engine.floor.work_done() - before < 300_000);
+        assert!(engine.state.work_done() - before < 300_000);
     }
-    assert!(engine.floor.robots.iter().filter(|robot| robot.task.is_some()).count() > 120);
+    assert!(engine.robot_ids().filter_map(|robot| engine.state.task_key(robot)).count() > 120);
 }
 
 /// MAPF-Competition/Start-Kit#98

@@ -155,7 +155,7 @@ impl World {
     /// Stores the engine's facts and sends its commands, unless it dies on the way.
     pub fn flush(&mut self) {
         let dies = self.chance(self.weather.crash);
-        self.engine.grant_what_is_due();
+        self.engine.state.grant_what_is_due();
         self.assert_no_forbidden_command();
         let disk = &mut self.disk;
         let stored = self.engine.take_unstored().store_with(|facts| (!dies).then(|| disk.write(facts)).ok_or(()));
@@ -174,7 +174,7 @@ impl World {
             }
             if let (true, Instruction::Move { to, .. }) = (self.free_on_grant, &dispatch.command.instruction) {
                 let robot = self.engine.find_robot(&dispatch.robot).unwrap();
-                self.engine.floor.observe(robot, *to, dispatch.command.sequence, 0);
+                self.engine.state.observe(robot, *to, dispatch.command.sequence, 0);
             }
             let body = self.site.robots.iter().position(|robot_spec| robot_spec.name == dispatch.robot).unwrap();
             self.commands.push((body, dispatch));
@@ -182,14 +182,14 @@ impl World {
     }
 
     fn assert_no_forbidden_command(&self) {
-        let floor = &self.engine.floor;
-        for OutgoingCommand { robot, command, .. } in &floor.effects.commands {
-            let robot = floor.robot(floor.robots_by_name[robot]);
-            if self.disk.robots.get(&robot.name).is_none_or(|stored| command.sequence > stored.ledger.issued) {
-                assert!(!floor.paused && !robot.duty.paused, "a command for a paused robot");
+        let state = &self.engine.state;
+        for OutgoingCommand { robot, command, .. } in state.outbox() {
+            let is_paused = state.is_paused() || state.duty(state.find_robot(robot).unwrap()).paused;
+            if self.disk.robots.get(robot).is_none_or(|stored| command.sequence > stored.ledger.issued) {
+                assert!(!is_paused, "a command for a paused robot");
                 if let Instruction::Move { from, to } = command.instruction {
                     assert!(
-                        !floor.closures.nodes.contains(&to) && !floor.closures.lanes.contains(&(from, to)),
+                        !state.closures().nodes().contains(&to) && !state.closures().lanes().contains(&(from, to)),
                         "a move into a closure"
                     );
                 }
@@ -237,10 +237,10 @@ impl World {
     pub fn carry_all(&mut self, moves: &[(usize, NodeId)]) -> bool {
         let claims = |other: usize, node| match moves.iter().find(|&&(robot, _)| robot == other) {
             // Put down where it already was, or was sent, a robot carries on with its commands.
-            Some((_, own)) => self.status(other).held.contains(own) && self.engine.floor.takes_up(self.id(other), node),
+            Some((_, own)) => self.status(other).held.contains(own) && self.engine.state.takes_up(self.id(other), node),
             None => {
                 self.hall.occupies(&self.site.layout.graph, other, Place::Node(node))
-                    || self.engine.floor.takes_up(self.id(other), node)
+                    || self.engine.state.takes_up(self.id(other), node)
             }
         };
         let taken = |robot, node| self.hall.on_floor().into_iter().any(|other| other != robot && claims(other, node));

@@ -2,7 +2,7 @@
 //! about any of a million tasks away from the engine.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use crate::dispatch::model::record::TaskRecord;
 use crate::dispatch::model::{Action, Clock, Expected, Moment, TaskKey, TaskState};
@@ -28,20 +28,20 @@ pub struct Forecast {
     paused: bool,
     /// Each robot, and whether it takes work.
     fleet: Vec<(RobotSpec, bool)>,
-    detours: Option<(Mutex<Obstacles>, Restrictions)>,
+    detours: Option<(Obstacles, Restrictions)>,
 }
 
 impl Forecast {
     /// `pencilled_in` holds the planner's guesses for pending tasks.
-    pub fn new(floor: &FleetState, pencilled_in: Vec<(TaskKey, Expected)>) -> Self {
-        let assigned = floor.fleet().filter_map(|robot| Some((floor.robot(robot).task?, expected_of(floor, robot))));
+    pub fn new(state: &FleetState, pencilled_in: Vec<(TaskKey, Expected)>) -> Self {
+        let assigned = state.fleet().filter_map(|robot| Some((state.task_key(robot)?, expected_of(state, robot))));
         Self {
-            expected: pencilled_in.into_iter().chain(assigned).filter(|_| !floor.paused).collect(),
-            fleet: floor.fleet().map(|robot| (floor.robot(robot).robot_spec(), floor.is_available(robot))).collect(),
-            detours: floor.obstacles.any().then(|| (floor.obstacles.bare().into(), floor.access.clone())),
-            clock: floor.clock(),
-            layout: floor.layout.clone(),
-            paused: floor.paused,
+            expected: pencilled_in.into_iter().chain(assigned).filter(|_| !state.is_paused()).collect(),
+            fleet: state.fleet().map(|robot| (state.robot_spec(robot), state.is_available(robot))).collect(),
+            detours: state.has_obstacles().then(|| (state.obstacles().bare(), state.restrictions().clone())),
+            clock: state.clock(),
+            layout: state.layout().clone(),
+            paused: state.is_paused(),
         }
     }
 
@@ -86,23 +86,22 @@ impl Forecast {
     }
 
     fn is_cut_off(&self, task: &TaskRecord, mut havens: impl Iterator<Item = NodeId>) -> bool {
-        let (graph, Some((obstacles, access))) = (&self.layout.graph, &self.detours) else { return false };
+        let (graph, Some((obstacles, restrictions))) = (&self.layout.graph, &self.detours) else { return false };
         let Ok(spec) = task.spec.try_map_nodes(|name| graph.find(name).ok_or(())) else { return true };
-        let mut obstacles = obstacles.lock().unwrap_or_else(PoisonError::into_inner);
-        !havens.any(|haven| obstacles.leave_a_way(graph, access, haven, &spec.stops, haven))
+        !havens.any(|haven| obstacles.leave_a_way(graph, restrictions, haven, &spec.stops, haven))
     }
 }
 
-fn expected_of(floor: &FleetState, id: RobotId) -> Expected {
-    let (robot, route) = (floor.robot(id), floor.route(id));
-    let under_way = robot.is_handling().then_some(route.busy_until);
+fn expected_of(state: &FleetState, robot: RobotId) -> Expected {
+    let route = state.route(robot);
+    let under_way = state.is_handling(robot).then_some(route.busy_until);
     let ahead = route.visits.iter().take(route.visits.last_stop().map_or(0, |last| last + 1));
     let ends = under_way
         .into_iter()
         .chain(ahead.flat_map(|visit| std::iter::repeat_n(visit.arrive + visit.dwell, visit.stops.into())));
-    let (stops, mut expected) = (floor.task_of(id).map_or(&[][..], |task| task.stops_left()), Expected::default());
+    let (stops, mut expected) = (state.task_of(robot).map_or(&[][..], |task| task.stops_left()), Expected::default());
     for (place, (stop, end)) in stops.iter().zip(ends).enumerate() {
-        let end = Some(end.max(floor.now)).filter(|&end| end <= floor.now.foreseeable());
+        let end = Some(end.max(state.now())).filter(|&end| end <= state.now().foreseeable());
         expected.pickup = expected.pickup.or(end.filter(|_| stop.action == Action::Pickup));
         expected.delivery = end.filter(|_| place + 1 == stops.len());
     }

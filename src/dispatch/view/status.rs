@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::dispatch::model::Duty;
 use crate::dispatch::state::FleetState;
 use crate::layout::{NodeId, RobotId};
 
@@ -42,68 +43,74 @@ pub struct RobotStatus {
     pub must_move: Vec<Arc<str>>,
 }
 
-pub fn robot_status(floor: &FleetState, id: RobotId) -> RobotStatus {
-    let (robot, (state, detail)) = (floor.robot(id), robot_state(floor, id));
+pub fn robot_status(state: &FleetState, robot: RobotId) -> RobotStatus {
+    let name = |robot: RobotId| state.robot(robot).name.clone();
+    let (summary, detail) = problem(state, robot).unwrap_or_else(|| (activity(state, robot), None));
     RobotStatus {
-        name: robot.name.clone(),
-        haven: robot.haven,
-        node: robot.node,
-        state,
-        connected: floor.is_connected(id),
+        name: name(robot),
+        haven: state.haven(robot),
+        node: state.node(robot),
+        state: summary,
+        connected: state.is_connected(robot),
         detail,
-        task: floor.task_of(id).map(|task| task.spec.id.clone()),
-        held: floor.held_nodes(id),
-        capabilities: robot.capabilities.clone(),
-        battery: robot.battery,
-        waits_for: floor.waits_for(id).map(|other| floor.robot(other).name.clone()),
-        must_move: robot.must_move.iter().map(|&other| floor.robot(other).name.clone()).collect(),
+        task: state.task_of(robot).map(|task| task.spec.id.clone()),
+        held: state.held_nodes(robot),
+        capabilities: state.robot(robot).capabilities.clone(),
+        battery: state.robot(robot).battery,
+        waits_for: state.waits_for(robot).map(name),
+        must_move: state.standing(robot).must_move.iter().copied().map(name).collect(),
     }
 }
 
-fn robot_state(floor: &FleetState, id: RobotId) -> (RobotState, Option<String>) {
-    let robot = floor.robot(id);
-    let parked_with_load =
-        robot.route_outdated && !robot.untangling && floor.is_committed(id) && !floor.stops_ahead(id).is_empty();
-    if robot.trouble.silent {
-        (RobotState::Silent, Some("it has stopped reporting; what it holds stays held".into()))
-    } else if robot.trouble.lost {
-        let own_words = robot.trouble.fault.as_ref().map_or(String::new(), |fault| format!(" ({fault})"));
+/// The gravest thing that keeps the robot from its work, with what to do about it.
+fn problem(state: &FleetState, robot: RobotId) -> Option<(RobotState, Option<String>)> {
+    let (trouble, flags) = (&state.standing(robot).trouble, state.route_flags(robot));
+    let has_stops_left = state.is_committed(robot) && !state.stops_ahead(robot).is_empty();
+    let (summary, detail) = if trouble.silent {
+        (RobotState::Silent, "it has stopped reporting; what it holds stays held".into())
+    } else if trouble.lost {
+        let own_words = trouble.fault.as_ref().map_or(String::new(), |fault| format!(" ({fault})"));
         let remedy = "find it, and have it report its node; what it holds stays held";
-        (RobotState::Faulted, Some(format!("it does not know where it is{own_words}: {remedy}")))
-    } else if let Some(fault) = &robot.trouble.fault {
-        (RobotState::Faulted, Some(fault.to_string()))
-    } else if robot.trouble.stalled {
-        (RobotState::Stalled, Some("it does not finish its command; what it holds stays held".into()))
-    } else if robot.cut_off {
-        (RobotState::Displaced, Some("a closure or a stopped robot is in the way to its Haven".into()))
-    } else if floor.is_adrift(id) {
-        (RobotState::Displaced, (!robot.must_move.is_empty()).then(|| floor.operator_advice(id)))
-    } else if robot.duty.paused {
-        (RobotState::Paused, None)
-    } else if let Some(closure) = robot.stranded.then(|| floor.closure_ahead(id)).flatten() {
-        (RobotState::Stranded, Some(format!("{closure} is closed, and no other way leads to its Haven")))
-    } else if !floor.is_connected(id) {
-        (RobotState::Offline, None)
-    } else if robot.load_stuck {
+        (RobotState::Faulted, format!("it does not know where it is{own_words}: {remedy}"))
+    } else if let Some(fault) = &trouble.fault {
+        (RobotState::Faulted, fault.to_string())
+    } else if trouble.stalled {
+        (RobotState::Stalled, "it does not finish its command; what it holds stays held".into())
+    } else if flags.cut_off {
+        (RobotState::Displaced, "a closure or a stopped robot is in the way to its Haven".into())
+    } else if state.is_displaced(robot) {
+        return Some((RobotState::Displaced, state.operator_advice(robot)));
+    } else if state.standing(robot).paused {
+        return Some((RobotState::Paused, None));
+    } else if let Some(closure) = flags.stranded.then(|| state.closure_ahead(robot)).flatten() {
+        (RobotState::Stranded, format!("{closure} is closed, and no other way leads to its Haven"))
+    } else if !state.is_connected(robot) {
+        return Some((RobotState::Offline, None));
+    } else if state.has_stuck_load(robot) {
         (
             RobotState::NeedsUnloading,
-            Some("it carries the load of a failed task: unload it, then resume it as unloaded".into()),
+            "it carries the load of a failed task: unload it, then resume it as unloaded".into(),
         )
-    } else if floor.halted[id.index()] {
-        (RobotState::Blocked, Some("another robot claims to be where it is".into()))
-    } else if floor.is_blocked(id) {
-        (RobotState::Blocked, Some("no way to its Haven is open".into()))
-    } else if parked_with_load {
-        (RobotState::Blocked, Some("no way to its next stop is open; it waits in its Haven".into()))
-    } else if robot.duty.draining {
-        (if floor.route(id).visits.len() > 1 { RobotState::Draining } else { RobotState::Drained }, None)
-    } else if robot.task.is_some() {
-        (RobotState::Busy, None)
-    } else if robot.duty.charging {
-        (RobotState::Charging, None)
-    } else if floor.route(id).visits.len() > 1 {
-        (RobotState::Retreating, None)
+    } else if state.is_halted(robot) {
+        (RobotState::Blocked, "another robot claims to be where it is".into())
+    } else if state.is_blocked(robot) {
+        (RobotState::Blocked, "no way to its Haven is open".into())
+    } else if flags.outdated && !flags.untangling && has_stops_left {
+        (RobotState::Blocked, "no way to its next stop is open; it waits in its Haven".into())
     } else {
-        (RobotState::Idle, None)
+        return None;
+    };
+    Some((summary, Some(detail)))
+}
+
+fn activity(state: &FleetState, robot: RobotId) -> RobotState {
+    let is_under_way = state.route(robot).visits.len() > 1;
+    match state.duty(robot) {
+        Duty { draining: true, .. } if is_under_way => RobotState::Draining,
+        Duty { draining: true, .. } => RobotState::Drained,
+        _ if state.task_key(robot).is_some() => RobotState::Busy,
+        Duty { charging: true, .. } => RobotState::Charging,
+        _ if is_under_way => RobotState::Retreating,
+        _ => RobotState::Idle,
     }
 }

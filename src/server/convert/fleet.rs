@@ -114,8 +114,8 @@ pub fn closed(engine: &Engine) -> proto::Ways {
     let (closures, name) = (engine.closures(), |node: NodeId| engine.layout().graph.name(node).to_string());
     let lane = |&(from, to): &(NodeId, NodeId)| proto::Lane { from_node: name(from), to_node: name(to), ticks: 0 };
     proto::Ways {
-        nodes: closures.nodes.iter().copied().map(name).collect(),
-        lanes: closures.lanes.iter().map(lane).collect(),
+        nodes: closures.nodes().iter().copied().map(name).collect(),
+        lanes: closures.lanes().iter().map(lane).collect(),
     }
 }
 

@@ -145,7 +145,7 @@ fn carry_out(desk: &mut Desk, call: Call) -> Result<(), Status> {
         Call::Remove(name) => engine.remove_robot(find(engine, &name)?)?,
         Call::MoveHaven(name, node) => engine.move_haven(find(engine, &name)?, node)?,
         Call::Close(node) => engine.set_closed(&[node], &[], true)?,
-        Call::ReopenAll => engine.set_closed(&Vec::from_iter(engine.closures().nodes.iter().copied()), &[], false)?,
+        Call::ReopenAll => engine.set_closed(&Vec::from_iter(engine.closures().nodes().iter().copied()), &[], false)?,
         Call::SetPaused(paused) => engine.set_paused(paused),
     }
     Ok(())

@@ -24,9 +24,9 @@ pub struct Budget {
 }
 
 impl Budget {
-    pub fn new(floor: &FleetState) -> Self {
-        let (effort, robots) = (u64::from(floor.options.effort), floor.robots.len() as u64);
-        let speed = (CACHED_NODES / floor.layout.graph.node_count() as f64).min(1.0);
+    pub fn new(state: &FleetState) -> Self {
+        let (effort, robots) = (u64::from(state.options().effort), state.robot_count() as u64);
+        let speed = (CACHED_NODES / state.graph().node_count() as f64).min(1.0);
         // What must be done grows with the fleet and the floor, or large sites would fall behind.
         let required = (robots as f64 / 1_000.0).max(1.0).powi(2) * speed;
         Self {

@@ -32,12 +32,12 @@ impl Crossings {
     /// the fewest robots whose holds count, and returns those robots, the farthest first.
     pub fn fewest(
         &mut self,
-        floor: &FleetState,
+        state: &FleetState,
         query: &Query,
         counts: impl Fn(&Hold) -> bool,
         rng: &mut Rng,
     ) -> Option<Vec<RobotId>> {
-        let (graph, gap) = (&floor.layout.graph, floor.options.clearance.ticks());
+        let (graph, gap) = (state.graph(), state.options().clearance.ticks());
         self.reached.resize(graph.node_count(), 0);
         self.steps.drain(..).for_each(|step| self.reached[step.node.index()] = 0);
         self.open.clear();
@@ -63,14 +63,14 @@ impl Crossings {
             let (first, second) = lanes.split_at(rng.usize(..=lanes.len()));
             for lane in second.iter().chain(first) {
                 if leg.row.from(lane.node) + lane.ticks != leg.row.from(step.node)
-                    || !floor.access.allows_move(query.robot, step.node, lane.node)
+                    || !state.restrictions().allows_move(query.robot, step.node, lane.node)
                 {
                     continue;
                 }
                 let time = step.time + lane.ticks;
                 let clashes =
                     |hold: &&Hold| hold.end + gap > step.time || (hold.end == step.time && hold.leaves_to == step.node);
-                let holds = floor.schedule.table().holds(lane.node);
+                let holds = state.schedule().table().holds(lane.node);
                 let holds = &holds[holds.partition_point(|hold| hold.end + gap < step.time)..];
                 let mut crossing = holds.iter().take_while(|hold| hold.start <= time + gap).filter(clashes);
                 let crossed = crossing.find(|hold| counts(hold)).map(|hold| hold.robot);

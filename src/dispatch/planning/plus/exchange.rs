@@ -45,8 +45,15 @@ pub struct Exchange {
 
 impl Exchange {
     pub fn new() -> Self {
-        let (matching, nearby, cuts, costs) = Default::default();
-        Self { work: 0, unrest: 0, rng: Rng::with_seed(0), matching, nearby, cuts, costs }
+        Self {
+            work: 0,
+            unrest: 0,
+            rng: Rng::with_seed(0),
+            matching: Matching::default(),
+            nearby: Vec::new(),
+            cuts: Vec::new(),
+            costs: Vec::new(),
+        }
     }
 
     /// Works on an item drawn from `robots`' queues. Returns whether the agenda changed.

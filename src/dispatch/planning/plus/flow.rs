@@ -1,22 +1,22 @@
 //! A habit of keeping to one side. Each route makes its lanes a little more attractive and their
 //! opposites less, so that among equally fast routes, robots come to choose ones that do not meet head on.
 
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::Searcher;
 use crate::layout::RobotId;
 
 /// How far one route shifts the ranks of a lane and its opposite, out of 255.
 const HABIT: u8 = 4;
 
-pub fn follow(floor: &mut FleetState, robot: RobotId) {
-    let (graph, ranks) = (&floor.layout.graph, &mut floor.search.lane_ranks);
+pub fn follow(state: &mut Searcher, robot: RobotId) {
+    let (ranks, graph, schedule) = state.lane_ranks();
     ranks.resize(graph.lane_count(), u8::MAX / 2);
-    let visits = &floor.schedule.route(robot).visits;
+    let visits = &schedule.route(robot).visits;
     let firm = visits.last_stop().unwrap_or(0);
     for pair in visits[..=firm].windows(2) {
         let lanes = graph.lane_number(pair[0].node, pair[1].node).zip(graph.lane_number(pair[1].node, pair[0].node));
         if let Some((taken, opposite)) = lanes {
-            (ranks[taken], ranks[opposite]) =
-                (ranks[taken].saturating_sub(HABIT), ranks[opposite].saturating_add(HABIT));
+            ranks[taken] = ranks[taken].saturating_sub(HABIT);
+            ranks[opposite] = ranks[opposite].saturating_add(HABIT);
         }
     }
 }

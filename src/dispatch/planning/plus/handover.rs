@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use super::router::Router;
 use super::{Plus, flow, keep_least};
 use crate::dispatch::model::TaskKey;
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::{FleetState, PlanningView};
 use crate::layout::RobotId;
 use crate::routing::Tick;
 
@@ -29,16 +29,16 @@ impl Plus {
         self.agenda.queue(robot).items.first().map(|item| item.key)
     }
 
-    fn is_free_to_change(&self, floor: &FleetState, robot: RobotId) -> bool {
-        self.agenda.queue(robot).open && floor.is_available(robot) && !floor.is_committed(robot)
+    fn is_free_to_change(&self, state: &FleetState, robot: RobotId) -> bool {
+        self.agenda.queue(robot).open && state.is_available(robot) && !state.is_committed(robot)
     }
 
-    pub(super) fn list_changes(&mut self, floor: &FleetState) {
+    pub(super) fn list_changes(&mut self, state: &FleetState) {
         let (mut changing, mut waiting) = (Vec::new(), Vec::new());
-        for robot in floor.robot_ids().filter(|&robot| self.is_free_to_change(floor, robot)) {
-            match (self.wanted(robot), floor.robot(robot).task) {
+        for robot in state.robot_ids().filter(|&robot| self.is_free_to_change(state, robot)) {
+            match (self.wanted(robot), state.task_key(robot)) {
                 (None, None) => {
-                    waiting.extend(self.router.idle.due_since(robot, floor.now).map(|since| (since, robot)))
+                    waiting.extend(self.router.idle.due_since(robot, state.now()).map(|since| (since, robot)))
                 }
                 (wanted, task) if wanted != task => changing.push(robot),
                 _ => {}
@@ -55,11 +55,11 @@ impl Plus {
     }
 
     /// Moves tasks along the whole chain of robots that `first` is part of, with one event per task.
-    pub(super) fn hand_over(&mut self, floor: &mut FleetState, first: RobotId) {
+    pub(super) fn hand_over(&mut self, state: &mut PlanningView, first: RobotId) {
         let (mut chain, mut next) = (vec![first], 0);
         while let Some(&robot) = chain.get(next) {
-            let giver = self.wanted(robot).and_then(|key| floor.tasks.get(key)?.robot);
-            let taker = floor.robot(robot).task.and_then(|key| self.changes.wanted_by.get(&key).copied());
+            let giver = self.wanted(robot).and_then(|key| state.tasks().get(key)?.robot);
+            let taker = state.task_key(robot).and_then(|key| self.changes.wanted_by.get(&key).copied());
             for other in [giver, taker].into_iter().flatten() {
                 if !chain.contains(&other) {
                     chain.push(other);
@@ -71,59 +71,62 @@ impl Plus {
         // Reports have come in since the agenda was made.
         let mut moves = Vec::new();
         for &robot in &chain {
-            let spec = self.wanted(robot).map(|key| floor.tasks.get(key).map(|task| task.spec.clone()));
-            if floor.is_committed(robot) || spec == Some(None) {
+            let spec = self.wanted(robot).map(|key| state.tasks().get(key).map(|task| task.spec.clone()));
+            if state.is_committed(robot) || spec == Some(None) {
                 return;
             }
-            let takes = self.is_free_to_change(floor, robot);
-            if takes && spec.flatten().is_some_and(|spec| !floor.has_a_way(robot, &spec.stops)) {
-                return self.refuse(floor, robot);
+            let takes = self.is_free_to_change(state, robot);
+            if takes && spec.flatten().is_some_and(|spec| !state.has_a_way(robot, &spec.stops)) {
+                return self.refuse(state, robot);
             }
             moves.push((robot, self.wanted(robot).filter(|_| takes)));
         }
-        floor.reassign(&moves);
+        state.reassign(&moves);
         for &(robot, task) in moves.iter().rev() {
             if let Some(item) = self.agenda.queues[robot.index()].items.first_mut().filter(|_| task.is_some()) {
                 item.note_handover();
             }
             self.improver.note_assignment(robot);
-            self.router.note_route(floor, robot);
+            self.router.note_route(state, robot);
 
             self.changes.unrouted.push(robot);
         }
     }
 
-    fn refuse(&mut self, floor: &mut FleetState, robot: RobotId) {
+    fn refuse(&mut self, state: &FleetState, robot: RobotId) {
         let item = self.agenda.take(robot.index(), 0);
-        self.intake.refuse(floor, robot, item);
+        self.intake.refuse(state, robot, item);
     }
 
-    pub(super) fn route(&mut self, floor: &mut FleetState, robot: RobotId) {
-        if !self.is_free_to_change(floor, robot) {
+    pub(super) fn route(&mut self, state: &mut PlanningView, robot: RobotId) {
+        if !self.is_free_to_change(state, robot) {
             return;
         }
-        let (router, agenda) = (&mut self.router, &self.agenda);
-        if floor.robot(robot).task.is_none() {
-            router.idle.review(floor, agenda, robot);
-            floor.other_work += REVIEW_WORK;
-            let stays_home = floor.route(robot).visits.len() == 1 && !router.idle.has_spot(robot);
-            let routed = stays_home || router.route_home(floor, agenda, robot);
-            if router.finish(floor, routed) {
-                floor.robots[robot.index()].route_outdated = false;
-            }
-            return;
+        if state.task_key(robot).is_none() {
+            return self.route_idle_robot(state, robot);
         }
         // The second search cannot fail unless a stopped robot is in the way.
-        let routed = [Router::route_through, Router::route_around].into_iter().any(|route| {
-            let routed = route(router, floor, agenda, robot, Tick::NEVER);
-            router.finish(floor, routed)
+        let is_routed = [Router::route_through, Router::route_around].into_iter().any(|route| {
+            let mut change = state.change_routes();
+            let is_routed = route(&mut self.router, &mut change, &self.agenda, robot, Tick::NEVER);
+            change.renew(robot);
+            self.router.finish(change, is_routed)
         });
-        if routed {
-            flow::follow(floor, robot);
-            floor.robot_mut(robot).route_outdated = false;
+        if is_routed {
+            flow::follow(state, robot);
         } else {
-            floor.give_back_task(robot, |name| format!("the way of robot {name} is blocked"));
-            self.refuse(floor, robot);
+            state.give_back_task(robot, |name| format!("the way of robot {name} is blocked"));
+            self.refuse(state, robot);
         }
+    }
+
+    fn route_idle_robot(&mut self, state: &mut PlanningView, robot: RobotId) {
+        self.router.idle.review(state, &self.agenda, robot);
+        state.count_work(REVIEW_WORK);
+        let stays_home = state.route(robot).visits.len() == 1 && !self.router.idle.has_spot(robot);
+        let mut change = state.change_routes();
+        let is_routed = stays_home || self.router.route_home(&mut change, &self.agenda, robot);
+        change.renew(robot);
+        self.router.finish(change, is_routed);
     }
 }

@@ -54,25 +54,25 @@ pub struct IdlePositioning {
 }
 
 impl IdlePositioning {
-    pub fn note_demand(&mut self, floor: &FleetState, item: &Item) {
+    pub fn note_demand(&mut self, state: &FleetState, item: &Item) {
         self.demand.push_front(Place { node: item.pickup, row: item.to_pickup.clone() });
-        self.demand.truncate((DEMAND_PER_ROBOT * floor.robots.len()).min(capacity(floor) / 2).min(MOST_DEMAND));
-        self.recent.push_back((floor.now, item.length / TICK));
+        self.demand.truncate((DEMAND_PER_ROBOT * state.robot_count()).min(capacity(state) / 2).min(MOST_DEMAND));
+        self.recent.push_back((state.now(), item.length / TICK));
     }
 
-    pub fn begin_tick(&mut self, floor: &FleetState) {
-        self.recent.retain(|(came, _)| *came + RECENT_TICKS >= floor.now);
+    pub fn begin_tick(&mut self, state: &FleetState) {
+        self.recent.retain(|(came, _)| *came + RECENT_TICKS >= state.now());
         let (work, fleet_time) = (
             self.recent.iter().map(|(_, ticks)| ticks).sum::<i64>(),
-            i64::from(RECENT_TICKS) * floor.robots.len() as i64,
+            i64::from(RECENT_TICKS) * state.robot_count() as i64,
         );
         let rush = self.recent.len() >= RUSH_TASKS && 100 * work >= RUSH_PERCENT * fleet_time;
-        self.waits.resize(floor.robots.len(), Wait::default());
-        for (wait, robot) in self.waits.iter_mut().zip(&floor.robots) {
-            if robot.task.is_some() {
-                *wait = Wait { idle_since: Some(floor.now), ..Wait::default() };
-            } else if rush && robot.node == robot.haven {
-                wait.idle_since = Some(floor.now);
+        self.waits.resize(state.robot_count(), Wait::default());
+        for (wait, robot) in self.waits.iter_mut().zip(state.robot_ids()) {
+            if state.task_key(robot).is_some() {
+                *wait = Wait { idle_since: Some(state.now()), ..Wait::default() };
+            } else if rush && state.node(robot) == state.haven(robot) {
+                wait.idle_since = Some(state.now());
             }
         }
     }
@@ -88,12 +88,12 @@ impl IdlePositioning {
     }
 
     /// Decides where the robot waits next, or that it goes home.
-    pub fn review(&mut self, floor: &FleetState, agenda: &Agenda, robot: RobotId) {
-        let steady = self.recent.len() >= STEADY_TASKS && !floor.obstacles.any();
+    pub fn review(&mut self, state: &FleetState, agenda: &Agenda, robot: RobotId) {
+        let steady = self.recent.len() >= STEADY_TASKS && !state.has_obstacles();
         let idle_since =
-            self.waits[robot.index()].idle_since.filter(|&since| steady && floor.now <= since + LONGEST_WAIT);
-        let spot = idle_since.and_then(|_| self.best_spot(floor, agenda, robot));
-        let review_at = floor.now + REVIEW_TICKS;
+            self.waits[robot.index()].idle_since.filter(|&since| steady && state.now() <= since + LONGEST_WAIT);
+        let spot = idle_since.and_then(|_| self.best_spot(state, agenda, robot));
+        let review_at = state.now() + REVIEW_TICKS;
         self.waits[robot.index()] = Wait { idle_since: idle_since.filter(|_| spot.is_some()), spot, review_at };
     }
 
@@ -105,8 +105,8 @@ impl IdlePositioning {
         Some(Leg { goal: spot.node, row: spot.row, is_stop: false, dwell })
     }
 
-    fn best_spot(&mut self, floor: &FleetState, agenda: &Agenda, robot: RobotId) -> Option<Place> {
-        let here = floor.route(robot).anchor()?.node;
+    fn best_spot(&mut self, state: &FleetState, agenda: &Agenda, robot: RobotId) -> Option<Place> {
+        let here = state.route(robot).anchor()?.node;
         let mut near: Vec<_> = self.demand.iter().map(|place| place.row.from(here)).zip(0..).collect();
         keep_least(&mut near, NEAR_PICKUPS);
         let near: Vec<Place> = near.into_iter().map(|(_, index)| self.demand[index].clone()).collect();
@@ -118,7 +118,7 @@ impl IdlePositioning {
             let (node, ticks) = spot.as_ref().map_or((free.node, (free.time / TICK) as u32), |spot| (spot.node, 0));
             Some((centre.from(node).saturating_add(ticks), node, ticks))
         };
-        let mut rivals: Vec<_> = floor.robot_ids().filter_map(rival).collect();
+        let mut rivals: Vec<_> = state.robot_ids().filter_map(rival).collect();
         keep_least(&mut rivals, NEAR_ROBOTS);
         let served_in = |place: &Place| {
             rivals
@@ -134,25 +134,25 @@ impl IdlePositioning {
         };
         let usable: Vec<_> = near
             .iter()
-            .filter(|spot| floor.access.is_public(spot.node) && self.is_out_of_the_way(floor, spot.node))
+            .filter(|spot| state.restrictions().is_public(spot.node) && self.is_out_of_the_way(state, spot.node))
             .collect();
         let (worth, best) = usable.into_iter().map(|spot| (worth(spot), spot)).rev().max_by_key(|(worth, _)| *worth)?;
         (worth > 0).then(|| best.clone())
     }
 
-    fn is_out_of_the_way(&mut self, floor: &FleetState, node: NodeId) -> bool {
-        let graph = &floor.layout.graph;
+    fn is_out_of_the_way(&mut self, state: &FleetState, node: NodeId) -> bool {
+        let graph = state.graph();
         self.out_of_the_way.resize(graph.node_count(), None);
         *self.out_of_the_way[node.index()].get_or_insert_with(|| {
             let exits = graph.lanes_from(node);
             let slowest_exit = exits.iter().map(|lane| lane.ticks).max().unwrap_or(0);
             graph.lanes(node, Direction::Backward).iter().all(|entry| {
                 let limit = DETOUR_FACTOR * (entry.ticks + slowest_exit);
-                let passable = |other| other != node && floor.support.contains(other);
+                let passable = |other| other != node && state.support().contains(other);
                 let around =
                     self.sweep.run_while(graph, &[entry.node], Direction::Forward, passable, |_, ticks| ticks < limit);
-                let mut onward = exits.iter().filter(|exit| floor.support.contains(exit.node));
-                !floor.support.contains(entry.node) || onward.all(|exit| around[exit.node.index()] <= limit)
+                let mut onward = exits.iter().filter(|exit| state.support().contains(exit.node));
+                !state.support().contains(entry.node) || onward.all(|exit| around[exit.node.index()] <= limit)
             })
         })
     }

@@ -11,7 +11,7 @@ use super::crossings::Crossings;
 use super::lateness::{delay, delivery, is_on_its_way, weight};
 use super::router::Router;
 use super::trade::trade;
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::{FleetState, PlanningView, RouteChange};
 use crate::layout::RobotId;
 use crate::routing::{Hold, Tick};
 
@@ -57,121 +57,118 @@ impl RouteImprover {
         self.histories[robot.index()] = History::default();
     }
 
-    pub fn begin(&mut self, floor: &FleetState, agenda: &Agenda) {
-        self.histories.resize(floor.robots.len(), History::default());
+    pub fn begin(&mut self, state: &FleetState, agenda: &Agenda) {
+        self.histories.resize(state.robot_count(), History::default());
         self.candidates.clear();
-        floor.robot_ids().for_each(|robot| self.consider(floor, agenda, robot));
+        state.robot_ids().for_each(|robot| self.consider(state, agenda, robot));
     }
 
-    fn consider(&mut self, floor: &FleetState, agenda: &Agenda, robot: RobotId) {
+    fn consider(&mut self, state: &FleetState, agenda: &Agenda, robot: RobotId) {
         let history = self.histories[robot.index()];
-        if history.rest_until <= floor.now {
-            let promise = i64::from(delay(floor, robot)) * weight(floor, agenda, robot) * 16
+        if history.rest_until <= state.now() {
+            let promise = i64::from(delay(state, robot)) * weight(state, agenda, robot) * 16
                 / i64::from(1 + history.failures.min(1_000)).pow(2);
             self.candidates.extend((promise > 0).then_some((promise, Reverse(robot))));
         }
     }
 
     /// Makes one attempt. Returns false when no robot is worth one.
-    pub fn work(&mut self, floor: &mut FleetState, agenda: &mut Agenda, router: &mut Router) -> bool {
+    pub fn work(&mut self, state: &mut PlanningView, agenda: &mut Agenda, router: &mut Router) -> bool {
         let Some((_, Reverse(robot))) = self.candidates.pop() else { return false };
-        if delay(floor, robot) == 0 {
+        if delay(state, robot) == 0 {
             return true;
         }
-        if (0..TRADES_TRIED).any(|_| trade(floor, agenda, robot, &mut self.rng)) {
-            router.note_route(floor, robot);
+        if (0..TRADES_TRIED).any(|_| trade(state, agenda, robot, &mut self.rng)) {
+            router.note_route(state, robot);
             self.note_assignment(robot);
-            self.consider(floor, agenda, robot);
+            self.consider(state, agenda, robot);
             return true;
         }
-        let mut attempt = Attempt { members: Vec::new(), slack: -1, through: self.rng.bool() };
-        let gained = self.replan(floor, agenda, router, &mut attempt, robot);
-        for member in attempt.members.iter().filter(|_| gained) {
-            self.histories[member.robot.index()].setbacks += u32::from(delivery(floor, member.robot) > member.old);
+        let displaces_retreats = self.rng.bool();
+        let mut attempt = Attempt {
+            change: state.change_routes(),
+            agenda,
+            router,
+            members: Vec::new(),
+            slack: -1,
+            displaces_retreats,
+        };
+        let has_gained = self.route_group(&mut attempt, robot);
+        if has_gained {
+            for member in
+                attempt.members.iter().filter(|member| delivery(&attempt.change, member.robot) > member.old_delivery)
+            {
+                self.histories[member.robot.index()].setbacks += 1;
+            }
         }
-        router.finish(floor, gained);
+        attempt.finish(has_gained);
         let history = &mut self.histories[robot.index()];
-        history.failures = if gained { history.failures.min(1) } else { history.failures + 1 };
-        history.rest_until = floor.now + history.failures.saturating_sub(TRIES_IN_A_ROW).min(LONGEST_REST);
-        self.consider(floor, agenda, robot);
+        history.failures = if has_gained { history.failures.min(1) } else { history.failures + 1 };
+        history.rest_until = state.now() + history.failures.saturating_sub(TRIES_IN_A_ROW).min(LONGEST_REST);
+        self.consider(state, agenda, robot);
         true
     }
 
-    fn replan(
-        &mut self,
-        floor: &mut FleetState,
-        agenda: &Agenda,
-        router: &mut Router,
-        attempt: &mut Attempt,
-        first: RobotId,
-    ) -> bool {
-        attempt.enlist(floor, agenda, router, first);
-        let mut next = 0;
-        while let Some(&Member { robot, earliest, weight, .. }) = attempt.members.get(next) {
-            if !self.route_member(floor, agenda, router, attempt, next) {
+    /// Routes `first`, then each robot that had to make way. Returns whether they deliver sooner in all.
+    fn route_group(&mut self, attempt: &mut Attempt, first: RobotId) -> bool {
+        attempt.enlist(first);
+        // Routing one member may add others to the end of the list.
+        let mut place = 0;
+        while place < attempt.members.len() {
+            if !self.route_member(attempt, place) || !attempt.can_afford(place) {
                 return false;
             }
-            attempt.slack -= weight * i64::from(delivery(floor, robot).since(earliest));
-            if attempt.slack < 0 {
-                return false;
-            }
-            next += 1;
+            place += 1;
         }
         true
     }
 
     /// Among the routes as they are if it can, else with its blockers added to the group.
-    fn route_member(
-        &mut self,
-        floor: &mut FleetState,
-        agenda: &Agenda,
-        router: &mut Router,
-        attempt: &mut Attempt,
-        place: usize,
-    ) -> bool {
-        let Member { robot, old, earliest, weight } = attempt.members[place];
-        let (history, through) = (self.histories[robot.index()], attempt.through);
-        let affordable = earliest + (attempt.slack / weight).min(1 << 20) as u32;
-        let deadline = if history.setbacks >= MOST_SETBACKS { affordable.min(old) } else { affordable };
-        let route = |floor: &mut FleetState, router: &mut Router, deadline| match through {
-            true => router.route_through(floor, agenda, robot, deadline),
-            false => router.route_around(floor, agenda, robot, deadline),
-        };
-        let (has_room, mark) = (attempt.members.len() < LARGEST_GROUP, router.mark());
-        if place > 0 || history.failures == 0 {
-            let passes_on = has_room && self.rng.u8(..100) < PASS_ON_PERCENT;
-            if route(floor, router, if passes_on { deadline.min(old) } else { deadline }) {
+    fn route_member(&mut self, attempt: &mut Attempt, place: usize) -> bool {
+        let Member { robot, old_delivery, earliest_delivery, weight } = attempt.members[place];
+        let (history, is_first) = (self.histories[robot.index()], place == 0);
+        let affordable = earliest_delivery + (attempt.slack / weight).min(1 << 20) as u32;
+        let deadline = if history.setbacks >= MOST_SETBACKS { affordable.min(old_delivery) } else { affordable };
+        let has_room = attempt.members.len() < LARGEST_GROUP;
+        // The late robot has tried this before if it has failed before.
+        if !is_first || history.failures == 0 {
+            let passes_loss_on = has_room && self.rng.u8(..100) < PASS_ON_PERCENT;
+            let savepoint = attempt.change.savepoint();
+            if attempt.route(robot, if passes_loss_on { deadline.min(old_delivery) } else { deadline }) {
                 return true;
             }
+            attempt.router.undo_to(&mut attempt.change, savepoint);
         }
-        router.undo_to(floor, mark);
         if !has_room {
             return false;
         }
-        for blocker in self.blockers(floor, attempt, robot, old.since(earliest) + u32::from(place > 0)) {
-            if attempt.members.len() < LARGEST_GROUP && attempt.members.iter().all(|member| member.robot != blocker) {
-                attempt.enlist(floor, agenda, router, blocker);
+        let lateness = old_delivery.since(earliest_delivery) + u32::from(!is_first);
+        for blocker in self.blockers(attempt, robot, lateness) {
+            if attempt.members.len() < LARGEST_GROUP && !attempt.has_member(blocker) {
+                attempt.enlist(blocker);
             }
         }
-        route(floor, router, deadline)
+        attempt.route(robot, deadline)
     }
 
-    /// The robots in the way of a route that is less than `late` ticks late, the nearest first.
-    fn blockers(&mut self, floor: &mut FleetState, attempt: &Attempt, robot: RobotId, late: u32) -> Vec<RobotId> {
-        let stops = floor.stops_ahead(robot).to_vec();
-        let legs: Vec<_> = stops.iter().map(|stop| floor.leg_to_stop(stop)).collect();
-        let mut query = floor.query(robot, &legs);
+    /// The robots in the way of a route that is less than `lateness` ticks late, the nearest first.
+    fn blockers(&mut self, attempt: &mut Attempt, robot: RobotId, lateness: u32) -> Vec<RobotId> {
+        let stops = attempt.change.stops_ahead(robot).to_vec();
+        let legs: Vec<_> = stops.iter().map(|stop| attempt.change.leg_to_stop(stop)).collect();
+        let state: &FleetState = &attempt.change;
+        let mut query = state.query(robot, &legs);
         // Setting out later meets other robots.
-        query.ready = query.ready + if self.rng.bool() { self.rng.u32(..late.max(1)) } else { 0 };
+        if self.rng.bool() {
+            query.ready = query.ready + self.rng.u32(..lateness.max(1));
+        }
         let could_yield = |hold: &Hold| {
             // Retreats that give way anyway need no place in the group.
-            let counts =
-                is_on_its_way(floor, hold.robot) && !(attempt.through && hold.start > delivery(floor, hold.robot));
-            counts && attempt.members.iter().all(|member| member.robot != hold.robot)
+            let gives_way = || attempt.displaces_retreats && hold.start > delivery(state, hold.robot);
+            is_on_its_way(state, hold.robot) && !gives_way() && !attempt.has_member(hold.robot)
         };
-        let mut blockers = self.crossings.fewest(floor, &query, could_yield, &mut self.rng).unwrap_or_default();
+        let mut blockers = self.crossings.fewest(state, &query, could_yield, &mut self.rng).unwrap_or_default();
         blockers.reverse();
-        floor.other_work += std::mem::take(&mut self.crossings.work);
+        attempt.change.count_work(std::mem::take(&mut self.crossings.work));
         blockers
     }
 }
@@ -179,25 +176,53 @@ impl RouteImprover {
 #[derive(Debug, Clone, Copy)]
 struct Member {
     robot: RobotId,
-    /// When it was to deliver, and when it could on an empty floor.
-    old: Tick,
-    earliest: Tick,
+    old_delivery: Tick,
+    /// On an empty floor.
+    earliest_delivery: Tick,
     weight: i64,
 }
 
-struct Attempt {
+/// One try at routing a group anew.
+struct Attempt<'a> {
+    change: RouteChange<'a>,
+    agenda: &'a Agenda,
+    router: &'a mut Router,
     members: Vec<Member>,
     /// What the members may still lose and yet come out ahead, counting those not yet routed as on time.
     slack: i64,
-    /// Whether retreats give way.
-    through: bool,
+    displaces_retreats: bool,
 }
 
-impl Attempt {
-    fn enlist(&mut self, floor: &mut FleetState, agenda: &Agenda, router: &mut Router, robot: RobotId) {
-        let (old, delay, weight) = (delivery(floor, robot), delay(floor, robot), weight(floor, agenda, robot));
-        self.members.push(Member { robot, old, earliest: old - delay, weight });
+impl Attempt<'_> {
+    fn has_member(&self, robot: RobotId) -> bool {
+        self.members.iter().any(|member| member.robot == robot)
+    }
+
+    /// Withdraws the robot's route, whose delay the group may then spend.
+    fn enlist(&mut self, robot: RobotId) {
+        let old_delivery = delivery(&self.change, robot);
+        let delay = delay(&self.change, robot);
+        let weight = weight(&self.change, self.agenda, robot);
+        self.members.push(Member { robot, old_delivery, earliest_delivery: old_delivery - delay, weight });
         self.slack += weight * i64::from(delay);
-        router.detach(floor, robot);
+        self.router.withdraw(&mut self.change, robot);
+    }
+
+    fn route(&mut self, robot: RobotId, deadline: Tick) -> bool {
+        match self.displaces_retreats {
+            true => self.router.route_through(&mut self.change, self.agenda, robot, deadline),
+            false => self.router.route_around(&mut self.change, self.agenda, robot, deadline),
+        }
+    }
+
+    /// Takes the delay of a member's new route from the slack, and returns whether any is left.
+    fn can_afford(&mut self, place: usize) -> bool {
+        let Member { robot, earliest_delivery, weight, .. } = self.members[place];
+        self.slack -= weight * i64::from(delivery(&self.change, robot).since(earliest_delivery));
+        self.slack >= 0
+    }
+
+    fn finish(self, has_gained: bool) {
+        self.router.finish(self.change, has_gained);
     }
 }

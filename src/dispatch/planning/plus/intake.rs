@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::agenda::{Agenda, Hold, Item, Queue, TICK, WEIGHT};
 use super::idle::IdlePositioning;
 use crate::dispatch::model::{TaskKey, TaskState};
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::{FleetState, Searcher};
 use crate::layout::RobotId;
 use crate::routing::Tick;
 
@@ -37,57 +37,60 @@ pub struct Intake {
     pickups: u64,
     robots: usize,
     top_levels: Vec<i64>,
-    /// The floor's count of reviews when the shelf was last cleared.
-    reviews: u64,
+    /// The version of the restrictions when the shelf was last cleared.
+    restrictions_version: u64,
 }
 
 /// The most tasks that the agenda holds. Each keeps a distance row in memory.
-pub fn capacity(floor: &FleetState) -> usize {
-    let rows = floor.options.distance_cache_bytes / (2 * floor.layout.graph.node_count());
-    (TASKS_PER_ROBOT * floor.robots.len()).min(MOST_TASKS).min(rows).max(1)
+pub fn capacity(state: &FleetState) -> usize {
+    let rows = state.options().distance_cache_bytes / (2 * state.graph().node_count());
+    (TASKS_PER_ROBOT * state.robot_count()).min(MOST_TASKS).min(rows).max(1)
 }
 
 impl Intake {
-    pub fn begin_tick(&mut self, floor: &mut FleetState, agenda: &mut Agenda) {
-        self.robots = floor.robots.len().max(1);
-        agenda.queues.resize_with(floor.robots.len(), Queue::closed);
+    pub fn begin_tick(&mut self, state: &mut Searcher, agenda: &mut Agenda) {
+        self.robots = state.robot_count().max(1);
+        agenda.queues.resize_with(state.robot_count(), Queue::closed);
         let mut homeless = std::mem::take(&mut self.homeless);
-        homeless.retain_mut(|item| self.review(floor, item));
-        agenda.queues.iter_mut().for_each(|queue| queue.items.retain_mut(|item| self.review(floor, item)));
+        homeless.retain_mut(|item| self.review(state, item));
+        agenda.queues.iter_mut().for_each(|queue| queue.items.retain_mut(|item| self.review(state, item)));
         self.top_levels.clear();
-        if floor.tasks.any_affects_order() {
+        if state.tasks().any_affects_order() {
             self.top_levels.extend(agenda.items().map(|item| item.level).collect::<BTreeSet<_>>().iter().rev().take(3));
         }
-        for (robot, queue) in floor.robot_ids().zip(&mut agenda.queues) {
+        for (robot, queue) in state.robot_ids().zip(&mut agenda.queues) {
             queue.items.iter_mut().for_each(|item| item.weight = self.weight(item));
-            place_robot(floor, robot, queue);
+            place_robot(state, robot, queue);
             // What kept robots from a task may have passed, so their tasks are judged afresh now and then.
-            let due = (floor.now.0 + u64::from(robot.0)).is_multiple_of(SHELF_TICKS.into());
+            let due = (state.now().0 + u64::from(robot.0)).is_multiple_of(SHELF_TICKS.into());
             for item in queue.items.iter_mut().filter(|item| due && item.takers.is_some()) {
-                item.takers = takers(floor, item.key);
+                item.takers = takers(state, item.key);
             }
             homeless.extend(queue.items.extract_if(.., |item| !queue.open || !item.allows(robot.index())));
             queue.refresh();
         }
         self.homeless = homeless;
-        for robot in floor.robot_ids() {
+        for robot in state.robot_ids() {
             // After a restart, robots are on their way to tasks that the agenda does not know.
             if let Some(key) =
                 agenda.queue(robot).current.filter(|key| agenda.queue(robot).open && !self.members.contains(key))
             {
                 let place = agenda.queue(robot).first_free_slot();
-                self.item(floor, key).into_iter().for_each(|item| agenda.put(robot.index(), place, item));
+                if let Some(item) = self.item(state, key) {
+                    agenda.put(robot.index(), place, item);
+                }
             }
         }
-        self.pin_overdue(floor, agenda);
-        let changed = std::mem::replace(&mut self.reviews, floor.reviews) != floor.reviews;
-        self.shelved.retain(|_, until| *until > floor.now && !changed);
+        self.pin_overdue(state, agenda);
+        let changed = std::mem::replace(&mut self.restrictions_version, state.restrictions_version())
+            != state.restrictions_version();
+        self.shelved.retain(|_, until| *until > state.now() && !changed);
         let outside =
-            floor.tasks.pending_keys().filter(|key| !self.members.contains(key) && !self.shelved.contains_key(key));
+            state.tasks().pending_keys().filter(|key| !self.members.contains(key) && !self.shelved.contains_key(key));
         // A task more urgent than all in a full agenda need not wait for room in it.
-        let (capacity, highest) = (capacity(floor), self.top_levels.first().copied().unwrap_or(i64::MAX));
+        let (capacity, highest) = (capacity(state), self.top_levels.first().copied().unwrap_or(i64::MAX));
         let fits = |&(size, key): &(usize, TaskKey)| {
-            size < capacity || (size < capacity + self.robots && level(floor, key) > highest)
+            size < capacity || (size < capacity + self.robots && level(state, key) > highest)
         };
         let anyone_works = agenda.queues.iter().any(|queue| queue.open);
         self.entering = (self.members.len()..)
@@ -99,18 +102,23 @@ impl Intake {
     }
 
     /// Gives one task a place. Returns false if none is waiting for one.
-    pub fn work(&mut self, floor: &mut FleetState, agenda: &mut Agenda, idle: &mut IdlePositioning) -> bool {
+    pub fn work(&mut self, state: &mut Searcher, agenda: &mut Agenda, idle: &mut IdlePositioning) -> bool {
         let item = match self.homeless.pop() {
             Some(item) => Some(Item { hold: Hold::None, ..item }),
             None => {
                 let Some(key) = self.entering.pop() else { return false };
-                self.item(floor, key).inspect(|item| idle.note_demand(floor, item))
+                let item = self.item(state, key);
+                if let Some(item) = &item {
+                    idle.note_demand(state, item);
+                }
+                item
             }
         };
         // Every slot of the agenda is looked at.
-        floor.other_work += (floor.robots.len() + self.members.len()) as u64 / 32 + 1;
+        let work = (state.robot_count() + self.members.len()) as u64 / 32 + 1;
+        state.count_work(work);
         let Some(mut item) = item else { return true };
-        if floor.tasks.any_affects_order() && self.top_levels.len() < 3 && !self.top_levels.contains(&item.level) {
+        if state.tasks().any_affects_order() && self.top_levels.len() < 3 && !self.top_levels.contains(&item.level) {
             self.top_levels.push(item.level);
             for queue in &mut agenda.queues {
                 queue.items.iter_mut().for_each(|item| item.weight = self.weight(item));
@@ -122,33 +130,33 @@ impl Intake {
         if is_crowded_out(agenda, &item) || agenda.insert(item).is_err() {
             self.members.remove(&key);
             // The longer the shelf, the rarer the look, or its tasks would keep all others out.
-            self.shelved.insert(key, floor.now + SHELF_TICKS + self.shelved.len() as u32 / 4);
+            self.shelved.insert(key, state.now() + SHELF_TICKS + self.shelved.len() as u32 / 4);
         }
         true
     }
 
     /// The robot found no route through the item, which another robot may now try.
-    pub fn refuse(&mut self, floor: &mut FleetState, robot: RobotId, mut item: Item) {
+    pub fn refuse(&mut self, state: &FleetState, robot: RobotId, mut item: Item) {
         let mut takers = item
             .takers
-            .or_else(|| takers(floor, item.key))
-            .map_or(vec![true; floor.robots.len()], |takers| takers.to_vec());
-        takers.resize(floor.robots.len(), false);
+            .or_else(|| takers(state, item.key))
+            .map_or(vec![true; state.robot_count()], |takers| takers.to_vec());
+        takers.resize(state.robot_count(), false);
         takers[robot.index()] = false;
         item.takers = Some(takers.into());
         self.homeless.push(item);
     }
 
-    fn item(&mut self, floor: &mut FleetState, key: TaskKey) -> Option<Item> {
-        let spec = floor.tasks.get(key)?.spec.clone();
-        let (pickup, takers) = (spec.stops[0].node, takers(floor, key));
+    fn item(&mut self, state: &mut Searcher, key: TaskKey) -> Option<Item> {
+        let spec = state.tasks().get(key)?.spec.clone();
+        let (pickup, takers) = (spec.stops[0].node, takers(state, key));
         let (mut end, mut ticks) = (pickup, 0);
         for stop in &spec.stops {
-            ticks += i64::from(floor.leg_to(stop.node).row.from(end) + stop.dwell);
+            ticks += i64::from(state.leg_to(stop.node).row.from(end) + stop.dwell);
             end = stop.node;
         }
         self.members.insert(key);
-        let to_pickup = floor.leg_to(pickup).row;
+        let to_pickup = state.leg_to(pickup).row;
         Some(Item {
             key,
             pickup,
@@ -156,7 +164,7 @@ impl Intake {
             end,
             length: (TICK * ticks).min(LONGEST),
             weight: WEIGHT,
-            level: level(floor, key),
+            level: level(state, key),
             takers,
             entered: self.pickups,
             handovers: 0,
@@ -165,16 +173,16 @@ impl Intake {
     }
 
     /// Returns whether the item still belongs in the agenda.
-    fn review(&mut self, floor: &FleetState, item: &mut Item) -> bool {
-        let waiting = floor.tasks.get(item.key).is_some_and(|task| match task.robot {
-            Some(robot) => !floor.is_committed(robot),
+    fn review(&mut self, state: &FleetState, item: &mut Item) -> bool {
+        let waiting = state.tasks().get(item.key).is_some_and(|task| match task.robot {
+            Some(robot) => !state.is_committed(robot),
             None => task.progress.state == TaskState::Pending,
         });
         if !waiting {
             self.members.remove(&item.key);
             self.pickups += 1;
         }
-        item.level = level(floor, item.key);
+        item.level = level(state, item.key);
         waiting
     }
 
@@ -185,15 +193,15 @@ impl Intake {
     }
 
     /// Oldest first, so that a task waits for a robot only behind older ones.
-    fn pin_overdue(&self, floor: &FleetState, agenda: &mut Agenda) {
-        let limit = OVERDUE_TURNOVERS * capacity(floor) as u64;
+    fn pin_overdue(&self, state: &FleetState, agenda: &mut Agenda) {
+        let limit = OVERDUE_TURNOVERS * capacity(state) as u64;
         let mut overdue: Vec<_> = agenda
             .items()
             .filter(|item| item.hold != Hold::Pinned && self.pickups - item.entered > limit)
             .map(|item| item.key)
             .collect();
         overdue.sort_unstable();
-        for key in overdue.into_iter().take(floor.robots.len().min(64)) {
+        for key in overdue.into_iter().take(state.robot_count().min(64)) {
             let place =
                 |(robot, queue): (usize, &Queue)| Some((robot, queue.items.iter().position(|item| item.key == key)?));
             if let Some((robot, place)) = agenda.queues.iter().enumerate().find_map(place) {
@@ -204,29 +212,36 @@ impl Intake {
 }
 
 /// Notes where and when the robot is free for a task that it does not have yet.
-fn place_robot(floor: &FleetState, robot: RobotId, queue: &mut Queue) {
-    let (route, committed) = (floor.route(robot), floor.is_committed(robot));
-    queue.open = floor.is_available(robot) && !(committed && floor.robot(robot).route_outdated);
-    queue.current = floor.robot(robot).task.filter(|_| !committed);
+fn place_robot(state: &FleetState, robot: RobotId, queue: &mut Queue) {
+    let (route, committed) = (state.route(robot), state.is_committed(robot));
+    queue.open = state.is_available(robot) && !(committed && state.route_flags(robot).outdated);
+    queue.current = state.task_key(robot).filter(|_| !committed);
     let Some(anchor) = route.anchor().filter(|_| queue.open) else { return };
-    let (node, free) = route.last_stop().filter(|_| committed).unwrap_or((anchor.node, route.ready(floor.now)));
+    let (node, free) = route.last_stop().filter(|_| committed).unwrap_or((anchor.node, route.ready(state.now())));
     // A robot that is late is likely to be as late again.
-    let overdue = floor.robot(robot).ledger.unfinished.first().map_or(0, |command| floor.now.since(command.due));
-    (queue.slots[0].node, queue.slots[0].time) = (node, TICK * (i64::from(free.since(floor.now)) + i64::from(overdue)));
+    let overdue = state.ledger(robot).unfinished.first().map_or(0, |command| state.now().since(command.due));
+    queue.slots[0].node = node;
+    queue.slots[0].time = TICK * (i64::from(free.since(state.now())) + i64::from(overdue));
 }
 
-fn level(floor: &FleetState, key: TaskKey) -> i64 {
-    floor.tasks.any_affects_order().then(|| floor.tasks.get(key)).flatten().map_or(0, |task| task.level(&floor.clock()))
+fn level(state: &FleetState, key: TaskKey) -> i64 {
+    state
+        .tasks()
+        .any_affects_order()
+        .then(|| state.tasks().get(key))
+        .flatten()
+        .map_or(0, |task| task.level(&state.clock()))
 }
 
-fn takers(floor: &mut FleetState, key: TaskKey) -> Option<Arc<[bool]>> {
-    let spec =
-        floor.tasks.get(key).filter(|task| floor.obstacles.any() || task.spec.constraints.limit_robots())?.spec.clone();
-    let robots = floor.robot_ids();
-    let takes = |robot| {
-        spec.constraints.admit(&floor.robot(robot).name, &floor.robot(robot).capabilities)
-            && floor.has_a_way(robot, &spec.stops)
-    };
+fn takers(state: &FleetState, key: TaskKey) -> Option<Arc<[bool]>> {
+    let spec = state
+        .tasks()
+        .get(key)
+        .filter(|task| state.has_obstacles() || task.spec.constraints.limit_robots())?
+        .spec
+        .clone();
+    let robots = state.robot_ids();
+    let takes = |robot| state.may_take(robot, &spec) && state.has_a_way(robot, &spec.stops);
     Some(robots.map(takes).collect::<Arc<[bool]>>()).filter(|takers| takers.contains(&false))
 }
 

@@ -24,7 +24,7 @@ use intake::Intake;
 use router::Router;
 
 use crate::dispatch::model::{Expected, TaskKey};
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::{FleetState, PlanningView};
 use crate::routing::Tick;
 
 /// The exchange ends early after this many steps per task in a row that change nothing.
@@ -70,36 +70,35 @@ pub struct Plus {
 
 impl Plus {
     pub fn new() -> Self {
-        let (agenda, intake, changes, router, budget, owners) = Default::default();
-        let (exchange, improver) = (Exchange::new(), RouteImprover::new());
         Self {
-            agenda,
-            intake,
-            exchange,
-            changes,
-            router,
-            improver,
-            budget,
+            agenda: Agenda::default(),
+            intake: Intake::default(),
+            exchange: Exchange::new(),
+            changes: Changes::default(),
+            router: Router::default(),
+            improver: RouteImprover::new(),
+            budget: Budget::default(),
             phase: Phase::Done,
             work_before_tick: 0,
-            owners,
+            owners: Vec::new(),
         }
     }
 
-    pub fn begin_tick(&mut self, floor: &mut FleetState) {
-        (self.budget, self.work_before_tick) = (Budget::new(floor), floor.work_done());
-        self.router.begin_tick(floor);
-        self.intake.begin_tick(floor, &mut self.agenda);
-        self.phase = Phase::Intake { until: floor.work_done() + self.budget.intake };
+    pub fn begin_tick(&mut self, state: &mut PlanningView) {
+        self.budget = Budget::new(state);
+        self.work_before_tick = state.work_done();
+        self.router.begin_tick(state);
+        self.intake.begin_tick(state, &mut self.agenda);
+        self.phase = Phase::Intake { until: state.work_done() + self.budget.intake };
     }
 
-    pub fn work(&mut self, floor: &mut FleetState) -> bool {
+    pub fn work(&mut self, state: &mut PlanningView) -> bool {
         self.phase = match self.phase {
-            Phase::Intake { until } => self.take_in(floor, until),
-            Phase::Exchange { until, fruitless } => self.exchange(floor, until, fruitless),
-            Phase::HandOver { until } => self.change_robots(floor, until),
+            Phase::Intake { until } => self.take_in(state, until),
+            Phase::Exchange { until, fruitless } => self.exchange(state, until, fruitless),
+            Phase::HandOver { until } => self.change_robots(state, until),
             Phase::Improve { until }
-                if floor.work_done() < until && self.improver.work(floor, &mut self.agenda, &mut self.router) =>
+                if state.work_done() < until && self.improver.work(state, &mut self.agenda, &mut self.router) =>
             {
                 self.phase
             }
@@ -120,8 +119,8 @@ impl Plus {
         expected
     }
 
-    fn take_in(&mut self, floor: &mut FleetState, until: u64) -> Phase {
-        if floor.work_done() < until && self.intake.work(floor, &mut self.agenda, &mut self.router.idle) {
+    fn take_in(&mut self, state: &mut PlanningView, until: u64) -> Phase {
+        if state.work_done() < until && self.intake.work(state, &mut self.agenda, &mut self.router.idle) {
             return self.phase;
         }
         self.owners.clear();
@@ -131,11 +130,11 @@ impl Plus {
         Phase::Exchange { until: self.exchange.work + self.budget.exchange(self.owners.len()), fruitless: 0 }
     }
 
-    fn exchange(&mut self, floor: &FleetState, until: u64, fruitless: usize) -> Phase {
-        let (items, robots) = (self.owners.len(), floor.robots.len());
+    fn exchange(&mut self, state: &FleetState, until: u64, fruitless: usize) -> Phase {
+        let (items, robots) = (self.owners.len(), state.robot_count());
         if self.exchange.work >= until || fruitless >= FRUITLESS_STEPS * items {
-            self.list_changes(floor);
-            return Phase::HandOver { until: floor.work_done() + self.budget.routing };
+            self.list_changes(state);
+            return Phase::HandOver { until: state.work_done() + self.budget.routing };
         }
         // Only long queues have local optima worth leaving. The unrest dies down within the tick.
         let depth = (items as f64 / robots as f64 - 1.5).max(0.0);
@@ -145,15 +144,15 @@ impl Plus {
         Phase::Exchange { until, fruitless: if changed { 0 } else { fruitless + 1 } }
     }
 
-    fn change_robots(&mut self, floor: &mut FleetState, until: u64) -> Phase {
+    fn change_robots(&mut self, state: &mut PlanningView, until: u64) -> Phase {
         if let Some(robot) = self.changes.unrouted.pop() {
-            self.route(floor, robot);
-        } else if let Some(robot) = self.changes.robots.pop().filter(|_| floor.work_done() < until) {
-            self.hand_over(floor, robot);
+            self.route(state, robot);
+        } else if let Some(robot) = self.changes.robots.pop().filter(|_| state.work_done() < until) {
+            self.hand_over(state, robot);
         } else {
             let until = self.work_before_tick + self.budget.polish;
-            if floor.work_done() < until {
-                self.improver.begin(floor, &self.agenda);
+            if state.work_done() < until {
+                self.improver.begin(state, &self.agenda);
             }
             return Phase::Improve { until };
         }

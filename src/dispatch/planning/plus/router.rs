@@ -1,13 +1,13 @@
-//! Changing several routes as one: either all of them end in their Havens again, or none has changed.
+//! Routes that may take the place of other robots' retreats.
 //!
 //! A route is *firm* up to its last stop. The rest, its retreat, is rarely driven, so a robot with a
 //! task may take its place, provided that another retreat is found.
 
 use super::agenda::Agenda;
 use super::idle::IdlePositioning;
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::{FleetState, RouteChange, Savepoint, Searcher};
 use crate::layout::RobotId;
-use crate::routing::{Leg, Query, Surroundings, Tail, Tick};
+use crate::routing::{Leg, Query, Tail, Tick};
 
 /// Displacing more retreats than this at once seldom succeeds.
 const MOST_DISPLACED: usize = 8;
@@ -16,154 +16,132 @@ const MOST_DISPLACED: usize = 8;
 pub struct Router {
     /// Per robot, the end of its firm part. Only a guide: every result is checked against the table.
     firm_until: Vec<Tick>,
-    /// The tails that the change under way has replaced.
-    undo: Vec<(RobotId, Tail)>,
     pub idle: IdlePositioning,
 }
 
 impl Router {
-    pub fn begin_tick(&mut self, floor: &FleetState) {
-        self.firm_until.resize(floor.robots.len(), Tick::NEVER);
-        self.idle.begin_tick(floor);
-        floor.robot_ids().for_each(|robot| self.note_route(floor, robot));
+    pub fn begin_tick(&mut self, state: &FleetState) {
+        self.firm_until.resize(state.robot_count(), Tick::NEVER);
+        self.idle.begin_tick(state);
+        state.robot_ids().for_each(|robot| self.note_route(state, robot));
     }
 
-    pub fn note_route(&mut self, floor: &FleetState, robot: RobotId) {
-        let route = floor.route(robot);
+    pub fn note_route(&mut self, state: &FleetState, robot: RobotId) {
+        let route = state.route(robot);
         self.firm_until[robot.index()] = match route.last_stop() {
-            _ if !is_movable(floor, robot) => Tick::NEVER,
+            _ if !is_movable(state, robot) => Tick::NEVER,
             Some((_, done)) => done,
-            None => route.ready(floor.now),
+            None => route.ready(state.now()),
         };
     }
 
-    /// Keeps the change under way if `succeeded`, else undoes it.
-    pub fn finish(&mut self, floor: &mut FleetState, succeeded: bool) -> bool {
-        if succeeded {
-            self.undo.drain(..).for_each(|(robot, _)| floor.mark_rerouted(robot));
+    /// Commits the change if it has succeeded, else undoes it.
+    pub fn finish(&mut self, mut change: RouteChange, has_succeeded: bool) -> bool {
+        if has_succeeded {
+            change.commit();
+        } else {
+            change.undo_tails().into_iter().for_each(|robot| self.note_route(&change, robot));
         }
-        self.undo_to(floor, 0);
-        succeeded
+        has_succeeded
     }
 
-    /// A point in the change under way, for [`Self::undo_to`].
-    pub fn mark(&self) -> usize {
-        self.undo.len()
+    pub fn undo_to(&mut self, change: &mut RouteChange, savepoint: Savepoint) {
+        change.undo_to(savepoint).into_iter().for_each(|robot| self.note_route(change, robot));
     }
 
-    pub fn undo_to(&mut self, floor: &mut FleetState, mark: usize) {
-        let mut undone = self.undo.split_off(mark);
-        // Each robot goes straight back to the first of its tails.
-        undone.sort_by_key(|(robot, _)| *robot);
-        undone.dedup_by_key(|(robot, _)| *robot);
-        for (robot, old) in undone {
-            floor.schedule.attach(robot, old);
-            self.note_route(floor, robot);
-        }
+    pub fn withdraw(&mut self, change: &mut RouteChange, robot: RobotId) {
+        change.withdraw(robot);
+        self.note_route(change, robot);
     }
 
-    fn attach(&mut self, floor: &mut FleetState, robot: RobotId, tail: Tail) {
-        let old = floor.schedule.attach(robot, tail);
-        self.remember(floor, robot, old);
-    }
-
-    pub fn detach(&mut self, floor: &mut FleetState, robot: RobotId) {
-        let old = floor.schedule.detach(robot, floor.now);
-        self.remember(floor, robot, old);
-    }
-
-    fn remember(&mut self, floor: &FleetState, robot: RobotId, old: Tail) {
-        self.undo.push((robot, old));
-        self.note_route(floor, robot);
+    fn adjust(&mut self, change: &mut RouteChange, robot: RobotId, tail: Tail) {
+        change.adjust_route(robot, tail);
+        self.note_route(change, robot);
     }
 
     /// Routes the robot through its stops by `deadline`, around all other routes.
-    pub fn route_around(&mut self, floor: &mut FleetState, agenda: &Agenda, robot: RobotId, deadline: Tick) -> bool {
-        let legs = legs(floor, agenda, robot);
-        let found = floor.run_search(&Query { timed_deadline: deadline, greedy: true, ..floor.query(robot, &legs) });
-        found.map(|tail| self.attach(floor, robot, tail)).is_some()
+    pub fn route_around(&mut self, change: &mut RouteChange, agenda: &Agenda, robot: RobotId, deadline: Tick) -> bool {
+        let legs = legs(change, agenda, robot);
+        let query = Query { timed_deadline: deadline, greedy: true, ..change.query(robot, &legs) };
+        let Some(tail) = change.search(&query) else { return false };
+        self.adjust(change, robot, tail);
+        true
     }
 
     /// Routes the robot through its stops by `deadline`, and finds new retreats for those in its way.
-    pub fn route_through(&mut self, floor: &mut FleetState, agenda: &Agenda, robot: RobotId, deadline: Tick) -> bool {
-        let legs = legs(floor, agenda, robot);
-        let query = Query { timed_deadline: deadline, greedy: true, ..floor.query(robot, &legs) };
-        let (graph, table, access) = (&floor.layout.graph, floor.schedule.table(), &floor.access);
-        let Some(tail) = floor
-            .search
-            .run(Surroundings { graph, table, restrictions: access, firm_until: Some(&self.firm_until) }, &query)
-        else {
-            return false;
-        };
-        self.attach(floor, robot, tail);
-        if floor.schedule.conflicts(robot).is_empty() {
+    pub fn route_through(&mut self, change: &mut RouteChange, agenda: &Agenda, robot: RobotId, deadline: Tick) -> bool {
+        let legs = legs(change, agenda, robot);
+        let query = Query { timed_deadline: deadline, greedy: true, ..change.query(robot, &legs) };
+        let Some(tail) = change.search_among(&query, Some(&self.firm_until)) else { return false };
+        self.adjust(change, robot, tail);
+        if change.schedule().conflicts(robot).is_empty() {
             return true;
         }
-        self.cut_retreat(floor, robot);
-        let mut displaced = floor.schedule.conflicts(robot);
-        if displaced.len() > MOST_DISPLACED || !displaced.iter().all(|&other| is_movable(floor, other)) {
+        self.cut_retreat(change, robot);
+        let mut in_the_way = change.schedule().conflicts(robot);
+        if in_the_way.len() > MOST_DISPLACED || !in_the_way.iter().all(|&other| is_movable(change, other)) {
             return false;
         }
         // A robot that waits for its turn in this change has no retreat yet, and must not get one.
-        let detached =
-            |other: &RobotId| floor.route(*other).visits.last().is_some_and(|last| last.depart != Tick::NEVER);
-        if displaced.iter().any(detached) {
+        let is_withdrawn =
+            |other: &RobotId| change.route(*other).visits.last().is_some_and(|last| last.depart != Tick::NEVER);
+        if in_the_way.iter().any(is_withdrawn) {
             return false;
         }
-        displaced.iter().for_each(|&other| self.cut_retreat(floor, other));
-        displaced.push(robot);
-        floor.schedule.conflicts(robot).is_empty()
-            && displaced.into_iter().all(|other| self.add_retreat(floor, agenda, other))
+        in_the_way.iter().for_each(|&other| self.cut_retreat(change, other));
+        in_the_way.push(robot);
+        change.schedule().conflicts(robot).is_empty()
+            && in_the_way.into_iter().all(|other| self.add_retreat(change, agenda, other))
     }
 
     /// Gives a robot without a task its way home, by way of a wait if it is due one.
-    pub fn route_home(&mut self, floor: &mut FleetState, agenda: &Agenda, robot: RobotId) -> bool {
-        self.cut_retreat(floor, robot);
-        self.add_retreat(floor, agenda, robot)
+    pub fn route_home(&mut self, change: &mut RouteChange, agenda: &Agenda, robot: RobotId) -> bool {
+        self.cut_retreat(change, robot);
+        self.add_retreat(change, agenda, robot)
     }
 
-    fn cut_retreat(&mut self, floor: &mut FleetState, robot: RobotId) {
-        let firm = floor.route(robot).firm_tail(floor.now);
-        self.attach(floor, robot, firm);
+    fn cut_retreat(&mut self, change: &mut RouteChange, robot: RobotId) {
+        let firm = change.route(robot).firm_tail(change.now());
+        self.adjust(change, robot, firm);
     }
 
-    fn add_retreat(&mut self, floor: &mut FleetState, agenda: &Agenda, robot: RobotId) -> bool {
-        let route = floor.route(robot);
+    fn add_retreat(&mut self, change: &mut RouteChange, agenda: &Agenda, robot: RobotId) -> bool {
+        let (route, haven) = (change.route(robot), change.haven(robot));
         let mut tail = route.visits[route.granted..].to_vec();
         let Some(joint) = tail.pop() else { return false };
-        let wait = self.idle.leg(robot, joint.node, joint.depart).filter(|_| floor.robot(robot).task.is_none());
-        let mut legs: Vec<Leg> = wait.into_iter().chain(next_pickup(floor, agenda, robot)).collect();
-        legs.push(floor.leg_to(floor.robot(robot).haven));
+        let wait = self.idle.leg(robot, joint.node, joint.depart).filter(|_| change.task_key(robot).is_none());
+        let mut legs: Vec<Leg> = wait.into_iter().chain(next_pickup(change, agenda, robot)).collect();
+        legs.push(change.leg_to(haven));
         let query = Query {
             greedy: true,
             start: joint.node,
             ready: joint.depart,
             timed_legs: usize::from(legs.len() > 1),
-            ..floor.query(robot, &legs)
+            ..change.query(robot, &legs)
         };
-        let Some(mut retreat) = floor.run_search(&query) else { return false };
+        let Some(mut retreat) = change.search(&query) else { return false };
         retreat[0].continue_from(&joint);
         tail.append(&mut retreat);
-        self.attach(floor, robot, tail);
+        self.adjust(change, robot, tail);
         true
     }
 }
 
 /// Whether the robot can be counted on to follow a new route.
-pub fn is_movable(floor: &FleetState, robot: RobotId) -> bool {
-    floor.is_running(robot) && floor.is_connected(robot)
+pub fn is_movable(state: &FleetState, robot: RobotId) -> bool {
+    state.is_running(robot) && state.is_connected(robot)
 }
 
 /// The retreat sets out towards the robot's likely next task, so that its first moves are not wasted.
-fn next_pickup(floor: &FleetState, agenda: &Agenda, robot: RobotId) -> Option<Leg> {
-    let task = floor.robot(robot).task.filter(|_| !floor.obstacles.any())?;
+fn next_pickup(state: &FleetState, agenda: &Agenda, robot: RobotId) -> Option<Leg> {
+    let task = state.task_key(robot).filter(|_| !state.has_obstacles())?;
     let next = agenda.queue(robot).items.iter().find(|item| item.key != task)?;
     Some(Leg { goal: next.pickup, row: next.to_pickup.clone(), is_stop: false, dwell: 0 })
 }
 
-fn legs(floor: &mut FleetState, agenda: &Agenda, robot: RobotId) -> Vec<Leg> {
-    let stops = floor.stops_ahead(robot).to_vec();
-    let mut legs = floor.legs(robot, &stops);
-    legs.splice(stops.len()..stops.len(), next_pickup(floor, agenda, robot));
+fn legs(state: &mut Searcher, agenda: &Agenda, robot: RobotId) -> Vec<Leg> {
+    let stops = state.stops_ahead(robot).to_vec();
+    let mut legs = state.legs(robot, &stops);
+    legs.splice(stops.len()..stops.len(), next_pickup(state, agenda, robot));
     legs
 }

@@ -7,7 +7,7 @@ use fastrand::Rng;
 
 use super::agenda::{Agenda, Hold, Item, TICK};
 use super::lateness::delay;
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::PlanningView;
 use crate::layout::RobotId;
 use crate::routing::Query;
 
@@ -19,16 +19,17 @@ const LENGTH_PERCENT: i64 = 30;
 const BLUR: i64 = 8;
 
 /// Tries one other task for a robot that has not reached its pickup. Returns whether it took it.
-pub fn trade(floor: &mut FleetState, agenda: &mut Agenda, robot: RobotId, rng: &mut Rng) -> bool {
-    let late = TICK * (i64::from(delay(floor, robot)) - MARGIN);
+pub fn trade(state: &mut PlanningView, agenda: &mut Agenda, robot: RobotId, rng: &mut Rng) -> bool {
+    let late = TICK * (i64::from(delay(state, robot)) - MARGIN);
     let is_current = |item: &&Item| {
-        Some(item.key) == floor.robot(robot).task && item.hold != Hold::Pinned && !floor.is_committed(robot)
+        Some(item.key) == state.task_key(robot) && item.hold != Hold::Pinned && !state.is_committed(robot)
     };
     let Some(current) = agenda.queue(robot).items.first().filter(is_current).filter(|_| late > 0) else { return false };
-    let query = floor.query(robot, &[]);
+    let query = state.query(robot, &[]);
     let burden = |item: &Item| item.travel_from(query.start) + item.length * LENGTH_PERCENT / 100;
     let limit = burden(current) + late;
-    floor.other_work += agenda.queues.iter().map(|queue| queue.slots.len() as u64).sum::<u64>() / 16;
+    let work = agenda.queues.iter().map(|queue| queue.slots.len() as u64).sum::<u64>() / 16;
+    state.count_work(work);
     let queued = agenda.queues.iter().enumerate().flat_map(|(owner, queue)| {
         queue.items.iter().enumerate().skip(1).map(move |(place, item)| (owner, place, item))
     });
@@ -37,25 +38,21 @@ pub fn trade(floor: &mut FleetState, agenda: &mut Agenda, robot: RobotId, rng: &
     let Some((owner, place, item)) = promising.min_by_key(|(.., item)| burden(item) + rng.i64(0..=TICK * BLUR)) else {
         return false;
     };
-    let Some(spec) = floor.tasks.get(item.key).filter(|task| task.robot.is_none()).map(|task| task.spec.clone()) else {
+    let Some(spec) = state.tasks().get(item.key).filter(|task| task.robot.is_none()).map(|task| task.spec.clone())
+    else {
         return false;
     };
 
     let allowed = (item.travel_from(query.start) + item.length + limit - burden(item) - 1) / TICK;
-    if !floor.is_available(robot) {
+    if !state.is_available(robot) {
         return false;
     }
-    let legs = floor.legs(robot, &spec.stops);
-    let Some(tail) = floor.run_search(&Query {
-        greedy: true,
-        timed_deadline: query.ready + allowed as u32,
-        ..floor.query(robot, &legs)
-    }) else {
-        return false;
-    };
+    let legs = state.legs(robot, &spec.stops);
+    let query = Query { greedy: true, timed_deadline: query.ready + allowed as u32, ..state.query(robot, &legs) };
+    let Some(tail) = state.search(&query) else { return false };
     let mut taken = agenda.take(owner, place);
-    floor.reassign(&[(robot, Some(taken.key))]);
-    floor.commit(robot, tail);
+    state.reassign(&[(robot, Some(taken.key))]);
+    state.commit_route(robot, tail);
     taken.hold = Hold::Traded;
     taken.note_handover();
     agenda.queues[robot.index()].current = Some(taken.key);

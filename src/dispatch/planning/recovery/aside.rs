@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::homeward::delivers_soon;
 use crate::dispatch::model::Stop;
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::{FleetState, RouteChange};
 use crate::layout::{Direction, Graph, NodeId, Place, RobotId};
 use crate::routing::{Query, Restrictions, Sequencer, Tick, Wayfinder};
 
@@ -24,97 +24,97 @@ const TASKS_CONSIDERED: usize = 4_096;
 const MOST_WORK: u64 = 1_000_000;
 
 /// Returns whether the robot has a new route. It serves its remaining stops first if it can.
-pub fn step_aside(floor: &mut FleetState, robot: RobotId, finder: &mut Wayfinder) -> bool {
-    let stops = floor.stops_ahead(robot).to_vec();
-    let serves_stops = delivers_soon(floor, &floor.route(robot).visits);
-    let present = floor.is_blocked(robot).then(|| floor.stuck_nodes(robot).last()).flatten();
+pub fn step_aside(change: &mut RouteChange, robot: RobotId, finder: &mut Wayfinder) -> bool {
+    let stops = change.stops_ahead(robot).to_vec();
+    let serves_stops = delivers_soon(change, &change.route(robot).visits);
+    let present = change.is_blocked(robot).then(|| change.stuck_nodes(robot).last()).flatten();
     if serves_stops {
-        return wait_after(floor, robot, &stops, present, finder);
+        return wait_after(change, robot, &stops, present, finder);
     }
-    (!stops.is_empty() && wait_after(floor, robot, &stops, None, finder))
-        || wait_after(floor, robot, &[], present, finder)
+    (!stops.is_empty() && wait_after(change, robot, &stops, None, finder))
+        || wait_after(change, robot, &[], present, finder)
 }
 
 /// `present` is where its route leaves it after these stops now. It stays there unless another place is better.
 fn wait_after(
-    floor: &mut FleetState,
+    change: &mut RouteChange,
     robot: RobotId,
     stops: &[Stop],
     present: Option<NodeId>,
     finder: &mut Wayfinder,
 ) -> bool {
-    let start = stops.last().map_or(floor.query(robot, &[]).start, |stop| stop.node);
-    let survey = Survey::of(floor, robot);
+    let start = stops.last().map_or(change.anchor(robot), |stop| stop.node);
+    let survey = Survey::of(change, robot);
     let Some(place) = survey.best_place(start, present, finder).filter(|&place| Some(place) != present) else {
         return false;
     };
-    let Some(way_home) = way_home_once_clear(floor, robot, place, finder) else { return false };
-    let mut legs: Vec<_> = stops.iter().map(|stop| floor.leg_to_stop(stop)).collect();
-    legs.push(floor.leg_to(place));
-    let query = Query { greedy: true, ..floor.query(robot, &legs) };
-    let Some(mut tail) = floor.run_search(&query) else { return false };
+    let Some(way_home) = way_home_once_clear(change, robot, place, finder) else { return false };
+    let mut legs: Vec<_> = stops.iter().map(|stop| change.leg_to_stop(stop)).collect();
+    legs.push(change.leg_to(place));
+    let query = Query { greedy: true, ..change.query(robot, &legs) };
+    let Some(mut tail) = change.search(&query) else { return false };
     if let Some(last) = tail.last_mut() {
-        last.stay_until = floor.now.someday();
+        last.stay_until = change.now().someday();
     }
     // Its own old route must not count among those that it waits for.
-    floor.schedule.detach(robot, floor.now);
-    let mut sequencer = Sequencer::new(&floor.layout.graph, floor.schedule.table(), Tick::NEVER - 1);
-    way_home.into_iter().skip(1).for_each(|node| sequencer.add_move(&mut tail, node, floor.now));
-    floor.commit(robot, tail);
-    floor.robot_mut(robot).route_outdated = stops.len() < floor.stops_ahead(robot).len();
+    change.withdraw(robot);
+    let mut sequencer = Sequencer::new(change.graph(), change.schedule().table(), Tick::NEVER - 1);
+    way_home.into_iter().skip(1).for_each(|node| sequencer.add_move(&mut tail, node, change.now()));
+    change.set_route(robot, tail);
     true
 }
 
 /// It passes no other Haven, but may pass whatever is closed or stopped.
 fn way_home_once_clear(
-    floor: &FleetState,
+    state: &FleetState,
     robot: RobotId,
     from: NodeId,
     finder: &mut Wayfinder,
 ) -> Option<Vec<NodeId>> {
-    let mut access = Restrictions::new(&floor.layout.graph);
-    floor.fleet().for_each(|owner| access.keep_for(Place::Node(floor.robot(owner).haven), owner));
-    let (is_open, haven) = (|from, to| access.allows_move(robot, from, to), floor.robot(robot).haven);
-    finder.find(&floor.layout.graph, from, Direction::Forward, is_open, |node, _| node == haven)
+    let mut restrictions = Restrictions::new(state.graph());
+    state.fleet().for_each(|owner| restrictions.keep_for(Place::Node(state.haven(owner)), owner));
+    let (is_open, haven) = (|from, to| restrictions.allows_move(robot, from, to), state.haven(robot));
+    finder.find(state.graph(), from, Direction::Forward, is_open, |node, _| node == haven)
 }
 
 /// What the choice of a place goes by.
 struct Survey<'a> {
-    floor: &'a FleetState,
+    state: &'a FleetState,
     robot: RobotId,
     /// With the places of the other robots that are stuck kept for those.
-    access: Restrictions,
+    restrictions: Restrictions,
     stuck: BTreeSet<NodeId>,
     /// What it costs to stand on, or too close to, each of the nodes where there is work.
     work_nodes: BTreeMap<NodeId, u32>,
 }
 
 impl<'a> Survey<'a> {
-    fn of(floor: &'a FleetState, robot: RobotId) -> Self {
-        let (mut access, mut stuck) = (floor.access.clone(), BTreeSet::new());
-        for other in floor.fleet().filter(|&other| other != robot && floor.is_blocked(other)) {
-            for node in floor.stuck_nodes(other) {
-                access.keep_for(Place::Node(node), other);
+    fn of(state: &'a FleetState, robot: RobotId) -> Self {
+        let (mut restrictions, mut stuck) = (state.restrictions().clone(), BTreeSet::new());
+        for other in state.fleet().filter(|&other| other != robot && state.is_blocked(other)) {
+            for node in state.stuck_nodes(other) {
+                restrictions.keep_for(Place::Node(node), other);
                 stuck.insert(node);
             }
         }
-        let mut work_nodes: BTreeMap<_, _> = floor.layout.endpoints.iter().map(|&node| (node, ENDPOINT_COST)).collect();
-        let assigned = floor.fleet().filter(|&other| other != robot).filter_map(|other| floor.task_of(other));
-        let tasks: Vec<_> = assigned.chain(floor.tasks.pending()).take(TASKS_CONSIDERED).collect();
+        let mut work_nodes: BTreeMap<_, _> =
+            state.layout().endpoints.iter().map(|&node| (node, ENDPOINT_COST)).collect();
+        let assigned = state.fleet().filter(|&other| other != robot).filter_map(|other| state.task_of(other));
+        let tasks: Vec<_> = assigned.chain(state.tasks().pending()).take(TASKS_CONSIDERED).collect();
         for (urgency, task) in (0..).zip(tasks.into_iter().rev()) {
             work_nodes.extend(task.stops_left().iter().map(|stop| (stop.node, NEEDED_COST * (1 + urgency))));
         }
-        Self { floor, robot, access, stuck, work_nodes }
+        Self { state, robot, restrictions, stuck, work_nodes }
     }
 
     fn graph(&self) -> &Graph {
-        self.floor.open_graph()
+        self.state.open_graph()
     }
 
     fn best_place(&self, start: NodeId, present: Option<NodeId>, finder: &mut Wayfinder) -> Option<NodeId> {
         let mut checker = Wayfinder::default();
         let mut best = present.and_then(|node| Some((self.cost(node, u32::MAX, &mut checker)?, node)));
-        let is_open = |from, to| self.access.allows_move(self.robot, from, to);
+        let is_open = |from, to| self.restrictions.allows_move(self.robot, from, to);
         let is_search_over = |node, moves| {
             let worth_driving = best.map_or(u32::MAX, |(cost, _)| cost).saturating_sub(moves);
             if let Some(cost) = self.cost(node, worth_driving, &mut checker) {
@@ -123,15 +123,18 @@ impl<'a> Survey<'a> {
             worth_driving == 0 || checker.work > MOST_WORK
         };
         finder.find(self.graph(), start, Direction::Forward, is_open, is_search_over);
-        finder.work += checker.work + (self.floor.robots.len() + self.work_nodes.len()) as u64;
+        finder.work += checker.work + (self.state.robot_count() + self.work_nodes.len()) as u64;
         best.map(|(_, node)| node)
     }
 
     /// `None` if a robot that waits there cuts the floor in two, or if it costs `limit` or more.
     fn cost(&self, node: NodeId, limit: u32, checker: &mut Wayfinder) -> Option<u32> {
         checker.work += 1;
-        let mut later = self.floor.schedule.table().robots_after(node, self.floor.now.foreseeable());
-        if !self.access.is_public(node) || self.floor.layout.is_cabin(node) || later.any(|other| other != self.robot) {
+        let mut later = self.state.schedule().table().robots_after(node, self.state.now().foreseeable());
+        if !self.restrictions.is_public(node)
+            || self.state.layout().is_cabin(node)
+            || later.any(|other| other != self.robot)
+        {
             return None;
         }
         let taken: BTreeSet<_> = self.graph().zones().around(Place::Node(node)).chain([Place::Node(node)]).collect();
@@ -153,8 +156,8 @@ impl<'a> Survey<'a> {
                 Place::Lane(..) => border.extend(place.ends()),
             }
         }
-        let is_own = |node| !self.access.is_public(node) && self.access.allows(self.robot, node);
-        let is_closed = |node| self.floor.closures.nodes.contains(&node);
+        let is_own = |node| !self.restrictions.is_public(node) && self.restrictions.allows(self.robot, node);
+        let is_closed = |node| self.state.closures().nodes().contains(&node);
         border.retain(|&node| !taken.contains(&Place::Node(node)) && !is_own(node) && !is_closed(node));
         border
     }
@@ -169,7 +172,7 @@ impl<'a> Survey<'a> {
     ) -> Option<u32> {
         entries.retain(|node| !self.stuck.contains(node));
         exits.retain(|node| !self.stuck.contains(node));
-        let Some(&hub) = exits.union(&entries).find(|&&node| self.access.is_public(node)) else {
+        let Some(&hub) = exits.union(&entries).find(|&&node| self.restrictions.is_public(node)) else {
             return (entries.is_empty() && exits.is_empty()).then_some(0);
         };
         let mut longest = 0;
@@ -178,7 +181,9 @@ impl<'a> Survey<'a> {
             let is_open = |from, to| {
                 let (near, far) = if direction == Direction::Forward { (from, to) } else { (to, from) };
                 let is_taken = taken.contains(&Place::Node(far)) || taken.contains(&Place::lane(from, to));
-                !is_taken && self.access.is_public(near) && (self.access.is_public(far) || ends.contains(&far))
+                !is_taken
+                    && self.restrictions.is_public(near)
+                    && (self.restrictions.is_public(far) || ends.contains(&far))
             };
             let mut missing = ends.len();
             let has_all = |node, moves| {

@@ -15,7 +15,7 @@ use self::aside::step_aside;
 use self::displaced::{needs_a_route, place};
 use self::homeward::{deliver_before_waiting, needs_a_new_route, resume_task, send_home};
 use self::together::{JointPlanner, is_tangled};
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::{FleetState, PlanningView, RouteChange};
 use crate::layout::{RobotId, Sweep};
 use crate::routing::{Tick, Wayfinder};
 
@@ -49,109 +49,113 @@ pub struct Recovery {
 }
 
 impl Recovery {
-    pub fn begin_tick(&mut self, floor: &FleetState, restrictions_changed: bool) {
-        self.histories.resize(floor.robots.len(), History::default());
-        for (robot, history) in floor.robot_ids().zip(&mut self.histories) {
-            history.needs_others &= floor.is_adrift(robot);
+    pub fn begin_tick(&mut self, state: &FleetState, restrictions_changed: bool) {
+        self.histories.resize(state.robot_count(), History::default());
+        for (robot, history) in state.robot_ids().zip(&mut self.histories) {
+            history.needs_others &= state.is_displaced(robot);
             if restrictions_changed {
-                history.retry_at = history.retry_at.min(floor.now);
+                history.retry_at = history.retry_at.min(state.now());
             }
         }
-        self.displaced = self.due(floor, |robot| needs_a_route(floor, robot));
-        self.misrouted = self.due(floor, |robot| needs_a_new_route(floor, robot));
-        self.budget_end = self.work_done(floor) + EXPANSIONS_PER_TICK;
+        self.displaced = self.due(state, |robot| needs_a_route(state, robot));
+        self.misrouted = self.due(state, |robot| needs_a_new_route(state, robot));
+        self.budget_end = self.work_done(state) + EXPANSIONS_PER_TICK;
         self.joint.begin_tick();
     }
 
     /// Whoever has waited longest is last.
-    fn due(&self, floor: &FleetState, needs_help: impl Fn(RobotId) -> bool) -> Vec<RobotId> {
+    fn due(&self, state: &FleetState, needs_help: impl Fn(RobotId) -> bool) -> Vec<RobotId> {
         let retry_at = |robot: RobotId| self.histories[robot.index()].retry_at;
         let mut due: Vec<_> =
-            floor.robot_ids().filter(|&robot| retry_at(robot) <= floor.now && needs_help(robot)).collect();
+            state.robot_ids().filter(|&robot| retry_at(robot) <= state.now() && needs_help(robot)).collect();
         due.sort_by_key(|&robot| Reverse((retry_at(robot), robot)));
         due
     }
 
-    fn work_done(&self, floor: &FleetState) -> u64 {
-        floor.search.effort.expanded + self.other_work + self.finder.work / NODES_PER_EXPANSION
+    fn work_done(&self, state: &FleetState) -> u64 {
+        state.effort().expanded + self.other_work + self.finder.work / NODES_PER_EXPANSION
     }
 
     /// Does one short piece of work. Returns false when there is no more to do in this tick.
-    pub fn work(&mut self, floor: &mut FleetState) -> bool {
-        if self.work_done(floor) >= self.budget_end {
+    pub fn work(&mut self, state: &mut PlanningView) -> bool {
+        if self.work_done(state) >= self.budget_end {
             self.displaced.clear();
             self.misrouted.clear();
         }
         if !self.displaced.is_empty() {
-            self.place_some(floor);
-        } else if !self.joint.work(floor) {
+            self.place_some(state);
+        } else if !self.joint.work(state) {
             let Some(robot) = self.misrouted.pop() else { return false };
-            self.reroute(floor, robot);
+            self.reroute(state, robot);
         }
         true
     }
 
-    fn place_some(&mut self, floor: &mut FleetState) {
-        let run_end = self.work_done(floor) + EXPANSIONS_PER_RUN;
-        let (mut any_changed, mut any_failed) = (false, false);
-        while self.work_done(floor) < run_end
+    fn place_some(&mut self, state: &mut PlanningView) {
+        let run_end = self.work_done(state) + EXPANSIONS_PER_RUN;
+        let mut any_failed = false;
+        while self.work_done(state) < run_end
             && let Some(robot) = self.displaced.pop()
         {
-            if needs_a_route(floor, robot) && !self.joint.is_planning_for(robot) {
-                let advice = floor.robot(robot).must_move.clone();
-                let placed = place(floor, robot, &mut self.sweep, &mut self.finder);
-                self.note_attempt(floor, robot, placed);
-                self.histories[robot.index()].needs_others = !placed;
-                self.other_work += floor.robots.len() as u64;
-                any_changed |= placed || advice != floor.robot(robot).must_move;
-                any_failed |= !placed;
+            if needs_a_route(state, robot) && !self.joint.is_planning_for(robot) {
+                let is_placed = place(state, robot, &mut self.sweep, &mut self.finder);
+                self.note_attempt(state, robot, is_placed);
+                self.histories[robot.index()].needs_others = !is_placed;
+                self.other_work += state.robot_count() as u64;
+                any_failed |= !is_placed;
             }
         }
-        // A failed attempt bars again what it had opened, which changes nothing.
-        floor.restrictions_changed = any_changed;
         // A route that is found alone is the faster one, so each robot gets that chance first.
         if any_failed && self.displaced.iter().all(|robot| self.histories[robot.index()].needs_others) {
-            if any_changed {
-                floor.retime();
-            }
-            self.joint.begin(floor);
+            state.follow_restrictions();
+            self.joint.begin(state);
         }
     }
 
-    fn reroute(&mut self, floor: &mut FleetState, robot: RobotId) {
-        if needs_a_new_route(floor, robot) {
-            let was_blocked = floor.is_blocked(robot);
-            let rerouted = self.find_new_route(floor, robot);
-            floor.restrictions_changed |= rerouted && was_blocked;
-            self.note_attempt(floor, robot, rerouted);
-            if !rerouted && is_tangled(floor, robot) {
-                self.other_work += floor.robots.len() as u64;
-                self.joint.begin(floor);
+    fn reroute(&mut self, state: &mut PlanningView, robot: RobotId) {
+        if needs_a_new_route(state, robot) {
+            let is_rerouted = self.find_new_route(state, robot);
+            self.note_attempt(state, robot, is_rerouted);
+            if !is_rerouted && is_tangled(state, robot) {
+                self.other_work += state.robot_count() as u64;
+                self.joint.begin(state);
             }
         }
     }
 
-    fn find_new_route(&mut self, floor: &mut FleetState, robot: RobotId) -> bool {
-        if resume_task(floor, robot) {
+    fn find_new_route(&mut self, state: &mut PlanningView, robot: RobotId) -> bool {
+        if try_change(state, |change| resume_task(change, robot)) {
             return true;
         }
-        if !floor.is_blocked(robot) && floor.is_committed(robot) {
+        if !state.is_blocked(robot) && state.is_committed(robot) {
             // It is going home with its load, or waits there, until a way opens.
             return false;
         }
-        if send_home(floor, robot, &mut self.sweep) {
+        if try_change(state, |change| send_home(change, robot, &mut self.sweep)) {
             return true;
         }
-        floor.give_back_task(robot, |name| format!("the way of robot {name} is blocked"));
-        (floor.is_blocked(robot) && step_aside(floor, robot, &mut self.finder)) || deliver_before_waiting(floor, robot)
+        state.give_back_task(robot, |name| format!("the way of robot {name} is blocked"));
+        try_change(state, |change| {
+            (change.is_blocked(robot) && step_aside(change, robot, &mut self.finder))
+                || deliver_before_waiting(change, robot)
+        })
     }
 
-    fn note_attempt(&mut self, floor: &mut FleetState, robot: RobotId, helped: bool) {
-        self.histories[robot.index()].retry_at = floor.now + if helped { 1 } else { RETRY_TICKS };
-        floor.review_stranding(robot, &mut self.sweep);
-        if floor.robot(robot).cut_off {
-            floor.robots[robot.index()].cut_off_by = floor.first_obstacle_to(robot, [floor.robot(robot).haven]);
-            self.other_work += floor.layout.graph.node_count() as u64 / NODES_PER_EXPANSION;
+    fn note_attempt(&mut self, state: &mut PlanningView, robot: RobotId, has_helped: bool) {
+        self.histories[robot.index()].retry_at = state.now() + if has_helped { 1 } else { RETRY_TICKS };
+        state.review_way_home(robot, &mut self.sweep);
+        if state.route_flags(robot).cut_off {
+            self.other_work += state.graph().node_count() as u64 / NODES_PER_EXPANSION;
         }
     }
+}
+
+/// Commits what `attempt` has changed if it succeeds.
+fn try_change(state: &mut PlanningView, attempt: impl FnOnce(&mut RouteChange) -> bool) -> bool {
+    let mut change = state.change_routes();
+    let has_succeeded = attempt(&mut change);
+    if has_succeeded {
+        change.commit();
+    }
+    has_succeeded
 }

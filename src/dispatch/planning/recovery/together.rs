@@ -6,11 +6,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::displaced::{ask_operator, has_room, needs_a_route, note_placed};
+use super::displaced::{ask_operator, has_room, needs_a_route};
 use super::puzzle::{Outcome, Piece, Puzzle, Slide, Solver};
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::{FleetState, PlanningView};
 use crate::layout::{Place, RobotId};
-use crate::routing::{Route, Sequencer, Tail, Tick, Visit};
+use crate::routing::{Sequencer, Tail, Tick, Visit};
 
 /// The bound on one attempt, in nodes looked at (a few seconds in all) and in moves planned.
 const MOST_WORK: u64 = 400_000_000;
@@ -51,22 +51,22 @@ impl JointPlanner {
     }
 
     /// Begins an attempt, unless one is under way or nothing has changed since the last one failed.
-    pub fn begin(&mut self, floor: &FleetState) {
+    pub fn begin(&mut self, state: &FleetState) {
         if self.attempt.is_some() {
             return;
         }
-        let posed = puzzle_as_it_is(floor);
-        let mut tangled = posed.pieces.iter().map(|piece| piece.robot).filter(|&robot| is_tangled(floor, robot));
+        let posed = puzzle_as_it_is(state);
+        let mut tangled = posed.pieces.iter().map(|piece| piece.robot).filter(|&robot| is_tangled(state, robot));
         let has_changed = self.unsolved.as_ref() != Some(&posed);
-        let is_judged = |robot| floor.robot(robot).cut_off || !floor.robot(robot).must_move.is_empty();
-        if tangled.any(|robot| has_changed || (floor.is_adrift(robot) && !is_judged(robot))) {
-            let solver = solver(floor, &posed);
+        let is_judged = |robot| state.route_flags(robot).cut_off || !state.standing(robot).must_move.is_empty();
+        if tangled.any(|robot| has_changed || (state.is_displaced(robot) && !is_judged(robot))) {
+            let solver = solver(state, &posed);
             self.attempt = Some(Attempt { puzzle: posed.clone(), posed, solver, earlier_work: 0, hopeless: None });
         }
     }
 
     /// Does one short piece of work. Returns false when there is no more to do in this tick.
-    pub fn work(&mut self, floor: &mut FleetState) -> bool {
+    pub fn work(&mut self, state: &mut PlanningView) -> bool {
         let Some(mut attempt) = self.attempt.take_if(|_| self.work_in_tick < WORK_PER_TICK) else { return false };
         let (work_before, mut outcome) = (attempt.work(), None);
         while outcome.is_none() && attempt.work() < work_before + WORK_PER_STEP {
@@ -76,21 +76,21 @@ impl JointPlanner {
         let is_beyond_bound = attempt.work() > MOST_WORK || attempt.solver.slides_made() > MOST_SLIDES;
         match (outcome, &mut attempt.hopeless) {
             (Some(Outcome::Solved(slides)), None) => {
-                let is_committed = commit(floor, &attempt.puzzle, &slides);
-                debug_assert!(is_committed || puzzle_as_it_is(floor) != attempt.posed, "the solver's moves conflict");
+                let is_committed = commit(state, &attempt.puzzle, &slides);
+                debug_assert!(is_committed || puzzle_as_it_is(state) != attempt.posed, "the solver's moves conflict");
                 return true;
             }
             (Some(Outcome::Solved(_)), Some(hopeless)) => {
-                judge(floor, &attempt.posed, hopeless);
+                judge(state, &attempt.posed, hopeless);
                 self.unsolved = Some(attempt.posed);
                 return true;
             }
             _ if is_beyond_bound => {
-                judge(floor, &attempt.posed, &Vec::from_iter(floor.fleet()));
+                judge(state, &attempt.posed, &Vec::from_iter(state.fleet()));
                 self.unsolved = Some(attempt.posed);
                 return true;
             }
-            (Some(Outcome::Stuck(robots)), _) => attempt.go_on_without(floor, &robots),
+            (Some(Outcome::Stuck(robots)), _) => attempt.go_on_without(state, &robots),
             (None, _) => {}
         }
         self.attempt = Some(attempt);
@@ -103,7 +103,7 @@ impl Attempt {
         self.earlier_work + self.solver.work()
     }
 
-    fn go_on_without(&mut self, floor: &FleetState, robots: &[RobotId]) {
+    fn go_on_without(&mut self, state: &FleetState, robots: &[RobotId]) {
         match &mut self.hopeless {
             // An operator would carry these.
             Some(hopeless) => {
@@ -112,52 +112,52 @@ impl Attempt {
             }
             None => self.puzzle.freeze(robots),
         }
-        if self.hopeless.is_none() && !self.puzzle.pieces.iter().any(|piece| is_tangled(floor, piece.robot)) {
-            self.puzzle = puzzle_without_obstacles(floor);
+        if self.hopeless.is_none() && !self.puzzle.pieces.iter().any(|piece| is_tangled(state, piece.robot)) {
+            self.puzzle = puzzle_without_obstacles(state);
             self.hopeless = Some(Vec::new());
         }
         self.earlier_work = self.work();
-        self.solver = solver(floor, &self.puzzle);
+        self.solver = solver(state, &self.puzzle);
     }
 }
 
 /// It has no route, or is blocked in the middle of a joint plan.
-pub fn is_tangled(floor: &FleetState, robot: RobotId) -> bool {
-    let is_in_mid_plan = floor.robot(robot).untangling || !floor.access.allows(robot, floor.robot(robot).node);
-    floor.is_adrift(robot) || (floor.is_blocked(robot) && is_in_mid_plan)
+pub fn is_tangled(state: &FleetState, robot: RobotId) -> bool {
+    let is_in_mid_plan = state.route_flags(robot).untangling || !state.restrictions().allows(robot, state.node(robot));
+    state.is_displaced(robot) || (state.is_blocked(robot) && is_in_mid_plan)
 }
 
-fn solver(floor: &FleetState, puzzle: &Puzzle) -> Solver {
-    Solver::new(floor.layout.clone(), floor.support.clone(), puzzle)
+fn solver(state: &FleetState, puzzle: &Puzzle) -> Solver {
+    Solver::new(state.layout().clone(), state.support().clone(), puzzle)
 }
 
-fn as_piece(floor: &FleetState, robot: RobotId) -> Piece {
-    let start = floor.stuck_nodes(robot).last().unwrap_or(floor.robot(robot).node);
-    Piece { robot, start, haven: floor.robot(robot).haven, visitors: Vec::new() }
+fn as_piece(state: &FleetState, robot: RobotId) -> Piece {
+    let start = state.stuck_nodes(robot).last().unwrap_or(state.node(robot));
+    Piece { robot, start, haven: state.haven(robot), visitors: Vec::new() }
 }
 
-fn can_be_moved(floor: &FleetState, robot: RobotId) -> bool {
-    let can_start = match floor.is_adrift(robot) {
-        true => needs_a_route(floor, robot) && has_room(floor, robot),
-        false => !floor.halted[robot.index()] && floor.route(robot).ready(floor.now) <= floor.now.foreseeable(),
+fn can_be_moved(state: &FleetState, robot: RobotId) -> bool {
+    let can_start = match state.is_displaced(robot) {
+        true => needs_a_route(state, robot) && has_room(state, robot),
+        false => !state.is_halted(robot) && state.route(robot).ready(state.now()) <= state.now().foreseeable(),
     };
-    can_start && floor.is_connected(robot)
+    can_start && state.is_connected(robot)
 }
 
-fn puzzle_as_it_is(floor: &FleetState) -> Puzzle {
-    let graph = &floor.layout.graph;
+fn puzzle_as_it_is(state: &FleetState) -> Puzzle {
+    let graph = state.graph();
     let mut puzzle = Puzzle {
-        closed_nodes: floor.closures.nodes.iter().copied().collect(),
-        closed_lanes: floor.closures.shut_lanes().collect(),
+        closed_nodes: state.closures().nodes().iter().copied().collect(),
+        closed_lanes: state.closures().shut_lanes().collect(),
         ..Puzzle::default()
     };
-    for robot in floor.fleet() {
-        let (piece, mut kept) = (as_piece(floor, robot), graph.places_among(&floor.robot(robot).ledger.suspected));
-        if can_be_moved(floor, robot) {
-            let later = floor.schedule.table().robots_after(piece.haven, floor.now.foreseeable());
+    for robot in state.fleet() {
+        let (piece, mut kept) = (as_piece(state, robot), graph.places_among(&state.standing(robot).suspected));
+        if can_be_moved(state, robot) {
+            let later = state.schedule().table().robots_after(piece.haven, state.now().foreseeable());
             puzzle.pieces.push(Piece { visitors: later.filter(|&other| other != robot).collect(), ..piece });
         } else {
-            kept.extend(graph.places_among(&Vec::from_iter(floor.stuck_nodes(robot))));
+            kept.extend(graph.places_among(&Vec::from_iter(state.stuck_nodes(robot))));
             kept.extend([piece.start, piece.haven].map(Place::Node));
         }
         puzzle.kept.extend(kept.into_iter().map(|place| (place, robot)));
@@ -166,102 +166,70 @@ fn puzzle_as_it_is(floor: &FleetState) -> Puzzle {
 }
 
 /// The floor once all is reopened and every robot can move. It lacks the robots whose place is in doubt.
-fn puzzle_without_obstacles(floor: &FleetState) -> Puzzle {
-    let is_in_doubt = |robot| floor.is_adrift(robot) && (floor.is_unheard_of(robot) || !has_room(floor, robot));
-    let pieces = floor.fleet().filter(|&robot| !is_in_doubt(robot)).map(|robot| as_piece(floor, robot));
+fn puzzle_without_obstacles(state: &FleetState) -> Puzzle {
+    let is_in_doubt = |robot| state.is_displaced(robot) && (state.is_unheard_of(robot) || !has_room(state, robot));
+    let pieces = state.fleet().filter(|&robot| !is_in_doubt(robot)).map(|robot| as_piece(state, robot));
     Puzzle { pieces: pieces.collect(), ..Puzzle::default() }
 }
 
 /// Says of each robot that is still without a route whether it must be carried, or only has to wait.
-fn judge(floor: &mut FleetState, posed: &Puzzle, hopeless: &[RobotId]) {
-    let unplaced = posed.pieces.iter().map(|piece| piece.robot).filter(|&robot| needs_a_route(floor, robot));
+fn judge(state: &mut PlanningView, posed: &Puzzle, hopeless: &[RobotId]) {
+    let unplaced = posed.pieces.iter().map(|piece| piece.robot).filter(|&robot| needs_a_route(state, robot));
     let unplaced: Vec<_> = unplaced.collect();
     // If only robots with routes are at fault, carrying those without clears their way.
     let hopeless = BTreeSet::from_iter(hopeless);
     let all_must_move = !hopeless.is_empty() && !unplaced.iter().any(|robot| hopeless.contains(robot));
     let (must_move, cut_off): (Vec<_>, Vec<_>) =
         unplaced.into_iter().partition(|robot| all_must_move || hopeless.contains(robot));
-    for robot in cut_off {
-        floor.robot_mut(robot).cut_off = true;
-        if !std::mem::take(&mut floor.robot_mut(robot).must_move).is_empty() {
-            floor.review_restrictions();
-        }
-    }
-    must_move.iter().for_each(|&robot| floor.robot_mut(robot).cut_off = false);
-    ask_operator(floor, &must_move);
+    cut_off.iter().for_each(|&robot| state.set_cut_off(robot, true));
+    must_move.iter().for_each(|&robot| state.set_cut_off(robot, false));
+    state.set_must_move(cut_off.into_iter().map(|robot| (robot, Vec::new())).collect());
+    ask_operator(state, &must_move);
 }
 
 /// Turns the moves into routes, unless the floor has changed under the solver. Then nothing changes,
 /// and a later attempt starts from the floor as it is by then.
-fn commit(floor: &mut FleetState, puzzle: &Puzzle, slides: &[Slide]) -> bool {
+fn commit(state: &mut PlanningView, puzzle: &Puzzle, slides: &[Slide]) -> bool {
     let moved: BTreeSet<_> = slides.iter().map(|slide| slide.piece).collect();
     let mut tails = BTreeMap::new();
     for (number, piece) in puzzle.pieces.iter().enumerate() {
-        let (robot, now) = (piece.robot, as_piece(floor, piece.robot));
-        let is_unchanged = (now.start, now.haven) == (piece.start, piece.haven) && can_be_moved(floor, robot);
+        let (robot, now) = (piece.robot, as_piece(state, piece.robot));
+        let is_unchanged = (now.start, now.haven) == (piece.start, piece.haven) && can_be_moved(state, robot);
         if moved.contains(&number) && !is_unchanged {
             return false;
         }
-        if is_unchanged && (moved.contains(&number) || floor.is_adrift(robot) || floor.is_blocked(robot)) {
-            tails.insert(robot, foreseeable_tail(floor, robot));
+        if is_unchanged && (moved.contains(&number) || state.is_displaced(robot) || state.is_blocked(robot)) {
+            tails.insert(robot, foreseeable_tail(state, robot));
         }
     }
-    let mut sequencer = Sequencer::new(&floor.layout.graph, floor.schedule.table(), floor.now.foreseeable());
+    let mut sequencer = Sequencer::new(state.graph(), state.schedule().table(), state.now().foreseeable());
     for slide in slides {
         let robot = puzzle.pieces[slide.piece].robot;
-        let ready = floor.now.max(floor.route(robot).busy_until);
+        let ready = state.now().max(state.route(robot).busy_until);
         tails.entry(robot).and_modify(|tail| sequencer.add_move(tail, slide.to, ready));
     }
-    let Some(old_routes) = replace_tails(floor, tails) else { return false };
-    old_routes.iter().for_each(|(robot, old)| settle(floor, *robot, old.visits.is_empty()));
-    floor.review_restrictions();
+    let displaced: Vec<_> = tails.keys().copied().filter(|&robot| state.is_displaced(robot)).collect();
+    let mut change = state.change_routes();
+    change.place(&displaced);
+    tails.into_iter().for_each(|(robot, tail)| change.set_untangling_route(robot, tail));
+    if change.has_conflict() {
+        return false;
+    }
+    change.commit_giving_back(|name| format!("robot {name} must first make way for displaced robots"));
     true
 }
 
 /// The robot's route from its anchor to where it would be left standing.
-fn foreseeable_tail(floor: &FleetState, robot: RobotId) -> Tail {
-    let route = floor.route(robot);
-    let ahead = route.visits.iter().skip(route.granted).take_while(|visit| visit.arrive <= floor.now.foreseeable());
+fn foreseeable_tail(state: &FleetState, robot: RobotId) -> Tail {
+    let route = state.route(robot);
+    let ahead = route.visits.iter().skip(route.granted).take_while(|visit| visit.arrive <= state.now().foreseeable());
     let mut tail: Tail = ahead.copied().collect();
     match tail.last_mut() {
         Some(last) => {
             last.depart = Tick::NEVER;
             last.stay_until = Tick::ZERO;
         }
-        None => tail.push(Visit::at(floor.robot(robot).node, floor.now)),
+        None => tail.push(Visit::at(state.node(robot), state.now())),
     }
     tail
-}
-
-/// Returns the old routes, or puts them back if the table finds a conflict among the new ones.
-fn replace_tails(floor: &mut FleetState, tails: BTreeMap<RobotId, Tail>) -> Option<Vec<(RobotId, Route)>> {
-    let old_routes: Vec<_> = tails.keys().map(|&robot| (robot, floor.route(robot).clone())).collect();
-    let nodes: BTreeSet<_> = tails.values().flatten().map(|visit| visit.node).collect();
-    for (robot, tail) in tails {
-        if floor.is_adrift(robot) {
-            floor.schedule.reset(robot, Route { visits: tail.into(), ..Route::default() });
-        } else {
-            floor.schedule.attach(robot, tail);
-        }
-    }
-    let table = floor.schedule.table();
-    if nodes.into_iter().all(|node| table.conflict_at(node).is_none()) && table.claims().conflict().is_none() {
-        return Some(old_routes);
-    }
-    old_routes.into_iter().for_each(|(robot, route)| floor.schedule.reset(robot, route));
-    None
-}
-
-/// Brings the robot's task and flags into line with its new route.
-fn settle(floor: &mut FleetState, robot: RobotId, was_adrift: bool) {
-    floor.mark_rerouted(robot);
-    floor.robot_mut(robot).untangling = true;
-    let stops_planned: usize = floor.route(robot).visits.iter().map(|visit| usize::from(visit.stops)).sum();
-    if stops_planned < floor.stops_ahead(robot).len() {
-        floor.give_back_task(robot, |name| format!("robot {name} must first make way for displaced robots"));
-        floor.outdate_route(robot);
-    }
-    if was_adrift {
-        note_placed(floor, robot);
-    }
 }

@@ -5,35 +5,34 @@ use crate::dispatch::state::FleetState;
 use crate::layout::RobotId;
 
 impl FleetState {
-    pub fn watch_over(&mut self, id: RobotId) {
-        let (robot, options, now) = (self.robot(id), &self.options, self.now);
-        let quiet = now.since(robot.link.heard);
-        let silent = options.mode == Mode::Realtime && robot.ever_connected && quiet > options.silence_ticks;
-        let overdue = robot.ledger.unfinished.first().map_or(0, |command| now.since(command.due));
-        let patience = if robot.is_handling() { options.handling_timeout_ticks } else { options.move_timeout_ticks };
-        let unanswered = overdue > 0 || !robot.ledger.abandoned.is_empty();
-        let (newly_silent, newly_stalled) =
-            (silent && !robot.trouble.silent, overdue > patience && !robot.trouble.stalled);
+    pub(in crate::dispatch::state) fn watch_over(&mut self, robot: RobotId) {
+        let (ledger, options) = (self.ledger(robot), &self.options);
+        let quiet = self.now.since(self.link(robot).heard_at);
+        let is_silent = options.mode == Mode::Realtime && ledger.ever_connected && quiet > options.silence_ticks;
+        let overdue = ledger.unfinished.first().map_or(0, |command| self.now.since(command.due));
+        let patience =
+            if self.is_handling(robot) { options.handling_timeout_ticks } else { options.move_timeout_ticks };
+        let is_unanswered = overdue > 0 || !ledger.abandoned.is_empty();
 
-        if unanswered && now.since(robot.link.sent) >= options.resend_ticks {
-            self.resend(id);
+        if is_unanswered && self.now.since(self.link(robot).sent_at) >= options.resend_ticks {
+            self.resend(robot);
         }
-        if newly_silent {
-            self.alert(id, AlertKind::Silent, format_args!("has not reported for {quiet} ticks"));
-            self.change_trouble(id, |trouble| trouble.silent = true);
-        } else if newly_stalled && !silent {
-            self.alert(id, AlertKind::Stalled, format_args!("is {overdue} ticks overdue with its command"));
-            self.change_trouble(id, |trouble| trouble.stalled = true);
+        let trouble = &self.standing(robot).trouble;
+        if is_silent && !trouble.silent {
+            self.alert(robot, AlertKind::Silent, format_args!("has not reported for {quiet} ticks"));
+            self.change_trouble(robot, |trouble| trouble.silent = true);
+        } else if overdue > patience && !trouble.stalled && !is_silent {
+            self.alert(robot, AlertKind::Stalled, format_args!("is {overdue} ticks overdue with its command"));
+            self.change_trouble(robot, |trouble| trouble.stalled = true);
         }
     }
 
-    pub fn change_trouble(&mut self, robot: RobotId, change: impl FnOnce(&mut Trouble)) {
-        change(&mut self.robot_mut(robot).trouble);
-        if self.robot(robot).trouble.any() {
+    pub(super) fn change_trouble(&mut self, robot: RobotId, change: impl FnOnce(&mut Trouble)) {
+        self.change_standing(robot, |standing| change(&mut standing.trouble));
+        if self.standing(robot).trouble.any() {
             self.give_back_task(robot, |name| format!("robot {name} stopped on its way"));
         } else {
             self.alert(robot, AlertKind::Recovered, "has recovered");
         }
-        self.review_restrictions();
     }
 }

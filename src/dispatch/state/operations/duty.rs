@@ -5,42 +5,56 @@ use crate::dispatch::state::FleetState;
 use crate::layout::RobotId;
 
 impl FleetState {
-    pub fn change_duty(&mut self, id: RobotId, change: impl FnOnce(&mut Duty)) {
-        let before = self.robot(id).duty;
-        change(&mut self.robot_mut(id).duty);
-        let duty = self.robot(id).duty;
-        if duty != before && duty != Duty::default() {
-            let why = if duty.paused {
-                "is paused"
-            } else if duty.draining {
-                "is being drained"
-            } else {
-                "must charge"
-            };
-            self.give_back_task(id, |name| format!("robot {name} {why}"));
-            // A robot that waits for work away from its Haven now goes straight there.
-            let away = self.route(id).visits.len() > 1;
-            let robot = self.robot_mut(id);
-            robot.route_outdated |= robot.task.is_none() && away;
-        }
+    pub fn duty(&self, robot: RobotId) -> Duty {
+        let (draining, charging) = (self.robot(robot).draining, self.robot(robot).charging);
+        Duty { paused: self.standing(robot).paused, draining, charging }
+    }
+
+    pub fn takes_work(&self, robot: RobotId) -> bool {
+        self.duty(robot) == Duty::default() && !self.has_stuck_load(robot) && !self.standing(robot).removed
+    }
+
+    pub fn change_duty(&mut self, robot: RobotId, change: impl FnOnce(&mut Duty)) {
+        let before = self.duty(robot);
+        let mut duty = before;
+        change(&mut duty);
+        self.restore_duty(robot, duty, self.robot(robot).battery);
         if duty.paused != before.paused {
-            self.review_restrictions();
+            self.change_standing(robot, |standing| standing.paused = duty.paused);
+        }
+        if duty != before && duty != Duty::default() {
+            let why = match duty {
+                Duty { paused: true, .. } => "is paused",
+                Duty { draining: true, .. } => "is being drained",
+                _ => "must charge",
+            };
+            self.give_back_task(robot, |name| format!("robot {name} {why}"));
+            // A robot that waits for work away from its Haven now goes straight there.
+            if self.task_key(robot).is_none() && self.route(robot).visits.len() > 1 {
+                self.outdate_route(robot);
+            }
         }
     }
 
-    pub fn note_battery(&mut self, id: RobotId, percent: u8) {
-        self.robots[id.index()].battery = Some(percent);
-        let charging = self.robot(id).duty.charging;
-        if !charging && percent < self.options.battery_low {
-            self.alert(
-                id,
-                AlertKind::BatteryLow,
-                format_args!("is down to {percent}% and takes no task until it has charged"),
-            );
-            self.change_duty(id, |duty| duty.charging = true);
-        } else if charging && percent >= self.options.battery_charged {
-            self.alert(id, AlertKind::Recovered, format_args!("has charged to {percent}%"));
-            self.change_duty(id, |duty| duty.charging = false);
+    /// Sets all but the pause, which is part of the robot's standing.
+    pub(in crate::dispatch::state) fn restore_duty(&mut self, robot: RobotId, duty: Duty, battery: Option<u8>) {
+        let robot = self.robot_mut(robot);
+        robot.draining = duty.draining;
+        robot.charging = duty.charging;
+        robot.battery = battery;
+    }
+
+    pub fn note_battery(&mut self, robot: RobotId, percent: u8) {
+        // A level alone is not worth a commit, so it is stored with the robot's next change.
+        self.roster.robots[robot.index()].battery = Some(percent);
+        let is_charging = self.robot(robot).charging;
+        if !is_charging && percent < self.options.battery_low {
+            let what = format!("is down to {percent}% and takes no task until it has charged");
+            self.alert(robot, AlertKind::BatteryLow, what);
+            self.change_duty(robot, |duty| duty.charging = true);
+        } else if is_charging && percent >= self.options.battery_charged {
+            self.alert(robot, AlertKind::Recovered, format_args!("has charged to {percent}%"));
+            self.change_duty(robot, |duty| duty.charging = false);
         }
     }
 }

@@ -3,59 +3,53 @@
 use std::convert::Infallible;
 
 use crate::dispatch::model::record::{
-    Counters, Facts, FleetControls, Name, Pause, RobotRecord, RouteRecord, TaskRecord, Timing,
+    Counters, Facts, FleetControls, LedgerRecord, Name, Pause, RobotRecord, RouteRecord, TaskRecord, Timing,
 };
-use crate::dispatch::model::{Effects, Task, TaskSpec};
+use crate::dispatch::model::{Command, Effects, Task, TaskSpec};
 use crate::dispatch::state::FleetState;
-use crate::layout::{NodeId, RobotId};
-use crate::routing::Tick;
+use crate::layout::{NodeId, RobotId, RobotSpec};
+use crate::routing::{Route, Tick};
 
 impl FleetState {
     pub fn facts(&self, effects: &Effects) -> Facts {
-        let route = |&robot: &RobotId| RouteRecord {
-            robot: self.robot(robot).name.clone(),
-            nodes: self.route(robot).visits.iter().map(|visit| self.layout.graph.name(visit.node).clone()).collect(),
-        };
-        let in_fleet = |robot: &&RobotId| !self.robot(**robot).removed;
+        let in_fleet = |robot: &&RobotId| !self.standing(**robot).removed;
         let mut events = effects.dropped_tasks.clone();
         events.extend(effects.events.iter().map(|event| (event.sequence, self.task_record(&event.task))));
         events.sort_by_key(|(sequence, _)| *sequence);
         Facts {
             counters: Counters {
                 now: self.now,
-                last_task: self.last_task.0,
-                last_event: self.last_event,
-                retired_sequence: self.retired_sequence,
+                last_task: self.last_task().0,
+                last_event: self.last_event(),
+                retired_sequence: self.retired_sequence(),
             },
             events,
             robots: effects.changed_robots.iter().filter(in_fleet).map(|&robot| self.robot_record(robot)).collect(),
-            routes: effects.rerouted.iter().filter(in_fleet).map(route).collect(),
+            routes: effects.rerouted.iter().filter(in_fleet).map(|&robot| self.route_record(robot)).collect(),
             controls: (effects.whole_fleet || effects.controls_changed).then(|| self.controls()),
             whole_fleet: effects.whole_fleet,
         }
     }
 
+    fn stored_name(&self, node: NodeId) -> Name {
+        self.graph().name(node).clone()
+    }
+
     fn controls(&self) -> FleetControls {
-        let name = |node: NodeId| self.layout.graph.name(node).clone();
+        let configured =
+            |spec: &RobotSpec| (spec.name.clone(), self.stored_name(spec.haven), spec.capabilities.clone());
+        let lane = |&(from, to): &(NodeId, NodeId)| (self.stored_name(from), self.stored_name(to));
         FleetControls {
-            configured: self
-                .configured
-                .iter()
-                .map(|robot_spec| (robot_spec.name.clone(), name(robot_spec.haven), robot_spec.capabilities.clone()))
-                .collect(),
-            paused: self.paused,
+            configured: self.configured_fleet().iter().map(configured).collect(),
+            paused: self.is_paused(),
             outdated: false,
-            closed_nodes: self.closures.nodes.iter().copied().map(name).collect(),
-            closed_lanes: self.closures.lanes.iter().map(|&(from, to)| (name(from), name(to))).collect(),
+            closed_nodes: self.closures().nodes().iter().map(|&node| self.stored_name(node)).collect(),
+            closed_lanes: self.closures().lanes().iter().map(lane).collect(),
         }
     }
 
-    fn named(&self, node: &NodeId) -> Result<Name, Infallible> {
-        Ok(self.layout.graph.name(*node).clone())
-    }
-
     pub fn spec_record(&self, spec: &TaskSpec) -> TaskSpec<Name> {
-        let Ok(spec) = spec.try_map_nodes(|node| self.named(node));
+        let Ok(spec) = spec.try_map_nodes(|&node| Ok::<_, Infallible>(self.stored_name(node)));
         spec
     }
 
@@ -63,42 +57,60 @@ impl FleetState {
         let spec = task.original.as_deref().cloned().unwrap_or_else(|| self.spec_record(&task.spec));
         let robot = task.robot.map(|robot| self.robot(robot).name.clone());
         let put_down = task.cut_short.as_ref().and_then(|stops| stops.split_last());
-        let put_down = put_down.map(|(last, kept)| (kept.len(), self.layout.graph.name(last.node).clone()));
+        let put_down = put_down.map(|(last, kept)| (kept.len(), self.stored_name(last.node)));
         TaskRecord { key: task.key, spec, robot, progress: task.progress.clone(), put_down }
     }
 
-    fn robot_record(&self, id: RobotId) -> RobotRecord {
-        let (robot, route) = (self.robot(id), self.route(id));
-        let Ok(ledger) = robot.ledger.try_map_nodes(|node| self.named(node));
-        let mut pauses = Vec::new();
-        for (index, visit) in route.visits.iter().enumerate() {
-            let passes_through = visit.depart == visit.arrive && visit.stops == 0 && visit.stay_until == Tick::ZERO;
-            // A granted move can take longer than its lane says.
-            if index <= route.granted || !passes_through {
-                let depart = (visit.depart != Tick::NEVER).then_some(visit.depart);
-                pauses.push(Pause(index, visit.arrive, depart, visit.stops, visit.dwell, visit.stay_until));
-            }
-        }
+    fn route_record(&self, robot: RobotId) -> RouteRecord {
+        let nodes = self.route(robot).visits.iter().map(|visit| self.stored_name(visit.node)).collect();
+        RouteRecord { robot: self.robot(robot).name.clone(), nodes }
+    }
+
+    fn robot_record(&self, robot: RobotId) -> RobotRecord {
         RobotRecord {
-            name: robot.name.clone(),
-            place: id.0,
-            haven: self.layout.graph.name(robot.haven).clone(),
-            node: self.layout.graph.name(robot.node).clone(),
-            ledger,
-            trouble: robot.trouble.clone(),
-            duty: robot.duty,
-            capabilities: robot.capabilities.clone(),
-            battery: robot.battery,
-            ever_connected: robot.ever_connected,
-            load_stuck: robot.load_stuck,
-            route_outdated: robot.route_outdated,
-            timing: Timing {
-                visits_left: route.visits.len(),
-                granted: route.granted,
-                moving_since: route.moving_since,
-                busy_until: route.busy_until,
-                pauses,
-            },
+            name: self.robot(robot).name.clone(),
+            place: robot.0,
+            haven: self.stored_name(self.haven(robot)),
+            node: self.stored_name(self.node(robot)),
+            ledger: self.ledger_record(robot),
+            trouble: self.standing(robot).trouble.clone(),
+            duty: self.duty(robot),
+            capabilities: self.robot(robot).capabilities.clone(),
+            battery: self.robot(robot).battery,
+            ever_connected: self.ledger(robot).ever_connected,
+            load_stuck: self.has_stuck_load(robot),
+            route_outdated: self.route_flags(robot).outdated,
+            timing: timing(self.route(robot)),
         }
     }
+
+    fn ledger_record(&self, robot: RobotId) -> LedgerRecord {
+        let record = |command: &Command| {
+            let Ok(record) = command.try_map_nodes(&mut |&node| Ok::<_, Infallible>(self.stored_name(node)));
+            record
+        };
+        let ledger = self.ledger(robot);
+        LedgerRecord {
+            issued: ledger.issued,
+            completed: ledger.completed,
+            unfinished: ledger.unfinished.iter().map(record).collect(),
+            abandoned: ledger.abandoned.iter().map(record).collect(),
+            suspected: self.standing(robot).suspected.iter().map(|&node| self.stored_name(node)).collect(),
+            suspected_until: ledger.suspected_until,
+        }
+    }
+}
+
+fn timing(route: &Route) -> Timing {
+    let mut pauses = Vec::new();
+    for (index, visit) in route.visits.iter().enumerate() {
+        let passes_through = visit.depart == visit.arrive && visit.stops == 0 && visit.stay_until == Tick::ZERO;
+        // A granted move can take longer than its lane says.
+        if index <= route.granted || !passes_through {
+            let depart = (visit.depart != Tick::NEVER).then_some(visit.depart);
+            pauses.push(Pause(index, visit.arrive, depart, visit.stops, visit.dwell, visit.stay_until));
+        }
+    }
+    let Route { granted, moving_since, busy_until, .. } = *route;
+    Timing { visits_left: route.visits.len(), granted, moving_since, busy_until, pauses }
 }

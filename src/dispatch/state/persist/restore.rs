@@ -4,51 +4,49 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::dispatch::model::record::{FleetControls, Name, Pause, RobotRecord, Saved, TaskRecord, Timing};
-use crate::dispatch::model::{Instruction, MAX_DWELL, Mode, Options, RestoreError, Task, TaskKey, Trouble};
+use crate::dispatch::model::{Command, Instruction, MAX_DWELL, Mode, Options, RestoreError, Task, Trouble};
 use crate::dispatch::state::FleetState;
+use crate::dispatch::state::blockages::Standing;
+use crate::dispatch::state::execution::Ledger;
 use crate::layout::{NodeId, RobotId, RobotSpec, Site};
 use crate::routing::{Route, Tick, Visit};
 use RestoreError::{Damaged, Misfit};
 
 impl FleetState {
-    /// Carries on from `saved`, which must fit the site exactly wherever it refers to it.
     pub fn restore(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
-        let Some(controls) = &saved.controls else {
-            return FleetState::resumed(site, options, saved);
-        };
-        let mut floor = FleetState::resumed(&stored_site(site, controls, &saved.robots)?, options, saved)?;
-        floor.configured = site.robots.clone();
+        let Some(controls) = &saved.controls else { return Self::resumed(site, options, saved) };
+        let mut state = Self::resumed(&stored_site(site, controls, &saved.robots)?, options, saved)?;
+        state.set_configured_fleet(&site.robots);
 
-        let routes: BTreeMap<_, _> = saved.routes.iter().map(|route| (&route.robot, &route.nodes[..])).collect();
-        if saved.robots.len() != floor.robots.len() {
-            return Err(Misfit(format!(
-                "it has {} robots, but the fleet now has {}",
-                saved.robots.len(),
-                floor.robots.len()
-            )));
+        let (stored, expected) = (saved.robots.len(), state.robot_count());
+        if stored != expected {
+            return Err(Misfit(format!("it has {stored} robots, but the fleet now has {expected}")));
         }
+        let routes: BTreeMap<_, _> = saved.routes.iter().map(|route| (&route.robot, &route.nodes[..])).collect();
+        let mut standings = Vec::new();
         for record in &saved.robots {
-            let id = floor.stored_robot(&record.name)?;
-            floor.restore_robot(id, record, routes.get(&record.name).copied().unwrap_or_default())?;
+            let robot = state.stored_robot(&record.name)?;
+            let route = routes.get(&record.name).copied().unwrap_or_default();
+            standings.push((robot, state.restore_robot(robot, record, route)?));
         }
         for record in &saved.open_tasks {
-            let task = floor.task_from(record)?;
-            if let Some(robot) = task.robot
-                && floor.robot_mut(robot).task.replace(task.key).is_some()
-            {
-                return Err(Damaged(format!("robot {} has two tasks", floor.robot(robot).name)));
+            let task = state.task_from(record)?;
+            if let Some(robot) = task.robot.filter(|&robot| state.task_key(robot).is_some()) {
+                return Err(Damaged(format!("robot {} has two tasks", state.robot(robot).name)));
             }
-            floor.tasks.put(task, &floor.clock());
+            state.restore_task(task, false);
         }
-        floor.check_restored()?;
-        floor.robot_ids().for_each(|robot| floor.review_untangling(robot));
-        floor.restore_controls(controls);
-        Ok(floor)
+        state.check_restored()?;
+        // So far only the Havens are barred.
+        state.robot_ids().for_each(|robot| state.review_untangling(robot));
+        state.set_standings(standings);
+        state.restore_controls(controls);
+        Ok(state)
     }
 }
 
 /// The stored fleet if the settings name the fleet that they did before, and otherwise theirs.
-pub fn stored_site(site: &Site, controls: &FleetControls, robots: &[RobotRecord]) -> Result<Site, RestoreError> {
+pub(super) fn stored_site(site: &Site, controls: &FleetControls, robots: &[RobotRecord]) -> Result<Site, RestoreError> {
     let graph = &site.layout.graph;
     let named_now = site.robots.iter().map(|robot_spec| (&robot_spec.name, graph.name(robot_spec.haven)));
     if !named_now.eq(controls.configured.iter().map(|(robot, haven, _)| (robot, haven))) {
@@ -68,46 +66,44 @@ pub fn stored_site(site: &Site, controls: &FleetControls, robots: &[RobotRecord]
 }
 
 impl FleetState {
-    /// An empty floor that continues the stored counters.
-    pub fn resumed(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
+    /// An idle fleet that continues the stored counters.
+    pub(super) fn resumed(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
         let counters = &saved.counters;
         if counters.now.0.max(counters.last_task).max(counters.last_event) > Tick::NEVER.0 / 2 {
             return Err(Damaged("its counters are out of range".into()));
         }
-        let mut floor = FleetState::new(site, options);
-        (floor.now, floor.last_task, floor.last_event) =
-            (counters.now, TaskKey(counters.last_task), counters.last_event);
-        // Robots get the usual time to come back before they count as silent.
-        floor.robots.iter_mut().for_each(|robot| robot.link.heard = counters.now);
-        floor.retired_sequence = counters.retired_sequence;
-        floor.robots.iter_mut().for_each(|robot| robot.ledger.issued = counters.retired_sequence);
-        Ok(floor)
+        let mut state = Self::new(site, options);
+        state.now = counters.now;
+        state.restore_task_counters(counters);
+        state.retire_sequence(counters.retired_sequence);
+        state.robot_ids().for_each(|robot| state.open_ledger(robot, state.haven(robot)));
+        Ok(state)
     }
 
     /// Closures of what the layout no longer has, or of what has become a Haven, lapse.
-    pub fn restore_controls(&mut self, controls: &FleetControls) {
+    pub(super) fn restore_controls(&mut self, controls: &FleetControls) {
         let graph = &self.layout.graph;
         let nodes = controls.closed_nodes.iter().filter_map(|name| graph.find(name));
-        let nodes: Vec<_> = nodes.filter(|&node| self.robots.iter().all(|robot| robot.haven != node)).collect();
+        let nodes: Vec<_> = nodes.filter(|&node| self.fleet().all(|robot| self.haven(robot) != node)).collect();
         let lanes = controls.closed_lanes.iter().filter_map(|(from, to)| graph.find(from).zip(graph.find(to)));
         let lanes: Vec<_> = lanes.filter(|&(from, to)| graph.lane_ticks(from, to).is_some()).collect();
-        self.paused = controls.paused;
+        self.set_paused(controls.paused);
         // What it could refuse has just been left out.
         self.set_closed(&nodes, &lanes, true).ok();
     }
 
-    pub fn stored_node(&self, name: &Name) -> Result<NodeId, RestoreError> {
+    pub(super) fn stored_node(&self, name: &Name) -> Result<NodeId, RestoreError> {
         self.layout
             .graph
             .find(name)
             .ok_or_else(|| Misfit(format!("node {name} is in use, but no longer in the layout")))
     }
 
-    pub fn stored_robot(&self, name: &Name) -> Result<RobotId, RestoreError> {
-        self.robots_by_name.get(name).copied().ok_or_else(|| Misfit(format!("robot {name} is no longer in the fleet")))
+    pub(super) fn stored_robot(&self, name: &Name) -> Result<RobotId, RestoreError> {
+        self.find_robot(name).ok_or_else(|| Misfit(format!("robot {name} is no longer in the fleet")))
     }
 
-    pub fn task_from(&self, record: &TaskRecord) -> Result<Task, RestoreError> {
+    pub(super) fn task_from(&self, record: &TaskRecord) -> Result<Task, RestoreError> {
         let id = &record.spec.id;
         let kept = record.put_down.as_ref().map_or(usize::MAX, |(kept, _)| *kept);
         let mut ahead = record.spec.stops.iter().take(kept).skip(record.progress.stops_done);
@@ -144,25 +140,52 @@ impl FleetState {
         Ok(Task { robot: record.robot.as_ref().map(|name| self.stored_robot(name)).transpose()?, ..task })
     }
 
-    fn restore_robot(&mut self, id: RobotId, record: &RobotRecord, nodes: &[Name]) -> Result<(), RestoreError> {
-        let (name, haven) = (&record.name, self.node_name(self.robot(id).haven));
+    /// Returns the robot's standing, since those are set for all robots at once.
+    fn restore_robot(
+        &mut self,
+        robot: RobotId,
+        record: &RobotRecord,
+        route: &[Name],
+    ) -> Result<Standing, RestoreError> {
+        let (name, haven) = (&record.name, self.node_name(self.haven(robot)));
         if *record.haven != *haven {
             return Err(Misfit(format!("the Haven of robot {name} was {}, and would now be {haven}", record.haven)));
         }
-        let route = self.route_from(name, nodes, &record.timing)?;
-        let (node, ledger) =
-            (self.stored_node(&record.node)?, record.ledger.try_map_nodes(|name| self.stored_node(name))?);
-        self.schedule.reset(id, route);
-        let lockstep = self.options.mode == Mode::Lockstep;
-        let robot = self.robot_mut(id);
-        (robot.node, robot.ledger, robot.trouble) = (node, ledger, record.trouble.clone());
-        // Only a controller's report could end these, and in lockstep there is none.
-        if lockstep {
-            robot.trouble = Trouble { stalled: robot.trouble.stalled, ..Trouble::default() };
-        }
-        (robot.ever_connected, robot.load_stuck) = (record.ever_connected, record.load_stuck);
-        (robot.route_outdated, robot.duty, robot.battery) = (record.route_outdated, record.duty, record.battery);
-        Ok(())
+        let route = self.route_from(name, route, &record.timing)?;
+        let (ledger, suspected) = self.ledger_from(record, self.stored_node(&record.node)?)?;
+        let trouble = match self.options.mode {
+            Mode::Realtime => record.trouble.clone(),
+            // Only a controller's report could end the rest, and there is none.
+            Mode::Lockstep => Trouble { stalled: record.trouble.stalled, ..Trouble::default() },
+        };
+        let (paused, displaced) = (record.duty.paused, route.visits.is_empty());
+        self.restore_route(robot, route, record.route_outdated);
+        self.restore_ledger(robot, ledger);
+        self.restore_duty(robot, record.duty, record.battery);
+        self.set_stuck_load(robot, record.load_stuck);
+        Ok(Standing { trouble, paused, displaced, suspected, ..Standing::parked(self.haven(robot)) })
+    }
+
+    /// The ledger of a robot at `node`, and its suspected nodes.
+    pub(super) fn ledger_from(
+        &self,
+        record: &RobotRecord,
+        node: NodeId,
+    ) -> Result<(Ledger, Vec<NodeId>), RestoreError> {
+        let commands = |stored: &[Command<Name>]| -> Result<Vec<_>, RestoreError> {
+            stored.iter().map(|command| command.try_map_nodes(&mut |name| self.stored_node(name))).collect()
+        };
+        let stored = &record.ledger;
+        let ledger = Ledger {
+            node,
+            ever_connected: record.ever_connected,
+            issued: stored.issued,
+            completed: stored.completed,
+            unfinished: commands(&stored.unfinished)?,
+            abandoned: commands(&stored.abandoned)?,
+            suspected_until: stored.suspected_until,
+        };
+        Ok((ledger, stored.suspected.iter().map(|name| self.stored_node(name)).collect::<Result<_, _>>()?))
     }
 
     fn route_from(&self, robot: &str, nodes: &[Name], timing: &Timing) -> Result<Route, RestoreError> {
@@ -211,30 +234,26 @@ impl FleetState {
 
     /// Nothing is granted on the strength of records that break what the engine relies on.
     fn check_restored(&self) -> Result<(), RestoreError> {
-        for id in self.robot_ids() {
-            let (robot, route) = (self.robot(id), self.route(id));
-            let moves = robot
-                .ledger
-                .unfinished
-                .iter()
-                .filter(|command| matches!(command.instruction, Instruction::Move { .. }));
+        for robot in self.robot_ids() {
+            let (route, name) = (self.route(robot), &self.robot(robot).name);
+            let is_move = |command: &&Command| matches!(command.instruction, Instruction::Move { .. });
             let stops: usize = route.visits.iter().map(|visit| usize::from(visit.stops)).sum();
             let ends = route.visits.first().zip(route.visits.last());
-            if moves.count() != route.granted
-                || stops > self.stops_ahead(id).len()
-                || (robot.is_handling() && robot.task.is_none())
-                || ends.is_some_and(|(first, last)| (first.node, last.node) != (robot.node, robot.haven))
+            if self.ledger(robot).unfinished.iter().filter(is_move).count() != route.granted
+                || stops > self.stops_ahead(robot).len()
+                || (self.is_handling(robot) && self.task_key(robot).is_none())
+                || ends.is_some_and(|(first, last)| first.node != self.node(robot) || last.node != self.haven(robot))
             {
-                return Err(Damaged(format!("the route of robot {} does not match its commands and task", robot.name)));
+                return Err(Damaged(format!("the route of robot {name} does not match its commands and task")));
             }
         }
         for node in self.layout.graph.nodes() {
-            if let Some((first, second)) = self.schedule.table().conflict_at(node) {
+            if let Some((first, second)) = self.schedule().table().conflict_at(node) {
                 let (first, second, node) = (&self.robot(first).name, &self.robot(second).name, self.node_name(node));
                 return Err(Misfit(format!("the routes of robots {first} and {second} would now conflict at {node}")));
             }
         }
-        self.schedule.table().claims().conflict().map_or(Ok(()), |(zone, first, second)| {
+        self.schedule().table().claims().conflict().map_or(Ok(()), |(zone, first, second)| {
             let (first, second, graph) = (&self.robot(first).name, &self.robot(second).name, &self.layout.graph);
             let zone = graph.zones().all()[zone].describe(graph);
             Err(Misfit(format!("the routes of robots {first} and {second} would now conflict ({zone})")))

@@ -3,7 +3,7 @@
 //! A search that must fail visits every state, so hopeless ones are ruled out here first.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::dispatch::model::Stop;
 use crate::dispatch::state::FleetState;
@@ -21,8 +21,8 @@ pub struct Obstacles {
     lanes: Vec<Place>,
     /// The graph without its closed lanes, if there are any.
     open_graph: Option<Arc<Graph>>,
-    /// Worked out when first asked for.
-    map: Option<DetourMap>,
+    /// Worked out when first asked for, which may be on any thread.
+    map: Mutex<Option<DetourMap>>,
 }
 
 #[derive(Debug)]
@@ -41,14 +41,19 @@ impl Obstacles {
 
     /// A copy that is cheap to make, and works its detours out again when asked.
     pub fn bare(&self) -> Self {
-        Self { nodes: self.nodes.clone(), lanes: self.lanes.clone(), open_graph: self.open_graph.clone(), map: None }
+        Self {
+            nodes: self.nodes.clone(),
+            lanes: self.lanes.clone(),
+            open_graph: self.open_graph.clone(),
+            map: Mutex::default(),
+        }
     }
 
     /// Whether a robot can get from `start` through all `stops` to `haven`.
     pub fn leave_a_way(
-        &mut self,
+        &self,
         graph: &Graph,
-        access: &Restrictions,
+        restrictions: &Restrictions,
         start: NodeId,
         stops: &[Stop],
         haven: NodeId,
@@ -56,8 +61,9 @@ impl Obstacles {
         let Some(first) = stops.first().filter(|_| self.any()) else { return true };
         let graph = self.open_graph.as_deref().unwrap_or(graph);
         let is_clear = |node: NodeId| self.nodes.binary_search(&node).is_err();
-        let open = |node: NodeId| access.is_public(node) && is_clear(node);
-        let map = self.map.get_or_insert_with(|| {
+        let open = |node: NodeId| restrictions.is_public(node) && is_clear(node);
+        let mut map = self.map.lock().unwrap_or_else(PoisonError::into_inner);
+        let map = map.get_or_insert_with(|| {
             let is_free = |from, to| self.lanes.binary_search(&Place::lane(from, to)).is_err();
             let narrowed = (!self.lanes.is_empty()).then(|| graph.with_lanes(is_free));
             let regions = Regions::find(narrowed.as_ref().unwrap_or(graph), open);
@@ -65,7 +71,7 @@ impl Obstacles {
         });
         let graph = map.graph.as_ref().unwrap_or(graph);
         // The way to a Haven may lead through its shadow.
-        let passable = |node| open(node) || (access.is_in_a_zone(node) && is_clear(node));
+        let passable = |node| open(node) || (restrictions.is_in_a_zone(node) && is_clear(node));
         let Some(region) = map.regions.of(first.node) else { return false };
         if stops.iter().any(|stop| map.regions.of(stop.node) != Some(region)) {
             return false;
@@ -84,38 +90,48 @@ impl Obstacles {
 }
 
 impl FleetState {
-    /// Lists the nodes on which a robot is stuck, or will get stuck, and those kept for a lost one.
-    pub fn survey_obstacles(&mut self) {
-        self.closures.refresh_open_graph(&self.layout.graph);
-        let (graph, mut places) = (&self.layout.graph, Vec::new());
-        for id in self.fleet() {
-            let robot = self.robot(id);
-            let mut taken = robot.ledger.suspected.clone();
-            if self.is_adrift(id) {
-                taken.push(robot.node);
-            } else if self.is_blocked(id) {
-                taken.extend(self.stuck_nodes(id));
+    pub fn obstacles(&self) -> &Obstacles {
+        &self.blockages.obstacles
+    }
+
+    pub fn has_obstacles(&self) -> bool {
+        self.obstacles().any()
+    }
+
+    /// Whether obstacles leave the robot a way through `stops` and home.
+    pub fn has_a_way(&self, robot: RobotId, stops: &[Stop]) -> bool {
+        self.obstacles().leave_a_way(self.graph(), self.restrictions(), self.anchor(robot), stops, self.haven(robot))
+    }
+
+    /// The detours that have been worked out go round the old Havens.
+    pub(in crate::dispatch::state) fn note_new_havens(&mut self) {
+        self.blockages.obstacles = Obstacles::default();
+        self.survey_obstacles();
+    }
+
+    /// Lists the nodes on which a robot is stuck, or will get stuck, and those kept for a displaced one.
+    pub(super) fn survey_obstacles(&mut self) {
+        self.blockages.closures.refresh_open_graph(&self.layout.graph);
+        let (graph, mut places) = (self.graph(), Vec::new());
+        for robot in self.fleet() {
+            let mut taken = self.standing(robot).suspected.clone();
+            if self.is_displaced(robot) {
+                taken.push(self.node(robot));
+            } else if self.is_blocked(robot) {
+                taken.extend(self.stuck_nodes(robot));
             }
             places.extend(graph.places_among(&taken).into_iter().flat_map(|place| graph.zones().around(place)));
             places.extend(taken.into_iter().map(Place::Node));
         }
-        places.extend(self.closures.nodes.iter().copied().map(Place::Node));
+        places.extend(self.closures().nodes().iter().copied().map(Place::Node));
         places.sort_unstable();
         places.dedup();
         let nodes: Vec<_> = places.iter().map_while(|place| place.as_node()).collect();
         let lanes = places.split_off(nodes.len());
-        let open_graph = self.closures.open_graph.clone();
-        if (&nodes, &lanes) != (&self.obstacles.nodes, &self.obstacles.lanes)
-            || open_graph.as_ref().map(Arc::as_ptr) != self.obstacles.open_graph.as_ref().map(Arc::as_ptr)
-        {
-            self.obstacles = Obstacles { nodes, lanes, open_graph, map: None };
+        let (open_graph, known) = (self.closures().open_graph.clone(), self.obstacles());
+        let is_same_graph = open_graph.as_ref().map(Arc::as_ptr) == known.open_graph.as_ref().map(Arc::as_ptr);
+        if nodes != known.nodes || lanes != known.lanes || !is_same_graph {
+            self.blockages.obstacles = Obstacles { nodes, lanes, open_graph, map: Mutex::default() };
         }
-    }
-
-    /// Where a blocked robot waits: one node, or all that it holds if it stopped between nodes.
-    pub fn stuck_nodes(&self, robot: RobotId) -> impl Iterator<Item = NodeId> {
-        let route = self.route(robot);
-        let last = route.visits.iter().rposition(|visit| visit.arrive <= self.now.foreseeable()).unwrap_or(0);
-        route.visits.iter().take(last.max(route.granted) + 1).skip(last).map(|visit| visit.node)
     }
 }

@@ -24,7 +24,7 @@ pub struct TaskBook {
 }
 
 impl TaskBook {
-    pub fn new(nodes: usize) -> Self {
+    pub(super) fn new(nodes: usize) -> Self {
         Self {
             open: BTreeMap::new(),
             keys: HashMap::new(),
@@ -92,7 +92,7 @@ impl TaskBook {
     }
 
     /// Lets the scheduled tasks whose time has come start.
-    pub fn wake(&mut self, clock: &Clock) {
+    pub(super) fn wake(&mut self, clock: &Clock) {
         for kind in [Moment::Tick(0), Moment::UnixMs(0)] {
             let due =
                 self.scheduled.range((kind, TaskKey(0))..).take_while(|(start, _)| clock.ticks_until(*start) <= 0);
@@ -103,7 +103,7 @@ impl TaskBook {
     }
 
     /// Adds a task, replaces it, or drops it if it is finished.
-    pub fn put(&mut self, task: Task, clock: &Clock) {
+    pub(super) fn put(&mut self, task: Task, clock: &Clock) {
         let (key, node, constraints) = (task.key, task.first_node(), &task.spec.constraints);
         if let Some(rank) = self.pending.remove(&key) {
             self.pending_by_rank.remove(&(rank, key));

@@ -24,14 +24,15 @@ pub struct Obstruction {
 
 impl FleetState {
     /// The robot has given up the move from its node to the next on its route.
-    pub fn note_refusal(&mut self, robot: RobotId) {
+    pub(in crate::dispatch::state) fn note_refusal(&mut self, robot: RobotId) {
         let [from, to, ..] = &*self.route(robot).visits else { return };
         let lane = (from.node, to.node);
-        let refusals = self.closures.obstructed.get(&lane).map_or(1, |known| known.refusals.saturating_add(1));
+        let refusals =
+            self.blockages.closures.obstructed.get(&lane).map_or(1, |known| known.refusals.saturating_add(1));
         let doublings = refusals.checked_sub(REFUSALS_TO_AVOID).map(|doublings| doublings.min(MOST_DOUBLINGS));
         let retry_at = doublings.map(|doublings| self.now + self.options.resend_ticks.saturating_mul(1 << doublings));
-        let task = self.robot(robot).task;
-        self.closures.obstructed.insert(lane, Obstruction { refusals, retry_at, robot, task });
+        let task = self.task_key(robot);
+        self.blockages.closures.obstructed.insert(lane, Obstruction { refusals, retry_at, robot, task });
         if refusals == REFUSALS_TO_AVOID {
             let lane = self.lane_in_words(lane);
             let what = format!("keeps giving up {lane}: clear it; until then it is avoided, and tried now and then");
@@ -42,8 +43,8 @@ impl FleetState {
         }
     }
 
-    pub fn note_lane_driven(&mut self, robot: RobotId, lane: (NodeId, NodeId)) {
-        let Some(obstruction) = self.closures.obstructed.remove(&lane) else { return };
+    pub(in crate::dispatch::state) fn note_lane_driven(&mut self, robot: RobotId, lane: (NodeId, NodeId)) {
+        let Some(obstruction) = self.blockages.closures.obstructed.remove(&lane) else { return };
         if obstruction.refusals >= REFUSALS_TO_AVOID {
             self.alert(robot, AlertKind::Recovered, format!("has driven {}, so it is clear", self.lane_in_words(lane)));
         }
@@ -54,16 +55,17 @@ impl FleetState {
 
     /// Opens the lanes whose pause is over. One stays shut while its robot takes its task the way
     /// round, or the robot would turn back for the shorter way again and again.
-    pub fn retry_obstructed_lanes(&mut self) {
+    pub(in crate::dispatch::state) fn retry_obstructed_lanes(&mut self) {
         let goes_round = |&Obstruction { robot, task, .. }: &Obstruction| {
-            self.robot(robot).task == task && self.is_running(robot) && self.route(robot).last_stop().is_some()
+            self.task_key(robot) == task && self.is_running(robot) && self.route(robot).last_stop().is_some()
         };
         let is_due = |obstruction: &Obstruction| {
             obstruction.retry_at.is_some_and(|tick| tick <= self.now) && !goes_round(obstruction)
         };
-        let due: Vec<_> = self.closures.obstructed.iter().filter(|(_, it)| is_due(it)).map(|(lane, _)| *lane).collect();
+        let due: Vec<_> =
+            self.blockages.closures.obstructed.iter().filter(|(_, it)| is_due(it)).map(|(lane, _)| *lane).collect();
         for lane in &due {
-            self.closures.obstructed.entry(*lane).and_modify(|obstruction| obstruction.retry_at = None);
+            self.blockages.closures.obstructed.entry(*lane).and_modify(|obstruction| obstruction.retry_at = None);
         }
         if !due.is_empty() {
             self.apply_lane_changes();
@@ -71,7 +73,7 @@ impl FleetState {
     }
 
     fn apply_lane_changes(&mut self) {
-        self.closures.is_open_graph_stale = true;
-        self.review_restrictions();
+        self.blockages.closures.is_open_graph_stale = true;
+        self.derive_restrictions();
     }
 }

@@ -1,0 +1,280 @@
+//! What blocks a move, whoever is next in line: Havens, closures, and robots that are stopped or astray.
+//!
+//! The causes are private to this folder, and every setter works out again all that follows from them.
+//! A new kind of restriction gets its cause here, a line in `derive_restrictions`, and if it is more
+//! than a barred place, one in [`Blockages::blocker`].
+
+mod closures;
+mod holdups;
+mod obstacles;
+mod obstructions;
+
+use super::put_entry;
+use crate::dispatch::model::{AlertKind, Trouble};
+use crate::dispatch::state::FleetState;
+use crate::layout::{Graph, NodeId, Place, RobotId};
+use crate::routing::Restrictions;
+
+pub use closures::Closures;
+pub use obstacles::Obstacles;
+
+/// All that about a robot which restricts it or others.
+#[derive(Debug, Clone)]
+pub struct Standing {
+    pub haven: NodeId,
+    /// It has left the fleet. It has no route and counts as halted, and its id is kept for its return.
+    pub removed: bool,
+    pub trouble: Trouble,
+    /// An operator has stopped it.
+    pub paused: bool,
+    /// It has turned up off its route, and has no new one yet.
+    pub displaced: bool,
+    /// The nodes of moves that it had open when it was displaced. It may yet make those.
+    pub suspected: Vec<NodeId>,
+    /// Whom an operator must carry before it can have a route again.
+    pub must_move: Vec<RobotId>,
+}
+
+impl Standing {
+    pub fn parked(haven: NodeId) -> Self {
+        Self {
+            haven,
+            removed: false,
+            trouble: Trouble::default(),
+            paused: false,
+            displaced: false,
+            suspected: Vec::new(),
+            must_move: Vec::new(),
+        }
+    }
+}
+
+/// Why a move cannot be granted even if the robot is first in line.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Blocker {
+    /// The robot itself is not to move.
+    Halted,
+    /// The node ahead is closed, or kept for another robot.
+    Node,
+    /// The same for the lane.
+    Lane,
+}
+
+#[derive(Debug)]
+pub(super) struct Blockages {
+    standings: Vec<Standing>,
+    closures: Closures,
+    is_fleet_paused: bool,
+    /// A node that is about to become this robot's Haven.
+    promised_haven: Option<(NodeId, RobotId)>,
+
+    /// Per robot, whether it is assumed not to move for now.
+    halted: Vec<bool>,
+    for_planning: Restrictions,
+    /// The same, but with the Havens open. Only routes that untangle displaced robots enter
+    /// another's Haven, and the order on its node keeps that safe.
+    for_granting: Restrictions,
+    /// As of the last shift of the times, which show who is stuck.
+    obstacles: Obstacles,
+    /// Rises whenever the restrictions are worked out again.
+    version: u64,
+    /// The times must follow before the next search.
+    restrictions_changed: bool,
+}
+
+impl Blockages {
+    pub fn new(graph: &Graph) -> Self {
+        Self {
+            standings: Vec::new(),
+            closures: Closures::default(),
+            is_fleet_paused: false,
+            promised_haven: None,
+            halted: Vec::new(),
+            for_planning: Restrictions::new(graph),
+            for_granting: Restrictions::new(graph),
+            obstacles: Obstacles::default(),
+            version: 0,
+            restrictions_changed: false,
+        }
+    }
+
+    /// What blocks a move. Granting, the shifting of times and `waits_for` all go by this.
+    #[inline]
+    pub fn blocker(&self, robot: RobotId, from: NodeId, to: NodeId) -> Option<Blocker> {
+        if self.halted[robot.index()] {
+            Some(Blocker::Halted)
+        } else if self.for_granting.allows_move(robot, from, to) {
+            None
+        } else if self.for_granting.allows(robot, to) {
+            Some(Blocker::Lane)
+        } else {
+            Some(Blocker::Node)
+        }
+    }
+
+    pub fn halted(&self) -> &[bool] {
+        &self.halted
+    }
+
+    pub fn for_planning(&self) -> &Restrictions {
+        &self.for_planning
+    }
+}
+
+impl FleetState {
+    pub fn standing(&self, robot: RobotId) -> &Standing {
+        &self.blockages.standings[robot.index()]
+    }
+
+    pub fn haven(&self, robot: RobotId) -> NodeId {
+        self.standing(robot).haven
+    }
+
+    pub fn is_displaced(&self, robot: RobotId) -> bool {
+        self.standing(robot).displaced
+    }
+
+    pub fn is_halted(&self, robot: RobotId) -> bool {
+        self.blockages.halted[robot.index()]
+    }
+
+    /// It is displaced, and has not said where it is since.
+    pub fn is_unheard_of(&self, robot: RobotId) -> bool {
+        let Standing { displaced, trouble, .. } = self.standing(robot);
+        *displaced && (trouble.silent || trouble.lost)
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.blockages.is_fleet_paused
+    }
+
+    /// Where routes may be planned.
+    pub fn restrictions(&self) -> &Restrictions {
+        &self.blockages.for_planning
+    }
+
+    /// Differs whenever what is barred or halted may have changed.
+    pub fn restrictions_version(&self) -> u64 {
+        self.blockages.version
+    }
+
+    pub(super) fn have_restrictions_changed(&self) -> bool {
+        self.blockages.restrictions_changed
+    }
+
+    /// Nothing is shut, and no robot is astray or stopped outside its Haven.
+    pub(super) fn is_floor_clear(&self) -> bool {
+        let is_obstacle = |robot| {
+            let is_stopped_outside = self.is_halted(robot) && self.route(robot).visits.len() > 1;
+            is_stopped_outside || self.is_displaced(robot) || !self.standing(robot).suspected.is_empty()
+        };
+        !self.closures().is_anything_shut() && !self.fleet().any(is_obstacle)
+    }
+
+    pub fn set_paused(&mut self, is_paused: bool) {
+        self.blockages.is_fleet_paused = is_paused;
+        self.effects.controls_changed = true;
+        self.derive_restrictions();
+    }
+
+    /// For robots that join the fleet or leave it.
+    pub(super) fn set_standings(&mut self, standings: impl IntoIterator<Item = (RobotId, Standing)>) {
+        let all = &mut self.blockages.standings;
+        for (robot, standing) in standings {
+            if standing.removed {
+                all.iter_mut().for_each(|other| other.must_move.retain(|&named| named != robot));
+            }
+            put_entry(all, robot, standing);
+        }
+        self.derive_restrictions();
+    }
+
+    pub(super) fn change_standing(&mut self, robot: RobotId, change: impl FnOnce(&mut Standing)) {
+        change(&mut self.blockages.standings[robot.index()]);
+        self.mark_changed(robot);
+        self.derive_restrictions();
+    }
+
+    /// The same for many robots, at the cost of one.
+    pub(super) fn change_standings(&mut self, robots: &[RobotId], mut change: impl FnMut(RobotId, &mut Standing)) {
+        for &robot in robots {
+            change(robot, &mut self.blockages.standings[robot.index()]);
+            self.mark_changed(robot);
+        }
+        if !robots.is_empty() {
+            self.derive_restrictions();
+        }
+    }
+
+    /// Says for each robot whom an operator must carry, with an alert where that is news.
+    pub(super) fn set_must_move(&mut self, mut advice: Vec<(RobotId, Vec<RobotId>)>) {
+        advice.retain(|(robot, must_move)| self.standing(*robot).must_move != *must_move);
+        let (robots, lists): (Vec<_>, Vec<_>) = advice.into_iter().unzip();
+        let mut lists = lists.into_iter();
+        self.change_standings(&robots, |_, standing| standing.must_move = lists.next().unwrap_or_default());
+        for robot in robots {
+            if let Some(advice) = self.operator_advice(robot) {
+                self.alert(robot, AlertKind::NeedsOperator, advice);
+            }
+        }
+    }
+
+    pub(super) fn promise_haven(&mut self, promise: Option<(NodeId, RobotId)>) {
+        self.blockages.promised_haven = promise;
+        self.derive_restrictions();
+    }
+
+    /// A route that was blocked has been replaced, so those that depended on it may now be free.
+    pub(super) fn note_unblocked_route(&mut self) {
+        self.blockages.restrictions_changed = true;
+    }
+
+    /// The standings are as they were when `have_restrictions_changed` gave this answer.
+    pub(super) fn note_restrictions_put_back(&mut self, had_changed: bool) {
+        self.blockages.restrictions_changed = had_changed;
+    }
+
+    pub(super) fn note_retimed(&mut self) {
+        self.blockages.restrictions_changed = false;
+        self.survey_obstacles();
+    }
+
+    /// Works out which robots are halted and which places are barred.
+    fn derive_restrictions(&mut self) {
+        let standings = &self.blockages.standings;
+        let mut halted: Vec<_> = standings.iter().map(|it| it.trouble.any() || it.paused || it.removed).collect();
+        let mut kept = Vec::new();
+        for (robot, standing) in (0..).map(RobotId).zip(standings).filter(|(_, standing)| !standing.removed) {
+            kept.extend(self.graph().places_among(&standing.suspected).into_iter().map(|place| (place, robot)));
+            // An operator may carry a stopped robot, or one that must move, to its Haven at any time.
+            if standing.displaced || standing.trouble.any() || standing.paused {
+                kept.push((Place::Node(standing.haven), robot));
+            }
+            kept.extend(standing.must_move.iter().map(|&named| (Place::Node(self.haven(named)), named)));
+            if standing.displaced {
+                kept.push((Place::Node(self.node(robot)), robot));
+                // One of two robots that claim a node is not where it thinks, so neither moves.
+                for other in self.occupants_around(self.node(robot)) {
+                    halted[other.index()] = true;
+                }
+            }
+        }
+
+        let blockages = &mut self.blockages;
+        for restrictions in [&mut blockages.for_planning, &mut blockages.for_granting] {
+            restrictions.clear();
+            kept.iter().for_each(|&(place, robot)| restrictions.keep_for(place, robot));
+            blockages.closures.nodes().iter().for_each(|&node| restrictions.close(node));
+            blockages.closures.shut_lanes().for_each(|(from, to)| restrictions.close_lane(from, to));
+        }
+        let in_fleet = (0..).map(RobotId).zip(&blockages.standings).filter(|(_, standing)| !standing.removed);
+        for (haven, owner) in in_fleet.map(|(robot, standing)| (standing.haven, robot)).chain(blockages.promised_haven)
+        {
+            blockages.for_planning.keep_for(Place::Node(haven), owner);
+        }
+        blockages.halted = halted;
+        blockages.version += 1;
+        blockages.restrictions_changed = true;
+        self.grants_due = true;
+    }
+}

@@ -1,0 +1,36 @@
+//! How a route follows what its robot is told and what it reports.
+
+use crate::dispatch::state::FleetState;
+use crate::layout::{NodeId, RobotId};
+
+impl FleetState {
+    pub(in crate::dispatch::state) fn mark_next_move_granted(&mut self, robot: RobotId) {
+        let route = self.route(robot);
+        self.routes.times_stale |= route.granted == 0 && route.visits[0].depart != self.now;
+        self.routes.schedule.grant(robot, self.now);
+    }
+
+    /// Completes the first granted move, and returns its lane.
+    pub(in crate::dispatch::state) fn advance_route(&mut self, robot: RobotId) -> (NodeId, NodeId) {
+        let left = self.routes.schedule.advance(robot, self.now);
+        let here = self.route(robot).visits[0];
+        self.routes.times_stale |= here.arrive != self.now;
+        (left, here.node)
+    }
+
+    /// Takes back the granted moves of a robot that is known not to be making them.
+    pub(in crate::dispatch::state) fn revoke_grants(&mut self, robot: RobotId) {
+        self.routes.schedule.revoke(&self.layout.graph, robot);
+        self.routes.times_stale = true;
+    }
+
+    pub(in crate::dispatch::state) fn begin_stop(&mut self, robot: RobotId, dwell: u32) {
+        self.routes.schedule.begin_stop(robot, self.now, dwell);
+        self.mark_changed(robot);
+    }
+
+    pub(in crate::dispatch::state) fn end_stop(&mut self, robot: RobotId, is_on_time: bool) {
+        self.routes.schedule.end_stop(robot);
+        self.routes.times_stale |= !is_on_time;
+    }
+}

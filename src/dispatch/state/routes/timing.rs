@@ -1,0 +1,63 @@
+//! Shifting the planned times to the truth. The order at each place stays, and safety rests on that alone.
+
+use crate::dispatch::model::Mode;
+use crate::dispatch::state::FleetState;
+use crate::routing::Route;
+
+/// Shifting this many visits takes about 3 ms. A plan bears a tick of lateness for each such share,
+/// and lesser errors for `LONGEST_DRIFT` times as many ticks.
+const VISITS_PER_TICK_OF_SLACK: usize = 15_000;
+const LONGEST_DRIFT: u32 = 12;
+
+impl FleetState {
+    /// Searches need times that reflect what is halted and barred.
+    pub fn follow_restrictions(&mut self) {
+        if self.have_restrictions_changed() {
+            self.retime();
+        }
+    }
+
+    /// Whether the times are off by enough to shift them. In realtime no report is answered meanwhile,
+    /// so the larger the plan, the more lateness it tolerates.
+    pub(in crate::dispatch::state) fn is_due_retiming(&self) -> bool {
+        let routes = || self.robot_ids().map(|robot| self.route(robot));
+        let tolerated = match self.options.mode {
+            Mode::Lockstep => 0,
+            Mode::Realtime => {
+                (routes().map(|route| route.visits.len()).sum::<usize>() / VISITS_PER_TICK_OF_SLACK) as u32
+            }
+        };
+        let since_retiming = self.now.since(self.routes.retimed_at);
+        if since_retiming >= LONGEST_DRIFT * tolerated {
+            return self.routes.times_stale || self.has_obstacles() || routes().any(|route| route.is_late(self.now));
+        }
+        let is_too_late = |route: &Route| route.visits.get(1).is_some_and(|next| next.arrive + tolerated < self.now);
+        since_retiming > tolerated && routes().any(is_too_late)
+    }
+
+    pub(in crate::dispatch::state) fn retime(&mut self) {
+        self.end_waits_aside();
+        let blockages = &self.blockages;
+        let is_blocked = |robot, from, to| blockages.blocker(robot, from, to).is_some();
+        let changed = self.routes.schedule.retime(&self.layout.graph, &is_blocked, blockages.halted(), self.now);
+        self.effects.changed_robots.extend(changed);
+        self.routes.times_stale = false;
+        self.routes.retimed_at = self.now;
+        self.note_retimed();
+    }
+
+    /// Once nothing blocks the floor, robots that have stepped aside can all drive on, in their order.
+    fn end_waits_aside(&mut self) {
+        let blocked: Vec<_> = self.fleet().filter(|&robot| self.is_blocked(robot)).collect();
+        if blocked.is_empty() || !self.is_floor_clear() {
+            return;
+        }
+        for robot in blocked {
+            if self.routes.schedule.end_waits_beyond(robot, self.now.foreseeable()) {
+                // Its way home lies behind all other routes, so a search may well find a faster one.
+                self.routes.flags[robot.index()].outdated |= self.task_key(robot).is_none();
+                self.mark_changed(robot);
+            }
+        }
+    }
+}
