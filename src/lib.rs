@@ -18,6 +18,7 @@ mod sim;
 mod store;
 #[cfg(test)]
 mod testing;
+mod tuning;
 
 pub use cli::run_command_line;
 pub use sim::{PlanTime, Simulation, SimulationError, Summary};

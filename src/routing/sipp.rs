@@ -8,9 +8,8 @@ use std::collections::BinaryHeap;
 use super::openings::{Openings, Passage};
 use super::{Hold, Restrictions, Table, Tail, Tick, Visit};
 use crate::layout::{Graph, NodeId, Place, RobotId, Row};
+use crate::tuning::engine::TICKS_PER_GREEDY_TICK;
 
-/// A greedy search may give up one tick for this many of distance.
-const GREED: u32 = 16;
 const NONE: u32 = u32::MAX;
 /// Relative times are cut here, so that adding a lane, a dwell and a distance cannot overflow.
 const FOREVER: u32 = 3 << 30;
@@ -313,7 +312,8 @@ impl Search {
         }
         let (finish, tie) = if timed {
             (
-                state.arrive + left - self.untimed + if query.greedy { (left - self.untimed) / GREED } else { 0 },
+                state.arrive + left - self.untimed
+                    + if query.greedy { (left - self.untimed) / TICKS_PER_GREEDY_TICK } else { 0 },
                 (1 << 23) + left.min((1 << 23) - 1),
             )
         } else {

@@ -12,8 +12,7 @@ use crate::dispatch::model::{Stop, Task, TaskKey};
 use crate::dispatch::state::{FleetState, PlanningView, Searcher};
 use crate::layout::{Direction, RobotId, Sweep};
 use crate::routing::{Query, Tail};
-
-const URGENT_TASKS_COMPARED: usize = 64;
+use crate::tuning::engine::URGENT_TASKS_COMPARED;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Proposal {

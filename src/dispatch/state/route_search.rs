@@ -6,8 +6,7 @@ use crate::dispatch::model::{Options, Policy, Stop};
 use crate::dispatch::state::FleetState;
 use crate::layout::{Distances, Graph, NodeId, RobotId, Row, Site};
 use crate::routing::{Effort, Leg, Query, Schedule, Search, Surroundings, Tail, Tick};
-
-const SWEPT_NODES_PER_EXPANSION: u64 = 48;
+use crate::tuning::engine::SWEPT_NODES_PER_EXPANSION;
 
 #[derive(Debug)]
 pub(super) struct Searches {

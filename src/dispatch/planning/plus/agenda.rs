@@ -6,18 +6,14 @@ use std::sync::Arc;
 
 use crate::dispatch::model::TaskKey;
 use crate::layout::{NodeId, RobotId, Row};
+use crate::tuning::planner::{CHANGE_OF_PLAN_QUARTER_TICKS, MOST_HANDOVERS};
 
-/// What a robot must gain for its next task to change.
-const CHANGE_OF_PLAN: i64 = TICK / 2;
 /// Agenda times count in these parts of a tick.
 pub const TICK: i64 = 4;
 /// The weight of a new task.
 pub const WEIGHT: i64 = 16;
 /// Above any real cost, and still safe to add up.
 pub const IMPOSSIBLE: i64 = 1 << 58;
-
-/// After this many handovers a task stays with its robot.
-const MOST_HANDOVERS: u32 = 8;
 
 /// A task that has not been picked up.
 #[derive(Debug, Clone)]
@@ -115,7 +111,7 @@ impl Queue {
     #[inline]
     pub fn approach(&self, slot: usize, item: &Item) -> i64 {
         let changes_plan = slot == 0 && self.current != Some(item.key);
-        item.travel_from(self.slots[slot].node) + if changes_plan { CHANGE_OF_PLAN } else { 0 }
+        item.travel_from(self.slots[slot].node) + if changes_plan { CHANGE_OF_PLAN_QUARTER_TICKS * TICK / 4 } else { 0 }
     }
 
     /// Works out the slots after the first, once the items have changed.

@@ -3,9 +3,11 @@
 //! All but `exchange` are in the units of [`FleetState::work_done`].
 
 use crate::dispatch::state::FleetState;
-
-/// Beyond this many nodes the floor no longer fits the processor's caches, and a unit takes longer.
-const CACHED_NODES: f64 = 10_000.0;
+use crate::tuning::planner::{
+    CACHED_NODES, EXCHANGE_WORK_PER_ROBOT, FIRST_ROBOTS, IMPROVEMENT_BASE_WORK, IMPROVEMENT_WORK_PER_FIRST_ROBOT,
+    IMPROVEMENT_WORK_PER_ROBOT, INTAKE_WORK, LARGE_FLEET, MOST_EXCHANGE_FLEET_WORK, MOST_EXCHANGE_TASK_WORK,
+    MOST_IMPROVEMENT_WORK, MOST_ROBOT_PAIRS, ROBOT_PAIRS_PER_EXCHANGE_WORK, ROUTING_WORK,
+};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Budget {
@@ -14,7 +16,7 @@ pub struct Budget {
     /// For routes of robots whose task changes.
     pub routing: u64,
     /// Late routes are improved until the whole tick has done this much.
-    pub polish: u64,
+    pub improvement: u64,
     /// Robots without a task whose place of waiting is reviewed.
     pub reviews: usize,
     effort: u64,
@@ -27,12 +29,15 @@ impl Budget {
     pub fn new(state: &FleetState) -> Self {
         let (effort, robots) = (u64::from(state.options().effort), state.robot_count() as u64);
         let speed = (CACHED_NODES / state.graph().node_count() as f64).min(1.0);
-        // What must be done grows with the fleet and the floor, or large sites would fall behind.
-        let required = (robots as f64 / 1_000.0).max(1.0).powi(2) * speed;
+        let required = (robots as f64 / LARGE_FLEET).max(1.0).powi(2) * speed;
+        let wanted_improvement = IMPROVEMENT_BASE_WORK
+            + IMPROVEMENT_WORK_PER_ROBOT * robots
+            + IMPROVEMENT_WORK_PER_FIRST_ROBOT * robots.min(FIRST_ROBOTS);
+        let affordable_improvement = (MOST_IMPROVEMENT_WORK * speed.powi(2)) as u64;
         Self {
-            intake: (60_000.0 * required) as u64,
-            routing: (170_000.0 * required) as u64,
-            polish: effort * (600 + 25 * robots + 1_500 * robots.min(30) / 30).min((24_000.0 * speed.powi(2)) as u64),
+            intake: (INTAKE_WORK * required) as u64,
+            routing: (ROUTING_WORK * required) as u64,
+            improvement: effort * wanted_improvement.min(affordable_improvement),
             reviews: effort as usize,
             effort,
             robots,
@@ -42,7 +47,9 @@ impl Budget {
 
     /// For improving an agenda of this size, in the units of `Exchange::work`.
     pub fn exchange(&self, items: usize) -> u64 {
-        let most = (150_000.0 * self.speed.powi(3)) as u64;
-        self.effort * ((230 * self.robots).min(7_000) + (items as u64 * self.robots.pow(2).min(20_000) / 150).min(most))
+        let for_the_fleet = (EXCHANGE_WORK_PER_ROBOT * self.robots).min(MOST_EXCHANGE_FLEET_WORK);
+        let for_the_tasks = items as u64 * self.robots.pow(2).min(MOST_ROBOT_PAIRS) / ROBOT_PAIRS_PER_EXCHANGE_WORK;
+        let affordable = (MOST_EXCHANGE_TASK_WORK * self.speed.powi(3)) as u64;
+        self.effort * (for_the_fleet + for_the_tasks.min(affordable))
     }
 }

@@ -11,18 +11,10 @@ use fastrand::Rng;
 use super::agenda::{Agenda, IMPOSSIBLE, Item, Queue, TICK};
 use super::keep_least;
 use super::matching::Matching;
-
-/// The robots nearest to a pickup, how many of them take part in one deal, and the deals tried.
-const NEARBY: usize = 16;
-const GROUP: usize = 12;
-const DEALS: usize = 3;
-/// Chance in the ranking of robots: up to four ticks, in sixteenths.
-const BLUR: i64 = 4 * TICK * 16;
-/// The share of steps that move one task to its best place, which may be in its own queue.
-const REINSERT_PERCENT: u8 = 10;
-/// The share of deals whose runs reach to the ends of the queues. The others draw their lengths.
-const TAILS_PERCENT: u8 = 40;
-const RUN_LENGTHS: [usize; 6] = [0, 1, 1, 1, 2, 3];
+use crate::tuning::planner::{
+    DEALS_PER_STEP, EXCHANGE_CHANCE_TICKS, EXCHANGE_GROUP, EXCHANGE_NEARBY_ROBOTS, MOST_HASTE, REINSERT_PERCENT,
+    RUN_LENGTHS, TAILS_PERCENT,
+};
 
 #[derive(Debug, Clone)]
 struct Cut {
@@ -74,7 +66,7 @@ impl Exchange {
             return agenda.queues[robot].items.get(place).is_none_or(|item| item.key != key);
         }
         self.find_nearby(agenda, robot, place);
-        (0..DEALS).any(|_| {
+        (0..DEALS_PER_STEP).any(|_| {
             self.choose_cuts(agenda, robot, place);
             self.deal_out(agenda)
         })
@@ -84,7 +76,7 @@ impl Exchange {
         let seed_queue = &agenda.queues[seed_robot];
         let (seed, time) = (&seed_queue.items[seed_place], seed_queue.slots[seed_place].time);
         // How much a difference in time counts against a slot, in sixteenths of its distance.
-        let haste = self.rng.i64(0..=3);
+        let haste = self.rng.i64(0..=MOST_HASTE);
 
         self.nearby.clear();
         for (robot, queue) in
@@ -93,19 +85,19 @@ impl Exchange {
             let slots = queue.slots.iter().enumerate().skip(queue.first_free_slot());
             let remoteness =
                 slots.map(|(place, slot)| (16 * seed.travel_from(slot.node) + haste * (slot.time - time).abs(), place));
-            self.nearby.extend(
-                remoteness.min().map(|(remoteness, place)| (remoteness + self.rng.i64(0..=BLUR), robot, place)),
-            );
+            self.nearby.extend(remoteness.min().map(|(remoteness, place)| {
+                (remoteness + self.rng.i64(0..=16 * TICK * EXCHANGE_CHANCE_TICKS), robot, place)
+            }));
             self.work += queue.slots.len() as u64;
         }
-        keep_least(&mut self.nearby, NEARBY);
+        keep_least(&mut self.nearby, EXCHANGE_NEARBY_ROBOTS);
     }
 
     fn choose_cuts(&mut self, agenda: &Agenda, seed_robot: usize, seed_place: usize) {
         self.rng.shuffle(&mut self.nearby);
         let tails = self.rng.u8(..100) < TAILS_PERCENT;
         self.cuts.clear();
-        for &(_, robot, start) in self.nearby.iter().take(GROUP).chain(&[(0, seed_robot, seed_place)]) {
+        for &(_, robot, start) in self.nearby.iter().take(EXCHANGE_GROUP).chain(&[(0, seed_robot, seed_place)]) {
             let count = agenda.queues[robot].items.len();
             let length = if tails { count } else { RUN_LENGTHS[self.rng.usize(..RUN_LENGTHS.len())] };
             self.cuts.push(Cut { robot, run: start..count.min(start + length) });

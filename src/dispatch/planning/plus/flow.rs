@@ -3,9 +3,7 @@
 
 use crate::dispatch::state::Searcher;
 use crate::layout::RobotId;
-
-/// How far one route shifts the ranks of a lane and its opposite, out of 255.
-const HABIT: u8 = 4;
+use crate::tuning::planner::LANE_HABIT;
 
 pub fn follow(state: &mut Searcher, robot: RobotId) {
     let (ranks, graph, schedule) = state.lane_ranks();
@@ -15,8 +13,8 @@ pub fn follow(state: &mut Searcher, robot: RobotId) {
     for pair in visits[..=firm].windows(2) {
         let lanes = graph.lane_number(pair[0].node, pair[1].node).zip(graph.lane_number(pair[1].node, pair[0].node));
         if let Some((taken, opposite)) = lanes {
-            ranks[taken] = ranks[taken].saturating_sub(HABIT);
-            ranks[opposite] = ranks[opposite].saturating_add(HABIT);
+            ranks[taken] = ranks[taken].saturating_sub(LANE_HABIT);
+            ranks[opposite] = ranks[opposite].saturating_add(LANE_HABIT);
         }
     }
 }

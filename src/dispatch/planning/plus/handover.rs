@@ -9,9 +9,7 @@ use crate::dispatch::model::TaskKey;
 use crate::dispatch::state::{FleetState, PlanningView};
 use crate::layout::RobotId;
 use crate::routing::Tick;
-
-/// Choosing a place to wait takes about as long as this many expansions.
-const REVIEW_WORK: u64 = 200;
+use crate::tuning::planner::IDLE_REVIEW_WORK;
 
 /// What is left to do in this tick. The next robot is the last of each list.
 #[derive(Debug, Default)]
@@ -122,7 +120,7 @@ impl Plus {
 
     fn route_idle_robot(&mut self, state: &mut PlanningView, robot: RobotId) {
         self.router.idle.review(state, &self.agenda, robot);
-        state.count_work(REVIEW_WORK);
+        state.count_work(IDLE_REVIEW_WORK);
         let stays_home = state.route(robot).visits.len() == 1 && !self.router.idle.has_spot(robot);
         let mut change = state.change_routes();
         let is_routed = stays_home || self.router.route_home(&mut change, &self.agenda, robot);

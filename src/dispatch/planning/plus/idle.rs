@@ -9,24 +9,10 @@ use super::keep_least;
 use crate::dispatch::state::FleetState;
 use crate::layout::{Direction, NodeId, RobotId, Row, Sweep};
 use crate::routing::{Leg, Tick};
-
-/// Recent pickups remembered, per robot and in all, and how many near ones a choice looks at.
-const DEMAND_PER_ROBOT: usize = 8;
-const MOST_DEMAND: usize = 400;
-const NEAR_PICKUPS: usize = 64;
-const NEAR_ROBOTS: usize = 24;
-/// Robots wait outside only while this many tasks have come within `RECENT_TICKS`.
-const STEADY_TASKS: usize = 3;
-const RECENT_TICKS: u32 = 16;
-/// They also leave their Havens for it once this many have come, and would fill this share of the fleet's time.
-const RUSH_TASKS: usize = 12;
-const RUSH_PERCENT: i64 = 30;
-const LONGEST_WAIT: u32 = 100;
-const REVIEW_TICKS: u32 = 4;
-/// A spot this many ticks away is worth half of an equal one underfoot.
-const HALVING_TICKS: i64 = 40;
-/// How many times longer than through a waiting robot the way around it may be.
-const DETOUR_FACTOR: u32 = 2;
+use crate::tuning::planner::{
+    HALVING_TICKS, IDLE_DETOUR_FACTOR, IDLE_REVIEW_TICKS, LONGEST_IDLE_TICKS, MOST_RECENT_PICKUPS, NEAR_PICKUPS,
+    NEAR_ROBOTS, RECENT_PICKUPS_PER_ROBOT, RECENT_TICKS, RUSH_PERCENT, RUSH_TASKS, STEADY_TASKS,
+};
 
 #[derive(Debug, Clone)]
 struct Place {
@@ -56,7 +42,9 @@ pub struct IdlePositioning {
 impl IdlePositioning {
     pub fn note_demand(&mut self, state: &FleetState, item: &Item) {
         self.demand.push_front(Place { node: item.pickup, row: item.to_pickup.clone() });
-        self.demand.truncate((DEMAND_PER_ROBOT * state.robot_count()).min(capacity(state) / 2).min(MOST_DEMAND));
+        self.demand.truncate(
+            (RECENT_PICKUPS_PER_ROBOT * state.robot_count()).min(capacity(state) / 2).min(MOST_RECENT_PICKUPS),
+        );
         self.recent.push_back((state.now(), item.length / TICK));
     }
 
@@ -91,9 +79,9 @@ impl IdlePositioning {
     pub fn review(&mut self, state: &FleetState, agenda: &Agenda, robot: RobotId) {
         let steady = self.recent.len() >= STEADY_TASKS && !state.has_obstacles();
         let idle_since =
-            self.waits[robot.index()].idle_since.filter(|&since| steady && state.now() <= since + LONGEST_WAIT);
+            self.waits[robot.index()].idle_since.filter(|&since| steady && state.now() <= since + LONGEST_IDLE_TICKS);
         let spot = idle_since.and_then(|_| self.best_spot(state, agenda, robot));
-        let review_at = state.now() + REVIEW_TICKS;
+        let review_at = state.now() + IDLE_REVIEW_TICKS;
         self.waits[robot.index()] = Wait { idle_since: idle_since.filter(|_| spot.is_some()), spot, review_at };
     }
 
@@ -147,7 +135,7 @@ impl IdlePositioning {
             let exits = graph.lanes_from(node);
             let slowest_exit = exits.iter().map(|lane| lane.ticks).max().unwrap_or(0);
             graph.lanes(node, Direction::Backward).iter().all(|entry| {
-                let limit = DETOUR_FACTOR * (entry.ticks + slowest_exit);
+                let limit = IDLE_DETOUR_FACTOR * (entry.ticks + slowest_exit);
                 let passable = |other| other != node && state.support().contains(other);
                 let around =
                     self.sweep.run_while(graph, &[entry.node], Direction::Forward, passable, |_, ticks| ticks < limit);

@@ -14,16 +14,9 @@ use super::trade::trade;
 use crate::dispatch::state::{FleetState, PlanningView, RouteChange};
 use crate::layout::RobotId;
 use crate::routing::{Hold, Tick};
-
-/// How often a robot that would lose time has its own blockers make way instead.
-const PASS_ON_PERCENT: u8 = 70;
-const LARGEST_GROUP: usize = 8;
-const TRADES_TRIED: usize = 2;
-/// After this many failures a robot rests between attempts, a tick longer each time.
-const TRIES_IN_A_ROW: u32 = 4;
-const LONGEST_REST: u32 = 8;
-/// How often one assignment's delivery may be put back for the sake of others. This keeps it finite.
-const MOST_SETBACKS: u32 = 32;
+use crate::tuning::planner::{
+    LARGEST_IMPROVED_GROUP, LONGEST_REST_TICKS, MOST_SETBACKS, PASS_ON_PERCENT, TRADES_TRIED, TRIES_IN_A_ROW,
+};
 
 #[derive(Debug, Clone, Copy, Default)]
 struct History {
@@ -104,7 +97,7 @@ impl RouteImprover {
         attempt.finish(has_gained);
         let history = &mut self.histories[robot.index()];
         history.failures = if has_gained { history.failures.min(1) } else { history.failures + 1 };
-        history.rest_until = state.now() + history.failures.saturating_sub(TRIES_IN_A_ROW).min(LONGEST_REST);
+        history.rest_until = state.now() + history.failures.saturating_sub(TRIES_IN_A_ROW).min(LONGEST_REST_TICKS);
         self.consider(state, agenda, robot);
         true
     }
@@ -129,7 +122,7 @@ impl RouteImprover {
         let (history, is_first) = (self.histories[robot.index()], place == 0);
         let affordable = earliest_delivery + (attempt.slack / weight).min(1 << 20) as u32;
         let deadline = if history.setbacks >= MOST_SETBACKS { affordable.min(old_delivery) } else { affordable };
-        let has_room = attempt.members.len() < LARGEST_GROUP;
+        let has_room = attempt.members.len() < LARGEST_IMPROVED_GROUP;
         // The late robot has tried this before if it has failed before.
         if !is_first || history.failures == 0 {
             let passes_loss_on = has_room && self.rng.u8(..100) < PASS_ON_PERCENT;
@@ -144,7 +137,7 @@ impl RouteImprover {
         }
         let lateness = old_delivery.since(earliest_delivery) + u32::from(!is_first);
         for blocker in self.blockers(attempt, robot, lateness) {
-            if attempt.members.len() < LARGEST_GROUP && !attempt.has_member(blocker) {
+            if attempt.members.len() < LARGEST_IMPROVED_GROUP && !attempt.has_member(blocker) {
                 attempt.enlist(blocker);
             }
         }

@@ -9,19 +9,11 @@ use crate::dispatch::model::{TaskKey, TaskState};
 use crate::dispatch::state::{FleetState, Searcher};
 use crate::layout::RobotId;
 use crate::routing::Tick;
+use crate::tuning::planner::{
+    AGEING_ROUNDS, AGENDA_TASKS_PER_ROBOT, MOST_AGEING, MOST_AGENDA_TASKS, MOST_PINNED_PER_TICK, OVERDUE_TURNOVERS,
+    SHELF_TICKS, SHELVED_TASKS_PER_TICK, SLOTS_PER_INTAKE_WORK, URGENCY_FACTORS,
+};
 
-/// Tasks in the agenda, per robot and in all. Older tasks enter first; the rest wait outside.
-const TASKS_PER_ROBOT: usize = 24;
-const MOST_TASKS: usize = 4_096;
-/// A task is pinned to a robot once this many times the agenda's size have been picked up since it entered.
-const OVERDUE_TURNOVERS: u64 = 2;
-/// Ticks until a task that no robot could take is looked at again.
-const SHELF_TICKS: u32 = 8;
-/// A task's weight has doubled once every robot has made this many pickups since it entered.
-const AGEING_ROUNDS: f64 = 40.0;
-const MOST_AGEING: f64 = 64.0;
-/// What a task's weight is multiplied by when it is above this many of the agenda's three highest levels.
-const URGENCY: [i64; 4] = [1, 64, 512, 1_024];
 /// These two keep costs from overflowing.
 const HEAVIEST: i64 = 1_024 * WEIGHT;
 const LONGEST: i64 = 1 << 18;
@@ -44,7 +36,7 @@ pub struct Intake {
 /// The most tasks that the agenda holds. Each keeps a distance row in memory.
 pub fn capacity(state: &FleetState) -> usize {
     let rows = state.options().distance_cache_bytes / (2 * state.graph().node_count());
-    (TASKS_PER_ROBOT * state.robot_count()).min(MOST_TASKS).min(rows).max(1)
+    (AGENDA_TASKS_PER_ROBOT * state.robot_count()).min(MOST_AGENDA_TASKS).min(rows).max(1)
 }
 
 impl Intake {
@@ -115,7 +107,7 @@ impl Intake {
             }
         };
         // Every slot of the agenda is looked at.
-        let work = (state.robot_count() + self.members.len()) as u64 / 32 + 1;
+        let work = (state.robot_count() + self.members.len()) as u64 / SLOTS_PER_INTAKE_WORK + 1;
         state.count_work(work);
         let Some(mut item) = item else { return true };
         if state.tasks().any_affects_order() && self.top_levels.len() < 3 && !self.top_levels.contains(&item.level) {
@@ -130,7 +122,7 @@ impl Intake {
         if is_crowded_out(agenda, &item) || agenda.insert(item).is_err() {
             self.members.remove(&key);
             // The longer the shelf, the rarer the look, or its tasks would keep all others out.
-            self.shelved.insert(key, state.now() + SHELF_TICKS + self.shelved.len() as u32 / 4);
+            self.shelved.insert(key, state.now() + SHELF_TICKS + self.shelved.len() as u32 / SHELVED_TASKS_PER_TICK);
         }
         true
     }
@@ -189,7 +181,7 @@ impl Intake {
     fn weight(&self, item: &Item) -> i64 {
         let rounds = (self.pickups - item.entered) as f64 / (AGEING_ROUNDS * self.robots as f64);
         let aged = (WEIGHT as f64 * (1.0 + rounds * rounds).min(MOST_AGEING)) as i64;
-        (aged * URGENCY[self.top_levels.iter().filter(|&&level| level < item.level).count()]).min(HEAVIEST)
+        (aged * URGENCY_FACTORS[self.top_levels.iter().filter(|&&level| level < item.level).count()]).min(HEAVIEST)
     }
 
     /// Oldest first, so that a task waits for a robot only behind older ones.
@@ -201,7 +193,7 @@ impl Intake {
             .map(|item| item.key)
             .collect();
         overdue.sort_unstable();
-        for key in overdue.into_iter().take(state.robot_count().min(64)) {
+        for key in overdue.into_iter().take(state.robot_count().min(MOST_PINNED_PER_TICK)) {
             let place =
                 |(robot, queue): (usize, &Queue)| Some((robot, queue.items.iter().position(|item| item.key == key)?));
             if let Some((robot, place)) = agenda.queues.iter().enumerate().find_map(place) {
@@ -249,5 +241,6 @@ fn takers(state: &FleetState, key: TaskKey) -> Option<Arc<[bool]>> {
 fn is_crowded_out(agenda: &Agenda, item: &Item) -> bool {
     let goes_first = |other: &&Item| other.takers.is_some() && other.key < item.key && other.level >= item.level;
     let mut takers = agenda.queues.iter().enumerate().filter(|(robot, queue)| queue.open && item.allows(*robot));
-    item.takers.is_some() && takers.all(|(_, queue)| queue.items.iter().filter(goes_first).count() >= TASKS_PER_ROBOT)
+    item.takers.is_some()
+        && takers.all(|(_, queue)| queue.items.iter().filter(goes_first).count() >= AGENDA_TASKS_PER_ROBOT)
 }

@@ -26,9 +26,7 @@ use router::Router;
 use crate::dispatch::model::{Expected, TaskKey};
 use crate::dispatch::state::{FleetState, PlanningView};
 use crate::routing::Tick;
-
-/// The exchange ends early after this many steps per task in a row that change nothing.
-const FRUITLESS_STEPS: usize = 4;
+use crate::tuning::planner::{FRUITLESS_STEPS_PER_TASK, UNREST_FROM_QUEUE_LENGTH, UNREST_TICKS};
 
 /// The phases of a tick. Each holds the count of work at which it ends.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -132,14 +130,14 @@ impl Plus {
 
     fn exchange(&mut self, state: &FleetState, until: u64, fruitless: usize) -> Phase {
         let (items, robots) = (self.owners.len(), state.robot_count());
-        if self.exchange.work >= until || fruitless >= FRUITLESS_STEPS * items {
+        if self.exchange.work >= until || fruitless >= FRUITLESS_STEPS_PER_TASK * items {
             self.list_changes(state);
             return Phase::HandOver { until: state.work_done() + self.budget.routing };
         }
         // Only long queues have local optima worth leaving. The unrest dies down within the tick.
-        let depth = (items as f64 / robots as f64 - 1.5).max(0.0);
+        let depth = (items as f64 / robots as f64 - UNREST_FROM_QUEUE_LENGTH).max(0.0);
         let share_left = (until - self.exchange.work) as f64 / self.budget.exchange(items) as f64;
-        self.exchange.unrest = (1.25 * (TICK * WEIGHT) as f64 * depth * share_left) as i64;
+        self.exchange.unrest = (UNREST_TICKS * (TICK * WEIGHT) as f64 * depth * share_left) as i64;
         let changed = self.exchange.step(&mut self.agenda, &self.owners);
         Phase::Exchange { until, fruitless: if changed { 0 } else { fruitless + 1 } }
     }
@@ -150,7 +148,7 @@ impl Plus {
         } else if let Some(robot) = self.changes.robots.pop().filter(|_| state.work_done() < until) {
             self.hand_over(state, robot);
         } else {
-            let until = self.work_before_tick + self.budget.polish;
+            let until = self.work_before_tick + self.budget.improvement;
             if state.work_done() < until {
                 self.improver.begin(state, &self.agenda);
             }

@@ -8,9 +8,7 @@ use super::idle::IdlePositioning;
 use crate::dispatch::state::{FleetState, RouteChange, Savepoint, Searcher};
 use crate::layout::RobotId;
 use crate::routing::{Leg, Query, Tail, Tick};
-
-/// Displacing more retreats than this at once seldom succeeds.
-const MOST_DISPLACED: usize = 8;
+use crate::tuning::planner::MOST_RETREATS_MOVED;
 
 #[derive(Debug, Default)]
 pub struct Router {
@@ -79,7 +77,7 @@ impl Router {
         }
         self.cut_retreat(change, robot);
         let mut in_the_way = change.schedule().conflicts(robot);
-        if in_the_way.len() > MOST_DISPLACED || !in_the_way.iter().all(|&other| is_movable(change, other)) {
+        if in_the_way.len() > MOST_RETREATS_MOVED || !in_the_way.iter().all(|&other| is_movable(change, other)) {
             return false;
         }
         // A robot that waits for its turn in this change has no retreat yet, and must not get one.

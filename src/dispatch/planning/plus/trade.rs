@@ -10,32 +10,28 @@ use super::lateness::delay;
 use crate::dispatch::state::PlanningView;
 use crate::layout::RobotId;
 use crate::routing::Query;
-
-/// Ticks that a trade must gain, since it upsets the agenda.
-const MARGIN: i64 = 4;
-/// How much of a task's own length counts against it. It must be driven some time, so not all.
-const LENGTH_PERCENT: i64 = 30;
-/// Ticks of chance in the choice of the task to try.
-const BLUR: i64 = 8;
+use crate::tuning::planner::{SLOTS_PER_TRADE_WORK, TRADE_CHANCE_TICKS, TRADE_LENGTH_PERCENT, TRADE_MARGIN_TICKS};
 
 /// Tries one other task for a robot that has not reached its pickup. Returns whether it took it.
 pub fn trade(state: &mut PlanningView, agenda: &mut Agenda, robot: RobotId, rng: &mut Rng) -> bool {
-    let late = TICK * (i64::from(delay(state, robot)) - MARGIN);
+    let late = TICK * (i64::from(delay(state, robot)) - TRADE_MARGIN_TICKS);
     let is_current = |item: &&Item| {
         Some(item.key) == state.task_key(robot) && item.hold != Hold::Pinned && !state.is_committed(robot)
     };
     let Some(current) = agenda.queue(robot).items.first().filter(is_current).filter(|_| late > 0) else { return false };
     let query = state.query(robot, &[]);
-    let burden = |item: &Item| item.travel_from(query.start) + item.length * LENGTH_PERCENT / 100;
+    let burden = |item: &Item| item.travel_from(query.start) + item.length * TRADE_LENGTH_PERCENT / 100;
     let limit = burden(current) + late;
-    let work = agenda.queues.iter().map(|queue| queue.slots.len() as u64).sum::<u64>() / 16;
+    let work = agenda.queues.iter().map(|queue| queue.slots.len() as u64).sum::<u64>() / SLOTS_PER_TRADE_WORK;
     state.count_work(work);
     let queued = agenda.queues.iter().enumerate().flat_map(|(owner, queue)| {
         queue.items.iter().enumerate().skip(1).map(move |(place, item)| (owner, place, item))
     });
     let promising =
         queued.filter(|(.., item)| burden(item) < limit && item.level >= current.level && item.allows(robot.index()));
-    let Some((owner, place, item)) = promising.min_by_key(|(.., item)| burden(item) + rng.i64(0..=TICK * BLUR)) else {
+    let Some((owner, place, item)) =
+        promising.min_by_key(|(.., item)| burden(item) + rng.i64(0..=TICK * TRADE_CHANCE_TICKS))
+    else {
         return false;
     };
     let Some(spec) = state.tasks().get(item.key).filter(|task| task.robot.is_none()).map(|task| task.spec.clone())

@@ -11,17 +11,9 @@ use crate::dispatch::model::Stop;
 use crate::dispatch::state::{FleetState, RouteChange};
 use crate::layout::{Direction, Graph, NodeId, Place, RobotId};
 use crate::routing::{Query, Restrictions, Sequencer, Tick, Wayfinder};
-
-/// What counts against a place, in moves that the robot would rather drive: each move of the
-/// others' way round it, being a task endpoint, and shutting in a robot that is stuck.
-const DETOUR_COST: u32 = 4;
-const ENDPOINT_COST: u32 = 32;
-const SHUTTING_IN_COST: u32 = 1 << 12;
-/// The same for a place that an open task needs. The sooner it does, the more is added.
-const NEEDED_COST: u32 = 1 << 16;
-const TASKS_CONSIDERED: usize = 4_096;
-/// Nodes looked at for one choice, about 10 ms.
-const MOST_WORK: u64 = 1_000_000;
+use crate::tuning::recovery::{
+    DETOUR_COST, ENDPOINT_COST, MOST_WAITING_PLACE_WORK, NEEDED_COST, SHUTTING_IN_COST, TASKS_CONSIDERED,
+};
 
 /// Returns whether the robot has a new route. It serves its remaining stops first if it can.
 pub fn step_aside(change: &mut RouteChange, robot: RobotId, finder: &mut Wayfinder) -> bool {
@@ -120,7 +112,7 @@ impl<'a> Survey<'a> {
             if let Some(cost) = self.cost(node, worth_driving, &mut checker) {
                 best = Some((moves + cost, node));
             }
-            worth_driving == 0 || checker.work > MOST_WORK
+            worth_driving == 0 || checker.work > MOST_WAITING_PLACE_WORK
         };
         finder.find(self.graph(), start, Direction::Forward, is_open, is_search_over);
         finder.work += checker.work + (self.state.robot_count() + self.work_nodes.len()) as u64;

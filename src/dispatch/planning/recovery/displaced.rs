@@ -7,9 +7,7 @@ use super::homeward::{resume_task, send_home};
 use crate::dispatch::state::{FleetState, PlanningView};
 use crate::layout::{Place, RobotId, Sweep};
 use crate::routing::Wayfinder;
-
-/// In one robot's advice. The rest of a longer chain is in the advice of those named.
-const MOST_NAMED: usize = 32;
+use crate::tuning::recovery::MOST_NAMED;
 
 /// It has no route, and could set out on one.
 pub fn needs_a_route(state: &FleetState, robot: RobotId) -> bool {

@@ -3,10 +3,7 @@
 use crate::dispatch::state::{FleetState, RouteChange};
 use crate::layout::{Direction, NodeId, Place, RobotId, Sweep};
 use crate::routing::{Query, Tick, Visit};
-
-/// More robots than this rarely get untangled by trying orders.
-const LARGEST_GROUP: usize = 8;
-const ORDERS_TRIED: usize = 6;
+use crate::tuning::recovery::{LARGEST_HOMEWARD_GROUP, ORDERS_TRIED};
 
 /// It has a route, which is blocked or out of date, and could set out on another.
 pub fn needs_a_new_route(state: &FleetState, robot: RobotId) -> bool {
@@ -38,7 +35,7 @@ pub fn send_home(change: &mut RouteChange, robot: RobotId, sweep: &mut Sweep) ->
         let is_movable = other != robot && change.is_blocked(other) && needs_a_new_route(change, other);
         is_movable && change.stuck_nodes(other).any(is_on_the_way)
     };
-    let others = change.robot_ids().filter(|&other| could_make_way(other)).take(LARGEST_GROUP - 1);
+    let others = change.robot_ids().filter(|&other| could_make_way(other)).take(LARGEST_HOMEWARD_GROUP - 1);
     let mut group: Vec<_> = [robot].into_iter().chain(others).collect();
     if send_home_in_order(change, &[robot]).is_ok() {
         return true;

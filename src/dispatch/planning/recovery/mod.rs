@@ -18,14 +18,7 @@ use self::together::{JointPlanner, is_tangled};
 use crate::dispatch::state::{FleetState, PlanningView, RouteChange};
 use crate::layout::{RobotId, Sweep};
 use crate::routing::{Tick, Wayfinder};
-
-/// Ticks between attempts for a robot whose last one failed, while nothing else changes.
-const RETRY_TICKS: u32 = 8;
-/// Expansions per tick, about 20 ms: a large breakdown is worked off over several ticks.
-const EXPANSIONS_PER_TICK: u64 = 200_000;
-/// Displaced robots are placed in runs of this much work, since the times are shifted after each run.
-const EXPANSIONS_PER_RUN: u64 = 20_000;
-const NODES_PER_EXPANSION: u64 = 8;
+use crate::tuning::recovery::{EXPANSIONS_PER_RUN, EXPANSIONS_PER_TICK, NODES_PER_EXPANSION, RETRY_TICKS};
 
 #[derive(Debug, Clone, Copy, Default)]
 struct History {

@@ -11,13 +11,7 @@ use super::puzzle::{Outcome, Piece, Puzzle, Slide, Solver};
 use crate::dispatch::state::{FleetState, PlanningView};
 use crate::layout::{Place, RobotId};
 use crate::routing::{Sequencer, Tail, Tick, Visit};
-
-/// The bound on one attempt, in nodes looked at (a few seconds in all) and in moves planned.
-const MOST_WORK: u64 = 400_000_000;
-const MOST_SLIDES: usize = 500_000;
-/// About 20 ms, and about 1 ms.
-const WORK_PER_TICK: u64 = 2_000_000;
-const WORK_PER_STEP: u64 = 100_000;
+use crate::tuning::recovery::{MOST_PUZZLE_WORK, MOST_SLIDES, PUZZLE_WORK_PER_STEP, PUZZLE_WORK_PER_TICK};
 
 #[derive(Debug, Default)]
 pub struct JointPlanner {
@@ -67,13 +61,15 @@ impl JointPlanner {
 
     /// Does one short piece of work. Returns false when there is no more to do in this tick.
     pub fn work(&mut self, state: &mut PlanningView) -> bool {
-        let Some(mut attempt) = self.attempt.take_if(|_| self.work_in_tick < WORK_PER_TICK) else { return false };
+        let Some(mut attempt) = self.attempt.take_if(|_| self.work_in_tick < PUZZLE_WORK_PER_TICK) else {
+            return false;
+        };
         let (work_before, mut outcome) = (attempt.work(), None);
-        while outcome.is_none() && attempt.work() < work_before + WORK_PER_STEP {
+        while outcome.is_none() && attempt.work() < work_before + PUZZLE_WORK_PER_STEP {
             outcome = attempt.solver.step();
         }
         self.work_in_tick += attempt.work() - work_before;
-        let is_beyond_bound = attempt.work() > MOST_WORK || attempt.solver.slides_made() > MOST_SLIDES;
+        let is_beyond_bound = attempt.work() > MOST_PUZZLE_WORK || attempt.solver.slides_made() > MOST_SLIDES;
         match (outcome, &mut attempt.hopeless) {
             (Some(Outcome::Solved(slides)), None) => {
                 let is_committed = commit(state, &attempt.puzzle, &slides);

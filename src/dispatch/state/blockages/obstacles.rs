@@ -9,9 +9,7 @@ use crate::dispatch::model::Stop;
 use crate::dispatch::state::FleetState;
 use crate::layout::{Direction, Graph, NodeId, Place, Regions, RobotId, Sweep, UNREACHABLE};
 use crate::routing::Restrictions;
-
-/// Each cached region costs a byte per node.
-const REGIONS_CACHED: usize = 16;
+use crate::tuning::engine::REGIONS_CACHED;
 
 #[derive(Debug, Default)]
 pub struct Obstacles {

@@ -5,11 +5,7 @@ use crate::dispatch::model::{AlertKind, TaskKey};
 use crate::dispatch::state::FleetState;
 use crate::layout::{NodeId, RobotId};
 use crate::routing::Tick;
-
-/// A single refusal may only mean that an earlier command was lost, so that move is granted again at once.
-const REFUSALS_TO_AVOID: u32 = 2;
-/// The pause begins at the resend interval, and doubles this often: from 2 s to 64 s by default.
-const MOST_DOUBLINGS: u32 = 5;
+use crate::tuning::recovery::{MOST_DOUBLINGS, REFUSALS_TO_AVOID};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Obstruction {

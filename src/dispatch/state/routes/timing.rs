@@ -3,11 +3,7 @@
 use crate::dispatch::model::Mode;
 use crate::dispatch::state::FleetState;
 use crate::routing::Route;
-
-/// Shifting this many visits takes about 3 ms. A plan bears a tick of lateness for each such share,
-/// and lesser errors for `LONGEST_DRIFT` times as many ticks.
-const VISITS_PER_TICK_OF_SLACK: usize = 15_000;
-const LONGEST_DRIFT: u32 = 12;
+use crate::tuning::engine::{RETIMING_TICKS_PER_TOLERATED_TICK, VISITS_PER_TOLERATED_TICK};
 
 impl FleetState {
     /// Searches need times that reflect what is halted and barred.
@@ -24,11 +20,11 @@ impl FleetState {
         let tolerated = match self.options.mode {
             Mode::Lockstep => 0,
             Mode::Realtime => {
-                (routes().map(|route| route.visits.len()).sum::<usize>() / VISITS_PER_TICK_OF_SLACK) as u32
+                (routes().map(|route| route.visits.len()).sum::<usize>() / VISITS_PER_TOLERATED_TICK) as u32
             }
         };
         let since_retiming = self.now.since(self.routes.retimed_at);
-        if since_retiming >= LONGEST_DRIFT * tolerated {
+        if since_retiming >= RETIMING_TICKS_PER_TOLERATED_TICK * tolerated {
             return self.routes.times_stale || self.has_obstacles() || routes().any(|route| route.is_late(self.now));
         }
         let is_too_late = |route: &Route| route.visits.get(1).is_some_and(|next| next.arrive + tolerated < self.now);

@@ -10,16 +10,10 @@ use super::Slide;
 use super::board::{Board, PieceId};
 use crate::layout::{Direction, NodeId};
 use crate::routing::Wayfinder;
-
-const LARGEST_GROUP: usize = 10;
-/// With the largest group, about 20 MiB.
-const MOST_STATES: usize = 200_000;
-const EXPANSIONS_PER_STEP: usize = 200;
-/// Trying one move takes about as long as looking at this many nodes in a plain search.
-const WORK_PER_MOVE: u64 = 8;
+use crate::tuning::recovery::{LARGEST_SEARCHED_GROUP, MOST_STATES, STATES_PER_STEP, WORK_PER_MOVE};
 
 /// Where each member of the group stands. Entries beyond the group are unused.
-type Positions = [NodeId; LARGEST_GROUP];
+type Positions = [NodeId; LARGEST_SEARCHED_GROUP];
 
 #[derive(Debug)]
 pub enum Progress {
@@ -73,12 +67,14 @@ impl GroupSearch {
     }
 
     pub fn advance(&mut self, board: &Board, finder: &mut Wayfinder) -> Progress {
-        for _ in 0..EXPANSIONS_PER_STEP {
+        for _ in 0..STATES_PER_STEP {
             match (self.open.pop(), self.next_member) {
                 (Some(Reverse((0, state))), _) => return Progress::Found(self.slides_to(state)),
                 _ if self.states.len() > MOST_STATES => return Progress::Failed,
                 (Some(Reverse((_, state))), _) => finder.work += WORK_PER_MOVE * self.expand(board, state),
-                (None, Some(piece)) if self.members.len() < LARGEST_GROUP => self.restart_with(board, piece, finder),
+                (None, Some(piece)) if self.members.len() < LARGEST_SEARCHED_GROUP => {
+                    self.restart_with(board, piece, finder)
+                }
                 (None, _) => return Progress::Failed,
             }
         }
@@ -91,7 +87,7 @@ impl GroupSearch {
         self.states.clear();
         self.seen.clear();
         self.next_member = None;
-        let mut positions = [NodeId(0); LARGEST_GROUP];
+        let mut positions = [NodeId(0); LARGEST_SEARCHED_GROUP];
         for (position, member) in positions.iter_mut().zip(&self.members) {
             *position = board.position(member.piece);
         }

@@ -11,9 +11,7 @@ use super::search::{GroupSearch, Progress};
 use super::{Puzzle, Slide};
 use crate::layout::{Direction, Layout, NodeId, RobotId, Support};
 use crate::routing::Wayfinder;
-
-/// Another pass of driving home is worth its searches while one in this many pieces gets there.
-const WORTHWHILE_SHARE: usize = 16;
+use crate::tuning::recovery::WORTHWHILE_SHARE;
 
 #[derive(Debug)]
 pub enum Outcome {
