@@ -16,7 +16,7 @@ use super::status::states_in_words;
 use crate::client::{Client, RunningFleet, SimulatedFleet};
 use crate::layout::{Scale, Site, most_havens};
 use crate::proto::{TaskSpec, TaskState};
-use crate::server::access::Access;
+use crate::server::auth::Access;
 use crate::server::{Config, Server};
 use crate::sim::files;
 use crate::sim::fleet::Fleet;

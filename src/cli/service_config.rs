@@ -11,8 +11,8 @@ use crate::dispatch::{MAX_EFFORT, Mode, Options};
 use crate::layout::Site;
 use crate::routing::Clearance;
 use crate::server::Config;
-use crate::server::access::tls::TlsFiles;
-use crate::server::access::{Access, tokens};
+use crate::server::auth::tls::TlsFiles;
+use crate::server::auth::{Access, tokens};
 use crate::store::{Database, Storage};
 
 impl Settings {

@@ -9,7 +9,7 @@ use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
 use super::Config;
-use super::access::{Deed, Pass};
+use super::auth::{Deed, Pass};
 use super::board::Board;
 use super::desk::Desk;
 use super::errors::shutting_down;

@@ -1,6 +1,6 @@
 //! The service: one thread that owns the engine, with gRPC and HTTP in front of it.
 
-pub mod access;
+pub mod auth;
 mod board;
 mod convert;
 mod desk;
@@ -40,7 +40,7 @@ pub struct Config {
     pub tick: Duration,
     pub listen: SocketAddr,
     pub http_listen: Option<SocketAddr>,
-    pub access: access::Access,
+    pub access: auth::Access,
     pub storage: Storage,
     /// Where clients reach this instance, for a standby to tell them.
     pub advertise: Option<String>,

@@ -9,8 +9,8 @@ use tokio::net::TcpListener;
 use tokio::task::{JoinHandle, JoinSet};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use super::access::tls::Protocol;
-use super::access::{Credentials, Gate};
+use super::auth::tls::Protocol;
+use super::auth::{Credentials, Gate};
 use super::grpc::Services;
 use super::limits::{MAX_GRPC_CONNECTIONS, MAX_HTTP_CONNECTIONS};
 use super::listener::{accept, bind};

@@ -13,7 +13,7 @@ use crate::layout::formats::text::listed;
 use crate::layout::{Graph, NodeId, RobotId, RobotSpec};
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::*;
-use crate::server::access::{Deed, Pass};
+use crate::server::auth::{Deed, Pass};
 use crate::server::desk::Desk;
 use crate::server::errors::{find_node, invalid, no_robot, shutting_down};
 use crate::server::handle::Handle;

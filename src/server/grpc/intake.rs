@@ -10,7 +10,7 @@ use tonic::Status;
 use super::Seats;
 use crate::dispatch::record::TaskRecord;
 use crate::dispatch::{Mode, TaskSpec};
-use crate::server::access::{Deed, Pass, Role};
+use crate::server::auth::{Deed, Pass, Role};
 use crate::server::errors::shutting_down;
 use crate::server::handle::Handle;
 use crate::server::limits::{MAX_WAITING_KIB, WAITING_TASK_BYTES};

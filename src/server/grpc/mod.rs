@@ -27,8 +27,8 @@ use tonic_health::server::HealthReporter;
 use tower_http::trace::{DefaultOnFailure, TraceLayer};
 
 use self::seats::{Calls, Seats};
-use super::access::Gate;
-use super::access::tls::Protocol;
+use super::auth::Gate;
+use super::auth::tls::Protocol;
 use super::handle::Handle;
 use super::limits::{MAX_CALLS, MAX_MESSAGE_BYTES};
 use super::listener::Connections;

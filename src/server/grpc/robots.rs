@@ -13,7 +13,7 @@ use crate::dispatch::{Mode, Report, StreamId};
 use crate::layout::formats::text::MAX_NAME_BYTES;
 use crate::proto::services::robot_service_server::RobotService;
 use crate::proto::{DriveRequest, DriveResponse};
-use crate::server::access::Pass;
+use crate::server::auth::Pass;
 use crate::server::errors::{find_node, invalid, no_robot, shutting_down};
 use crate::server::handle::{Handle, Traffic};
 use crate::server::limits::{MAX_DRIVE_STREAMS, MAX_FAULT_CHARS, MAX_SEQUENCE};

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tonic::Status;
 
-use crate::server::access::Need;
+use crate::server::auth::Need;
 
 pub struct Seats {
     free: Arc<Semaphore>,

@@ -9,7 +9,7 @@ use super::page::{Page, foreign_token};
 use crate::dispatch::Mode;
 use crate::proto::services::simulation_service_server::SimulationService;
 use crate::proto::{ResetRequest, ResetResponse, StepRequest, StepResponse};
-use crate::server::access::{Deed, Pass};
+use crate::server::auth::{Deed, Pass};
 use crate::server::handle::Handle;
 
 #[tonic::async_trait]

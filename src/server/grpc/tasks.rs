@@ -11,7 +11,7 @@ use super::{Answer, Seats, Streamed};
 use crate::dispatch::record::TaskRecord;
 use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
-use crate::server::access::{Deed, Pass};
+use crate::server::auth::{Deed, Pass};
 use crate::server::board::History;
 use crate::server::errors::{find_node, no_task, shutting_down};
 use crate::server::handle::Handle;

@@ -14,7 +14,7 @@ use crate::json;
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
-use crate::server::access::Pass;
+use crate::server::auth::Pass;
 use crate::server::grpc::Services;
 
 /// The oldest open tasks. The command line lists the rest.

@@ -16,7 +16,7 @@ use super::api::request;
 use crate::json;
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::{Robot, WatchFleetRequest, WatchFleetResponse};
-use crate::server::access::{Need, Pass};
+use crate::server::auth::{Need, Pass};
 use crate::server::grpc::Services;
 use crate::server::handle::Handle;
 

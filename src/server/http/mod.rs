@@ -20,8 +20,8 @@ use serde_json::json;
 use tonic::{Code, Status};
 use tower::Layer;
 
-use super::access::Gate;
-use super::access::tls::Protocol;
+use super::auth::Gate;
+use super::auth::tls::Protocol;
 use super::errors::took_too_long;
 use super::grpc::Services;
 use super::limits::{CALL_TIMEOUT, HANDSHAKE_TIMEOUT, MAX_HTTP_BODY_BYTES};

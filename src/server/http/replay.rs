@@ -9,7 +9,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::routing::get;
 
 use super::{Refusal, answer, page};
-use crate::server::access::origin::{check_host, check_origin};
+use crate::server::auth::origin::{check_host, check_origin};
 use crate::server::limits::MAX_HTTP_CONNECTIONS;
 use crate::server::listener::{Connections, accept, bind};
 
