@@ -1,33 +1,24 @@
 //! The service: one thread that owns the engine, with gRPC and HTTP in front of it.
 
 pub mod auth;
-mod board;
 mod convert;
-mod desk;
-mod driver;
-mod errors;
 mod grpc;
-mod handle;
 mod http;
-mod journal;
 mod limits;
 mod listener;
-mod metrics;
-mod outlets;
-mod running;
+mod runtime;
 mod specs;
-mod steps;
-mod submissions;
+mod startup;
+mod telemetry;
 #[cfg(test)]
 mod tests;
-mod throughput;
 
 use std::net::SocketAddr;
 use std::time::Duration;
 
 pub use http::Replay;
 pub use limits::{MAX_BATCH, MAX_PAGE};
-pub use running::Server;
+pub use startup::Server;
 
 use crate::dispatch::Options;
 use crate::layout::Site;

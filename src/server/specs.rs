@@ -5,7 +5,6 @@ use std::sync::Arc;
 use prost::Message;
 use tonic::Status;
 
-use super::errors::{find_node, invalid};
 use super::limits::{
     MAX_BATCH, MAX_CAPABILITIES, MAX_LABEL_BYTES, MAX_LABELS, MAX_MESSAGE_BYTES, MAX_STOPS, TASK_STATE_BYTES,
 };
@@ -13,6 +12,7 @@ use crate::dispatch::{Action, MAX_DWELL, MAX_PRIORITY, Mode, Moment, Stop, TaskC
 use crate::layout::Graph;
 use crate::layout::formats::text::check_name;
 use crate::proto::{self, StopAction};
+use crate::server::runtime::error::{find_node, invalid};
 
 pub fn tasks(graph: &Graph, mode: Mode, specs: &[proto::TaskSpec]) -> Result<Vec<TaskSpec>, Status> {
     if specs.len() > MAX_BATCH {

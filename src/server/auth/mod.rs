@@ -22,9 +22,9 @@ use tonic::Status;
 
 use self::tls::{Protocol, TlsFiles};
 use self::tokens::Grant;
-use super::board::Board;
-use super::listener::Peer;
 use crate::layout::formats::text::quoted;
+use crate::server::listener::Peer;
+use crate::server::runtime::published::Board;
 
 #[derive(Debug, Clone, Default)]
 pub struct Access {

@@ -12,8 +12,8 @@ use hyper::body::Frame;
 use tokio::time::{Instant, Sleep, sleep_until, timeout, timeout_at};
 use tonic::Status;
 
-use crate::server::errors::took_too_long;
 use crate::server::limits::CALL_TIMEOUT;
+use crate::server::runtime::error::took_too_long;
 
 /// The service's limit lasts until the answer begins. The caller's deadline holds for a stream's whole life.
 pub async fn enforce(request: Request, next: Next) -> Response {

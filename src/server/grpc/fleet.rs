@@ -14,10 +14,10 @@ use crate::layout::{Graph, NodeId, RobotId, RobotSpec};
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::*;
 use crate::server::auth::{Deed, Pass};
-use crate::server::desk::Desk;
-use crate::server::errors::{find_node, invalid, no_robot, shutting_down};
-use crate::server::handle::Handle;
 use crate::server::limits::MAX_FLEET_WATCHERS;
+use crate::server::runtime::error::{find_node, invalid, no_robot, shutting_down};
+use crate::server::runtime::handle::Handle;
+use crate::server::runtime::stored_engine::Desk;
 use crate::server::{convert, specs};
 
 type NodesAndLanes = (Vec<NodeId>, Vec<(NodeId, NodeId)>);

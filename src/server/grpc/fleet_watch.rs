@@ -10,8 +10,8 @@ use tonic::Status;
 use crate::dispatch::RobotStatus;
 use crate::proto::{WatchFleetResponse, Ways};
 use crate::server::convert;
-use crate::server::errors::shutting_down;
-use crate::server::handle::Handle;
+use crate::server::runtime::error::shutting_down;
+use crate::server::runtime::handle::Handle;
 
 const INTERVAL: Duration = Duration::from_millis(100);
 

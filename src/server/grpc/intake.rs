@@ -11,9 +11,9 @@ use super::Seats;
 use crate::dispatch::record::TaskRecord;
 use crate::dispatch::{Mode, TaskSpec};
 use crate::server::auth::{Deed, Pass, Role};
-use crate::server::errors::shutting_down;
-use crate::server::handle::Handle;
 use crate::server::limits::{MAX_WAITING_KIB, WAITING_TASK_BYTES};
+use crate::server::runtime::error::shutting_down;
+use crate::server::runtime::handle::Handle;
 
 /// Room for tasks on their way into one commit. A larger batch goes alone.
 const ROOM: usize = 128;

@@ -8,8 +8,8 @@ use crate::dispatch::TaskKey;
 use crate::dispatch::record::TaskRecord;
 use crate::proto::{ListTasksRequest, ListTasksResponse, Task, TaskState};
 use crate::server::convert;
-use crate::server::errors::invalid;
 use crate::server::limits::{DEFAULT_PAGE, MAX_PAGE, MAX_PAGE_BYTES, MAX_SCANNED};
+use crate::server::runtime::error::invalid;
 use crate::store::{self, Reader};
 
 pub struct Listing {

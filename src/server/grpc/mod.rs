@@ -27,14 +27,14 @@ use tonic_health::server::HealthReporter;
 use tower_http::trace::{DefaultOnFailure, TraceLayer};
 
 use self::seats::{Calls, Seats};
-use super::auth::Gate;
-use super::auth::tls::Protocol;
-use super::handle::Handle;
-use super::limits::{MAX_CALLS, MAX_MESSAGE_BYTES};
-use super::listener::Connections;
 use crate::proto::services::{
     fleet_service_server, robot_service_server, simulation_service_server, task_service_server,
 };
+use crate::server::auth::Gate;
+use crate::server::auth::tls::Protocol;
+use crate::server::limits::{MAX_CALLS, MAX_MESSAGE_BYTES};
+use crate::server::listener::Connections;
+use crate::server::runtime::handle::Handle;
 
 type Answer<T> = Result<Response<T>, Status>;
 type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;

@@ -3,8 +3,8 @@
 use prost::Message;
 use tonic::Status;
 
-use crate::server::errors::invalid;
 use crate::server::limits::MAX_PAGE_BYTES;
+use crate::server::runtime::error::invalid;
 
 /// The most that an entry's tag and length add to it, in a message inside another.
 const FRAMING_BYTES: usize = 6;

@@ -14,10 +14,10 @@ use crate::layout::formats::text::MAX_NAME_BYTES;
 use crate::proto::services::robot_service_server::RobotService;
 use crate::proto::{DriveRequest, DriveResponse};
 use crate::server::auth::Pass;
-use crate::server::errors::{find_node, invalid, no_robot, shutting_down};
-use crate::server::handle::{Handle, Traffic};
 use crate::server::limits::{MAX_DRIVE_STREAMS, MAX_FAULT_CHARS, MAX_SEQUENCE};
-use crate::server::outlets::Outlet;
+use crate::server::runtime::error::{find_node, invalid, no_robot, shutting_down};
+use crate::server::runtime::handle::{Handle, Traffic};
+use crate::server::runtime::links::Outlet;
 use crate::server::{convert, specs};
 
 pub struct Robots {

@@ -10,7 +10,7 @@ use crate::dispatch::Mode;
 use crate::proto::services::simulation_service_server::SimulationService;
 use crate::proto::{ResetRequest, ResetResponse, StepRequest, StepResponse};
 use crate::server::auth::{Deed, Pass};
-use crate::server::handle::Handle;
+use crate::server::runtime::handle::Handle;
 
 #[tonic::async_trait]
 impl SimulationService for Handle {

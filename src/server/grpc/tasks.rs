@@ -12,10 +12,10 @@ use crate::dispatch::record::TaskRecord;
 use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
 use crate::server::auth::{Deed, Pass};
-use crate::server::board::History;
-use crate::server::errors::{find_node, no_task, shutting_down};
-use crate::server::handle::Handle;
 use crate::server::limits::MAX_WATCHERS;
+use crate::server::runtime::error::{find_node, no_task, shutting_down};
+use crate::server::runtime::handle::Handle;
+use crate::server::runtime::published::History;
 use crate::server::{convert, specs};
 
 /// Events that a watcher holds in memory at a time.

@@ -18,7 +18,7 @@ use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::{Robot, WatchFleetRequest, WatchFleetResponse};
 use crate::server::auth::{Need, Pass};
 use crate::server::grpc::Services;
-use crate::server::handle::Handle;
+use crate::server::runtime::handle::Handle;
 
 /// The page takes a longer silence for a lost server.
 const HEARTBEAT: Duration = Duration::from_secs(1);

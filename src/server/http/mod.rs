@@ -20,12 +20,12 @@ use serde_json::json;
 use tonic::{Code, Status};
 use tower::Layer;
 
-use super::auth::Gate;
-use super::auth::tls::Protocol;
-use super::errors::took_too_long;
-use super::grpc::Services;
-use super::limits::{CALL_TIMEOUT, HANDSHAKE_TIMEOUT, MAX_HTTP_BODY_BYTES};
-use super::listener::Connections;
+use crate::server::auth::Gate;
+use crate::server::auth::tls::Protocol;
+use crate::server::grpc::Services;
+use crate::server::limits::{CALL_TIMEOUT, HANDSHAKE_TIMEOUT, MAX_HTTP_BODY_BYTES};
+use crate::server::listener::Connections;
+use crate::server::runtime::error::took_too_long;
 
 pub async fn serve(services: Services, gate: Gate, connections: Connections) -> anyhow::Result<()> {
     let stopping = services.handle.stopping.clone();

@@ -11,9 +11,10 @@ use tokio_util::sync::CancellationToken;
 use super::database::Database;
 use crate::dispatch::{Report, StreamId};
 use crate::layout::RobotId;
-use crate::server::handle::{Handle, Traffic};
-use crate::server::outlets::{Commands, Outlet};
-use crate::server::{Config, driver};
+use crate::server::Config;
+use crate::server::runtime::engine_loop;
+use crate::server::runtime::handle::{Handle, Traffic};
+use crate::server::runtime::links::{Commands, Outlet};
 
 pub struct Instance {
     pub handle: Handle,
@@ -34,7 +35,7 @@ fn stream_of(message: &Traffic) -> StreamId {
 impl Instance {
     /// `None` if the database keeps it from starting.
     pub fn start(config: Config, database: &Database) -> Option<Self> {
-        match driver::start(Arc::new(config), database.connect(), CancellationToken::new()) {
+        match engine_loop::start(Arc::new(config), database.connect(), CancellationToken::new()) {
             Ok((handle, main_loop)) => {
                 let main_loop = main_loop.boxed();
                 Some(Self { handle, is_frozen: false, main_loop, in_transit: VecDeque::new(), streams: 0 })

@@ -12,7 +12,7 @@ use crate::dispatch::tests::bodies::Body;
 use crate::dispatch::{Engine, Refusal, TaskSpec};
 use crate::layout::testing::scatter;
 use crate::layout::{NodeId, RobotId, RobotSpec};
-use crate::server::desk::Desk;
+use crate::server::runtime::stored_engine::Desk;
 
 #[derive(Debug, Clone)]
 pub enum Call {

@@ -14,7 +14,8 @@ use super::auth::{Credentials, Gate};
 use super::grpc::Services;
 use super::limits::{MAX_GRPC_CONNECTIONS, MAX_HTTP_CONNECTIONS};
 use super::listener::{accept, bind};
-use super::{Config, driver, grpc, http};
+use super::runtime::engine_loop;
+use super::{Config, grpc, http};
 use crate::store::Store;
 
 /// How long clients get to take their last messages. Nothing is lost by cutting them off.
@@ -50,7 +51,7 @@ impl Server {
         let (address, http_address) =
             (listener.local_addr()?, http_listener.as_ref().map(TcpListener::local_addr).transpose()?);
         let shared = Arc::new(Config { advertise: Some(advertised(&config, address)), ..config.clone() });
-        let (handle, main_loop) = driver::start(shared, store, stopping).with_context(unusable)?;
+        let (handle, main_loop) = engine_loop::start(shared, store, stopping).with_context(unusable)?;
 
         let clock = tokio::runtime::Handle::current();
         let engine = tokio::task::spawn_blocking(move || clock.block_on(main_loop));

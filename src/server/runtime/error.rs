@@ -3,10 +3,10 @@
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
-use super::limits::CALL_TIMEOUT;
 use crate::dispatch::Refusal;
 use crate::layout::formats::text::quoted;
 use crate::layout::{Graph, NodeId};
+use crate::server::limits::CALL_TIMEOUT;
 use crate::store::StoreError;
 
 /// Names the field in the message, and in a `google.rpc.BadRequest` for programs.

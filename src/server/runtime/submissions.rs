@@ -6,8 +6,8 @@ use std::sync::Arc;
 use ring::rand::{SecureRandom, SystemRandom};
 use tonic::{Code, Status};
 
-use super::desk::Desk;
-use super::errors::{in_field, invalid, no_robot, no_task};
+use super::error::{in_field, invalid, no_robot, no_task};
+use super::stored_engine::Desk;
 use crate::dispatch::record::TaskRecord;
 use crate::dispatch::{Action, Mode, TaskSpec, TaskState};
 use crate::layout::NodeId;

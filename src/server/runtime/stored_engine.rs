@@ -6,11 +6,11 @@ use std::time::SystemTime;
 use anyhow::anyhow;
 use prost::Message;
 
-use super::Config;
-use super::board::Board;
-use super::limits::EVENTS_IN_MEMORY;
+use super::published::Board;
 use crate::dispatch::{Effects, Engine, Mode, RestoreError};
 use crate::proto::StepResponse;
+use crate::server::Config;
+use crate::server::limits::EVENTS_IN_MEMORY;
 use crate::store::{Commit, Store, StoreError};
 
 pub struct Desk {

@@ -7,8 +7,8 @@ use tokio::sync::{Semaphore, mpsc};
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::Status;
 
-use super::limits::UNREAD_COMMANDS;
 use crate::dispatch::{OutgoingCommand, StreamId};
+use crate::server::limits::UNREAD_COMMANDS;
 
 pub type Commands = mpsc::Receiver<Result<OutgoingCommand, Status>>;
 

@@ -9,11 +9,11 @@ use prometheus::{
 };
 use tonic::{Code, Status};
 
-use super::board::Board;
-use super::convert;
 use crate::dispatch::TaskState;
 use crate::json::enum_word;
 use crate::proto::RobotState;
+use crate::server::convert;
+use crate::server::runtime::published::Board;
 
 const SHORT_TIMES: [f64; 14] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.035, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0];
 const SERVICE_TIMES: [f64; 13] =

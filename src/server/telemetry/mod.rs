@@ -1,8 +1,10 @@
 //! What the logs and the metrics are told of the engine's effects, once those are durable.
 
+pub mod metrics;
+
 use std::time::Duration;
 
-use super::metrics::Metrics;
+use self::metrics::Metrics;
 use crate::dispatch::{AlertKind, Effects, Engine, Task, TaskState};
 use crate::routing::Effort;
 

@@ -8,14 +8,14 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
-use super::Config;
-use super::auth::{Deed, Pass};
-use super::board::Board;
-use super::desk::Desk;
-use super::errors::shutting_down;
-use super::outlets::Outlet;
+use super::error::shutting_down;
+use super::links::Outlet;
+use super::published::Board;
+use super::stored_engine::Desk;
 use crate::dispatch::{Mode, Report, StreamId};
 use crate::layout::Graph;
+use crate::server::Config;
+use crate::server::auth::{Deed, Pass};
 use crate::store::{self, Reader};
 
 /// Runs on the engine's thread, unless the service is not ready.

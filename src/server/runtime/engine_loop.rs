@@ -9,15 +9,15 @@ use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 
-use super::Config;
-use super::board::{Board, Outage};
-use super::desk::Desk;
-use super::errors::{no_robot, shutting_down};
+use super::error::{no_robot, shutting_down};
 use super::handle::{Handle, Job, Reply, Traffic};
-use super::journal::Journal;
-use super::limits::{JOB_QUEUE, REPORT_QUEUE};
-use super::outlets::Outlets;
+use super::links::Outlets;
+use super::published::{Board, Outage};
+use super::stored_engine::Desk;
 use crate::dispatch::{Mode, Report, StreamId};
+use crate::server::Config;
+use crate::server::limits::{JOB_QUEUE, REPORT_QUEUE};
+use crate::server::telemetry::Journal;
 use crate::store::{Storage, Store, StoreError};
 
 /// How long planning or calls may keep a report waiting.

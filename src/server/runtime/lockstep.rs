@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use tonic::{Code, Status};
 
-use super::board::History;
-use super::desk::Desk;
-use super::errors::{find_node, invalid, no_robot};
-use super::{convert, specs};
+use super::error::{find_node, invalid, no_robot};
+use super::published::History;
+use super::stored_engine::Desk;
 use crate::dispatch::Engine;
 use crate::layout::{NodeId, RobotId};
 use crate::proto::{RobotPosition, StepRequest, StepResponse};
+use crate::server::{convert, specs};
 
 impl Desk {
     pub fn step(&mut self, request: &StepRequest) -> Result<StepResponse, Status> {

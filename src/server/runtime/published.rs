@@ -6,13 +6,13 @@ use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 use tokio::sync::watch;
 use tonic::Status;
 
-use super::limits::ALERTS_KEPT;
-use super::metrics::Metrics;
 use super::throughput::Throughput;
-use super::{Config, convert};
 use crate::dispatch::{Effects, Engine, Forecast, RobotStatus, TaskState};
 use crate::layout::{RobotId, Support};
 use crate::proto;
+use crate::server::limits::ALERTS_KEPT;
+use crate::server::telemetry::metrics::Metrics;
+use crate::server::{Config, convert};
 
 #[derive(Debug)]
 pub struct Board {

@@ -1,0 +1,11 @@
+//! The thread that owns the engine, and the ways to reach it.
+
+pub mod engine_loop;
+pub mod error;
+pub mod handle;
+pub mod links;
+pub mod lockstep;
+pub mod published;
+pub mod stored_engine;
+pub mod submissions;
+pub mod throughput;
