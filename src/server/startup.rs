@@ -51,12 +51,12 @@ impl Server {
         let (address, http_address) =
             (listener.local_addr()?, http_listener.as_ref().map(TcpListener::local_addr).transpose()?);
         let shared = Arc::new(Config { advertise: Some(advertised(&config, address)), ..config.clone() });
-        let (handle, main_loop) = engine_loop::start(shared, store, stopping).with_context(unusable)?;
+        let (runtime, main_loop) = engine_loop::start(shared, store, stopping).with_context(unusable)?;
 
         let clock = tokio::runtime::Handle::current();
         let engine = tokio::task::spawn_blocking(move || clock.block_on(main_loop));
-        let gate = Gate::new(&config.access, credentials.clone(), handle.board.clone());
-        let services = Services::new(handle);
+        let gate = Gate::new(&config.access, credentials.clone(), runtime.published.clone());
+        let services = Services::new(runtime);
         let connections = |listener, protocol, limit| {
             let credentials = credentials.clone();
             accept(listener, limit, move || credentials.acceptor(protocol))

@@ -24,7 +24,7 @@ use self::tls::{Protocol, TlsFiles};
 use self::tokens::Grant;
 use crate::layout::formats::text::quoted;
 use crate::server::listener::Peer;
-use crate::server::runtime::published::Board;
+use crate::server::runtime::published::Published;
 
 #[derive(Debug, Clone, Default)]
 pub struct Access {
@@ -132,16 +132,16 @@ pub struct Gate {
     access: Arc<Access>,
     credentials: Arc<Credentials>,
     everybody: Arc<Caller>,
-    board: Arc<Board>,
+    published: Arc<Published>,
 }
 
 impl Gate {
-    pub fn new(access: &Access, credentials: Arc<Credentials>, board: Arc<Board>) -> Self {
+    pub fn new(access: &Access, credentials: Arc<Credentials>, published: Arc<Published>) -> Self {
         Self {
             everybody: Caller::new(None, access.requests_per_second),
             access: access.clone().into(),
             credentials,
-            board,
+            published,
         }
     }
 
@@ -149,8 +149,9 @@ impl Gate {
     pub fn admit(&self, request: &mut Request, protocol: Protocol) -> Result<(), Status> {
         let need = Need::of(request.uri().path());
         if need != Need::Nothing {
-            let pass =
-                self.check(request, need, protocol).inspect_err(|refusal| self.board.metrics.count_refusal(refusal))?;
+            let pass = self
+                .check(request, need, protocol)
+                .inspect_err(|refusal| self.published.metrics.count_refusal(refusal))?;
             request.extensions_mut().insert(pass);
             // The token goes no further, so that nothing behind the gate can log it.
             request.headers_mut().remove(AUTHORIZATION);
@@ -179,7 +180,7 @@ impl Gate {
                 "the limit of {rate} requests per second is reached; try again"
             )));
         }
-        match self.board.turning_away() {
+        match self.published.standby_refusal() {
             Some(refusal) if need != Need::Monitor => Err(refusal),
             _ => Ok(Pass { caller, address }),
         }

@@ -16,20 +16,20 @@ use crate::proto::*;
 use crate::server::auth::{Deed, Pass};
 use crate::server::limits::MAX_FLEET_WATCHERS;
 use crate::server::runtime::error::{find_node, invalid, no_robot, shutting_down};
-use crate::server::runtime::handle::Handle;
-use crate::server::runtime::stored_engine::Desk;
+use crate::server::runtime::handle::Runtime;
+use crate::server::runtime::stored_engine::StoredEngine;
 use crate::server::{convert, specs};
 
 type NodesAndLanes = (Vec<NodeId>, Vec<(NodeId, NodeId)>);
 
 pub struct Fleet {
-    handle: Handle,
+    runtime: Runtime,
     watchers: Seats,
 }
 
 impl Fleet {
-    pub fn new(handle: Handle) -> Self {
-        Self { handle, watchers: Seats::new(MAX_FLEET_WATCHERS, "such streams") }
+    pub fn new(runtime: Runtime) -> Self {
+        Self { runtime, watchers: Seats::new(MAX_FLEET_WATCHERS, "such streams") }
     }
 
     async fn operate<T: Send + 'static>(
@@ -39,12 +39,12 @@ impl Fleet {
         robot: Option<&str>,
         change: impl FnOnce(&mut Engine) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
-        let work = |desk: &mut Desk| {
-            desk.all_stale = true;
-            change(&mut desk.engine)
+        let work = |stored: &mut StoredEngine| {
+            stored.is_view_stale = true;
+            change(&mut stored.engine)
         };
         let deed = Deed { what, robot: robot.map(Into::into), task: None };
-        self.handle.change(pass, work, |_| Some(deed)).await
+        self.runtime.change(pass, work, |_| Some(deed)).await
     }
 
     async fn operate_robot(
@@ -64,7 +64,7 @@ impl Fleet {
     }
 
     fn ways(&self, ways: Option<Ways>) -> Result<NodesAndLanes, Status> {
-        let (graph, ways) = (self.handle.graph(), ways.unwrap_or_default());
+        let (graph, ways) = (self.runtime.graph(), ways.unwrap_or_default());
         if ways.nodes.is_empty() && ways.lanes.is_empty() {
             return Err(invalid("ways", "name at least one node or lane"));
         }
@@ -108,21 +108,21 @@ impl FleetService for Fleet {
     async fn list_robots(&self, request: Request<ListRobotsRequest>) -> Answer<ListRobotsResponse> {
         let caller = Pass::of(&request)?.caller;
         let robots = self
-            .handle
-            .board
+            .runtime
+            .published
             .view()
             .robots
             .values()
             .filter(|robot| caller.may_see(&robot.name))
             .cloned()
             .collect::<Vec<_>>();
-        fleet_pages::robots(self.handle.graph(), &robots, request.into_inner()).map(Response::new)
+        fleet_pages::robots(self.runtime.graph(), &robots, request.into_inner()).map(Response::new)
     }
 
     async fn get_status(&self, request: Request<GetStatusRequest>) -> Answer<GetStatusResponse> {
-        let (options, outage) = (&self.handle.config.options, self.handle.board.outage.borrow().clone());
-        let last_sequence = self.handle.board.history.borrow().last_sequence;
-        let view = self.handle.board.view();
+        let (options, outage) = (&self.runtime.config.options, self.runtime.published.outage.borrow().clone());
+        let last_sequence = self.runtime.published.history.borrow().last_sequence;
+        let view = self.runtime.published.view();
         let mut page = Page::first_if(request.get_ref().truncate);
         Ok(Response::new(GetStatusResponse {
             version: env!("CARGO_PKG_VERSION").into(),
@@ -131,35 +131,36 @@ impl FleetService for Fleet {
             ready: outage.is_none(),
             not_ready_reason: outage.map(|outage| outage.reason).unwrap_or_default(),
             tick: view.tick,
-            tick_seconds: self.handle.config.tick.as_secs_f64(),
+            tick_seconds: self.runtime.config.tick.as_secs_f64(),
             open_tasks: view.open_tasks,
             pending_tasks: view.pending_tasks,
             last_sequence,
             paused: view.paused,
             closed: Some(fleet_pages::ways(&mut page, &view.closed)),
             truncated: page.is_full(),
-            durable: self.handle.config.storage.is_durable(),
+            durable: self.runtime.config.storage.is_durable(),
         }))
     }
 
     async fn get_layout(&self, request: Request<GetLayoutRequest>) -> Answer<GetLayoutResponse> {
-        let (layout, support) = (self.handle.config.site.layout.clone(), self.handle.board.view().support.clone());
+        let (layout, support) =
+            (self.runtime.config.site.layout.clone(), self.runtime.published.view().support.clone());
         let page = tokio::task::spawn_blocking(move || fleet_pages::layout(&layout, &support, request.into_inner()));
         page.await.map_err(|_| shutting_down())?.map(Response::new)
     }
 
     async fn list_alerts(&self, _: Request<ListAlertsRequest>) -> Answer<ListAlertsResponse> {
-        Ok(Response::new(ListAlertsResponse { alerts: self.handle.board.view().alerts.iter().cloned().collect() }))
+        Ok(Response::new(ListAlertsResponse { alerts: self.runtime.published.view().alerts.iter().cloned().collect() }))
     }
 
     async fn get_robot(&self, request: Request<GetRobotRequest>) -> Answer<GetRobotResponse> {
         Pass::of(&request)?.caller.require_robot(&request.get_ref().robot_id)?;
-        let answer = self.handle.call(move |desk| {
-            let robot = find_robot(&desk.engine, &request.get_ref().robot_id)?;
+        let answer = self.runtime.call(move |stored| {
+            let robot = find_robot(&stored.engine, &request.get_ref().robot_id)?;
             let mut page = Page::first_if(request.get_ref().truncate);
             Ok(GetRobotResponse {
-                robot: page.fill([robot], |robot| shown(&desk.engine, robot)).pop(),
-                route: page.fill(convert::route(&desk.engine, robot), identity),
+                robot: page.fill([robot], |robot| shown(&stored.engine, robot)).pop(),
+                route: page.fill(convert::route(&stored.engine, robot), identity),
                 truncated: page.is_full(),
             })
         });
@@ -169,7 +170,7 @@ impl FleetService for Fleet {
     type WatchFleetStream = Streamed<WatchFleetResponse>;
 
     async fn watch_fleet(&self, request: Request<WatchFleetRequest>) -> Answer<Self::WatchFleetStream> {
-        let watcher = FleetWatcher::new(self.handle.clone(), self.watchers.take()?);
+        let watcher = FleetWatcher::new(self.runtime.clone(), self.watchers.take()?);
         let split = request.get_ref().split;
         let updates = stream::try_unfold(watcher, move |mut watcher| async move {
             let update = watcher.next_message().await?;
@@ -177,14 +178,14 @@ impl FleetService for Fleet {
             Ok::<_, Status>(Some((stream::iter(parts).map(Ok), watcher)))
         });
         let messages = updates.try_flatten();
-        Ok(Response::new(Box::pin(self.handle.while_admitted(&Pass::of(&request)?, messages))))
+        Ok(Response::new(Box::pin(self.runtime.while_admitted(&Pass::of(&request)?, messages))))
     }
 
     async fn add_robot(&self, request: Request<AddRobotRequest>) -> Answer<AddRobotResponse> {
         let (pass, request) = opened(request)?;
         let robot_spec = RobotSpec {
             name: specs::name(&request.robot_id, || "robot_id".into())?,
-            haven: find_node(self.handle.graph(), &request.haven, || "haven".into())?,
+            haven: find_node(self.runtime.graph(), &request.haven, || "haven".into())?,
             capabilities: specs::capabilities(&request.capabilities, || "capabilities".into())?,
         };
         let what = format!("added robot {} at {}", request.robot_id, request.haven);
@@ -198,7 +199,7 @@ impl FleetService for Fleet {
 
     async fn move_haven(&self, request: Request<MoveHavenRequest>) -> Answer<MoveHavenResponse> {
         let (pass, MoveHavenRequest { robot_id, haven }) = opened(request)?;
-        let node = find_node(self.handle.graph(), &haven, || "haven".into())?;
+        let node = find_node(self.runtime.graph(), &haven, || "haven".into())?;
         let verb = format!("made {haven} the Haven of");
         let robot =
             self.operate_robot(pass, &verb, robot_id, move |engine, robot| engine.move_haven(robot, node)).await?;
@@ -253,7 +254,7 @@ impl FleetService for Fleet {
         let ways = self.ways(request.ways)?;
         let mut page = Page::first_if(request.truncate);
         let answer =
-            self.operate(pass, format!("closed {}", in_words(self.handle.graph(), &ways)), None, move |engine| {
+            self.operate(pass, format!("closed {}", in_words(self.runtime.graph(), &ways)), None, move |engine| {
                 engine.set_closed(&ways.0, &ways.1, true)?;
                 let robots: Vec<_> = engine.robot_ids().map(|robot| engine.robot_status(robot)).collect();
                 let show = |robot| convert::robot(&engine.layout().graph, robot);
@@ -272,7 +273,7 @@ impl FleetService for Fleet {
         let ways = self.ways(request.ways)?;
         let mut page = Page::first_if(request.truncate);
         let answer =
-            self.operate(pass, format!("reopened {}", in_words(self.handle.graph(), &ways)), None, move |engine| {
+            self.operate(pass, format!("reopened {}", in_words(self.runtime.graph(), &ways)), None, move |engine| {
                 engine.set_closed(&ways.0, &ways.1, false)?;
                 let closed = fleet_pages::ways(&mut page, &convert::closed(engine));
                 Ok(ReopenWaysResponse { closed: Some(closed), truncated: page.is_full() })

@@ -1,4 +1,4 @@
-//! `WatchFleet`. Each watcher compares the board with what it last sent, so a slow one queues nothing.
+//! `WatchFleet`. Each watcher compares the published view with what it last sent, so a slow one queues nothing.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -11,12 +11,12 @@ use crate::dispatch::RobotStatus;
 use crate::proto::{WatchFleetResponse, Ways};
 use crate::server::convert;
 use crate::server::runtime::error::shutting_down;
-use crate::server::runtime::handle::Handle;
+use crate::server::runtime::handle::Runtime;
 
 const INTERVAL: Duration = Duration::from_millis(100);
 
 pub struct FleetWatcher {
-    handle: Handle,
+    runtime: Runtime,
     robots: BTreeMap<Arc<str>, RobotStatus>,
     last_alert: u64,
     /// The pause and the closures last sent. `None` before the first message.
@@ -25,15 +25,15 @@ pub struct FleetWatcher {
 }
 
 impl FleetWatcher {
-    pub fn new(handle: Handle, seat: OwnedSemaphorePermit) -> Self {
-        let last_alert = handle.board.view().last_alert();
-        Self { handle, robots: BTreeMap::new(), last_alert, controls: None, _seat: seat }
+    pub fn new(runtime: Runtime, seat: OwnedSemaphorePermit) -> Self {
+        let last_alert = runtime.published.view().last_alert();
+        Self { runtime, robots: BTreeMap::new(), last_alert, controls: None, _seat: seat }
     }
 
     pub async fn next_message(&mut self) -> Result<WatchFleetResponse, Status> {
         loop {
             if self.controls.is_some() {
-                self.handle
+                self.runtime
                     .stopping
                     .run_until_cancelled(tokio::time::sleep(INTERVAL))
                     .await
@@ -46,7 +46,7 @@ impl FleetWatcher {
     }
 
     fn changes(&mut self) -> Option<WatchFleetResponse> {
-        let view = self.handle.board.view();
+        let view = self.runtime.published.view();
         let changed: Vec<_> =
             view.robots.values().filter(|&robot| self.robots.get(&robot.name) != Some(robot)).cloned().collect();
         let removed = self.robots.extract_if(.., |name, _| !view.robot_names.contains(name));
@@ -62,7 +62,7 @@ impl FleetWatcher {
         };
         self.last_alert = view.last_alert();
         drop(view);
-        message.robots.extend(changed.iter().map(|robot| convert::robot(self.handle.graph(), robot)));
+        message.robots.extend(changed.iter().map(|robot| convert::robot(self.runtime.graph(), robot)));
         self.robots.extend(changed.into_iter().map(|robot| (robot.name.clone(), robot)));
         let no_news = message.robots.is_empty() && message.removed_robot_ids.is_empty() && message.alerts.is_empty();
         (!no_news || before != self.controls).then_some(message)

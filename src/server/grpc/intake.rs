@@ -13,7 +13,7 @@ use crate::dispatch::{Mode, TaskSpec};
 use crate::server::auth::{Deed, Pass, Role};
 use crate::server::limits::{MAX_WAITING_KIB, WAITING_TASK_BYTES};
 use crate::server::runtime::error::shutting_down;
-use crate::server::runtime::handle::Handle;
+use crate::server::runtime::handle::Runtime;
 
 /// Room for tasks on their way into one commit. A larger batch goes alone.
 const ROOM: usize = 128;
@@ -25,15 +25,15 @@ const REST: u32 = 4;
 const LONGEST_REST: Duration = Duration::from_secs(1);
 
 pub struct Intake {
-    handle: Handle,
+    runtime: Runtime,
     room: Arc<Semaphore>,
     waiting: Seats,
 }
 
 impl Intake {
-    pub fn new(handle: Handle) -> Self {
+    pub fn new(runtime: Runtime) -> Self {
         let waiting = Seats::new(MAX_WAITING_KIB, "KiB of waiting submissions");
-        Self { handle, room: Semaphore::new(ROOM).into(), waiting }
+        Self { runtime, room: Semaphore::new(ROOM).into(), waiting }
     }
 
     /// `bytes` is the size of their request.
@@ -41,14 +41,15 @@ impl Intake {
         let _waiting = self.waiting.take_many((bytes + specs.len() * WAITING_TASK_BYTES).div_ceil(1 << 10))?;
         let (room, rest) = pace(specs.len(), self.driving_robots());
         let room = self.room.clone().acquire_many_owned(room).await.map_err(|_| shutting_down())?;
-        let (handle, by_an_operator) = (self.handle.clone(), pass.caller.role() == Some(Role::Operator));
+        let (runtime, by_an_operator) = (self.runtime.clone(), pass.caller.role() == Some(Role::Operator));
         let describe = move |tasks: &Vec<TaskRecord>| {
             let task = Some(tasks.first().filter(|_| by_an_operator)?.spec.id.clone());
             Some(Deed { what: format!("submitted a batch of {}", tasks.len()), robot: None, task })
         };
         // In a task of its own, so that a client which gives up does not free its room early.
         let work = tokio::spawn(async move {
-            let (started, outcome) = (Instant::now(), handle.change(pass, |desk| desk.submit(specs), describe).await);
+            let (started, outcome) =
+                (Instant::now(), runtime.change(pass, |stored| stored.submit(specs), describe).await);
             if rest > 0 {
                 tokio::spawn(tokio::time::sleep(LONGEST_REST.min(started.elapsed() * rest)).map(|()| drop(room)));
             }
@@ -59,7 +60,7 @@ impl Intake {
 
     /// The whole fleet, if any of it is attached.
     fn driving_robots(&self) -> usize {
-        let (view, is_realtime) = (self.handle.board.view(), self.handle.config.options.mode == Mode::Realtime);
+        let (view, is_realtime) = (self.runtime.published.view(), self.runtime.config.options.mode == Mode::Realtime);
         if is_realtime && view.robots.values().any(|robot| robot.connected) { view.robots.len() } else { 0 }
     }
 }

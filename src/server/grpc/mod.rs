@@ -34,7 +34,7 @@ use crate::server::auth::Gate;
 use crate::server::auth::tls::Protocol;
 use crate::server::limits::{MAX_CALLS, MAX_MESSAGE_BYTES};
 use crate::server::listener::Connections;
-use crate::server::runtime::handle::Handle;
+use crate::server::runtime::handle::Runtime;
 
 type Answer<T> = Result<Response<T>, Status>;
 type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
@@ -42,36 +42,36 @@ type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 /// The floor view calls these too, so that it gets the same checks and the same answers.
 #[derive(Clone)]
 pub struct Services {
-    pub handle: Handle,
+    pub runtime: Runtime,
     pub tasks: Arc<tasks::Tasks>,
     pub fleet: Arc<fleet::Fleet>,
 }
 
 impl Services {
-    pub fn new(handle: Handle) -> Self {
+    pub fn new(runtime: Runtime) -> Self {
         Self {
-            tasks: tasks::Tasks::new(handle.clone()).into(),
-            fleet: fleet::Fleet::new(handle.clone()).into(),
-            handle,
+            tasks: tasks::Tasks::new(runtime.clone()).into(),
+            fleet: fleet::Fleet::new(runtime.clone()).into(),
+            runtime,
         }
     }
 }
 
-/// Serves until the handle's `stopping` is cancelled and the open calls have ended.
+/// Serves until the runtime's `stopping` is cancelled and the open calls have ended.
 pub async fn serve(
-    Services { handle, tasks, fleet }: Services,
+    Services { runtime, tasks, fleet }: Services,
     gate: Gate,
     connections: Connections,
 ) -> anyhow::Result<()> {
     let (reporter, health) = tonic_health::server::health_reporter();
-    let is_ready = handle.board.outage.borrow().is_none();
+    let is_ready = runtime.published.outage.borrow().is_none();
     set_health(&reporter, is_ready).await;
-    tokio::spawn(report_health(handle.clone(), reporter));
+    tokio::spawn(report_health(runtime.clone(), reporter));
     // Most failures are the caller's; the service logs its own where they happen.
     let tracing = TraceLayer::new_for_grpc().on_failure(DefaultOnFailure::new().level(tracing::Level::DEBUG));
     let tasks = task_service_server::TaskServiceServer::from_arc(tasks);
-    let robots = robot_service_server::RobotServiceServer::new(robots::Robots::new(handle.clone()));
-    let simulation = simulation_service_server::SimulationServiceServer::new(handle.clone());
+    let robots = robot_service_server::RobotServiceServer::new(robots::Robots::new(runtime.clone()));
+    let simulation = simulation_service_server::SimulationServiceServer::new(runtime.clone());
     let fleet = fleet_service_server::FleetServiceServer::from_arc(fleet);
     let routes = Routes::new(health)
         .add_service(tasks.max_decoding_message_size(MAX_MESSAGE_BYTES))
@@ -85,7 +85,7 @@ pub async fn serve(
         .layer(from_fn(deadline::enforce));
     // Without this, axum builds a route's layers anew for every call.
     let routes = routes.with_state(());
-    http2::serve(connections, routes, handle.stopping.clone()).await;
+    http2::serve(connections, routes, runtime.stopping.clone()).await;
     Ok(())
 }
 
@@ -100,12 +100,12 @@ async fn guard(
     }
 }
 
-async fn report_health(handle: Handle, reporter: HealthReporter) {
-    let mut outage = handle.board.outage.subscribe();
-    while !handle.stopping.is_cancelled() {
+async fn report_health(runtime: Runtime, reporter: HealthReporter) {
+    let mut outage = runtime.published.outage.subscribe();
+    while !runtime.stopping.is_cancelled() {
         let ready = outage.borrow_and_update().is_none();
         set_health(&reporter, ready).await;
-        handle.stopping.run_until_cancelled(outage.changed()).await;
+        runtime.stopping.run_until_cancelled(outage.changed()).await;
     }
     set_health(&reporter, false).await;
 }

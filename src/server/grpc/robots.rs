@@ -16,19 +16,19 @@ use crate::proto::{DriveRequest, DriveResponse};
 use crate::server::auth::Pass;
 use crate::server::limits::{MAX_DRIVE_STREAMS, MAX_FAULT_CHARS, MAX_SEQUENCE};
 use crate::server::runtime::error::{find_node, invalid, no_robot, shutting_down};
-use crate::server::runtime::handle::{Handle, Traffic};
+use crate::server::runtime::handle::{Runtime, Traffic};
 use crate::server::runtime::links::Outlet;
 use crate::server::{convert, specs};
 
 pub struct Robots {
-    handle: Handle,
+    runtime: Runtime,
     streams: Seats,
     last_stream: AtomicU64,
 }
 
 impl Robots {
-    pub fn new(handle: Handle) -> Self {
-        Self { handle, streams: Seats::new(MAX_DRIVE_STREAMS, "such streams"), last_stream: AtomicU64::new(0) }
+    pub fn new(runtime: Runtime) -> Self {
+        Self { runtime, streams: Seats::new(MAX_DRIVE_STREAMS, "such streams"), last_stream: AtomicU64::new(0) }
     }
 }
 
@@ -37,14 +37,14 @@ impl RobotService for Robots {
     type DriveStream = Streamed<DriveResponse>;
 
     async fn drive(&self, request: Request<Streaming<DriveRequest>>) -> Answer<Self::DriveStream> {
-        self.handle.require(Mode::Realtime)?;
+        self.runtime.require(Mode::Realtime)?;
         let (pass, seat) = (Pass::of(&request)?, self.streams.take()?);
         let stream = StreamId(self.last_stream.fetch_add(1, Ordering::Relaxed) + 1);
         let closed = CancellationToken::new();
         let (outlet, commands) = Outlet::new(closed.clone());
-        self.handle.traffic.send(Traffic::Open(stream, outlet)).await.map_err(|_| shutting_down())?;
-        let dismissal = self.handle.dismissal(&pass);
-        let inlet = Inlet { handle: self.handle.clone(), pass, stream };
+        self.runtime.traffic.send(Traffic::Open(stream, outlet)).await.map_err(|_| shutting_down())?;
+        let dismissal = self.runtime.dismissal(&pass);
+        let inlet = Inlet { runtime: self.runtime.clone(), pass, stream };
         tokio::spawn(async move {
             let ending = tokio::select! {
                 () = closed.cancelled() => None,
@@ -52,10 +52,10 @@ impl RobotService for Robots {
                 outcome = inlet.forward(request.into_inner()) => outcome.err(),
             };
             // This fails only once the engine's thread has ended, and closed the stream itself.
-            inlet.handle.traffic.send(Traffic::Close(stream, ending)).await.ok();
+            inlet.runtime.traffic.send(Traffic::Close(stream, ending)).await.ok();
             drop(seat);
         });
-        let layout = self.handle.config.site.layout.clone();
+        let layout = self.runtime.config.site.layout.clone();
         let commands = ReceiverStream::new(commands).map_ok(move |command| convert::command(&layout.graph, &command));
         Ok(Response::new(Box::pin(commands)))
     }
@@ -63,7 +63,7 @@ impl RobotService for Robots {
 
 /// The receiving end of one stream.
 struct Inlet {
-    handle: Handle,
+    runtime: Runtime,
     pass: Pass,
     stream: StreamId,
 }
@@ -72,7 +72,7 @@ impl Inlet {
     async fn forward(&self, mut requests: Streaming<DriveRequest>) -> Result<(), Status> {
         while let Some(request) = requests.message().await? {
             let report = self.parse(request)?;
-            self.handle.traffic.send(Traffic::Report(report, Instant::now())).await.map_err(|_| shutting_down())?;
+            self.runtime.traffic.send(Traffic::Report(report, Instant::now())).await.map_err(|_| shutting_down())?;
         }
         Ok(())
     }
@@ -84,7 +84,7 @@ impl Inlet {
         }
         let node = match request.node.as_str() {
             "" => None,
-            name => Some(find_node(self.handle.graph(), name, || "node".into())?),
+            name => Some(find_node(self.runtime.graph(), name, || "node".into())?),
         };
         if request.completed_sequence > MAX_SEQUENCE {
             return Err(invalid("completed_sequence", format_args!("it is above the limit of {MAX_SEQUENCE}")));

@@ -10,20 +10,20 @@ use crate::dispatch::Mode;
 use crate::proto::services::simulation_service_server::SimulationService;
 use crate::proto::{ResetRequest, ResetResponse, StepRequest, StepResponse};
 use crate::server::auth::{Deed, Pass};
-use crate::server::runtime::handle::Handle;
+use crate::server::runtime::handle::Runtime;
 
 #[tonic::async_trait]
-impl SimulationService for Handle {
+impl SimulationService for Runtime {
     async fn step(&self, request: Request<StepRequest>) -> Answer<StepResponse> {
         self.require(Mode::Lockstep)?;
         let request = request.into_inner();
         let mut page = Page::new(request.page_size, request.page_token);
-        let whole = self.call(move |desk| {
+        let whole = self.call(move |stored| {
             // A later page repeats a step, and must never plan one.
-            if request.page_token != 0 && request.tick == desk.engine.now().0 {
+            if request.page_token != 0 && request.tick == stored.engine.now().0 {
                 return Err(foreign_token());
             }
-            desk.step(&request)
+            stored.step(&request)
         });
         let whole = whole.await?;
         Ok(Response::new(StepResponse {
@@ -37,7 +37,7 @@ impl SimulationService for Handle {
     async fn reset(&self, request: Request<ResetRequest>) -> Answer<ResetResponse> {
         self.require(Mode::Lockstep)?;
         let deed = Deed { what: "reset the simulation".into(), ..Deed::default() };
-        let positions = self.change(Pass::of(&request)?, |desk| Ok(desk.reset()), |_| Some(deed)).await?;
+        let positions = self.change(Pass::of(&request)?, |stored| Ok(stored.reset()), |_| Some(deed)).await?;
         let mut page = Page::first_if(request.get_ref().truncate);
         Ok(Response::new(ResetResponse { positions: page.fill(positions, identity), truncated: page.is_full() }))
     }

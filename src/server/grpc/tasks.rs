@@ -14,7 +14,7 @@ use crate::proto::*;
 use crate::server::auth::{Deed, Pass};
 use crate::server::limits::MAX_WATCHERS;
 use crate::server::runtime::error::{find_node, no_task, shutting_down};
-use crate::server::runtime::handle::Handle;
+use crate::server::runtime::handle::Runtime;
 use crate::server::runtime::published::History;
 use crate::server::{convert, specs};
 
@@ -22,19 +22,19 @@ use crate::server::{convert, specs};
 const WATCH_PAGE: usize = 256;
 
 pub struct Tasks {
-    handle: Handle,
+    runtime: Runtime,
     watchers: Seats,
     intake: Intake,
 }
 
 impl Tasks {
-    pub fn new(handle: Handle) -> Self {
-        Self { intake: Intake::new(handle.clone()), handle, watchers: Seats::new(MAX_WATCHERS, "such streams") }
+    pub fn new(runtime: Runtime) -> Self {
+        Self { intake: Intake::new(runtime.clone()), runtime, watchers: Seats::new(MAX_WATCHERS, "such streams") }
     }
 
     /// Turns records into messages, with the forecast of this moment.
     fn presenter(&self) -> impl Fn(&TaskRecord) -> Task + Send + use<> {
-        let forecast = self.handle.board.view().forecast.clone();
+        let forecast = self.runtime.published.view().forecast.clone();
         move |record| {
             forecast
                 .as_ref()
@@ -47,7 +47,7 @@ impl Tasks {
 impl TaskService for Tasks {
     async fn submit_tasks(&self, request: Request<SubmitTasksRequest>) -> Answer<SubmitTasksResponse> {
         let (pass, request) = (Pass::of(&request)?, request.into_inner());
-        let specs = specs::tasks(self.handle.graph(), self.handle.config.options.mode, &request.tasks)?;
+        let specs = specs::tasks(self.runtime.graph(), self.runtime.config.options.mode, &request.tasks)?;
         let bytes = request.encoded_len();
         drop(request);
         let tasks = self.intake.submit(pass, specs, bytes).await?;
@@ -57,51 +57,51 @@ impl TaskService for Tasks {
     async fn get_task(&self, request: Request<GetTaskRequest>) -> Answer<GetTaskResponse> {
         let id = request.get_ref().id.clone();
         let task =
-            self.handle.read(move |store| store.task(&id)).await?.ok_or_else(|| no_task(&request.get_ref().id))?;
+            self.runtime.read(move |store| store.task(&id)).await?.ok_or_else(|| no_task(&request.get_ref().id))?;
         Ok(Response::new(GetTaskResponse { task: Some(self.presenter()(&task)) }))
     }
 
     async fn list_tasks(&self, request: Request<ListTasksRequest>) -> Answer<ListTasksResponse> {
         let (listing, present) = (Listing::new(request.into_inner())?, self.presenter());
-        let last_sequence = self.handle.board.history.borrow().last_sequence;
-        let page = self.handle.read(move |store| listing.page(store, present)).await?;
+        let last_sequence = self.runtime.published.history.borrow().last_sequence;
+        let page = self.runtime.read(move |store| listing.page(store, present)).await?;
         Ok(Response::new(ListTasksResponse { last_sequence, ..page }))
     }
 
     type WatchTasksStream = Streamed<WatchTasksResponse>;
 
     async fn watch_tasks(&self, request: Request<WatchTasksRequest>) -> Answer<Self::WatchTasksStream> {
-        let (after, history) = (request.get_ref().after_sequence, self.handle.board.history.subscribe());
+        let (after, history) = (request.get_ref().after_sequence, self.runtime.published.history.subscribe());
         let History { episode, last_sequence } = *history.borrow();
         if after > last_sequence {
             return Err(Status::out_of_range(format!(
                 "after_sequence: {after} is beyond the last change, {last_sequence}"
             )));
         }
-        let watcher = Watcher { handle: self.handle.clone(), history, episode, after, _seat: self.watchers.take()? };
+        let watcher = Watcher { runtime: self.runtime.clone(), history, episode, after, _seat: self.watchers.take()? };
         let pages = stream::try_unfold(watcher, async |mut watcher| {
             Ok::<_, Status>(Some((watcher.next_page().await?, watcher)))
         });
         let changes = pages.map_ok(|page| stream::iter(page).map(Ok)).try_flatten();
-        Ok(Response::new(Box::pin(self.handle.while_admitted(&Pass::of(&request)?, changes))))
+        Ok(Response::new(Box::pin(self.runtime.while_admitted(&Pass::of(&request)?, changes))))
     }
 
     async fn cancel_task(&self, request: Request<CancelTaskRequest>) -> Answer<CancelTaskResponse> {
         let (pass, CancelTaskRequest { id, put_down_at }) = (Pass::of(&request)?, request.into_inner());
         let node = (!put_down_at.is_empty())
-            .then(|| find_node(self.handle.graph(), &put_down_at, || "put_down_at".into()))
+            .then(|| find_node(self.runtime.graph(), &put_down_at, || "put_down_at".into()))
             .transpose()?;
         let describe = |task: &TaskRecord| {
             Some(Deed { what: "cancelled a task".into(), robot: task.robot.clone(), task: Some(task.spec.id.clone()) })
         };
-        let task = self.handle.change(pass, move |desk| desk.cancel(&id, node), describe).await?;
+        let task = self.runtime.change(pass, move |stored| stored.cancel(&id, node), describe).await?;
         Ok(Response::new(CancelTaskResponse { task: Some(self.presenter()(&task)) }))
     }
 }
 
 /// Reads from the store at its client's pace, so a slow one costs the engine nothing.
 struct Watcher {
-    handle: Handle,
+    runtime: Runtime,
     history: watch::Receiver<History>,
     episode: u64,
     after: u64,
@@ -113,9 +113,9 @@ impl Watcher {
         let (after, episode) = (self.after, self.episode);
         let news = self.history.wait_for(|history| history.last_sequence > after || history.episode != episode);
         let known =
-            self.handle.stopping.run_until_cancelled(news).await.and_then(|seen| Some(seen.ok()?.last_sequence));
+            self.runtime.stopping.run_until_cancelled(news).await.and_then(|seen| Some(seen.ok()?.last_sequence));
         let count = known.ok_or_else(shutting_down)?.saturating_sub(after).min(WATCH_PAGE as u64) as usize;
-        let events = self.handle.read(move |store| store.events(after, count)).await?;
+        let events = self.runtime.read(move |store| store.events(after, count)).await?;
         if self.history.borrow().episode != episode {
             return Err(Status::aborted("the simulation was reset: watch again from 0"));
         }

@@ -41,7 +41,7 @@ pub fn request<T>(pass: Pass, message: T) -> Request<T> {
 }
 
 async fn floor(State(services): State<Services>) -> Result<impl IntoResponse, Refusal> {
-    let config = services.handle.config;
+    let config = services.runtime.config;
     let drawn =
         tokio::task::spawn_blocking(move || format!("{{\"floor\":{}}}", config.site.layout.projection_as_json()));
     Ok(([(CONTENT_TYPE, "application/json")], drawn.await.map_err(|error| Status::internal(error.to_string()))?))

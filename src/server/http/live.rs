@@ -18,7 +18,7 @@ use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::{Robot, WatchFleetRequest, WatchFleetResponse};
 use crate::server::auth::{Need, Pass};
 use crate::server::grpc::Services;
-use crate::server::runtime::handle::Handle;
+use crate::server::runtime::handle::Runtime;
 
 /// The page takes a longer silence for a lost server.
 const HEARTBEAT: Duration = Duration::from_secs(1);
@@ -29,14 +29,14 @@ pub async fn watch(
     Extension(pass): Extension<Pass>,
 ) -> Result<impl IntoResponse, Refusal> {
     let changes = services.fleet.watch_fleet(request(pass.clone(), WatchFleetRequest::default())).await?.into_inner();
-    let (handle, mut greeting) = (services.handle.clone(), Some(greeting(&services.handle, &pass)));
+    let (runtime, mut greeting) = (services.runtime.clone(), Some(greeting(&services.runtime, &pass)));
     let lines = changes
         .timeout_repeating(tokio::time::interval_at(tokio::time::Instant::now() + HEARTBEAT, HEARTBEAT))
         .map(move |change| {
             let mut line = match change {
                 Ok(Err(status)) => json!({"error": status.message()}),
-                Ok(Ok(change)) => update(&handle, &change),
-                Err(_quiet) => update(&handle, &WatchFleetResponse::default()),
+                Ok(Ok(change)) => update(&runtime, &change),
+                Err(_quiet) => update(&runtime, &WatchFleetResponse::default()),
             };
             line["greeting"] = greeting.take().into();
             Ok::<_, Infallible>(format!("{line}\n"))
@@ -44,10 +44,10 @@ pub async fn watch(
     Ok(([(CONTENT_TYPE, "application/x-ndjson")], Body::from_stream(lines)))
 }
 
-fn greeting(handle: &Handle, pass: &Pass) -> Value {
-    let view = handle.board.view();
+fn greeting(runtime: &Runtime, pass: &Pass) -> Value {
+    let view = runtime.published.view();
     json!({
-        "tick_seconds": handle.config.tick.as_secs_f64(),
+        "tick_seconds": runtime.config.tick.as_secs_f64(),
         "role": pass.caller.role().map(|role| role.name()),
         "may_submit": pass.caller.meets(Need::Submit),
         "may_operate": pass.caller.meets(Need::Operate),
@@ -55,7 +55,7 @@ fn greeting(handle: &Handle, pass: &Pass) -> Value {
     })
 }
 
-fn update(handle: &Handle, change: &WatchFleetResponse) -> Value {
+fn update(runtime: &Runtime, change: &WatchFleetResponse) -> Value {
     // As rows, since a large fleet changes thousands of times a second.
     let row = |robot: &Robot| {
         json!([
@@ -71,9 +71,9 @@ fn update(handle: &Handle, change: &WatchFleetResponse) -> Value {
         "removed": change.removed_robot_ids,
         "alerts": change.alerts.iter().map(json::alert).collect::<Value>(),
         "closed": change.closed.as_ref().map(json::ways),
-        "outage": handle.board.outage.borrow().as_ref().map(|outage| &outage.reason),
+        "outage": runtime.published.outage.borrow().as_ref().map(|outage| &outage.reason),
     });
-    let view = handle.board.view();
+    let view = runtime.published.view();
     line["figures"] = json!({
         "tick": view.tick,
         "paused": view.paused,

@@ -28,7 +28,7 @@ use crate::server::listener::Connections;
 use crate::server::runtime::error::took_too_long;
 
 pub async fn serve(services: Services, gate: Gate, connections: Connections) -> anyhow::Result<()> {
-    let stopping = services.handle.stopping.clone();
+    let stopping = services.runtime.stopping.clone();
     let routes = api::routes()
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(readiness))
@@ -73,7 +73,7 @@ async fn explained(response: Response) -> Response {
 }
 
 async fn readiness(State(services): State<Services>) -> (StatusCode, String) {
-    match &*services.handle.board.outage.borrow() {
+    match &*services.runtime.published.outage.borrow() {
         None => (StatusCode::OK, "ready\n".into()),
         // The cause may name hosts and files, and this route is open to all.
         Some(outage) if outage.leader.is_none() => (StatusCode::SERVICE_UNAVAILABLE, "storage has failed\n".into()),
@@ -82,8 +82,8 @@ async fn readiness(State(services): State<Services>) -> (StatusCode, String) {
 }
 
 async fn metrics(State(services): State<Services>) -> Result<impl IntoResponse, Refusal> {
-    let board = &services.handle.board;
-    let text = board.metrics.render(board).map_err(|error| Status::internal(error.to_string()))?;
+    let published = &services.runtime.published;
+    let text = published.metrics.render(published).map_err(|error| Status::internal(error.to_string()))?;
     Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))
 }
 

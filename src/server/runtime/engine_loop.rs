@@ -10,14 +10,14 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 
 use super::error::{no_robot, shutting_down};
-use super::handle::{Handle, Job, Reply, Traffic};
+use super::handle::{Job, Reply, Runtime, Traffic};
 use super::links::Outlets;
-use super::published::{Board, Outage};
-use super::stored_engine::Desk;
+use super::published::{Outage, Published};
+use super::stored_engine::StoredEngine;
 use crate::dispatch::{Mode, Report, StreamId};
 use crate::server::Config;
 use crate::server::limits::{JOB_QUEUE, REPORT_QUEUE};
-use crate::server::telemetry::Journal;
+use crate::server::telemetry::Telemetry;
 use crate::store::{Storage, Store, StoreError};
 
 /// How long planning or calls may keep a report waiting.
@@ -35,24 +35,24 @@ pub fn start(
     config: Arc<Config>,
     store: Box<dyn Store>,
     stopping: CancellationToken,
-) -> Result<(Handle, impl Future<Output = Result<()>> + Send + use<>)> {
-    let (board, reader) = (Arc::new(Board::new(&config)?), store.reader()?);
-    let driver = Driver::new(config.clone(), board.clone(), store)?;
+) -> Result<(Runtime, impl Future<Output = Result<()>> + Send + use<>)> {
+    let (published, reader) = (Arc::new(Published::new(&config)?), store.reader()?);
+    let engine_loop = EngineLoop::new(config.clone(), published.clone(), store)?;
     let (jobs, job_queue) = mpsc::channel(JOB_QUEUE);
     let (traffic, traffic_queue) = mpsc::channel(REPORT_QUEUE);
-    let main_loop = driver.run(traffic_queue, job_queue, stopping.clone());
-    Ok((Handle { config, board, reader, jobs, traffic, stopping }, main_loop))
+    let main_loop = engine_loop.run(traffic_queue, job_queue, stopping.clone());
+    Ok((Runtime { config, published, reader, jobs, traffic, stopping }, main_loop))
 }
 
-struct Driver {
-    desk: Desk,
+struct EngineLoop {
+    stored: StoredEngine,
     outlets: Outlets,
     /// These wait for the next commit.
     replies: Vec<Reply>,
     closing: Vec<(StreamId, Option<Status>)>,
     /// When each report came in that a waiting command answers.
     answered: Vec<Instant>,
-    journal: Journal,
+    telemetry: Telemetry,
     /// What every request is told while storage fails, or another instance leads.
     outage: Option<Status>,
     planning: bool,
@@ -62,32 +62,33 @@ struct Driver {
     next_chores: Instant,
 }
 
-impl Driver {
+impl EngineLoop {
     /// Stores and publishes the starting state, or stands by. A standby reads the state too, so
     /// that one with the wrong layout is refused now and not on the day that it is needed.
-    fn new(config: Arc<Config>, board: Arc<Board>, mut store: Box<dyn Store>) -> Result<Self> {
+    fn new(config: Arc<Config>, published: Arc<Published>, mut store: Box<dyn Store>) -> Result<Self> {
         let led_by_another = try_to_lead(&config, &mut *store)?;
-        let (outlets, replies, closing, answered, journal, time_planned) = Default::default();
-        let (desk, next_tick, next_chores) = (Desk::open(config, board, store)?, Instant::now(), Instant::now());
-        let mut driver = Self {
-            desk,
+        let (outlets, replies, closing, answered, telemetry, time_planned) = Default::default();
+        let (stored, next_tick, next_chores) =
+            (StoredEngine::open(config, published, store)?, Instant::now(), Instant::now());
+        let mut engine_loop = Self {
+            stored,
             outlets,
             replies,
             closing,
             answered,
-            journal,
+            telemetry,
             outage: None,
             planning: false,
             time_planned,
             next_tick,
             next_chores,
         };
-        driver.desk.tell_time();
+        engine_loop.stored.tell_time();
         match led_by_another {
-            Some(error) => driver.fail(error.into())?,
-            None => driver.flush()?,
+            Some(error) => engine_loop.fail(error.into())?,
+            None => engine_loop.flush()?,
         }
-        Ok(driver)
+        Ok(engine_loop)
     }
 
     async fn run(
@@ -127,7 +128,7 @@ impl Driver {
     }
 
     fn ticks(&self) -> bool {
-        self.desk.config.options.mode == Mode::Realtime && self.outage.is_none()
+        self.stored.config.options.mode == Mode::Realtime && self.outage.is_none()
     }
 
     fn next_alarm(&self) -> Instant {
@@ -137,12 +138,12 @@ impl Driver {
     fn plan(&mut self) {
         let started = Instant::now();
         while self.planning && started.elapsed() < SLICE {
-            self.planning = self.desk.engine.work();
+            self.planning = self.stored.engine.work();
         }
         self.time_planned += started.elapsed();
         if !self.planning {
-            self.desk.all_stale = true;
-            self.desk.board.metrics.tick.observe(self.time_planned.as_secs_f64());
+            self.stored.is_view_stale = true;
+            self.stored.published.metrics.tick.observe(self.time_planned.as_secs_f64());
         }
     }
 
@@ -150,20 +151,20 @@ impl Driver {
         match &self.outage {
             Some(status) => job(Err(status.clone()))(Ok(())),
             None => {
-                self.desk.tell_time();
-                self.replies.push(job(Ok(&mut self.desk)));
+                self.stored.tell_time();
+                self.replies.push(job(Ok(&mut self.stored)));
             }
         }
     }
 
     fn take_traffic(&mut self, message: Traffic) {
-        self.desk.tell_time();
+        self.stored.tell_time();
         match message {
             Traffic::Open(_, outlet) if self.outage.is_some() => outlet.close(self.outage.clone()),
             Traffic::Open(stream, outlet) => self.outlets.open(stream, outlet),
             Traffic::Report(report, received) => self.take_report(report, received),
             Traffic::Close(stream, status) => {
-                self.desk.engine.disconnect(stream);
+                self.stored.engine.disconnect(stream);
                 self.closing.push((stream, status));
             }
         }
@@ -171,7 +172,7 @@ impl Driver {
 
     /// Reports from a closed stream are dropped.
     fn take_report(&mut self, mut report: Report, received: Instant) {
-        let (engine, stream) = (&mut self.desk.engine, report.stream);
+        let (engine, stream) = (&mut self.stored.engine, report.stream);
         let Some(attached) = self.outlets.robots_on(stream) else { return };
         report.attaches = !attached.contains(&report.robot);
         if report.attaches {
@@ -196,27 +197,27 @@ impl Driver {
             self.next_chores = now + CHORE_INTERVAL;
             if self.outage.is_some() {
                 self.recover()?;
-            } else if self.desk.prune()? {
+            } else if self.stored.prune()? {
                 self.next_chores = now + SLICE;
             }
         }
         // Ticks are never skipped: when planning overruns, plan time runs slow instead.
         let now = Instant::now();
         if self.ticks() && !self.planning && now >= self.next_tick {
-            self.next_tick = (self.next_tick + self.desk.config.tick).max(now);
-            self.desk.tell_time();
-            self.desk.engine.begin_tick(self.desk.engine.now() + 1);
+            self.next_tick = (self.next_tick + self.stored.config.tick).max(now);
+            self.stored.tell_time();
+            self.stored.engine.begin_tick(self.stored.engine.now() + 1);
             (self.planning, self.time_planned) = (true, now.elapsed());
         }
         Ok(())
     }
 
     fn flush(&mut self) -> Result<(), StoreError> {
-        let stale = std::mem::take(&mut self.desk.all_stale) || self.desk.stepped;
-        let mut effects = self.desk.commit()?;
-        let engine = &mut self.desk.engine;
+        let stale = std::mem::take(&mut self.stored.is_view_stale) || self.stored.stepped;
+        let mut effects = self.stored.commit()?;
+        let engine = &mut self.stored.engine;
         let mut cut_off = Vec::new();
-        let metrics = &self.desk.board.metrics;
+        let metrics = &self.stored.published.metrics;
         metrics.commands.inc_by(effects.commands.len() as u64);
         for command in effects.commands.drain(..) {
             let stream = command.stream;
@@ -227,8 +228,8 @@ impl Driver {
         self.answered
             .drain(..)
             .for_each(|received| metrics.report_to_command.observe(received.elapsed().as_secs_f64()));
-        self.journal.record(engine, &effects, metrics, self.desk.config.tick);
-        self.desk.board.publish(engine, effects, stale);
+        self.telemetry.record(engine, &effects, metrics, self.stored.config.tick);
+        self.stored.published.publish(engine, effects, stale);
         self.replies.drain(..).for_each(|reply| reply(Ok(())));
         self.closing.drain(..).for_each(|(stream, status)| self.outlets.close(stream, status));
         cut_off.into_iter().for_each(|stream| engine.disconnect(stream));
@@ -238,7 +239,7 @@ impl Driver {
     /// Nothing that was decided since the last commit has been seen by anyone. If that commit went
     /// through after all, it is found in the store later. Returns the error if waiting cannot help.
     fn fail(&mut self, error: anyhow::Error) -> Result<()> {
-        let is_stale = self.desk.config.storage.is_shared();
+        let is_stale = self.stored.config.storage.is_shared();
         let outage = match error.downcast_ref() {
             Some(StoreError::LedBy(leader)) => {
                 Outage { reason: error.to_string(), is_stale, leader: Some(leader.clone()) }
@@ -247,12 +248,12 @@ impl Driver {
             Some(StoreError::Damaged(_) | StoreError::TooNew { .. }) | None if is_stale => return Err(error),
             _ => Outage { reason: format!("storage has failed: {error:#}"), is_stale, leader: None },
         };
-        let (status, before) = (outage.status(), self.desk.board.outage.send_replace(Some(outage.clone())));
+        let (status, before) = (outage.status(), self.stored.published.outage.send_replace(Some(outage.clone())));
         match &outage.leader {
             _ if before.is_some_and(|before| before.leader == outage.leader) => {}
             Some(leader) => tracing::info!(leader, "{}", outage.reason),
             None => {
-                self.desk.board.metrics.store_failures.inc();
+                self.stored.published.metrics.store_failures.inc();
                 tracing::error!(
                     "{}; no move is granted and nothing is acknowledged until it works again",
                     outage.reason
@@ -270,15 +271,15 @@ impl Driver {
 
     /// As after a restart. Storing the whole fleet again proves that writes work.
     fn recover(&mut self) -> Result<()> {
-        self.desk.store.lead(self.desk.config.advertise.as_deref().unwrap_or_default())?;
-        self.desk.reload()?;
-        self.desk.prune()?;
+        self.stored.store.lead(self.stored.config.advertise.as_deref().unwrap_or_default())?;
+        self.stored.reload()?;
+        self.stored.prune()?;
         self.flush()?;
         self.outage = None;
-        self.desk.board.outage.send_replace(None);
+        self.stored.published.outage.send_replace(None);
         tracing::info!(
             "{}",
-            if self.desk.config.storage.is_shared() { "this instance leads" } else { "storage works again" }
+            if self.stored.config.storage.is_shared() { "this instance leads" } else { "storage works again" }
         );
         Ok(())
     }

@@ -10,8 +10,8 @@ use tonic::Status;
 
 use super::error::shutting_down;
 use super::links::Outlet;
-use super::published::Board;
-use super::stored_engine::Desk;
+use super::published::Published;
+use super::stored_engine::StoredEngine;
 use crate::dispatch::{Mode, Report, StreamId};
 use crate::layout::Graph;
 use crate::server::Config;
@@ -19,7 +19,7 @@ use crate::server::auth::{Deed, Pass};
 use crate::store::{self, Reader};
 
 /// Runs on the engine's thread, unless the service is not ready.
-pub type Job = Box<dyn FnOnce(Result<&mut Desk, Status>) -> Reply + Send>;
+pub type Job = Box<dyn FnOnce(Result<&mut StoredEngine, Status>) -> Reply + Send>;
 /// Runs once the job's changes are durable, or have failed to be.
 pub type Reply = Box<dyn FnOnce(Result<(), Status>) + Send>;
 
@@ -32,16 +32,16 @@ pub enum Traffic {
 }
 
 #[derive(Clone)]
-pub struct Handle {
+pub struct Runtime {
     pub config: Arc<Config>,
-    pub board: Arc<Board>,
+    pub published: Arc<Published>,
     pub reader: Arc<dyn Reader>,
     pub jobs: mpsc::Sender<Job>,
     pub traffic: mpsc::Sender<Traffic>,
     pub stopping: CancellationToken,
 }
 
-impl Handle {
+impl Runtime {
     pub fn graph(&self) -> &Graph {
         &self.config.site.layout.graph
     }
@@ -49,7 +49,7 @@ impl Handle {
     /// Runs `work` on the engine's thread, and returns once its changes are durable.
     pub async fn call<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&mut Desk) -> Result<T, Status> + Send + 'static,
+        work: impl FnOnce(&mut StoredEngine) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
         self.call_and(work, |_, _| {}).await
     }
@@ -58,7 +58,7 @@ impl Handle {
     pub async fn change<T: Send + 'static>(
         &self,
         pass: Pass,
-        work: impl FnOnce(&mut Desk) -> Result<T, Status> + Send + 'static,
+        work: impl FnOnce(&mut StoredEngine) -> Result<T, Status> + Send + 'static,
         describe: impl FnOnce(&T) -> Option<Deed> + Send + 'static,
     ) -> Result<T, Status> {
         self.call_and(work, move |done, is_stored| describe(done).iter().for_each(|deed| pass.log(deed, is_stored)))
@@ -67,12 +67,12 @@ impl Handle {
 
     async fn call_and<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&mut Desk) -> Result<T, Status> + Send + 'static,
+        work: impl FnOnce(&mut StoredEngine) -> Result<T, Status> + Send + 'static,
         afterwards: impl FnOnce(&T, bool) + Send + 'static,
     ) -> Result<T, Status> {
         let (answer, answered) = oneshot::channel();
-        let job: Job = Box::new(move |desk| {
-            let outcome = desk.and_then(work);
+        let job: Job = Box::new(move |stored| {
+            let outcome = stored.and_then(work);
             Box::new(move |stored| {
                 let outcome = outcome.inspect(|done| afterwards(done, stored.is_ok()));
                 drop(answer.send(stored.and(outcome)));
@@ -92,7 +92,7 @@ impl Handle {
 
     /// Resolves when an open stream must end: its token is revoked, or this instance no longer leads.
     pub fn dismissal(&self, pass: &Pass) -> impl Future<Output = Status> + Send + use<> {
-        let (revoked, mut outage) = (pass.caller.revoked.clone(), self.board.outage.subscribe());
+        let (revoked, mut outage) = (pass.caller.revoked.clone(), self.published.outage.subscribe());
         async move {
             let deposed = async {
                 let seen = outage.wait_for(|outage| outage.as_ref().is_some_and(|outage| outage.is_stale)).await;

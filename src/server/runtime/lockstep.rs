@@ -6,13 +6,13 @@ use tonic::{Code, Status};
 
 use super::error::{find_node, invalid, no_robot};
 use super::published::History;
-use super::stored_engine::Desk;
+use super::stored_engine::StoredEngine;
 use crate::dispatch::Engine;
 use crate::layout::{NodeId, RobotId};
 use crate::proto::{RobotPosition, StepRequest, StepResponse};
 use crate::server::{convert, specs};
 
-impl Desk {
+impl StoredEngine {
     pub fn step(&mut self, request: &StepRequest) -> Result<StepResponse, Status> {
         let next_tick = self.engine.now().0;
         if request.tick != next_tick {
@@ -39,7 +39,7 @@ impl Desk {
         for (&(robot, _), percent) in positions.iter().zip(batteries) {
             percent.into_iter().for_each(|percent| self.engine.note_battery(robot, percent));
         }
-        let timer = self.board.metrics.tick.start_timer();
+        let timer = self.published.metrics.tick.start_timer();
         let next = self.engine.step(&positions).map_err(|error| invalid("positions", error))?;
         timer.observe_duration();
         let events = &self.engine.unstored_events()[earlier_events..];
@@ -58,7 +58,9 @@ impl Desk {
         self.engine = Engine::new(&self.config.site, self.config.options.clone());
         (self.step_answer, self.stepped, self.wipe) = (None, false, true);
         // Before the commit, so that no watcher takes the new episode's events for the old one's.
-        self.board.history.send_modify(|history| *history = History { episode: history.episode + 1, last_sequence: 0 });
+        self.published
+            .history
+            .send_modify(|history| *history = History { episode: history.episode + 1, last_sequence: 0 });
         self.engine.robot_ids().map(|robot| self.position(robot, self.engine.robot_node(robot))).collect()
     }
 

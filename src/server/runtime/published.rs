@@ -15,7 +15,7 @@ use crate::server::telemetry::metrics::Metrics;
 use crate::server::{Config, convert};
 
 #[derive(Debug)]
-pub struct Board {
+pub struct Published {
     view: RwLock<View>,
     pub history: watch::Sender<History>,
     pub outage: watch::Sender<Option<Outage>>,
@@ -67,7 +67,7 @@ pub struct History {
     pub last_sequence: u64,
 }
 
-impl Board {
+impl Published {
     pub fn new(config: &Config) -> anyhow::Result<Self> {
         let (robots, robot_names, alerts, closed, throughput) = Default::default();
         let support = config.site.support.clone();
@@ -90,7 +90,7 @@ impl Board {
     }
 
     /// What every caller is told while this instance does not lead.
-    pub fn turning_away(&self) -> Option<Status> {
+    pub fn standby_refusal(&self) -> Option<Status> {
         self.outage.borrow().as_ref().filter(|outage| outage.is_stale).map(Outage::status)
     }
 
@@ -98,17 +98,17 @@ impl Board {
         self.view.read().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Shows the robots that the effects name anew. With `all_stale`, it shows everything anew.
-    pub fn publish(&self, engine: &Engine, effects: Effects, all_stale: bool) {
+    /// Shows the robots that the effects name anew. With `is_view_stale`, it shows everything anew.
+    pub fn publish(&self, engine: &Engine, effects: Effects, is_view_stale: bool) {
         let reordered = effects.whole_fleet || effects.controls_changed;
-        let shown: Vec<_> = if all_stale || reordered {
+        let shown: Vec<_> = if is_view_stale || reordered {
             engine.robot_ids().collect()
         } else {
             effects.changed_robots.into_iter().collect()
         };
         let statuses: Vec<_> = shown.into_iter().map(|robot| (robot, engine.robot_status(robot))).collect();
-        let forecast = (all_stale || reordered).then(|| Arc::new(engine.forecast()));
-        let longest_wait = all_stale.then(|| engine.longest_wait());
+        let forecast = (is_view_stale || reordered).then(|| Arc::new(engine.forecast()));
+        let longest_wait = is_view_stale.then(|| engine.longest_wait());
 
         let mut view = self.view.write().unwrap_or_else(PoisonError::into_inner);
         if reordered {

@@ -6,32 +6,32 @@ use std::time::SystemTime;
 use anyhow::anyhow;
 use prost::Message;
 
-use super::published::Board;
+use super::published::Published;
 use crate::dispatch::{Effects, Engine, Mode, RestoreError};
 use crate::proto::StepResponse;
 use crate::server::Config;
 use crate::server::limits::EVENTS_IN_MEMORY;
 use crate::store::{Commit, Store, StoreError};
 
-pub struct Desk {
+pub struct StoredEngine {
     pub config: Arc<Config>,
-    pub board: Arc<Board>,
+    pub published: Arc<Published>,
     pub engine: Engine,
     pub store: Box<dyn Store>,
     pub step_answer: Option<StepResponse>,
     /// A step has been made since the last commit.
     pub stepped: bool,
     /// Any robot's status may have changed since then, not only those of the robots in the effects.
-    pub all_stale: bool,
+    pub is_view_stale: bool,
     /// The store still holds an episode that has been reset.
     pub wipe: bool,
 }
 
-impl Desk {
+impl StoredEngine {
     /// Refuses stored data that it cannot carry on from, and writes nothing.
-    pub fn open(config: Arc<Config>, board: Arc<Board>, mut store: Box<dyn Store>) -> anyhow::Result<Self> {
+    pub fn open(config: Arc<Config>, published: Arc<Published>, mut store: Box<dyn Store>) -> anyhow::Result<Self> {
         let (engine, step_answer) = restore(&config, &mut *store, true)?;
-        Ok(Self { config, board, engine, store, step_answer, stepped: false, all_stale: true, wipe: false })
+        Ok(Self { config, published, engine, store, step_answer, stepped: false, is_view_stale: true, wipe: false })
     }
 
     /// After a failed write the engine may be ahead of the store, and as a standby it is behind.
@@ -57,7 +57,7 @@ impl Desk {
             }
             let worth_keeping = stepped && self.config.storage.is_durable();
             let answer = self.step_answer.as_ref().filter(|_| worth_keeping).map(Message::encode_to_vec);
-            let _timer = self.board.metrics.store_commit.start_timer();
+            let _timer = self.published.metrics.store_commit.start_timer();
             self.store.commit(&Commit { facts: &facts, wipe, step_answer: answer.as_deref(), at: SystemTime::now() })
         })
     }

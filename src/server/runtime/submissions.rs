@@ -7,13 +7,13 @@ use ring::rand::{SecureRandom, SystemRandom};
 use tonic::{Code, Status};
 
 use super::error::{in_field, invalid, no_robot, no_task};
-use super::stored_engine::Desk;
+use super::stored_engine::StoredEngine;
 use crate::dispatch::record::TaskRecord;
 use crate::dispatch::{Action, Mode, TaskSpec, TaskState};
 use crate::layout::NodeId;
 use crate::layout::formats::text::quoted;
 
-impl Desk {
+impl StoredEngine {
     /// The task with this id if it is open, or finished but not yet stored.
     fn recent_task(&self, id: &str) -> Option<TaskRecord> {
         let engine = &self.engine;
@@ -117,7 +117,7 @@ impl Desk {
                     .map_or(Ok(()), |node| self.engine.check_stop(node))
                     .map_err(|refusal| invalid("put_down_at", refusal))?;
                 self.engine.cancel(task.key, put_down_at)?;
-                self.all_stale |= task.robot.is_some();
+                self.is_view_stale |= task.robot.is_some();
             }
         }
         self.recent_task(id).ok_or_else(|| no_task(id))

@@ -13,7 +13,7 @@ use crate::dispatch::TaskState;
 use crate::json::enum_word;
 use crate::proto::RobotState;
 use crate::server::convert;
-use crate::server::runtime::published::Board;
+use crate::server::runtime::published::Published;
 
 const SHORT_TIMES: [f64; 14] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.035, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0];
 const SERVICE_TIMES: [f64; 13] =
@@ -112,9 +112,9 @@ impl Metrics {
     }
 
     /// An instance that does not lead knows nothing current, and reports an empty floor.
-    pub fn render(&self, board: &Board) -> Result<String> {
-        self.ready.set(board.outage.borrow().is_none().into());
-        let (is_current, view) = (i64::from(board.turning_away().is_none()), board.view());
+    pub fn render(&self, published: &Published) -> Result<String> {
+        self.ready.set(published.outage.borrow().is_none().into());
+        let (is_current, view) = (i64::from(published.standby_refusal().is_none()), published.view());
         self.paused.set(is_current * i64::from(view.paused));
         self.open_tasks.set(is_current * view.open_tasks as i64);
         self.pending_tasks.set(is_current * view.pending_tasks as i64);

@@ -9,11 +9,11 @@ use crate::dispatch::{AlertKind, Effects, Engine, Task, TaskState};
 use crate::routing::Effort;
 
 #[derive(Debug, Default)]
-pub struct Journal {
+pub struct Telemetry {
     counted: Effort,
 }
 
-impl Journal {
+impl Telemetry {
     pub fn record(&mut self, engine: &Engine, effects: &Effects, metrics: &Metrics, tick: Duration) {
         for alert in &effects.alerts {
             let robot = &**engine.robot_name(alert.robot);

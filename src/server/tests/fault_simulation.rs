@@ -127,15 +127,16 @@ async fn settle(warehouse: &mut Warehouse, operator: &mut Operator) {
         if is_at_rest(warehouse) {
             return;
         }
-        let boards = warehouse.instances.iter().flatten().map(|instance| &instance.handle.board);
-        let mut leaders = boards.filter(|board| board.outage.borrow().is_none());
-        if leaders.any(|board| board.view().robots.values().any(|robot| !robot.must_move.is_empty())) {
+        let instances = warehouse.instances.iter().flatten().map(|instance| &instance.runtime.published);
+        let mut leaders = instances.filter(|published| published.outage.borrow().is_none());
+        if leaders.any(|published| published.view().robots.values().any(|robot| !robot.must_move.is_empty())) {
             operator.rearrange(true, false);
         } else if warehouse.hall.on_floor().is_empty() {
             operator.call(Call::Add(warehouse.rng.choice(&warehouse.config.site.robots).unwrap().clone()));
         }
     }
-    let views: Vec<_> = warehouse.instances.iter().flatten().map(|it| it.handle.board.view().robots.clone()).collect();
+    let views: Vec<_> =
+        warehouse.instances.iter().flatten().map(|it| it.runtime.published.view().robots.clone()).collect();
     panic!("the work never ends\n{views:#?}\n{:#?}", warehouse.database.lock().disk.read().open_tasks);
 }
 

@@ -13,11 +13,11 @@ use crate::dispatch::{Report, StreamId};
 use crate::layout::RobotId;
 use crate::server::Config;
 use crate::server::runtime::engine_loop;
-use crate::server::runtime::handle::{Handle, Traffic};
+use crate::server::runtime::handle::{Runtime, Traffic};
 use crate::server::runtime::links::{Commands, Outlet};
 
 pub struct Instance {
-    pub handle: Handle,
+    pub runtime: Runtime,
     pub is_frozen: bool,
     main_loop: BoxFuture<'static, anyhow::Result<()>>,
     /// What streams have taken in, and the loop has not yet seen. A report may carry a number for its robot.
@@ -36,9 +36,9 @@ impl Instance {
     /// `None` if the database keeps it from starting.
     pub fn start(config: Config, database: &Database) -> Option<Self> {
         match engine_loop::start(Arc::new(config), database.connect(), CancellationToken::new()) {
-            Ok((handle, main_loop)) => {
+            Ok((runtime, main_loop)) => {
                 let main_loop = main_loop.boxed();
-                Some(Self { handle, is_frozen: false, main_loop, in_transit: VecDeque::new(), streams: 0 })
+                Some(Self { runtime, is_frozen: false, main_loop, in_transit: VecDeque::new(), streams: 0 })
             }
             Err(error) => {
                 assert!(error.is::<crate::store::StoreError>(), "{error:#}");
@@ -51,10 +51,10 @@ impl Instance {
     pub fn run(&mut self, messages: usize) {
         for (mut message, number) in self.in_transit.drain(..messages.min(self.in_transit.len())) {
             if let (Traffic::Report(report, _), Some(number)) = (&mut message, number) {
-                let view = self.handle.board.view();
+                let view = self.runtime.published.view();
                 report.robot = view.robots.get(&number).map_or(report.robot.clone(), |robot| robot.name.clone());
             }
-            assert!(self.handle.traffic.try_send(message).is_ok());
+            assert!(self.runtime.traffic.try_send(message).is_ok());
         }
         if let Some(outcome) = (&mut self.main_loop).now_or_never() {
             panic!("the loop has ended: {outcome:?}");
@@ -63,7 +63,7 @@ impl Instance {
 
     /// The number that the published view gives a robot at this moment.
     pub fn number_of(&self, name: &str) -> Option<RobotId> {
-        self.handle.board.view().robots.iter().find(|(_, robot)| *robot.name == *name).map(|(number, _)| *number)
+        self.runtime.published.view().robots.iter().find(|(_, robot)| *robot.name == *name).map(|(number, _)| *number)
     }
 
     pub fn open_stream(&mut self) -> (StreamId, Commands) {

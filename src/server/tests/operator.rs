@@ -12,7 +12,7 @@ use crate::dispatch::tests::bodies::Body;
 use crate::dispatch::{Engine, Refusal, TaskSpec};
 use crate::layout::testing::scatter;
 use crate::layout::{NodeId, RobotId, RobotSpec};
-use crate::server::runtime::stored_engine::Desk;
+use crate::server::runtime::stored_engine::StoredEngine;
 
 #[derive(Debug, Clone)]
 pub enum Call {
@@ -90,8 +90,8 @@ impl Operator {
         if self.answer.is_none() {
             let number = warehouse.rng.usize(..warehouse.instances.len());
             let Some(instance) = &warehouse.instances[number] else { return false };
-            let (handle, call) = (instance.handle.clone(), call.clone());
-            self.answer = Some(async move { handle.call(|desk| carry_out(desk, call)).await }.boxed());
+            let (runtime, call) = (instance.runtime.clone(), call.clone());
+            self.answer = Some(async move { runtime.call(|stored| carry_out(stored, call)).await }.boxed());
         }
         let Some(outcome) = self.answer.as_mut().and_then(FutureExt::now_or_never) else { return false };
         self.answer = None;
@@ -133,14 +133,14 @@ pub fn all_robots(warehouse: &Warehouse, holds: impl Fn(&Body, &RobotRecord) -> 
     warehouse.hall.bodies.iter().all(|body| contents.disk.robots.get(&body.name).is_none_or(|it| holds(body, it)))
 }
 
-fn carry_out(desk: &mut Desk, call: Call) -> Result<(), Status> {
+fn carry_out(stored: &mut StoredEngine, call: Call) -> Result<(), Status> {
     let find = |engine: &Engine, name: &str| -> Result<RobotId, Refusal> {
         engine.find_robot(name).ok_or_else(|| Refusal::Invalid("there is no such robot".into()))
     };
-    let engine = &mut desk.engine;
+    let engine = &mut stored.engine;
     match call {
-        Call::Submit(spec) => drop(desk.submit(vec![spec])?),
-        Call::Cancel(id, put_down_at) => drop(desk.cancel(&id, put_down_at)?),
+        Call::Submit(spec) => drop(stored.submit(vec![spec])?),
+        Call::Cancel(id, put_down_at) => drop(stored.cancel(&id, put_down_at)?),
         Call::Add(robot_spec) => drop(engine.add_robot(robot_spec)?),
         Call::Remove(name) => engine.remove_robot(find(engine, &name)?)?,
         Call::MoveHaven(name, node) => engine.move_haven(find(engine, &name)?, node)?,
