@@ -31,7 +31,7 @@ pub struct Peer {
 pub struct Connection {
     stream: Either<TcpStream, Box<TlsStream<TcpStream>>>,
     pub peer: Peer,
-    _seat: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
 pub type Connections = mpsc::Receiver<Connection>;
@@ -52,15 +52,15 @@ pub fn accept(
     limit: usize,
     tls: impl Fn() -> Option<TlsAcceptor> + Send + 'static,
 ) -> Connections {
-    let ((ready, connections), seats) = (mpsc::channel(1), Arc::new(Semaphore::new(limit)));
+    let ((ready, connections), limit) = (mpsc::channel(1), Arc::new(Semaphore::new(limit)));
     tokio::spawn(async move {
         loop {
-            let next = async { (seats.clone().acquire_owned().await, listener.accept().await) };
-            let (Ok(seat), accepted) = (tokio::select! { next = next => next, () = ready.closed() => return }) else {
+            let next = async { (limit.clone().acquire_owned().await, listener.accept().await) };
+            let (Ok(permit), accepted) = (tokio::select! { next = next => next, () = ready.closed() => return }) else {
                 return;
             };
             match accepted {
-                Ok((stream, address)) => drop(tokio::spawn(greet(stream, address, seat, tls(), ready.clone()))),
+                Ok((stream, address)) => drop(tokio::spawn(greet(stream, address, permit, tls(), ready.clone()))),
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                 Err(error) => {
                     tracing::warn!("cannot accept a connection: {error}");
@@ -75,7 +75,7 @@ pub fn accept(
 async fn greet(
     stream: TcpStream,
     address: SocketAddr,
-    seat: OwnedSemaphorePermit,
+    permit: OwnedSemaphorePermit,
     tls: Option<TlsAcceptor>,
     ready: mpsc::Sender<Connection>,
 ) {
@@ -90,7 +90,7 @@ async fn greet(
             Err(error) => return tracing::debug!("no TLS with {address}: {error}"),
         },
     };
-    ready.send(Connection { stream, peer: Peer { address, has_certificate }, _seat: seat }).await.ok();
+    ready.send(Connection { stream, peer: Peer { address, has_certificate }, _permit: permit }).await.ok();
 }
 
 impl AsyncRead for Connection {

@@ -16,12 +16,12 @@ use axum::extract::Request;
 use axum::http::header::AUTHORIZATION;
 pub use credentials::Credentials;
 use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
-pub use roles::{Need, Role};
+pub use roles::{Permission, Role};
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
 use self::tls::{Protocol, TlsFiles};
-use self::tokens::Grant;
+use self::tokens::Rights;
 use crate::layout::formats::text::quoted;
 use crate::server::listener::Peer;
 use crate::server::runtime::published::Published;
@@ -69,28 +69,28 @@ impl Access {
 /// The holder of one token, or everybody where there are no tokens.
 #[derive(Debug)]
 pub struct Caller {
-    grant: Option<Grant>,
+    rights: Option<Rights>,
     pace: Option<(NonZeroU32, DefaultDirectRateLimiter)>,
     pub revoked: CancellationToken,
 }
 
 impl Caller {
-    fn new(grant: Option<Grant>, requests_per_second: u32) -> Arc<Self> {
+    fn new(rights: Option<Rights>, requests_per_second: u32) -> Arc<Self> {
         let pace =
             NonZeroU32::new(requests_per_second).map(|rate| (rate, RateLimiter::direct(Quota::per_second(rate))));
-        Arc::new(Self { grant, pace, revoked: CancellationToken::new() })
+        Arc::new(Self { rights, pace, revoked: CancellationToken::new() })
     }
 
     pub fn role(&self) -> Option<Role> {
-        self.grant.as_ref().map(|grant| grant.role)
+        self.rights.as_ref().map(|rights| rights.role)
     }
 
-    pub fn meets(&self, need: Need) -> bool {
-        self.role().is_none_or(|role| role.meets(need))
+    pub fn has(&self, permission: Permission) -> bool {
+        self.role().is_none_or(|role| role.has(permission))
     }
 
     pub fn may_see(&self, robot: &str) -> bool {
-        self.grant.as_ref().and_then(|grant| grant.robots.as_ref()).is_none_or(|robots| robots.contains(robot))
+        self.rights.as_ref().and_then(|rights| rights.robots.as_ref()).is_none_or(|robots| robots.contains(robot))
     }
 
     pub fn require_robot(&self, robot: &str) -> Result<(), Status> {
@@ -101,19 +101,19 @@ impl Caller {
 
 /// A request that has passed the gate carries this.
 #[derive(Debug, Clone)]
-pub struct Pass {
+pub struct Admission {
     pub caller: Arc<Caller>,
     address: SocketAddr,
 }
 
-impl Pass {
+impl Admission {
     pub fn of<T>(request: &tonic::Request<T>) -> Result<Self, Status> {
         request.extensions().get().cloned().ok_or_else(|| Status::internal("the request did not pass the gate"))
     }
 
     /// A commit that has failed may have been stored all the same.
     pub fn log(&self, Deed { what, robot, task }: &Deed, is_stored: bool) {
-        let by = self.caller.grant.as_ref().map_or("anonymous", |grant| &grant.name);
+        let by = self.caller.rights.as_ref().map_or("anonymous", |rights| &rights.name);
         let (robot, task, has) = (robot.as_deref(), task.as_deref(), if is_stored { "has" } else { "may have" });
         tracing::info!(by, from = %self.address.ip(), robot, task, "{by} {has} {what}");
     }
@@ -145,21 +145,21 @@ impl Gate {
         }
     }
 
-    /// Gives the request its [`Pass`], unless it needs none.
+    /// Gives the request its [`Admission`], unless it needs none.
     pub fn admit(&self, request: &mut Request, protocol: Protocol) -> Result<(), Status> {
-        let need = Need::of(request.uri().path());
-        if need != Need::Nothing {
-            let pass = self
-                .check(request, need, protocol)
+        let permission = Permission::of(request.uri().path());
+        if permission != Permission::Nothing {
+            let admission = self
+                .check(request, permission, protocol)
                 .inspect_err(|refusal| self.published.metrics.count_refusal(refusal))?;
-            request.extensions_mut().insert(pass);
+            request.extensions_mut().insert(admission);
             // The token goes no further, so that nothing behind the gate can log it.
             request.headers_mut().remove(AUTHORIZATION);
         }
         Ok(())
     }
 
-    fn check(&self, request: &Request, need: Need, protocol: Protocol) -> Result<Pass, Status> {
+    fn check(&self, request: &Request, permission: Permission, protocol: Protocol) -> Result<Admission, Status> {
         let access = &self.access;
         origin::check_origin(request, &access.http_hosts)?;
         if protocol == Protocol::Http && !access.uses_tokens() && access.tls.is_none() {
@@ -171,18 +171,20 @@ impl Gate {
             .filter(|peer| peer.has_certificate || !access.uses_client_certificates());
         let address = peer.ok_or_else(|| Status::unauthenticated("a client certificate is needed"))?.address;
         let caller = if access.uses_tokens() { self.holder(request)? } else { self.everybody.clone() };
-        if let Some(role) = caller.role().filter(|role| !role.meets(need)) {
+        if let Some(role) = caller.role().filter(|role| !role.has(permission)) {
             return Err(Status::permission_denied(format!("the role {} may not do this", role.name())));
         }
         // A flood of other calls must not keep robots from connecting.
-        if let Some((rate, _)) = caller.pace.as_ref().filter(|(_, pace)| need != Need::Drive && pace.check().is_err()) {
+        if let Some((rate, _)) =
+            caller.pace.as_ref().filter(|(_, pace)| permission != Permission::Drive && pace.check().is_err())
+        {
             return Err(Status::resource_exhausted(format!(
                 "the limit of {rate} requests per second is reached; try again"
             )));
         }
         match self.published.standby_refusal() {
-            Some(refusal) if need != Need::Monitor => Err(refusal),
-            _ => Ok(Pass { caller, address }),
+            Some(refusal) if permission != Permission::Monitor => Err(refusal),
+            _ => Ok(Admission { caller, address }),
         }
     }
 

@@ -9,13 +9,13 @@ pub enum Role {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Need {
+pub enum Permission {
     /// Probes, and the page's own files.
     Nothing,
     /// The state of the process, which a standby has too.
     Monitor,
     /// What a controller needs to know. A robot's token sees only its own robots.
-    Orient,
+    ReadFloor,
     View,
     Submit,
     Drive,
@@ -34,36 +34,36 @@ impl Role {
         }
     }
 
-    pub fn meets(self, need: Need) -> bool {
-        match need {
-            Need::Nothing | Need::Orient => true,
-            Need::Monitor | Need::View => self != Role::Robot,
-            Need::Submit => matches!(self, Role::Submitter | Role::Operator),
+    pub fn has(self, permission: Permission) -> bool {
+        match permission {
+            Permission::Nothing | Permission::ReadFloor => true,
+            Permission::Monitor | Permission::View => self != Role::Robot,
+            Permission::Submit => matches!(self, Role::Submitter | Role::Operator),
             // Not even an operator: a false report of a position can cause a collision.
-            Need::Drive => self == Role::Robot,
-            Need::Operate => self == Role::Operator,
+            Permission::Drive => self == Role::Robot,
+            Permission::Operate => self == Role::Operator,
         }
     }
 }
 
-impl Need {
+impl Permission {
     /// Whatever is not listed is for operators, so a new method is never open by oversight.
     pub fn of(path: &str) -> Self {
         let method = path.strip_prefix("/haven.v1.").and_then(|rest| rest.split_once("Service/"));
         match (method, path) {
-            (Some(("Fleet", "GetStatus" | "GetLayout" | "ListRobots" | "GetRobot")), _) => Need::Orient,
+            (Some(("Fleet", "GetStatus" | "GetLayout" | "ListRobots" | "GetRobot")), _) => Permission::ReadFloor,
             (Some(("Fleet", "ListAlerts" | "WatchFleet") | ("Task", "GetTask" | "ListTasks" | "WatchTasks")), _) => {
-                Need::View
+                Permission::View
             }
-            (Some(("Task", "SubmitTasks" | "CancelTask")), _) => Need::Submit,
-            (Some(("Robot", "Drive")), _) => Need::Drive,
-            (_, "/api/floor" | "/api/watch" | "/api/tasks" | "/api/robot") => Need::View,
-            (_, "/api/submit" | "/api/cancel") => Need::Submit,
-            (_, "/metrics") => Need::Monitor,
-            (_, "/" | "/healthz" | "/readyz") => Need::Nothing,
-            _ if path.starts_with("/page/") || path.starts_with("/grpc.health.v1.Health/") => Need::Nothing,
-            _ if path.starts_with("/grpc.reflection.") => Need::Monitor,
-            _ => Need::Operate,
+            (Some(("Task", "SubmitTasks" | "CancelTask")), _) => Permission::Submit,
+            (Some(("Robot", "Drive")), _) => Permission::Drive,
+            (_, "/api/floor" | "/api/watch" | "/api/tasks" | "/api/robot") => Permission::View,
+            (_, "/api/submit" | "/api/cancel") => Permission::Submit,
+            (_, "/metrics") => Permission::Monitor,
+            (_, "/" | "/healthz" | "/readyz") => Permission::Nothing,
+            _ if path.starts_with("/page/") || path.starts_with("/grpc.health.v1.Health/") => Permission::Nothing,
+            _ if path.starts_with("/grpc.reflection.") => Permission::Monitor,
+            _ => Permission::Operate,
         }
     }
 }

@@ -14,14 +14,14 @@ const TOKEN_BYTES: std::ops::RangeInclusive<usize> = 16..=512;
 const MAX_TOKENS: usize = 25_000;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Grant {
+pub struct Rights {
     pub role: Role,
     pub name: String,
     /// For the role `robot`: its robots. `None` is all of them.
     pub robots: Option<BTreeSet<String>>,
 }
 
-pub type Entry = (Vec<u8>, Grant);
+pub type Entry = (Vec<u8>, Rights);
 
 fn fingerprint(token: &[u8]) -> Vec<u8> {
     digest(&SHA256, token).as_ref().into()
@@ -53,7 +53,7 @@ fn parse_line(mut rest: &str) -> Result<Entry, String> {
         (Role::Robot, ids) => Some(ids.split(',').map(|id| id.trim().into()).collect()),
         _ => return Err("only the role robot has anything after its token".into()),
     };
-    Ok((fingerprint(token.as_bytes()), Grant { role, name: name.into(), robots }))
+    Ok((fingerprint(token.as_bytes()), Rights { role, name: name.into(), robots }))
 }
 
 #[derive(Debug, Default)]
@@ -76,15 +76,15 @@ impl Tokens {
         }
         let mut owners = HashMap::new();
         if let Some((first, second)) =
-            entries.iter().find_map(|(digest, grant)| Some((owners.insert(digest, grant)?, grant)))
+            entries.iter().find_map(|(digest, rights)| Some((owners.insert(digest, rights)?, rights)))
         {
             return Err(format!("{} and {} have the same token", first.name, second.name));
         }
         let mut old: HashMap<_, _> = self.0.drain(..).collect();
-        for (digest, grant) in entries {
-            let unchanged = old.get(&digest).is_some_and(|caller| caller.grant.as_ref() == Some(&grant));
+        for (digest, rights) in entries {
+            let unchanged = old.get(&digest).is_some_and(|caller| caller.rights.as_ref() == Some(&rights));
             let kept = unchanged.then(|| old.remove(&digest)).flatten();
-            self.0.push((digest, kept.unwrap_or_else(|| Caller::new(Some(grant), requests_per_second))));
+            self.0.push((digest, kept.unwrap_or_else(|| Caller::new(Some(rights), requests_per_second))));
         }
         old.values().for_each(|caller| caller.revoked.cancel());
         Ok(())

@@ -7,13 +7,13 @@ use tonic::{Code, Request, Response, Status};
 
 use super::fleet_watch::FleetWatcher;
 use super::page::Page;
-use super::{Answer, Seats, Streamed, fleet_pages};
+use super::{Answer, ConcurrencyLimit, Streamed, fleet_pages};
 use crate::dispatch::{Engine, Mode, Refusal, RobotState as State};
 use crate::layout::formats::text::listed;
 use crate::layout::{Graph, NodeId, RobotId, RobotSpec};
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::*;
-use crate::server::auth::{Deed, Pass};
+use crate::server::auth::{Admission, Deed};
 use crate::server::limits::MAX_FLEET_WATCHERS;
 use crate::server::runtime::error::{find_node, invalid, no_robot, shutting_down};
 use crate::server::runtime::handle::Runtime;
@@ -24,17 +24,17 @@ type NodesAndLanes = (Vec<NodeId>, Vec<(NodeId, NodeId)>);
 
 pub struct Fleet {
     runtime: Runtime,
-    watchers: Seats,
+    watchers: ConcurrencyLimit,
 }
 
 impl Fleet {
     pub fn new(runtime: Runtime) -> Self {
-        Self { runtime, watchers: Seats::new(MAX_FLEET_WATCHERS, "such streams") }
+        Self { runtime, watchers: ConcurrencyLimit::new(MAX_FLEET_WATCHERS, "such streams") }
     }
 
     async fn operate<T: Send + 'static>(
         &self,
-        pass: Pass,
+        admission: Admission,
         what: String,
         robot: Option<&str>,
         change: impl FnOnce(&mut Engine) -> Result<T, Status> + Send + 'static,
@@ -44,18 +44,18 @@ impl Fleet {
             change(&mut stored.engine)
         };
         let deed = Deed { what, robot: robot.map(Into::into), task: None };
-        self.runtime.change(pass, work, |_| Some(deed)).await
+        self.runtime.change(admission, work, |_| Some(deed)).await
     }
 
     async fn operate_robot(
         &self,
-        pass: Pass,
+        admission: Admission,
         verb: &str,
         id: String,
         change: impl FnOnce(&mut Engine, RobotId) -> Result<(), Refusal> + Send + 'static,
     ) -> Result<Option<Robot>, Status> {
         let name = id.clone();
-        let changed = self.operate(pass, format!("{verb} robot {id}"), Some(&id), move |engine| {
+        let changed = self.operate(admission, format!("{verb} robot {id}"), Some(&id), move |engine| {
             let robot = find_robot(engine, &name)?;
             change(engine, robot)?;
             Ok(engine.find_robot(&name).map(|robot| shown(engine, robot)))
@@ -83,8 +83,8 @@ fn in_words(graph: &Graph, (nodes, lanes): &NodesAndLanes) -> String {
     listed(nodes.iter().map(|&node| format!("node {}", graph.name(node))).chain(lanes)).unwrap_or_default()
 }
 
-fn opened<T>(request: Request<T>) -> Result<(Pass, T), Status> {
-    Ok((Pass::of(&request)?, request.into_inner()))
+fn opened<T>(request: Request<T>) -> Result<(Admission, T), Status> {
+    Ok((Admission::of(&request)?, request.into_inner()))
 }
 
 fn find_robot(engine: &Engine, name: &str) -> Result<RobotId, Status> {
@@ -106,7 +106,7 @@ fn always(change: impl FnOnce(&mut Engine, RobotId)) -> impl FnOnce(&mut Engine,
 #[tonic::async_trait]
 impl FleetService for Fleet {
     async fn list_robots(&self, request: Request<ListRobotsRequest>) -> Answer<ListRobotsResponse> {
-        let caller = Pass::of(&request)?.caller;
+        let caller = Admission::of(&request)?.caller;
         let robots = self
             .runtime
             .published
@@ -154,7 +154,7 @@ impl FleetService for Fleet {
     }
 
     async fn get_robot(&self, request: Request<GetRobotRequest>) -> Answer<GetRobotResponse> {
-        Pass::of(&request)?.caller.require_robot(&request.get_ref().robot_id)?;
+        Admission::of(&request)?.caller.require_robot(&request.get_ref().robot_id)?;
         let answer = self.runtime.call(move |stored| {
             let robot = find_robot(&stored.engine, &request.get_ref().robot_id)?;
             let mut page = Page::first_if(request.get_ref().truncate);
@@ -178,11 +178,11 @@ impl FleetService for Fleet {
             Ok::<_, Status>(Some((stream::iter(parts).map(Ok), watcher)))
         });
         let messages = updates.try_flatten();
-        Ok(Response::new(Box::pin(self.runtime.while_admitted(&Pass::of(&request)?, messages))))
+        Ok(Response::new(Box::pin(self.runtime.while_admitted(&Admission::of(&request)?, messages))))
     }
 
     async fn add_robot(&self, request: Request<AddRobotRequest>) -> Answer<AddRobotResponse> {
-        let (pass, request) = opened(request)?;
+        let (admission, request) = opened(request)?;
         let robot_spec = RobotSpec {
             name: specs::name(&request.robot_id, || "robot_id".into())?,
             haven: find_node(self.runtime.graph(), &request.haven, || "haven".into())?,
@@ -190,7 +190,7 @@ impl FleetService for Fleet {
         };
         let what = format!("added robot {} at {}", request.robot_id, request.haven);
         let robot = self
-            .operate(pass, what, Some(&request.robot_id), |engine| {
+            .operate(admission, what, Some(&request.robot_id), |engine| {
                 Ok(engine.add_robot(robot_spec).map(|robot| shown(engine, robot))?)
             })
             .await?;
@@ -198,37 +198,38 @@ impl FleetService for Fleet {
     }
 
     async fn move_haven(&self, request: Request<MoveHavenRequest>) -> Answer<MoveHavenResponse> {
-        let (pass, MoveHavenRequest { robot_id, haven }) = opened(request)?;
+        let (admission, MoveHavenRequest { robot_id, haven }) = opened(request)?;
         let node = find_node(self.runtime.graph(), &haven, || "haven".into())?;
         let verb = format!("made {haven} the Haven of");
         let robot =
-            self.operate_robot(pass, &verb, robot_id, move |engine, robot| engine.move_haven(robot, node)).await?;
+            self.operate_robot(admission, &verb, robot_id, move |engine, robot| engine.move_haven(robot, node)).await?;
         Ok(Response::new(MoveHavenResponse { robot }))
     }
 
     async fn drain_robot(&self, request: Request<DrainRobotRequest>) -> Answer<DrainRobotResponse> {
         let robot = self
-            .operate_robot(Pass::of(&request)?, "drained", request.into_inner().robot_id, always(Engine::drain))
+            .operate_robot(Admission::of(&request)?, "drained", request.into_inner().robot_id, always(Engine::drain))
             .await?;
         Ok(Response::new(DrainRobotResponse { robot }))
     }
 
     async fn remove_robot(&self, request: Request<RemoveRobotRequest>) -> Answer<RemoveRobotResponse> {
-        self.operate_robot(Pass::of(&request)?, "removed", request.into_inner().robot_id, Engine::remove_robot).await?;
+        self.operate_robot(Admission::of(&request)?, "removed", request.into_inner().robot_id, Engine::remove_robot)
+            .await?;
         Ok(Response::new(RemoveRobotResponse {}))
     }
 
     async fn pause_robot(&self, request: Request<PauseRobotRequest>) -> Answer<PauseRobotResponse> {
         let robot = self
-            .operate_robot(Pass::of(&request)?, "paused", request.into_inner().robot_id, always(Engine::pause))
+            .operate_robot(Admission::of(&request)?, "paused", request.into_inner().robot_id, always(Engine::pause))
             .await?;
         Ok(Response::new(PauseRobotResponse { robot }))
     }
 
     async fn resume_robot(&self, request: Request<ResumeRobotRequest>) -> Answer<ResumeRobotResponse> {
-        let (pass, ResumeRobotRequest { robot_id, unloaded }) = opened(request)?;
+        let (admission, ResumeRobotRequest { robot_id, unloaded }) = opened(request)?;
         let robot = self
-            .operate_robot(pass, "resumed", robot_id, always(move |engine, robot| engine.resume(robot, unloaded)))
+            .operate_robot(admission, "resumed", robot_id, always(move |engine, robot| engine.resume(robot, unloaded)))
             .await?;
         Ok(Response::new(ResumeRobotResponse { robot }))
     }
@@ -238,7 +239,7 @@ impl FleetService for Fleet {
             engine.set_paused(true);
             Ok(PauseFleetResponse {})
         };
-        self.operate(Pass::of(&request)?, "paused the fleet".into(), None, change).await.map(Response::new)
+        self.operate(Admission::of(&request)?, "paused the fleet".into(), None, change).await.map(Response::new)
     }
 
     async fn resume_fleet(&self, request: Request<ResumeFleetRequest>) -> Answer<ResumeFleetResponse> {
@@ -246,15 +247,15 @@ impl FleetService for Fleet {
             engine.set_paused(false);
             Ok(ResumeFleetResponse {})
         };
-        self.operate(Pass::of(&request)?, "resumed the fleet".into(), None, change).await.map(Response::new)
+        self.operate(Admission::of(&request)?, "resumed the fleet".into(), None, change).await.map(Response::new)
     }
 
     async fn close_ways(&self, request: Request<CloseWaysRequest>) -> Answer<CloseWaysResponse> {
-        let (pass, request) = opened(request)?;
+        let (admission, request) = opened(request)?;
         let ways = self.ways(request.ways)?;
         let mut page = Page::first_if(request.truncate);
         let answer =
-            self.operate(pass, format!("closed {}", in_words(self.runtime.graph(), &ways)), None, move |engine| {
+            self.operate(admission, format!("closed {}", in_words(self.runtime.graph(), &ways)), None, move |engine| {
                 engine.set_closed(&ways.0, &ways.1, true)?;
                 let robots: Vec<_> = engine.robot_ids().map(|robot| engine.robot_status(robot)).collect();
                 let show = |robot| convert::robot(&engine.layout().graph, robot);
@@ -269,15 +270,19 @@ impl FleetService for Fleet {
     }
 
     async fn reopen_ways(&self, request: Request<ReopenWaysRequest>) -> Answer<ReopenWaysResponse> {
-        let (pass, request) = opened(request)?;
+        let (admission, request) = opened(request)?;
         let ways = self.ways(request.ways)?;
         let mut page = Page::first_if(request.truncate);
-        let answer =
-            self.operate(pass, format!("reopened {}", in_words(self.runtime.graph(), &ways)), None, move |engine| {
+        let answer = self.operate(
+            admission,
+            format!("reopened {}", in_words(self.runtime.graph(), &ways)),
+            None,
+            move |engine| {
                 engine.set_closed(&ways.0, &ways.1, false)?;
                 let closed = fleet_pages::ways(&mut page, &convert::closed(engine));
                 Ok(ReopenWaysResponse { closed: Some(closed), truncated: page.is_full() })
-            });
+            },
+        );
         answer.await.map(Response::new)
     }
 }

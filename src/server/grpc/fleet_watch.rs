@@ -21,13 +21,13 @@ pub struct FleetWatcher {
     last_alert: u64,
     /// The pause and the closures last sent. `None` before the first message.
     controls: Option<(bool, Arc<Ways>)>,
-    _seat: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
 impl FleetWatcher {
-    pub fn new(runtime: Runtime, seat: OwnedSemaphorePermit) -> Self {
+    pub fn new(runtime: Runtime, permit: OwnedSemaphorePermit) -> Self {
         let last_alert = runtime.published.view().last_alert();
-        Self { runtime, robots: BTreeMap::new(), last_alert, controls: None, _seat: seat }
+        Self { runtime, robots: BTreeMap::new(), last_alert, controls: None, _permit: permit }
     }
 
     pub async fn next_message(&mut self) -> Result<WatchFleetResponse, Status> {

@@ -1,16 +1,16 @@
 //! The gRPC services, one per file, and the layers around them.
 
+mod concurrency;
 mod deadline;
 mod fleet;
 mod fleet_pages;
 mod fleet_watch;
 mod http2;
-mod intake;
 mod listing;
+mod pacer;
 mod page;
 mod reflection;
 mod robots;
-mod seats;
 mod simulation;
 mod tasks;
 
@@ -26,7 +26,7 @@ use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 use tower_http::trace::{DefaultOnFailure, TraceLayer};
 
-use self::seats::{Calls, Seats};
+use self::concurrency::{CallLimits, ConcurrencyLimit};
 use crate::proto::services::{
     fleet_service_server, robot_service_server, simulation_service_server, task_service_server,
 };
@@ -81,7 +81,7 @@ pub async fn serve(
         .into_axum_router()
         .merge(reflection::routes()?)
         .layer(tracing)
-        .layer(from_fn_with_state((gate, Arc::new(Calls::new(MAX_CALLS))), guard))
+        .layer(from_fn_with_state((gate, Arc::new(CallLimits::new(MAX_CALLS))), guard))
         .layer(from_fn(deadline::enforce));
     // Without this, axum builds a route's layers anew for every call.
     let routes = routes.with_state(());
@@ -90,12 +90,12 @@ pub async fn serve(
 }
 
 async fn guard(
-    State((gate, calls)): State<(Gate, Arc<Calls>)>,
+    State((gate, calls)): State<(Gate, Arc<CallLimits>)>,
     mut request: Request,
     next: Next,
 ) -> axum::response::Response {
     match gate.admit(&mut request, Protocol::Grpc).and_then(|()| calls.begin(request.uri().path())) {
-        Ok(_seat) => next.run(request).await,
+        Ok(_permit) => next.run(request).await,
         Err(refusal) => refusal.into_http(),
     }
 }

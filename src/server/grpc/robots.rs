@@ -8,12 +8,12 @@ use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Request, Response, Status, Streaming};
 
-use super::{Answer, Seats, Streamed};
+use super::{Answer, ConcurrencyLimit, Streamed};
 use crate::dispatch::{Mode, Report, StreamId};
 use crate::layout::formats::text::MAX_NAME_BYTES;
 use crate::proto::services::robot_service_server::RobotService;
 use crate::proto::{DriveRequest, DriveResponse};
-use crate::server::auth::Pass;
+use crate::server::auth::Admission;
 use crate::server::limits::{MAX_DRIVE_STREAMS, MAX_FAULT_CHARS, MAX_SEQUENCE};
 use crate::server::runtime::error::{find_node, invalid, no_robot, shutting_down};
 use crate::server::runtime::handle::{Runtime, Traffic};
@@ -22,13 +22,17 @@ use crate::server::{convert, specs};
 
 pub struct Robots {
     runtime: Runtime,
-    streams: Seats,
+    streams: ConcurrencyLimit,
     last_stream: AtomicU64,
 }
 
 impl Robots {
     pub fn new(runtime: Runtime) -> Self {
-        Self { runtime, streams: Seats::new(MAX_DRIVE_STREAMS, "such streams"), last_stream: AtomicU64::new(0) }
+        Self {
+            runtime,
+            streams: ConcurrencyLimit::new(MAX_DRIVE_STREAMS, "such streams"),
+            last_stream: AtomicU64::new(0),
+        }
     }
 }
 
@@ -38,13 +42,13 @@ impl RobotService for Robots {
 
     async fn drive(&self, request: Request<Streaming<DriveRequest>>) -> Answer<Self::DriveStream> {
         self.runtime.require(Mode::Realtime)?;
-        let (pass, seat) = (Pass::of(&request)?, self.streams.take()?);
+        let (admission, permit) = (Admission::of(&request)?, self.streams.take()?);
         let stream = StreamId(self.last_stream.fetch_add(1, Ordering::Relaxed) + 1);
         let closed = CancellationToken::new();
         let (outlet, commands) = Outlet::new(closed.clone());
         self.runtime.traffic.send(Traffic::Open(stream, outlet)).await.map_err(|_| shutting_down())?;
-        let dismissal = self.runtime.dismissal(&pass);
-        let inlet = Inlet { runtime: self.runtime.clone(), pass, stream };
+        let dismissal = self.runtime.dismissal(&admission);
+        let inlet = Inlet { runtime: self.runtime.clone(), admission, stream };
         tokio::spawn(async move {
             let ending = tokio::select! {
                 () = closed.cancelled() => None,
@@ -53,7 +57,7 @@ impl RobotService for Robots {
             };
             // This fails only once the engine's thread has ended, and closed the stream itself.
             inlet.runtime.traffic.send(Traffic::Close(stream, ending)).await.ok();
-            drop(seat);
+            drop(permit);
         });
         let layout = self.runtime.config.site.layout.clone();
         let commands = ReceiverStream::new(commands).map_ok(move |command| convert::command(&layout.graph, &command));
@@ -64,7 +68,7 @@ impl RobotService for Robots {
 /// The receiving end of one stream.
 struct Inlet {
     runtime: Runtime,
-    pass: Pass,
+    admission: Admission,
     stream: StreamId,
 }
 
@@ -78,7 +82,7 @@ impl Inlet {
     }
 
     fn parse(&self, request: DriveRequest) -> Result<Report, Status> {
-        self.pass.caller.require_robot(&request.robot_id)?;
+        self.admission.caller.require_robot(&request.robot_id)?;
         if request.robot_id.len() > MAX_NAME_BYTES {
             return Err(no_robot(Code::NotFound, "robot_id", &request.robot_id));
         }

@@ -9,7 +9,7 @@ use super::page::{Page, foreign_token};
 use crate::dispatch::Mode;
 use crate::proto::services::simulation_service_server::SimulationService;
 use crate::proto::{ResetRequest, ResetResponse, StepRequest, StepResponse};
-use crate::server::auth::{Deed, Pass};
+use crate::server::auth::{Admission, Deed};
 use crate::server::runtime::handle::Runtime;
 
 #[tonic::async_trait]
@@ -37,7 +37,7 @@ impl SimulationService for Runtime {
     async fn reset(&self, request: Request<ResetRequest>) -> Answer<ResetResponse> {
         self.require(Mode::Lockstep)?;
         let deed = Deed { what: "reset the simulation".into(), ..Deed::default() };
-        let positions = self.change(Pass::of(&request)?, |stored| Ok(stored.reset()), |_| Some(deed)).await?;
+        let positions = self.change(Admission::of(&request)?, |stored| Ok(stored.reset()), |_| Some(deed)).await?;
         let mut page = Page::first_if(request.get_ref().truncate);
         Ok(Response::new(ResetResponse { positions: page.fill(positions, identity), truncated: page.is_full() }))
     }

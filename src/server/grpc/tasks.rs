@@ -5,13 +5,13 @@ use prost::Message;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 use tonic::{Request, Response, Status};
 
-use super::intake::Intake;
 use super::listing::Listing;
-use super::{Answer, Seats, Streamed};
+use super::pacer::SubmissionPacer;
+use super::{Answer, ConcurrencyLimit, Streamed};
 use crate::dispatch::record::TaskRecord;
 use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
-use crate::server::auth::{Deed, Pass};
+use crate::server::auth::{Admission, Deed};
 use crate::server::limits::MAX_WATCHERS;
 use crate::server::runtime::error::{find_node, no_task, shutting_down};
 use crate::server::runtime::handle::Runtime;
@@ -23,13 +23,17 @@ const WATCH_PAGE: usize = 256;
 
 pub struct Tasks {
     runtime: Runtime,
-    watchers: Seats,
-    intake: Intake,
+    watchers: ConcurrencyLimit,
+    pacer: SubmissionPacer,
 }
 
 impl Tasks {
     pub fn new(runtime: Runtime) -> Self {
-        Self { intake: Intake::new(runtime.clone()), runtime, watchers: Seats::new(MAX_WATCHERS, "such streams") }
+        Self {
+            pacer: SubmissionPacer::new(runtime.clone()),
+            runtime,
+            watchers: ConcurrencyLimit::new(MAX_WATCHERS, "such streams"),
+        }
     }
 
     /// Turns records into messages, with the forecast of this moment.
@@ -46,11 +50,11 @@ impl Tasks {
 #[tonic::async_trait]
 impl TaskService for Tasks {
     async fn submit_tasks(&self, request: Request<SubmitTasksRequest>) -> Answer<SubmitTasksResponse> {
-        let (pass, request) = (Pass::of(&request)?, request.into_inner());
+        let (admission, request) = (Admission::of(&request)?, request.into_inner());
         let specs = specs::tasks(self.runtime.graph(), self.runtime.config.options.mode, &request.tasks)?;
         let bytes = request.encoded_len();
         drop(request);
-        let tasks = self.intake.submit(pass, specs, bytes).await?;
+        let tasks = self.pacer.submit(admission, specs, bytes).await?;
         Ok(Response::new(SubmitTasksResponse { tasks: tasks.iter().map(self.presenter()).collect() }))
     }
 
@@ -78,23 +82,24 @@ impl TaskService for Tasks {
                 "after_sequence: {after} is beyond the last change, {last_sequence}"
             )));
         }
-        let watcher = Watcher { runtime: self.runtime.clone(), history, episode, after, _seat: self.watchers.take()? };
+        let watcher =
+            Watcher { runtime: self.runtime.clone(), history, episode, after, _permit: self.watchers.take()? };
         let pages = stream::try_unfold(watcher, async |mut watcher| {
             Ok::<_, Status>(Some((watcher.next_page().await?, watcher)))
         });
         let changes = pages.map_ok(|page| stream::iter(page).map(Ok)).try_flatten();
-        Ok(Response::new(Box::pin(self.runtime.while_admitted(&Pass::of(&request)?, changes))))
+        Ok(Response::new(Box::pin(self.runtime.while_admitted(&Admission::of(&request)?, changes))))
     }
 
     async fn cancel_task(&self, request: Request<CancelTaskRequest>) -> Answer<CancelTaskResponse> {
-        let (pass, CancelTaskRequest { id, put_down_at }) = (Pass::of(&request)?, request.into_inner());
+        let (admission, CancelTaskRequest { id, put_down_at }) = (Admission::of(&request)?, request.into_inner());
         let node = (!put_down_at.is_empty())
             .then(|| find_node(self.runtime.graph(), &put_down_at, || "put_down_at".into()))
             .transpose()?;
         let describe = |task: &TaskRecord| {
             Some(Deed { what: "cancelled a task".into(), robot: task.robot.clone(), task: Some(task.spec.id.clone()) })
         };
-        let task = self.runtime.change(pass, move |stored| stored.cancel(&id, node), describe).await?;
+        let task = self.runtime.change(admission, move |stored| stored.cancel(&id, node), describe).await?;
         Ok(Response::new(CancelTaskResponse { task: Some(self.presenter()(&task)) }))
     }
 }
@@ -105,7 +110,7 @@ struct Watcher {
     history: watch::Receiver<History>,
     episode: u64,
     after: u64,
-    _seat: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
 impl Watcher {

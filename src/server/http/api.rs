@@ -9,18 +9,18 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tonic::{Request, Status};
 
-use super::{Refusal, live};
+use super::{HttpError, live};
 use crate::json;
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
-use crate::server::auth::Pass;
+use crate::server::auth::Admission;
 use crate::server::grpc::Services;
 
 /// The oldest open tasks. The command line lists the rest.
 const TASKS_SHOWN: i32 = 100;
 
-type Answer = Result<Json<Value>, Refusal>;
+type Answer = Result<Json<Value>, HttpError>;
 
 pub fn routes() -> Router<Services> {
     Router::new()
@@ -34,23 +34,23 @@ pub fn routes() -> Router<Services> {
         .route("/api/pause", post(pause))
 }
 
-pub fn request<T>(pass: Pass, message: T) -> Request<T> {
+pub fn request<T>(admission: Admission, message: T) -> Request<T> {
     let mut request = Request::new(message);
-    request.extensions_mut().insert(pass);
+    request.extensions_mut().insert(admission);
     request
 }
 
-async fn floor(State(services): State<Services>) -> Result<impl IntoResponse, Refusal> {
+async fn floor(State(services): State<Services>) -> Result<impl IntoResponse, HttpError> {
     let config = services.runtime.config;
     let drawn =
         tokio::task::spawn_blocking(move || format!("{{\"floor\":{}}}", config.site.layout.projection_as_json()));
     Ok(([(CONTENT_TYPE, "application/json")], drawn.await.map_err(|error| Status::internal(error.to_string()))?))
 }
 
-async fn tasks(State(services): State<Services>, Extension(pass): Extension<Pass>) -> Answer {
+async fn tasks(State(services): State<Services>, Extension(admission): Extension<Admission>) -> Answer {
     let states = [TaskState::Pending, TaskState::Assigned, TaskState::PickedUp].map(i32::from).into();
     let listing = ListTasksRequest { page_size: TASKS_SHOWN, states, ..ListTasksRequest::default() };
-    let page = services.tasks.list_tasks(request(pass, listing)).await?.into_inner();
+    let page = services.tasks.list_tasks(request(admission, listing)).await?.into_inner();
     Ok(Json(json!({"tasks": page.tasks.iter().map(json::task).collect::<Value>()})))
 }
 
@@ -61,17 +61,17 @@ struct Id {
 
 async fn robot(
     State(services): State<Services>,
-    Extension(pass): Extension<Pass>,
+    Extension(admission): Extension<Admission>,
     Query(Id { id }): Query<Id>,
 ) -> Answer {
     let answer = services
         .fleet
-        .get_robot(request(pass.clone(), GetRobotRequest { robot_id: id, truncate: false }))
+        .get_robot(request(admission.clone(), GetRobotRequest { robot_id: id, truncate: false }))
         .await?
         .into_inner();
     let mut object = json::robot_with_route(&answer);
     if let Some(id) = answer.robot.map(|robot| robot.task_id).filter(|id| !id.is_empty()) {
-        let task = services.tasks.get_task(request(pass, GetTaskRequest { id })).await?.into_inner().task;
+        let task = services.tasks.get_task(request(admission, GetTaskRequest { id })).await?.into_inner().task;
         object["task"] = json::task(&task.unwrap_or_default());
     }
     Ok(Json(object))
@@ -88,11 +88,11 @@ struct Submission {
 
 async fn submit(
     State(services): State<Services>,
-    Extension(pass): Extension<Pass>,
+    Extension(admission): Extension<Admission>,
     Json(body): Json<Submission>,
 ) -> Answer {
     let tasks = vec![TaskSpec::new(body.id, body.pickup, body.delivery)];
-    let mut answer = services.tasks.submit_tasks(request(pass, SubmitTasksRequest { tasks })).await?.into_inner();
+    let mut answer = services.tasks.submit_tasks(request(admission, SubmitTasksRequest { tasks })).await?.into_inner();
     Ok(Json(json::task(&answer.tasks.pop().unwrap_or_default())))
 }
 
@@ -106,11 +106,11 @@ struct Cancellation {
 
 async fn cancel(
     State(services): State<Services>,
-    Extension(pass): Extension<Pass>,
+    Extension(admission): Extension<Admission>,
     Json(body): Json<Cancellation>,
 ) -> Answer {
     let cancellation = CancelTaskRequest { id: body.id, put_down_at: body.put_down_at };
-    let answer = services.tasks.cancel_task(request(pass, cancellation)).await?.into_inner();
+    let answer = services.tasks.cancel_task(request(admission, cancellation)).await?.into_inner();
     Ok(Json(json::task(&answer.task.unwrap_or_default())))
 }
 
@@ -123,16 +123,19 @@ struct Closure {
 
 async fn close(
     State(services): State<Services>,
-    Extension(pass): Extension<Pass>,
+    Extension(admission): Extension<Admission>,
     Json(body): Json<Closure>,
 ) -> Answer {
     let ways = Some(Ways { nodes: vec![body.node], lanes: Vec::new() });
     let mut answer = CloseWaysResponse::default();
     if body.closed {
-        answer =
-            services.fleet.close_ways(request(pass, CloseWaysRequest { ways, truncate: false })).await?.into_inner();
+        answer = services
+            .fleet
+            .close_ways(request(admission, CloseWaysRequest { ways, truncate: false }))
+            .await?
+            .into_inner();
     } else {
-        services.fleet.reopen_ways(request(pass, ReopenWaysRequest { ways, truncate: false })).await?;
+        services.fleet.reopen_ways(request(admission, ReopenWaysRequest { ways, truncate: false })).await?;
     }
     let ids = |robots: Vec<Robot>| robots.into_iter().map(|robot| robot.id).collect::<Value>();
     Ok(Json(json!({"inside": ids(answer.inside), "stranded": ids(answer.stranded)})))
@@ -146,13 +149,13 @@ struct Pause {
 
 async fn pause(
     State(services): State<Services>,
-    Extension(pass): Extension<Pass>,
+    Extension(admission): Extension<Admission>,
     Json(Pause { paused }): Json<Pause>,
 ) -> Answer {
     if paused {
-        services.fleet.pause_fleet(request(pass, PauseFleetRequest {})).await?;
+        services.fleet.pause_fleet(request(admission, PauseFleetRequest {})).await?;
     } else {
-        services.fleet.resume_fleet(request(pass, ResumeFleetRequest {})).await?;
+        services.fleet.resume_fleet(request(admission, ResumeFleetRequest {})).await?;
     }
     Ok(Json(json!({"paused": paused})))
 }

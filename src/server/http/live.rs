@@ -11,12 +11,12 @@ use axum::response::IntoResponse;
 use serde_json::{Value, json};
 use tokio_stream::StreamExt;
 
-use super::Refusal;
+use super::HttpError;
 use super::api::request;
 use crate::json;
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::{Robot, WatchFleetRequest, WatchFleetResponse};
-use crate::server::auth::{Need, Pass};
+use crate::server::auth::{Admission, Permission};
 use crate::server::grpc::Services;
 use crate::server::runtime::handle::Runtime;
 
@@ -26,10 +26,11 @@ const EARLIER_ALERTS: usize = 50;
 
 pub async fn watch(
     State(services): State<Services>,
-    Extension(pass): Extension<Pass>,
-) -> Result<impl IntoResponse, Refusal> {
-    let changes = services.fleet.watch_fleet(request(pass.clone(), WatchFleetRequest::default())).await?.into_inner();
-    let (runtime, mut greeting) = (services.runtime.clone(), Some(greeting(&services.runtime, &pass)));
+    Extension(admission): Extension<Admission>,
+) -> Result<impl IntoResponse, HttpError> {
+    let changes =
+        services.fleet.watch_fleet(request(admission.clone(), WatchFleetRequest::default())).await?.into_inner();
+    let (runtime, mut greeting) = (services.runtime.clone(), Some(greeting(&services.runtime, &admission)));
     let lines = changes
         .timeout_repeating(tokio::time::interval_at(tokio::time::Instant::now() + HEARTBEAT, HEARTBEAT))
         .map(move |change| {
@@ -44,13 +45,13 @@ pub async fn watch(
     Ok(([(CONTENT_TYPE, "application/x-ndjson")], Body::from_stream(lines)))
 }
 
-fn greeting(runtime: &Runtime, pass: &Pass) -> Value {
+fn greeting(runtime: &Runtime, admission: &Admission) -> Value {
     let view = runtime.published.view();
     json!({
         "tick_seconds": runtime.config.tick.as_secs_f64(),
-        "role": pass.caller.role().map(|role| role.name()),
-        "may_submit": pass.caller.meets(Need::Submit),
-        "may_operate": pass.caller.meets(Need::Operate),
+        "role": admission.caller.role().map(|role| role.name()),
+        "may_submit": admission.caller.has(Permission::Submit),
+        "may_operate": admission.caller.has(Permission::Operate),
         "alerts": view.alerts.range(view.alerts.len().saturating_sub(EARLIER_ALERTS)..).map(json::alert).collect::<Value>(),
     })
 }

@@ -51,7 +51,7 @@ async fn answer(routes: Router, mut connections: Connections) {
     }
 }
 
-async fn guard(State(gate): State<Gate>, mut request: Request, next: Next) -> Result<Response, Refusal> {
+async fn guard(State(gate): State<Gate>, mut request: Request, next: Next) -> Result<Response, HttpError> {
     gate.admit(&mut request, Protocol::Http)?;
     Ok(explained(tokio::time::timeout(CALL_TIMEOUT, next.run(request)).await.map_err(|_| took_too_long())?).await)
 }
@@ -81,22 +81,22 @@ async fn readiness(State(services): State<Services>) -> (StatusCode, String) {
     }
 }
 
-async fn metrics(State(services): State<Services>) -> Result<impl IntoResponse, Refusal> {
+async fn metrics(State(services): State<Services>) -> Result<impl IntoResponse, HttpError> {
     let published = &services.runtime.published;
     let text = published.metrics.render(published).map_err(|error| Status::internal(error.to_string()))?;
     Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))
 }
 
 /// A gRPC status as an HTTP answer.
-struct Refusal(Status);
+struct HttpError(Status);
 
-impl From<Status> for Refusal {
+impl From<Status> for HttpError {
     fn from(status: Status) -> Self {
         Self(status)
     }
 }
 
-impl IntoResponse for Refusal {
+impl IntoResponse for HttpError {
     fn into_response(self) -> Response {
         let (code, header) = match self.0.code() {
             Code::InvalidArgument | Code::OutOfRange => (StatusCode::BAD_REQUEST, None),

@@ -8,7 +8,7 @@ use axum::extract::Request;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::get;
 
-use super::{Refusal, answer, page};
+use super::{HttpError, answer, page};
 use crate::server::auth::origin::{check_host, check_origin};
 use crate::server::limits::MAX_HTTP_CONNECTIONS;
 use crate::server::listener::{Connections, accept, bind};
@@ -30,7 +30,7 @@ impl Replay {
         let trace = Bytes::from(trace);
         let floor = async move |request: Request| {
             check_origin(&request, &[]).and(check_host(&request, &[]))?;
-            Ok::<_, Refusal>(([(CONTENT_TYPE, "application/json")], trace))
+            Ok::<_, HttpError>(([(CONTENT_TYPE, "application/json")], trace))
         };
         answer(page::routes().route("/api/floor", get(floor)), self.connections).await;
     }

@@ -15,7 +15,7 @@ use super::stored_engine::StoredEngine;
 use crate::dispatch::{Mode, Report, StreamId};
 use crate::layout::Graph;
 use crate::server::Config;
-use crate::server::auth::{Deed, Pass};
+use crate::server::auth::{Admission, Deed};
 use crate::store::{self, Reader};
 
 /// Runs on the engine's thread, unless the service is not ready.
@@ -57,12 +57,14 @@ impl Runtime {
     /// The same, and logs who did it, even if the caller gives up meanwhile.
     pub async fn change<T: Send + 'static>(
         &self,
-        pass: Pass,
+        admission: Admission,
         work: impl FnOnce(&mut StoredEngine) -> Result<T, Status> + Send + 'static,
         describe: impl FnOnce(&T) -> Option<Deed> + Send + 'static,
     ) -> Result<T, Status> {
-        self.call_and(work, move |done, is_stored| describe(done).iter().for_each(|deed| pass.log(deed, is_stored)))
-            .await
+        self.call_and(work, move |done, is_stored| {
+            describe(done).iter().for_each(|deed| admission.log(deed, is_stored))
+        })
+        .await
     }
 
     async fn call_and<T: Send + 'static>(
@@ -91,8 +93,8 @@ impl Runtime {
     }
 
     /// Resolves when an open stream must end: its token is revoked, or this instance no longer leads.
-    pub fn dismissal(&self, pass: &Pass) -> impl Future<Output = Status> + Send + use<> {
-        let (revoked, mut outage) = (pass.caller.revoked.clone(), self.published.outage.subscribe());
+    pub fn dismissal(&self, admission: &Admission) -> impl Future<Output = Status> + Send + use<> {
+        let (revoked, mut outage) = (admission.caller.revoked.clone(), self.published.outage.subscribe());
         async move {
             let deposed = async {
                 let seen = outage.wait_for(|outage| outage.as_ref().is_some_and(|outage| outage.is_stale)).await;
@@ -108,10 +110,10 @@ impl Runtime {
     /// The same messages until the caller's [`Self::dismissal`].
     pub fn while_admitted<T, S: Stream<Item = Result<T, Status>> + Send + 'static>(
         &self,
-        pass: &Pass,
+        admission: &Admission,
         messages: S,
     ) -> impl Stream<Item = Result<T, Status>> + Send + use<T, S> {
-        stream::unfold(Some((Box::pin(messages), Box::pin(self.dismissal(pass)))), async |state| {
+        stream::unfold(Some((Box::pin(messages), Box::pin(self.dismissal(admission)))), async |state| {
             let (mut messages, mut dismissal) = state?;
             tokio::select! {
                 biased;

@@ -7,10 +7,10 @@ use futures_util::FutureExt;
 use tokio::sync::Semaphore;
 use tonic::Status;
 
-use super::Seats;
+use super::ConcurrencyLimit;
 use crate::dispatch::record::TaskRecord;
 use crate::dispatch::{Mode, TaskSpec};
-use crate::server::auth::{Deed, Pass, Role};
+use crate::server::auth::{Admission, Deed, Role};
 use crate::server::limits::{MAX_WAITING_KIB, WAITING_TASK_BYTES};
 use crate::server::runtime::error::shutting_down;
 use crate::server::runtime::handle::Runtime;
@@ -24,24 +24,29 @@ const REST: u32 = 4;
 /// So that an urgent task never waits long behind a batch.
 const LONGEST_REST: Duration = Duration::from_secs(1);
 
-pub struct Intake {
+pub struct SubmissionPacer {
     runtime: Runtime,
     room: Arc<Semaphore>,
-    waiting: Seats,
+    waiting: ConcurrencyLimit,
 }
 
-impl Intake {
+impl SubmissionPacer {
     pub fn new(runtime: Runtime) -> Self {
-        let waiting = Seats::new(MAX_WAITING_KIB, "KiB of waiting submissions");
+        let waiting = ConcurrencyLimit::new(MAX_WAITING_KIB, "KiB of waiting submissions");
         Self { runtime, room: Semaphore::new(ROOM).into(), waiting }
     }
 
     /// `bytes` is the size of their request.
-    pub async fn submit(&self, pass: Pass, specs: Vec<TaskSpec>, bytes: usize) -> Result<Vec<TaskRecord>, Status> {
+    pub async fn submit(
+        &self,
+        admission: Admission,
+        specs: Vec<TaskSpec>,
+        bytes: usize,
+    ) -> Result<Vec<TaskRecord>, Status> {
         let _waiting = self.waiting.take_many((bytes + specs.len() * WAITING_TASK_BYTES).div_ceil(1 << 10))?;
         let (room, rest) = pace(specs.len(), self.driving_robots());
         let room = self.room.clone().acquire_many_owned(room).await.map_err(|_| shutting_down())?;
-        let (runtime, by_an_operator) = (self.runtime.clone(), pass.caller.role() == Some(Role::Operator));
+        let (runtime, by_an_operator) = (self.runtime.clone(), admission.caller.role() == Some(Role::Operator));
         let describe = move |tasks: &Vec<TaskRecord>| {
             let task = Some(tasks.first().filter(|_| by_an_operator)?.spec.id.clone());
             Some(Deed { what: format!("submitted a batch of {}", tasks.len()), robot: None, task })
@@ -49,7 +54,7 @@ impl Intake {
         // In a task of its own, so that a client which gives up does not free its room early.
         let work = tokio::spawn(async move {
             let (started, outcome) =
-                (Instant::now(), runtime.change(pass, |stored| stored.submit(specs), describe).await);
+                (Instant::now(), runtime.change(admission, |stored| stored.submit(specs), describe).await);
             if rest > 0 {
                 tokio::spawn(tokio::time::sleep(LONGEST_REST.min(started.elapsed() * rest)).map(|()| drop(room)));
             }

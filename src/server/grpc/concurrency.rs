@@ -6,15 +6,15 @@ use std::sync::{Arc, Mutex, PoisonError};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tonic::Status;
 
-use crate::server::auth::Need;
+use crate::server::auth::Permission;
 
-pub struct Seats {
+pub struct ConcurrencyLimit {
     free: Arc<Semaphore>,
     limit: usize,
     what: &'static str,
 }
 
-impl Seats {
+impl ConcurrencyLimit {
     pub fn new(limit: usize, what: &'static str) -> Self {
         Self { free: Semaphore::new(limit).into(), limit, what }
     }
@@ -29,20 +29,23 @@ impl Seats {
     }
 }
 
-/// Each kind of call has its own seats, so that a flood of one shuts out neither robots nor operators.
-pub struct Calls {
-    kinds: Mutex<HashMap<Need, Seats>>,
+/// Each kind of call has its own limit, so that a flood of one shuts out neither robots nor operators.
+pub struct CallLimits {
+    kinds: Mutex<HashMap<Permission, ConcurrencyLimit>>,
     limit: usize,
 }
 
-impl Calls {
+impl CallLimits {
     pub fn new(limit: usize) -> Self {
         Self { kinds: Mutex::default(), limit }
     }
 
     pub fn begin(&self, path: &str) -> Result<OwnedSemaphorePermit, Status> {
         let mut kinds = self.kinds.lock().unwrap_or_else(PoisonError::into_inner);
-        kinds.entry(Need::of(path)).or_insert_with(|| Seats::new(self.limit, "such calls in progress")).take()
+        kinds
+            .entry(Permission::of(path))
+            .or_insert_with(|| ConcurrencyLimit::new(self.limit, "such calls in progress"))
+            .take()
     }
 }
 
@@ -51,8 +54,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn submissions_that_fill_their_seats_leave_robots_operators_and_health_checks_theirs() {
-        let (calls, submit) = (Calls::new(1), "/haven.v1.TaskService/SubmitTasks");
+    fn submissions_that_reach_their_limit_leave_robots_operators_and_health_checks_theirs() {
+        let (calls, submit) = (CallLimits::new(1), "/haven.v1.TaskService/SubmitTasks");
         let waiting = calls.begin(submit).unwrap();
         assert_eq!(calls.begin(submit).unwrap_err().code(), tonic::Code::ResourceExhausted);
         for other in
