@@ -5,7 +5,6 @@ use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::time::Duration;
 
 use anyhow::Context as _;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
@@ -16,10 +15,7 @@ use tokio_rustls::server::TlsStream;
 use tokio_util::either::Either;
 
 use super::limits::HANDSHAKE_TIMEOUT;
-
-/// After a restart a whole fleet connects at once.
-const BACKLOG: u32 = 4_096;
-const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
+use crate::tuning::service::{ACCEPT_RETRY_PAUSE, LISTEN_BACKLOG};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Peer {
@@ -41,7 +37,7 @@ pub fn bind(address: SocketAddr) -> anyhow::Result<TcpListener> {
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         socket.set_reuseaddr(cfg!(unix))?;
         socket.bind(address)?;
-        socket.listen(BACKLOG)
+        socket.listen(LISTEN_BACKLOG)
     };
     listen().with_context(|| format!("cannot listen on {address}"))
 }
@@ -64,7 +60,7 @@ pub fn accept(
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                 Err(error) => {
                     tracing::warn!("cannot accept a connection: {error}");
-                    tokio::time::sleep(PAUSE_AFTER_FAILURE).await;
+                    tokio::time::sleep(ACCEPT_RETRY_PAUSE).await;
                 }
             }
         }

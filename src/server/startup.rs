@@ -2,7 +2,6 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use tokio::net::TcpListener;
@@ -17,9 +16,7 @@ use super::listener::{accept, bind};
 use super::runtime::engine_loop;
 use super::{Config, grpc, http};
 use crate::store::Store;
-
-/// How long clients get to take their last messages. Nothing is lost by cutting them off.
-const GRACE: Duration = Duration::from_secs(2);
+use crate::tuning::service::SHUTDOWN_GRACE;
 
 pub struct Server {
     pub address: SocketAddr,
@@ -81,7 +78,7 @@ impl Server {
             Some(ended) = self.listeners.join_next() => Some(ended?.err().unwrap_or_else(|| anyhow!("a listener has closed"))),
         };
         drop(self.stopping);
-        tokio::time::timeout(GRACE, self.listeners.join_all()).await.ok();
+        tokio::time::timeout(SHUTDOWN_GRACE, self.listeners.join_all()).await.ok();
         self.engine.await??;
         failure.map_or(Ok(()), Err)
     }

@@ -4,3 +4,4 @@
 pub mod engine;
 pub mod planner;
 pub mod recovery;
+pub mod service;

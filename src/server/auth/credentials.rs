@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 use std::sync::{Arc, PoisonError, RwLock};
-use std::time::Duration;
 
 use anyhow::{Context, Result};
 use tokio_rustls::TlsAcceptor;
@@ -13,8 +12,7 @@ use super::tokens::{self, Tokens};
 use super::{Access, Caller};
 use crate::layout::formats::text::decode;
 use crate::pem;
-
-const CHECK_INTERVAL: Duration = Duration::from_millis(500);
+use crate::tuning::service::CREDENTIALS_CHECK_INTERVAL;
 
 pub struct Credentials {
     access: Access,
@@ -49,7 +47,7 @@ impl Credentials {
         let current = credentials.clone();
         std::thread::spawn(move || {
             while !stopping.is_cancelled() {
-                std::thread::sleep(CHECK_INTERVAL);
+                std::thread::sleep(CREDENTIALS_CHECK_INTERVAL);
                 watched.iter_mut().for_each(|files| files.check(&current));
             }
         });

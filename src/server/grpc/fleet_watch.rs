@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 use tokio::sync::OwnedSemaphorePermit;
 use tonic::Status;
@@ -12,8 +11,7 @@ use crate::proto::{WatchFleetResponse, Ways};
 use crate::server::convert;
 use crate::server::runtime::error::shutting_down;
 use crate::server::runtime::handle::Runtime;
-
-const INTERVAL: Duration = Duration::from_millis(100);
+use crate::tuning::service::FLEET_WATCH_INTERVAL;
 
 pub struct FleetWatcher {
     runtime: Runtime,
@@ -35,7 +33,7 @@ impl FleetWatcher {
             if self.controls.is_some() {
                 self.runtime
                     .stopping
-                    .run_until_cancelled(tokio::time::sleep(INTERVAL))
+                    .run_until_cancelled(tokio::time::sleep(FLEET_WATCH_INTERVAL))
                     .await
                     .ok_or_else(shutting_down)?;
             }

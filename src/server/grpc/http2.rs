@@ -26,9 +26,7 @@ use crate::server::limits::{
     CONNECTION_WINDOW_BYTES, HANDSHAKE_TIMEOUT, KEEPALIVE, MAX_ABANDONED_CALLS, MAX_HEADER_BYTES, STREAM_WINDOW_BYTES,
 };
 use crate::server::listener::{Connections, Peer};
-
-/// A silence is counted in steps, so that a stall of this process, however long, counts as only one of them.
-const SILENCE_STEPS: u32 = 4;
+use crate::tuning::service::SILENCE_STEPS;
 
 /// Serves until `stopping` is cancelled and the open calls have ended.
 pub async fn serve(mut connections: Connections, routes: Router, stopping: CancellationToken) {

@@ -1,7 +1,7 @@
 //! Pacing submissions. Commands share their commits, so a flood waits here and not in the robots' way.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use futures_util::FutureExt;
 use tokio::sync::Semaphore;
@@ -14,15 +14,9 @@ use crate::server::auth::{Admission, Deed, Role};
 use crate::server::limits::{MAX_WAITING_KIB, WAITING_TASK_BYTES};
 use crate::server::runtime::error::shutting_down;
 use crate::server::runtime::handle::Runtime;
-
-/// Room for tasks on their way into one commit. A larger batch goes alone.
-const ROOM: usize = 128;
-/// With this many robots more, a task takes one more unit of room.
-const ROBOTS_PER_WEIGHT: usize = 128;
-/// Room stays taken for this many times as long as its submission took.
-const REST: u32 = 4;
-/// So that an urgent task never waits long behind a batch.
-const LONGEST_REST: Duration = Duration::from_secs(1);
+use crate::tuning::service::{
+    LONGEST_SUBMISSION_REST, ROBOTS_PER_TASK_WEIGHT, SUBMISSION_REST_FACTOR, SUBMISSION_ROOM,
+};
 
 pub struct SubmissionPacer {
     runtime: Runtime,
@@ -33,7 +27,7 @@ pub struct SubmissionPacer {
 impl SubmissionPacer {
     pub fn new(runtime: Runtime) -> Self {
         let waiting = ConcurrencyLimit::new(MAX_WAITING_KIB, "KiB of waiting submissions");
-        Self { runtime, room: Semaphore::new(ROOM).into(), waiting }
+        Self { runtime, room: Semaphore::new(SUBMISSION_ROOM).into(), waiting }
     }
 
     /// `bytes` is the size of their request.
@@ -56,7 +50,9 @@ impl SubmissionPacer {
             let (started, outcome) =
                 (Instant::now(), runtime.change(admission, |stored| stored.submit(specs), describe).await);
             if rest > 0 {
-                tokio::spawn(tokio::time::sleep(LONGEST_REST.min(started.elapsed() * rest)).map(|()| drop(room)));
+                tokio::spawn(
+                    tokio::time::sleep(LONGEST_SUBMISSION_REST.min(started.elapsed() * rest)).map(|()| drop(room)),
+                );
             }
             outcome
         });
@@ -72,13 +68,13 @@ impl SubmissionPacer {
 
 /// The room that a submission takes, and its rest as a multiple of its own time.
 fn pace(tasks: usize, robots: usize) -> (u32, u32) {
-    let weight = 1 + robots / ROBOTS_PER_WEIGHT;
+    let weight = 1 + robots / ROBOTS_PER_TASK_WEIGHT;
     let rest = match robots {
-        1.. if tasks > ROOM => REST * weight as u32,
-        ROBOTS_PER_WEIGHT.. => REST,
+        1.. if tasks > SUBMISSION_ROOM => SUBMISSION_REST_FACTOR * weight as u32,
+        ROBOTS_PER_TASK_WEIGHT.. => SUBMISSION_REST_FACTOR,
         _ => 0,
     };
-    (ROOM.min(weight * tasks) as u32, rest)
+    (SUBMISSION_ROOM.min(weight * tasks) as u32, rest)
 }
 
 #[cfg(test)]

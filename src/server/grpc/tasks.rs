@@ -17,9 +17,7 @@ use crate::server::runtime::error::{find_node, no_task, shutting_down};
 use crate::server::runtime::handle::Runtime;
 use crate::server::runtime::published::History;
 use crate::server::{convert, specs};
-
-/// Events that a watcher holds in memory at a time.
-const WATCH_PAGE: usize = 256;
+use crate::tuning::service::TASK_WATCH_PAGE;
 
 pub struct Tasks {
     runtime: Runtime,
@@ -119,7 +117,7 @@ impl Watcher {
         let news = self.history.wait_for(|history| history.last_sequence > after || history.episode != episode);
         let known =
             self.runtime.stopping.run_until_cancelled(news).await.and_then(|seen| Some(seen.ok()?.last_sequence));
-        let count = known.ok_or_else(shutting_down)?.saturating_sub(after).min(WATCH_PAGE as u64) as usize;
+        let count = known.ok_or_else(shutting_down)?.saturating_sub(after).min(TASK_WATCH_PAGE as u64) as usize;
         let events = self.runtime.read(move |store| store.events(after, count)).await?;
         if self.history.borrow().episode != episode {
             return Err(Status::aborted("the simulation was reset: watch again from 0"));

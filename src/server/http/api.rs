@@ -16,9 +16,7 @@ use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
 use crate::server::auth::Admission;
 use crate::server::grpc::Services;
-
-/// The oldest open tasks. The command line lists the rest.
-const TASKS_SHOWN: i32 = 100;
+use crate::tuning::service::VIEW_TASKS;
 
 type Answer = Result<Json<Value>, HttpError>;
 
@@ -49,7 +47,7 @@ async fn floor(State(services): State<Services>) -> Result<impl IntoResponse, Ht
 
 async fn tasks(State(services): State<Services>, Extension(admission): Extension<Admission>) -> Answer {
     let states = [TaskState::Pending, TaskState::Assigned, TaskState::PickedUp].map(i32::from).into();
-    let listing = ListTasksRequest { page_size: TASKS_SHOWN, states, ..ListTasksRequest::default() };
+    let listing = ListTasksRequest { page_size: VIEW_TASKS, states, ..ListTasksRequest::default() };
     let page = services.tasks.list_tasks(request(admission, listing)).await?.into_inner();
     Ok(Json(json!({"tasks": page.tasks.iter().map(json::task).collect::<Value>()})))
 }

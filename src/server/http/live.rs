@@ -1,7 +1,6 @@
 //! The floor view's stream: `WatchFleet` as lines of JSON, with the figures of the queue.
 
 use std::convert::Infallible;
-use std::time::Duration;
 
 use axum::Extension;
 use axum::body::Body;
@@ -19,10 +18,7 @@ use crate::proto::{Robot, WatchFleetRequest, WatchFleetResponse};
 use crate::server::auth::{Admission, Permission};
 use crate::server::grpc::Services;
 use crate::server::runtime::handle::Runtime;
-
-/// The page takes a longer silence for a lost server.
-const HEARTBEAT: Duration = Duration::from_secs(1);
-const EARLIER_ALERTS: usize = 50;
+use crate::tuning::service::{VIEW_EARLIER_ALERTS, VIEW_HEARTBEAT};
 
 pub async fn watch(
     State(services): State<Services>,
@@ -32,7 +28,7 @@ pub async fn watch(
         services.fleet.watch_fleet(request(admission.clone(), WatchFleetRequest::default())).await?.into_inner();
     let (runtime, mut greeting) = (services.runtime.clone(), Some(greeting(&services.runtime, &admission)));
     let lines = changes
-        .timeout_repeating(tokio::time::interval_at(tokio::time::Instant::now() + HEARTBEAT, HEARTBEAT))
+        .timeout_repeating(tokio::time::interval_at(tokio::time::Instant::now() + VIEW_HEARTBEAT, VIEW_HEARTBEAT))
         .map(move |change| {
             let mut line = match change {
                 Ok(Err(status)) => json!({"error": status.message()}),
@@ -52,7 +48,7 @@ fn greeting(runtime: &Runtime, admission: &Admission) -> Value {
         "role": admission.caller.role().map(|role| role.name()),
         "may_submit": admission.caller.has(Permission::Submit),
         "may_operate": admission.caller.has(Permission::Operate),
-        "alerts": view.alerts.range(view.alerts.len().saturating_sub(EARLIER_ALERTS)..).map(json::alert).collect::<Value>(),
+        "alerts": view.alerts.range(view.alerts.len().saturating_sub(VIEW_EARLIER_ALERTS)..).map(json::alert).collect::<Value>(),
     })
 }
 

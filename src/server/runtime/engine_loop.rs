@@ -19,16 +19,7 @@ use crate::server::Config;
 use crate::server::limits::{JOB_QUEUE, REPORT_QUEUE};
 use crate::server::telemetry::Telemetry;
 use crate::store::{Storage, Store, StoreError};
-
-/// How long planning or calls may keep a report waiting.
-const SLICE: Duration = Duration::from_millis(2);
-/// Planning gives up its turn while more reports than this are waiting, but not for ever.
-const RUSH_OF_REPORTS: usize = 16;
-const MOST_YIELDS: u32 = 4;
-/// Between prunings, and between attempts to come back from an outage.
-const CHORE_INTERVAL: Duration = Duration::from_millis(500);
-/// Between a standby's attempts to lead.
-const STANDBY_INTERVAL: Duration = Duration::from_millis(200);
+use crate::tuning::service::{CHORE_INTERVAL, MAX_PLANNING_YIELDS, RUSH_OF_REPORTS, STANDBY_INTERVAL, WORK_SLICE};
 
 /// Returns the way to reach the loop, and the loop itself. That blocks, so it needs a thread of its own.
 pub fn start(
@@ -100,7 +91,8 @@ impl EngineLoop {
         let mut yielded = 0;
         while !stopping.is_cancelled() {
             if self.planning {
-                yielded = if traffic.len() > RUSH_OF_REPORTS && yielded < MOST_YIELDS { yielded + 1 } else { 0 };
+                yielded =
+                    if traffic.len() > RUSH_OF_REPORTS && yielded < MAX_PLANNING_YIELDS { yielded + 1 } else { 0 };
                 if yielded == 0 {
                     self.plan();
                 }
@@ -113,7 +105,7 @@ impl EngineLoop {
                     () = sleep_until(self.next_alarm()) => {}
                 }
             }
-            let until = Instant::now() + SLICE;
+            let until = Instant::now() + WORK_SLICE;
             while let Some(job) = (Instant::now() < until).then(|| jobs.try_recv().ok()).flatten() {
                 self.take_job(job);
             }
@@ -137,7 +129,7 @@ impl EngineLoop {
 
     fn plan(&mut self) {
         let started = Instant::now();
-        while self.planning && started.elapsed() < SLICE {
+        while self.planning && started.elapsed() < WORK_SLICE {
             self.planning = self.stored.engine.work();
         }
         self.time_planned += started.elapsed();
@@ -198,7 +190,7 @@ impl EngineLoop {
             if self.outage.is_some() {
                 self.recover()?;
             } else if self.stored.prune()? {
-                self.next_chores = now + SLICE;
+                self.next_chores = now + WORK_SLICE;
             }
         }
         // Ticks are never skipped: when planning overruns, plan time runs slow instead.

@@ -2,9 +2,7 @@
 
 use std::collections::VecDeque;
 
-/// Together five minutes at the default tick.
-pub const PERIOD_TICKS: u64 = 40;
-const PERIODS: usize = 30;
+use crate::tuning::service::{THROUGHPUT_PERIOD_TICKS, THROUGHPUT_PERIODS};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
 pub struct Period {
@@ -24,13 +22,15 @@ pub struct Throughput {
 impl Throughput {
     /// Any jump in time, as after a reset or a takeover, starts the record afresh.
     pub fn advance(&mut self, tick: u64) {
-        let passed = tick.checked_sub(std::mem::replace(&mut self.tick, tick)).filter(|&passed| passed <= PERIOD_TICKS);
+        let passed = tick
+            .checked_sub(std::mem::replace(&mut self.tick, tick))
+            .filter(|&passed| passed <= THROUGHPUT_PERIOD_TICKS);
         if passed.is_none() {
             self.periods.clear();
         }
-        if self.periods.back().is_none_or(|last| last.ticks >= PERIOD_TICKS) {
+        if self.periods.back().is_none_or(|last| last.ticks >= THROUGHPUT_PERIOD_TICKS) {
             self.periods.push_back(Period::default());
-            self.periods.drain(..self.periods.len().saturating_sub(PERIODS));
+            self.periods.drain(..self.periods.len().saturating_sub(THROUGHPUT_PERIODS));
         }
         self.periods.back_mut().into_iter().for_each(|last| last.ticks += passed.unwrap_or(0));
     }
