@@ -7,7 +7,6 @@ mod http;
 mod limits;
 mod listener;
 mod runtime;
-mod specs;
 mod startup;
 mod telemetry;
 #[cfg(test)]

@@ -14,11 +14,12 @@ use crate::layout::{Graph, NodeId, RobotId, RobotSpec};
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::*;
 use crate::server::auth::{Admission, Deed};
+use crate::server::convert;
 use crate::server::limits::MAX_FLEET_WATCHERS;
-use crate::server::runtime::error::{find_node, invalid, no_robot, shutting_down};
+use crate::server::runtime::checks::{self, find_node};
+use crate::server::runtime::error::{invalid, no_robot, shutting_down};
 use crate::server::runtime::handle::Runtime;
 use crate::server::runtime::stored_engine::StoredEngine;
-use crate::server::{convert, specs};
 
 type NodesAndLanes = (Vec<NodeId>, Vec<(NodeId, NodeId)>);
 
@@ -184,9 +185,9 @@ impl FleetService for Fleet {
     async fn add_robot(&self, request: Request<AddRobotRequest>) -> Answer<AddRobotResponse> {
         let (admission, request) = opened(request)?;
         let robot_spec = RobotSpec {
-            name: specs::name(&request.robot_id, || "robot_id".into())?,
+            name: checks::name(&request.robot_id, || "robot_id".into())?,
             haven: find_node(self.runtime.graph(), &request.haven, || "haven".into())?,
-            capabilities: specs::capabilities(&request.capabilities, || "capabilities".into())?,
+            capabilities: checks::capabilities(&request.capabilities, || "capabilities".into())?,
         };
         let what = format!("added robot {} at {}", request.robot_id, request.haven);
         let robot = self

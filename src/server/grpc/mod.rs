@@ -12,6 +12,7 @@ mod page;
 mod reflection;
 mod robots;
 mod simulation;
+mod task_specs;
 mod tasks;
 
 use std::pin::Pin;

@@ -14,11 +14,12 @@ use crate::layout::formats::text::MAX_NAME_BYTES;
 use crate::proto::services::robot_service_server::RobotService;
 use crate::proto::{DriveRequest, DriveResponse};
 use crate::server::auth::Admission;
+use crate::server::convert;
 use crate::server::limits::{MAX_DRIVE_STREAMS, MAX_FAULT_CHARS, MAX_SEQUENCE};
-use crate::server::runtime::error::{find_node, invalid, no_robot, shutting_down};
+use crate::server::runtime::checks::{self, find_node};
+use crate::server::runtime::error::{invalid, no_robot, shutting_down};
 use crate::server::runtime::handle::{Runtime, Traffic};
 use crate::server::runtime::links::Outlet;
-use crate::server::{convert, specs};
 
 pub struct Robots {
     runtime: Runtime,
@@ -105,7 +106,7 @@ impl Inlet {
             node,
             completed: request.completed_sequence,
             failed: request.failed_sequence,
-            battery: specs::battery(request.battery_percent, || "battery_percent".into())?,
+            battery: checks::battery(request.battery_percent, || "battery_percent".into())?,
             window: request.window as usize,
             fault: (!fault.is_empty()).then(|| fault.into()),
         })

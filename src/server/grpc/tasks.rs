@@ -7,16 +7,17 @@ use tonic::{Request, Response, Status};
 
 use super::listing::Listing;
 use super::pacer::SubmissionPacer;
-use super::{Answer, ConcurrencyLimit, Streamed};
+use super::{Answer, ConcurrencyLimit, Streamed, task_specs};
 use crate::dispatch::record::TaskRecord;
 use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
 use crate::server::auth::{Admission, Deed};
+use crate::server::convert;
 use crate::server::limits::MAX_WATCHERS;
-use crate::server::runtime::error::{find_node, no_task, shutting_down};
+use crate::server::runtime::checks::find_node;
+use crate::server::runtime::error::{no_task, shutting_down};
 use crate::server::runtime::handle::Runtime;
 use crate::server::runtime::published::History;
-use crate::server::{convert, specs};
 use crate::tuning::service::TASK_WATCH_PAGE;
 
 pub struct Tasks {
@@ -49,7 +50,7 @@ impl Tasks {
 impl TaskService for Tasks {
     async fn submit_tasks(&self, request: Request<SubmitTasksRequest>) -> Answer<SubmitTasksResponse> {
         let (admission, request) = (Admission::of(&request)?, request.into_inner());
-        let specs = specs::tasks(self.runtime.graph(), self.runtime.config.options.mode, &request.tasks)?;
+        let specs = task_specs::tasks(self.runtime.graph(), self.runtime.config.options.mode, &request.tasks)?;
         let bytes = request.encoded_len();
         drop(request);
         let tasks = self.pacer.submit(admission, specs, bytes).await?;

@@ -5,7 +5,7 @@ use tonic_types::{ErrorDetails, StatusExt};
 
 use crate::dispatch::Refusal;
 use crate::layout::formats::text::quoted;
-use crate::layout::{Graph, NodeId};
+
 use crate::server::limits::CALL_TIMEOUT;
 use crate::store::StoreError;
 
@@ -21,10 +21,6 @@ pub fn in_field(code: Code, field: &str, cause: impl ToString) -> Status {
 
 pub fn invalid(field: &str, cause: impl ToString) -> Status {
     in_field(Code::InvalidArgument, field, cause)
-}
-
-pub fn find_node(graph: &Graph, name: &str, field: impl FnOnce() -> String) -> Result<NodeId, Status> {
-    graph.find(name).ok_or_else(|| invalid(&field(), format_args!("the layout has no node {}", quoted(name))))
 }
 
 pub fn no_robot(code: Code, field: &str, name: &str) -> Status {

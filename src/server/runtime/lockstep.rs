@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 
 use tonic::{Code, Status};
 
-use super::error::{find_node, invalid, no_robot};
+use super::checks::{self, find_node};
+use super::error::{invalid, no_robot};
 use super::published::History;
 use super::stored_engine::StoredEngine;
 use crate::dispatch::Engine;
 use crate::layout::{NodeId, RobotId};
 use crate::proto::{RobotPosition, StepRequest, StepResponse};
-use crate::server::{convert, specs};
+use crate::server::convert;
 
 impl StoredEngine {
     pub fn step(&mut self, request: &StepRequest) -> Result<StepResponse, Status> {
@@ -30,7 +31,7 @@ impl StoredEngine {
         }
         let positions = self.positions(&request.positions)?;
         let battery = |(place, position): (usize, &RobotPosition)| {
-            specs::battery(position.battery_percent, || format!("positions[{place}].battery_percent"))
+            checks::battery(position.battery_percent, || format!("positions[{place}].battery_percent"))
         };
         let batteries: Vec<_> = request.positions.iter().enumerate().map(battery).collect::<Result<_, _>>()?;
         // Before the batteries, since a refused step changes nothing.

@@ -1,5 +1,6 @@
 //! The thread that owns the engine, and the ways to reach it.
 
+pub mod checks;
 pub mod engine_loop;
 pub mod error;
 pub mod handle;

@@ -1,18 +1,16 @@
-//! Checking requests as far as that can be done away from the engine's thread.
-
-use std::sync::Arc;
+//! Checking submitted tasks as far as that can be done away from the engine's thread.
 
 use prost::Message;
 use tonic::Status;
 
-use super::limits::{
-    MAX_BATCH, MAX_CAPABILITIES, MAX_LABEL_BYTES, MAX_LABELS, MAX_MESSAGE_BYTES, MAX_STOPS, TASK_STATE_BYTES,
-};
 use crate::dispatch::{Action, MAX_DWELL, MAX_PRIORITY, Mode, Moment, Stop, TaskConstraints, TaskSpec};
 use crate::layout::Graph;
-use crate::layout::formats::text::check_name;
+use crate::server::limits::{MAX_BATCH, MAX_LABEL_BYTES, MAX_LABELS, MAX_MESSAGE_BYTES, MAX_STOPS, TASK_STATE_BYTES};
+
 use crate::proto::{self, StopAction};
-use crate::server::runtime::error::{find_node, invalid};
+use crate::server::runtime::checks::find_node;
+use crate::server::runtime::checks::{capabilities, name};
+use crate::server::runtime::error::invalid;
 
 pub fn tasks(graph: &Graph, mode: Mode, specs: &[proto::TaskSpec]) -> Result<Vec<TaskSpec>, Status> {
     if specs.len() > MAX_BATCH {
@@ -27,25 +25,6 @@ pub fn tasks(graph: &Graph, mode: Mode, specs: &[proto::TaskSpec]) -> Result<Vec
         Ok(TaskSpec { id, stops: stops(graph, spec, &field)?, constraints: constraints(mode, spec, &field)? })
     };
     specs.iter().enumerate().map(task).collect()
-}
-
-/// An id or a capability.
-pub fn name(text: &str, field: impl FnOnce() -> String) -> Result<Arc<str>, Status> {
-    check_name(text).map(|()| text.into()).map_err(|cause| invalid(&field(), cause))
-}
-
-pub fn capabilities(names: &[String], field: impl Fn() -> String) -> Result<Vec<Arc<str>>, Status> {
-    if names.len() > MAX_CAPABILITIES {
-        return Err(invalid(&field(), format_args!("there are more than {MAX_CAPABILITIES}")));
-    }
-    names.iter().map(|text| name(text, &field)).collect()
-}
-
-pub fn battery(percent: Option<u32>, field: impl FnOnce() -> String) -> Result<Option<u8>, Status> {
-    match percent {
-        Some(101..) => Err(invalid(&field(), "it must be from 0 to 100")),
-        percent => Ok(percent.map(|percent| percent as u8)),
-    }
 }
 
 fn stops(graph: &Graph, spec: &proto::TaskSpec, field: &dyn Fn(&str) -> String) -> Result<Vec<Stop>, Status> {
