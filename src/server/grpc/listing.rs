@@ -3,13 +3,12 @@
 use prost::Message;
 use tonic::Status;
 
-use super::page::foreign_token;
 use crate::dispatch::TaskKey;
 use crate::dispatch::record::TaskRecord;
 use crate::proto::{ListTasksRequest, ListTasksResponse, Task, TaskState};
 use crate::server::convert;
 use crate::server::limits::{DEFAULT_PAGE, MAX_PAGE, MAX_PAGE_BYTES, MAX_SCANNED};
-use crate::server::runtime::error::invalid;
+use crate::server::runtime::error::{foreign_page_token, invalid};
 use crate::store::{self, Reader};
 
 pub struct Listing {
@@ -27,7 +26,7 @@ impl Listing {
             };
         let after = match request.page_token.as_str() {
             "" => 0,
-            token => token.parse().map_err(|_| foreign_token())?,
+            token => token.parse().map_err(|_| foreign_page_token())?,
         };
         if request.states().filter(|&state| state != TaskState::Unspecified).count() < request.states.len() {
             return Err(invalid("states", "one of them is not a task state"));

@@ -4,7 +4,7 @@ use prost::Message;
 use tonic::Status;
 
 use crate::server::limits::MAX_PAGE_BYTES;
-use crate::server::runtime::error::invalid;
+use crate::server::runtime::error::{foreign_page_token, invalid};
 
 /// The most that an entry's tag and length add to it, in a message inside another.
 const FRAMING_BYTES: usize = 6;
@@ -70,14 +70,10 @@ impl Page {
     /// Where the next page starts, or 0 after the last.
     pub fn next_token(&self) -> Result<u64, Status> {
         if self.to_skip > 0 {
-            return Err(foreign_token());
+            return Err(foreign_page_token());
         }
         Ok(if self.is_full { self.start + self.taken } else { 0 })
     }
-}
-
-pub fn foreign_token() -> Status {
-    invalid("page_token", "it is not one that this service gave out")
 }
 
 #[cfg(test)]

@@ -2,30 +2,27 @@
 
 use std::convert::identity;
 
+use prost::Message;
 use tonic::{Request, Response};
 
 use super::Answer;
-use super::page::{Page, foreign_token};
-use crate::dispatch::Mode;
+use super::page::Page;
 use crate::proto::services::simulation_service_server::SimulationService;
-use crate::proto::{ResetRequest, ResetResponse, StepRequest, StepResponse};
-use crate::server::auth::{Admission, Deed};
+use crate::proto::{ResetRequest, ResetResponse, RobotPosition, StepRequest, StepResponse};
+use crate::server::auth::Admission;
+use crate::server::convert;
 use crate::server::runtime::handle::Runtime;
+use crate::server::runtime::lockstep::{Position, ReportedPosition, Step, StepOutcome, already_planned};
 
 #[tonic::async_trait]
 impl SimulationService for Runtime {
     async fn step(&self, request: Request<StepRequest>) -> Answer<StepResponse> {
-        self.require(Mode::Lockstep)?;
-        let request = request.into_inner();
-        let mut page = Page::new(request.page_size, request.page_token);
-        let whole = self.call(move |stored| {
-            // A later page repeats a step, and must never plan one.
-            if request.page_token != 0 && request.tick == stored.engine.now().0 {
-                return Err(foreign_token());
-            }
-            stored.step(&request)
-        });
-        let whole = whole.await?;
+        let StepRequest { tick, positions, page_size, page_token } = request.into_inner();
+        let positions = positions.into_iter().map(reported).collect();
+        let answer = Runtime::step(self, Step { tick, positions, is_later_page: page_token != 0 }, encode).await?;
+        // Only an answer from the store can fail here, and then there is none to repeat.
+        let whole = StepResponse::decode(&*answer).map_err(|_| already_planned(tick))?;
+        let mut page = Page::new(page_size, page_token);
         Ok(Response::new(StepResponse {
             next: page.fill(whole.next, identity),
             changed_tasks: page.fill(whole.changed_tasks, identity),
@@ -35,10 +32,27 @@ impl SimulationService for Runtime {
     }
 
     async fn reset(&self, request: Request<ResetRequest>) -> Answer<ResetResponse> {
-        self.require(Mode::Lockstep)?;
-        let deed = Deed { what: "reset the simulation".into(), ..Deed::default() };
-        let positions = self.change(Admission::of(&request)?, |stored| Ok(stored.reset()), |_| Some(deed)).await?;
+        let positions = Runtime::reset(self, Admission::of(&request)?).await?;
         let mut page = Page::first_if(request.get_ref().truncate);
-        Ok(Response::new(ResetResponse { positions: page.fill(positions, identity), truncated: page.is_full() }))
+        Ok(Response::new(ResetResponse { positions: page.fill(&positions, position), truncated: page.is_full() }))
     }
+}
+
+/// These bytes are stored, so they must stay an encoded `StepResponse` in every release.
+fn encode(outcome: StepOutcome) -> Vec<u8> {
+    let whole = StepResponse {
+        next: outcome.next.iter().map(position).collect(),
+        changed_tasks: outcome.changed_tasks.iter().map(convert::task).collect(),
+        open_tasks: outcome.open_tasks,
+        next_page_token: 0,
+    };
+    whole.encode_to_vec()
+}
+
+fn reported(position: RobotPosition) -> ReportedPosition {
+    ReportedPosition { robot: position.robot_id, node: position.node, battery_percent: position.battery_percent }
+}
+
+fn position(position: &Position) -> RobotPosition {
+    RobotPosition { robot_id: position.robot.to_string(), node: position.node.to_string(), battery_percent: None }
 }

@@ -34,6 +34,10 @@ pub fn no_task(id: &str) -> Status {
     }
 }
 
+pub fn foreign_page_token() -> Status {
+    invalid("page_token", "it is not one that this service gave out")
+}
+
 pub fn shutting_down() -> Status {
     Status::unavailable("the service is shutting down")
 }

@@ -1,85 +1,156 @@
-//! Lockstep calls.
+//! Lockstep mode: a simulator says where its robots are, and is told where they go.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use tonic::{Code, Status};
 
 use super::checks::{self, find_node};
-use super::error::{invalid, no_robot};
+use super::error::{foreign_page_token, invalid, no_robot};
+use super::handle::Runtime;
 use super::published::History;
 use super::stored_engine::StoredEngine;
-use crate::dispatch::Engine;
+use crate::dispatch::record::{Name, TaskRecord};
+use crate::dispatch::{Engine, Mode};
 use crate::layout::{NodeId, RobotId};
-use crate::proto::{RobotPosition, StepRequest, StepResponse};
-use crate::server::convert;
+use crate::server::auth::{Admission, Deed};
+
+pub struct Step {
+    pub tick: u64,
+    pub positions: Vec<ReportedPosition>,
+    /// It asks for a later page of the last answer, and so must never plan a step.
+    pub is_later_page: bool,
+}
+
+pub struct ReportedPosition {
+    pub robot: String,
+    pub node: String,
+    pub battery_percent: Option<u32>,
+}
+
+pub struct Position {
+    pub robot: Name,
+    pub node: Name,
+}
+
+pub struct StepOutcome {
+    pub next: Vec<Position>,
+    pub changed_tasks: Vec<TaskRecord>,
+    pub open_tasks: u64,
+}
+
+/// A [`StepOutcome`] as the transport has encoded it. The runtime stores and repeats it, and never reads it.
+pub type StepAnswer = Arc<[u8]>;
+type Encode = fn(StepOutcome) -> Vec<u8>;
+
+impl Runtime {
+    /// Plans the step, or repeats the last answer if it is the last step again.
+    pub async fn step(&self, step: Step, encode: Encode) -> Result<StepAnswer, Status> {
+        self.require(Mode::Lockstep)?;
+        self.call(move |stored| stored.step(&step, encode)).await
+    }
+
+    /// Starts a new episode, and returns where the robots stand.
+    pub async fn reset(&self, by: Admission) -> Result<Vec<Position>, Status> {
+        self.require(Mode::Lockstep)?;
+        let deed = Deed { what: "reset the simulation".into(), ..Deed::default() };
+        self.change(by, |stored| Ok(stored.reset()), |_| Some(deed)).await
+    }
+}
+
+/// For a request that names the last step, whose answer cannot be given again.
+pub fn already_planned(tick: u64) -> Status {
+    let next_tick = tick.saturating_add(1);
+    Status::failed_precondition(format!(
+        "tick: {tick} was already planned, from other positions; the next tick is {next_tick}"
+    ))
+}
 
 impl StoredEngine {
-    pub fn step(&mut self, request: &StepRequest) -> Result<StepResponse, Status> {
+    fn step(&mut self, step: &Step, encode: Encode) -> Result<StepAnswer, Status> {
         let next_tick = self.engine.now().0;
-        if request.tick != next_tick {
-            // A robot may have been removed since.
-            let node_of = |name| {
-                self.engine.find_robot(name).map(|robot| self.position(robot, self.engine.robot_node(robot)).node)
-            };
-            let same_positions =
-                request.positions.iter().all(|listed| node_of(&listed.robot_id).is_none_or(|node| node == listed.node));
-            let repeats = next_tick.checked_sub(1) == Some(request.tick);
-            return self.step_answer.clone().filter(|_| repeats && same_positions).ok_or_else(|| {
-                let cause = if repeats { "was already planned, from other positions" } else { "is out of order" };
-                Status::failed_precondition(format!("tick: {} {cause}; the next tick is {next_tick}", request.tick))
-            });
+        if next_tick.checked_sub(1) == Some(step.tick) {
+            return self.repeat_step(step);
         }
-        let positions = self.positions(&request.positions)?;
-        let battery = |(place, position): (usize, &RobotPosition)| {
-            checks::battery(position.battery_percent, || format!("positions[{place}].battery_percent"))
-        };
-        let batteries: Vec<_> = request.positions.iter().enumerate().map(battery).collect::<Result<_, _>>()?;
-        // Before the batteries, since a refused step changes nothing.
-        self.engine.check_positions(&positions).map_err(|error| invalid("positions", error))?;
-        let earlier_events = self.engine.unstored_events().len();
-        for (&(robot, _), percent) in positions.iter().zip(batteries) {
-            percent.into_iter().for_each(|percent| self.engine.note_battery(robot, percent));
+        if step.tick != next_tick {
+            let message = format!("tick: {} is out of order; the next tick is {next_tick}", step.tick);
+            return Err(Status::failed_precondition(message));
         }
-        let timer = self.published.metrics.tick.start_timer();
-        let next = self.engine.step(&positions).map_err(|error| invalid("positions", error))?;
-        timer.observe_duration();
-        let events = &self.engine.unstored_events()[earlier_events..];
-        let changed: BTreeMap<_, _> = events.iter().map(|event| (event.task.key, &event.task)).collect();
-        let answer = StepResponse {
-            next: self.engine.robot_ids().zip(next).map(|(robot, node)| self.position(robot, node)).collect(),
-            changed_tasks: changed.values().map(|task| convert::task(&self.engine.task_record(task))).collect(),
-            open_tasks: self.engine.open_task_count() as u64,
-            next_page_token: 0,
-        };
-        (self.step_answer, self.stepped) = (Some(answer.clone()), true);
+        if step.is_later_page {
+            return Err(foreign_page_token());
+        }
+        let answer = StepAnswer::from(encode(self.plan_step(&step.positions)?));
+        self.step_answer = Some(answer.clone());
+        self.stepped = true;
         Ok(answer)
     }
 
-    pub fn reset(&mut self) -> Vec<RobotPosition> {
+    fn repeat_step(&self, step: &Step) -> Result<StepAnswer, Status> {
+        let engine = &self.engine;
+        let is_unchanged = |reported: &ReportedPosition| match engine.find_robot(&reported.robot) {
+            Some(robot) => **engine.layout().graph.name(engine.robot_node(robot)) == *reported.node,
+            // It may have been removed since.
+            None => true,
+        };
+        match &self.step_answer {
+            Some(answer) if step.positions.iter().all(is_unchanged) => Ok(answer.clone()),
+            _ => Err(already_planned(step.tick)),
+        }
+    }
+
+    fn plan_step(&mut self, reported: &[ReportedPosition]) -> Result<StepOutcome, Status> {
+        let engine = &mut self.engine;
+        let positions = resolve(engine, reported)?;
+        let mut batteries = Vec::new();
+        for (place, position) in reported.iter().enumerate() {
+            let field = || format!("positions[{place}].battery_percent");
+            batteries.push(checks::battery(position.battery_percent, field)?);
+        }
+        // Before the batteries are noted, since a refused step changes nothing.
+        engine.check_positions(&positions).map_err(|error| invalid("positions", error))?;
+        let earlier_events = engine.unstored_events().len();
+        for (&(robot, _), battery) in positions.iter().zip(batteries) {
+            if let Some(percent) = battery {
+                engine.note_battery(robot, percent);
+            }
+        }
+        let timer = self.published.metrics.tick.start_timer();
+        let next = engine.step(&positions).map_err(|error| invalid("positions", error))?;
+        timer.observe_duration();
+        let events = &engine.unstored_events()[earlier_events..];
+        let changed: BTreeMap<_, _> = events.iter().map(|event| (event.task.key, &event.task)).collect();
+        Ok(StepOutcome {
+            next: engine.robot_ids().zip(next).map(|(robot, node)| position(engine, robot, node)).collect(),
+            changed_tasks: changed.values().map(|task| engine.task_record(task)).collect(),
+            open_tasks: engine.open_task_count() as u64,
+        })
+    }
+
+    fn reset(&mut self) -> Vec<Position> {
         self.engine = Engine::new(&self.config.site, self.config.options.clone());
-        (self.step_answer, self.stepped, self.wipe) = (None, false, true);
+        self.step_answer = None;
+        self.stepped = false;
+        self.wipe = true;
         // Before the commit, so that no watcher takes the new episode's events for the old one's.
         self.published
             .history
             .send_modify(|history| *history = History { episode: history.episode + 1, last_sequence: 0 });
-        self.engine.robot_ids().map(|robot| self.position(robot, self.engine.robot_node(robot))).collect()
+        let engine = &self.engine;
+        engine.robot_ids().map(|robot| position(engine, robot, engine.robot_node(robot))).collect()
     }
+}
 
-    fn position(&self, robot: RobotId, node: NodeId) -> RobotPosition {
-        RobotPosition {
-            robot_id: self.engine.robot_name(robot).to_string(),
-            node: self.engine.layout().graph.name(node).to_string(),
-            battery_percent: None,
-        }
-    }
+fn position(engine: &Engine, robot: RobotId, node: NodeId) -> Position {
+    Position { robot: engine.robot_name(robot).clone(), node: engine.layout().graph.name(node).clone() }
+}
 
-    fn positions(&self, listed: &[RobotPosition]) -> Result<Vec<(RobotId, NodeId)>, Status> {
-        let resolve = |(place, position): (usize, &RobotPosition)| {
-            let unknown =
-                || no_robot(Code::InvalidArgument, &format!("positions[{place}].robot_id"), &position.robot_id);
-            let robot = self.engine.find_robot(&position.robot_id).ok_or_else(unknown)?;
-            Ok((robot, find_node(&self.engine.layout().graph, &position.node, || format!("positions[{place}].node"))?))
-        };
-        listed.iter().enumerate().map(resolve).collect()
+fn resolve(engine: &Engine, reported: &[ReportedPosition]) -> Result<Vec<(RobotId, NodeId)>, Status> {
+    let mut positions = Vec::new();
+    for (place, position) in reported.iter().enumerate() {
+        let unknown = || no_robot(Code::InvalidArgument, &format!("positions[{place}].robot_id"), &position.robot);
+        let robot = engine.find_robot(&position.robot).ok_or_else(unknown)?;
+        let node = find_node(&engine.layout().graph, &position.node, || format!("positions[{place}].node"))?;
+        positions.push((robot, node));
     }
+    Ok(positions)
 }

@@ -4,11 +4,10 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use anyhow::anyhow;
-use prost::Message;
 
+use super::lockstep::StepAnswer;
 use super::published::Published;
 use crate::dispatch::{Effects, Engine, Mode, RestoreError};
-use crate::proto::StepResponse;
 use crate::server::Config;
 use crate::server::limits::EVENTS_IN_MEMORY;
 use crate::store::{Commit, Store, StoreError};
@@ -18,7 +17,7 @@ pub struct StoredEngine {
     pub published: Arc<Published>,
     pub engine: Engine,
     pub store: Box<dyn Store>,
-    pub step_answer: Option<StepResponse>,
+    pub step_answer: Option<StepAnswer>,
     /// A step has been made since the last commit.
     pub stepped: bool,
     /// Any robot's status may have changed since then, not only those of the robots in the effects.
@@ -56,9 +55,9 @@ impl StoredEngine {
                 return self.store.confirm();
             }
             let worth_keeping = stepped && self.config.storage.is_durable();
-            let answer = self.step_answer.as_ref().filter(|_| worth_keeping).map(Message::encode_to_vec);
+            let step_answer = self.step_answer.as_deref().filter(|_| worth_keeping);
             let _timer = self.published.metrics.store_commit.start_timer();
-            self.store.commit(&Commit { facts: &facts, wipe, step_answer: answer.as_deref(), at: SystemTime::now() })
+            self.store.commit(&Commit { facts: &facts, wipe, step_answer, at: SystemTime::now() })
         })
     }
 
@@ -70,7 +69,7 @@ impl StoredEngine {
     }
 }
 
-fn restore(config: &Config, store: &mut dyn Store, at_start: bool) -> anyhow::Result<(Engine, Option<StepResponse>)> {
+fn restore(config: &Config, store: &mut dyn Store, at_start: bool) -> anyhow::Result<(Engine, Option<StepAnswer>)> {
     let mut stored = store.load()?;
     // A simulator's robots are wherever the stored state says.
     let is_outdated = stored.saved.controls.as_mut().is_some_and(|controls| {
@@ -93,5 +92,5 @@ fn restore(config: &Config, store: &mut dyn Store, at_start: bool) -> anyhow::Re
              were. Or stop the robots and start once with --adopt-layout, which keeps the tasks and drops the routes"
         ),
     })?;
-    Ok((engine, stored.step_answer.and_then(|bytes| StepResponse::decode(&*bytes).ok())))
+    Ok((engine, stored.step_answer.map(StepAnswer::from)))
 }
