@@ -1,12 +1,14 @@
 //! Robots, their commands and their floor as protobuf messages.
 
 use super::text;
-use crate::dispatch::{Action, Alert, AlertKind, Engine, Instruction, OutgoingCommand, RobotState, RobotStatus};
+use crate::dispatch::{Action, AlertKind, Engine, Instruction, OutgoingCommand, RobotState, RobotStatus};
 use crate::layout::{Graph, Layout, NodeId, RobotId, Support};
 use crate::proto;
 use crate::proto::drive_response::Command;
 use crate::routing::Visit;
-use crate::server::limits::{MAX_MUST_MOVE, MAX_TEXT_BYTES};
+use crate::server::limits::MAX_MUST_MOVE;
+use crate::server::runtime::alerts::{NumberedAlert, shortened};
+use crate::server::runtime::ways::Ways;
 
 pub fn robot_state(state: RobotState) -> proto::RobotState {
     match state {
@@ -46,7 +48,7 @@ pub fn robot(graph: &Graph, status: &RobotStatus) -> proto::Robot {
     }
 }
 
-pub fn alert(engine: &Engine, number: u64, alert: Alert) -> proto::Alert {
+pub fn alert(alert: &NumberedAlert) -> proto::Alert {
     let kind = match alert.kind {
         AlertKind::Silent => proto::AlertKind::Silent,
         AlertKind::Stalled => proto::AlertKind::Stalled,
@@ -58,13 +60,18 @@ pub fn alert(engine: &Engine, number: u64, alert: Alert) -> proto::Alert {
         AlertKind::BatteryLow => proto::AlertKind::BatteryLow,
         AlertKind::Recovered => proto::AlertKind::Recovered,
     };
-    let robot_id = engine.robot_name(alert.robot).to_string();
-    proto::Alert { number, tick: alert.tick.0, kind: kind.into(), robot_id, message: shortened(&alert.message) }
+    proto::Alert {
+        number: alert.number,
+        tick: alert.tick,
+        kind: kind.into(),
+        robot_id: text(&alert.robot),
+        message: alert.message.clone(),
+    }
 }
 
-pub fn command(graph: &Graph, dispatch: &OutgoingCommand) -> proto::DriveResponse {
+pub fn command(graph: &Graph, outgoing: &OutgoingCommand) -> proto::DriveResponse {
     let node = |node: NodeId| graph.name(node).to_string();
-    let command = match &dispatch.command.instruction {
+    let command = match &outgoing.command.instruction {
         Instruction::Move { from, to } => {
             let ticks = graph.lane_ticks(*from, *to).unwrap_or(1);
             Command::Move(proto::Move { from_node: node(*from), to_node: node(*to), ticks })
@@ -80,10 +87,10 @@ pub fn command(graph: &Graph, dispatch: &OutgoingCommand) -> proto::DriveRespons
         }
     };
     proto::DriveResponse {
-        robot_id: dispatch.robot.to_string(),
-        sequence: dispatch.command.sequence,
+        robot_id: outgoing.robot.to_string(),
+        sequence: outgoing.command.sequence,
         command: Some(command),
-        answers_report: dispatch.answers_report,
+        answers_report: outgoing.answers_report,
     }
 }
 
@@ -110,21 +117,10 @@ pub fn route(engine: &Engine, robot: RobotId) -> Vec<proto::RouteStep> {
     route.visits.iter().enumerate().map(step).collect()
 }
 
-pub fn closed(engine: &Engine) -> proto::Ways {
-    let (closures, name) = (engine.closures(), |node: NodeId| engine.layout().graph.name(node).to_string());
+pub fn ways(graph: &Graph, ways: &Ways) -> proto::Ways {
+    let name = |node: NodeId| graph.name(node).to_string();
     let lane = |&(from, to): &(NodeId, NodeId)| proto::Lane { from_node: name(from), to_node: name(to), ticks: 0 };
-    proto::Ways {
-        nodes: closures.nodes().iter().copied().map(name).collect(),
-        lanes: closures.lanes().iter().map(lane).collect(),
-    }
-}
-
-/// Advice that names robots grows with the fleet.
-fn shortened(text: &str) -> String {
-    if text.len() <= MAX_TEXT_BYTES {
-        return text.into();
-    }
-    format!("{}…", &text[..text.floor_char_boundary(MAX_TEXT_BYTES - '…'.len_utf8())])
+    proto::Ways { nodes: ways.nodes.iter().copied().map(name).collect(), lanes: ways.lanes.iter().map(lane).collect() }
 }
 
 #[cfg(test)]

@@ -137,7 +137,7 @@ impl FleetService for Fleet {
             pending_tasks: view.pending_tasks,
             last_sequence,
             paused: view.paused,
-            closed: Some(fleet_pages::ways(&mut page, &view.closed)),
+            closed: Some(fleet_pages::ways(&mut page, &convert::ways(self.runtime.graph(), &view.closed))),
             truncated: page.is_full(),
             durable: self.runtime.config.storage.is_durable(),
         }))
@@ -151,7 +151,9 @@ impl FleetService for Fleet {
     }
 
     async fn list_alerts(&self, _: Request<ListAlertsRequest>) -> Answer<ListAlertsResponse> {
-        Ok(Response::new(ListAlertsResponse { alerts: self.runtime.published.view().alerts.iter().cloned().collect() }))
+        Ok(Response::new(ListAlertsResponse {
+            alerts: self.runtime.published.view().alerts.iter().map(convert::alert).collect(),
+        }))
     }
 
     async fn get_robot(&self, request: Request<GetRobotRequest>) -> Answer<GetRobotResponse> {
@@ -263,7 +265,10 @@ impl FleetService for Fleet {
                 Ok(CloseWaysResponse {
                     inside: page.fill(robots.iter().filter(|robot| engine.closures().touch(&robot.held)), show),
                     stranded: page.fill(robots.iter().filter(|robot| robot.state == State::Stranded), show),
-                    closed: Some(fleet_pages::ways(&mut page, &convert::closed(engine))),
+                    closed: Some(fleet_pages::ways(
+                        &mut page,
+                        &convert::ways(&engine.layout().graph, &crate::server::runtime::ways::Ways::closed_in(engine)),
+                    )),
                     truncated: page.is_full(),
                 })
             });
@@ -280,7 +285,10 @@ impl FleetService for Fleet {
             None,
             move |engine| {
                 engine.set_closed(&ways.0, &ways.1, false)?;
-                let closed = fleet_pages::ways(&mut page, &convert::closed(engine));
+                let closed = fleet_pages::ways(
+                    &mut page,
+                    &convert::ways(&engine.layout().graph, &crate::server::runtime::ways::Ways::closed_in(engine)),
+                );
                 Ok(ReopenWaysResponse { closed: Some(closed), truncated: page.is_full() })
             },
         );

@@ -7,10 +7,11 @@ use tokio::sync::OwnedSemaphorePermit;
 use tonic::Status;
 
 use crate::dispatch::RobotStatus;
-use crate::proto::{WatchFleetResponse, Ways};
+use crate::proto::WatchFleetResponse;
 use crate::server::convert;
 use crate::server::runtime::error::shutting_down;
 use crate::server::runtime::handle::Runtime;
+use crate::server::runtime::ways::Ways;
 use crate::tuning::service::FLEET_WATCH_INTERVAL;
 
 pub struct FleetWatcher {
@@ -24,7 +25,7 @@ pub struct FleetWatcher {
 
 impl FleetWatcher {
     pub fn new(runtime: Runtime, permit: OwnedSemaphorePermit) -> Self {
-        let last_alert = runtime.published.view().last_alert();
+        let last_alert = runtime.published.view().alerts.last_number();
         Self { runtime, robots: BTreeMap::new(), last_alert, controls: None, _permit: permit }
     }
 
@@ -53,16 +54,20 @@ impl FleetWatcher {
             tick: view.tick,
             robots: Vec::new(),
             removed_robot_ids: removed.map(|(name, _)| name.to_string()).collect(),
-            alerts: view.alerts.iter().filter(|alert| alert.number > self.last_alert).cloned().collect(),
+            alerts: view.alerts.iter().filter(|alert| alert.number > self.last_alert).map(convert::alert).collect(),
             paused: view.paused,
-            closed: before.as_ref().is_none_or(|(_, closed)| *closed != view.closed).then(|| Ways::clone(&view.closed)),
+            closed: None,
             continues: false,
         };
-        self.last_alert = view.last_alert();
+        self.last_alert = view.alerts.last_number();
+        let closed = view.closed.clone();
         drop(view);
+        if before.as_ref().is_none_or(|(_, closed_before)| *closed_before != closed) {
+            message.closed = Some(convert::ways(self.runtime.graph(), &closed));
+        }
         message.robots.extend(changed.iter().map(|robot| convert::robot(self.runtime.graph(), robot)));
         self.robots.extend(changed.into_iter().map(|robot| (robot.name.clone(), robot)));
         let no_news = message.robots.is_empty() && message.removed_robot_ids.is_empty() && message.alerts.is_empty();
-        (!no_news || before != self.controls).then_some(message)
+        if no_news && before == self.controls { None } else { Some(message) }
     }
 }

@@ -16,6 +16,7 @@ use crate::json;
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::{Robot, WatchFleetRequest, WatchFleetResponse};
 use crate::server::auth::{Admission, Permission};
+use crate::server::convert;
 use crate::server::grpc::Services;
 use crate::server::runtime::handle::Runtime;
 use crate::tuning::service::{VIEW_EARLIER_ALERTS, VIEW_HEARTBEAT};
@@ -43,12 +44,15 @@ pub async fn watch(
 
 fn greeting(runtime: &Runtime, admission: &Admission) -> Value {
     let view = runtime.published.view();
+    let alerts = view.alerts.iter();
+    let too_old = alerts.len().saturating_sub(VIEW_EARLIER_ALERTS);
+    let alerts = alerts.skip(too_old);
     json!({
         "tick_seconds": runtime.config.tick.as_secs_f64(),
         "role": admission.caller.role().map(|role| role.name()),
         "may_submit": admission.caller.has(Permission::Submit),
         "may_operate": admission.caller.has(Permission::Operate),
-        "alerts": view.alerts.range(view.alerts.len().saturating_sub(VIEW_EARLIER_ALERTS)..).map(json::alert).collect::<Value>(),
+        "alerts": alerts.map(|alert| json::alert(&convert::alert(alert))).collect::<Value>(),
     })
 }
 

@@ -221,7 +221,7 @@ impl EngineLoop {
             .drain(..)
             .for_each(|received| metrics.report_to_command.observe(received.elapsed().as_secs_f64()));
         self.telemetry.record(engine, &effects, metrics, self.stored.config.tick);
-        self.stored.published.publish(engine, effects, stale);
+        self.stored.published.publish(engine, &effects, stale);
         self.replies.drain(..).for_each(|reply| reply(Ok(())));
         self.closing.drain(..).for_each(|(stream, status)| self.outlets.close(stream, status));
         cut_off.into_iter().for_each(|stream| engine.disconnect(stream));

@@ -1,5 +1,6 @@
 //! The thread that owns the engine, and the ways to reach it.
 
+pub mod alerts;
 pub mod checks;
 pub mod engine_loop;
 pub mod error;
@@ -10,3 +11,4 @@ pub mod published;
 pub mod stored_engine;
 pub mod submissions;
 pub mod throughput;
+pub mod ways;

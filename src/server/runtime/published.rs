@@ -1,6 +1,6 @@
 //! What the engine's thread publishes, so that reads never wait for planning. All of it is durable.
 
-use std::collections::{BTreeMap, HashSet, VecDeque};
+use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
 use tokio::sync::watch;
@@ -9,10 +9,11 @@ use tonic::Status;
 use super::throughput::Throughput;
 use crate::dispatch::{Effects, Engine, Forecast, RobotStatus, TaskState};
 use crate::layout::{RobotId, Support};
-use crate::proto;
-use crate::server::limits::ALERTS_KEPT;
+
+use super::alerts::Alerts;
+use super::ways::Ways;
+use crate::server::Config;
 use crate::server::telemetry::metrics::Metrics;
-use crate::server::{Config, convert};
 
 #[derive(Debug)]
 pub struct Published {
@@ -48,9 +49,9 @@ pub struct View {
     pub robot_names: HashSet<Arc<str>>,
     pub support: Arc<Support>,
     pub forecast: Option<Arc<Forecast>>,
-    pub closed: Arc<proto::Ways>,
+    pub closed: Arc<Ways>,
     pub paused: bool,
-    pub alerts: VecDeque<proto::Alert>,
+    pub alerts: Alerts,
     pub tick: u64,
     pub open_tasks: u64,
     pub pending_tasks: u64,
@@ -69,24 +70,26 @@ pub struct History {
 
 impl Published {
     pub fn new(config: &Config) -> anyhow::Result<Self> {
-        let (robots, robot_names, alerts, closed, throughput) = Default::default();
-        let support = config.site.support.clone();
         let view = View {
-            robots,
-            robot_names,
-            support,
+            robots: BTreeMap::new(),
+            robot_names: HashSet::new(),
+            support: config.site.support.clone(),
             forecast: None,
-            closed,
+            closed: Arc::default(),
             paused: false,
-            alerts,
+            alerts: Alerts::default(),
             tick: 0,
             open_tasks: 0,
             pending_tasks: 0,
             longest_wait: 0,
-            throughput,
+            throughput: Throughput::default(),
         };
-        let (history, outage) = Default::default();
-        Ok(Self { view: view.into(), history, outage, metrics: Metrics::new(config.tick)? })
+        Ok(Self {
+            view: view.into(),
+            history: watch::Sender::default(),
+            outage: watch::Sender::default(),
+            metrics: Metrics::new(config.tick)?,
+        })
     }
 
     /// What every caller is told while this instance does not lead.
@@ -99,51 +102,48 @@ impl Published {
     }
 
     /// Shows the robots that the effects name anew. With `is_view_stale`, it shows everything anew.
-    pub fn publish(&self, engine: &Engine, effects: Effects, is_view_stale: bool) {
-        let reordered = effects.whole_fleet || effects.controls_changed;
-        let shown: Vec<_> = if is_view_stale || reordered {
-            engine.robot_ids().collect()
-        } else {
-            effects.changed_robots.into_iter().collect()
-        };
+    pub(super) fn publish(&self, engine: &Engine, effects: &Effects, is_view_stale: bool) {
+        // What takes time is worked out first, so that readers do not wait for it.
+        let fleet_changed = effects.whole_fleet || effects.controls_changed;
+        let shows_all = is_view_stale || fleet_changed;
+        let shown: Vec<_> =
+            if shows_all { engine.robot_ids().collect() } else { effects.changed_robots.iter().copied().collect() };
         let statuses: Vec<_> = shown.into_iter().map(|robot| (robot, engine.robot_status(robot))).collect();
-        let forecast = (is_view_stale || reordered).then(|| Arc::new(engine.forecast()));
+        let forecast = shows_all.then(|| Arc::new(engine.forecast()));
         let longest_wait = is_view_stale.then(|| engine.longest_wait());
 
         let mut view = self.view.write().unwrap_or_else(PoisonError::into_inner);
-        if reordered {
+        if fleet_changed {
+            view.robots.clear();
             view.robot_names = statuses.iter().map(|(_, status)| status.name.clone()).collect();
-            (view.robots, view.closed) = (BTreeMap::new(), convert::closed(engine).into());
-            (view.paused, view.support) = (engine.is_paused(), engine.support().clone());
+            view.closed = Ways::closed_in(engine).into();
+            view.paused = engine.is_paused();
+            view.support = engine.support().clone();
         }
         view.robots.extend(statuses);
-        view.forecast = forecast.or(view.forecast.take());
-        for alert in effects.alerts {
-            let number = view.last_alert() + 1;
-            view.alerts.push_back(convert::alert(engine, number, alert));
+        if forecast.is_some() {
+            view.forecast = forecast;
         }
-        for message in effects.notices {
-            let (number, tick, kind) = (view.last_alert() + 1, engine.now().0, proto::AlertKind::NeedsOperator.into());
-            view.alerts.push_back(proto::Alert { number, tick, kind, robot_id: String::new(), message });
+        if let Some(ticks) = longest_wait {
+            view.longest_wait = ticks;
         }
-        let surplus = view.alerts.len().saturating_sub(ALERTS_KEPT);
-        view.alerts.drain(..surplus);
-        (view.tick, view.longest_wait) = (engine.now().0, longest_wait.unwrap_or(view.longest_wait));
+        view.alerts.record(engine, effects);
+        view.tick = engine.now().0;
         view.throughput.advance(engine.now().0);
         for progress in effects.events.iter().map(|event| &event.task.progress) {
             if let (TaskState::Delivered, Some(delivered)) = (progress.state, progress.delivered) {
                 view.throughput.count(delivered.since(progress.released).into());
             }
         }
-        (view.open_tasks, view.pending_tasks) = (engine.open_task_count() as u64, engine.pending_task_count() as u64);
+        view.open_tasks = engine.open_task_count() as u64;
+        view.pending_tasks = engine.pending_task_count() as u64;
         drop(view);
-        let last = engine.last_event();
-        self.history.send_if_modified(|history| std::mem::replace(&mut history.last_sequence, last) != last);
-    }
-}
 
-impl View {
-    pub fn last_alert(&self) -> u64 {
-        self.alerts.back().map_or(0, |last| last.number)
+        let last = engine.last_event();
+        self.history.send_if_modified(|history| {
+            let is_new = history.last_sequence != last;
+            history.last_sequence = last;
+            is_new
+        });
     }
 }
