@@ -1,7 +1,6 @@
 //! The service: one thread that owns the engine, with gRPC and HTTP in front of it.
 
 pub mod auth;
-mod convert;
 mod grpc;
 mod http;
 mod limits;

@@ -18,13 +18,14 @@ pub use credentials::Credentials;
 use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 pub use roles::{Permission, Role};
 use tokio_util::sync::CancellationToken;
-use tonic::Status;
+use tonic::{Code, Status};
 
 use self::tls::{Protocol, TlsFiles};
 use self::tokens::Rights;
 use crate::layout::formats::text::quoted;
 use crate::server::listener::Peer;
 use crate::server::runtime::published::Published;
+use crate::server::telemetry::metrics::RefusalReason;
 
 #[derive(Debug, Clone, Default)]
 pub struct Access {
@@ -149,14 +150,29 @@ impl Gate {
     pub fn admit(&self, request: &mut Request, protocol: Protocol) -> Result<(), Status> {
         let permission = Permission::of(request.uri().path());
         if permission != Permission::Nothing {
-            let admission = self
-                .check(request, permission, protocol)
-                .inspect_err(|refusal| self.published.metrics.count_refusal(refusal))?;
+            let admission = match self.check(request, permission, protocol) {
+                Ok(admission) => admission,
+                Err(refusal) => {
+                    self.count(&refusal);
+                    return Err(refusal);
+                }
+            };
             request.extensions_mut().insert(admission);
             // The token goes no further, so that nothing behind the gate can log it.
             request.headers_mut().remove(AUTHORIZATION);
         }
         Ok(())
+    }
+
+    fn count(&self, refusal: &Status) {
+        let reason = match refusal.code() {
+            Code::Unauthenticated => RefusalReason::Unauthenticated,
+            Code::PermissionDenied => RefusalReason::PermissionDenied,
+            Code::ResourceExhausted => RefusalReason::RateLimit,
+            Code::Unavailable => RefusalReason::NotLeader,
+            _ => return,
+        };
+        self.published.metrics.count_refusal(reason);
     }
 
     fn check(&self, request: &Request, permission: Permission, protocol: Protocol) -> Result<Admission, Status> {

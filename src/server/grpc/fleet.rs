@@ -5,6 +5,7 @@ use std::convert::identity;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use tonic::{Code, Request, Response, Status};
 
+use super::convert;
 use super::fleet_watch::FleetWatcher;
 use super::page::Page;
 use super::{Answer, ConcurrencyLimit, Streamed, fleet_pages};
@@ -14,7 +15,6 @@ use crate::layout::{Graph, NodeId, RobotId, RobotSpec};
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::*;
 use crate::server::auth::{Admission, Deed};
-use crate::server::convert;
 use crate::server::limits::MAX_FLEET_WATCHERS;
 use crate::server::runtime::checks::{self, find_node};
 use crate::server::runtime::error::{invalid, no_robot, shutting_down};

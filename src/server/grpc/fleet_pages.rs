@@ -2,11 +2,11 @@
 
 use tonic::Status;
 
+use super::convert;
 use super::page::Page;
 use crate::dispatch::RobotStatus;
 use crate::layout::{Graph, Layout, NodeId, Support};
 use crate::proto::*;
-use crate::server::convert;
 
 /// Enough for the largest fleet, and with the checksum few enough for a JavaScript number.
 const POSITION_BITS: u32 = 20;

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use tokio::sync::OwnedSemaphorePermit;
 use tonic::Status;
 
+use super::convert;
 use crate::dispatch::RobotStatus;
 use crate::proto::WatchFleetResponse;
-use crate::server::convert;
 use crate::server::runtime::error::shutting_down;
 use crate::server::runtime::handle::Runtime;
 use crate::server::runtime::ways::Ways;

@@ -3,10 +3,10 @@
 use prost::Message;
 use tonic::Status;
 
+use super::convert;
 use crate::dispatch::TaskKey;
 use crate::dispatch::record::TaskRecord;
 use crate::proto::{ListTasksRequest, ListTasksResponse, Task, TaskState};
-use crate::server::convert;
 use crate::server::limits::{DEFAULT_PAGE, MAX_PAGE, MAX_PAGE_BYTES, MAX_SCANNED};
 use crate::server::runtime::error::{foreign_page_token, invalid};
 use crate::store::{self, Reader};

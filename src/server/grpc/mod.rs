@@ -1,6 +1,7 @@
 //! The gRPC services, one per file, and the layers around them.
 
 mod concurrency;
+pub mod convert;
 mod deadline;
 mod fleet;
 mod fleet_pages;

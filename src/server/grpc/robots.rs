@@ -8,13 +8,13 @@ use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Request, Response, Status, Streaming};
 
+use super::convert;
 use super::{Answer, ConcurrencyLimit, Streamed};
 use crate::dispatch::{Mode, Report, StreamId};
 use crate::layout::formats::text::MAX_NAME_BYTES;
 use crate::proto::services::robot_service_server::RobotService;
 use crate::proto::{DriveRequest, DriveResponse};
 use crate::server::auth::Admission;
-use crate::server::convert;
 use crate::server::limits::{MAX_DRIVE_STREAMS, MAX_FAULT_CHARS, MAX_SEQUENCE};
 use crate::server::runtime::checks::{self, find_node};
 use crate::server::runtime::error::{invalid, no_robot, shutting_down};

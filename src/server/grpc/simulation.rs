@@ -6,11 +6,11 @@ use prost::Message;
 use tonic::{Request, Response};
 
 use super::Answer;
+use super::convert;
 use super::page::Page;
 use crate::proto::services::simulation_service_server::SimulationService;
 use crate::proto::{ResetRequest, ResetResponse, RobotPosition, StepRequest, StepResponse};
 use crate::server::auth::Admission;
-use crate::server::convert;
 use crate::server::runtime::handle::Runtime;
 use crate::server::runtime::lockstep::{Position, ReportedPosition, Step, StepOutcome, already_planned};
 

@@ -5,6 +5,7 @@ use prost::Message;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 use tonic::{Request, Response, Status};
 
+use super::convert;
 use super::listing::Listing;
 use super::pacer::SubmissionPacer;
 use super::{Answer, ConcurrencyLimit, Streamed, task_specs};
@@ -12,7 +13,6 @@ use crate::dispatch::record::TaskRecord;
 use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
 use crate::server::auth::{Admission, Deed};
-use crate::server::convert;
 use crate::server::limits::MAX_WATCHERS;
 use crate::server::runtime::checks::find_node;
 use crate::server::runtime::error::{no_task, shutting_down};

@@ -83,7 +83,7 @@ async fn readiness(State(services): State<Services>) -> (StatusCode, String) {
 
 async fn metrics(State(services): State<Services>) -> Result<impl IntoResponse, HttpError> {
     let published = &services.runtime.published;
-    let text = published.metrics.render(published).map_err(|error| Status::internal(error.to_string()))?;
+    let text = published.metrics.render(&published.gauges()).map_err(|error| Status::internal(error.to_string()))?;
     Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))
 }
 

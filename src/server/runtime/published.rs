@@ -13,7 +13,7 @@ use crate::layout::{RobotId, Support};
 use super::alerts::Alerts;
 use super::ways::Ways;
 use crate::server::Config;
-use crate::server::telemetry::metrics::Metrics;
+use crate::server::telemetry::metrics::{Gauges, Metrics};
 
 #[derive(Debug)]
 pub struct Published {
@@ -95,6 +95,23 @@ impl Published {
     /// What every caller is told while this instance does not lead.
     pub fn standby_refusal(&self) -> Option<Status> {
         self.outage.borrow().as_ref().filter(|outage| outage.is_stale).map(Outage::status)
+    }
+
+    /// An instance that does not lead knows nothing current, and reports an empty floor.
+    pub fn gauges(&self) -> Gauges {
+        if self.standby_refusal().is_some() {
+            return Gauges::default();
+        }
+        let is_ready = self.outage.borrow().is_none();
+        let view = self.view();
+        Gauges {
+            is_ready,
+            is_paused: view.paused,
+            open_tasks: view.open_tasks,
+            pending_tasks: view.pending_tasks,
+            longest_wait: view.longest_wait,
+            robot_states: view.robots.values().map(|robot| robot.state).collect(),
+        }
     }
 
     pub fn view(&self) -> RwLockReadGuard<'_, View> {

@@ -7,23 +7,57 @@ use prometheus::{
     Gauge, Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, Result,
     TextEncoder,
 };
-use tonic::{Code, Status};
 
-use crate::dispatch::TaskState;
-use crate::json::enum_word;
-use crate::proto::RobotState;
-use crate::server::convert;
-use crate::server::runtime::published::Published;
+use crate::dispatch::{RobotState, TaskState};
 
 const SHORT_TIMES: [f64; 14] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.035, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0];
 const SERVICE_TIMES: [f64; 13] =
     [1.0, 2.5, 5.0, 10.0, 20.0, 30.0, 60.0, 120.0, 300.0, 600.0, 1_200.0, 3_600.0, 14_400.0];
-const REFUSALS: [(Code, &str); 4] = [
-    (Code::Unauthenticated, "unauthenticated"),
-    (Code::PermissionDenied, "permission_denied"),
-    (Code::ResourceExhausted, "rate_limit"),
-    (Code::Unavailable, "not_leader"),
+const ROBOT_STATES: [(RobotState, &str); 15] = [
+    (RobotState::Offline, "offline"),
+    (RobotState::Idle, "idle"),
+    (RobotState::Busy, "busy"),
+    (RobotState::Retreating, "retreating"),
+    (RobotState::Blocked, "blocked"),
+    (RobotState::Silent, "silent"),
+    (RobotState::Stalled, "stalled"),
+    (RobotState::Faulted, "faulted"),
+    (RobotState::Displaced, "displaced"),
+    (RobotState::NeedsUnloading, "needs_unloading"),
+    (RobotState::Paused, "paused"),
+    (RobotState::Draining, "draining"),
+    (RobotState::Drained, "drained"),
+    (RobotState::Charging, "charging"),
+    (RobotState::Stranded, "stranded"),
 ];
+const REFUSALS: [(RefusalReason, &str); 4] = [
+    (RefusalReason::Unauthenticated, "unauthenticated"),
+    (RefusalReason::PermissionDenied, "permission_denied"),
+    (RefusalReason::RateLimit, "rate_limit"),
+    (RefusalReason::NotLeader, "not_leader"),
+];
+
+/// Why a request was turned away before it reached a method.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum RefusalReason {
+    Unauthenticated,
+    PermissionDenied,
+    RateLimit,
+    NotLeader,
+}
+
+/// The state of the service when the metrics are read.
+#[derive(Debug, Default)]
+pub struct Gauges {
+    pub is_ready: bool,
+    pub is_paused: bool,
+    pub open_tasks: u64,
+    pub pending_tasks: u64,
+    /// In ticks.
+    pub longest_wait: i64,
+    /// One for each robot.
+    pub robot_states: Vec<RobotState>,
+}
 
 #[derive(Debug)]
 pub struct Metrics {
@@ -49,7 +83,9 @@ pub struct Metrics {
 }
 
 fn add<T: Collector + Clone + 'static>(registry: &Registry, metric: Result<T>) -> Result<T> {
-    metric.and_then(|metric| registry.register(Box::new(metric.clone())).map(|()| metric))
+    let metric = metric?;
+    registry.register(Box::new(metric.clone()))?;
+    Ok(metric)
 }
 
 impl Metrics {
@@ -102,28 +138,28 @@ impl Metrics {
         for state in [TaskState::Delivered, TaskState::Cancelled, TaskState::Failed] {
             metrics.tasks_finished.with_label_values(&[state.name()]);
         }
-        REFUSALS.iter().for_each(|(_, reason)| drop(metrics.refusals.with_label_values(&[reason])));
+        for (_, label) in REFUSALS {
+            metrics.refusals.with_label_values(&[label]);
+        }
         Ok(metrics)
     }
 
-    pub fn count_refusal(&self, refusal: &Status) {
-        let reasons = REFUSALS.iter().filter(|(code, _)| *code == refusal.code());
-        reasons.for_each(|(_, reason)| self.refusals.with_label_values(&[reason]).inc());
+    pub fn count_refusal(&self, reason: RefusalReason) {
+        if let Some((_, label)) = REFUSALS.iter().find(|(known, _)| *known == reason) {
+            self.refusals.with_label_values(&[label]).inc();
+        }
     }
 
-    /// An instance that does not lead knows nothing current, and reports an empty floor.
-    pub fn render(&self, published: &Published) -> Result<String> {
-        self.ready.set(published.outage.borrow().is_none().into());
-        let (is_current, view) = (i64::from(published.standby_refusal().is_none()), published.view());
-        self.paused.set(is_current * i64::from(view.paused));
-        self.open_tasks.set(is_current * view.open_tasks as i64);
-        self.pending_tasks.set(is_current * view.pending_tasks as i64);
-        self.oldest_wait.set((is_current * view.longest_wait) as f64 * self.tick_period.get());
-        for state in (1..).map_while(|number| RobotState::try_from(number).ok()) {
-            let count = view.robots.values().filter(|robot| convert::robot_state(robot.state) == state).count();
-            self.robots.with_label_values(&[enum_word(state.as_str_name())]).set(is_current * count as i64);
+    pub fn render(&self, gauges: &Gauges) -> Result<String> {
+        self.ready.set(gauges.is_ready.into());
+        self.paused.set(gauges.is_paused.into());
+        self.open_tasks.set(gauges.open_tasks as i64);
+        self.pending_tasks.set(gauges.pending_tasks as i64);
+        self.oldest_wait.set(gauges.longest_wait as f64 * self.tick_period.get());
+        for (state, label) in ROBOT_STATES {
+            let count = gauges.robot_states.iter().filter(|&&other| other == state).count();
+            self.robots.with_label_values(&[label]).set(count as i64);
         }
-        drop(view);
         TextEncoder::new().encode_to_string(&self.registry.gather())
     }
 }

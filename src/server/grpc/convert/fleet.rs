@@ -128,8 +128,21 @@ mod tests {
     use prost::Message;
 
     use super::*;
+    use crate::json::enum_word;
+    use crate::layout::DEFAULT_TICK;
     use crate::layout::formats::text::MAX_NAME_BYTES;
     use crate::server::limits::{ALERTS_KEPT, MAX_MESSAGE_BYTES};
+    use crate::server::telemetry::metrics::{Gauges, Metrics};
+
+    #[test]
+    fn the_metrics_count_every_state_of_the_api_under_its_word() {
+        let metrics = Metrics::new(DEFAULT_TICK).unwrap();
+        let text = metrics.render(&Gauges::default()).unwrap();
+        for state in (1..).map_while(|number| proto::RobotState::try_from(number).ok()) {
+            let series = format!("haven_robots{{state=\"{}\"}} 0", enum_word(state.as_str_name()));
+            assert!(text.contains(&series), "{series} is missing");
+        }
+    }
 
     #[test]
     fn all_alerts_kept_fit_in_one_answer_however_long_their_texts() {
