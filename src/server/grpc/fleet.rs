@@ -1,27 +1,24 @@
 //! `FleetService`.
 
-use std::convert::identity;
-
 use futures_util::{StreamExt, TryStreamExt, stream};
-use tonic::{Code, Request, Response, Status};
+use tonic::{Request, Response, Status};
 
-use super::convert;
+use super::admitted::{actor_and_message, admission, while_admitted};
 use super::fleet_watch::FleetWatcher;
 use super::page::Page;
-use super::{Answer, ConcurrencyLimit, Streamed, fleet_pages};
-use crate::dispatch::{Engine, Mode, Refusal, RobotState as State};
-use crate::layout::formats::text::listed;
-use crate::layout::{Graph, NodeId, RobotId, RobotSpec};
+use super::{Answer, Streamed, convert, fleet_pages};
+use crate::dispatch::Mode;
+use crate::layout::RobotSpec;
 use crate::proto::services::fleet_service_server::FleetService;
-use crate::proto::*;
-use crate::server::auth::{Admission, Deed};
+use crate::proto::{self, *};
 use crate::server::limits::MAX_FLEET_WATCHERS;
 use crate::server::runtime::checks::{self, find_node};
-use crate::server::runtime::error::{invalid, no_robot, shutting_down};
+use crate::server::runtime::concurrency::ConcurrencyLimit;
+use crate::server::runtime::error::{invalid, shutting_down};
 use crate::server::runtime::handle::Runtime;
-use crate::server::runtime::stored_engine::StoredEngine;
-
-type NodesAndLanes = (Vec<NodeId>, Vec<(NodeId, NodeId)>);
+use crate::server::runtime::operations::RobotAction;
+use crate::server::runtime::ways::Ways;
+use crate::server::telemetry::audit::Actor;
 
 pub struct Fleet {
     runtime: Runtime,
@@ -33,90 +30,37 @@ impl Fleet {
         Self { runtime, watchers: ConcurrencyLimit::new(MAX_FLEET_WATCHERS, "such streams") }
     }
 
-    async fn operate<T: Send + 'static>(
-        &self,
-        admission: Admission,
-        what: String,
-        robot: Option<&str>,
-        change: impl FnOnce(&mut Engine) -> Result<T, Status> + Send + 'static,
-    ) -> Result<T, Status> {
-        let work = |stored: &mut StoredEngine| {
-            stored.is_view_stale = true;
-            change(&mut stored.engine)
-        };
-        let deed = Deed { what, robot: robot.map(Into::into), task: None };
-        self.runtime.change(admission, work, |_| Some(deed)).await
+    async fn act(&self, by: Actor, robot_id: String, action: RobotAction) -> Result<Option<Robot>, Status> {
+        let status = self.runtime.act_on_robot(by, robot_id, action).await?;
+        Ok(status.map(|status| convert::robot(self.runtime.graph(), &status)))
     }
 
-    async fn operate_robot(
-        &self,
-        admission: Admission,
-        verb: &str,
-        id: String,
-        change: impl FnOnce(&mut Engine, RobotId) -> Result<(), Refusal> + Send + 'static,
-    ) -> Result<Option<Robot>, Status> {
-        let name = id.clone();
-        let changed = self.operate(admission, format!("{verb} robot {id}"), Some(&id), move |engine| {
-            let robot = find_robot(engine, &name)?;
-            change(engine, robot)?;
-            Ok(engine.find_robot(&name).map(|robot| shown(engine, robot)))
-        });
-        changed.await
-    }
-
-    fn ways(&self, ways: Option<Ways>) -> Result<NodesAndLanes, Status> {
-        let (graph, ways) = (self.runtime.graph(), ways.unwrap_or_default());
-        if ways.nodes.is_empty() && ways.lanes.is_empty() {
+    fn find_ways(&self, named: Option<proto::Ways>) -> Result<Ways, Status> {
+        let named = named.unwrap_or_default();
+        if named.nodes.is_empty() && named.lanes.is_empty() {
             return Err(invalid("ways", "name at least one node or lane"));
         }
-        let node = |(place, name): (usize, &String)| find_node(graph, name, || format!("ways.nodes[{place}]"));
-        let lane = |(place, lane): (usize, &Lane)| {
+        let graph = self.runtime.graph();
+        let mut ways = Ways::default();
+        for (place, name) in named.nodes.iter().enumerate() {
+            ways.nodes.push(find_node(graph, name, || format!("ways.nodes[{place}]"))?);
+        }
+        for (place, lane) in named.lanes.iter().enumerate() {
             let from = find_node(graph, &lane.from_node, || format!("ways.lanes[{place}].from_node"))?;
-            Ok((from, find_node(graph, &lane.to_node, || format!("ways.lanes[{place}].to_node"))?))
-        };
-        let nodes = ways.nodes.iter().enumerate().map(node).collect::<Result<_, _>>()?;
-        Ok((nodes, ways.lanes.iter().enumerate().map(lane).collect::<Result<_, Status>>()?))
-    }
-}
-
-fn in_words(graph: &Graph, (nodes, lanes): &NodesAndLanes) -> String {
-    let lanes = lanes.iter().map(|&(from, to)| format!("lane {} > {}", graph.name(from), graph.name(to)));
-    listed(nodes.iter().map(|&node| format!("node {}", graph.name(node))).chain(lanes)).unwrap_or_default()
-}
-
-fn opened<T>(request: Request<T>) -> Result<(Admission, T), Status> {
-    Ok((Admission::of(&request)?, request.into_inner()))
-}
-
-fn find_robot(engine: &Engine, name: &str) -> Result<RobotId, Status> {
-    engine.find_robot(name).ok_or_else(|| no_robot(Code::NotFound, "robot_id", name))
-}
-
-fn shown(engine: &Engine, robot: RobotId) -> Robot {
-    convert::robot(&engine.layout().graph, &engine.robot_status(robot))
-}
-
-/// For changes that cannot be refused.
-fn always(change: impl FnOnce(&mut Engine, RobotId)) -> impl FnOnce(&mut Engine, RobotId) -> Result<(), Refusal> {
-    |engine, robot| {
-        change(engine, robot);
-        Ok(())
+            let to = find_node(graph, &lane.to_node, || format!("ways.lanes[{place}].to_node"))?;
+            ways.lanes.push((from, to));
+        }
+        Ok(ways)
     }
 }
 
 #[tonic::async_trait]
 impl FleetService for Fleet {
     async fn list_robots(&self, request: Request<ListRobotsRequest>) -> Answer<ListRobotsResponse> {
-        let caller = Admission::of(&request)?.caller;
-        let robots = self
-            .runtime
-            .published
-            .view()
-            .robots
-            .values()
-            .filter(|robot| caller.may_see(&robot.name))
-            .cloned()
-            .collect::<Vec<_>>();
+        let caller = &admission(&request)?.caller;
+        let view = self.runtime.published.view();
+        let robots: Vec<_> = view.robots.values().filter(|robot| caller.may_see(&robot.name)).cloned().collect();
+        drop(view);
         fleet_pages::robots(self.runtime.graph(), &robots, request.into_inner()).map(Response::new)
     }
 
@@ -157,17 +101,16 @@ impl FleetService for Fleet {
     }
 
     async fn get_robot(&self, request: Request<GetRobotRequest>) -> Answer<GetRobotResponse> {
-        Admission::of(&request)?.caller.require_robot(&request.get_ref().robot_id)?;
-        let answer = self.runtime.call(move |stored| {
-            let robot = find_robot(&stored.engine, &request.get_ref().robot_id)?;
-            let mut page = Page::first_if(request.get_ref().truncate);
-            Ok(GetRobotResponse {
-                robot: page.fill([robot], |robot| shown(&stored.engine, robot)).pop(),
-                route: page.fill(convert::route(&stored.engine, robot), identity),
-                truncated: page.is_full(),
-            })
-        });
-        answer.await.map(Response::new)
+        admission(&request)?.caller.require_robot(&request.get_ref().robot_id)?;
+        let GetRobotRequest { robot_id, truncate } = request.into_inner();
+        let (status, route) = self.runtime.robot_with_route(robot_id).await?;
+        let graph = self.runtime.graph();
+        let mut page = Page::first_if(truncate);
+        Ok(Response::new(GetRobotResponse {
+            robot: page.fill([&status], |status| convert::robot(graph, status)).pop(),
+            route: page.fill(&route, |step| convert::route_step(graph, step)),
+            truncated: page.is_full(),
+        }))
     }
 
     type WatchFleetStream = Streamed<WatchFleetResponse>;
@@ -180,118 +123,80 @@ impl FleetService for Fleet {
             let parts = if split { fleet_pages::split(&update)? } else { vec![update] };
             Ok::<_, Status>(Some((stream::iter(parts).map(Ok), watcher)))
         });
-        let messages = updates.try_flatten();
-        Ok(Response::new(Box::pin(self.runtime.while_admitted(&Admission::of(&request)?, messages))))
+        Ok(Response::new(while_admitted(&self.runtime, admission(&request)?, updates.try_flatten().boxed())))
     }
 
     async fn add_robot(&self, request: Request<AddRobotRequest>) -> Answer<AddRobotResponse> {
-        let (admission, request) = opened(request)?;
-        let robot_spec = RobotSpec {
+        let (by, request) = actor_and_message(request)?;
+        let spec = RobotSpec {
             name: checks::name(&request.robot_id, || "robot_id".into())?,
             haven: find_node(self.runtime.graph(), &request.haven, || "haven".into())?,
             capabilities: checks::capabilities(&request.capabilities, || "capabilities".into())?,
         };
-        let what = format!("added robot {} at {}", request.robot_id, request.haven);
-        let robot = self
-            .operate(admission, what, Some(&request.robot_id), |engine| {
-                Ok(engine.add_robot(robot_spec).map(|robot| shown(engine, robot))?)
-            })
-            .await?;
-        Ok(Response::new(AddRobotResponse { robot: Some(robot) }))
+        let status = self.runtime.add_robot(by, spec).await?;
+        Ok(Response::new(AddRobotResponse { robot: Some(convert::robot(self.runtime.graph(), &status)) }))
     }
 
     async fn move_haven(&self, request: Request<MoveHavenRequest>) -> Answer<MoveHavenResponse> {
-        let (admission, MoveHavenRequest { robot_id, haven }) = opened(request)?;
-        let node = find_node(self.runtime.graph(), &haven, || "haven".into())?;
-        let verb = format!("made {haven} the Haven of");
-        let robot =
-            self.operate_robot(admission, &verb, robot_id, move |engine, robot| engine.move_haven(robot, node)).await?;
+        let (by, request) = actor_and_message(request)?;
+        let haven = find_node(self.runtime.graph(), &request.haven, || "haven".into())?;
+        let robot = self.act(by, request.robot_id, RobotAction::MoveHaven(haven)).await?;
         Ok(Response::new(MoveHavenResponse { robot }))
     }
 
     async fn drain_robot(&self, request: Request<DrainRobotRequest>) -> Answer<DrainRobotResponse> {
-        let robot = self
-            .operate_robot(Admission::of(&request)?, "drained", request.into_inner().robot_id, always(Engine::drain))
-            .await?;
+        let (by, request) = actor_and_message(request)?;
+        let robot = self.act(by, request.robot_id, RobotAction::Drain).await?;
         Ok(Response::new(DrainRobotResponse { robot }))
     }
 
     async fn remove_robot(&self, request: Request<RemoveRobotRequest>) -> Answer<RemoveRobotResponse> {
-        self.operate_robot(Admission::of(&request)?, "removed", request.into_inner().robot_id, Engine::remove_robot)
-            .await?;
+        let (by, request) = actor_and_message(request)?;
+        self.act(by, request.robot_id, RobotAction::Remove).await?;
         Ok(Response::new(RemoveRobotResponse {}))
     }
 
     async fn pause_robot(&self, request: Request<PauseRobotRequest>) -> Answer<PauseRobotResponse> {
-        let robot = self
-            .operate_robot(Admission::of(&request)?, "paused", request.into_inner().robot_id, always(Engine::pause))
-            .await?;
+        let (by, request) = actor_and_message(request)?;
+        let robot = self.act(by, request.robot_id, RobotAction::Pause).await?;
         Ok(Response::new(PauseRobotResponse { robot }))
     }
 
     async fn resume_robot(&self, request: Request<ResumeRobotRequest>) -> Answer<ResumeRobotResponse> {
-        let (admission, ResumeRobotRequest { robot_id, unloaded }) = opened(request)?;
-        let robot = self
-            .operate_robot(admission, "resumed", robot_id, always(move |engine, robot| engine.resume(robot, unloaded)))
-            .await?;
+        let (by, request) = actor_and_message(request)?;
+        let robot = self.act(by, request.robot_id, RobotAction::Resume { unloaded: request.unloaded }).await?;
         Ok(Response::new(ResumeRobotResponse { robot }))
     }
 
     async fn pause_fleet(&self, request: Request<PauseFleetRequest>) -> Answer<PauseFleetResponse> {
-        let change = |engine: &mut Engine| {
-            engine.set_paused(true);
-            Ok(PauseFleetResponse {})
-        };
-        self.operate(Admission::of(&request)?, "paused the fleet".into(), None, change).await.map(Response::new)
+        self.runtime.set_fleet_paused(admission(&request)?.actor(), true).await?;
+        Ok(Response::new(PauseFleetResponse {}))
     }
 
     async fn resume_fleet(&self, request: Request<ResumeFleetRequest>) -> Answer<ResumeFleetResponse> {
-        let change = |engine: &mut Engine| {
-            engine.set_paused(false);
-            Ok(ResumeFleetResponse {})
-        };
-        self.operate(Admission::of(&request)?, "resumed the fleet".into(), None, change).await.map(Response::new)
+        self.runtime.set_fleet_paused(admission(&request)?.actor(), false).await?;
+        Ok(Response::new(ResumeFleetResponse {}))
     }
 
     async fn close_ways(&self, request: Request<CloseWaysRequest>) -> Answer<CloseWaysResponse> {
-        let (admission, request) = opened(request)?;
-        let ways = self.ways(request.ways)?;
+        let (by, request) = actor_and_message(request)?;
+        let closure = self.runtime.close_ways(by, self.find_ways(request.ways)?).await?;
+        let graph = self.runtime.graph();
+        let show = |status| convert::robot(graph, status);
         let mut page = Page::first_if(request.truncate);
-        let answer =
-            self.operate(admission, format!("closed {}", in_words(self.runtime.graph(), &ways)), None, move |engine| {
-                engine.set_closed(&ways.0, &ways.1, true)?;
-                let robots: Vec<_> = engine.robot_ids().map(|robot| engine.robot_status(robot)).collect();
-                let show = |robot| convert::robot(&engine.layout().graph, robot);
-                Ok(CloseWaysResponse {
-                    inside: page.fill(robots.iter().filter(|robot| engine.closures().touch(&robot.held)), show),
-                    stranded: page.fill(robots.iter().filter(|robot| robot.state == State::Stranded), show),
-                    closed: Some(fleet_pages::ways(
-                        &mut page,
-                        &convert::ways(&engine.layout().graph, &crate::server::runtime::ways::Ways::closed_in(engine)),
-                    )),
-                    truncated: page.is_full(),
-                })
-            });
-        answer.await.map(Response::new)
+        Ok(Response::new(CloseWaysResponse {
+            inside: page.fill(&closure.inside, show),
+            stranded: page.fill(&closure.stranded, show),
+            closed: Some(fleet_pages::ways(&mut page, &convert::ways(graph, &closure.closed))),
+            truncated: page.is_full(),
+        }))
     }
 
     async fn reopen_ways(&self, request: Request<ReopenWaysRequest>) -> Answer<ReopenWaysResponse> {
-        let (admission, request) = opened(request)?;
-        let ways = self.ways(request.ways)?;
+        let (by, request) = actor_and_message(request)?;
+        let closed = self.runtime.reopen_ways(by, self.find_ways(request.ways)?).await?;
         let mut page = Page::first_if(request.truncate);
-        let answer = self.operate(
-            admission,
-            format!("reopened {}", in_words(self.runtime.graph(), &ways)),
-            None,
-            move |engine| {
-                engine.set_closed(&ways.0, &ways.1, false)?;
-                let closed = fleet_pages::ways(
-                    &mut page,
-                    &convert::ways(&engine.layout().graph, &crate::server::runtime::ways::Ways::closed_in(engine)),
-                );
-                Ok(ReopenWaysResponse { closed: Some(closed), truncated: page.is_full() })
-            },
-        );
-        answer.await.map(Response::new)
+        let closed = fleet_pages::ways(&mut page, &convert::ways(self.runtime.graph(), &closed));
+        Ok(Response::new(ReopenWaysResponse { closed: Some(closed), truncated: page.is_full() }))
     }
 }

@@ -1,6 +1,7 @@
 //! The gRPC services, one per file, and the layers around them.
 
-mod concurrency;
+mod admitted;
+mod call_limits;
 pub mod convert;
 mod deadline;
 mod fleet;
@@ -8,7 +9,6 @@ mod fleet_pages;
 mod fleet_watch;
 mod http2;
 mod listing;
-mod pacer;
 mod page;
 mod reflection;
 mod robots;
@@ -28,7 +28,7 @@ use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 use tower_http::trace::{DefaultOnFailure, TraceLayer};
 
-use self::concurrency::{CallLimits, ConcurrencyLimit};
+use self::call_limits::CallLimits;
 use crate::proto::services::{
     fleet_service_server, robot_service_server, simulation_service_server, task_service_server,
 };

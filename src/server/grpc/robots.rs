@@ -8,8 +8,9 @@ use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Request, Response, Status, Streaming};
 
+use super::admitted::admission;
 use super::convert;
-use super::{Answer, ConcurrencyLimit, Streamed};
+use super::{Answer, Streamed};
 use crate::dispatch::{Mode, Report, StreamId};
 use crate::layout::formats::text::MAX_NAME_BYTES;
 use crate::proto::services::robot_service_server::RobotService;
@@ -17,6 +18,7 @@ use crate::proto::{DriveRequest, DriveResponse};
 use crate::server::auth::Admission;
 use crate::server::limits::{MAX_DRIVE_STREAMS, MAX_FAULT_CHARS, MAX_SEQUENCE};
 use crate::server::runtime::checks::{self, find_node};
+use crate::server::runtime::concurrency::ConcurrencyLimit;
 use crate::server::runtime::error::{invalid, no_robot, shutting_down};
 use crate::server::runtime::handle::{Runtime, Traffic};
 use crate::server::runtime::links::Outlet;
@@ -43,12 +45,12 @@ impl RobotService for Robots {
 
     async fn drive(&self, request: Request<Streaming<DriveRequest>>) -> Answer<Self::DriveStream> {
         self.runtime.require(Mode::Realtime)?;
-        let (admission, permit) = (Admission::of(&request)?, self.streams.take()?);
+        let (admission, permit) = (admission(&request)?.clone(), self.streams.take()?);
         let stream = StreamId(self.last_stream.fetch_add(1, Ordering::Relaxed) + 1);
         let closed = CancellationToken::new();
         let (outlet, commands) = Outlet::new(closed.clone());
         self.runtime.traffic.send(Traffic::Open(stream, outlet)).await.map_err(|_| shutting_down())?;
-        let dismissal = self.runtime.dismissal(&admission);
+        let dismissal = admission.clone().dismissal(self.runtime.clone());
         let inlet = Inlet { runtime: self.runtime.clone(), admission, stream };
         tokio::spawn(async move {
             let ending = tokio::select! {

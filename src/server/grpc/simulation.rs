@@ -6,11 +6,11 @@ use prost::Message;
 use tonic::{Request, Response};
 
 use super::Answer;
+use super::admitted::admission;
 use super::convert;
 use super::page::Page;
 use crate::proto::services::simulation_service_server::SimulationService;
 use crate::proto::{ResetRequest, ResetResponse, RobotPosition, StepRequest, StepResponse};
-use crate::server::auth::Admission;
 use crate::server::runtime::handle::Runtime;
 use crate::server::runtime::lockstep::{Position, ReportedPosition, Step, StepOutcome, already_planned};
 
@@ -32,7 +32,7 @@ impl SimulationService for Runtime {
     }
 
     async fn reset(&self, request: Request<ResetRequest>) -> Answer<ResetResponse> {
-        let positions = Runtime::reset(self, Admission::of(&request)?).await?;
+        let positions = Runtime::reset(self, admission(&request)?.actor()).await?;
         let mut page = Page::first_if(request.get_ref().truncate);
         Ok(Response::new(ResetResponse { positions: page.fill(&positions, position), truncated: page.is_full() }))
     }

@@ -5,16 +5,16 @@ use prost::Message;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 use tonic::{Request, Response, Status};
 
+use super::admitted::{actor_and_message, admission, while_admitted};
 use super::convert;
 use super::listing::Listing;
-use super::pacer::SubmissionPacer;
-use super::{Answer, ConcurrencyLimit, Streamed, task_specs};
+use super::{Answer, Streamed, task_specs};
 use crate::dispatch::record::TaskRecord;
 use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
-use crate::server::auth::{Admission, Deed};
 use crate::server::limits::MAX_WATCHERS;
 use crate::server::runtime::checks::find_node;
+use crate::server::runtime::concurrency::ConcurrencyLimit;
 use crate::server::runtime::error::{no_task, shutting_down};
 use crate::server::runtime::handle::Runtime;
 use crate::server::runtime::published::History;
@@ -23,16 +23,11 @@ use crate::tuning::service::TASK_WATCH_PAGE;
 pub struct Tasks {
     runtime: Runtime,
     watchers: ConcurrencyLimit,
-    pacer: SubmissionPacer,
 }
 
 impl Tasks {
     pub fn new(runtime: Runtime) -> Self {
-        Self {
-            pacer: SubmissionPacer::new(runtime.clone()),
-            runtime,
-            watchers: ConcurrencyLimit::new(MAX_WATCHERS, "such streams"),
-        }
+        Self { runtime, watchers: ConcurrencyLimit::new(MAX_WATCHERS, "such streams") }
     }
 
     /// Turns records into messages, with the forecast of this moment.
@@ -49,11 +44,11 @@ impl Tasks {
 #[tonic::async_trait]
 impl TaskService for Tasks {
     async fn submit_tasks(&self, request: Request<SubmitTasksRequest>) -> Answer<SubmitTasksResponse> {
-        let (admission, request) = (Admission::of(&request)?, request.into_inner());
+        let (by, request) = actor_and_message(request)?;
         let specs = task_specs::tasks(self.runtime.graph(), self.runtime.config.options.mode, &request.tasks)?;
         let bytes = request.encoded_len();
         drop(request);
-        let tasks = self.pacer.submit(admission, specs, bytes).await?;
+        let tasks = self.runtime.submit_tasks(by, specs, bytes).await?;
         Ok(Response::new(SubmitTasksResponse { tasks: tasks.iter().map(self.presenter()).collect() }))
     }
 
@@ -87,18 +82,16 @@ impl TaskService for Tasks {
             Ok::<_, Status>(Some((watcher.next_page().await?, watcher)))
         });
         let changes = pages.map_ok(|page| stream::iter(page).map(Ok)).try_flatten();
-        Ok(Response::new(Box::pin(self.runtime.while_admitted(&Admission::of(&request)?, changes))))
+        Ok(Response::new(while_admitted(&self.runtime, admission(&request)?, changes.boxed())))
     }
 
     async fn cancel_task(&self, request: Request<CancelTaskRequest>) -> Answer<CancelTaskResponse> {
-        let (admission, CancelTaskRequest { id, put_down_at }) = (Admission::of(&request)?, request.into_inner());
-        let node = (!put_down_at.is_empty())
-            .then(|| find_node(self.runtime.graph(), &put_down_at, || "put_down_at".into()))
-            .transpose()?;
-        let describe = |task: &TaskRecord| {
-            Some(Deed { what: "cancelled a task".into(), robot: task.robot.clone(), task: Some(task.spec.id.clone()) })
+        let (by, CancelTaskRequest { id, put_down_at }) = actor_and_message(request)?;
+        let node = match put_down_at.as_str() {
+            "" => None,
+            name => Some(find_node(self.runtime.graph(), name, || "put_down_at".into())?),
         };
-        let task = self.runtime.change(admission, move |stored| stored.cancel(&id, node), describe).await?;
+        let task = self.runtime.cancel_task(by, id, node).await?;
         Ok(Response::new(CancelTaskResponse { task: Some(self.presenter()(&task)) }))
     }
 }

@@ -10,8 +10,10 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 
 use super::error::{no_robot, shutting_down};
-use super::handle::{Job, Reply, Runtime, Traffic};
+use super::handle::{Runtime, Traffic};
+use super::jobs::{Job, Reply};
 use super::links::Outlets;
+use super::pacer::SubmissionPacer;
 use super::published::{Outage, Published};
 use super::stored_engine::StoredEngine;
 use crate::dispatch::{Mode, Report, StreamId};
@@ -32,7 +34,10 @@ pub fn start(
     let (jobs, job_queue) = mpsc::channel(JOB_QUEUE);
     let (traffic, traffic_queue) = mpsc::channel(REPORT_QUEUE);
     let main_loop = engine_loop.run(traffic_queue, job_queue, stopping.clone());
-    Ok((Runtime { config, published, reader, jobs, traffic, stopping }, main_loop))
+    Ok((
+        Runtime { config, published, reader, jobs, pacer: SubmissionPacer::new().into(), traffic, stopping },
+        main_loop,
+    ))
 }
 
 struct EngineLoop {
@@ -141,10 +146,10 @@ impl EngineLoop {
 
     fn take_job(&mut self, job: Job) {
         match &self.outage {
-            Some(status) => job(Err(status.clone()))(Ok(())),
+            Some(status) => job.refuse(status.clone()),
             None => {
                 self.stored.tell_time();
-                self.replies.push(job(Ok(&mut self.stored)));
+                self.replies.push(job.run(&mut self.stored));
             }
         }
     }
@@ -222,7 +227,7 @@ impl EngineLoop {
             .for_each(|received| metrics.report_to_command.observe(received.elapsed().as_secs_f64()));
         self.telemetry.record(engine, &effects, metrics, self.stored.config.tick);
         self.stored.published.publish(engine, &effects, stale);
-        self.replies.drain(..).for_each(|reply| reply(Ok(())));
+        self.replies.drain(..).for_each(|reply| reply.send(Ok(())));
         self.closing.drain(..).for_each(|(stream, status)| self.outlets.close(stream, status));
         cut_off.into_iter().for_each(|stream| engine.disconnect(stream));
         Ok(())
@@ -252,7 +257,7 @@ impl EngineLoop {
                 );
             }
         }
-        self.replies.drain(..).for_each(|reply| reply(Err(status.clone())));
+        self.replies.drain(..).for_each(|reply| reply.send(Err(status.clone())));
         self.closing.clear();
         self.answered.clear();
         self.outlets.close_all(&status);

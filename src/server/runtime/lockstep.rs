@@ -13,7 +13,7 @@ use super::stored_engine::StoredEngine;
 use crate::dispatch::record::{Name, TaskRecord};
 use crate::dispatch::{Engine, Mode};
 use crate::layout::{NodeId, RobotId};
-use crate::server::auth::{Admission, Deed};
+use crate::server::telemetry::audit::{Actor, AuditEntry};
 
 pub struct Step {
     pub tick: u64,
@@ -51,10 +51,10 @@ impl Runtime {
     }
 
     /// Starts a new episode, and returns where the robots stand.
-    pub async fn reset(&self, by: Admission) -> Result<Vec<Position>, Status> {
+    pub async fn reset(&self, by: Actor) -> Result<Vec<Position>, Status> {
         self.require(Mode::Lockstep)?;
-        let deed = Deed { what: "reset the simulation".into(), ..Deed::default() };
-        self.change(by, |stored| Ok(stored.reset()), |_| Some(deed)).await
+        let entry = AuditEntry::new(by, "reset the simulation".into());
+        self.change(|stored| Ok((stored.reset(), Some(entry)))).await
     }
 }
 

@@ -2,11 +2,15 @@
 
 pub mod alerts;
 pub mod checks;
+pub mod concurrency;
 pub mod engine_loop;
 pub mod error;
 pub mod handle;
+mod jobs;
 pub mod links;
 pub mod lockstep;
+pub mod operations;
+mod pacer;
 pub mod published;
 pub mod stored_engine;
 pub mod submissions;

@@ -6,12 +6,59 @@ use std::sync::Arc;
 use ring::rand::{SecureRandom, SystemRandom};
 use tonic::{Code, Status};
 
-use super::error::{in_field, invalid, no_robot, no_task};
+use super::error::{in_field, invalid, no_robot, no_task, shutting_down};
+use super::handle::Runtime;
 use super::stored_engine::StoredEngine;
 use crate::dispatch::record::TaskRecord;
 use crate::dispatch::{Action, Mode, TaskSpec, TaskState};
 use crate::layout::NodeId;
 use crate::layout::formats::text::quoted;
+use crate::server::telemetry::audit::{Actor, AuditEntry};
+
+impl Runtime {
+    /// Waits for its turn while robots drive. `bytes` is the size of the request.
+    pub async fn submit_tasks(&self, by: Actor, specs: Vec<TaskSpec>, bytes: usize) -> Result<Vec<TaskRecord>, Status> {
+        let _waiting = self.pacer.join_queue(specs.len(), bytes)?;
+        let turn = self.pacer.wait_for_turn(specs.len(), self.driving_robots()).await?;
+        let submit = move |stored: &mut StoredEngine| {
+            let tasks = stored.submit(specs)?;
+            let entry = tasks.first().filter(|_| by.is_operator).map(|first| AuditEntry {
+                task: Some(first.spec.id.clone()),
+                ..AuditEntry::new(by, format!("submitted a batch of {}", tasks.len()))
+            });
+            Ok((tasks, entry))
+        };
+        // In a task of its own, so that a client which gives up does not free its room early.
+        let runtime = self.clone();
+        let submission = tokio::spawn(async move {
+            let outcome = runtime.change(submit).await;
+            turn.end();
+            outcome
+        });
+        submission.await.map_err(|_| shutting_down())?
+    }
+
+    pub async fn cancel_task(&self, by: Actor, id: String, put_down_at: Option<NodeId>) -> Result<TaskRecord, Status> {
+        let cancel = move |stored: &mut StoredEngine| {
+            let task = stored.cancel(&id, put_down_at)?;
+            let entry = AuditEntry {
+                by,
+                what: "cancelled a task".into(),
+                robot: task.robot.clone(),
+                task: Some(task.spec.id.clone()),
+            };
+            Ok((task, Some(entry)))
+        };
+        self.change(cancel).await
+    }
+
+    /// The whole fleet, if any of it is attached.
+    fn driving_robots(&self) -> usize {
+        let is_realtime = self.config.options.mode == Mode::Realtime;
+        let view = self.published.view();
+        if is_realtime && view.robots.values().any(|robot| robot.connected) { view.robots.len() } else { 0 }
+    }
+}
 
 impl StoredEngine {
     /// The task with this id if it is open, or finished but not yet stored.
@@ -38,7 +85,7 @@ impl StoredEngine {
         Ok(found.into_iter().map(|task| (task.spec.id.clone(), task)).collect())
     }
 
-    pub fn submit(&mut self, mut specs: Vec<TaskSpec>) -> Result<Vec<TaskRecord>, Status> {
+    fn submit(&mut self, mut specs: Vec<TaskSpec>) -> Result<Vec<TaskRecord>, Status> {
         let known = self.find_tasks(specs.iter().map(|spec| &*spec.id).filter(|id| !id.is_empty()))?;
         self.name_unnamed(&mut specs)?;
         let (mut fresh, mut first_use) = (Vec::new(), HashMap::new());
@@ -105,7 +152,7 @@ impl StoredEngine {
         Ok(())
     }
 
-    pub fn cancel(&mut self, id: &str, put_down_at: Option<NodeId>) -> Result<TaskRecord, Status> {
+    fn cancel(&mut self, id: &str, put_down_at: Option<NodeId>) -> Result<TaskRecord, Status> {
         let task = self.find_tasks([id])?.remove(id).ok_or_else(|| no_task(id))?;
         match task.progress.state {
             TaskState::Cancelled => return Ok(task),

@@ -1,5 +1,6 @@
 //! What the logs and the metrics are told of the engine's effects, once those are durable.
 
+pub mod audit;
 pub mod metrics;
 
 use std::time::Duration;

@@ -7,12 +7,15 @@ use futures_util::future::BoxFuture;
 use tonic::{Code, Status};
 
 use super::warehouse::Warehouse;
+use crate::dispatch::TaskSpec;
 use crate::dispatch::record::{Name, RobotRecord};
 use crate::dispatch::tests::bodies::Body;
-use crate::dispatch::{Engine, Refusal, TaskSpec};
 use crate::layout::testing::scatter;
-use crate::layout::{NodeId, RobotId, RobotSpec};
-use crate::server::runtime::stored_engine::StoredEngine;
+use crate::layout::{NodeId, RobotSpec};
+use crate::server::runtime::handle::Runtime;
+use crate::server::runtime::operations::RobotAction;
+use crate::server::runtime::ways::Ways;
+use crate::server::telemetry::audit::Actor;
 
 #[derive(Debug, Clone)]
 pub enum Call {
@@ -90,8 +93,7 @@ impl Operator {
         if self.answer.is_none() {
             let number = warehouse.rng.usize(..warehouse.instances.len());
             let Some(instance) = &warehouse.instances[number] else { return false };
-            let (runtime, call) = (instance.runtime.clone(), call.clone());
-            self.answer = Some(async move { runtime.call(|stored| carry_out(stored, call)).await }.boxed());
+            self.answer = Some(carry_out(instance.runtime.clone(), call.clone()).boxed());
         }
         let Some(outcome) = self.answer.as_mut().and_then(FutureExt::now_or_never) else { return false };
         self.answer = None;
@@ -133,20 +135,19 @@ pub fn all_robots(warehouse: &Warehouse, holds: impl Fn(&Body, &RobotRecord) -> 
     warehouse.hall.bodies.iter().all(|body| contents.disk.robots.get(&body.name).is_none_or(|it| holds(body, it)))
 }
 
-fn carry_out(stored: &mut StoredEngine, call: Call) -> Result<(), Status> {
-    let find = |engine: &Engine, name: &str| -> Result<RobotId, Refusal> {
-        engine.find_robot(name).ok_or_else(|| Refusal::Invalid("there is no such robot".into()))
-    };
-    let engine = &mut stored.engine;
+async fn carry_out(runtime: Runtime, call: Call) -> Result<(), Status> {
+    let by = Actor { name: "operator".into(), address: [127, 0, 0, 1].into(), is_operator: true };
+    let ways = |nodes| Ways { nodes, lanes: Vec::new() };
     match call {
-        Call::Submit(spec) => drop(stored.submit(vec![spec])?),
-        Call::Cancel(id, put_down_at) => drop(stored.cancel(&id, put_down_at)?),
-        Call::Add(robot_spec) => drop(engine.add_robot(robot_spec)?),
-        Call::Remove(name) => engine.remove_robot(find(engine, &name)?)?,
-        Call::MoveHaven(name, node) => engine.move_haven(find(engine, &name)?, node)?,
-        Call::Close(node) => engine.set_closed(&[node], &[], true)?,
-        Call::ReopenAll => engine.set_closed(&Vec::from_iter(engine.closures().nodes().iter().copied()), &[], false)?,
-        Call::SetPaused(paused) => engine.set_paused(paused),
+        Call::Submit(spec) => runtime.submit_tasks(by, vec![spec], 0).await.map(drop),
+        Call::Cancel(id, put_down_at) => runtime.cancel_task(by, id.to_string(), put_down_at).await.map(drop),
+        Call::Add(spec) => runtime.add_robot(by, spec).await.map(drop),
+        Call::Remove(name) => runtime.act_on_robot(by, name.to_string(), RobotAction::Remove).await.map(drop),
+        Call::MoveHaven(name, node) => {
+            runtime.act_on_robot(by, name.to_string(), RobotAction::MoveHaven(node)).await.map(drop)
+        }
+        Call::Close(node) => runtime.close_ways(by, ways(vec![node])).await.map(drop),
+        Call::ReopenAll => runtime.reopen_ways(by, ways(runtime.graph().nodes().collect())).await.map(drop),
+        Call::SetPaused(paused) => runtime.set_fleet_paused(by, paused).await,
     }
-    Ok(())
 }

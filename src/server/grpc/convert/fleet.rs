@@ -1,13 +1,13 @@
 //! Robots, their commands and their floor as protobuf messages.
 
 use super::text;
-use crate::dispatch::{Action, AlertKind, Engine, Instruction, OutgoingCommand, RobotState, RobotStatus};
-use crate::layout::{Graph, Layout, NodeId, RobotId, Support};
+use crate::dispatch::{Action, AlertKind, Instruction, OutgoingCommand, RobotState, RobotStatus};
+use crate::layout::{Graph, Layout, NodeId, Support};
 use crate::proto;
 use crate::proto::drive_response::Command;
-use crate::routing::Visit;
 use crate::server::limits::MAX_MUST_MOVE;
 use crate::server::runtime::alerts::{NumberedAlert, shortened};
+use crate::server::runtime::operations::RouteStep;
 use crate::server::runtime::ways::Ways;
 
 pub fn robot_state(state: RobotState) -> proto::RobotState {
@@ -106,15 +106,13 @@ pub fn node(layout: &Layout, support: &Support, node: NodeId, endpoint: Option<u
     }
 }
 
-pub fn route(engine: &Engine, robot: RobotId) -> Vec<proto::RouteStep> {
-    let route = engine.route(robot);
-    let step = |(place, visit): (usize, &Visit)| proto::RouteStep {
-        node: engine.layout().graph.name(visit.node).to_string(),
-        arrival_tick: (visit.arrive <= engine.now().foreseeable()).then_some(visit.arrive.0),
-        granted: place <= route.granted,
-        is_stop: visit.stops > 0,
-    };
-    route.visits.iter().enumerate().map(step).collect()
+pub fn route_step(graph: &Graph, step: &RouteStep) -> proto::RouteStep {
+    proto::RouteStep {
+        node: graph.name(step.node).to_string(),
+        arrival_tick: step.arrival.map(|tick| tick.0),
+        granted: step.is_granted,
+        is_stop: step.is_stop,
+    }
 }
 
 pub fn ways(graph: &Graph, ways: &Ways) -> proto::Ways {

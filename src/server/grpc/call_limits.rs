@@ -1,33 +1,13 @@
-//! Limits on what is open at once. Beyond them a caller is refused, and does not wait.
+//! Limits on the calls in progress.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::OwnedSemaphorePermit;
 use tonic::Status;
 
 use crate::server::auth::Permission;
-
-pub struct ConcurrencyLimit {
-    free: Arc<Semaphore>,
-    limit: usize,
-    what: &'static str,
-}
-
-impl ConcurrencyLimit {
-    pub fn new(limit: usize, what: &'static str) -> Self {
-        Self { free: Semaphore::new(limit).into(), limit, what }
-    }
-
-    pub fn take(&self) -> Result<OwnedSemaphorePermit, Status> {
-        self.take_many(1)
-    }
-
-    pub fn take_many(&self, count: usize) -> Result<OwnedSemaphorePermit, Status> {
-        let full = |_| Status::resource_exhausted(format!("the limit of {} {} is reached", self.limit, self.what));
-        self.free.clone().try_acquire_many_owned(count.try_into().unwrap_or(u32::MAX)).map_err(full)
-    }
-}
+use crate::server::runtime::concurrency::ConcurrencyLimit;
 
 /// Each kind of call has its own limit, so that a flood of one shuts out neither robots nor operators.
 pub struct CallLimits {
@@ -42,10 +22,8 @@ impl CallLimits {
 
     pub fn begin(&self, path: &str) -> Result<OwnedSemaphorePermit, Status> {
         let mut kinds = self.kinds.lock().unwrap_or_else(PoisonError::into_inner);
-        kinds
-            .entry(Permission::of(path))
-            .or_insert_with(|| ConcurrencyLimit::new(self.limit, "such calls in progress"))
-            .take()
+        let new_limit = || ConcurrencyLimit::new(self.limit, "such calls in progress");
+        kinds.entry(Permission::of(path)).or_insert_with(new_limit).take()
     }
 }
 

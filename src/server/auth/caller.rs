@@ -1,0 +1,83 @@
+//! Who is calling, once the gate has let a request in.
+
+use std::net::SocketAddr;
+use std::num::NonZeroU32;
+use std::sync::Arc;
+
+use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
+use tokio_util::sync::CancellationToken;
+use tonic::Status;
+
+use super::tokens::Rights;
+use super::{Permission, Role};
+use crate::layout::formats::text::quoted;
+use crate::server::runtime::handle::Runtime;
+use crate::server::telemetry::audit::Actor;
+
+/// The holder of one token, or everybody where there are no tokens.
+#[derive(Debug)]
+pub struct Caller {
+    pub(super) rights: Option<Rights>,
+    pace: Option<(NonZeroU32, DefaultDirectRateLimiter)>,
+    pub revoked: CancellationToken,
+}
+
+impl Caller {
+    pub(super) fn new(rights: Option<Rights>, requests_per_second: u32) -> Arc<Self> {
+        let pace =
+            NonZeroU32::new(requests_per_second).map(|rate| (rate, RateLimiter::direct(Quota::per_second(rate))));
+        Arc::new(Self { rights, pace, revoked: CancellationToken::new() })
+    }
+
+    pub fn role(&self) -> Option<Role> {
+        self.rights.as_ref().map(|rights| rights.role)
+    }
+
+    pub fn has(&self, permission: Permission) -> bool {
+        self.role().is_none_or(|role| role.has(permission))
+    }
+
+    pub fn may_see(&self, robot: &str) -> bool {
+        self.rights.as_ref().and_then(|rights| rights.robots.as_ref()).is_none_or(|robots| robots.contains(robot))
+    }
+
+    pub fn require_robot(&self, robot: &str) -> Result<(), Status> {
+        if self.may_see(robot) {
+            return Ok(());
+        }
+        Err(Status::permission_denied(format!("robot_id: this token is not for robot {}", quoted(robot))))
+    }
+
+    /// Counts one request against the caller's rate.
+    pub(super) fn keep_pace(&self) -> Result<(), Status> {
+        match &self.pace {
+            Some((rate, limiter)) if limiter.check().is_err() => Err(Status::resource_exhausted(format!(
+                "the limit of {rate} requests per second is reached; try again"
+            ))),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// A request that has passed the gate carries this.
+#[derive(Debug, Clone)]
+pub struct Admission {
+    pub caller: Arc<Caller>,
+    pub(super) address: SocketAddr,
+}
+
+impl Admission {
+    pub fn actor(&self) -> Actor {
+        Actor {
+            name: self.caller.rights.as_ref().map_or("anonymous", |rights| &rights.name).into(),
+            address: self.address.ip(),
+            is_operator: self.caller.role() == Some(Role::Operator),
+        }
+    }
+
+    /// Resolves when an open stream must end: its token is revoked, or this instance no longer leads.
+    pub async fn dismissal(self, runtime: Runtime) -> Status {
+        let deposed = self.caller.revoked.run_until_cancelled(runtime.deposed()).await;
+        deposed.unwrap_or_else(|| Status::unauthenticated("the token has been revoked"))
+    }
+}

@@ -1,0 +1,27 @@
+//! A limit on what is open at once. Beyond it a caller is refused, and does not wait.
+
+use std::sync::Arc;
+
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tonic::Status;
+
+pub struct ConcurrencyLimit {
+    free: Arc<Semaphore>,
+    limit: usize,
+    what: &'static str,
+}
+
+impl ConcurrencyLimit {
+    pub fn new(limit: usize, what: &'static str) -> Self {
+        Self { free: Semaphore::new(limit).into(), limit, what }
+    }
+
+    pub fn take(&self) -> Result<OwnedSemaphorePermit, Status> {
+        self.take_many(1)
+    }
+
+    pub fn take_many(&self, count: usize) -> Result<OwnedSemaphorePermit, Status> {
+        let full = |_| Status::resource_exhausted(format!("the limit of {} {} is reached", self.limit, self.what));
+        self.free.clone().try_acquire_many_owned(count.try_into().unwrap_or(u32::MAX)).map_err(full)
+    }
+}

@@ -1,0 +1,148 @@
+//! What an operator can ask and do. Each change is logged, and is durable when its method returns.
+
+use tonic::{Code, Status};
+
+use super::error::no_robot;
+use super::handle::Runtime;
+use super::ways::Ways;
+use crate::dispatch::{Engine, RobotState, RobotStatus};
+use crate::layout::{NodeId, RobotId, RobotSpec};
+use crate::routing::{Tick, Visit};
+use crate::server::telemetry::audit::{Actor, AuditEntry};
+
+#[derive(Debug, Clone, Copy)]
+pub enum RobotAction {
+    MoveHaven(NodeId),
+    Drain,
+    Remove,
+    Pause,
+    Resume { unloaded: bool },
+}
+
+/// The floor just after something was closed.
+pub struct Closure {
+    /// The robots that hold a closed node or lane.
+    pub inside: Vec<RobotStatus>,
+    pub stranded: Vec<RobotStatus>,
+    /// All that is closed now.
+    pub closed: Ways,
+}
+
+pub struct RouteStep {
+    pub node: NodeId,
+    /// `None` if it cannot be foreseen.
+    pub arrival: Option<Tick>,
+    pub is_granted: bool,
+    pub is_stop: bool,
+}
+
+impl Runtime {
+    /// The published view has no routes, so this asks the engine.
+    pub async fn robot_with_route(&self, name: String) -> Result<(RobotStatus, Vec<RouteStep>), Status> {
+        self.call(move |stored| {
+            let robot = find_robot(&stored.engine, &name)?;
+            Ok((stored.engine.robot_status(robot), route(&stored.engine, robot)))
+        })
+        .await
+    }
+
+    pub async fn add_robot(&self, by: Actor, spec: RobotSpec) -> Result<RobotStatus, Status> {
+        let what = format!("added robot {} at {}", spec.name, self.graph().name(spec.haven));
+        let entry = AuditEntry { robot: Some(spec.name.clone()), ..AuditEntry::new(by, what) };
+        self.operate(entry, |engine| {
+            let robot = engine.add_robot(spec)?;
+            Ok(engine.robot_status(robot))
+        })
+        .await
+    }
+
+    /// Returns the robot as it is afterwards, unless it is gone.
+    pub async fn act_on_robot(
+        &self,
+        by: Actor,
+        name: String,
+        action: RobotAction,
+    ) -> Result<Option<RobotStatus>, Status> {
+        let verb = match action {
+            RobotAction::MoveHaven(haven) => &format!("made {} the Haven of", self.graph().name(haven)),
+            RobotAction::Drain => "drained",
+            RobotAction::Remove => "removed",
+            RobotAction::Pause => "paused",
+            RobotAction::Resume { .. } => "resumed",
+        };
+        let entry =
+            AuditEntry { robot: Some(name.as_str().into()), ..AuditEntry::new(by, format!("{verb} robot {name}")) };
+        self.operate(entry, move |engine| {
+            let robot = find_robot(engine, &name)?;
+            match action {
+                RobotAction::MoveHaven(haven) => engine.move_haven(robot, haven)?,
+                RobotAction::Drain => engine.drain(robot),
+                RobotAction::Remove => engine.remove_robot(robot)?,
+                RobotAction::Pause => engine.pause(robot),
+                RobotAction::Resume { unloaded } => engine.resume(robot, unloaded),
+            }
+            Ok(engine.find_robot(&name).map(|robot| engine.robot_status(robot)))
+        })
+        .await
+    }
+
+    pub async fn set_fleet_paused(&self, by: Actor, paused: bool) -> Result<(), Status> {
+        let what = if paused { "paused the fleet" } else { "resumed the fleet" };
+        self.operate(AuditEntry::new(by, what.into()), move |engine| {
+            engine.set_paused(paused);
+            Ok(())
+        })
+        .await
+    }
+
+    pub async fn close_ways(&self, by: Actor, ways: Ways) -> Result<Closure, Status> {
+        let entry = AuditEntry::new(by, format!("closed {}", ways.in_words(self.graph())));
+        self.operate(entry, move |engine| {
+            engine.set_closed(&ways.nodes, &ways.lanes, true)?;
+            let robots: Vec<_> = engine.robot_ids().map(|robot| engine.robot_status(robot)).collect();
+            Ok(Closure {
+                inside: robots.iter().filter(|robot| engine.closures().touch(&robot.held)).cloned().collect(),
+                stranded: robots.into_iter().filter(|robot| robot.state == RobotState::Stranded).collect(),
+                closed: Ways::closed_in(engine),
+            })
+        })
+        .await
+    }
+
+    /// Returns what is still closed.
+    pub async fn reopen_ways(&self, by: Actor, ways: Ways) -> Result<Ways, Status> {
+        let entry = AuditEntry::new(by, format!("reopened {}", ways.in_words(self.graph())));
+        self.operate(entry, move |engine| {
+            engine.set_closed(&ways.nodes, &ways.lanes, false)?;
+            Ok(Ways::closed_in(engine))
+        })
+        .await
+    }
+
+    /// An operator's change may alter any robot's status.
+    fn operate<T: Send + 'static>(
+        &self,
+        entry: AuditEntry,
+        change: impl FnOnce(&mut Engine) -> Result<T, Status> + Send + 'static,
+    ) -> impl Future<Output = Result<T, Status>> {
+        self.change(|stored| {
+            stored.is_view_stale = true;
+            Ok((change(&mut stored.engine)?, Some(entry)))
+        })
+    }
+}
+
+fn find_robot(engine: &Engine, name: &str) -> Result<RobotId, Status> {
+    engine.find_robot(name).ok_or_else(|| no_robot(Code::NotFound, "robot_id", name))
+}
+
+fn route(engine: &Engine, robot: RobotId) -> Vec<RouteStep> {
+    let route = engine.route(robot);
+    let step = |(place, visit): (usize, &Visit)| RouteStep {
+        node: visit.node,
+        arrival: (visit.arrive <= engine.now().foreseeable()).then_some(visit.arrive),
+        is_granted: place <= route.granted,
+        is_stop: visit.stops > 0,
+    };
+    route.visits.iter().enumerate().map(step).collect()
+}
