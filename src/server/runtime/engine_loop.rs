@@ -10,9 +10,10 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 
 use super::error::{no_robot, shutting_down};
-use super::handle::{Runtime, Traffic};
+use super::handle::Runtime;
 use super::jobs::{Job, Reply};
-use super::links::Outlets;
+use super::link::LinkEvent;
+use super::link_registry::{Attachment, LinkRegistry};
 use super::pacer::SubmissionPacer;
 use super::published::{Outage, Published};
 use super::stored_engine::StoredEngine;
@@ -29,23 +30,39 @@ pub fn start(
     store: Box<dyn Store>,
     stopping: CancellationToken,
 ) -> Result<(Runtime, impl Future<Output = Result<()>> + Send + use<>)> {
-    let (published, reader) = (Arc::new(Published::new(&config)?), store.reader()?);
-    let engine_loop = EngineLoop::new(config.clone(), published.clone(), store)?;
+    let published = Arc::new(Published::new(&config)?);
+    let reader = store.reader()?;
+    let links = Arc::new(LinkRegistry::default());
     let (jobs, job_queue) = mpsc::channel(JOB_QUEUE);
-    let (traffic, traffic_queue) = mpsc::channel(REPORT_QUEUE);
-    let main_loop = engine_loop.run(traffic_queue, job_queue, stopping.clone());
-    Ok((
-        Runtime { config, published, reader, jobs, pacer: SubmissionPacer::new().into(), traffic, stopping },
-        main_loop,
-    ))
+    let (link_events, link_queue) = mpsc::channel(REPORT_QUEUE);
+    let inputs = Inputs { jobs: job_queue, link_events: link_queue, links: links.clone() };
+    let engine_loop = EngineLoop::new(config.clone(), published.clone(), links.clone(), store)?;
+    let main_loop = engine_loop.run(inputs, stopping.clone());
+    let pacer = Arc::new(SubmissionPacer::new());
+    Ok((Runtime { config, published, reader, jobs, pacer, link_events, links, stopping }, main_loop))
+}
+
+struct Inputs {
+    jobs: Receiver<Job>,
+    link_events: Receiver<LinkEvent>,
+    links: Arc<LinkRegistry>,
+}
+
+/// However the loop ends, no link outlives it.
+impl Drop for Inputs {
+    fn drop(&mut self) {
+        // In this order, which `Runtime::open_link` relies on.
+        self.link_events.close();
+        self.links.close_all(None);
+    }
 }
 
 struct EngineLoop {
     stored: StoredEngine,
-    outlets: Outlets,
+    links: Arc<LinkRegistry>,
     /// These wait for the next commit.
     replies: Vec<Reply>,
-    closing: Vec<(StreamId, Option<Status>)>,
+    closing: Vec<StreamId>,
     /// When each report came in that a waiting command answers.
     answered: Vec<Instant>,
     telemetry: Telemetry,
@@ -61,23 +78,25 @@ struct EngineLoop {
 impl EngineLoop {
     /// Stores and publishes the starting state, or stands by. A standby reads the state too, so
     /// that one with the wrong layout is refused now and not on the day that it is needed.
-    fn new(config: Arc<Config>, published: Arc<Published>, mut store: Box<dyn Store>) -> Result<Self> {
+    fn new(
+        config: Arc<Config>,
+        published: Arc<Published>,
+        links: Arc<LinkRegistry>,
+        mut store: Box<dyn Store>,
+    ) -> Result<Self> {
         let led_by_another = try_to_lead(&config, &mut *store)?;
-        let (outlets, replies, closing, answered, telemetry, time_planned) = Default::default();
-        let (stored, next_tick, next_chores) =
-            (StoredEngine::open(config, published, store)?, Instant::now(), Instant::now());
         let mut engine_loop = Self {
-            stored,
-            outlets,
-            replies,
-            closing,
-            answered,
-            telemetry,
+            stored: StoredEngine::open(config, published, store)?,
+            links,
+            replies: Vec::new(),
+            closing: Vec::new(),
+            answered: Vec::new(),
+            telemetry: Telemetry::default(),
             outage: None,
             planning: false,
-            time_planned,
-            next_tick,
-            next_chores,
+            time_planned: Duration::ZERO,
+            next_tick: Instant::now(),
+            next_chores: Instant::now(),
         };
         engine_loop.stored.tell_time();
         match led_by_another {
@@ -87,40 +106,42 @@ impl EngineLoop {
         Ok(engine_loop)
     }
 
-    async fn run(
-        mut self,
-        mut traffic: Receiver<Traffic>,
-        mut jobs: Receiver<Job>,
-        stopping: CancellationToken,
-    ) -> Result<()> {
+    async fn run(mut self, mut inputs: Inputs, stopping: CancellationToken) -> Result<()> {
+        let Inputs { jobs, link_events, .. } = &mut inputs;
         let mut yielded = 0;
         while !stopping.is_cancelled() {
             if self.planning {
-                yielded =
-                    if traffic.len() > RUSH_OF_REPORTS && yielded < MAX_PLANNING_YIELDS { yielded + 1 } else { 0 };
-                if yielded == 0 {
+                if link_events.len() > RUSH_OF_REPORTS && yielded < MAX_PLANNING_YIELDS {
+                    yielded += 1;
+                } else {
+                    yielded = 0;
                     self.plan();
                 }
             } else if self.next_alarm() > Instant::now() {
                 tokio::select! {
                     biased;
-                    Some(message) = traffic.recv() => self.take_traffic(message),
+                    Some(event) = link_events.recv() => self.take_link_event(event),
                     Some(job) = jobs.recv() => self.take_job(job),
                     () = stopping.cancelled() => {}
                     () = sleep_until(self.next_alarm()) => {}
                 }
             }
             let until = Instant::now() + WORK_SLICE;
-            while let Some(job) = (Instant::now() < until).then(|| jobs.try_recv().ok()).flatten() {
+            while Instant::now() < until
+                && let Ok(job) = jobs.try_recv()
+            {
                 self.take_job(job);
             }
             // Before the tick, so that a robot whose report is waiting here is not taken for silent.
-            std::iter::from_fn(|| traffic.try_recv().ok())
-                .take(REPORT_QUEUE)
-                .for_each(|message| self.take_traffic(message));
-            self.settle().or_else(|error| self.fail(error))?;
+            for _ in 0..REPORT_QUEUE {
+                let Ok(event) = link_events.try_recv() else { break };
+                self.take_link_event(event);
+            }
+            if let Err(error) = self.settle() {
+                self.fail(error)?;
+            }
         }
-        self.outlets.close_all(&shutting_down());
+        self.links.close_all(Some(&shutting_down()));
         Ok(())
     }
 
@@ -154,30 +175,33 @@ impl EngineLoop {
         }
     }
 
-    fn take_traffic(&mut self, message: Traffic) {
+    fn take_link_event(&mut self, event: LinkEvent) {
         self.stored.tell_time();
-        match message {
-            Traffic::Open(_, outlet) if self.outage.is_some() => outlet.close(self.outage.clone()),
-            Traffic::Open(stream, outlet) => self.outlets.open(stream, outlet),
-            Traffic::Report(report, received) => self.take_report(report, received),
-            Traffic::Close(stream, status) => {
-                self.stored.engine.disconnect(stream);
-                self.closing.push((stream, status));
+        match event {
+            LinkEvent::Opened(link) => {
+                if let Some(outage) = &self.outage {
+                    self.links.close(link, Some(outage));
+                }
+            }
+            LinkEvent::Report { report, received } => self.take_report(report, received),
+            LinkEvent::Closed(link) => {
+                self.stored.engine.disconnect(link);
+                self.closing.push(link);
             }
         }
     }
 
-    /// Reports from a closed stream are dropped.
     fn take_report(&mut self, mut report: Report, received: Instant) {
-        let (engine, stream) = (&mut self.stored.engine, report.stream);
-        let Some(attached) = self.outlets.robots_on(stream) else { return };
-        report.attaches = !attached.contains(&report.robot);
-        if report.attaches {
-            if engine.find_robot(&report.robot).is_none() {
-                engine.disconnect(stream);
-                return self.outlets.close(stream, Some(no_robot(Code::NotFound, "robot_id", &report.robot)));
-            }
-            attached.insert(report.robot.clone());
+        let engine = &mut self.stored.engine;
+        report.attaches = match self.links.attach(report.stream, &report.robot) {
+            Attachment::New => true,
+            Attachment::Known => false,
+            Attachment::LinkIsClosed => return,
+        };
+        if report.attaches && engine.find_robot(&report.robot).is_none() {
+            engine.disconnect(report.stream);
+            self.links.close(report.stream, Some(&no_robot(Code::NotFound, "robot_id", &report.robot)));
+            return;
         }
         if engine.report(&report) {
             self.answered.push(received);
@@ -216,20 +240,26 @@ impl EngineLoop {
         let mut cut_off = Vec::new();
         let metrics = &self.stored.published.metrics;
         metrics.commands.inc_by(effects.commands.len() as u64);
-        for command in effects.commands.drain(..) {
-            let stream = command.stream;
-            if !self.outlets.send(command) {
-                cut_off.push(stream);
+        for command in effects.take_commands() {
+            let link = command.stream;
+            if !self.links.send(command) {
+                cut_off.push(link);
             }
         }
-        self.answered
-            .drain(..)
-            .for_each(|received| metrics.report_to_command.observe(received.elapsed().as_secs_f64()));
+        for received in self.answered.drain(..) {
+            metrics.report_to_command.observe(received.elapsed().as_secs_f64());
+        }
         self.telemetry.record(engine, &effects, metrics, self.stored.config.tick);
         self.stored.published.publish(engine, &effects, stale);
-        self.replies.drain(..).for_each(|reply| reply.send(Ok(())));
-        self.closing.drain(..).for_each(|(stream, status)| self.outlets.close(stream, status));
-        cut_off.into_iter().for_each(|stream| engine.disconnect(stream));
+        for reply in self.replies.drain(..) {
+            reply.send(Ok(()));
+        }
+        for link in self.closing.drain(..) {
+            self.links.close(link, None);
+        }
+        for link in cut_off {
+            engine.disconnect(link);
+        }
         Ok(())
     }
 
@@ -260,7 +290,7 @@ impl EngineLoop {
         self.replies.drain(..).for_each(|reply| reply.send(Err(status.clone())));
         self.closing.clear();
         self.answered.clear();
-        self.outlets.close_all(&status);
+        self.links.close_all(Some(&status));
         (self.outage, self.planning) = (Some(status), false);
         self.next_chores = Instant::now() + if is_stale { STANDBY_INTERVAL } else { CHORE_INTERVAL };
         Ok(())

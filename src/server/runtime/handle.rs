@@ -3,28 +3,21 @@
 use std::sync::Arc;
 
 use tokio::sync::mpsc;
-use tokio::time::Instant;
+
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
 use super::error::shutting_down;
 use super::jobs::Job;
-use super::links::Outlet;
+use super::link::LinkEvent;
+use super::link_registry::LinkRegistry;
 use super::pacer::SubmissionPacer;
 use super::published::Published;
-use crate::dispatch::{Mode, Report, StreamId};
+use crate::dispatch::Mode;
 use crate::layout::Graph;
 use crate::server::Config;
 
 use crate::store::{self, Reader};
-
-/// What comes from controllers. It has a queue of its own, so that no other call delays it.
-pub enum Traffic {
-    Open(StreamId, Outlet),
-    /// With when it came in.
-    Report(Report, Instant),
-    Close(StreamId, Option<Status>),
-}
 
 #[derive(Clone)]
 pub struct Runtime {
@@ -33,7 +26,8 @@ pub struct Runtime {
     pub(super) reader: Arc<dyn Reader>,
     pub(super) jobs: mpsc::Sender<Job>,
     pub(super) pacer: Arc<SubmissionPacer>,
-    pub traffic: mpsc::Sender<Traffic>,
+    pub(super) link_events: mpsc::Sender<LinkEvent>,
+    pub(super) links: Arc<LinkRegistry>,
     pub stopping: CancellationToken,
 }
 
@@ -60,7 +54,7 @@ impl Runtime {
         }
     }
 
-    pub fn require(&self, mode: Mode) -> Result<(), Status> {
+    pub(super) fn require(&self, mode: Mode) -> Result<(), Status> {
         match mode {
             _ if mode == self.config.options.mode => Ok(()),
             Mode::Lockstep => {

@@ -7,10 +7,11 @@ use tokio::sync::watch;
 use tonic::Status;
 
 use super::throughput::Throughput;
-use crate::dispatch::{Effects, Engine, Forecast, RobotStatus, TaskState};
+use crate::dispatch::{Engine, Forecast, RobotStatus, TaskState};
 use crate::layout::{RobotId, Support};
 
 use super::alerts::Alerts;
+use super::stored_engine::StoredEffects;
 use super::ways::Ways;
 use crate::server::Config;
 use crate::server::telemetry::metrics::{Gauges, Metrics};
@@ -119,7 +120,7 @@ impl Published {
     }
 
     /// Shows the robots that the effects name anew. With `is_view_stale`, it shows everything anew.
-    pub(super) fn publish(&self, engine: &Engine, effects: &Effects, is_view_stale: bool) {
+    pub(super) fn publish(&self, engine: &Engine, effects: &StoredEffects, is_view_stale: bool) {
         // What takes time is worked out first, so that readers do not wait for it.
         let fleet_changed = effects.whole_fleet || effects.controls_changed;
         let shows_all = is_view_stale || fleet_changed;

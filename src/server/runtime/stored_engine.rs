@@ -1,5 +1,6 @@
 //! The engine with its store: what a request can touch once its turn has come.
 
+use std::ops::Deref;
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -7,7 +8,7 @@ use anyhow::anyhow;
 
 use super::lockstep::StepAnswer;
 use super::published::Published;
-use crate::dispatch::{Effects, Engine, Mode, RestoreError};
+use crate::dispatch::{Effects, Engine, Mode, OutgoingCommand, RestoreError};
 use crate::server::Config;
 use crate::server::limits::EVENTS_IN_MEMORY;
 use crate::store::{Commit, Store, StoreError};
@@ -24,6 +25,42 @@ pub struct StoredEngine {
     pub is_view_stale: bool,
     /// The store still holds an episode that has been reset.
     pub wipe: bool,
+}
+
+/// Effects whose facts are durable. Only [`StoredEngine::commit`] makes these.
+pub struct StoredEffects(Effects);
+
+/// A command that is durable, and so may be sent. It can only be taken from [`StoredEffects`].
+#[derive(Debug)]
+pub struct StoredCommand(OutgoingCommand);
+
+impl StoredEffects {
+    pub fn take_commands(&mut self) -> impl Iterator<Item = StoredCommand> {
+        self.0.commands.drain(..).map(StoredCommand)
+    }
+}
+
+impl Deref for StoredEffects {
+    type Target = Effects;
+
+    fn deref(&self) -> &Effects {
+        &self.0
+    }
+}
+
+#[cfg(test)]
+impl StoredCommand {
+    pub(super) fn pretend(command: OutgoingCommand) -> Self {
+        Self(command)
+    }
+}
+
+impl Deref for StoredCommand {
+    type Target = OutgoingCommand;
+
+    fn deref(&self) -> &OutgoingCommand {
+        &self.0
+    }
 }
 
 impl StoredEngine {
@@ -48,9 +85,10 @@ impl StoredEngine {
     }
 
     /// Stores what has changed, and only then gives up the effects.
-    pub fn commit(&mut self) -> Result<Effects, StoreError> {
-        let (wipe, stepped) = (std::mem::take(&mut self.wipe), std::mem::take(&mut self.stepped));
-        self.engine.take_unstored().store_with(|facts| {
+    pub fn commit(&mut self) -> Result<StoredEffects, StoreError> {
+        let wipe = std::mem::take(&mut self.wipe);
+        let stepped = std::mem::take(&mut self.stepped);
+        let effects = self.engine.take_unstored().store_with(|facts| {
             if facts.is_empty() && !stepped {
                 return self.store.confirm();
             }
@@ -58,7 +96,8 @@ impl StoredEngine {
             let step_answer = self.step_answer.as_deref().filter(|_| worth_keeping);
             let _timer = self.published.metrics.store_commit.start_timer();
             self.store.commit(&Commit { facts: &facts, wipe, step_answer, at: SystemTime::now() })
-        })
+        })?;
+        Ok(StoredEffects(effects))
     }
 
     /// Drops a little of the expired history, and returns whether more may be left.

@@ -1,11 +1,10 @@
-//! One process of the service: its real loop, which runs only when the simulation lets it.
+//! One process of the service: its real loop, which runs only when the simulation lets it, and a transport on it.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::database::Database;
@@ -13,33 +12,43 @@ use crate::dispatch::{Report, StreamId};
 use crate::layout::RobotId;
 use crate::server::Config;
 use crate::server::runtime::engine_loop;
-use crate::server::runtime::handle::{Runtime, Traffic};
-use crate::server::runtime::links::{Commands, Outlet};
+use crate::server::runtime::handle::Runtime;
+use crate::server::runtime::link::{Link, RobotReport};
+use crate::server::runtime::link_registry::Commands;
 
 pub struct Instance {
     pub runtime: Runtime,
     pub is_frozen: bool,
     main_loop: BoxFuture<'static, anyhow::Result<()>>,
-    /// What streams have taken in, and the loop has not yet seen. A report may carry a number for its robot.
-    in_transit: VecDeque<(Traffic, Option<RobotId>)>,
+    links: BTreeMap<StreamId, Link>,
+    /// What is on its way over each stream, and has not reached the link.
+    in_transit: VecDeque<(StreamId, Message)>,
     streams: u64,
 }
 
-fn stream_of(message: &Traffic) -> StreamId {
-    match message {
-        Traffic::Open(stream, _) | Traffic::Close(stream, _) => *stream,
-        Traffic::Report(report, _) => report.stream,
-    }
+enum Message {
+    /// With the planted bug, it carries a number for its robot.
+    Report(RobotReport, Option<RobotId>),
+    HangUp,
+}
+
+/// The loop's queue is never full here, so nothing has to wait.
+fn at_once<T>(future: impl Future<Output = T>) -> T {
+    future.now_or_never().unwrap()
 }
 
 impl Instance {
     /// `None` if the database keeps it from starting.
     pub fn start(config: Config, database: &Database) -> Option<Self> {
         match engine_loop::start(Arc::new(config), database.connect(), CancellationToken::new()) {
-            Ok((runtime, main_loop)) => {
-                let main_loop = main_loop.boxed();
-                Some(Self { runtime, is_frozen: false, main_loop, in_transit: VecDeque::new(), streams: 0 })
-            }
+            Ok((runtime, main_loop)) => Some(Self {
+                runtime,
+                is_frozen: false,
+                main_loop: main_loop.boxed(),
+                links: BTreeMap::new(),
+                in_transit: VecDeque::new(),
+                streams: 0,
+            }),
             Err(error) => {
                 assert!(error.is::<crate::store::StoreError>(), "{error:#}");
                 None
@@ -47,14 +56,20 @@ impl Instance {
         }
     }
 
-    /// Hands the loop up to `messages` of those in transit, and lets it run until it waits.
+    /// Hands the links up to `messages` of those in transit, and lets the loop run until it waits.
     pub fn run(&mut self, messages: usize) {
-        for (mut message, number) in self.in_transit.drain(..messages.min(self.in_transit.len())) {
-            if let (Traffic::Report(report, _), Some(number)) = (&mut message, number) {
-                let view = self.runtime.published.view();
-                report.robot = view.robots.get(&number).map_or(report.robot.clone(), |robot| robot.name.clone());
+        for (stream, message) in self.in_transit.drain(..messages.min(self.in_transit.len())) {
+            match message {
+                Message::Report(mut report, number) => {
+                    if let Some(number) = number
+                        && let Some(robot) = self.runtime.published.view().robots.get(&number)
+                    {
+                        report.robot = robot.name.to_string();
+                    }
+                    at_once(self.links[&stream].report(report)).unwrap();
+                }
+                Message::HangUp => at_once(self.links.remove(&stream).unwrap().close()),
             }
-            assert!(self.runtime.traffic.try_send(message).is_ok());
         }
         if let Some(outcome) = (&mut self.main_loop).now_or_never() {
             panic!("the loop has ended: {outcome:?}");
@@ -63,27 +78,45 @@ impl Instance {
 
     /// The number that the published view gives a robot at this moment.
     pub fn number_of(&self, name: &str) -> Option<RobotId> {
-        self.runtime.published.view().robots.iter().find(|(_, robot)| *robot.name == *name).map(|(number, _)| *number)
+        let view = self.runtime.published.view();
+        view.robots.iter().find(|(_, robot)| *robot.name == *name).map(|(number, _)| *number)
     }
 
     pub fn open_stream(&mut self) -> (StreamId, Commands) {
         self.streams += 1;
-        let (outlet, commands) = Outlet::new(CancellationToken::new());
-        self.in_transit.push_back((Traffic::Open(StreamId(self.streams), outlet), None));
-        (StreamId(self.streams), commands)
+        let stream = StreamId(self.streams);
+        let (link, commands) = at_once(self.runtime.open_link()).unwrap();
+        self.links.insert(stream, link);
+        (stream, commands)
     }
 
+    /// A body reports in the engine's terms, and a transport in those of a controller.
     pub fn report(&mut self, report: Report, number: Option<RobotId>) {
-        self.in_transit.push_back((Traffic::Report(report, Instant::now()), number));
+        let heard = RobotReport {
+            robot: report.robot.to_string(),
+            restarted: report.restarted,
+            number: report.number,
+            node: report.node.map(|node| self.runtime.graph().name(node).to_string()),
+            completed: report.completed,
+            failed: report.failed,
+            fault: report.fault.as_deref().map(String::from),
+            battery_percent: report.battery.map(u32::from),
+            window: report.window,
+        };
+        self.in_transit.push_back((report.stream, Message::Report(heard, number)));
     }
 
     /// What the stream still had in transit is lost. The service may never notice that it is gone.
     pub fn break_stream(&mut self, stream: StreamId, is_noticed: bool) {
-        self.in_transit.retain(|(message, _)| stream_of(message) != stream);
-        self.in_transit.extend(is_noticed.then_some((Traffic::Close(stream, None), None)));
+        self.in_transit.retain(|(other, _)| *other != stream);
+        if is_noticed {
+            self.in_transit.push_back((stream, Message::HangUp));
+        } else {
+            self.links.remove(&stream);
+        }
     }
 
     pub fn forget_reports_of(&mut self, name: &str) {
-        self.in_transit.retain(|(message, _)| !matches!(message, Traffic::Report(report, _) if *report.robot == *name));
+        self.in_transit.retain(|(_, message)| !matches!(message, Message::Report(report, _) if report.robot == name));
     }
 }

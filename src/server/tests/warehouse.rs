@@ -13,7 +13,7 @@ use crate::dispatch::tests::bodies::{BEATS, Clumsiness, Hall, chance};
 use crate::dispatch::{Instruction, StreamId};
 use crate::layout::{Place, RobotId};
 use crate::server::Config;
-use crate::server::runtime::links::Commands;
+use crate::server::runtime::link_registry::Commands;
 
 const LEASE: Duration = Duration::from_secs(1);
 
@@ -38,10 +38,10 @@ pub struct Warehouse {
 
 struct Gateway {
     robots: Vec<usize>,
-    link: Option<Link>,
+    link: Option<Connection>,
 }
 
-struct Link {
+struct Connection {
     instance: usize,
     stream: StreamId,
     commands: Commands,
@@ -147,7 +147,8 @@ impl Warehouse {
             && !instance.is_frozen
         {
             let (stream, commands) = instance.open_stream();
-            self.gateways[gateway].link = Some(Link { instance: number, stream, commands, numbers: BTreeMap::new() });
+            self.gateways[gateway].link =
+                Some(Connection { instance: number, stream, commands, numbers: BTreeMap::new() });
             self.streams_opened += 1;
         }
     }
@@ -167,7 +168,7 @@ impl Warehouse {
             let body = self.hall.bodies.iter_mut().find(|body| body.name == sent.robot).unwrap();
             // One that has been lifted off since, and perhaps put back, has never reported in this life.
             if body.stream.is_some() && !body.dead {
-                body.receive(sent.command);
+                body.receive(sent.command.clone());
             }
         }
     }

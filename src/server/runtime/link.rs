@@ -1,0 +1,120 @@
+//! All that a transport needs to drive robots.
+//!
+//! It calls [`Runtime::open_link`] for each connection, passes what it hears to [`Link::report`], sends on what it
+//! takes from [`Commands`], and calls [`Link::close`] when the connection ends. One link can carry many robots. A
+//! robot's commands go to the link on which it last attached, which its first report there does.
+
+use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
+use tonic::{Code, Status};
+
+use super::checks::{self, find_node};
+use super::error::{invalid, no_robot, shutting_down};
+use super::handle::Runtime;
+use super::link_registry::Commands;
+use crate::dispatch::{Mode, Report, StreamId};
+use crate::layout::formats::text::MAX_NAME_BYTES;
+use crate::server::limits::{MAX_FAULT_CHARS, MAX_SEQUENCE};
+
+/// What a controller says of one robot, not yet checked. Robots and nodes go by their ids.
+#[derive(Debug, Clone, Default)]
+pub struct RobotReport {
+    pub robot: String,
+    /// The controller has restarted, on a link that has not.
+    pub restarted: bool,
+    /// Rises with each report, or is always 0.
+    pub number: u64,
+    /// `None` if the robot does not know where it is.
+    pub node: Option<String>,
+    /// The sequence number of the last command that it has finished.
+    pub completed: u64,
+    /// That of the last pickup or delivery that ended in failure.
+    pub failed: u64,
+    pub fault: Option<String>,
+    pub battery_percent: Option<u32>,
+    /// How many unfinished moves it asks for.
+    pub window: usize,
+}
+
+/// One connection of a controller. If it is dropped and not closed, its robots are taken for silent in time.
+pub struct Link {
+    id: StreamId,
+    runtime: Runtime,
+    closed: CancellationToken,
+}
+
+/// What links tell the loop. It has a queue of its own, so that no other call delays it.
+pub(super) enum LinkEvent {
+    Opened(StreamId),
+    Report { report: Report, received: Instant },
+    Closed(StreamId),
+}
+
+impl Runtime {
+    /// While the service is not ready, the link is closed at once, and its commands end with the reason.
+    pub async fn open_link(&self) -> Result<(Link, Commands), Status> {
+        self.require(Mode::Realtime)?;
+        // The only wait comes first, so that a caller who gives up leaves nothing in the registry.
+        let place = self.link_events.reserve().await.map_err(|_| shutting_down())?;
+        let closed = CancellationToken::new();
+        let (id, commands) = self.links.open(closed.clone());
+        place.send(LinkEvent::Opened(id));
+        // A loop that has ended just now may have missed this link as it closed the others.
+        if self.link_events.is_closed() {
+            self.links.close(id, None);
+            return Err(shutting_down());
+        }
+        Ok((Link { id, runtime: self.clone(), closed }, commands))
+    }
+}
+
+impl Link {
+    /// Waits while the loop's queue is full. A malformed report is refused and changes nothing. One for a robot that
+    /// is not in the fleet closes the link.
+    pub async fn report(&self, report: RobotReport) -> Result<(), Status> {
+        let event = LinkEvent::Report { report: self.check(report)?, received: Instant::now() };
+        self.runtime.link_events.send(event).await.map_err(|_| shutting_down())
+    }
+
+    /// Resolves when the runtime has closed the link. Reports on it are dropped from then on.
+    pub async fn closed(&self) {
+        self.closed.cancelled().await;
+    }
+
+    /// The commands that earlier reports lead to still arrive before [`Commands`] ends.
+    pub async fn close(self) {
+        // This fails only once the loop has ended, and closed the link itself.
+        self.runtime.link_events.send(LinkEvent::Closed(self.id)).await.ok();
+    }
+
+    fn check(&self, report: RobotReport) -> Result<Report, Status> {
+        if report.robot.len() > MAX_NAME_BYTES {
+            return Err(no_robot(Code::NotFound, "robot_id", &report.robot));
+        }
+        let node = match &report.node {
+            Some(name) => Some(find_node(self.runtime.graph(), name, || "node".into())?),
+            None => None,
+        };
+        if report.completed > MAX_SEQUENCE {
+            return Err(invalid("completed_sequence", format_args!("it is above the limit of {MAX_SEQUENCE}")));
+        }
+        Ok(Report {
+            robot: report.robot.into(),
+            stream: self.id,
+            // The loop sets this when the report's turn comes.
+            attaches: false,
+            restarted: report.restarted,
+            number: report.number,
+            node,
+            completed: report.completed,
+            failed: report.failed,
+            battery: checks::battery(report.battery_percent, || "battery_percent".into())?,
+            window: report.window,
+            fault: report.fault.map(|fault| printable(&fault).into()),
+        })
+    }
+}
+
+fn printable(fault: &str) -> String {
+    fault.chars().take(MAX_FAULT_CHARS).map(|letter| if letter.is_control() { ' ' } else { letter }).collect()
+}
