@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use tokio_util::sync::CancellationToken;
-use tonic::Status;
 
 use super::tokens::Rights;
 use super::{Permission, Role};
 use crate::layout::formats::text::quoted;
+use crate::server::runtime::error::ServiceError;
 use crate::server::runtime::handle::Runtime;
 use crate::server::telemetry::audit::Actor;
 
@@ -41,17 +41,17 @@ impl Caller {
         self.rights.as_ref().and_then(|rights| rights.robots.as_ref()).is_none_or(|robots| robots.contains(robot))
     }
 
-    pub fn require_robot(&self, robot: &str) -> Result<(), Status> {
+    pub fn require_robot(&self, robot: &str) -> Result<(), ServiceError> {
         if self.may_see(robot) {
             return Ok(());
         }
-        Err(Status::permission_denied(format!("robot_id: this token is not for robot {}", quoted(robot))))
+        Err(ServiceError::permission_denied(format!("robot_id: this token is not for robot {}", quoted(robot))))
     }
 
     /// Counts one request against the caller's rate.
-    pub(super) fn keep_pace(&self) -> Result<(), Status> {
+    pub(super) fn keep_pace(&self) -> Result<(), ServiceError> {
         match &self.pace {
-            Some((rate, limiter)) if limiter.check().is_err() => Err(Status::resource_exhausted(format!(
+            Some((rate, limiter)) if limiter.check().is_err() => Err(ServiceError::resource_exhausted(format!(
                 "the limit of {rate} requests per second is reached; try again"
             ))),
             _ => Ok(()),
@@ -76,8 +76,8 @@ impl Admission {
     }
 
     /// Resolves when an open stream must end: its token is revoked, or this instance no longer leads.
-    pub async fn dismissal(self, runtime: Runtime) -> Status {
+    pub async fn dismissal(self, runtime: Runtime) -> ServiceError {
         let deposed = self.caller.revoked.run_until_cancelled(runtime.deposed()).await;
-        deposed.unwrap_or_else(|| Status::unauthenticated("the token has been revoked"))
+        deposed.unwrap_or_else(|| ServiceError::unauthenticated("the token has been revoked"))
     }
 }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use axum::extract::Request;
 use axum::http::header::AUTHORIZATION;
-use tonic::{Code, Status};
 
 use super::tls::Protocol;
 use super::{Access, Admission, Caller, Credentials, Permission, origin};
 use crate::server::listener::Peer;
+use crate::server::runtime::error::{ErrorKind, ServiceError};
 use crate::server::runtime::published::Published;
 use crate::server::telemetry::metrics::RefusalReason;
 
@@ -31,7 +31,7 @@ impl Gate {
     }
 
     /// Gives the request its [`Admission`], unless it needs none.
-    pub fn admit(&self, request: &mut Request, protocol: Protocol) -> Result<(), Status> {
+    pub fn admit(&self, request: &mut Request, protocol: Protocol) -> Result<(), ServiceError> {
         let permission = Permission::of(request.uri().path());
         if permission != Permission::Nothing {
             let admission = match self.check(request, permission, protocol) {
@@ -48,18 +48,18 @@ impl Gate {
         Ok(())
     }
 
-    fn count(&self, refusal: &Status) {
-        let reason = match refusal.code() {
-            Code::Unauthenticated => RefusalReason::Unauthenticated,
-            Code::PermissionDenied => RefusalReason::PermissionDenied,
-            Code::ResourceExhausted => RefusalReason::RateLimit,
-            Code::Unavailable => RefusalReason::NotLeader,
+    fn count(&self, refusal: &ServiceError) {
+        let reason = match refusal.kind {
+            ErrorKind::Unauthenticated => RefusalReason::Unauthenticated,
+            ErrorKind::PermissionDenied => RefusalReason::PermissionDenied,
+            ErrorKind::ResourceExhausted => RefusalReason::RateLimit,
+            ErrorKind::Unavailable => RefusalReason::NotLeader,
             _ => return,
         };
         self.published.metrics.count_refusal(reason);
     }
 
-    fn check(&self, request: &Request, permission: Permission, protocol: Protocol) -> Result<Admission, Status> {
+    fn check(&self, request: &Request, permission: Permission, protocol: Protocol) -> Result<Admission, ServiceError> {
         let access = &self.access;
         origin::check_origin(request, &access.http_hosts)?;
         if protocol == Protocol::Http && !access.uses_tokens() && access.tls.is_none() {
@@ -69,10 +69,10 @@ impl Gate {
             .extensions()
             .get::<Peer>()
             .filter(|peer| peer.has_certificate || !access.uses_client_certificates());
-        let address = peer.ok_or_else(|| Status::unauthenticated("a client certificate is needed"))?.address;
+        let address = peer.ok_or_else(|| ServiceError::unauthenticated("a client certificate is needed"))?.address;
         let caller = if access.uses_tokens() { self.holder(request)? } else { self.everybody.clone() };
         if let Some(role) = caller.role().filter(|role| !role.has(permission)) {
-            return Err(Status::permission_denied(format!("the role {} may not do this", role.name())));
+            return Err(ServiceError::permission_denied(format!("the role {} may not do this", role.name())));
         }
         // A flood of other calls must not keep robots from connecting.
         if permission != Permission::Drive {
@@ -84,13 +84,13 @@ impl Gate {
         }
     }
 
-    fn holder(&self, request: &Request) -> Result<Arc<Caller>, Status> {
+    fn holder(&self, request: &Request) -> Result<Arc<Caller>, ServiceError> {
         let header = request.headers().get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
         let header = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-        let (_, token) =
-            header.ok_or_else(|| Status::unauthenticated("a token is needed, as `authorization: Bearer TOKEN`"))?;
+        let (_, token) = header
+            .ok_or_else(|| ServiceError::unauthenticated("a token is needed, as `authorization: Bearer TOKEN`"))?;
         self.credentials
             .caller(token.trim().as_bytes())
-            .ok_or_else(|| Status::unauthenticated("the token is not known"))
+            .ok_or_else(|| ServiceError::unauthenticated("the token is not known"))
     }
 }

@@ -27,7 +27,7 @@ pub async fn enforce(request: Request, next: Next) -> Response {
             Err(_) => passed().into_http(),
         }
     };
-    timeout(CALL_TIMEOUT, answer).await.unwrap_or_else(|_| took_too_long().into_http())
+    timeout(CALL_TIMEOUT, answer).await.unwrap_or_else(|_| Status::from(took_too_long()).into_http())
 }
 
 fn passed() -> Status {

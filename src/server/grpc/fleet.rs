@@ -38,7 +38,7 @@ impl Fleet {
     fn find_ways(&self, named: Option<proto::Ways>) -> Result<Ways, Status> {
         let named = named.unwrap_or_default();
         if named.nodes.is_empty() && named.lanes.is_empty() {
-            return Err(invalid("ways", "name at least one node or lane"));
+            return Err(invalid("ways", "name at least one node or lane").into());
         }
         let graph = self.runtime.graph();
         let mut ways = Ways::default();

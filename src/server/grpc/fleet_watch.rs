@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use tokio::sync::OwnedSemaphorePermit;
-use tonic::Status;
 
 use super::convert;
 use crate::dispatch::RobotStatus;
 use crate::proto::WatchFleetResponse;
+use crate::server::runtime::error::ServiceError;
 use crate::server::runtime::error::shutting_down;
 use crate::server::runtime::handle::Runtime;
 use crate::server::runtime::ways::Ways;
@@ -29,7 +29,7 @@ impl FleetWatcher {
         Self { runtime, robots: BTreeMap::new(), last_alert, controls: None, _permit: permit }
     }
 
-    pub async fn next_message(&mut self) -> Result<WatchFleetResponse, Status> {
+    pub async fn next_message(&mut self) -> Result<WatchFleetResponse, ServiceError> {
         loop {
             if self.controls.is_some() {
                 self.runtime

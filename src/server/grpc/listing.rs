@@ -1,13 +1,13 @@
 //! One page of `ListTasks`.
 
 use prost::Message;
-use tonic::Status;
 
 use super::convert;
 use crate::dispatch::TaskKey;
 use crate::dispatch::record::TaskRecord;
 use crate::proto::{ListTasksRequest, ListTasksResponse, Task, TaskState};
 use crate::server::limits::{DEFAULT_PAGE, MAX_PAGE, MAX_PAGE_BYTES, MAX_SCANNED};
+use crate::server::runtime::error::ServiceError;
 use crate::server::runtime::error::{foreign_page_token, invalid};
 use crate::store::{self, Reader};
 
@@ -18,7 +18,7 @@ pub struct Listing {
 }
 
 impl Listing {
-    pub fn new(request: ListTasksRequest) -> Result<Self, Status> {
+    pub fn new(request: ListTasksRequest) -> Result<Self, ServiceError> {
         let size =
             match usize::try_from(request.page_size).map_err(|_| invalid("page_size", "it cannot be negative"))? {
                 0 => DEFAULT_PAGE,

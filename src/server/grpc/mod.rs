@@ -13,6 +13,7 @@ mod page;
 mod reflection;
 mod robots;
 mod simulation;
+mod status;
 mod task_specs;
 mod tasks;
 
@@ -98,7 +99,7 @@ async fn guard(
 ) -> axum::response::Response {
     match gate.admit(&mut request, Protocol::Grpc).and_then(|()| calls.begin(request.uri().path())) {
         Ok(_permit) => next.run(request).await,
-        Err(refusal) => refusal.into_http(),
+        Err(refusal) => Status::from(refusal).into_http(),
     }
 }
 

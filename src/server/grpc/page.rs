@@ -1,10 +1,10 @@
 //! Cutting long lists to what a client with default settings can receive.
 
 use prost::Message;
-use tonic::Status;
 
 use crate::server::limits::MAX_PAGE_BYTES;
-use crate::server::runtime::error::{foreign_page_token, invalid};
+use crate::server::runtime::error::ServiceError;
+use crate::server::runtime::error::foreign_page_token;
 
 /// The most that an entry's tag and length add to it, in a message inside another.
 const FRAMING_BYTES: usize = 6;
@@ -68,7 +68,7 @@ impl Page {
     }
 
     /// Where the next page starts, or 0 after the last.
-    pub fn next_token(&self) -> Result<u64, Status> {
+    pub fn next_token(&self) -> Result<u64, ServiceError> {
         if self.to_skip > 0 {
             return Err(foreign_page_token());
         }
@@ -92,7 +92,7 @@ mod tests {
         assert_eq!([0, 2, 4].map(|token| page_of(lists, 2, token)), [([2, 0], 2), ([1, 1], 4), ([0, 2], 0)]);
         let mut beyond = Page::new(2, u64::MAX);
         assert_eq!(beyond.fill([1u32], |number| number), [0u32; 0]);
-        assert!(beyond.next_token().unwrap_err().message().starts_with("page_token"));
+        assert!(beyond.next_token().unwrap_err().message.starts_with("page_token"));
     }
 
     #[test]

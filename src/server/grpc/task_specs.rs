@@ -1,7 +1,6 @@
 //! Checking submitted tasks as far as that can be done away from the engine's thread.
 
 use prost::Message;
-use tonic::Status;
 
 use crate::dispatch::{Action, MAX_DWELL, MAX_PRIORITY, Mode, Moment, Stop, TaskConstraints, TaskSpec};
 use crate::layout::Graph;
@@ -10,9 +9,10 @@ use crate::server::limits::{MAX_BATCH, MAX_LABEL_BYTES, MAX_LABELS, MAX_MESSAGE_
 use crate::proto::{self, StopAction};
 use crate::server::runtime::checks::find_node;
 use crate::server::runtime::checks::{capabilities, name};
+use crate::server::runtime::error::ServiceError;
 use crate::server::runtime::error::invalid;
 
-pub fn tasks(graph: &Graph, mode: Mode, specs: &[proto::TaskSpec]) -> Result<Vec<TaskSpec>, Status> {
+pub fn tasks(graph: &Graph, mode: Mode, specs: &[proto::TaskSpec]) -> Result<Vec<TaskSpec>, ServiceError> {
     if specs.len() > MAX_BATCH {
         return Err(invalid("tasks", format_args!("a batch holds at most {MAX_BATCH} tasks, not {}", specs.len())));
     }
@@ -27,7 +27,7 @@ pub fn tasks(graph: &Graph, mode: Mode, specs: &[proto::TaskSpec]) -> Result<Vec
     specs.iter().enumerate().map(task).collect()
 }
 
-fn stops(graph: &Graph, spec: &proto::TaskSpec, field: &dyn Fn(&str) -> String) -> Result<Vec<Stop>, Status> {
+fn stops(graph: &Graph, spec: &proto::TaskSpec, field: &dyn Fn(&str) -> String) -> Result<Vec<Stop>, ServiceError> {
     let stop = |node: &str, action, dwell, [node_field, dwell_field]: [&str; 2]| {
         if dwell > MAX_DWELL {
             return Err(invalid(
@@ -69,7 +69,11 @@ fn stops(graph: &Graph, spec: &proto::TaskSpec, field: &dyn Fn(&str) -> String) 
     }
 }
 
-fn constraints(mode: Mode, spec: &proto::TaskSpec, field: &dyn Fn(&str) -> String) -> Result<TaskConstraints, Status> {
+fn constraints(
+    mode: Mode,
+    spec: &proto::TaskSpec,
+    field: &dyn Fn(&str) -> String,
+) -> Result<TaskConstraints, ServiceError> {
     if !(-MAX_PRIORITY..=MAX_PRIORITY).contains(&spec.priority) {
         return Err(invalid(&field("priority"), format_args!("it must be from -{MAX_PRIORITY} to {MAX_PRIORITY}")));
     }

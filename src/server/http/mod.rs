@@ -25,7 +25,7 @@ use crate::server::auth::tls::Protocol;
 use crate::server::grpc::Services;
 use crate::server::limits::{CALL_TIMEOUT, HANDSHAKE_TIMEOUT, MAX_HTTP_BODY_BYTES};
 use crate::server::listener::Connections;
-use crate::server::runtime::error::took_too_long;
+use crate::server::runtime::error::{ServiceError, took_too_long};
 
 pub async fn serve(services: Services, gate: Gate, connections: Connections) -> anyhow::Result<()> {
     let stopping = services.runtime.stopping.clone();
@@ -93,6 +93,12 @@ struct HttpError(Status);
 impl From<Status> for HttpError {
     fn from(status: Status) -> Self {
         Self(status)
+    }
+}
+
+impl From<ServiceError> for HttpError {
+    fn from(error: ServiceError) -> Self {
+        Self(error.into())
     }
 }
 

@@ -2,30 +2,29 @@
 
 use std::sync::Arc;
 
-use tonic::Status;
-
+use super::error::ServiceError;
 use super::error::invalid;
 use crate::layout::formats::text::{check_name, quoted};
 use crate::layout::{Graph, NodeId};
 use crate::server::limits::MAX_CAPABILITIES;
 
-pub fn find_node(graph: &Graph, name: &str, field: impl FnOnce() -> String) -> Result<NodeId, Status> {
+pub fn find_node(graph: &Graph, name: &str, field: impl FnOnce() -> String) -> Result<NodeId, ServiceError> {
     graph.find(name).ok_or_else(|| invalid(&field(), format_args!("the layout has no node {}", quoted(name))))
 }
 
 /// An id or a capability.
-pub fn name(text: &str, field: impl FnOnce() -> String) -> Result<Arc<str>, Status> {
+pub fn name(text: &str, field: impl FnOnce() -> String) -> Result<Arc<str>, ServiceError> {
     check_name(text).map(|()| text.into()).map_err(|cause| invalid(&field(), cause))
 }
 
-pub fn capabilities(names: &[String], field: impl Fn() -> String) -> Result<Vec<Arc<str>>, Status> {
+pub fn capabilities(names: &[String], field: impl Fn() -> String) -> Result<Vec<Arc<str>>, ServiceError> {
     if names.len() > MAX_CAPABILITIES {
         return Err(invalid(&field(), format_args!("there are more than {MAX_CAPABILITIES}")));
     }
     names.iter().map(|text| name(text, &field)).collect()
 }
 
-pub fn battery(percent: Option<u32>, field: impl FnOnce() -> String) -> Result<Option<u8>, Status> {
+pub fn battery(percent: Option<u32>, field: impl FnOnce() -> String) -> Result<Option<u8>, ServiceError> {
     match percent {
         Some(101..) => Err(invalid(&field(), "it must be from 0 to 100")),
         percent => Ok(percent.map(|percent| percent as u8)),

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tonic::Status;
+
+use super::error::ServiceError;
 
 pub struct ConcurrencyLimit {
     free: Arc<Semaphore>,
@@ -16,12 +17,13 @@ impl ConcurrencyLimit {
         Self { free: Semaphore::new(limit).into(), limit, what }
     }
 
-    pub fn take(&self) -> Result<OwnedSemaphorePermit, Status> {
+    pub fn take(&self) -> Result<OwnedSemaphorePermit, ServiceError> {
         self.take_many(1)
     }
 
-    pub fn take_many(&self, count: usize) -> Result<OwnedSemaphorePermit, Status> {
-        let full = |_| Status::resource_exhausted(format!("the limit of {} {} is reached", self.limit, self.what));
+    pub fn take_many(&self, count: usize) -> Result<OwnedSemaphorePermit, ServiceError> {
+        let full =
+            |_| ServiceError::resource_exhausted(format!("the limit of {} {} is reached", self.limit, self.what));
         self.free.clone().try_acquire_many_owned(count.try_into().unwrap_or(u32::MAX)).map_err(full)
     }
 }

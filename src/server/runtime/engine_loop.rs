@@ -7,8 +7,8 @@ use anyhow::{Result, bail};
 use tokio::sync::mpsc::{self, Receiver};
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
-use tonic::{Code, Status};
 
+use super::error::{ErrorKind, ServiceError};
 use super::error::{no_robot, shutting_down};
 use super::handle::Runtime;
 use super::jobs::{Job, Reply};
@@ -67,7 +67,7 @@ struct EngineLoop {
     answered: Vec<Instant>,
     telemetry: Telemetry,
     /// What every request is told while storage fails, or another instance leads.
-    outage: Option<Status>,
+    outage: Option<ServiceError>,
     planning: bool,
     /// On the current tick.
     time_planned: Duration,
@@ -167,7 +167,7 @@ impl EngineLoop {
 
     fn take_job(&mut self, job: Job) {
         match &self.outage {
-            Some(status) => job.refuse(status.clone()),
+            Some(refusal) => job.refuse(refusal.clone()),
             None => {
                 self.stored.tell_time();
                 self.replies.push(job.run(&mut self.stored));
@@ -200,7 +200,7 @@ impl EngineLoop {
         };
         if report.attaches && engine.find_robot(&report.robot).is_none() {
             engine.disconnect(report.stream);
-            self.links.close(report.stream, Some(&no_robot(Code::NotFound, "robot_id", &report.robot)));
+            self.links.close(report.stream, Some(&no_robot(ErrorKind::NotFound, "robot_id", &report.robot)));
             return;
         }
         if engine.report(&report) {
@@ -275,7 +275,7 @@ impl EngineLoop {
             Some(StoreError::Damaged(_) | StoreError::TooNew { .. }) | None if is_stale => return Err(error),
             _ => Outage { reason: format!("storage has failed: {error:#}"), is_stale, leader: None },
         };
-        let (status, before) = (outage.status(), self.stored.published.outage.send_replace(Some(outage.clone())));
+        let (refusal, before) = (outage.error(), self.stored.published.outage.send_replace(Some(outage.clone())));
         match &outage.leader {
             _ if before.is_some_and(|before| before.leader == outage.leader) => {}
             Some(leader) => tracing::info!(leader, "{}", outage.reason),
@@ -287,11 +287,11 @@ impl EngineLoop {
                 );
             }
         }
-        self.replies.drain(..).for_each(|reply| reply.send(Err(status.clone())));
+        self.replies.drain(..).for_each(|reply| reply.send(Err(refusal.clone())));
         self.closing.clear();
         self.answered.clear();
-        self.links.close_all(Some(&status));
-        (self.outage, self.planning) = (Some(status), false);
+        self.links.close_all(Some(&refusal));
+        (self.outage, self.planning) = (Some(refusal), false);
         self.next_chores = Instant::now() + if is_stale { STANDBY_INTERVAL } else { CHORE_INTERVAL };
         Ok(())
     }

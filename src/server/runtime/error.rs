@@ -1,66 +1,134 @@
-//! gRPC statuses for what can go wrong.
-
-use tonic::{Code, Status};
-use tonic_types::{ErrorDetails, StatusExt};
+//! What can go wrong with a request. Each transport maps this to statuses of its own.
 
 use crate::dispatch::Refusal;
 use crate::layout::formats::text::quoted;
-
 use crate::server::limits::CALL_TIMEOUT;
 use crate::store::StoreError;
 
-/// Names the field in the message, and in a `google.rpc.BadRequest` for programs.
-pub fn in_field(code: Code, field: &str, cause: impl ToString) -> Status {
-    let cause = cause.to_string();
-    Status::with_error_details(
-        code,
-        format!("{field}: {cause}"),
-        ErrorDetails::with_bad_request_violation(field, cause),
-    )
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ErrorKind {
+    InvalidArgument,
+    NotFound,
+    AlreadyExists,
+    FailedPrecondition,
+    ResourceExhausted,
+    Unauthenticated,
+    PermissionDenied,
+    Unavailable,
+    DeadlineExceeded,
+    DataLoss,
+    Internal,
 }
 
-pub fn invalid(field: &str, cause: impl ToString) -> Status {
-    in_field(Code::InvalidArgument, field, cause)
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+pub struct ServiceError {
+    pub kind: ErrorKind,
+    /// For people. It is whole without the detail.
+    pub message: String,
+    pub detail: Option<ErrorDetail>,
 }
 
-pub fn no_robot(code: Code, field: &str, name: &str) -> Status {
-    in_field(code, field, format_args!("the fleet has no robot {}", quoted(name)))
+/// What a program needs in order to act on an error.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum ErrorDetail {
+    Field {
+        field: String,
+        cause: String,
+    },
+    /// The address of the instance to ask instead.
+    Leader(String),
 }
 
-pub fn no_task(id: &str) -> Status {
-    match id {
-        "" => invalid("id", "a task id is needed"),
-        id => in_field(Code::NotFound, "id", format_args!("there is no task {}, or it is no longer kept", quoted(id))),
+impl ServiceError {
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), detail: None }
+    }
+
+    pub fn failed_precondition(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::FailedPrecondition, message)
+    }
+
+    pub fn resource_exhausted(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::ResourceExhausted, message)
+    }
+
+    pub fn unauthenticated(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Unauthenticated, message)
+    }
+
+    pub fn permission_denied(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::PermissionDenied, message)
+    }
+
+    pub fn unavailable(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Unavailable, message)
+    }
+
+    pub fn internal(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Internal, message)
     }
 }
 
-pub fn foreign_page_token() -> Status {
+/// Names the field in the message and in the detail.
+pub fn in_field(kind: ErrorKind, field: &str, cause: impl ToString) -> ServiceError {
+    let cause = cause.to_string();
+    ServiceError {
+        kind,
+        message: format!("{field}: {cause}"),
+        detail: Some(ErrorDetail::Field { field: field.into(), cause }),
+    }
+}
+
+pub fn invalid(field: &str, cause: impl ToString) -> ServiceError {
+    in_field(ErrorKind::InvalidArgument, field, cause)
+}
+
+pub fn no_robot(kind: ErrorKind, field: &str, name: &str) -> ServiceError {
+    in_field(kind, field, format_args!("the fleet has no robot {}", quoted(name)))
+}
+
+pub fn no_task(id: &str) -> ServiceError {
+    match id {
+        "" => invalid("id", "a task id is needed"),
+        id => in_field(
+            ErrorKind::NotFound,
+            "id",
+            format_args!("there is no task {}, or it is no longer kept", quoted(id)),
+        ),
+    }
+}
+
+pub fn foreign_page_token() -> ServiceError {
     invalid("page_token", "it is not one that this service gave out")
 }
 
-pub fn shutting_down() -> Status {
-    Status::unavailable("the service is shutting down")
+pub fn shutting_down() -> ServiceError {
+    ServiceError::unavailable("the service is shutting down")
 }
 
-pub fn took_too_long() -> Status {
-    Status::deadline_exceeded(format!("the call took over {CALL_TIMEOUT:?}; it may have taken effect, or may still"))
+pub fn took_too_long() -> ServiceError {
+    ServiceError::new(
+        ErrorKind::DeadlineExceeded,
+        format!("the call took over {CALL_TIMEOUT:?}; it may have taken effect, or may still"),
+    )
 }
 
-impl From<Refusal> for Status {
+impl From<Refusal> for ServiceError {
     fn from(refusal: Refusal) -> Self {
-        let code = match refusal {
-            Refusal::UnusableNode { .. } | Refusal::Invalid(_) => Code::InvalidArgument,
-            Refusal::Exists(_) => Code::AlreadyExists,
-            Refusal::QueueFull { .. } => Code::ResourceExhausted,
-            Refusal::NotNow(_) => Code::FailedPrecondition,
+        let kind = match refusal {
+            Refusal::UnusableNode { .. } | Refusal::Invalid(_) => ErrorKind::InvalidArgument,
+            Refusal::Exists(_) => ErrorKind::AlreadyExists,
+            Refusal::QueueFull { .. } => ErrorKind::ResourceExhausted,
+            Refusal::NotNow(_) => ErrorKind::FailedPrecondition,
         };
-        Status::new(code, refusal.to_string())
+        ServiceError::new(kind, refusal.to_string())
     }
 }
 
-impl From<StoreError> for Status {
+impl From<StoreError> for ServiceError {
     fn from(error: StoreError) -> Self {
-        let code = if matches!(error, StoreError::Damaged(_)) { Code::DataLoss } else { Code::Unavailable };
-        Status::new(code, format!("storage has failed: {error}"))
+        let kind = if matches!(error, StoreError::Damaged(_)) { ErrorKind::DataLoss } else { ErrorKind::Unavailable };
+        ServiceError::new(kind, format!("storage has failed: {error}"))
     }
 }

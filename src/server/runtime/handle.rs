@@ -5,7 +5,6 @@ use std::sync::Arc;
 use tokio::sync::mpsc;
 
 use tokio_util::sync::CancellationToken;
-use tonic::Status;
 
 use super::error::shutting_down;
 use super::jobs::Job;
@@ -17,6 +16,7 @@ use crate::dispatch::Mode;
 use crate::layout::Graph;
 use crate::server::Config;
 
+use super::error::ServiceError;
 use crate::store::{self, Reader};
 
 #[derive(Clone)]
@@ -39,29 +39,29 @@ impl Runtime {
     pub async fn read<T: Send + 'static>(
         &self,
         read: impl FnOnce(&dyn Reader) -> store::Result<T> + Send + 'static,
-    ) -> Result<T, Status> {
+    ) -> Result<T, ServiceError> {
         let reader = self.reader.clone();
         Ok(tokio::task::spawn_blocking(move || read(&*reader)).await.map_err(|_| shutting_down())??)
     }
 
     /// Resolves when another instance may lead, with what to tell those who have a stream open.
-    pub async fn deposed(&self) -> Status {
+    pub async fn deposed(&self) -> ServiceError {
         let mut outages = self.published.outage.subscribe();
         let seen = outages.wait_for(|outage| outage.as_ref().is_some_and(|outage| outage.is_stale)).await;
         match seen.as_deref() {
-            Ok(Some(outage)) => outage.status(),
+            Ok(Some(outage)) => outage.error(),
             _ => shutting_down(),
         }
     }
 
-    pub(super) fn require(&self, mode: Mode) -> Result<(), Status> {
+    pub(super) fn require(&self, mode: Mode) -> Result<(), ServiceError> {
         match mode {
             _ if mode == self.config.options.mode => Ok(()),
             Mode::Lockstep => {
-                Err(Status::failed_precondition("this call needs a service started with --mode lockstep"))
+                Err(ServiceError::failed_precondition("this call needs a service started with --mode lockstep"))
             }
             Mode::Realtime => {
-                Err(Status::failed_precondition("this call needs a service started with --mode realtime"))
+                Err(ServiceError::failed_precondition("this call needs a service started with --mode realtime"))
             }
         }
     }

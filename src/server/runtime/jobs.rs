@@ -5,26 +5,26 @@
 use std::any::Any;
 
 use tokio::sync::oneshot;
-use tonic::Status;
 
+use super::error::ServiceError;
 use super::error::shutting_down;
 use super::handle::Runtime;
 use super::stored_engine::StoredEngine;
 use crate::server::telemetry::audit::AuditEntry;
 
 type Value = Box<dyn Any + Send>;
-type Outcome<T> = Result<(T, Option<AuditEntry>), Status>;
+type Outcome<T> = Result<(T, Option<AuditEntry>), ServiceError>;
 type Work = Box<dyn FnOnce(&mut StoredEngine) -> Outcome<Value> + Send>;
 
 pub struct Job {
     work: Work,
-    answer: oneshot::Sender<Result<Value, Status>>,
+    answer: oneshot::Sender<Result<Value, ServiceError>>,
 }
 
 /// A job's answer, which waits for the next commit.
 pub struct Reply {
     outcome: Outcome<Value>,
-    answer: oneshot::Sender<Result<Value, Status>>,
+    answer: oneshot::Sender<Result<Value, ServiceError>>,
 }
 
 impl Job {
@@ -32,14 +32,14 @@ impl Job {
         Reply { outcome: (self.work)(stored), answer: self.answer }
     }
 
-    pub fn refuse(self, error: Status) {
+    pub fn refuse(self, error: ServiceError) {
         self.answer.send(Err(error)).ok();
     }
 }
 
 impl Reply {
     /// `commit` is how the commit went. The change is logged even if its caller has given up.
-    pub fn send(self, commit: Result<(), Status>) {
+    pub fn send(self, commit: Result<(), ServiceError>) {
         if let Ok((_, Some(entry))) = &self.outcome {
             entry.log(commit.is_ok());
         }
@@ -51,8 +51,8 @@ impl Runtime {
     /// Runs `work` on the engine's thread, and returns once its changes are durable.
     pub(super) fn call<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&mut StoredEngine) -> Result<T, Status> + Send + 'static,
-    ) -> impl Future<Output = Result<T, Status>> {
+        work: impl FnOnce(&mut StoredEngine) -> Result<T, ServiceError> + Send + 'static,
+    ) -> impl Future<Output = Result<T, ServiceError>> {
         self.change(|stored| Ok((work(stored)?, None)))
     }
 
@@ -60,19 +60,19 @@ impl Runtime {
     pub(super) fn change<T: Send + 'static>(
         &self,
         work: impl FnOnce(&mut StoredEngine) -> Outcome<T> + Send + 'static,
-    ) -> impl Future<Output = Result<T, Status>> {
+    ) -> impl Future<Output = Result<T, ServiceError>> {
         self.run_for(Box::new(|stored| {
             let (value, entry) = work(stored)?;
             Ok((Box::new(value), entry))
         }))
     }
 
-    async fn run_for<T: 'static>(&self, work: Work) -> Result<T, Status> {
+    async fn run_for<T: 'static>(&self, work: Work) -> Result<T, ServiceError> {
         let value = self.run(work).await?.downcast();
-        value.map(|value| *value).map_err(|_| Status::internal("the engine's answer is of another type"))
+        value.map(|value| *value).map_err(|_| ServiceError::internal("the engine's answer is of another type"))
     }
 
-    async fn run(&self, work: Work) -> Result<Value, Status> {
+    async fn run(&self, work: Work) -> Result<Value, ServiceError> {
         let (answer, answered) = oneshot::channel();
         self.jobs.send(Job { work, answer }).await.map_err(|_| shutting_down())?;
         answered.await.map_err(|_| shutting_down())?

@@ -6,9 +6,9 @@
 
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
-use tonic::{Code, Status};
 
 use super::checks::{self, find_node};
+use super::error::{ErrorKind, ServiceError};
 use super::error::{invalid, no_robot, shutting_down};
 use super::handle::Runtime;
 use super::link_registry::Commands;
@@ -52,7 +52,7 @@ pub(super) enum LinkEvent {
 
 impl Runtime {
     /// While the service is not ready, the link is closed at once, and its commands end with the reason.
-    pub async fn open_link(&self) -> Result<(Link, Commands), Status> {
+    pub async fn open_link(&self) -> Result<(Link, Commands), ServiceError> {
         self.require(Mode::Realtime)?;
         // The only wait comes first, so that a caller who gives up leaves nothing in the registry.
         let place = self.link_events.reserve().await.map_err(|_| shutting_down())?;
@@ -71,7 +71,7 @@ impl Runtime {
 impl Link {
     /// Waits while the loop's queue is full. A malformed report is refused and changes nothing. One for a robot that
     /// is not in the fleet closes the link.
-    pub async fn report(&self, report: RobotReport) -> Result<(), Status> {
+    pub async fn report(&self, report: RobotReport) -> Result<(), ServiceError> {
         let event = LinkEvent::Report { report: self.check(report)?, received: Instant::now() };
         self.runtime.link_events.send(event).await.map_err(|_| shutting_down())
     }
@@ -87,9 +87,9 @@ impl Link {
         self.runtime.link_events.send(LinkEvent::Closed(self.id)).await.ok();
     }
 
-    fn check(&self, report: RobotReport) -> Result<Report, Status> {
+    fn check(&self, report: RobotReport) -> Result<Report, ServiceError> {
         if report.robot.len() > MAX_NAME_BYTES {
-            return Err(no_robot(Code::NotFound, "robot_id", &report.robot));
+            return Err(no_robot(ErrorKind::NotFound, "robot_id", &report.robot));
         }
         let node = match &report.node {
             Some(name) => Some(find_node(self.runtime.graph(), name, || "node".into())?),

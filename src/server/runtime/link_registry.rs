@@ -9,14 +9,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use dashmap::DashMap;
 use tokio::sync::{Semaphore, mpsc};
 use tokio_util::sync::{CancellationToken, DropGuard};
-use tonic::Status;
 
+use super::error::ServiceError;
 use super::stored_engine::StoredCommand;
 use crate::dispatch::StreamId;
 use crate::server::limits::UNREAD_COMMANDS;
 
 /// A link's commands, in order. They end when it is closed, with an error if the runtime has a reason to give.
-pub type Commands = mpsc::Receiver<Result<StoredCommand, Status>>;
+pub type Commands = mpsc::Receiver<Result<StoredCommand, ServiceError>>;
 
 #[derive(Default)]
 pub struct LinkRegistry {
@@ -25,7 +25,7 @@ pub struct LinkRegistry {
 }
 
 struct LiveLink {
-    commands: mpsc::Sender<Result<StoredCommand, Status>>,
+    commands: mpsc::Sender<Result<StoredCommand, ServiceError>>,
     /// The robots that have reported on it.
     robots: HashSet<Arc<str>>,
     _signals_closing: DropGuard,
@@ -62,18 +62,18 @@ impl LinkRegistry {
         // This holds a lock that closing needs.
         drop(link);
         if !is_sent {
-            self.close(id, Some(&Status::resource_exhausted("this stream's commands are not being read")));
+            self.close(id, Some(&ServiceError::resource_exhausted("this stream's commands are not being read")));
         }
         is_sent
     }
 
-    pub fn close(&self, id: StreamId, reason: Option<&Status>) {
+    pub fn close(&self, id: StreamId, reason: Option<&ServiceError>) {
         if let Some((_, link)) = self.links.remove(&id) {
             link.tell(reason);
         }
     }
 
-    pub fn close_all(&self, reason: Option<&Status>) {
+    pub fn close_all(&self, reason: Option<&ServiceError>) {
         self.links.retain(|_, link| {
             link.tell(reason);
             false
@@ -82,7 +82,7 @@ impl LinkRegistry {
 }
 
 impl LiveLink {
-    fn tell(&self, reason: Option<&Status>) {
+    fn tell(&self, reason: Option<&ServiceError>) {
         if let Some(reason) = reason {
             self.commands.try_send(Err(reason.clone())).ok();
         }
@@ -91,12 +91,12 @@ impl LiveLink {
 
 #[cfg(test)]
 mod tests {
-    use tonic::Code;
 
     use super::*;
     use crate::dispatch::{Command, Instruction, OutgoingCommand};
     use crate::layout::NodeId;
     use crate::routing::Tick;
+    use crate::server::runtime::error::ErrorKind;
 
     #[test]
     fn a_client_that_stops_reading_is_closed_and_told_why() {
@@ -111,6 +111,6 @@ mod tests {
         assert_eq!((0..).take_while(|_| links.send(StoredCommand::pretend(command.clone()))).count(), UNREAD_COMMANDS);
         assert!(closed.is_cancelled() && matches!(links.attach(stream, &robot), Attachment::LinkIsClosed));
         let last = std::iter::from_fn(|| commands.try_recv().ok()).last().unwrap();
-        assert_eq!(last.unwrap_err().code(), Code::ResourceExhausted);
+        assert_eq!(last.unwrap_err().kind, ErrorKind::ResourceExhausted);
     }
 }

@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use tonic::{Code, Status};
-
 use super::checks::{self, find_node};
+use super::error::{ErrorKind, ServiceError};
 use super::error::{foreign_page_token, invalid, no_robot};
 use super::handle::Runtime;
 use super::published::History;
@@ -45,13 +44,13 @@ type Encode = fn(StepOutcome) -> Vec<u8>;
 
 impl Runtime {
     /// Plans the step, or repeats the last answer if it is the last step again.
-    pub async fn step(&self, step: Step, encode: Encode) -> Result<StepAnswer, Status> {
+    pub async fn step(&self, step: Step, encode: Encode) -> Result<StepAnswer, ServiceError> {
         self.require(Mode::Lockstep)?;
         self.call(move |stored| stored.step(&step, encode)).await
     }
 
     /// Starts a new episode, and returns where the robots stand.
-    pub async fn reset(&self, by: Actor) -> Result<Vec<Position>, Status> {
+    pub async fn reset(&self, by: Actor) -> Result<Vec<Position>, ServiceError> {
         self.require(Mode::Lockstep)?;
         let entry = AuditEntry::new(by, "reset the simulation".into());
         self.change(|stored| Ok((stored.reset(), Some(entry)))).await
@@ -59,22 +58,22 @@ impl Runtime {
 }
 
 /// For a request that names the last step, whose answer cannot be given again.
-pub fn already_planned(tick: u64) -> Status {
+pub fn already_planned(tick: u64) -> ServiceError {
     let next_tick = tick.saturating_add(1);
-    Status::failed_precondition(format!(
+    ServiceError::failed_precondition(format!(
         "tick: {tick} was already planned, from other positions; the next tick is {next_tick}"
     ))
 }
 
 impl StoredEngine {
-    fn step(&mut self, step: &Step, encode: Encode) -> Result<StepAnswer, Status> {
+    fn step(&mut self, step: &Step, encode: Encode) -> Result<StepAnswer, ServiceError> {
         let next_tick = self.engine.now().0;
         if next_tick.checked_sub(1) == Some(step.tick) {
             return self.repeat_step(step);
         }
         if step.tick != next_tick {
             let message = format!("tick: {} is out of order; the next tick is {next_tick}", step.tick);
-            return Err(Status::failed_precondition(message));
+            return Err(ServiceError::failed_precondition(message));
         }
         if step.is_later_page {
             return Err(foreign_page_token());
@@ -85,7 +84,7 @@ impl StoredEngine {
         Ok(answer)
     }
 
-    fn repeat_step(&self, step: &Step) -> Result<StepAnswer, Status> {
+    fn repeat_step(&self, step: &Step) -> Result<StepAnswer, ServiceError> {
         let engine = &self.engine;
         let is_unchanged = |reported: &ReportedPosition| match engine.find_robot(&reported.robot) {
             Some(robot) => **engine.layout().graph.name(engine.robot_node(robot)) == *reported.node,
@@ -98,7 +97,7 @@ impl StoredEngine {
         }
     }
 
-    fn plan_step(&mut self, reported: &[ReportedPosition]) -> Result<StepOutcome, Status> {
+    fn plan_step(&mut self, reported: &[ReportedPosition]) -> Result<StepOutcome, ServiceError> {
         let engine = &mut self.engine;
         let positions = resolve(engine, reported)?;
         let mut batteries = Vec::new();
@@ -144,10 +143,10 @@ fn position(engine: &Engine, robot: RobotId, node: NodeId) -> Position {
     Position { robot: engine.robot_name(robot).clone(), node: engine.layout().graph.name(node).clone() }
 }
 
-fn resolve(engine: &Engine, reported: &[ReportedPosition]) -> Result<Vec<(RobotId, NodeId)>, Status> {
+fn resolve(engine: &Engine, reported: &[ReportedPosition]) -> Result<Vec<(RobotId, NodeId)>, ServiceError> {
     let mut positions = Vec::new();
     for (place, position) in reported.iter().enumerate() {
-        let unknown = || no_robot(Code::InvalidArgument, &format!("positions[{place}].robot_id"), &position.robot);
+        let unknown = || no_robot(ErrorKind::InvalidArgument, &format!("positions[{place}].robot_id"), &position.robot);
         let robot = engine.find_robot(&position.robot).ok_or_else(unknown)?;
         let node = find_node(&engine.layout().graph, &position.node, || format!("positions[{place}].node"))?;
         positions.push((robot, node));

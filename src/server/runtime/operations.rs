@@ -1,8 +1,7 @@
 //! What an operator can ask and do. Each change is logged, and is durable when its method returns.
 
-use tonic::{Code, Status};
-
 use super::error::no_robot;
+use super::error::{ErrorKind, ServiceError};
 use super::handle::Runtime;
 use super::ways::Ways;
 use crate::dispatch::{Engine, RobotState, RobotStatus};
@@ -38,7 +37,7 @@ pub struct RouteStep {
 
 impl Runtime {
     /// The published view has no routes, so this asks the engine.
-    pub async fn robot_with_route(&self, name: String) -> Result<(RobotStatus, Vec<RouteStep>), Status> {
+    pub async fn robot_with_route(&self, name: String) -> Result<(RobotStatus, Vec<RouteStep>), ServiceError> {
         self.call(move |stored| {
             let robot = find_robot(&stored.engine, &name)?;
             Ok((stored.engine.robot_status(robot), route(&stored.engine, robot)))
@@ -46,7 +45,7 @@ impl Runtime {
         .await
     }
 
-    pub async fn add_robot(&self, by: Actor, spec: RobotSpec) -> Result<RobotStatus, Status> {
+    pub async fn add_robot(&self, by: Actor, spec: RobotSpec) -> Result<RobotStatus, ServiceError> {
         let what = format!("added robot {} at {}", spec.name, self.graph().name(spec.haven));
         let entry = AuditEntry { robot: Some(spec.name.clone()), ..AuditEntry::new(by, what) };
         self.operate(entry, |engine| {
@@ -62,7 +61,7 @@ impl Runtime {
         by: Actor,
         name: String,
         action: RobotAction,
-    ) -> Result<Option<RobotStatus>, Status> {
+    ) -> Result<Option<RobotStatus>, ServiceError> {
         let verb = match action {
             RobotAction::MoveHaven(haven) => &format!("made {} the Haven of", self.graph().name(haven)),
             RobotAction::Drain => "drained",
@@ -86,7 +85,7 @@ impl Runtime {
         .await
     }
 
-    pub async fn set_fleet_paused(&self, by: Actor, paused: bool) -> Result<(), Status> {
+    pub async fn set_fleet_paused(&self, by: Actor, paused: bool) -> Result<(), ServiceError> {
         let what = if paused { "paused the fleet" } else { "resumed the fleet" };
         self.operate(AuditEntry::new(by, what.into()), move |engine| {
             engine.set_paused(paused);
@@ -95,7 +94,7 @@ impl Runtime {
         .await
     }
 
-    pub async fn close_ways(&self, by: Actor, ways: Ways) -> Result<Closure, Status> {
+    pub async fn close_ways(&self, by: Actor, ways: Ways) -> Result<Closure, ServiceError> {
         let entry = AuditEntry::new(by, format!("closed {}", ways.in_words(self.graph())));
         self.operate(entry, move |engine| {
             engine.set_closed(&ways.nodes, &ways.lanes, true)?;
@@ -110,7 +109,7 @@ impl Runtime {
     }
 
     /// Returns what is still closed.
-    pub async fn reopen_ways(&self, by: Actor, ways: Ways) -> Result<Ways, Status> {
+    pub async fn reopen_ways(&self, by: Actor, ways: Ways) -> Result<Ways, ServiceError> {
         let entry = AuditEntry::new(by, format!("reopened {}", ways.in_words(self.graph())));
         self.operate(entry, move |engine| {
             engine.set_closed(&ways.nodes, &ways.lanes, false)?;
@@ -123,8 +122,8 @@ impl Runtime {
     fn operate<T: Send + 'static>(
         &self,
         entry: AuditEntry,
-        change: impl FnOnce(&mut Engine) -> Result<T, Status> + Send + 'static,
-    ) -> impl Future<Output = Result<T, Status>> {
+        change: impl FnOnce(&mut Engine) -> Result<T, ServiceError> + Send + 'static,
+    ) -> impl Future<Output = Result<T, ServiceError>> {
         self.change(|stored| {
             stored.is_view_stale = true;
             Ok((change(&mut stored.engine)?, Some(entry)))
@@ -132,8 +131,8 @@ impl Runtime {
     }
 }
 
-fn find_robot(engine: &Engine, name: &str) -> Result<RobotId, Status> {
-    engine.find_robot(name).ok_or_else(|| no_robot(Code::NotFound, "robot_id", name))
+fn find_robot(engine: &Engine, name: &str) -> Result<RobotId, ServiceError> {
+    engine.find_robot(name).ok_or_else(|| no_robot(ErrorKind::NotFound, "robot_id", name))
 }
 
 fn route(engine: &Engine, robot: RobotId) -> Vec<RouteStep> {

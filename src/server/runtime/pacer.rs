@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tonic::Status;
 
 use super::concurrency::ConcurrencyLimit;
+use super::error::ServiceError;
 use super::error::shutting_down;
 use crate::server::limits::{MAX_WAITING_KIB, WAITING_TASK_BYTES};
 use crate::tuning::service::{
@@ -32,11 +32,11 @@ impl SubmissionPacer {
     }
 
     /// Counts a submission's memory until the result is dropped. `bytes` is the size of its request.
-    pub fn join_queue(&self, tasks: usize, bytes: usize) -> Result<OwnedSemaphorePermit, Status> {
+    pub fn join_queue(&self, tasks: usize, bytes: usize) -> Result<OwnedSemaphorePermit, ServiceError> {
         self.waiting.take_many((bytes + tasks * WAITING_TASK_BYTES).div_ceil(1 << 10))
     }
 
-    pub async fn wait_for_turn(&self, tasks: usize, driving_robots: usize) -> Result<Turn, Status> {
+    pub async fn wait_for_turn(&self, tasks: usize, driving_robots: usize) -> Result<Turn, ServiceError> {
         let (room, rest_factor) = pace(tasks, driving_robots);
         let room = self.room.clone().acquire_many_owned(room).await.map_err(|_| shutting_down())?;
         Ok(Turn { room, rest_factor, started: Instant::now() })

@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
 use tokio::sync::watch;
-use tonic::Status;
 
 use super::throughput::Throughput;
 use crate::dispatch::{Engine, Forecast, RobotStatus, TaskState};
 use crate::layout::{RobotId, Support};
 
 use super::alerts::Alerts;
+use super::error::ErrorDetail;
+use super::error::ServiceError;
 use super::stored_engine::StoredEffects;
 use super::ways::Ways;
 use crate::server::Config;
@@ -34,12 +35,8 @@ pub struct Outage {
 }
 
 impl Outage {
-    pub fn status(&self) -> Status {
-        let mut status = Status::unavailable(&self.reason);
-        if let Some(leader) = self.leader.as_ref().and_then(|leader| leader.parse().ok()) {
-            status.metadata_mut().insert("haven-leader", leader);
-        }
-        status
+    pub fn error(&self) -> ServiceError {
+        ServiceError { detail: self.leader.clone().map(ErrorDetail::Leader), ..ServiceError::unavailable(&self.reason) }
     }
 }
 
@@ -94,8 +91,8 @@ impl Published {
     }
 
     /// What every caller is told while this instance does not lead.
-    pub fn standby_refusal(&self) -> Option<Status> {
-        self.outage.borrow().as_ref().filter(|outage| outage.is_stale).map(Outage::status)
+    pub fn standby_refusal(&self) -> Option<ServiceError> {
+        self.outage.borrow().as_ref().filter(|outage| outage.is_stale).map(Outage::error)
     }
 
     /// An instance that does not lead knows nothing current, and reports an empty floor.

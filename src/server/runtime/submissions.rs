@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use ring::rand::{SecureRandom, SystemRandom};
-use tonic::{Code, Status};
 
+use super::error::{ErrorKind, ServiceError};
 use super::error::{in_field, invalid, no_robot, no_task, shutting_down};
 use super::handle::Runtime;
 use super::stored_engine::StoredEngine;
@@ -17,7 +17,12 @@ use crate::server::telemetry::audit::{Actor, AuditEntry};
 
 impl Runtime {
     /// Waits for its turn while robots drive. `bytes` is the size of the request.
-    pub async fn submit_tasks(&self, by: Actor, specs: Vec<TaskSpec>, bytes: usize) -> Result<Vec<TaskRecord>, Status> {
+    pub async fn submit_tasks(
+        &self,
+        by: Actor,
+        specs: Vec<TaskSpec>,
+        bytes: usize,
+    ) -> Result<Vec<TaskRecord>, ServiceError> {
         let _waiting = self.pacer.join_queue(specs.len(), bytes)?;
         let turn = self.pacer.wait_for_turn(specs.len(), self.driving_robots()).await?;
         let submit = move |stored: &mut StoredEngine| {
@@ -38,7 +43,12 @@ impl Runtime {
         submission.await.map_err(|_| shutting_down())?
     }
 
-    pub async fn cancel_task(&self, by: Actor, id: String, put_down_at: Option<NodeId>) -> Result<TaskRecord, Status> {
+    pub async fn cancel_task(
+        &self,
+        by: Actor,
+        id: String,
+        put_down_at: Option<NodeId>,
+    ) -> Result<TaskRecord, ServiceError> {
         let cancel = move |stored: &mut StoredEngine| {
             let task = stored.cancel(&id, put_down_at)?;
             let entry = AuditEntry {
@@ -71,7 +81,7 @@ impl StoredEngine {
     fn find_tasks<'a>(
         &mut self,
         ids: impl IntoIterator<Item = &'a str>,
-    ) -> Result<HashMap<Arc<str>, TaskRecord>, Status> {
+    ) -> Result<HashMap<Arc<str>, TaskRecord>, ServiceError> {
         let (mut found, mut others) = (Vec::new(), Vec::new());
         for id in ids {
             match self.recent_task(id) {
@@ -85,7 +95,7 @@ impl StoredEngine {
         Ok(found.into_iter().map(|task| (task.spec.id.clone(), task)).collect())
     }
 
-    fn submit(&mut self, mut specs: Vec<TaskSpec>) -> Result<Vec<TaskRecord>, Status> {
+    fn submit(&mut self, mut specs: Vec<TaskSpec>) -> Result<Vec<TaskRecord>, ServiceError> {
         let known = self.find_tasks(specs.iter().map(|spec| &*spec.id).filter(|id| !id.is_empty()))?;
         self.name_unnamed(&mut specs)?;
         let (mut fresh, mut first_use) = (Vec::new(), HashMap::new());
@@ -102,7 +112,7 @@ impl StoredEngine {
             };
             if !same_content {
                 let cause = format_args!("a task {} with other content exists", quoted(&spec.id));
-                return Err(in_field(Code::AlreadyExists, &format!("tasks[{place}].id"), cause));
+                return Err(in_field(ErrorKind::AlreadyExists, &format!("tasks[{place}].id"), cause));
             }
         }
         self.engine.submit(fresh)?;
@@ -110,7 +120,7 @@ impl StoredEngine {
         specs.iter().map(|spec| stored(spec).ok_or_else(|| no_task(&spec.id))).collect()
     }
 
-    fn check_against_fleet(&self, place: usize, spec: &TaskSpec) -> Result<(), Status> {
+    fn check_against_fleet(&self, place: usize, spec: &TaskSpec) -> Result<(), ServiceError> {
         let is_transport = spec.stops.iter().map(|stop| stop.action).eq([Action::Pickup, Action::Deliver]);
         for (index, stop) in spec.stops.iter().enumerate() {
             let name =
@@ -121,7 +131,7 @@ impl StoredEngine {
         }
         match &spec.constraints.robot {
             Some(robot) if self.engine.find_robot(robot).is_none() => {
-                Err(no_robot(Code::InvalidArgument, &format!("tasks[{place}].robot_id"), robot))
+                Err(no_robot(ErrorKind::InvalidArgument, &format!("tasks[{place}].robot_id"), robot))
             }
             _ => Ok(()),
         }
@@ -130,7 +140,7 @@ impl StoredEngine {
     /// In lockstep mode ids come from the task counter alone, so that an episode repeats exactly.
     /// Real controllers remember the stops that they have served, and a restore or an emptied store
     /// sets the counter back. So in realtime each id has a random part too.
-    fn name_unnamed(&mut self, specs: &mut [TaskSpec]) -> Result<(), Status> {
+    fn name_unnamed(&mut self, specs: &mut [TaskSpec]) -> Result<(), ServiceError> {
         if specs.iter().all(|spec| !spec.id.is_empty()) {
             return Ok(());
         }
@@ -152,12 +162,16 @@ impl StoredEngine {
         Ok(())
     }
 
-    fn cancel(&mut self, id: &str, put_down_at: Option<NodeId>) -> Result<TaskRecord, Status> {
+    fn cancel(&mut self, id: &str, put_down_at: Option<NodeId>) -> Result<TaskRecord, ServiceError> {
         let task = self.find_tasks([id])?.remove(id).ok_or_else(|| no_task(id))?;
         match task.progress.state {
             TaskState::Cancelled => return Ok(task),
             state if state.is_finished() => {
-                return Err(Status::failed_precondition(format!("task {} is already {}", quoted(id), state.name())));
+                return Err(ServiceError::failed_precondition(format!(
+                    "task {} is already {}",
+                    quoted(id),
+                    state.name()
+                )));
             }
             _ => {
                 put_down_at
@@ -172,8 +186,8 @@ impl StoredEngine {
 }
 
 /// From the operating system, since a generator's state would come back with a snapshot of the machine.
-fn random_part() -> Result<String, Status> {
+fn random_part() -> Result<String, ServiceError> {
     let mut bytes = [0; 4];
-    SystemRandom::new().fill(&mut bytes).map_err(|_| Status::internal("the system gives no random numbers"))?;
+    SystemRandom::new().fill(&mut bytes).map_err(|_| ServiceError::internal("the system gives no random numbers"))?;
     Ok(format!("-{:08x}", u32::from_be_bytes(bytes)))
 }

@@ -4,7 +4,6 @@ use std::collections::VecDeque;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use tonic::{Code, Status};
 
 use super::warehouse::Warehouse;
 use crate::dispatch::TaskSpec;
@@ -12,6 +11,7 @@ use crate::dispatch::record::{Name, RobotRecord};
 use crate::dispatch::tests::bodies::Body;
 use crate::layout::testing::scatter;
 use crate::layout::{NodeId, RobotSpec};
+use crate::server::runtime::error::{ErrorKind, ServiceError};
 use crate::server::runtime::handle::Runtime;
 use crate::server::runtime::operations::RobotAction;
 use crate::server::runtime::ways::Ways;
@@ -43,7 +43,7 @@ enum Step {
 #[derive(Default)]
 pub struct Operator {
     steps: VecDeque<Step>,
-    answer: Option<BoxFuture<'static, Result<(), Status>>>,
+    answer: Option<BoxFuture<'static, Result<(), ServiceError>>>,
     pub fleet_changes: usize,
     pub rearrangements: usize,
 }
@@ -105,7 +105,7 @@ impl Operator {
             (Ok(()), Call::Add(_) | Call::Remove(_) | Call::MoveHaven(..)) => self.fleet_changes += 1,
             _ => {}
         }
-        !outcome.is_err_and(|status| status.code() == Code::Unavailable)
+        !outcome.is_err_and(|error| error.kind == ErrorKind::Unavailable)
     }
 
     fn try_rearranging(&mut self, warehouse: &mut Warehouse, to_havens: bool) -> bool {
@@ -135,7 +135,7 @@ pub fn all_robots(warehouse: &Warehouse, holds: impl Fn(&Body, &RobotRecord) -> 
     warehouse.hall.bodies.iter().all(|body| contents.disk.robots.get(&body.name).is_none_or(|it| holds(body, it)))
 }
 
-async fn carry_out(runtime: Runtime, call: Call) -> Result<(), Status> {
+async fn carry_out(runtime: Runtime, call: Call) -> Result<(), ServiceError> {
     let by = Actor { name: "operator".into(), address: [127, 0, 0, 1].into(), is_operator: true };
     let ways = |nodes| Ways { nodes, lanes: Vec::new() };
     match call {

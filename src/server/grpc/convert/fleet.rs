@@ -10,7 +10,7 @@ use crate::server::runtime::alerts::{NumberedAlert, shortened};
 use crate::server::runtime::operations::RouteStep;
 use crate::server::runtime::ways::Ways;
 
-pub fn robot_state(state: RobotState) -> proto::RobotState {
+fn robot_state(state: RobotState) -> proto::RobotState {
     match state {
         RobotState::Offline => proto::RobotState::Offline,
         RobotState::Idle => proto::RobotState::Idle,

@@ -3,7 +3,7 @@
 mod fleet;
 mod tasks;
 
-pub use fleet::{alert, command, node, robot, robot_state, route_step, ways};
+pub use fleet::{alert, command, node, robot, route_step, ways};
 pub use tasks::{task, task_state, task_with_forecast};
 
 use crate::dispatch::record::Name;
