@@ -21,7 +21,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use axum::middleware::{Next, from_fn, from_fn_with_state};
+use axum::middleware::{Next, from_fn_with_state};
 use tokio_stream::Stream;
 use tonic::service::Routes;
 use tonic::{Response, Status};
@@ -83,9 +83,8 @@ pub async fn serve(
         .add_service(fleet.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .into_axum_router()
         .merge(reflection::routes()?)
-        .layer(tracing)
-        .layer(from_fn_with_state((gate, Arc::new(CallLimits::new(MAX_CALLS))), guard))
-        .layer(from_fn(deadline::enforce));
+        // In one call, the outermost first: each call of `layer` compiles the router's code anew.
+        .layer((from_fn_with_state((gate, Arc::new(CallLimits::new(MAX_CALLS))), guard), tracing));
     // Without this, axum builds a route's layers anew for every call.
     let routes = routes.with_state(());
     http2::serve(connections, routes, runtime.stopping.clone()).await;
@@ -97,8 +96,9 @@ async fn guard(
     mut request: Request,
     next: Next,
 ) -> axum::response::Response {
-    match gate.admit(&mut request, Protocol::Grpc).and_then(|()| calls.begin(request.uri().path())) {
-        Ok(_permit) => next.run(request).await,
+    let admitted = gate.admit(&mut request, Protocol::Grpc).and_then(|()| calls.begin(request.uri().path()));
+    match admitted {
+        Ok(_permit) => deadline::enforce(request, next).await,
         Err(refusal) => Status::from(refusal).into_http(),
     }
 }

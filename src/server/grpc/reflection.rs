@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::{Request, State};
+use axum::extract::Request;
 use axum::response::IntoResponse;
 use axum::routing::post;
 use futures_util::TryStreamExt;
@@ -32,13 +32,14 @@ const DESCRIPTOR_SETS: [&[u8]; 5] = [
 
 /// The two versions have the same messages, so one method serves both.
 pub fn routes() -> anyhow::Result<Router> {
+    let catalogue = Arc::new(Catalogue::new()?);
+    let method = post(move |request: Request| reflect(catalogue, request));
     Ok(Router::new()
-        .route("/grpc.reflection.v1.ServerReflection/ServerReflectionInfo", post(reflect))
-        .route("/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", post(reflect))
-        .with_state(Arc::new(Catalogue::new()?)))
+        .route("/grpc.reflection.v1.ServerReflection/ServerReflectionInfo", method.clone())
+        .route("/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", method))
 }
 
-async fn reflect(State(catalogue): State<Arc<Catalogue>>, request: Request) -> impl IntoResponse {
+async fn reflect(catalogue: Arc<Catalogue>, request: Request) -> impl IntoResponse {
     let method = tower::service_fn(move |questions: tonic::Request<Streaming<ServerReflectionRequest>>| {
         let catalogue = catalogue.clone();
         let answers = questions.into_inner().map_ok(move |question| catalogue.answer(question));

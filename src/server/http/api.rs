@@ -1,6 +1,6 @@
 //! The floor view's calls. Each is a gRPC method in JSON.
 
-use axum::extract::{Query, State};
+use axum::extract::Query;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use axum::routing::{get, post};
@@ -20,7 +20,7 @@ use crate::tuning::service::VIEW_TASKS;
 
 type Answer = Result<Json<Value>, HttpError>;
 
-pub fn routes() -> Router<Services> {
+pub fn routes() -> Router {
     Router::new()
         .route("/api/floor", get(floor))
         .route("/api/watch", get(live::watch))
@@ -38,14 +38,14 @@ pub fn request<T>(admission: Admission, message: T) -> Request<T> {
     request
 }
 
-async fn floor(State(services): State<Services>) -> Result<impl IntoResponse, HttpError> {
+async fn floor(Extension(services): Extension<Services>) -> Result<impl IntoResponse, HttpError> {
     let config = services.runtime.config;
     let drawn =
         tokio::task::spawn_blocking(move || format!("{{\"floor\":{}}}", config.site.layout.projection_as_json()));
     Ok(([(CONTENT_TYPE, "application/json")], drawn.await.map_err(|error| Status::internal(error.to_string()))?))
 }
 
-async fn tasks(State(services): State<Services>, Extension(admission): Extension<Admission>) -> Answer {
+async fn tasks(Extension(services): Extension<Services>, Extension(admission): Extension<Admission>) -> Answer {
     let states = [TaskState::Pending, TaskState::Assigned, TaskState::PickedUp].map(i32::from).into();
     let listing = ListTasksRequest { page_size: VIEW_TASKS, states, ..ListTasksRequest::default() };
     let page = services.tasks.list_tasks(request(admission, listing)).await?.into_inner();
@@ -58,7 +58,7 @@ struct Id {
 }
 
 async fn robot(
-    State(services): State<Services>,
+    Extension(services): Extension<Services>,
     Extension(admission): Extension<Admission>,
     Query(Id { id }): Query<Id>,
 ) -> Answer {
@@ -85,7 +85,7 @@ struct Submission {
 }
 
 async fn submit(
-    State(services): State<Services>,
+    Extension(services): Extension<Services>,
     Extension(admission): Extension<Admission>,
     Json(body): Json<Submission>,
 ) -> Answer {
@@ -103,7 +103,7 @@ struct Cancellation {
 }
 
 async fn cancel(
-    State(services): State<Services>,
+    Extension(services): Extension<Services>,
     Extension(admission): Extension<Admission>,
     Json(body): Json<Cancellation>,
 ) -> Answer {
@@ -120,7 +120,7 @@ struct Closure {
 }
 
 async fn close(
-    State(services): State<Services>,
+    Extension(services): Extension<Services>,
     Extension(admission): Extension<Admission>,
     Json(body): Json<Closure>,
 ) -> Answer {
@@ -146,7 +146,7 @@ struct Pause {
 }
 
 async fn pause(
-    State(services): State<Services>,
+    Extension(services): Extension<Services>,
     Extension(admission): Extension<Admission>,
     Json(Pause { paused }): Json<Pause>,
 ) -> Answer {

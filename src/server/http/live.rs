@@ -4,7 +4,6 @@ use std::convert::Infallible;
 
 use axum::Extension;
 use axum::body::Body;
-use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use serde_json::{Value, json};
@@ -22,7 +21,7 @@ use crate::server::runtime::handle::Runtime;
 use crate::tuning::service::{VIEW_EARLIER_ALERTS, VIEW_HEARTBEAT};
 
 pub async fn watch(
-    State(services): State<Services>,
+    Extension(services): Extension<Services>,
     Extension(admission): Extension<Admission>,
 ) -> Result<impl IntoResponse, HttpError> {
     let changes =

@@ -5,20 +5,22 @@ mod live;
 mod page;
 mod replay;
 
-use axum::body::to_bytes;
+use axum::body::{Body, to_bytes};
 use axum::extract::{DefaultBodyLimit, Request, State};
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
-use axum::middleware::{Next, from_fn_with_state, map_response};
+use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Extension, Json, Router};
+use futures_util::TryFutureExt;
+use hyper::body::Incoming;
+use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
 pub use replay::Replay;
 use serde_json::json;
 use tonic::{Code, Status};
-use tower::Layer;
+use tower::ServiceExt;
 
 use crate::server::auth::Gate;
 use crate::server::auth::tls::Protocol;
@@ -33,27 +35,39 @@ pub async fn serve(services: Services, gate: Gate, connections: Connections) -> 
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(readiness))
         .route("/metrics", get(metrics))
-        .with_state(services)
         .merge(page::routes())
-        .layer(DefaultBodyLimit::max(MAX_HTTP_BODY_BYTES))
-        .layer(from_fn_with_state(gate, guard));
+        // In one call, the outermost first: each call of `layer` compiles the router's code anew.
+        .layer((from_fn_with_state((gate, services), guard), DefaultBodyLimit::max(MAX_HTTP_BODY_BYTES)));
     stopping.run_until_cancelled(answer(routes, connections)).await;
     Ok(())
 }
 
 async fn answer(routes: Router, mut connections: Connections) {
-    let routes = routes.layer(map_response(page::lock_down));
+    // Without this, axum builds a route's layers anew for every request.
+    let routes = routes.with_state(());
     while let Some(connection) = connections.recv().await {
-        let service = TowerToHyperService::new(Extension(connection.peer).layer(routes.clone()));
+        let peer = connection.peer;
+        let routes = routes.clone();
+        let service = service_fn(move |mut request: Request<Incoming>| {
+            request.extensions_mut().insert(peer);
+            routes.clone().oneshot(request.map(Body::new)).map_ok(page::lock_down)
+        });
         let mut http = hyper::server::conn::http1::Builder::new();
         http.timer(TokioTimer::new()).header_read_timeout(HANDSHAKE_TIMEOUT);
         tokio::spawn(http.serve_connection(TokioIo::new(connection), service));
     }
 }
 
-async fn guard(State(gate): State<Gate>, mut request: Request, next: Next) -> Result<Response, HttpError> {
+/// Handlers get the services as an extension: a router with a state would be a second copy of all the router's code.
+async fn guard(
+    State((gate, services)): State<(Gate, Services)>,
+    mut request: Request,
+    next: Next,
+) -> Result<Response, HttpError> {
     gate.admit(&mut request, Protocol::Http)?;
-    Ok(explained(tokio::time::timeout(CALL_TIMEOUT, next.run(request)).await.map_err(|_| took_too_long())?).await)
+    request.extensions_mut().insert(services);
+    let response = tokio::time::timeout(CALL_TIMEOUT, next.run(request)).await.map_err(|_| took_too_long())?;
+    Ok(explained(response).await)
 }
 
 /// Gives the router's own refusals the form of ours.
@@ -72,7 +86,7 @@ async fn explained(response: Response) -> Response {
     (status, Json(json!({"error": cause}))).into_response()
 }
 
-async fn readiness(State(services): State<Services>) -> (StatusCode, String) {
+async fn readiness(Extension(services): Extension<Services>) -> (StatusCode, String) {
     match &*services.runtime.published.outage.borrow() {
         None => (StatusCode::OK, "ready\n".into()),
         // The cause may name hosts and files, and this route is open to all.
@@ -81,7 +95,7 @@ async fn readiness(State(services): State<Services>) -> (StatusCode, String) {
     }
 }
 
-async fn metrics(State(services): State<Services>) -> Result<impl IntoResponse, HttpError> {
+async fn metrics(Extension(services): Extension<Services>) -> Result<impl IntoResponse, HttpError> {
     let published = &services.runtime.published;
     let text = published.metrics.render(&published.gauges()).map_err(|error| Status::internal(error.to_string()))?;
     Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))

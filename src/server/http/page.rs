@@ -40,7 +40,7 @@ pub fn routes() -> Router {
 }
 
 /// The page loads nothing from elsewhere, runs no text as code, and cannot be put in another page's frame.
-pub async fn lock_down(mut response: Response) -> Response {
+pub fn lock_down(mut response: Response) -> Response {
     let policy = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
     let headers = [(CONTENT_SECURITY_POLICY, policy), (X_CONTENT_TYPE_OPTIONS, "nosniff"), (CACHE_CONTROL, "no-store")];
     response.headers_mut().extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
