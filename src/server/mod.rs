@@ -1,6 +1,7 @@
 //! The service: one thread that owns the engine, with gRPC and HTTP in front of it.
 
 pub mod auth;
+mod config;
 mod grpc;
 mod http;
 mod limits;
@@ -11,32 +12,8 @@ mod telemetry;
 #[cfg(test)]
 mod tests;
 
-use std::net::SocketAddr;
-use std::time::Duration;
+pub use config::Config;
 
 pub use http::Replay;
 pub use limits::{MAX_BATCH, MAX_PAGE};
 pub use startup::Server;
-
-use crate::dispatch::Options;
-use crate::layout::Site;
-use crate::store::Storage;
-
-#[derive(Debug, Clone)]
-pub struct Config {
-    pub site: Site,
-    pub options: Options,
-    pub tick: Duration,
-    pub listen: SocketAddr,
-    pub http_listen: Option<SocketAddr>,
-    pub access: auth::Access,
-    pub storage: Storage,
-    /// Where clients reach this instance, for a standby to tell them.
-    pub advertise: Option<String>,
-    /// How long finished tasks and events are kept.
-    pub retention: Duration,
-    /// Whether stored tasks are taken over to a site that the stored routes do not fit.
-    pub adopt_layout: bool,
-    /// The store has been put back to an earlier state.
-    pub after_restore: bool,
-}

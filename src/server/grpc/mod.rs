@@ -7,6 +7,7 @@ mod deadline;
 mod fleet;
 mod fleet_pages;
 mod fleet_watch;
+mod health;
 mod http2;
 mod listing;
 mod page;
@@ -15,6 +16,7 @@ mod robots;
 mod simulation;
 mod status;
 mod task_specs;
+mod task_watch;
 mod tasks;
 
 use std::pin::Pin;
@@ -25,8 +27,7 @@ use axum::middleware::{Next, from_fn_with_state};
 use tokio_stream::Stream;
 use tonic::service::Routes;
 use tonic::{Response, Status};
-use tonic_health::ServingStatus;
-use tonic_health::server::HealthReporter;
+
 use tower_http::trace::{DefaultOnFailure, TraceLayer};
 
 use self::call_limits::CallLimits;
@@ -67,9 +68,7 @@ pub async fn serve(
     connections: Connections,
 ) -> anyhow::Result<()> {
     let (reporter, health) = tonic_health::server::health_reporter();
-    let is_ready = runtime.published.outage.borrow().is_none();
-    set_health(&reporter, is_ready).await;
-    tokio::spawn(report_health(runtime.clone(), reporter));
+    health::start(runtime.clone(), reporter).await;
     // Most failures are the caller's; the service logs its own where they happen.
     let tracing = TraceLayer::new_for_grpc().on_failure(DefaultOnFailure::new().level(tracing::Level::DEBUG));
     let tasks = task_service_server::TaskServiceServer::from_arc(tasks);
@@ -100,28 +99,5 @@ async fn guard(
     match admitted {
         Ok(_permit) => deadline::enforce(request, next).await,
         Err(refusal) => Status::from(refusal).into_http(),
-    }
-}
-
-async fn report_health(runtime: Runtime, reporter: HealthReporter) {
-    let mut outage = runtime.published.outage.subscribe();
-    while !runtime.stopping.is_cancelled() {
-        let ready = outage.borrow_and_update().is_none();
-        set_health(&reporter, ready).await;
-        runtime.stopping.run_until_cancelled(outage.changed()).await;
-    }
-    set_health(&reporter, false).await;
-}
-
-async fn set_health(reporter: &HealthReporter, ready: bool) {
-    let status = if ready { ServingStatus::Serving } else { ServingStatus::NotServing };
-    for service in [
-        "",
-        task_service_server::SERVICE_NAME,
-        robot_service_server::SERVICE_NAME,
-        simulation_service_server::SERVICE_NAME,
-        fleet_service_server::SERVICE_NAME,
-    ] {
-        reporter.set_service_status(service, status).await;
     }
 }

@@ -2,7 +2,7 @@
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use prost::Message;
-use tokio::sync::{OwnedSemaphorePermit, watch};
+
 use tonic::{Request, Response, Status};
 
 use super::admitted::{actor_and_message, admission, while_admitted};
@@ -15,10 +15,10 @@ use crate::proto::*;
 use crate::server::limits::MAX_WATCHERS;
 use crate::server::runtime::checks::find_node;
 use crate::server::runtime::concurrency::ConcurrencyLimit;
-use crate::server::runtime::error::{no_task, shutting_down};
+use crate::server::runtime::error::no_task;
 use crate::server::runtime::handle::Runtime;
-use crate::server::runtime::published::History;
-use crate::tuning::service::TASK_WATCH_PAGE;
+
+use super::task_watch::TaskWatcher;
 
 pub struct Tasks {
     runtime: Runtime,
@@ -69,15 +69,7 @@ impl TaskService for Tasks {
     type WatchTasksStream = Streamed<WatchTasksResponse>;
 
     async fn watch_tasks(&self, request: Request<WatchTasksRequest>) -> Answer<Self::WatchTasksStream> {
-        let (after, history) = (request.get_ref().after_sequence, self.runtime.published.history.subscribe());
-        let History { episode, last_sequence } = *history.borrow();
-        if after > last_sequence {
-            return Err(Status::out_of_range(format!(
-                "after_sequence: {after} is beyond the last change, {last_sequence}"
-            )));
-        }
-        let watcher =
-            Watcher { runtime: self.runtime.clone(), history, episode, after, _permit: self.watchers.take()? };
+        let watcher = TaskWatcher::new(self.runtime.clone(), request.get_ref().after_sequence, &self.watchers)?;
         let pages = stream::try_unfold(watcher, async |mut watcher| {
             Ok::<_, Status>(Some((watcher.next_page().await?, watcher)))
         });
@@ -93,39 +85,5 @@ impl TaskService for Tasks {
         };
         let task = self.runtime.cancel_task(by, id, node).await?;
         Ok(Response::new(CancelTaskResponse { task: Some(self.presenter()(&task)) }))
-    }
-}
-
-/// Reads from the store at its client's pace, so a slow one costs the engine nothing.
-struct Watcher {
-    runtime: Runtime,
-    history: watch::Receiver<History>,
-    episode: u64,
-    after: u64,
-    _permit: OwnedSemaphorePermit,
-}
-
-impl Watcher {
-    async fn next_page(&mut self) -> Result<Vec<WatchTasksResponse>, Status> {
-        let (after, episode) = (self.after, self.episode);
-        let news = self.history.wait_for(|history| history.last_sequence > after || history.episode != episode);
-        let known =
-            self.runtime.stopping.run_until_cancelled(news).await.and_then(|seen| Some(seen.ok()?.last_sequence));
-        let count = known.ok_or_else(shutting_down)?.saturating_sub(after).min(TASK_WATCH_PAGE as u64) as usize;
-        let events = self.runtime.read(move |store| store.events(after, count)).await?;
-        if self.history.borrow().episode != episode {
-            return Err(Status::aborted("the simulation was reset: watch again from 0"));
-        }
-        if events.first().is_none_or(|(first, _)| *first != after + 1) {
-            let remedy = "list the tasks, then watch from the list's last_sequence";
-            return Err(Status::out_of_range(format!(
-                "after_sequence: the changes after {after} are no longer kept; {remedy}"
-            )));
-        }
-        self.after += events.len() as u64;
-        Ok(events
-            .iter()
-            .map(|(sequence, task)| WatchTasksResponse { sequence: *sequence, task: Some(convert::task(task)) })
-            .collect())
     }
 }

@@ -1,14 +1,15 @@
 //! The HTTP side: probes, metrics, and the floor view.
 
 mod api;
+mod error;
 mod live;
 mod page;
 mod replay;
 
 use axum::body::{Body, to_bytes};
 use axum::extract::{DefaultBodyLimit, Request, State};
-use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
-use axum::http::{HeaderValue, StatusCode};
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
@@ -19,15 +20,16 @@ use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 pub use replay::Replay;
 use serde_json::json;
-use tonic::{Code, Status};
+use tonic::Status;
 use tower::ServiceExt;
 
+use self::error::HttpError;
 use crate::server::auth::Gate;
 use crate::server::auth::tls::Protocol;
 use crate::server::grpc::Services;
 use crate::server::limits::{CALL_TIMEOUT, HANDSHAKE_TIMEOUT, MAX_HTTP_BODY_BYTES};
 use crate::server::listener::Connections;
-use crate::server::runtime::error::{ServiceError, took_too_long};
+use crate::server::runtime::error::took_too_long;
 
 pub async fn serve(services: Services, gate: Gate, connections: Connections) -> anyhow::Result<()> {
     let stopping = services.runtime.stopping.clone();
@@ -99,38 +101,4 @@ async fn metrics(Extension(services): Extension<Services>) -> Result<impl IntoRe
     let published = &services.runtime.published;
     let text = published.metrics.render(&published.gauges()).map_err(|error| Status::internal(error.to_string()))?;
     Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))
-}
-
-/// A gRPC status as an HTTP answer.
-struct HttpError(Status);
-
-impl From<Status> for HttpError {
-    fn from(status: Status) -> Self {
-        Self(status)
-    }
-}
-
-impl From<ServiceError> for HttpError {
-    fn from(error: ServiceError) -> Self {
-        Self(error.into())
-    }
-}
-
-impl IntoResponse for HttpError {
-    fn into_response(self) -> Response {
-        let (code, header) = match self.0.code() {
-            Code::InvalidArgument | Code::OutOfRange => (StatusCode::BAD_REQUEST, None),
-            Code::Unauthenticated => (StatusCode::UNAUTHORIZED, Some((WWW_AUTHENTICATE, "Bearer"))),
-            Code::PermissionDenied => (StatusCode::FORBIDDEN, None),
-            Code::NotFound => (StatusCode::NOT_FOUND, None),
-            Code::AlreadyExists | Code::FailedPrecondition => (StatusCode::CONFLICT, None),
-            Code::ResourceExhausted => (StatusCode::TOO_MANY_REQUESTS, Some((RETRY_AFTER, "1"))),
-            Code::Unavailable => (StatusCode::SERVICE_UNAVAILABLE, None),
-            Code::DeadlineExceeded => (StatusCode::GATEWAY_TIMEOUT, None),
-            _ => (StatusCode::INTERNAL_SERVER_ERROR, None),
-        };
-        let mut response = (code, Json(json!({"error": self.0.message()}))).into_response();
-        response.headers_mut().extend(header.map(|(name, value)| (name, HeaderValue::from_static(value))));
-        response
-    }
 }

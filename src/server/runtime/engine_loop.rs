@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use tokio::sync::mpsc::{self, Receiver};
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
@@ -17,11 +17,12 @@ use super::link_registry::{Attachment, LinkRegistry};
 use super::pacer::SubmissionPacer;
 use super::published::{Outage, Published};
 use super::stored_engine::StoredEngine;
+use super::takeover::try_to_lead;
 use crate::dispatch::{Mode, Report, StreamId};
 use crate::server::Config;
 use crate::server::limits::{JOB_QUEUE, REPORT_QUEUE};
 use crate::server::telemetry::Telemetry;
-use crate::store::{Storage, Store, StoreError};
+use crate::store::{Store, StoreError};
 use crate::tuning::service::{CHORE_INTERVAL, MAX_PLANNING_YIELDS, RUSH_OF_REPORTS, STANDBY_INTERVAL, WORK_SLICE};
 
 /// Returns the way to reach the loop, and the loop itself. That blocks, so it needs a thread of its own.
@@ -309,23 +310,5 @@ impl EngineLoop {
             if self.stored.config.storage.is_shared() { "this instance leads" } else { "storage works again" }
         );
         Ok(())
-    }
-}
-
-/// Returns why not, if this instance is to stand by. One that must change the state as it starts
-/// cannot: it would do so at some takeover, long after the reason has gone.
-fn try_to_lead(config: &Config, store: &mut dyn Store) -> Result<Option<StoreError>> {
-    let (started, must_lead) = (Instant::now(), config.after_restore || config.adopt_layout);
-    let lease = if let Storage::Postgres(database) = &config.storage { database.lease } else { Duration::ZERO };
-    loop {
-        let has_waited = started.elapsed() > lease;
-        match store.lead(config.advertise.as_deref().unwrap_or_default()) {
-            Err(error @ StoreError::LedBy(_)) if !must_lead => return Ok(Some(error)),
-            Err(StoreError::LedBy(leader)) if has_waited => {
-                bail!("the instance at {leader} leads it: stop every instance before --after-restore or --adopt-layout")
-            }
-            Err(StoreError::LedBy(_)) => std::thread::sleep(STANDBY_INTERVAL),
-            outcome => return Ok(outcome.map(|()| None)?),
-        }
     }
 }

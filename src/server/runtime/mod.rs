@@ -15,5 +15,6 @@ mod pacer;
 pub mod published;
 pub mod stored_engine;
 pub mod submissions;
+mod takeover;
 pub mod throughput;
 pub mod ways;

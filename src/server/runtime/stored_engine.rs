@@ -4,11 +4,10 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use anyhow::anyhow;
-
 use super::lockstep::StepAnswer;
 use super::published::Published;
-use crate::dispatch::{Effects, Engine, Mode, OutgoingCommand, RestoreError};
+use super::takeover::restore;
+use crate::dispatch::{Effects, Engine, Mode, OutgoingCommand};
 use crate::server::Config;
 use crate::server::limits::EVENTS_IN_MEMORY;
 use crate::store::{Commit, Store, StoreError};
@@ -106,30 +105,4 @@ impl StoredEngine {
         let kept = if self.config.storage.is_durable() { u64::MAX } else { EVENTS_IN_MEMORY };
         self.store.prune(cutoff, self.engine.last_event().saturating_sub(kept))
     }
-}
-
-fn restore(config: &Config, store: &mut dyn Store, at_start: bool) -> anyhow::Result<(Engine, Option<StepAnswer>)> {
-    let mut stored = store.load()?;
-    // A simulator's robots are wherever the stored state says.
-    let is_outdated = stored.saved.controls.as_mut().is_some_and(|controls| {
-        controls.outdated =
-            (controls.outdated || (at_start && config.after_restore)) && config.options.mode == Mode::Realtime;
-        controls.outdated
-    });
-    let restored = match Engine::restore(&config.site, config.options.clone(), &stored.saved) {
-        Ok(_) if is_outdated => Engine::adopt(&config.site, config.options.clone(), &stored.saved),
-        Err(RestoreError::Misfit(cause)) if at_start && config.adopt_layout => {
-            tracing::warn!("adopting the new layout and fleet, since the stored state does not fit: {cause}");
-            Engine::adopt(&config.site, config.options.clone(), &stored.saved)
-        }
-        restored => restored,
-    };
-    let engine = restored.map_err(|error| match error {
-        RestoreError::Damaged(cause) => StoreError::Damaged(cause).into(),
-        RestoreError::Misfit(cause) => anyhow!(
-            "it does not fit this layout and fleet: {cause}.\nStart with the layout and fleet settings as they \
-             were. Or stop the robots and start once with --adopt-layout, which keeps the tasks and drops the routes"
-        ),
-    })?;
-    Ok((engine, stored.step_answer.map(StepAnswer::from)))
 }

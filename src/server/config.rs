@@ -1,0 +1,28 @@
+//! The settings that a service starts with.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use super::auth::Access;
+use crate::dispatch::Options;
+use crate::layout::Site;
+use crate::store::Storage;
+
+#[derive(Debug, Clone)]
+pub struct Config {
+    pub site: Site,
+    pub options: Options,
+    pub tick: Duration,
+    pub listen: SocketAddr,
+    pub http_listen: Option<SocketAddr>,
+    pub access: Access,
+    pub storage: Storage,
+    /// Where clients reach this instance, for a standby to tell them.
+    pub advertise: Option<String>,
+    /// How long finished tasks and events are kept.
+    pub retention: Duration,
+    /// Whether stored tasks are taken over to a site that the stored routes do not fit.
+    pub adopt_layout: bool,
+    /// The store has been put back to an earlier state.
+    pub after_restore: bool,
+}

@@ -1,0 +1,56 @@
+//! Taking a store over: becoming its writer, and rebuilding the engine from what it holds.
+
+use std::time::Duration;
+
+use anyhow::{Result, anyhow, bail};
+use tokio::time::Instant;
+
+use super::lockstep::StepAnswer;
+use crate::dispatch::{Engine, Mode, RestoreError};
+use crate::server::Config;
+use crate::store::{Storage, Store, StoreError};
+use crate::tuning::service::STANDBY_INTERVAL;
+
+/// Returns why not, if this instance is to stand by. One that must change the state as it starts
+/// cannot: it would do so at some takeover, long after the reason has gone.
+pub fn try_to_lead(config: &Config, store: &mut dyn Store) -> Result<Option<StoreError>> {
+    let (started, must_lead) = (Instant::now(), config.after_restore || config.adopt_layout);
+    let lease = if let Storage::Postgres(database) = &config.storage { database.lease } else { Duration::ZERO };
+    loop {
+        let has_waited = started.elapsed() > lease;
+        match store.lead(config.advertise.as_deref().unwrap_or_default()) {
+            Err(error @ StoreError::LedBy(_)) if !must_lead => return Ok(Some(error)),
+            Err(StoreError::LedBy(leader)) if has_waited => {
+                bail!("the instance at {leader} leads it: stop every instance before --after-restore or --adopt-layout")
+            }
+            Err(StoreError::LedBy(_)) => std::thread::sleep(STANDBY_INTERVAL),
+            outcome => return Ok(outcome.map(|()| None)?),
+        }
+    }
+}
+
+pub fn restore(config: &Config, store: &mut dyn Store, at_start: bool) -> Result<(Engine, Option<StepAnswer>)> {
+    let mut stored = store.load()?;
+    // A simulator's robots are wherever the stored state says.
+    let is_outdated = stored.saved.controls.as_mut().is_some_and(|controls| {
+        controls.outdated =
+            (controls.outdated || (at_start && config.after_restore)) && config.options.mode == Mode::Realtime;
+        controls.outdated
+    });
+    let restored = match Engine::restore(&config.site, config.options.clone(), &stored.saved) {
+        Ok(_) if is_outdated => Engine::adopt(&config.site, config.options.clone(), &stored.saved),
+        Err(RestoreError::Misfit(cause)) if at_start && config.adopt_layout => {
+            tracing::warn!("adopting the new layout and fleet, since the stored state does not fit: {cause}");
+            Engine::adopt(&config.site, config.options.clone(), &stored.saved)
+        }
+        restored => restored,
+    };
+    let engine = restored.map_err(|error| match error {
+        RestoreError::Damaged(cause) => StoreError::Damaged(cause).into(),
+        RestoreError::Misfit(cause) => anyhow!(
+            "it does not fit this layout and fleet: {cause}.\nStart with the layout and fleet settings as they \
+             were. Or stop the robots and start once with --adopt-layout, which keeps the tasks and drops the routes"
+        ),
+    })?;
+    Ok((engine, stored.step_answer.map(StepAnswer::from)))
+}
