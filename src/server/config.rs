@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::auth::Access;
+use super::runtime::settings::Settings;
 use crate::dispatch::Options;
 use crate::layout::Site;
 use crate::store::Storage;
@@ -25,4 +26,19 @@ pub struct Config {
     pub adopt_layout: bool,
     /// The store has been put back to an earlier state.
     pub after_restore: bool,
+}
+
+impl Config {
+    pub(super) fn runtime_settings(&self, address: String) -> Settings {
+        Settings {
+            site: self.site.clone(),
+            options: self.options.clone(),
+            tick: self.tick,
+            storage: self.storage.clone(),
+            address,
+            retention: self.retention,
+            adopt_layout: self.adopt_layout,
+            after_restore: self.after_restore,
+        }
+    }
 }

@@ -1,7 +1,6 @@
 //! Starting the service's parts, and stopping them together.
 
 use std::net::SocketAddr;
-use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
 use tokio::net::TcpListener;
@@ -47,8 +46,8 @@ impl Server {
         let (listener, http_listener) = (bind(config.listen)?, config.http_listen.map(bind).transpose()?);
         let (address, http_address) =
             (listener.local_addr()?, http_listener.as_ref().map(TcpListener::local_addr).transpose()?);
-        let shared = Arc::new(Config { advertise: Some(advertised(&config, address)), ..config.clone() });
-        let (runtime, main_loop) = engine_loop::start(shared, store, stopping).with_context(unusable)?;
+        let settings = config.runtime_settings(advertised(&config, address));
+        let (runtime, main_loop) = engine_loop::start(settings, store, stopping).with_context(unusable)?;
 
         let clock = tokio::runtime::Handle::current();
         let engine = tokio::task::spawn_blocking(move || clock.block_on(main_loop));

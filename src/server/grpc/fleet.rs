@@ -65,7 +65,7 @@ impl FleetService for Fleet {
     }
 
     async fn get_status(&self, request: Request<GetStatusRequest>) -> Answer<GetStatusResponse> {
-        let (options, outage) = (&self.runtime.config.options, self.runtime.published.outage.borrow().clone());
+        let (options, outage) = (&self.runtime.settings.options, self.runtime.published.outage.borrow().clone());
         let last_sequence = self.runtime.published.history.borrow().last_sequence;
         let view = self.runtime.published.view();
         let mut page = Page::first_if(request.get_ref().truncate);
@@ -76,20 +76,20 @@ impl FleetService for Fleet {
             ready: outage.is_none(),
             not_ready_reason: outage.map(|outage| outage.reason).unwrap_or_default(),
             tick: view.tick,
-            tick_seconds: self.runtime.config.tick.as_secs_f64(),
+            tick_seconds: self.runtime.settings.tick.as_secs_f64(),
             open_tasks: view.open_tasks,
             pending_tasks: view.pending_tasks,
             last_sequence,
             paused: view.paused,
             closed: Some(fleet_pages::ways(&mut page, &convert::ways(self.runtime.graph(), &view.closed))),
             truncated: page.is_full(),
-            durable: self.runtime.config.storage.is_durable(),
+            durable: self.runtime.settings.storage.is_durable(),
         }))
     }
 
     async fn get_layout(&self, request: Request<GetLayoutRequest>) -> Answer<GetLayoutResponse> {
         let (layout, support) =
-            (self.runtime.config.site.layout.clone(), self.runtime.published.view().support.clone());
+            (self.runtime.settings.site.layout.clone(), self.runtime.published.view().support.clone());
         let page = tokio::task::spawn_blocking(move || fleet_pages::layout(&layout, &support, request.into_inner()));
         page.await.map_err(|_| shutting_down())?.map(Response::new)
     }

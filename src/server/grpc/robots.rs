@@ -29,7 +29,7 @@ impl Robots {
 
     /// The link's commands, and after the last of them the error that ended the reports, if one did.
     fn responses(&self, mut commands: Commands, mut failure: oneshot::Receiver<Status>) -> Streamed<DriveResponse> {
-        let layout = self.runtime.config.site.layout.clone();
+        let layout = self.runtime.settings.site.layout.clone();
         Box::pin(stream::poll_fn(move |context| {
             Poll::Ready(match ready!(commands.poll_recv(context)) {
                 Some(Ok(command)) => Some(Ok(convert::command(&layout.graph, &command))),

@@ -39,9 +39,9 @@ pub fn request<T>(admission: Admission, message: T) -> Request<T> {
 }
 
 async fn floor(Extension(services): Extension<Services>) -> Result<impl IntoResponse, HttpError> {
-    let config = services.runtime.config;
+    let settings = services.runtime.settings;
     let drawn =
-        tokio::task::spawn_blocking(move || format!("{{\"floor\":{}}}", config.site.layout.projection_as_json()));
+        tokio::task::spawn_blocking(move || format!("{{\"floor\":{}}}", settings.site.layout.projection_as_json()));
     Ok(([(CONTENT_TYPE, "application/json")], drawn.await.map_err(|error| Status::internal(error.to_string()))?))
 }
 

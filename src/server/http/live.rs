@@ -47,7 +47,7 @@ fn greeting(runtime: &Runtime, admission: &Admission) -> Value {
     let too_old = alerts.len().saturating_sub(VIEW_EARLIER_ALERTS);
     let alerts = alerts.skip(too_old);
     json!({
-        "tick_seconds": runtime.config.tick.as_secs_f64(),
+        "tick_seconds": runtime.settings.tick.as_secs_f64(),
         "role": admission.caller.role().map(|role| role.name()),
         "may_submit": admission.caller.has(Permission::Submit),
         "may_operate": admission.caller.has(Permission::Operate),

@@ -16,10 +16,10 @@ use super::link::LinkEvent;
 use super::link_registry::{Attachment, LinkRegistry};
 use super::pacer::SubmissionPacer;
 use super::published::{Outage, Published};
+use super::settings::Settings;
 use super::stored_engine::StoredEngine;
 use super::takeover::try_to_lead;
 use crate::dispatch::{Mode, Report, StreamId};
-use crate::server::Config;
 use crate::server::limits::{JOB_QUEUE, REPORT_QUEUE};
 use crate::server::telemetry::Telemetry;
 use crate::store::{Store, StoreError};
@@ -27,20 +27,21 @@ use crate::tuning::service::{CHORE_INTERVAL, MAX_PLANNING_YIELDS, RUSH_OF_REPORT
 
 /// Returns the way to reach the loop, and the loop itself. That blocks, so it needs a thread of its own.
 pub fn start(
-    config: Arc<Config>,
+    settings: Settings,
     store: Box<dyn Store>,
     stopping: CancellationToken,
 ) -> Result<(Runtime, impl Future<Output = Result<()>> + Send + use<>)> {
-    let published = Arc::new(Published::new(&config)?);
+    let settings = Arc::new(settings);
+    let published = Arc::new(Published::new(&settings)?);
     let reader = store.reader()?;
     let links = Arc::new(LinkRegistry::default());
     let (jobs, job_queue) = mpsc::channel(JOB_QUEUE);
     let (link_events, link_queue) = mpsc::channel(REPORT_QUEUE);
     let inputs = Inputs { jobs: job_queue, link_events: link_queue, links: links.clone() };
-    let engine_loop = EngineLoop::new(config.clone(), published.clone(), links.clone(), store)?;
+    let engine_loop = EngineLoop::new(settings.clone(), published.clone(), links.clone(), store)?;
     let main_loop = engine_loop.run(inputs, stopping.clone());
     let pacer = Arc::new(SubmissionPacer::new());
-    Ok((Runtime { config, published, reader, jobs, pacer, link_events, links, stopping }, main_loop))
+    Ok((Runtime { settings, published, reader, jobs, pacer, link_events, links, stopping }, main_loop))
 }
 
 struct Inputs {
@@ -80,14 +81,14 @@ impl EngineLoop {
     /// Stores and publishes the starting state, or stands by. A standby reads the state too, so
     /// that one with the wrong layout is refused now and not on the day that it is needed.
     fn new(
-        config: Arc<Config>,
+        settings: Arc<Settings>,
         published: Arc<Published>,
         links: Arc<LinkRegistry>,
         mut store: Box<dyn Store>,
     ) -> Result<Self> {
-        let led_by_another = try_to_lead(&config, &mut *store)?;
+        let led_by_another = try_to_lead(&settings, &mut *store)?;
         let mut engine_loop = Self {
-            stored: StoredEngine::open(config, published, store)?,
+            stored: StoredEngine::open(settings, published, store)?,
             links,
             replies: Vec::new(),
             closing: Vec::new(),
@@ -147,7 +148,7 @@ impl EngineLoop {
     }
 
     fn ticks(&self) -> bool {
-        self.stored.config.options.mode == Mode::Realtime && self.outage.is_none()
+        self.stored.settings.options.mode == Mode::Realtime && self.outage.is_none()
     }
 
     fn next_alarm(&self) -> Instant {
@@ -226,7 +227,7 @@ impl EngineLoop {
         // Ticks are never skipped: when planning overruns, plan time runs slow instead.
         let now = Instant::now();
         if self.ticks() && !self.planning && now >= self.next_tick {
-            self.next_tick = (self.next_tick + self.stored.config.tick).max(now);
+            self.next_tick = (self.next_tick + self.stored.settings.tick).max(now);
             self.stored.tell_time();
             self.stored.engine.begin_tick(self.stored.engine.now() + 1);
             (self.planning, self.time_planned) = (true, now.elapsed());
@@ -250,7 +251,7 @@ impl EngineLoop {
         for received in self.answered.drain(..) {
             metrics.report_to_command.observe(received.elapsed().as_secs_f64());
         }
-        self.telemetry.record(engine, &effects, metrics, self.stored.config.tick);
+        self.telemetry.record(engine, &effects, metrics, self.stored.settings.tick);
         self.stored.published.publish(engine, &effects, stale);
         for reply in self.replies.drain(..) {
             reply.send(Ok(()));
@@ -267,7 +268,7 @@ impl EngineLoop {
     /// Nothing that was decided since the last commit has been seen by anyone. If that commit went
     /// through after all, it is found in the store later. Returns the error if waiting cannot help.
     fn fail(&mut self, error: anyhow::Error) -> Result<()> {
-        let is_stale = self.stored.config.storage.is_shared();
+        let is_stale = self.stored.settings.storage.is_shared();
         let outage = match error.downcast_ref() {
             Some(StoreError::LedBy(leader)) => {
                 Outage { reason: error.to_string(), is_stale, leader: Some(leader.clone()) }
@@ -299,7 +300,7 @@ impl EngineLoop {
 
     /// As after a restart. Storing the whole fleet again proves that writes work.
     fn recover(&mut self) -> Result<()> {
-        self.stored.store.lead(self.stored.config.advertise.as_deref().unwrap_or_default())?;
+        self.stored.store.lead(self.stored.settings.address.as_str())?;
         self.stored.reload()?;
         self.stored.prune()?;
         self.flush()?;
@@ -307,7 +308,7 @@ impl EngineLoop {
         self.stored.published.outage.send_replace(None);
         tracing::info!(
             "{}",
-            if self.stored.config.storage.is_shared() { "this instance leads" } else { "storage works again" }
+            if self.stored.settings.storage.is_shared() { "this instance leads" } else { "storage works again" }
         );
         Ok(())
     }

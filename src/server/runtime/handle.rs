@@ -12,16 +12,16 @@ use super::link::LinkEvent;
 use super::link_registry::LinkRegistry;
 use super::pacer::SubmissionPacer;
 use super::published::Published;
+use super::settings::Settings;
 use crate::dispatch::Mode;
 use crate::layout::Graph;
-use crate::server::Config;
 
 use super::error::ServiceError;
 use crate::store::{self, Reader};
 
 #[derive(Clone)]
 pub struct Runtime {
-    pub config: Arc<Config>,
+    pub settings: Arc<Settings>,
     pub published: Arc<Published>,
     pub(super) reader: Arc<dyn Reader>,
     pub(super) jobs: mpsc::Sender<Job>,
@@ -33,7 +33,7 @@ pub struct Runtime {
 
 impl Runtime {
     pub fn graph(&self) -> &Graph {
-        &self.config.site.layout.graph
+        &self.settings.site.layout.graph
     }
 
     pub async fn read<T: Send + 'static>(
@@ -56,7 +56,7 @@ impl Runtime {
 
     pub(super) fn require(&self, mode: Mode) -> Result<(), ServiceError> {
         match mode {
-            _ if mode == self.config.options.mode => Ok(()),
+            _ if mode == self.settings.options.mode => Ok(()),
             Mode::Lockstep => {
                 Err(ServiceError::failed_precondition("this call needs a service started with --mode lockstep"))
             }

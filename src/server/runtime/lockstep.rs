@@ -126,7 +126,7 @@ impl StoredEngine {
     }
 
     fn reset(&mut self) -> Vec<Position> {
-        self.engine = Engine::new(&self.config.site, self.config.options.clone());
+        self.engine = Engine::new(&self.settings.site, self.settings.options.clone());
         self.step_answer = None;
         self.stepped = false;
         self.wipe = true;

@@ -13,6 +13,7 @@ pub mod lockstep;
 pub mod operations;
 mod pacer;
 pub mod published;
+pub mod settings;
 pub mod stored_engine;
 pub mod submissions;
 mod takeover;

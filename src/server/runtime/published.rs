@@ -12,9 +12,9 @@ use crate::layout::{RobotId, Support};
 use super::alerts::Alerts;
 use super::error::ErrorDetail;
 use super::error::ServiceError;
+use super::settings::Settings;
 use super::stored_engine::StoredEffects;
 use super::ways::Ways;
-use crate::server::Config;
 use crate::server::telemetry::metrics::{Gauges, Metrics};
 
 #[derive(Debug)]
@@ -67,11 +67,11 @@ pub struct History {
 }
 
 impl Published {
-    pub fn new(config: &Config) -> anyhow::Result<Self> {
+    pub fn new(settings: &Settings) -> anyhow::Result<Self> {
         let view = View {
             robots: BTreeMap::new(),
             robot_names: HashSet::new(),
-            support: config.site.support.clone(),
+            support: settings.site.support.clone(),
             forecast: None,
             closed: Arc::default(),
             paused: false,
@@ -86,7 +86,7 @@ impl Published {
             view: view.into(),
             history: watch::Sender::default(),
             outage: watch::Sender::default(),
-            metrics: Metrics::new(config.tick)?,
+            metrics: Metrics::new(settings.tick)?,
         })
     }
 

@@ -6,14 +6,14 @@ use std::time::SystemTime;
 
 use super::lockstep::StepAnswer;
 use super::published::Published;
+use super::settings::Settings;
 use super::takeover::restore;
 use crate::dispatch::{Effects, Engine, Mode, OutgoingCommand};
-use crate::server::Config;
 use crate::server::limits::EVENTS_IN_MEMORY;
 use crate::store::{Commit, Store, StoreError};
 
 pub struct StoredEngine {
-    pub config: Arc<Config>,
+    pub settings: Arc<Settings>,
     pub published: Arc<Published>,
     pub engine: Engine,
     pub store: Box<dyn Store>,
@@ -64,21 +64,21 @@ impl Deref for StoredCommand {
 
 impl StoredEngine {
     /// Refuses stored data that it cannot carry on from, and writes nothing.
-    pub fn open(config: Arc<Config>, published: Arc<Published>, mut store: Box<dyn Store>) -> anyhow::Result<Self> {
-        let (engine, step_answer) = restore(&config, &mut *store, true)?;
-        Ok(Self { config, published, engine, store, step_answer, stepped: false, is_view_stale: true, wipe: false })
+    pub fn open(settings: Arc<Settings>, published: Arc<Published>, mut store: Box<dyn Store>) -> anyhow::Result<Self> {
+        let (engine, step_answer) = restore(&settings, &mut *store, true)?;
+        Ok(Self { settings, published, engine, store, step_answer, stepped: false, is_view_stale: true, wipe: false })
     }
 
     /// After a failed write the engine may be ahead of the store, and as a standby it is behind.
     pub fn reload(&mut self) -> anyhow::Result<()> {
-        (self.engine, self.step_answer) = restore(&self.config, &mut *self.store, false)?;
+        (self.engine, self.step_answer) = restore(&self.settings, &mut *self.store, false)?;
         (self.stepped, self.wipe) = (false, false);
         Ok(())
     }
 
     /// In lockstep mode the wall clock is kept from the engine, so that an episode repeats exactly.
     pub fn tell_time(&mut self) {
-        if self.config.options.mode == Mode::Realtime {
+        if self.settings.options.mode == Mode::Realtime {
             self.engine.set_time(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64));
         }
     }
@@ -91,7 +91,7 @@ impl StoredEngine {
             if facts.is_empty() && !stepped {
                 return self.store.confirm();
             }
-            let worth_keeping = stepped && self.config.storage.is_durable();
+            let worth_keeping = stepped && self.settings.storage.is_durable();
             let step_answer = self.step_answer.as_deref().filter(|_| worth_keeping);
             let _timer = self.published.metrics.store_commit.start_timer();
             self.store.commit(&Commit { facts: &facts, wipe, step_answer, at: SystemTime::now() })
@@ -101,8 +101,8 @@ impl StoredEngine {
 
     /// Drops a little of the expired history, and returns whether more may be left.
     pub fn prune(&mut self) -> Result<bool, StoreError> {
-        let cutoff = SystemTime::now().checked_sub(self.config.retention).unwrap_or(SystemTime::UNIX_EPOCH);
-        let kept = if self.config.storage.is_durable() { u64::MAX } else { EVENTS_IN_MEMORY };
+        let cutoff = SystemTime::now().checked_sub(self.settings.retention).unwrap_or(SystemTime::UNIX_EPOCH);
+        let kept = if self.settings.storage.is_durable() { u64::MAX } else { EVENTS_IN_MEMORY };
         self.store.prune(cutoff, self.engine.last_event().saturating_sub(kept))
     }
 }

@@ -64,7 +64,7 @@ impl Runtime {
 
     /// The whole fleet, if any of it is attached.
     fn driving_robots(&self) -> usize {
-        let is_realtime = self.config.options.mode == Mode::Realtime;
+        let is_realtime = self.settings.options.mode == Mode::Realtime;
         let view = self.published.view();
         if is_realtime && view.robots.values().any(|robot| robot.connected) { view.robots.len() } else { 0 }
     }
@@ -144,7 +144,7 @@ impl StoredEngine {
         if specs.iter().all(|spec| !spec.id.is_empty()) {
             return Ok(());
         }
-        let random_part = if self.config.options.mode == Mode::Realtime { random_part()? } else { String::new() };
+        let random_part = if self.settings.options.mode == Mode::Realtime { random_part()? } else { String::new() };
         let chosen: std::collections::HashSet<_> = specs.iter().map(|spec| spec.id.clone()).collect();
         let first = self.engine.last_task().0 + 1;
         let mut unnamed: Vec<_> = (first..).zip(specs).filter(|(_, spec)| spec.id.is_empty()).collect();

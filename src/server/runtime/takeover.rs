@@ -6,19 +6,19 @@ use anyhow::{Result, anyhow, bail};
 use tokio::time::Instant;
 
 use super::lockstep::StepAnswer;
+use super::settings::Settings;
 use crate::dispatch::{Engine, Mode, RestoreError};
-use crate::server::Config;
 use crate::store::{Storage, Store, StoreError};
 use crate::tuning::service::STANDBY_INTERVAL;
 
 /// Returns why not, if this instance is to stand by. One that must change the state as it starts
 /// cannot: it would do so at some takeover, long after the reason has gone.
-pub fn try_to_lead(config: &Config, store: &mut dyn Store) -> Result<Option<StoreError>> {
-    let (started, must_lead) = (Instant::now(), config.after_restore || config.adopt_layout);
-    let lease = if let Storage::Postgres(database) = &config.storage { database.lease } else { Duration::ZERO };
+pub fn try_to_lead(settings: &Settings, store: &mut dyn Store) -> Result<Option<StoreError>> {
+    let (started, must_lead) = (Instant::now(), settings.after_restore || settings.adopt_layout);
+    let lease = if let Storage::Postgres(database) = &settings.storage { database.lease } else { Duration::ZERO };
     loop {
         let has_waited = started.elapsed() > lease;
-        match store.lead(config.advertise.as_deref().unwrap_or_default()) {
+        match store.lead(settings.address.as_str()) {
             Err(error @ StoreError::LedBy(_)) if !must_lead => return Ok(Some(error)),
             Err(StoreError::LedBy(leader)) if has_waited => {
                 bail!("the instance at {leader} leads it: stop every instance before --after-restore or --adopt-layout")
@@ -29,19 +29,19 @@ pub fn try_to_lead(config: &Config, store: &mut dyn Store) -> Result<Option<Stor
     }
 }
 
-pub fn restore(config: &Config, store: &mut dyn Store, at_start: bool) -> Result<(Engine, Option<StepAnswer>)> {
+pub fn restore(settings: &Settings, store: &mut dyn Store, at_start: bool) -> Result<(Engine, Option<StepAnswer>)> {
     let mut stored = store.load()?;
     // A simulator's robots are wherever the stored state says.
     let is_outdated = stored.saved.controls.as_mut().is_some_and(|controls| {
         controls.outdated =
-            (controls.outdated || (at_start && config.after_restore)) && config.options.mode == Mode::Realtime;
+            (controls.outdated || (at_start && settings.after_restore)) && settings.options.mode == Mode::Realtime;
         controls.outdated
     });
-    let restored = match Engine::restore(&config.site, config.options.clone(), &stored.saved) {
-        Ok(_) if is_outdated => Engine::adopt(&config.site, config.options.clone(), &stored.saved),
-        Err(RestoreError::Misfit(cause)) if at_start && config.adopt_layout => {
+    let restored = match Engine::restore(&settings.site, settings.options.clone(), &stored.saved) {
+        Ok(_) if is_outdated => Engine::adopt(&settings.site, settings.options.clone(), &stored.saved),
+        Err(RestoreError::Misfit(cause)) if at_start && settings.adopt_layout => {
             tracing::warn!("adopting the new layout and fleet, since the stored state does not fit: {cause}");
-            Engine::adopt(&config.site, config.options.clone(), &stored.saved)
+            Engine::adopt(&settings.site, settings.options.clone(), &stored.saved)
         }
         restored => restored,
     };

@@ -1,7 +1,6 @@
 //! One process of the service: its real loop, which runs only when the simulation lets it, and a transport on it.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::Arc;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
@@ -10,11 +9,11 @@ use tokio_util::sync::CancellationToken;
 use super::database::Database;
 use crate::dispatch::{Report, StreamId};
 use crate::layout::RobotId;
-use crate::server::Config;
 use crate::server::runtime::engine_loop;
 use crate::server::runtime::handle::Runtime;
 use crate::server::runtime::link::{Link, RobotReport};
 use crate::server::runtime::link_registry::Commands;
+use crate::server::runtime::settings::Settings;
 
 pub struct Instance {
     pub runtime: Runtime,
@@ -39,8 +38,8 @@ fn at_once<T>(future: impl Future<Output = T>) -> T {
 
 impl Instance {
     /// `None` if the database keeps it from starting.
-    pub fn start(config: Config, database: &Database) -> Option<Self> {
-        match engine_loop::start(Arc::new(config), database.connect(), CancellationToken::new()) {
+    pub fn start(settings: Settings, database: &Database) -> Option<Self> {
+        match engine_loop::start(settings, database.connect(), CancellationToken::new()) {
             Ok((runtime, main_loop)) => Some(Self {
                 runtime,
                 is_frozen: false,

@@ -77,8 +77,9 @@ impl Warehouse {
 
     pub fn start_instance(&mut self, number: usize, after_restore: bool) {
         if self.instances[number].is_none() {
-            let config = Config { advertise: Some(format!("instance-{number}")), after_restore, ..self.config.clone() };
-            self.instances[number] = Instance::start(config, &self.database);
+            let config = Config { after_restore, ..self.config.clone() };
+            self.instances[number] =
+                Instance::start(config.runtime_settings(format!("instance-{number}")), &self.database);
         }
     }
 
