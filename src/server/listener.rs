@@ -48,13 +48,19 @@ pub fn accept(
     limit: usize,
     tls: impl Fn() -> Option<TlsAcceptor> + Send + 'static,
 ) -> Connections {
-    let ((ready, connections), limit) = (mpsc::channel(1), Arc::new(Semaphore::new(limit)));
+    let (ready, connections) = mpsc::channel(1);
+    let limit = Arc::new(Semaphore::new(limit));
     tokio::spawn(async move {
         loop {
-            let next = async { (limit.clone().acquire_owned().await, listener.accept().await) };
-            let (Ok(permit), accepted) = (tokio::select! { next = next => next, () = ready.closed() => return }) else {
-                return;
+            let next = async {
+                let permit = limit.clone().acquire_owned().await;
+                (permit, listener.accept().await)
             };
+            let (permit, accepted) = tokio::select! {
+                next = next => next,
+                () = ready.closed() => return,
+            };
+            let Ok(permit) = permit else { return };
             match accepted {
                 Ok((stream, address)) => drop(tokio::spawn(greet(stream, address, permit, tls(), ready.clone()))),
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
@@ -78,15 +84,16 @@ async fn greet(
     stream.set_nodelay(true).ok();
     let (has_certificate, stream) = match tls {
         None => (false, Either::Left(stream)),
-        Some(tls) => match tokio::time::timeout(HANDSHAKE_TIMEOUT, tls.accept(stream))
-            .await
-            .unwrap_or_else(|late| Err(late.into()))
-        {
+        Some(tls) => match handshake(tls, stream).await {
             Ok(stream) => (stream.get_ref().1.peer_certificates().is_some(), Either::Right(Box::new(stream))),
             Err(error) => return tracing::debug!("no TLS with {address}: {error}"),
         },
     };
     ready.send(Connection { stream, peer: Peer { address, has_certificate }, _permit: permit }).await.ok();
+}
+
+async fn handshake(tls: TlsAcceptor, stream: TcpStream) -> io::Result<TlsStream<TcpStream>> {
+    tokio::time::timeout(HANDSHAKE_TIMEOUT, tls.accept(stream)).await?
 }
 
 impl AsyncRead for Connection {

@@ -21,7 +21,7 @@ pub struct Server {
     pub address: SocketAddr,
     pub http_address: Option<SocketAddr>,
     engine: JoinHandle<Result<()>>,
-    listeners: JoinSet<Result<()>>,
+    transports: JoinSet<Result<()>>,
     stopping: DropGuard,
 }
 
@@ -34,39 +34,41 @@ impl Server {
         config: Config,
         open: impl FnOnce(&Config) -> crate::store::Result<Box<dyn Store>>,
     ) -> Result<Self> {
-        [config.listen]
-            .into_iter()
-            .chain(config.http_listen)
-            .try_for_each(|address| config.access.check_exposure(address))?;
+        config.access.check_exposure(config.listen)?;
+        if let Some(address) = config.http_listen {
+            config.access.check_exposure(address)?;
+        }
         let stopping = CancellationToken::new();
-        let (guard, credentials) =
-            (stopping.clone().drop_guard(), Credentials::start(&config.access, stopping.clone())?);
+        let guard = stopping.clone().drop_guard();
+        let credentials = Credentials::start(&config.access, stopping.clone())?;
         let unusable = || format!("cannot use the data in {}", config.storage);
         let store = open(&config).with_context(unusable)?;
-        let (listener, http_listener) = (bind(config.listen)?, config.http_listen.map(bind).transpose()?);
-        let (address, http_address) =
-            (listener.local_addr()?, http_listener.as_ref().map(TcpListener::local_addr).transpose()?);
+        let listener = bind(config.listen)?;
+        let http_listener = config.http_listen.map(bind).transpose()?;
+        let address = listener.local_addr()?;
+        let http_address = http_listener.as_ref().map(TcpListener::local_addr).transpose()?;
         let settings = config.runtime_settings(advertised(&config, address));
         let (runtime, main_loop) = engine_loop::start(settings, store, stopping).with_context(unusable)?;
 
         let clock = tokio::runtime::Handle::current();
         let engine = tokio::task::spawn_blocking(move || clock.block_on(main_loop));
         let gate = Gate::new(&config.access, credentials.clone(), runtime.published.clone());
-        let services = Services::new(runtime);
+        let services = Services::new(runtime.clone());
         let connections = |listener, protocol, limit| {
             let credentials = credentials.clone();
             accept(listener, limit, move || credentials.acceptor(protocol))
         };
-        let mut listeners = JoinSet::new();
+        // Each serves until `runtime.stopping` is cancelled. One that ends sooner stops the service.
+        let mut transports = JoinSet::new();
         if let Some(listener) = http_listener {
-            listeners.spawn(http::serve(
+            transports.spawn(http::serve(
                 services.clone(),
                 gate.clone(),
                 connections(listener, Protocol::Http, MAX_HTTP_CONNECTIONS),
             ));
         }
-        listeners.spawn(grpc::serve(services, gate, connections(listener, Protocol::Grpc, MAX_GRPC_CONNECTIONS)));
-        Ok(Self { address, http_address, engine, listeners, stopping: guard })
+        transports.spawn(grpc::serve(services, gate, connections(listener, Protocol::Grpc, MAX_GRPC_CONNECTIONS)));
+        Ok(Self { address, http_address, engine, transports, stopping: guard })
     }
 
     /// Serves until `signal` comes or a part fails, then shuts down.
@@ -74,16 +76,21 @@ impl Server {
         let failure = tokio::select! {
             () = signal => None,
             ended = &mut self.engine => return ended.map_err(Into::into).flatten().context("the engine has stopped; its data is safe"),
-            Some(ended) = self.listeners.join_next() => Some(ended?.err().unwrap_or_else(|| anyhow!("a listener has closed"))),
+            Some(ended) = self.transports.join_next() => Some(ended?.err().unwrap_or_else(|| anyhow!("a listener has closed"))),
         };
         drop(self.stopping);
-        tokio::time::timeout(SHUTDOWN_GRACE, self.listeners.join_all()).await.ok();
+        tokio::time::timeout(SHUTDOWN_GRACE, self.transports.join_all()).await.ok();
         self.engine.await??;
         failure.map_or(Ok(()), Err)
     }
 }
 
 fn advertised(config: &Config, address: SocketAddr) -> String {
-    let host = std::env::var("HOSTNAME").ok().filter(|_| address.ip().is_unspecified());
-    config.advertise.clone().or(host.map(|host| format!("{host}:{}", address.port()))).unwrap_or(address.to_string())
+    if let Some(chosen) = &config.advertise {
+        return chosen.clone();
+    }
+    match std::env::var("HOSTNAME") {
+        Ok(host) if address.ip().is_unspecified() => format!("{host}:{}", address.port()),
+        _ => address.to_string(),
+    }
 }

@@ -25,10 +25,10 @@ pub fn check_origin(request: &Request, hosts: &[String]) -> Result<(), ServiceEr
         header(request, HOST.as_str()) == Some(authority) || is_listed(authority, hosts)
     };
     let is_foreign = header(request, "sec-fetch-site").is_some_and(|site| !matches!(site, "same-origin" | "none"));
-    match is_foreign || !header(request, ORIGIN.as_str()).is_none_or(is_own) {
-        true => Err(ServiceError::permission_denied("a web page from another origin may not use this service")),
-        false => Ok(()),
+    if is_foreign || !header(request, ORIGIN.as_str()).is_none_or(is_own) {
+        return Err(ServiceError::permission_denied("a web page from another origin may not use this service"));
     }
+    Ok(())
 }
 
 /// A site can point its own name at our address, and so become our origin. It cannot choose the name in the request.
@@ -38,10 +38,8 @@ pub fn check_host(request: &Request, hosts: &[String]) -> Result<(), ServiceErro
     let is_known = |host: &str| {
         is_listed(host, hosts) || host.parse::<Authority>().is_ok_and(|authority| is_safe(authority.host()))
     };
-    match header(request, HOST.as_str()).is_none_or(is_known) {
-        true => Ok(()),
-        false => Err(ServiceError::permission_denied(
-            "without tokens, use an IP address, localhost, or a name in http_hosts",
-        )),
+    if header(request, HOST.as_str()).is_none_or(is_known) {
+        return Ok(());
     }
+    Err(ServiceError::permission_denied("without tokens, use an IP address, localhost, or a name in http_hosts"))
 }

@@ -39,7 +39,9 @@ fn parse_line(mut rest: &str) -> Result<Entry, String> {
         (word, rest) = rest.trim_start().split_once(char::is_whitespace).unwrap_or((rest.trim_start(), ""));
         word
     };
-    let (role, name, token) = (word(), word(), word());
+    let role = word();
+    let name = word();
+    let token = word();
     let role = Role::ALL.into_iter().find(|known| known.name().eq_ignore_ascii_case(role));
     let role = role.ok_or("expected `ROLE NAME TOKEN`, where the role is viewer, submitter, robot or operator")?;
     check_name(name)?;
@@ -62,7 +64,8 @@ pub struct Tokens(Vec<(Vec<u8>, Arc<Caller>)>);
 impl Tokens {
     /// Takes the same time whichever token matches, and however nearly.
     pub fn find(&self, token: &[u8]) -> Option<Arc<Caller>> {
-        let (given, mut found) = (fingerprint(token), None);
+        let given = fingerprint(token);
+        let mut found = None;
         for (known, caller) in &self.0 {
             found = if bool::from(known.ct_eq(&given)) { Some(caller) } else { found };
         }

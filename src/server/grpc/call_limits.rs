@@ -34,7 +34,8 @@ mod tests {
 
     #[test]
     fn submissions_that_reach_their_limit_leave_robots_operators_and_health_checks_theirs() {
-        let (calls, submit) = (CallLimits::new(1), "/haven.v1.TaskService/SubmitTasks");
+        let calls = CallLimits::new(1);
+        let submit = "/haven.v1.TaskService/SubmitTasks";
         let waiting = calls.begin(submit).unwrap();
         assert_eq!(calls.begin(submit).unwrap_err().kind, ErrorKind::ResourceExhausted);
         for other in

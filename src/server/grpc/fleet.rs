@@ -65,7 +65,8 @@ impl FleetService for Fleet {
     }
 
     async fn get_status(&self, request: Request<GetStatusRequest>) -> Answer<GetStatusResponse> {
-        let (options, outage) = (&self.runtime.settings.options, self.runtime.published.outage.borrow().clone());
+        let options = &self.runtime.settings.options;
+        let outage = self.runtime.published.outage.borrow().clone();
         let last_sequence = self.runtime.published.history.borrow().last_sequence;
         let view = self.runtime.published.view();
         let mut page = Page::first_if(request.get_ref().truncate);
@@ -88,8 +89,8 @@ impl FleetService for Fleet {
     }
 
     async fn get_layout(&self, request: Request<GetLayoutRequest>) -> Answer<GetLayoutResponse> {
-        let (layout, support) =
-            (self.runtime.settings.site.layout.clone(), self.runtime.published.view().support.clone());
+        let layout = self.runtime.settings.site.layout.clone();
+        let support = self.runtime.published.view().support.clone();
         let page = tokio::task::spawn_blocking(move || fleet_pages::layout(&layout, &support, request.into_inner()));
         page.await.map_err(|_| shutting_down())?.map(Response::new)
     }

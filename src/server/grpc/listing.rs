@@ -41,7 +41,9 @@ impl Listing {
     ) -> store::Result<ListTasksResponse> {
         let is_open = |state| matches!(state, TaskState::Pending | TaskState::Assigned | TaskState::PickedUp);
         let only_open = !self.request.states.is_empty() && self.request.states().all(is_open);
-        let (mut page, mut bytes, mut scanned) = (ListTasksResponse::default(), 0, 0);
+        let mut page = ListTasksResponse::default();
+        let mut bytes = 0;
+        let mut scanned = 0;
         loop {
             let wanted = if scanned == 0 { self.size + 1 } else { MAX_PAGE };
             let records = store.tasks(self.after, only_open, wanted)?;
@@ -54,7 +56,8 @@ impl Listing {
                     return Ok(ListTasksResponse { next_page_token: self.after.0.to_string(), ..page });
                 }
                 page.tasks.extend(task);
-                (self.after, scanned) = (record.key, scanned + 1);
+                self.after = record.key;
+                scanned += 1;
             }
             if records.len() < wanted {
                 return Ok(page);

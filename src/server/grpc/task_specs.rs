@@ -92,8 +92,8 @@ fn constraints(
         Some((None, Some(_))) => Err(invalid(&field(name), "lockstep mode has no wall clock: give a tick")),
         Some(_) => Err(invalid(&field(name), "set either tick or unix_ms")),
     };
-    let (deadline, earliest_start) =
-        (moment(spec.deadline, "deadline")?, moment(spec.earliest_start, "earliest_start")?);
+    let deadline = moment(spec.deadline, "deadline")?;
+    let earliest_start = moment(spec.earliest_start, "earliest_start")?;
     if deadline
         .zip(earliest_start)
         .is_some_and(|(end, start)| std::mem::discriminant(&end) == std::mem::discriminant(&start) && end < start)

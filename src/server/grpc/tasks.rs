@@ -60,7 +60,8 @@ impl TaskService for Tasks {
     }
 
     async fn list_tasks(&self, request: Request<ListTasksRequest>) -> Answer<ListTasksResponse> {
-        let (listing, present) = (Listing::new(request.into_inner())?, self.presenter());
+        let listing = Listing::new(request.into_inner())?;
+        let present = self.presenter();
         let last_sequence = self.runtime.published.history.borrow().last_sequence;
         let page = self.runtime.read(move |store| listing.page(store, present)).await?;
         Ok(Response::new(ListTasksResponse { last_sequence, ..page }))

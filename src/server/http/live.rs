@@ -26,7 +26,8 @@ pub async fn watch(
 ) -> Result<impl IntoResponse, HttpError> {
     let changes =
         services.fleet.watch_fleet(request(admission.clone(), WatchFleetRequest::default())).await?.into_inner();
-    let (runtime, mut greeting) = (services.runtime.clone(), Some(greeting(&services.runtime, &admission)));
+    let runtime = services.runtime.clone();
+    let mut greeting = Some(greeting(&services.runtime, &admission));
     let lines = changes
         .timeout_repeating(tokio::time::interval_at(tokio::time::Instant::now() + VIEW_HEARTBEAT, VIEW_HEARTBEAT))
         .map(move |change| {

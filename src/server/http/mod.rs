@@ -74,7 +74,8 @@ async fn guard(
 
 /// Gives the router's own refusals the form of ours.
 async fn explained(response: Response) -> Response {
-    let (status, kind) = (response.status(), response.headers().get(CONTENT_TYPE));
+    let status = response.status();
+    let kind = response.headers().get(CONTENT_TYPE);
     if !status.is_client_error() || kind.is_some_and(|kind| kind == "application/json") {
         return response;
     }

@@ -230,7 +230,8 @@ impl EngineLoop {
             self.next_tick = (self.next_tick + self.stored.settings.tick).max(now);
             self.stored.tell_time();
             self.stored.engine.begin_tick(self.stored.engine.now() + 1);
-            (self.planning, self.time_planned) = (true, now.elapsed());
+            self.planning = true;
+            self.time_planned = now.elapsed();
         }
         Ok(())
     }
@@ -277,9 +278,11 @@ impl EngineLoop {
             Some(StoreError::Damaged(_) | StoreError::TooNew { .. }) | None if is_stale => return Err(error),
             _ => Outage { reason: format!("storage has failed: {error:#}"), is_stale, leader: None },
         };
-        let (refusal, before) = (outage.error(), self.stored.published.outage.send_replace(Some(outage.clone())));
+        let refusal = outage.error();
+        let before = self.stored.published.outage.send_replace(Some(outage.clone()));
+        let is_logged = before.is_some_and(|before| before.leader == outage.leader);
         match &outage.leader {
-            _ if before.is_some_and(|before| before.leader == outage.leader) => {}
+            _ if is_logged => {}
             Some(leader) => tracing::info!(leader, "{}", outage.reason),
             None => {
                 self.stored.published.metrics.store_failures.inc();
@@ -289,11 +292,14 @@ impl EngineLoop {
                 );
             }
         }
-        self.replies.drain(..).for_each(|reply| reply.send(Err(refusal.clone())));
+        for reply in self.replies.drain(..) {
+            reply.send(Err(refusal.clone()));
+        }
         self.closing.clear();
         self.answered.clear();
         self.links.close_all(Some(&refusal));
-        (self.outage, self.planning) = (Some(refusal), false);
+        self.outage = Some(refusal);
+        self.planning = false;
         self.next_chores = Instant::now() + if is_stale { STANDBY_INTERVAL } else { CHORE_INTERVAL };
         Ok(())
     }

@@ -72,7 +72,8 @@ impl StoredEngine {
     /// After a failed write the engine may be ahead of the store, and as a standby it is behind.
     pub fn reload(&mut self) -> anyhow::Result<()> {
         (self.engine, self.step_answer) = restore(&self.settings, &mut *self.store, false)?;
-        (self.stepped, self.wipe) = (false, false);
+        self.stepped = false;
+        self.wipe = false;
         Ok(())
     }
 

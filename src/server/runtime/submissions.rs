@@ -1,6 +1,6 @@
 //! Submitting and cancelling tasks, so that any call can be repeated safely.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use ring::rand::{SecureRandom, SystemRandom};
@@ -82,7 +82,8 @@ impl StoredEngine {
         &mut self,
         ids: impl IntoIterator<Item = &'a str>,
     ) -> Result<HashMap<Arc<str>, TaskRecord>, ServiceError> {
-        let (mut found, mut others) = (Vec::new(), Vec::new());
+        let mut found = Vec::new();
+        let mut others = Vec::new();
         for id in ids {
             match self.recent_task(id) {
                 Some(task) => found.push(task),
@@ -98,7 +99,8 @@ impl StoredEngine {
     fn submit(&mut self, mut specs: Vec<TaskSpec>) -> Result<Vec<TaskRecord>, ServiceError> {
         let known = self.find_tasks(specs.iter().map(|spec| &*spec.id).filter(|id| !id.is_empty()))?;
         self.name_unnamed(&mut specs)?;
-        let (mut fresh, mut first_use) = (Vec::new(), HashMap::new());
+        let mut fresh = Vec::new();
+        let mut first_use = HashMap::new();
         for (place, spec) in specs.iter().enumerate() {
             let first = *first_use.entry(&spec.id).or_insert(place);
             let same_content = match known.get(&spec.id) {
@@ -145,14 +147,14 @@ impl StoredEngine {
             return Ok(());
         }
         let random_part = if self.settings.options.mode == Mode::Realtime { random_part()? } else { String::new() };
-        let chosen: std::collections::HashSet<_> = specs.iter().map(|spec| spec.id.clone()).collect();
+        let chosen: HashSet<_> = specs.iter().map(|spec| spec.id.clone()).collect();
         let first = self.engine.last_task().0 + 1;
         let mut unnamed: Vec<_> = (first..).zip(specs).filter(|(_, spec)| spec.id.is_empty()).collect();
         for attempt in 1.. {
             let suffix = if attempt == 1 { String::new() } else { format!(".{attempt}") };
-            unnamed
-                .iter_mut()
-                .for_each(|(number, spec)| spec.id = format!("task-{number}{random_part}{suffix}").into());
+            for (number, spec) in &mut unnamed {
+                spec.id = format!("task-{number}{random_part}{suffix}").into();
+            }
             let taken = self.find_tasks(unnamed.iter().map(|(_, spec)| &*spec.id))?;
             unnamed.retain(|(_, spec)| chosen.contains(&spec.id) || taken.contains_key(&spec.id));
             if unnamed.is_empty() {
@@ -174,9 +176,9 @@ impl StoredEngine {
                 )));
             }
             _ => {
-                put_down_at
-                    .map_or(Ok(()), |node| self.engine.check_stop(node))
-                    .map_err(|refusal| invalid("put_down_at", refusal))?;
+                if let Some(node) = put_down_at {
+                    self.engine.check_stop(node).map_err(|refusal| invalid("put_down_at", refusal))?;
+                }
                 self.engine.cancel(task.key, put_down_at)?;
                 self.is_view_stale |= task.robot.is_some();
             }

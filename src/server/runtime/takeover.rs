@@ -14,7 +14,8 @@ use crate::tuning::service::STANDBY_INTERVAL;
 /// Returns why not, if this instance is to stand by. One that must change the state as it starts
 /// cannot: it would do so at some takeover, long after the reason has gone.
 pub fn try_to_lead(settings: &Settings, store: &mut dyn Store) -> Result<Option<StoreError>> {
-    let (started, must_lead) = (Instant::now(), settings.after_restore || settings.adopt_layout);
+    let started = Instant::now();
+    let must_lead = settings.after_restore || settings.adopt_layout;
     let lease = if let Storage::Postgres(database) = &settings.storage { database.lease } else { Duration::ZERO };
     loop {
         let has_waited = started.elapsed() > lease;
@@ -31,12 +32,13 @@ pub fn try_to_lead(settings: &Settings, store: &mut dyn Store) -> Result<Option<
 
 pub fn restore(settings: &Settings, store: &mut dyn Store, at_start: bool) -> Result<(Engine, Option<StepAnswer>)> {
     let mut stored = store.load()?;
-    // A simulator's robots are wherever the stored state says.
-    let is_outdated = stored.saved.controls.as_mut().is_some_and(|controls| {
-        controls.outdated =
-            (controls.outdated || (at_start && settings.after_restore)) && settings.options.mode == Mode::Realtime;
-        controls.outdated
-    });
+    let mut is_outdated = false;
+    if let Some(controls) = &mut stored.saved.controls {
+        let is_restored = controls.outdated || (at_start && settings.after_restore);
+        // A simulator's robots are wherever the stored state says.
+        is_outdated = is_restored && settings.options.mode == Mode::Realtime;
+        controls.outdated = is_outdated;
+    }
     let restored = match Engine::restore(&settings.site, settings.options.clone(), &stored.saved) {
         Ok(_) if is_outdated => Engine::adopt(&settings.site, settings.options.clone(), &stored.saved),
         Err(RestoreError::Misfit(cause)) if at_start && settings.adopt_layout => {

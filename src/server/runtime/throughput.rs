@@ -22,9 +22,8 @@ pub struct Throughput {
 impl Throughput {
     /// Any jump in time, as after a reset or a takeover, starts the record afresh.
     pub fn advance(&mut self, tick: u64) {
-        let passed = tick
-            .checked_sub(std::mem::replace(&mut self.tick, tick))
-            .filter(|&passed| passed <= THROUGHPUT_PERIOD_TICKS);
+        let passed = tick.checked_sub(self.tick).filter(|&passed| passed <= THROUGHPUT_PERIOD_TICKS);
+        self.tick = tick;
         if passed.is_none() {
             self.periods.clear();
         }
@@ -32,12 +31,15 @@ impl Throughput {
             self.periods.push_back(Period::default());
             self.periods.drain(..self.periods.len().saturating_sub(THROUGHPUT_PERIODS));
         }
-        self.periods.back_mut().into_iter().for_each(|last| last.ticks += passed.unwrap_or(0));
+        if let Some(last) = self.periods.back_mut() {
+            last.ticks += passed.unwrap_or(0);
+        }
     }
 
     pub fn count(&mut self, service_ticks: u64) {
         if let Some(last) = self.periods.back_mut() {
-            (last.delivered, last.service_ticks) = (last.delivered + 1, last.service_ticks + service_ticks);
+            last.delivered += 1;
+            last.service_ticks += service_ticks;
         }
     }
 }

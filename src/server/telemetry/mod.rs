@@ -23,11 +23,16 @@ impl Telemetry {
                 _ => tracing::warn!(robot, "{}", alert.message),
             }
         }
-        effects.notices.iter().for_each(|notice| tracing::warn!("{notice}"));
-        effects.events.iter().for_each(|event| record_task(engine, &event.task, metrics, tick));
+        for notice in &effects.notices {
+            tracing::warn!("{notice}");
+        }
+        for event in &effects.events {
+            record_task(engine, &event.task, metrics, tick);
+        }
+        let effort = engine.effort();
         // An engine that has been rebuilt counts from zero again.
-        let (effort, before) = (engine.effort(), std::mem::replace(&mut self.counted, engine.effort()));
-        let before = if effort.searches < before.searches { Effort::default() } else { before };
+        let before = if effort.searches < self.counted.searches { Effort::default() } else { self.counted };
+        self.counted = effort;
         metrics.searches.inc_by(effort.searches - before.searches);
         metrics.failed_searches.inc_by(effort.failed.saturating_sub(before.failed));
         metrics.expanded.inc_by(effort.expanded.saturating_sub(before.expanded));
@@ -35,8 +40,10 @@ impl Telemetry {
 }
 
 fn record_task(engine: &Engine, record: &Task, metrics: &Metrics, tick: Duration) {
-    let (task, progress) = (&*record.spec.id, &record.progress);
-    let (robot, state) = (record.robot.map(|robot| &**engine.robot_name(robot)), progress.state.name());
+    let task = &*record.spec.id;
+    let progress = &record.progress;
+    let robot = record.robot.map(|robot| &**engine.robot_name(robot));
+    let state = progress.state.name();
     match progress.state {
         TaskState::Failed => tracing::warn!(task, robot, reason = progress.reason.as_deref(), "a task has failed"),
         TaskState::Delivered | TaskState::Cancelled => tracing::info!(task, robot, "a task is {state}"),
@@ -44,10 +51,10 @@ fn record_task(engine: &Engine, record: &Task, metrics: &Metrics, tick: Duration
     }
     metrics.tasks_finished.with_label_values(&[state]).inc();
     if let (TaskState::Delivered, Some(delivered)) = (progress.state, progress.delivered) {
-        let by_the_clock =
-            progress.finished_ms.zip(progress.submitted_ms).map(|(end, start)| end.saturating_sub(start) as f64 / 1e3);
-        metrics
-            .service_time
-            .observe(by_the_clock.unwrap_or(f64::from(delivered.since(progress.released)) * tick.as_secs_f64()));
+        let seconds = match (progress.submitted_ms, progress.finished_ms) {
+            (Some(start), Some(end)) => end.saturating_sub(start) as f64 / 1e3,
+            _ => f64::from(delivered.since(progress.released)) * tick.as_secs_f64(),
+        };
+        metrics.service_time.observe(seconds);
     }
 }

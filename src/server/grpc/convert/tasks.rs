@@ -27,8 +27,10 @@ fn spec(spec: &TaskSpec<Name>) -> proto::TaskSpec {
     };
     match &spec.stops[..] {
         [pickup @ Stop { action: Action::Pickup, .. }, delivery @ Stop { action: Action::Deliver, .. }] => {
-            (converted.pickup, converted.pickup_dwell) = (pickup.node.to_string(), pickup.dwell);
-            (converted.delivery, converted.delivery_dwell) = (delivery.node.to_string(), delivery.dwell);
+            converted.pickup = pickup.node.to_string();
+            converted.pickup_dwell = pickup.dwell;
+            converted.delivery = delivery.node.to_string();
+            converted.delivery_dwell = delivery.dwell;
         }
         stops => converted.stops.extend(stops.iter().map(|stop| {
             let action = match stop.action {
@@ -44,9 +46,11 @@ fn spec(spec: &TaskSpec<Name>) -> proto::TaskSpec {
 
 /// The task as it stands, with what is expected of it.
 pub fn task_with_forecast(record: &TaskRecord, forecast: &Forecast) -> proto::Task {
-    let (expected, mut task) = (forecast.expected(record), task(record));
+    let expected = forecast.expected(record);
+    let mut task = task(record);
     let moment = |tick: Tick| proto::Moment { tick: Some(tick.0), unix_ms: forecast.clock.unix_ms_at(tick) };
-    (task.expected_pickup, task.expected_delivery) = (expected.pickup.map(moment), expected.delivery.map(moment));
+    task.expected_pickup = expected.pickup.map(moment);
+    task.expected_delivery = expected.delivery.map(moment);
     task.late = forecast.is_late(record);
     if let Some(hindrance) = forecast.hindrance(record) {
         let (reason, words) = match hindrance {
