@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::auth::Access;
-use super::runtime::settings::Settings;
+use super::runtime::Settings;
 use crate::dispatch::Options;
 use crate::layout::Site;
 use crate::store::Storage;

@@ -1,4 +1,17 @@
-//! The service: one thread that owns the engine, with gRPC and HTTP in front of it.
+//! The service: one thread that owns the engine, with transports in front of it.
+//!
+//! Each part imports only from those listed before it:
+//!
+//! 1. `limits`: the limits that the protocol states;
+//! 2. `listener`: accepting TCP and TLS connections;
+//! 3. `telemetry`: metrics and logs;
+//! 4. `runtime`: the loop, the stored engine, the published view and links. It knows no wire format;
+//! 5. `auth`: tokens, certificates, roles, and the gate;
+//! 6. `grpc`: the gRPC transport;
+//! 7. `http`: probes, metrics and the floor view, whose calls go through `grpc`'s services;
+//! 8. `config` and `startup`: the settings, and starting and stopping all of these.
+//!
+//! Another transport is a folder beside `grpc` that opens links (see `runtime/link.rs`), and a line in `startup`.
 
 pub mod auth;
 mod config;

@@ -12,7 +12,7 @@ use super::auth::{Credentials, Gate};
 use super::grpc::Services;
 use super::limits::{MAX_GRPC_CONNECTIONS, MAX_HTTP_CONNECTIONS};
 use super::listener::{accept, bind};
-use super::runtime::engine_loop;
+use super::runtime;
 use super::{Config, grpc, http};
 use crate::store::Store;
 use crate::tuning::service::SHUTDOWN_GRACE;
@@ -48,7 +48,7 @@ impl Server {
         let address = listener.local_addr()?;
         let http_address = http_listener.as_ref().map(TcpListener::local_addr).transpose()?;
         let settings = config.runtime_settings(advertised(&config, address));
-        let (runtime, main_loop) = engine_loop::start(settings, store, stopping).with_context(unusable)?;
+        let (runtime, main_loop) = runtime::start(settings, store, stopping).with_context(unusable)?;
 
         let clock = tokio::runtime::Handle::current();
         let engine = tokio::task::spawn_blocking(move || clock.block_on(main_loop));

@@ -10,8 +10,8 @@ use tokio_util::sync::CancellationToken;
 use super::tokens::Rights;
 use super::{Permission, Role};
 use crate::layout::formats::text::quoted;
+use crate::server::runtime::Runtime;
 use crate::server::runtime::error::ServiceError;
-use crate::server::runtime::handle::Runtime;
 use crate::server::telemetry::audit::Actor;
 
 /// The holder of one token, or everybody where there are no tokens.

@@ -8,8 +8,8 @@ use axum::http::header::AUTHORIZATION;
 use super::tls::Protocol;
 use super::{Access, Admission, Caller, Credentials, Permission, origin};
 use crate::server::listener::Peer;
+use crate::server::runtime::Published;
 use crate::server::runtime::error::{ErrorKind, ServiceError};
-use crate::server::runtime::published::Published;
 use crate::server::telemetry::metrics::RefusalReason;
 
 #[derive(Clone)]

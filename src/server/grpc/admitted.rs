@@ -5,7 +5,7 @@ use tonic::{Request, Status};
 
 use super::Streamed;
 use crate::server::auth::Admission;
-use crate::server::runtime::handle::Runtime;
+use crate::server::runtime::Runtime;
 use crate::server::telemetry::audit::Actor;
 
 pub fn admission<T>(request: &Request<T>) -> Result<&Admission, Status> {

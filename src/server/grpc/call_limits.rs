@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use tokio::sync::OwnedSemaphorePermit;
 
 use crate::server::auth::Permission;
-use crate::server::runtime::concurrency::ConcurrencyLimit;
+use crate::server::runtime::ConcurrencyLimit;
 use crate::server::runtime::error::ServiceError;
 
 /// Each kind of call has its own limit, so that a flood of one shuts out neither robots nor operators.

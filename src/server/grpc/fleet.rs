@@ -13,11 +13,8 @@ use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::{self, *};
 use crate::server::limits::MAX_FLEET_WATCHERS;
 use crate::server::runtime::checks::{self, find_node};
-use crate::server::runtime::concurrency::ConcurrencyLimit;
 use crate::server::runtime::error::{invalid, shutting_down};
-use crate::server::runtime::handle::Runtime;
-use crate::server::runtime::operations::RobotAction;
-use crate::server::runtime::ways::Ways;
+use crate::server::runtime::{ConcurrencyLimit, RobotAction, Runtime, Ways};
 use crate::server::telemetry::audit::Actor;
 
 pub struct Fleet {

@@ -10,8 +10,7 @@ use crate::dispatch::RobotStatus;
 use crate::proto::WatchFleetResponse;
 use crate::server::runtime::error::ServiceError;
 use crate::server::runtime::error::shutting_down;
-use crate::server::runtime::handle::Runtime;
-use crate::server::runtime::ways::Ways;
+use crate::server::runtime::{Runtime, Ways};
 use crate::tuning::service::FLEET_WATCH_INTERVAL;
 
 pub struct FleetWatcher {

@@ -6,7 +6,7 @@ use tonic_health::server::HealthReporter;
 use crate::proto::services::{
     fleet_service_server, robot_service_server, simulation_service_server, task_service_server,
 };
-use crate::server::runtime::handle::Runtime;
+use crate::server::runtime::Runtime;
 
 /// Sets the present status before it returns, and keeps it current from then on.
 pub async fn start(runtime: Runtime, reporter: HealthReporter) {

@@ -38,7 +38,7 @@ use crate::server::auth::Gate;
 use crate::server::auth::tls::Protocol;
 use crate::server::limits::{MAX_CALLS, MAX_MESSAGE_BYTES};
 use crate::server::listener::Connections;
-use crate::server::runtime::handle::Runtime;
+use crate::server::runtime::Runtime;
 
 type Answer<T> = Result<Response<T>, Status>;
 type Streamed<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;

@@ -12,10 +12,7 @@ use crate::proto::services::robot_service_server::RobotService;
 use crate::proto::{DriveRequest, DriveResponse};
 use crate::server::auth::Caller;
 use crate::server::limits::MAX_DRIVE_STREAMS;
-use crate::server::runtime::concurrency::ConcurrencyLimit;
-use crate::server::runtime::handle::Runtime;
-use crate::server::runtime::link::{Link, RobotReport};
-use crate::server::runtime::link_registry::Commands;
+use crate::server::runtime::{Commands, ConcurrencyLimit, Link, RobotReport, Runtime};
 
 pub struct Robots {
     runtime: Runtime,

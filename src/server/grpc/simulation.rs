@@ -11,7 +11,7 @@ use super::convert;
 use super::page::Page;
 use crate::proto::services::simulation_service_server::SimulationService;
 use crate::proto::{ResetRequest, ResetResponse, RobotPosition, StepRequest, StepResponse};
-use crate::server::runtime::handle::Runtime;
+use crate::server::runtime::Runtime;
 use crate::server::runtime::lockstep::{Position, ReportedPosition, Step, StepOutcome, already_planned};
 
 #[tonic::async_trait]

@@ -5,10 +5,8 @@ use tonic::Status;
 
 use super::convert;
 use crate::proto::WatchTasksResponse;
-use crate::server::runtime::concurrency::ConcurrencyLimit;
 use crate::server::runtime::error::shutting_down;
-use crate::server::runtime::handle::Runtime;
-use crate::server::runtime::published::History;
+use crate::server::runtime::{ConcurrencyLimit, History, Runtime};
 use crate::tuning::service::TASK_WATCH_PAGE;
 
 /// Reads from the store at its client's pace, so a slow one costs the engine nothing.

@@ -14,9 +14,8 @@ use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
 use crate::server::limits::MAX_WATCHERS;
 use crate::server::runtime::checks::find_node;
-use crate::server::runtime::concurrency::ConcurrencyLimit;
 use crate::server::runtime::error::no_task;
-use crate::server::runtime::handle::Runtime;
+use crate::server::runtime::{ConcurrencyLimit, Runtime};
 
 use super::task_watch::TaskWatcher;
 

@@ -17,7 +17,7 @@ use crate::proto::{Robot, WatchFleetRequest, WatchFleetResponse};
 use crate::server::auth::{Admission, Permission};
 use crate::server::grpc::Services;
 use crate::server::grpc::convert;
-use crate::server::runtime::handle::Runtime;
+use crate::server::runtime::Runtime;
 use crate::tuning::service::{VIEW_EARLIER_ALERTS, VIEW_HEARTBEAT};
 
 pub async fn watch(

@@ -1,21 +1,40 @@
-//! The thread that owns the engine, and the ways to reach it.
+//! The thread that owns the engine, and the ways to reach it. It knows no wire format.
+//!
+//! [`start`] returns the loop and a [`Runtime`], which is all that a transport gets:
+//!
+//! - `link`: robots' reports in, and their commands out;
+//! - `submissions`, `operations` and [`lockstep`]: requests, each of which is a job on the loop's thread;
+//! - `published`: what can be read without waiting for that thread.
+//!
+//! Commands, events and answers leave the loop only after `stored_engine` has committed what led to them.
 
-pub mod alerts;
+mod alerts;
 pub mod checks;
-pub mod concurrency;
-pub mod engine_loop;
+mod concurrency;
+mod engine_loop;
 pub mod error;
-pub mod handle;
+mod handle;
 mod jobs;
-pub mod link;
-pub mod link_registry;
+mod link;
+mod link_registry;
 pub mod lockstep;
-pub mod operations;
+mod operations;
 mod pacer;
-pub mod published;
-pub mod settings;
-pub mod stored_engine;
-pub mod submissions;
+mod published;
+mod settings;
+mod stored_engine;
+mod submissions;
 mod takeover;
-pub mod throughput;
-pub mod ways;
+mod throughput;
+mod ways;
+
+pub use alerts::{NumberedAlert, shortened};
+pub use concurrency::ConcurrencyLimit;
+pub use engine_loop::start;
+pub use handle::Runtime;
+pub use link::{Link, RobotReport};
+pub use link_registry::Commands;
+pub use operations::{RobotAction, RouteStep};
+pub use published::{History, Published};
+pub use settings::Settings;
+pub use ways::Ways;

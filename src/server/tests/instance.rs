@@ -9,11 +9,7 @@ use tokio_util::sync::CancellationToken;
 use super::database::Database;
 use crate::dispatch::{Report, StreamId};
 use crate::layout::RobotId;
-use crate::server::runtime::engine_loop;
-use crate::server::runtime::handle::Runtime;
-use crate::server::runtime::link::{Link, RobotReport};
-use crate::server::runtime::link_registry::Commands;
-use crate::server::runtime::settings::Settings;
+use crate::server::runtime::{self, Commands, Link, RobotReport, Runtime, Settings};
 
 pub struct Instance {
     pub runtime: Runtime,
@@ -39,7 +35,7 @@ fn at_once<T>(future: impl Future<Output = T>) -> T {
 impl Instance {
     /// `None` if the database keeps it from starting.
     pub fn start(settings: Settings, database: &Database) -> Option<Self> {
-        match engine_loop::start(settings, database.connect(), CancellationToken::new()) {
+        match runtime::start(settings, database.connect(), CancellationToken::new()) {
             Ok((runtime, main_loop)) => Some(Self {
                 runtime,
                 is_frozen: false,

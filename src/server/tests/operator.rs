@@ -12,9 +12,7 @@ use crate::dispatch::tests::bodies::Body;
 use crate::layout::testing::scatter;
 use crate::layout::{NodeId, RobotSpec};
 use crate::server::runtime::error::{ErrorKind, ServiceError};
-use crate::server::runtime::handle::Runtime;
-use crate::server::runtime::operations::RobotAction;
-use crate::server::runtime::ways::Ways;
+use crate::server::runtime::{RobotAction, Runtime, Ways};
 use crate::server::telemetry::audit::Actor;
 
 #[derive(Debug, Clone)]

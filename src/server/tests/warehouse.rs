@@ -13,7 +13,7 @@ use crate::dispatch::tests::bodies::{BEATS, Clumsiness, Hall, chance};
 use crate::dispatch::{Instruction, StreamId};
 use crate::layout::{Place, RobotId};
 use crate::server::Config;
-use crate::server::runtime::link_registry::Commands;
+use crate::server::runtime::Commands;
 
 const LEASE: Duration = Duration::from_secs(1);
 

@@ -6,9 +6,7 @@ use crate::layout::{Graph, Layout, NodeId, Support};
 use crate::proto;
 use crate::proto::drive_response::Command;
 use crate::server::limits::MAX_MUST_MOVE;
-use crate::server::runtime::alerts::{NumberedAlert, shortened};
-use crate::server::runtime::operations::RouteStep;
-use crate::server::runtime::ways::Ways;
+use crate::server::runtime::{NumberedAlert, RouteStep, Ways, shortened};
 
 fn robot_state(state: RobotState) -> proto::RobotState {
     match state {
