@@ -4,6 +4,7 @@ mod database;
 mod fault_simulation;
 mod full_disk;
 mod instance;
+mod links;
 mod operator;
 mod warehouse;
 
