@@ -12,8 +12,7 @@ use super::auth::{Credentials, Gate};
 use super::grpc::Services;
 use super::limits::{MAX_GRPC_CONNECTIONS, MAX_HTTP_CONNECTIONS};
 use super::listener::{accept, bind};
-use super::runtime;
-use super::{Config, grpc, http};
+use super::{Config, grpc, http, runtime};
 use crate::store::Store;
 use crate::tuning::service::SHUTDOWN_GRACE;
 

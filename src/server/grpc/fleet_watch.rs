@@ -8,8 +8,7 @@ use tokio::sync::OwnedSemaphorePermit;
 use super::convert;
 use crate::dispatch::RobotStatus;
 use crate::proto::WatchFleetResponse;
-use crate::server::runtime::error::ServiceError;
-use crate::server::runtime::error::shutting_down;
+use crate::server::runtime::error::{ServiceError, shutting_down};
 use crate::server::runtime::{Runtime, Ways};
 use crate::tuning::service::FLEET_WATCH_INTERVAL;
 

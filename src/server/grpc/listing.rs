@@ -7,8 +7,7 @@ use crate::dispatch::TaskKey;
 use crate::dispatch::record::TaskRecord;
 use crate::proto::{ListTasksRequest, ListTasksResponse, Task, TaskState};
 use crate::server::limits::{DEFAULT_PAGE, MAX_PAGE, MAX_PAGE_BYTES, MAX_SCANNED};
-use crate::server::runtime::error::ServiceError;
-use crate::server::runtime::error::{foreign_page_token, invalid};
+use crate::server::runtime::error::{ServiceError, foreign_page_token, invalid};
 use crate::store::{self, Reader};
 
 pub struct Listing {

@@ -27,7 +27,6 @@ use axum::middleware::{Next, from_fn_with_state};
 use tokio_stream::Stream;
 use tonic::service::Routes;
 use tonic::{Response, Status};
-
 use tower_http::trace::{DefaultOnFailure, TraceLayer};
 
 use self::call_limits::CallLimits;

@@ -3,8 +3,7 @@
 use prost::Message;
 
 use crate::server::limits::MAX_PAGE_BYTES;
-use crate::server::runtime::error::ServiceError;
-use crate::server::runtime::error::foreign_page_token;
+use crate::server::runtime::error::{ServiceError, foreign_page_token};
 
 /// The most that an entry's tag and length add to it, in a message inside another.
 const FRAMING_BYTES: usize = 6;

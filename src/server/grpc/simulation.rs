@@ -5,10 +5,9 @@ use std::convert::identity;
 use prost::Message;
 use tonic::{Request, Response};
 
-use super::Answer;
 use super::admitted::admission;
-use super::convert;
 use super::page::Page;
+use super::{Answer, convert};
 use crate::proto::services::simulation_service_server::SimulationService;
 use crate::proto::{ResetRequest, ResetResponse, RobotPosition, StepRequest, StepResponse};
 use crate::server::runtime::Runtime;

@@ -4,13 +4,10 @@ use prost::Message;
 
 use crate::dispatch::{Action, MAX_DWELL, MAX_PRIORITY, Mode, Moment, Stop, TaskConstraints, TaskSpec};
 use crate::layout::Graph;
-use crate::server::limits::{MAX_BATCH, MAX_LABEL_BYTES, MAX_LABELS, MAX_MESSAGE_BYTES, MAX_STOPS, TASK_STATE_BYTES};
-
 use crate::proto::{self, StopAction};
-use crate::server::runtime::checks::find_node;
-use crate::server::runtime::checks::{capabilities, name};
-use crate::server::runtime::error::ServiceError;
-use crate::server::runtime::error::invalid;
+use crate::server::limits::{MAX_BATCH, MAX_LABEL_BYTES, MAX_LABELS, MAX_MESSAGE_BYTES, MAX_STOPS, TASK_STATE_BYTES};
+use crate::server::runtime::checks::{capabilities, find_node, name};
+use crate::server::runtime::error::{ServiceError, invalid};
 
 pub fn tasks(graph: &Graph, mode: Mode, specs: &[proto::TaskSpec]) -> Result<Vec<TaskSpec>, ServiceError> {
     if specs.len() > MAX_BATCH {

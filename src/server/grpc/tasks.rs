@@ -2,13 +2,12 @@
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use prost::Message;
-
 use tonic::{Request, Response, Status};
 
 use super::admitted::{actor_and_message, admission, while_admitted};
-use super::convert;
 use super::listing::Listing;
-use super::{Answer, Streamed, task_specs};
+use super::task_watch::TaskWatcher;
+use super::{Answer, Streamed, convert, task_specs};
 use crate::dispatch::record::TaskRecord;
 use crate::proto::services::task_service_server::TaskService;
 use crate::proto::*;
@@ -16,8 +15,6 @@ use crate::server::limits::MAX_WATCHERS;
 use crate::server::runtime::checks::find_node;
 use crate::server::runtime::error::no_task;
 use crate::server::runtime::{ConcurrencyLimit, Runtime};
-
-use super::task_watch::TaskWatcher;
 
 pub struct Tasks {
     runtime: Runtime,

@@ -15,8 +15,7 @@ use crate::json;
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::{Robot, WatchFleetRequest, WatchFleetResponse};
 use crate::server::auth::{Admission, Permission};
-use crate::server::grpc::Services;
-use crate::server::grpc::convert;
+use crate::server::grpc::{Services, convert};
 use crate::server::runtime::Runtime;
 use crate::tuning::service::{VIEW_EARLIER_ALERTS, VIEW_HEARTBEAT};
 

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::error::ServiceError;
-use super::error::invalid;
+use super::error::{ServiceError, invalid};
 use crate::layout::formats::text::{check_name, quoted};
 use crate::layout::{Graph, NodeId};
 use crate::server::limits::MAX_CAPABILITIES;

@@ -8,8 +8,7 @@ use tokio::sync::mpsc::{self, Receiver};
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
-use super::error::{ErrorKind, ServiceError};
-use super::error::{no_robot, shutting_down};
+use super::error::{ErrorKind, ServiceError, no_robot, shutting_down};
 use super::handle::Runtime;
 use super::jobs::{Job, Reply};
 use super::link::LinkEvent;

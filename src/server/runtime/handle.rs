@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use tokio::sync::mpsc;
-
 use tokio_util::sync::CancellationToken;
 
-use super::error::shutting_down;
+use super::error::{ServiceError, shutting_down};
 use super::jobs::Job;
 use super::link::LinkEvent;
 use super::link_registry::LinkRegistry;
@@ -15,8 +14,6 @@ use super::published::Published;
 use super::settings::Settings;
 use crate::dispatch::Mode;
 use crate::layout::Graph;
-
-use super::error::ServiceError;
 use crate::store::{self, Reader};
 
 #[derive(Clone)]

@@ -6,8 +6,7 @@ use std::any::Any;
 
 use tokio::sync::oneshot;
 
-use super::error::ServiceError;
-use super::error::shutting_down;
+use super::error::{ServiceError, shutting_down};
 use super::handle::Runtime;
 use super::stored_engine::StoredEngine;
 use crate::server::telemetry::audit::AuditEntry;

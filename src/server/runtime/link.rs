@@ -8,8 +8,7 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::checks::{self, find_node};
-use super::error::{ErrorKind, ServiceError};
-use super::error::{invalid, no_robot, shutting_down};
+use super::error::{ErrorKind, ServiceError, invalid, no_robot, shutting_down};
 use super::handle::Runtime;
 use super::link_registry::Commands;
 use crate::dispatch::{Mode, Report, StreamId};

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::checks::{self, find_node};
-use super::error::{ErrorKind, ServiceError};
-use super::error::{foreign_page_token, invalid, no_robot};
+use super::error::{ErrorKind, ServiceError, foreign_page_token, invalid, no_robot};
 use super::handle::Runtime;
 use super::published::History;
 use super::stored_engine::StoredEngine;

@@ -1,7 +1,6 @@
 //! What an operator can ask and do. Each change is logged, and is durable when its method returns.
 
-use super::error::no_robot;
-use super::error::{ErrorKind, ServiceError};
+use super::error::{ErrorKind, ServiceError, no_robot};
 use super::handle::Runtime;
 use super::ways::Ways;
 use crate::dispatch::{Engine, RobotState, RobotStatus};

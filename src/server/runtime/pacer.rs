@@ -6,8 +6,7 @@ use std::time::Instant;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::concurrency::ConcurrencyLimit;
-use super::error::ServiceError;
-use super::error::shutting_down;
+use super::error::{ServiceError, shutting_down};
 use crate::server::limits::{MAX_WAITING_KIB, WAITING_TASK_BYTES};
 use crate::tuning::service::{
     LONGEST_SUBMISSION_REST, ROBOTS_PER_TASK_WEIGHT, SUBMISSION_REST_FACTOR, SUBMISSION_ROOM,

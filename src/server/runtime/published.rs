@@ -5,16 +5,14 @@ use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
 use tokio::sync::watch;
 
-use super::throughput::Throughput;
-use crate::dispatch::{Engine, Forecast, RobotStatus, TaskState};
-use crate::layout::{RobotId, Support};
-
 use super::alerts::Alerts;
-use super::error::ErrorDetail;
-use super::error::ServiceError;
+use super::error::{ErrorDetail, ServiceError};
 use super::settings::Settings;
 use super::stored_engine::StoredEffects;
+use super::throughput::Throughput;
 use super::ways::Ways;
+use crate::dispatch::{Engine, Forecast, RobotStatus, TaskState};
+use crate::layout::{RobotId, Support};
 use crate::server::telemetry::metrics::{Gauges, Metrics};
 
 #[derive(Debug)]

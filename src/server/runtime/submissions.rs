@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use ring::rand::{SecureRandom, SystemRandom};
 
-use super::error::{ErrorKind, ServiceError};
-use super::error::{in_field, invalid, no_robot, no_task, shutting_down};
+use super::error::{ErrorKind, ServiceError, in_field, invalid, no_robot, no_task, shutting_down};
 use super::handle::Runtime;
 use super::stored_engine::StoredEngine;
 use crate::dispatch::record::TaskRecord;
