@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, VecDeque};
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
+use tokio::sync::mpsc::error::TryRecvError;
 use tokio_util::sync::CancellationToken;
 
 use super::database::Database;
-use crate::dispatch::{Report, StreamId};
+use crate::dispatch::{OutgoingCommand, Report, StreamId};
 use crate::layout::RobotId;
 use crate::server::runtime::{self, Commands, Link, RobotReport, Runtime, Settings};
 
@@ -16,12 +17,15 @@ pub struct Instance {
     pub is_frozen: bool,
     main_loop: BoxFuture<'static, anyhow::Result<()>>,
     links: BTreeMap<StreamId, Link>,
+    commands: BTreeMap<StreamId, Commands>,
     /// What is on its way over each stream, and has not reached the link.
     in_transit: VecDeque<(StreamId, Message)>,
     streams: u64,
 }
 
 enum Message {
+    /// It can be held up too, so that a link opens on another engine than the one that its first reports saw.
+    Open,
     /// With the planted bug, it carries a number for its robot.
     Report(RobotReport, Option<RobotId>),
     HangUp,
@@ -41,6 +45,7 @@ impl Instance {
                 is_frozen: false,
                 main_loop: main_loop.boxed(),
                 links: BTreeMap::new(),
+                commands: BTreeMap::new(),
                 in_transit: VecDeque::new(),
                 streams: 0,
             }),
@@ -55,6 +60,11 @@ impl Instance {
     pub fn run(&mut self, messages: usize) {
         for (stream, message) in self.in_transit.drain(..messages.min(self.in_transit.len())) {
             match message {
+                Message::Open => {
+                    let (link, commands) = at_once(self.runtime.open_link()).unwrap();
+                    self.links.insert(stream, link);
+                    self.commands.insert(stream, commands);
+                }
                 Message::Report(mut report, number) => {
                     if let Some(number) = number
                         && let Some(robot) = self.runtime.published.view().robots.get(&number)
@@ -63,7 +73,11 @@ impl Instance {
                     }
                     at_once(self.links[&stream].report(report)).unwrap();
                 }
-                Message::HangUp => at_once(self.links.remove(&stream).unwrap().close()),
+                Message::HangUp => {
+                    if let Some(link) = self.links.remove(&stream) {
+                        at_once(link.close());
+                    }
+                }
             }
         }
         if let Some(outcome) = (&mut self.main_loop).now_or_never() {
@@ -77,12 +91,18 @@ impl Instance {
         view.robots.iter().find(|(_, robot)| *robot.name == *name).map(|(number, _)| *number)
     }
 
-    pub fn open_stream(&mut self) -> (StreamId, Commands) {
+    pub fn open_stream(&mut self) -> StreamId {
         self.streams += 1;
         let stream = StreamId(self.streams);
-        let (link, commands) = at_once(self.runtime.open_link()).unwrap();
-        self.links.insert(stream, link);
-        (stream, commands)
+        self.in_transit.push_back((stream, Message::Open));
+        stream
+    }
+
+    /// Fails with `Disconnected` once the link is closed, for whatever reason.
+    pub fn next_command(&mut self, stream: StreamId) -> Result<OutgoingCommand, TryRecvError> {
+        let commands = self.commands.get_mut(&stream).ok_or(TryRecvError::Empty)?;
+        let command = commands.try_recv()?.map_err(|_| TryRecvError::Disconnected)?;
+        Ok(OutgoingCommand::clone(&command))
     }
 
     /// A body reports in the engine's terms, and a transport in those of a controller.
@@ -104,6 +124,7 @@ impl Instance {
     /// What the stream still had in transit is lost. The service may never notice that it is gone.
     pub fn break_stream(&mut self, stream: StreamId, is_noticed: bool) {
         self.in_transit.retain(|(other, _)| *other != stream);
+        self.commands.remove(&stream);
         if is_noticed {
             self.in_transit.push_back((stream, Message::HangUp));
         } else {

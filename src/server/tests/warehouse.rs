@@ -13,7 +13,6 @@ use crate::dispatch::tests::bodies::{BEATS, Clumsiness, Hall, chance};
 use crate::dispatch::{Instruction, StreamId};
 use crate::layout::{Place, RobotId};
 use crate::server::Config;
-use crate::server::runtime::Commands;
 
 const LEASE: Duration = Duration::from_secs(1);
 
@@ -44,7 +43,7 @@ struct Gateway {
 struct Connection {
     instance: usize,
     stream: StreamId,
-    commands: Commands,
+
     /// The robots that have reported on it, with their numbers at the time.
     numbers: BTreeMap<Name, Option<RobotId>>,
 }
@@ -147,9 +146,8 @@ impl Warehouse {
         if let (None, Some(instance)) = (&self.gateways[gateway].link, &mut self.instances[number])
             && !instance.is_frozen
         {
-            let (stream, commands) = instance.open_stream();
-            self.gateways[gateway].link =
-                Some(Connection { instance: number, stream, commands, numbers: BTreeMap::new() });
+            let stream = instance.open_stream();
+            self.gateways[gateway].link = Some(Connection { instance: number, stream, numbers: BTreeMap::new() });
             self.streams_opened += 1;
         }
     }
@@ -158,10 +156,11 @@ impl Warehouse {
         while let Some(link) = &mut self.gateways[gateway].link
             && !chance(&mut self.rng, self.lag / 2.0)
         {
-            let sent = match link.commands.try_recv() {
-                Ok(Ok(sent)) => sent,
+            let Some(instance) = &mut self.instances[link.instance] else { return };
+            let sent = match instance.next_command(link.stream) {
+                Ok(sent) => sent,
                 Err(TryRecvError::Empty) => return,
-                Ok(Err(_)) | Err(TryRecvError::Disconnected) => return self.hang_up(gateway),
+                Err(TryRecvError::Disconnected) => return self.hang_up(gateway),
             };
             assert!(link.numbers.contains_key(&sent.robot), "a command for {} on another's stream", sent.robot);
             let issued = self.database.lock().disk.robots.get(&sent.robot).map(|record| record.ledger.issued);
@@ -169,7 +168,7 @@ impl Warehouse {
             let body = self.hall.bodies.iter_mut().find(|body| body.name == sent.robot).unwrap();
             // One that has been lifted off since, and perhaps put back, has never reported in this life.
             if body.stream.is_some() && !body.dead {
-                body.receive(sent.command.clone());
+                body.receive(sent.command);
             }
         }
     }
