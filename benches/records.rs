@@ -37,21 +37,30 @@ fn main() -> Result<()> {
         )
     });
     println!(
-        "| Map | Robots | Rate | Record | `sharp-plus` | Against record | Longest | ms per tick | `sharp` | Longest |"
+        "| Map | Robots | Rate | Record | `sharp-plus` | Against record | Longest | ms per tick | `sharp` | Longest \
+         | `sharp-plus` at clearance 1 | Against record |"
     );
-    println!("|---|---|---|---|---|---|---|---|---|---|");
+    println!("|---|---|---|---|---|---|---|---|---|---|---|---|");
     for (cell, map, tasks, record) in small.into_iter().chain(large) {
-        let simulation = Simulation::of_tasks(Path::new(&directory).join(map), Path::new(&directory).join(tasks));
+        let mut simulation = Simulation::of_tasks(Path::new(&directory).join(map), Path::new(&directory).join(tasks));
+        if let Some(effort) = effort {
+            simulation = simulation.effort(effort);
+        }
         let sharp = simulation.clone().policy("sharp").run()?;
-        let plus = effort.into_iter().fold(simulation, Simulation::effort).run()?;
+        let plus = simulation.run()?;
+        // The records are at clearance 0, which realtime mode refuses.
+        let realtime = simulation.clearance(1).run()?;
+        let percent_over_record = |service_time: f64| 100.0 * (service_time / record - 1.0);
         println!(
-            "| {cell} | {record:.2} | {:.2} | {:+.1}% | {} | {:.2} | {:.2} | {} |",
+            "| {cell} | {record:.2} | {:.2} | {:+.1}% | {} | {:.2} | {:.2} | {} | {:.2} | {:+.1}% |",
             plus.service_time_mean,
-            100.0 * (plus.service_time_mean / record - 1.0),
+            percent_over_record(plus.service_time_mean),
             plus.service_time_max,
             plus.plan_ms.mean,
             sharp.service_time_mean,
             sharp.service_time_max,
+            realtime.service_time_mean,
+            percent_over_record(realtime.service_time_mean),
         );
     }
     Ok(())

@@ -2,6 +2,7 @@
 
 mod support;
 
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
@@ -12,34 +13,49 @@ use haven_dispatch::Summary;
 /// with the fleet, and the rate keeps it about equally loaded.
 const SITES: [(usize, usize, usize, usize, f64); 3] =
     [(100, 11, 6, 1, 2.5), (1_000, 35, 20, 3, 8.0), (5_000, 78, 45, 7, 18.0)];
+/// The fleet that is also run at clearance 1, which realtime mode uses.
+const REALTIME_ROBOTS: usize = 1_000;
+/// About four times the tasks per tick that this fleet delivers.
+const BACKLOG_RATE: f64 = 24.0;
 
 fn main() -> Result<()> {
     let chosen: Vec<usize> = std::env::args().filter_map(|argument| argument.parse().ok()).collect();
     let directory = tempfile::tempdir()?;
-    println!("| Robots | Rate | Policy | Service time | Mean ms | p99 ms | Peak MiB |\n|---|---|---|---|---|---|---|");
+    println!("| Robots | Rate | Policy | Clearance | Service time | Mean ms | p99 ms | Peak MiB |");
+    println!("|---|---|---|---|---|---|---|---|");
     for (robots, rows, columns, havens, rate) in
         SITES.into_iter().filter(|site| chosen.is_empty() || chosen.contains(&site.0))
     {
         let layout = support::warehouse(directory.path(), rows, columns, havens)?;
         for policy in ["sharp", "sharp-plus"] {
-            // A process for each run, so that each has a peak of its own.
-            let mut command = Command::new(env!("CARGO_BIN_EXE_haven"));
-            command
-                .args(format!("simulate --json --robots {robots} --rate {rate} --policy {policy} --layout").split(' '));
-            let mut process = command.arg(&layout).stdout(Stdio::piped()).spawn()?;
-            let mut peak = 0;
-            while process.try_wait()?.is_none() {
-                peak = peak.max(support::peak_mib(process.id()));
-                std::thread::sleep(Duration::from_millis(20));
+            measure(&layout, robots, rate, policy, 0)?;
+        }
+        if robots == REALTIME_ROBOTS {
+            for rate in [rate, BACKLOG_RATE] {
+                measure(&layout, robots, rate, "sharp-plus", 1)?;
             }
-            let output = process.wait_with_output()?;
-            ensure!(output.status.success(), "the run failed");
-            let Summary { service_time_mean, plan_ms, .. } = serde_json::from_slice(&output.stdout)?;
-            println!(
-                "| {robots} | {rate} | `{policy}` | {service_time_mean:.1} | {:.1} | {:.1} | {peak} |",
-                plan_ms.mean, plan_ms.p99
-            );
         }
     }
+    Ok(())
+}
+
+/// Prints one row. Each run is a process, so that it has a peak of its own.
+fn measure(layout: &Path, robots: usize, rate: f64, policy: &str, clearance: u32) -> Result<()> {
+    let flags = format!("--json --robots {robots} --rate {rate} --policy {policy} --clearance {clearance}");
+    let mut command = Command::new(env!("CARGO_BIN_EXE_haven"));
+    command.args(["simulate", "--layout"]).arg(layout).args(flags.split(' '));
+    let mut process = command.stdout(Stdio::piped()).spawn()?;
+    let mut peak = 0;
+    while process.try_wait()?.is_none() {
+        peak = peak.max(support::peak_mib(process.id()));
+        std::thread::sleep(Duration::from_millis(20));
+    }
+    let output = process.wait_with_output()?;
+    ensure!(output.status.success(), "the run failed");
+    let Summary { service_time_mean, plan_ms, .. } = serde_json::from_slice(&output.stdout)?;
+    println!(
+        "| {robots} | {rate} | `{policy}` | {clearance} | {service_time_mean:.1} | {:.1} | {:.1} | {peak} |",
+        plan_ms.mean, plan_ms.p99
+    );
     Ok(())
 }
