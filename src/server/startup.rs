@@ -9,10 +9,11 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::auth::tls::Protocol;
 use super::auth::{Credentials, Gate};
+use super::config::Config;
 use super::grpc::Services;
 use super::limits::{MAX_GRPC_CONNECTIONS, MAX_HTTP_CONNECTIONS};
 use super::listener::{accept, bind};
-use super::{Config, grpc, http, runtime};
+use super::{grpc, http, runtime};
 use crate::store::Store;
 use crate::tuning::service::SHUTDOWN_GRACE;
 

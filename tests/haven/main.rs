@@ -10,6 +10,7 @@ mod drive;
 mod failover;
 mod harness;
 mod http;
+mod layering;
 mod layouts;
 mod lockstep;
 mod long_answers;
