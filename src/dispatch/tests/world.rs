@@ -249,6 +249,11 @@ impl World {
             return false;
         }
         let weather = std::mem::take(&mut self.weather);
+        // As the runbook says, the fleet is paused until all have reported: nobody can know before where they stand.
+        let was_paused = self.engine.is_paused();
+        if moves.len() > 1 {
+            self.engine.set_paused(true);
+        }
         for &(robot, node) in moves {
             let body = &mut self.hall.bodies[robot];
             body.node = Some(node);
@@ -257,6 +262,9 @@ impl World {
             }
             let report = self.compose(robot);
             self.engine.report(&report);
+        }
+        if moves.len() > 1 {
+            self.engine.set_paused(was_paused);
         }
         self.flush();
         self.weather = weather;
