@@ -1,4 +1,4 @@
-//! The folders of `src/` import one way. docs/architecture.md gives the order and the reasons.
+//! The folders of `src/` import one way. docs/architecture.md gives the order.
 
 use std::path::{Path, PathBuf};
 
