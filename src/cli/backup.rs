@@ -27,7 +27,8 @@ pub fn run(args: Args) -> Result<()> {
     let settings = args.sources.load(&args)?;
     let is_elsewhere = settings.database_url.is_some() && settings.data_dir.is_none();
     ensure!(!is_elsewhere, "this site is in PostgreSQL: back that up with its own tools, such as pg_dump");
-    let (source, target) = (settings.data_dir(), args.target.display());
+    let source = settings.data_dir();
+    let target = args.target.display();
     let open_tasks = store::back_up(&source, &args.target)
         .with_context(|| format!("cannot back up {} to {target}", source.display()))?;
     say(format_args!("{target} is a checked backup; open tasks: {open_tasks}"))

@@ -54,13 +54,16 @@ struct Findings<'a> {
 pub fn run(args: Args) -> Result<()> {
     let settings = args.sources.load(&args.fleet)?;
     let file = args.layout.as_deref().map_or_else(|| settings.layout(), Ok)?;
-    let (fleet, name) = (settings.fleet()?, file.display().to_string());
+    let fleet = settings.fleet()?;
+    let name = file.display().to_string();
     let layout = files::layout(file, &fleet.scale)?;
     let findings = Findings::of(&layout, &fleet).context(name.clone())?;
     files::warn_about(&layout, findings.havens.iter().copied(), file);
     let verdict = format!("{name} is {}Haven-Reachable", if findings.verdict.is_ok() { "" } else { "not " });
     if let Some(file) = &args.svg {
-        let (havens, faults, proposed) = (&findings.havens[..], findings.faults(), &findings.proposed[..]);
+        let havens = &findings.havens[..];
+        let faults = findings.faults();
+        let proposed = &findings.proposed[..];
         let picture = Picture { layout: &layout, title: verdict.clone(), havens, faults, proposed };
         std::fs::write(file, picture.svg()).with_context(|| format!("cannot write {}", file.display()))?;
     }
@@ -122,7 +125,9 @@ impl<'a> Findings<'a> {
     }
 
     fn as_json(&self) -> Value {
-        let (layout, graph, support) = (self.layout, &self.layout.graph, self.verdict.as_ref().ok());
+        let layout = self.layout;
+        let graph = &self.layout.graph;
+        let support = self.verdict.as_ref().ok();
         let fault =
             |fault: &Fault| json!({"node": fault.node, "blocked_by": fault.blocked_by, "message": fault.to_string()});
         let exclusion = |zone: &Zone| {
@@ -156,7 +161,9 @@ impl<'a> Findings<'a> {
     }
 
     fn as_text(&self, verdict: String) -> String {
-        let (layout, graph, zones) = (self.layout, &self.layout.graph, self.layout.graph.zones().all());
+        let layout = self.layout;
+        let graph = &self.layout.graph;
+        let zones = self.layout.graph.zones().all();
         let among = match layout.haven_candidates.len() {
             0 => "on any nodes".into(),
             candidates => format!("among {candidates} Haven candidates"),
@@ -174,7 +181,9 @@ impl<'a> Findings<'a> {
             format!("exclusions  {}", zones.len()),
         ];
         lines.extend(zones.iter().take(EXCLUSIONS_SHOWN).map(|zone| format!("  {}", zone.describe(graph))));
-        lines.extend((zones.len() > EXCLUSIONS_SHOWN).then(|| "  … --json lists them all".into()));
+        if zones.len() > EXCLUSIONS_SHOWN {
+            lines.push("  … --json lists them all".into());
+        }
         if let Ok(support) = &self.verdict {
             let bound = if support.diameter_is_exact() { "" } else { "at most " };
             lines.push(format!("task area   {} nodes", self.task_node_count(support)));
@@ -183,7 +192,8 @@ impl<'a> Findings<'a> {
             lines.push(verdict);
         }
         if !self.proposed.is_empty() {
-            let (count, robots) = (self.proposed.len(), self.robots);
+            let count = self.proposed.len();
+            let robots = self.robots;
             lines.push(format!("proposal    Havens that work for {count} of the {robots} robots, {}:", self.remedy));
             lines.push(match count {
                 ..=PROPOSED_SHOWN => format!("  havens: {}", self.names(&self.proposed)),
@@ -192,7 +202,9 @@ impl<'a> Findings<'a> {
             let candidates: HashSet<_> = layout.haven_candidates.iter().collect();
             let others =
                 self.proposed.iter().filter(|node| !candidates.is_empty() && !candidates.contains(node)).count();
-            lines.extend((others > 0).then(|| format!("  {others} of them on nodes that are not Haven candidates")));
+            if others > 0 {
+                lines.push(format!("  {others} of them on nodes that are not Haven candidates"));
+            }
         }
         lines.join("\n")
     }

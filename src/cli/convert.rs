@@ -31,8 +31,8 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let fleet = args.sources.load(&args.fleet)?.fleet()?;
     let model = files::model(&args.layout)?;
-    let (robot_size, robot_speed) =
-        (fleet.scale.robot_size.or(model.robot_size), fleet.scale.robot_speed.or(model.robot_speed));
+    let robot_size = fleet.scale.robot_size.or(model.robot_size);
+    let robot_speed = fleet.scale.robot_speed.or(model.robot_speed);
     let model = SiteModel { robot_size, robot_speed, ..model };
     let layout = files::build(model.clone(), &fleet.scale, &args.layout)?;
     let robots = match fleet.robots.is_some() || !fleet.named.is_empty() {

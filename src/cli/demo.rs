@@ -73,11 +73,13 @@ struct Show {
 }
 
 pub async fn run(args: Args) -> Result<()> {
-    let (stop, is_watched) = (super::stop_signal()?, io::stderr().is_terminal() || args.http_listen.is_some());
+    let stop = super::stop_signal()?;
+    let is_watched = io::stderr().is_terminal() || args.http_listen.is_some();
     let orders = args.tasks.or((!is_watched).then_some(ORDERS_UNASKED));
     let tick = args.tick.unwrap_or(if orders.is_some() { FAST_TICK } else { WATCHABLE_TICK });
     let show = Show { site: site(&args)?, orders, tick, seed: args.seed };
-    let (listen, http_listen) = (args.listen, args.http_listen.or(Some("127.0.0.1:0".into())));
+    let listen = args.listen;
+    let http_listen = args.http_listen.or(Some("127.0.0.1:0".into()));
     let settings = Settings {
         listen,
         http_listen,
@@ -95,7 +97,9 @@ pub async fn run(args: Args) -> Result<()> {
         server.address,
         show.site.robots.len()
     ));
-    server.http_address.inspect(|address| note(format_args!("Watch the floor at http://{address}/")));
+    if let Some(address) = server.http_address {
+        note(format_args!("Watch the floor at http://{address}/"));
+    }
     note(format_args!("In another terminal, try: haven robot list --server {}\nCtrl-C ends the demo.", server.address));
     let client = Client::connect(&server.address.to_string()).await?;
     let mut outcome = Ok(());
@@ -112,13 +116,16 @@ fn site(args: &Args) -> Result<Site> {
 }
 
 async fn perform(client: &Client, show: &Show, stop: impl Future<Output = ()>) -> Result<()> {
-    let (fleet, started) = (SimulatedFleet::new(client).robots_per_stream(1).start().await?, Instant::now());
-    let (room, mut score) = (Semaphore::new(OPEN_ORDERS_PER_ROBOT * show.site.robots.len()), Score::default());
+    let fleet = SimulatedFleet::new(client).robots_per_stream(1).start().await?;
+    let started = Instant::now();
+    let room = Semaphore::new(OPEN_ORDERS_PER_ROBOT * show.site.robots.len());
+    let mut score = Score::default();
     tokio::select! {
         outcome = async { tokio::try_join!(place_orders(client, show, &room), follow(client, &fleet, show, &room, &mut score)) } => drop(outcome?),
         () = stop => {}
     }
-    let (tally, status) = (fleet.tally(), client.status().await?);
+    let tally = fleet.tally();
+    let status = client.status().await?;
     let mean = score.service_ticks as f64 / score.delivered.max(1) as f64;
     say(format_args!(
         "delivered     {} of {} orders in {:.1} s ({} ticks), by policy {}\n\
@@ -152,7 +159,8 @@ struct Score {
 }
 
 async fn place_orders(client: &Client, show: &Show, room: &Semaphore) -> Result<()> {
-    let (mut pace, site) = (tokio::time::interval(show.tick), &show.site);
+    let mut pace = tokio::time::interval(show.tick);
+    let site = &show.site;
     pace.set_missed_tick_behavior(MissedTickBehavior::Delay);
     let per_tick = site.robots.len().div_ceil(ROBOTS_PER_ORDER_AND_TICK);
     for order in Workload::drawn(site, 1.0, show.orders.unwrap_or(MOST_ORDERS), show.seed)?.orders {
@@ -174,9 +182,10 @@ async fn place_orders(client: &Client, show: &Show, room: &Semaphore) -> Result<
 
 /// Shows progress until every order has finished.
 async fn follow(client: &Client, fleet: &RunningFleet, show: &Show, room: &Semaphore, score: &mut Score) -> Result<()> {
-    let (bar, mut redraw) =
-        (progress_bar("orders").with_finish(ProgressFinish::AndClear), tokio::time::interval(REDRAW));
-    let (mut changes, orders) = (client.watch_tasks(0).await?, show.orders.unwrap_or(MOST_ORDERS));
+    let bar = progress_bar("orders").with_finish(ProgressFinish::AndClear);
+    let mut redraw = tokio::time::interval(REDRAW);
+    let mut changes = client.watch_tasks(0).await?;
+    let orders = show.orders.unwrap_or(MOST_ORDERS);
     while bar.position() < orders {
         tokio::select! {
             change = changes.next() => {
@@ -191,7 +200,9 @@ async fn follow(client: &Client, fleet: &RunningFleet, show: &Show, room: &Semap
                 room.add_permits(1);
                 if task.state() == TaskState::Delivered {
                     let ticks = task.delivered_tick() - task.released_tick;
-                    (score.delivered, score.service_ticks, score.longest) = (score.delivered + 1, score.service_ticks + ticks, score.longest.max(ticks));
+                    score.delivered += 1;
+                    score.service_ticks += ticks;
+                    score.longest = score.longest.max(ticks);
                 }
                 if bar.is_hidden() && bar.position().is_multiple_of(orders.div_ceil(10)) {
                     note(format_args!("{} of {orders} orders done, {} moves", bar.position(), fleet.tally().moves));

@@ -60,8 +60,12 @@ impl WayFlags {
             let [from, to] = ends.each_ref().map(|name| ids.find(name).unwrap_or(name));
             let lane = |from: &String, to: &String| Lane { from_node: from.clone(), to_node: to.clone(), ticks: 0 };
             // Where there is neither direction, the service says so.
-            lanes.extend((known.contains(&(from, to)) || !known.contains(&(to, from))).then(|| lane(from, to)));
-            lanes.extend(known.contains(&(to, from)).then(|| lane(to, from)));
+            if known.contains(&(from, to)) || !known.contains(&(to, from)) {
+                lanes.push(lane(from, to));
+            }
+            if known.contains(&(to, from)) {
+                lanes.push(lane(to, from));
+            }
         }
         Ok(Ways { nodes: self.node, lanes })
     }
@@ -95,8 +99,9 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
         Action::Close(flags) => {
             let answer = client.close(flags.ways(&client).await?).await?;
             let ids = |robots: &[Robot]| robots.iter().map(|robot| robot.id.clone()).collect::<Vec<_>>();
-            let (closed, stranded, inside) =
-                (answer.closed.unwrap_or_default(), ids(&answer.stranded), ids(&answer.inside));
+            let closed = answer.closed.unwrap_or_default();
+            let stranded = ids(&answer.stranded);
+            let inside = ids(&answer.inside);
             let mut lines = vec![format!("closed: {}", in_words(&closed))];
             lines.extend(
                 answer.stranded.iter().map(|robot| format!("robot {} is stranded: {}", robot.id, robot.detail)),
@@ -117,7 +122,8 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
 }
 
 async fn watch(client: &Client, remote: &Remote) -> Result<()> {
-    let (mut changes, mut was_paused) = (client.watch_fleet().await?, false);
+    let mut changes = client.watch_fleet().await?;
+    let mut was_paused = false;
     while let Some(WatchFleetResponse { tick, robots, removed_robot_ids, alerts, paused, closed, .. }) =
         changes.next().await?
     {
@@ -135,10 +141,12 @@ async fn watch(client: &Client, remote: &Remote) -> Result<()> {
             robots.iter().map(|robot| format!("{} is {} at {}", robot.id, robot::state(robot), robot.node)).collect();
         lines.extend(removed_robot_ids.iter().map(|id| format!("{id} is removed")));
         lines.extend(alerts.iter().map(|alert| format!("ALERT: {}", alert.message)));
-        lines.extend(closed.iter().map(|closed| format!("closed: {}", in_words(closed))));
-        lines.extend(
-            (paused != was_paused).then(|| format!("the fleet is {}", if paused { "paused" } else { "running" })),
-        );
+        if let Some(closed) = &closed {
+            lines.push(format!("closed: {}", in_words(closed)));
+        }
+        if paused != was_paused {
+            lines.push(format!("the fleet is {}", if paused { "paused" } else { "running" }));
+        }
         remote.show(object, || lines.iter().map(|line| format!("{tick:>6}  {line}")).collect::<Vec<_>>().join("\n"))?;
         was_paused = paused;
     }

@@ -17,7 +17,8 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let settings = args.sources.load(&args.storage)?;
-    let (source, database) = (settings.data_dir(), settings.database()?.context("give --database-url and --site")?);
+    let source = settings.data_dir();
+    let database = settings.database()?.context("give --database-url and --site")?;
     let [tasks, events] = store::migrate(&source, &database)
         .with_context(|| format!("cannot move {} to {database}", source.display()))?;
     say(format_args!("moved the fleet, {tasks} tasks and {events} events to {database}"))

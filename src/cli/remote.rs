@@ -7,7 +7,7 @@ use anyhow::Result;
 use serde_json::Value;
 
 use super::output::say;
-use crate::client::{Client, ClientBuilder};
+use crate::client::Client;
 
 const CONNECTION: &str = "Connection";
 
@@ -38,9 +38,16 @@ pub struct Remote {
 
 impl Remote {
     pub async fn connect(&self) -> Result<Client> {
-        let mut builder = self.token.as_deref().into_iter().fold(Client::builder(&self.server), ClientBuilder::token);
-        builder = self.ca_cert.iter().fold(builder, ClientBuilder::ca_certificate);
-        builder = self.retry_for.into_iter().fold(builder, ClientBuilder::retry_for);
+        let mut builder = Client::builder(&self.server);
+        if let Some(token) = &self.token {
+            builder = builder.token(token);
+        }
+        if let Some(file) = &self.ca_cert {
+            builder = builder.ca_certificate(file);
+        }
+        if let Some(time) = self.retry_for {
+            builder = builder.retry_for(time);
+        }
         if let Some((certificate, key)) = self.client_cert.as_ref().zip(self.client_key.as_ref()) {
             builder = builder.identity(certificate, key);
         }

@@ -29,7 +29,8 @@ struct Trace {
 }
 
 pub async fn run(args: Args) -> Result<()> {
-    let (stop, trace) = (super::stop_signal()?, files::read(&args.trace)?);
+    let stop = super::stop_signal()?;
+    let trace = files::read(&args.trace)?;
     serde_json::from_slice::<Trace>(&trace).with_context(|| format!("{} is not a trace", args.trace.display()))?;
     let replay = Replay::listen(address("--http-listen", &args.http_listen)?)?;
     note(format_args!("Open http://{}/ to watch it. Ctrl-C ends this.", replay.address));

@@ -87,7 +87,9 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
 }
 
 fn with_route(answer: GetRobotResponse, remote: &Remote) -> Result<()> {
-    let (object, robot, route) = (json::robot_with_route(&answer), answer.robot.unwrap_or_default(), answer.route);
+    let object = json::robot_with_route(&answer);
+    let robot = answer.robot.unwrap_or_default();
+    let route = answer.route;
     let nodes: Vec<_> =
         route.iter().map(|step| if step.is_stop { format!("[{}]", step.node) } else { step.node.clone() }).collect();
     remote.show(
@@ -108,11 +110,11 @@ async fn simulate(client: &Client, remote: &Remote, move_time: Option<Duration>,
     let stop = super::stop_signal()?;
     let attached = client.robots().await?.into_iter().find(|robot| robot.connected);
     ensure!(attached.is_none(), "robot {} has a controller, which this would cut off", attached.unwrap_or_default().id);
-    let fleet = move_time
-        .into_iter()
-        .fold(SimulatedFleet::new(client).window(window), SimulatedFleet::move_time)
-        .start()
-        .await?;
+    let mut fleet = SimulatedFleet::new(client).window(window);
+    if let Some(time) = move_time {
+        fleet = fleet.move_time(time);
+    }
+    let fleet = fleet.start().await?;
     note("The robots are attached. Ctrl-C stops them.");
     stop.await;
     let tally = fleet.tally();

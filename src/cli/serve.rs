@@ -79,10 +79,14 @@ pub async fn run(args: Args) -> Result<()> {
 
 async fn serve(args: &Args, settings: &Settings) -> Result<()> {
     let stop = super::stop_signal()?;
-    let (adopt_layout, after_restore) = (args.adopt_layout, args.after_restore);
+    let adopt_layout = args.adopt_layout;
+    let after_restore = args.after_restore;
     let config = Config { adopt_layout, after_restore, ..settings.server_config(settings.site()?)? };
-    let (mode, policy, tls) = (config.options.mode, config.options.policy.name(), config.access.tls.is_some());
-    let (storage, server) = (config.storage.to_string(), Server::start(config)?);
+    let mode = config.options.mode;
+    let policy = config.options.policy.name();
+    let tls = config.access.tls.is_some();
+    let storage = config.storage.to_string();
+    let server = Server::start(config)?;
     if let Some(address) = server.http_address {
         tracing::info!(
             floor_view = format!("http{}://{address}/", if tls { "s" } else { "" }),

@@ -68,7 +68,8 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        let (tick, engine) = (DEFAULT_TICK, Options::lockstep(Policy::default()));
+        let tick = DEFAULT_TICK;
+        let engine = Options::lockstep(Policy::default());
         Self {
             layout: None,
             robots: None,

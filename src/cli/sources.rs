@@ -75,7 +75,9 @@ fn from_file(path: &Path, known: &[String]) -> Result<Vec<Entry>> {
             bail!("{place}: {}", unknown_key("setting", &key, known));
         }
         // A path in the file is relative to the file, so that it means the same from any directory.
-        if let (true, ValueKind::String(given)) = (PATHS.contains(&key.as_str()), &value.kind) {
+        if PATHS.contains(&key.as_str())
+            && let ValueKind::String(given) = &value.kind
+        {
             let beside = path.with_file_name(given);
             if key != "layout" || beside.exists() || !builtin::names().contains(&given.as_str()) {
                 value = beside.to_string_lossy().into_owned().into();

@@ -18,7 +18,8 @@ pub struct Args {
 
 pub async fn run(Args { remote }: Args) -> Result<()> {
     let client = remote.connect().await?;
-    let (status, robots) = (client.status().await?, client.robots().await?);
+    let status = client.status().await?;
+    let robots = client.robots().await?;
     let closed = status.closed.clone().unwrap_or_default();
     let object = || {
         json!({
@@ -38,8 +39,8 @@ pub async fn run(Args { remote }: Args) -> Result<()> {
         })
     };
     let text = || {
-        let (ready, storage) =
-            (if status.ready { "ready" } else { "NOT READY" }, if status.durable { "durable" } else { "in memory" });
+        let ready = if status.ready { "ready" } else { "NOT READY" };
+        let storage = if status.durable { "durable" } else { "in memory" };
         let mut lines = vec![
             format!(
                 "service  {ready}; version {}, {}, {}, {storage}, tick {}",
@@ -48,10 +49,16 @@ pub async fn run(Args { remote }: Args) -> Result<()> {
             format!("tasks    {} open, of which {} pending", status.open_tasks, status.pending_tasks),
             format!("robots   {}: {}", robots.len(), states_in_words(&robots)),
         ];
-        lines.extend(status.paused.then(|| "fleet    PAUSED".into()));
-        lines.extend((closed != Default::default()).then(|| format!("closed   {}", fleet::in_words(&closed))));
+        if status.paused {
+            lines.push("fleet    PAUSED".into());
+        }
+        if closed != Default::default() {
+            lines.push(format!("closed   {}", fleet::in_words(&closed)));
+        }
         let troubled: Vec<_> = robots.iter().filter(|robot| !robot.detail.is_empty()).cloned().collect();
-        lines.extend((!troubled.is_empty()).then(|| format!("\n{}", robot::as_table(&troubled))));
+        if !troubled.is_empty() {
+            lines.push(format!("\n{}", robot::as_table(&troubled)));
+        }
         lines.join("\n")
     };
     let printed = remote.show(object, text);
@@ -61,7 +68,9 @@ pub async fn run(Args { remote }: Args) -> Result<()> {
 
 fn count_by_state(robots: &[Robot]) -> BTreeMap<String, usize> {
     let mut counts = BTreeMap::new();
-    robots.iter().for_each(|robot| *counts.entry(robot::state(robot)).or_default() += 1);
+    for robot in robots {
+        *counts.entry(robot::state(robot)).or_default() += 1;
+    }
     counts
 }
 

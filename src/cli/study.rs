@@ -50,12 +50,16 @@ pub fn run(Args { preset, layout, scale, robots, rates, seeds, plus_seeds, effor
     let own_layout = layout.is_some();
     let scale = Sources::default().load(&scale)?.fleet()?.scale;
     let design = Design::new(preset, Overrides { layout, scale, robots, rates, seeds, plus_seeds, effort })?;
-    let folder = own_layout.then_some(design.floors[0].name.as_str());
-    let out = out.unwrap_or_else(|| ["haven-study"].into_iter().chain(folder).collect());
+    let mut default_out = PathBuf::from("haven-study");
+    if own_layout {
+        default_out.push(&design.floors[0].name);
+    }
+    let out = out.unwrap_or(default_out);
     let mut study = Study::open(design, &out, fresh)?;
     let (done, total) = study.progress();
     note(format_args!("{total} runs, of which {done} are done. If interrupted, the same command goes on from there."));
-    let (bar, count) = (progress_bar("runs"), AtomicUsize::new(done));
+    let bar = progress_bar("runs");
+    let count = AtomicUsize::new(done);
     bar.set_length(total as u64);
     let outcome = study.run(|| {
         let done = count.fetch_add(1, Ordering::Relaxed) + 1;

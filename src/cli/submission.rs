@@ -130,14 +130,20 @@ async fn submit(client: &Client, mut orders: Vec<Order>) -> Result<Vec<Task>, Cl
     }
     for Order { spec, is_from_now } in orders.iter_mut().filter(|order| order.is_from_now.contains(&true)) {
         let Some(stored) = client.task(&spec.id).await.ok().and_then(|task| task.spec) else { continue };
-        spec.deadline = stored.deadline.filter(|_| is_from_now[0]).or(spec.deadline);
-        spec.earliest_start = stored.earliest_start.filter(|_| is_from_now[1]).or(spec.earliest_start);
+        let [deadline_is_from_now, start_is_from_now] = *is_from_now;
+        if deadline_is_from_now {
+            spec.deadline = stored.deadline.or(spec.deadline);
+        }
+        if start_is_from_now {
+            spec.earliest_start = stored.earliest_start.or(spec.earliest_start);
+        }
     }
     client.submit(specs(&orders)).await
 }
 
 async fn send_file(client: &Client, file: &Path) -> Result<Vec<Task>> {
-    let (name, bytes) = (file.display().to_string(), files::read(file)?);
+    let name = file.display().to_string();
+    let bytes = files::read(file)?;
     let (lines, mut orders): (Vec<_>, Vec<_>) = parse(&bytes).context(name.clone())?.into_iter().unzip();
     ensure!(
         orders.len() <= MAX_BATCH,
@@ -181,7 +187,8 @@ fn parse(bytes: &[u8]) -> Result<Vec<(usize, Order)>, ParseError> {
     let is_label = |name: &String| !name.is_empty() && !COLUMNS.contains(&name.as_str());
     table.refuse_misspelt(&COLUMNS)?;
     let task = |row: &Record| {
-        let (line, cell) = (row.line, |name| row.get(table.column(name)));
+        let line = row.line;
+        let cell = |name| row.get(table.column(name));
         let when = |field| moment(field).map_err(|cause| ParseError::at(line, cause));
         let dwell = |name| cell(name).map_or(Ok(0), |field| task_file::dwell(field, line));
         let labels = table.columns.iter().enumerate().filter(|(_, name)| is_label(name));

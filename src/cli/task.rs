@@ -106,7 +106,8 @@ async fn list(client: &Client, remote: &Remote, mut request: ListTasksRequest) -
 async fn watch(client: &Client, remote: &Remote, after: Option<u64>) -> Result<()> {
     let mut changes = client.watch_tasks(after.unwrap_or(client.status().await?.last_sequence)).await?;
     while let Some(change) = changes.next().await? {
-        let (sequence, task) = (change.sequence, change.task.unwrap_or_default());
+        let sequence = change.sequence;
+        let task = change.task.unwrap_or_default();
         let line = || {
             format!("{sequence:>6}  {}  {}  {}  {}", task.id(), state(&task), task.robot_id, task.reason)
                 .trim_end()

@@ -76,9 +76,12 @@ impl SimulatedFleet {
         self.client.drive(tokio_stream::empty()).await?;
         let tick = Duration::try_from_secs_f64(status.tick_seconds).unwrap_or(HEARTBEAT);
         let move_time = self.move_time.unwrap_or(tick).min(LONGEST_MOVE);
-        let (floor, mut streams) = (SharedFloor::default(), JoinSet::new());
+        let floor = SharedFloor::default();
+        let mut streams = JoinSet::new();
         for robots in self.client.robots().await?.chunks(self.robots_per_stream) {
-            robots.iter().for_each(|robot| floor.lock().enter(&robot.node));
+            for robot in robots {
+                floor.lock().enter(&robot.node);
+            }
             let group = Group {
                 controllers: robots
                     .iter()
@@ -164,8 +167,10 @@ impl Group {
                 if reports.capacity() <= reports.max_capacity() / 2 {
                     continue;
                 }
-                let mut quiet = self.controllers.iter_mut().filter(|controller| controller.quiet_for() > HEARTBEAT / 2);
-                quiet.try_for_each(|controller| reports.try_send(controller.report()).ok())?;
+                let quiet = self.controllers.iter_mut().filter(|controller| controller.quiet_for() > HEARTBEAT / 2);
+                for controller in quiet {
+                    reports.try_send(controller.report()).ok()?;
+                }
             }
         }
     }
@@ -173,7 +178,9 @@ impl Group {
     fn work(&mut self, place: usize, reports: &mpsc::Sender<DriveRequest>) -> Option<()> {
         let controller = &mut self.controllers[place];
         let ended = controller.work(Instant::now(), &mut self.floor.lock());
-        self.timers.extend(controller.busy_until.map(|end| (end, place)));
+        if let Some(end) = controller.busy_until {
+            self.timers.insert((end, place));
+        }
         if ended { reports.try_send(controller.report()).ok() } else { Some(()) }
     }
 }

@@ -51,7 +51,9 @@ impl PhysicalFloor {
     }
 
     pub fn leave(&mut self, node: &str) {
-        self.occupied.get_mut(node).into_iter().for_each(|robots| *robots -= 1);
+        if let Some(robots) = self.occupied.get_mut(node) {
+            *robots -= 1;
+        }
     }
 
     pub fn put_down(&mut self, task: &str, stop: u32) {
@@ -59,16 +61,20 @@ impl PhysicalFloor {
         self.tally.deliveries += 1;
         self.tally.repeated_deliveries += u64::from(!self.delivered.insert(delivery.clone()));
         self.delivery_order.push_back(delivery);
-        if let Some(oldest) =
-            (self.delivery_order.len() > DELIVERIES_KEPT).then(|| self.delivery_order.pop_front()).flatten()
+        if self.delivery_order.len() > DELIVERIES_KEPT
+            && let Some(oldest) = self.delivery_order.pop_front()
         {
             self.delivered.remove(&oldest);
         }
     }
 
     pub fn record_latency(&mut self, latency: Duration) {
-        self.microseconds = self.microseconds.take().or_else(|| Histogram::new(3).ok());
-        self.microseconds.iter_mut().for_each(|times| *times += latency.as_micros() as u64);
+        if self.microseconds.is_none() {
+            self.microseconds = Histogram::new(3).ok();
+        }
+        if let Some(times) = &mut self.microseconds {
+            *times += latency.as_micros() as u64;
+        }
     }
 
     pub fn forget_latencies(&mut self) {

@@ -30,14 +30,18 @@ impl Bearer {
     pub fn new(token: Option<&str>) -> Option<Self> {
         let mut header: Option<AsciiMetadataValue> =
             token.map(|token| format!("Bearer {token}").parse()).transpose().ok()?;
-        header.iter_mut().for_each(|header| header.set_sensitive(true));
+        if let Some(header) = &mut header {
+            header.set_sensitive(true);
+        }
         Some(Self(header))
     }
 }
 
 impl Interceptor for Bearer {
     fn call(&mut self, mut request: Request<()>) -> std::result::Result<Request<()>, Status> {
-        self.0.clone().map(|header| request.metadata_mut().insert("authorization", header));
+        if let Some(header) = &self.0 {
+            request.metadata_mut().insert("authorization", header.clone());
+        }
         Ok(request)
     }
 }
@@ -56,7 +60,9 @@ impl Instances {
     pub async fn connect(endpoints: Vec<Endpoint>, bearer: Bearer, retry_for: Duration) -> Result<Self> {
         let channels = endpoints.iter().map(Endpoint::connect_lazy).collect();
         let mut instances = Self { endpoints, channels, current: AtomicUsize::new(0), bearer, retry_for };
-        if let ([only], true) = (&instances.endpoints[..], retry_for.is_zero()) {
+        if let [only] = &instances.endpoints[..]
+            && retry_for.is_zero()
+        {
             instances.channels = vec![greet(only).await?];
         } else {
             instances.find_leader().await?;
@@ -66,8 +72,8 @@ impl Instances {
 
     /// The same instances, over connections of its own.
     pub fn separate(&self) -> Self {
-        let (channels, current) =
-            (self.endpoints.iter().map(Endpoint::connect_lazy).collect(), self.current.load(Ordering::Relaxed));
+        let channels = self.endpoints.iter().map(Endpoint::connect_lazy).collect();
+        let current = self.current.load(Ordering::Relaxed);
         Self {
             endpoints: self.endpoints.clone(),
             channels,

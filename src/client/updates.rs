@@ -50,7 +50,9 @@ impl<T> Updates<T> {
                 // A watch has no end of its own, so the connection has been cut.
                 Ok(None) if resume.client.0.retries() => self.stream = None,
                 outcome => {
-                    outcome.iter().flatten().for_each(|message| resume.after = (resume.position)(message));
+                    if let Ok(Some(message)) = &outcome {
+                        resume.after = (resume.position)(message);
+                    }
                     return outcome.map_err(ClientError);
                 }
             }

@@ -41,14 +41,18 @@ impl Sweep {
     ) -> &[u32] {
         // The queue holds every node that the last run touched, which makes short runs cheap.
         if self.ticks.len() == graph.node_count() && self.queue.len() < self.ticks.len() / 8 {
-            self.queue.iter().for_each(|node| self.ticks[node.index()] = UNREACHABLE);
+            for node in &self.queue {
+                self.ticks[node.index()] = UNREACHABLE;
+            }
         } else {
             self.ticks.clear();
             self.ticks.resize(graph.node_count(), UNREACHABLE);
         }
         self.queue.clear();
         self.queue.extend(sources);
-        sources.iter().for_each(|source| self.ticks[source.index()] = 0);
+        for source in sources {
+            self.ticks[source.index()] = 0;
+        }
         let unit_lanes = graph.has_unit_lanes();
         self.heap.clear();
         if !unit_lanes {
@@ -147,7 +151,9 @@ impl Distances {
     pub fn new(graph: &Graph, avoided: &[NodeId], memory_bytes: usize) -> Self {
         let nodes = graph.node_count();
         let mut flags = vec![false; nodes];
-        avoided.iter().for_each(|node| flags[node.index()] = true);
+        for node in avoided {
+            flags[node.index()] = true;
+        }
         let entries_of = |node: NodeId| {
             let lanes = graph.lanes(node, Direction::Backward);
             let entry = |index| lanes.get(index).filter(|_| !flags[node.index()]).map_or(node, |lane: &Lane| lane.node);
@@ -180,7 +186,9 @@ impl Distances {
                 let exact = self.sweep.run(graph, &[goal], Direction::Backward, |node| !self.avoided[node.index()]);
                 let narrow =
                     |ticks: u32| if ticks == UNREACHABLE { u16::MAX } else { ticks.min(Row::NO_WAY - 1) as u16 };
-                ticks.iter_mut().zip(exact).for_each(|(ticks, &exact)| *ticks = narrow(exact));
+                for (ticks, &exact) in ticks.iter_mut().zip(exact) {
+                    *ticks = narrow(exact);
+                }
             }
         }
         self.rows[goal.index()] = Some((row.clone(), false));
@@ -219,7 +227,8 @@ fn count_lanes(graph: &Graph, entries: &[[NodeId; 4]], goal: NodeId, ticks: &mut
     ticks[goal.index()] = 0;
     let mut level = 0..0;
     for lane in graph.lanes(goal, Direction::Backward) {
-        (ticks[lane.node.index()], queue[level.end]) = (1, lane.node);
+        ticks[lane.node.index()] = 1;
+        queue[level.end] = lane.node;
         level.end += 1;
     }
     let mut distance = 1;

@@ -11,7 +11,8 @@ use super::{Cause, Place, Zone};
 const TOLERANCE: f64 = 1e-6;
 pub const MAX_ZONES: usize = 2_000_000;
 /// Pairs of pieces compared, in all and for each piece: seconds of work, and far more than a real floor needs.
-const COMPARISONS: (usize, usize) = (20_000_000, 100);
+const BASE_COMPARISONS: usize = 20_000_000;
+const COMPARISONS_PER_PIECE: usize = 100;
 
 /// A node, or a straight part of a lane.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
@@ -27,7 +28,7 @@ pub fn find_zones(pieces: &[Piece], robot_size: f64) -> Option<Vec<Zone>> {
     let reach = (robot_size - TOLERANCE).max(TOLERANCE);
     let lines = pieces.iter().map(|piece| Line::new(piece.ends[0], piece.ends[1]));
     let index = RTree::bulk_load(lines.zip(pieces).map(|(line, piece)| GeomWithData::new(line, piece)).collect());
-    let mut comparisons_left = COMPARISONS.0 + COMPARISONS.1 * pieces.len();
+    let mut comparisons_left = BASE_COMPARISONS + COMPARISONS_PER_PIECE * pieces.len();
     // With whether the two cross.
     let mut pairs: BTreeMap<[Place; 2], bool> = BTreeMap::new();
     for own in &index {

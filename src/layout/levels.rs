@@ -17,7 +17,9 @@ impl SiteModel {
             );
         }
         let mut sizes = vec![0; self.level_names.len()];
-        self.levels.iter().for_each(|&level| sizes[usize::from(level)] += 1);
+        for &level in &self.levels {
+            sizes[usize::from(level)] += 1;
+        }
         let Some(largest) = (0..sizes.len()).rev().max_by_key(|&level| sizes[level]) else { return };
         for nodes in [&mut self.endpoints, &mut self.haven_candidates] {
             nodes.retain(|node| usize::from(self.levels[node.index()]) == largest);

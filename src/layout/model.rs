@@ -107,7 +107,9 @@ impl SiteModel {
 
     /// Adds a warning that names `things`, unless there are none.
     pub fn warn<T: AsRef<str>>(&mut self, what: &str, things: impl IntoIterator<Item = T>) {
-        self.warnings.extend(listed(things).map(|things| format!("{what}: {things}")));
+        if let Some(things) = listed(things) {
+            self.warnings.push(format!("{what}: {things}"));
+        }
     }
 
     pub fn level(&self, node: NodeId) -> u16 {
@@ -115,7 +117,8 @@ impl SiteModel {
     }
 
     pub fn build(mut self, scale: &Scale) -> Result<Layout, String> {
-        let (size, speed) = (scale.robot_size.or(self.robot_size), scale.robot_speed.or(self.robot_speed));
+        let size = scale.robot_size.or(self.robot_size);
+        let speed = scale.robot_speed.or(self.robot_speed);
         if size.is_some_and(|size| !size.is_finite() || size < 0.0) {
             return Err("robot_size must be a number of metres, 0 or more".into());
         }

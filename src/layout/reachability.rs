@@ -152,7 +152,8 @@ impl Support {
     /// The longest shortest path inside the region, in ticks, or an upper bound on large layouts.
     pub fn diameter(&self, graph: &Graph) -> u32 {
         *self.diameter.get_or_init(|| {
-            let (graph, mut sweep) = (self.public_graph.as_deref().unwrap_or(graph), Sweep::default());
+            let graph = self.public_graph.as_deref().unwrap_or(graph);
+            let mut sweep = Sweep::default();
             let mut eccentricity = |node, direction| {
                 let ticks = sweep.run(graph, &[node], direction, |node| self.contains(node));
                 self.nodes.iter().map(|node| ticks[node.index()]).max().unwrap_or(0)
@@ -177,7 +178,8 @@ impl Support {
 
 /// Names the Havens that stand between the support and each node at fault.
 fn explain(graph: &Graph, support: &[NodeId], havens: &[NodeId], faults: &[(NodeId, FaultKind)]) -> NotReachable {
-    let (shadows, all_havens) = (Shadows::cast(graph, havens), BTreeSet::from_iter(havens));
+    let shadows = Shadows::cast(graph, havens);
+    let all_havens = BTreeSet::from_iter(havens);
     let sweeps = [Direction::Forward, Direction::Backward].map(|direction| {
         let mut sweep = Sweep::default();
         sweep.run(graph, support, direction, |_| true);
@@ -187,7 +189,9 @@ fn explain(graph: &Graph, support: &[NodeId], havens: &[NodeId], faults: &[(Node
         let mut havens = BTreeSet::from_iter(shadows.over(Place::Node(node)).iter().copied());
         for (direction, sweep) in sweeps.iter().filter(|_| kind != FaultKind::HavenTooClose) {
             for step in sweep.trace_back(graph, node, *direction, |_| true)?.windows(2) {
-                havens.extend(all_havens.get(&step[1]).copied());
+                if all_havens.contains(&step[1]) {
+                    havens.insert(step[1]);
+                }
                 havens.extend(
                     [Place::Node(step[1]), Place::lane(step[0], step[1])].iter().flat_map(|&at| shadows.over(at)),
                 );
@@ -299,7 +303,9 @@ mod tests {
         let check = |pairs: &[[Place; 2]]| {
             let mut builder = GraphBuilder::default();
             let nodes = ["h", "ramp", "a", "b", "c", "g"].map(|name| builder.add_node(name, [0.0; 2]));
-            nodes.windows(2).for_each(|pair| builder.add_two_way_lane(pair[0], pair[1], 1));
+            for pair in nodes.windows(2) {
+                builder.add_two_way_lane(pair[0], pair[1], 1);
+            }
             builder.add_two_way_lane(nodes[2], nodes[4], 1);
             builder.zones.extend(pairs.iter().map(|pair| Zone { cause: Cause::TooClose, places: pair.to_vec() }));
             let layout = Layout { endpoints: nodes[2..5].to_vec(), ..Layout::bare(builder.build()) };

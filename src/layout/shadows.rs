@@ -14,16 +14,22 @@ pub struct Shadows(BTreeMap<Place, Vec<NodeId>>);
 impl Shadows {
     pub fn cast(graph: &Graph, havens: &[NodeId]) -> Self {
         let note = |casters: &mut Vec<NodeId>, haven| {
-            casters.extend((casters.len() < HAVENS_KEPT && !casters.contains(&haven)).then_some(haven))
+            if casters.len() < HAVENS_KEPT && !casters.contains(&haven) {
+                casters.push(haven);
+            }
         };
         let mut by_zone: BTreeMap<_, Vec<NodeId>> = BTreeMap::new();
         for &haven in havens {
-            graph.zones().of(Place::Node(haven)).iter().for_each(|zone| note(by_zone.entry(zone).or_default(), haven));
+            for zone in graph.zones().of(Place::Node(haven)).iter() {
+                note(by_zone.entry(zone).or_default(), haven);
+            }
         }
         let mut shadows: BTreeMap<Place, Vec<NodeId>> = BTreeMap::new();
         for (zone, haven) in by_zone.iter().flat_map(|(zone, havens)| havens.iter().map(move |&haven| (zone, haven))) {
             let others = graph.zones().all()[zone.index()].places.iter().filter(|&&place| place != Place::Node(haven));
-            others.for_each(|&place| note(shadows.entry(place).or_default(), haven));
+            for &place in others {
+                note(shadows.entry(place).or_default(), haven);
+            }
         }
         Self(shadows)
     }
@@ -50,7 +56,8 @@ impl Shadows {
         goal: &[bool],
     ) -> u32 {
         let is_open = |place| self.over(place).iter().all(|&caster| caster == haven);
-        let (mut open, mut done) = (BinaryHeap::from([Reverse((0u32, haven))]), BTreeSet::new());
+        let mut open = BinaryHeap::from([Reverse((0u32, haven))]);
+        let mut done = BTreeSet::new();
         while let Some(Reverse((ticks, node))) = open.pop() {
             if goal[node.index()] {
                 return ticks;

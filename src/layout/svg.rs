@@ -65,7 +65,8 @@ impl<'a> Canvas<'a> {
         let extreme = |axis: usize, pick: fn(f64, f64) -> f64| {
             layout.graph.nodes().map(|node| layout.drawn_at(node)[axis]).reduce(pick).unwrap_or(0.0)
         };
-        let (origin, spacing) = ([0, 1].map(|axis| extreme(axis, f64::min)), layout.spacing());
+        let origin = [0, 1].map(|axis| extreme(axis, f64::min));
+        let spacing = layout.spacing();
         let extent = [0, 1].map(|axis| extreme(axis, f64::max) - origin[axis]);
         let longest = extent[0].max(extent[1]).max(spacing);
         let scale = (WIDTH / longest).clamp(SPACING.0 / spacing, SPACING.1 / spacing).min(LARGEST_SIDE / longest);
@@ -98,8 +99,8 @@ impl<'a> Canvas<'a> {
     }
 
     fn arrow(&self, from: [f64; 2], to: [f64; 2]) -> String {
-        let ([x, y], heading) =
-            ([0, 1].map(|axis| (from[axis] + to[axis]) / 2.0), (to[1] - from[1]).atan2(to[0] - from[0]));
+        let [x, y] = [0, 1].map(|axis| (from[axis] + to[axis]) / 2.0);
+        let heading = (to[1] - from[1]).atan2(to[0] - from[0]);
         let barb = |turn: f64| {
             format!("{:.1} {:.1}", x - self.radius * (heading + turn).cos(), y - self.radius * (heading + turn).sin())
         };
@@ -118,8 +119,10 @@ impl<'a> Canvas<'a> {
 
 impl Picture<'_> {
     pub fn svg(&self) -> String {
-        let (layout, canvas) = (self.layout, Canvas::around(self.layout));
-        let (graph, [width, height]) = (&layout.graph, canvas.size.map(f64::ceil));
+        let layout = self.layout;
+        let canvas = Canvas::around(self.layout);
+        let graph = &layout.graph;
+        let [width, height] = canvas.size.map(f64::ceil);
         let mut svg = format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\">\n\
              <style>{STYLE}</style>\n<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n\
@@ -149,16 +152,21 @@ impl Picture<'_> {
             ("fault", "cut off", &at_fault, cross, 1.3),
             ("proposed", "proposed Haven", self.proposed, square, 1.6),
         ];
-        let mut legend = Vec::from_iter((!zoned.is_empty()).then_some(("zone", "one robot at a time", dash as Shape)));
+        let mut legend = Vec::new();
+        if !zoned.is_empty() {
+            legend.push(("zone", "one robot at a time", dash as Shape));
+        }
         for (class, words, nodes, shape, size) in marks.into_iter().filter(|mark| !mark.2.is_empty()) {
             svg += &path(class, nodes.iter().map(|&node| shape(canvas.node(node), size * canvas.radius)));
-            legend.extend((!words.is_empty()).then_some((class, words, shape)));
+            if !words.is_empty() {
+                legend.push((class, words, shape));
+            }
         }
         for (x, (class, words, shape)) in (22..).step_by(136).zip(legend) {
             svg += &path(class, [shape([f64::from(x), 48.0], 6.0)].into_iter());
             svg += &format!("<text x=\"{}\" y=\"52\">{words}</text>\n", x + 12);
         }
-        let culprits = at_fault.iter().zip(0..LABELLED_FAULTS).map(|(node, _)| node).chain(&blockers);
+        let culprits = at_fault.iter().take(LABELLED_FAULTS).chain(&blockers);
         svg + &self.labels(&canvas, culprits.copied()) + "</svg>\n"
     }
 
@@ -166,15 +174,11 @@ impl Picture<'_> {
         let layout = self.layout;
         let mut nodes = BTreeSet::from_iter(culprits);
         let is_roomy = layout.graph.node_count() <= LABELLED_NODES && canvas.scale * layout.spacing() > SPACING.1 / 2.0;
-        nodes.extend(
-            layout
-                .endpoints
-                .iter()
-                .chain(&layout.haven_candidates)
-                .chain(self.havens)
-                .chain(self.proposed)
-                .filter(|_| is_roomy),
-        );
+        if is_roomy {
+            nodes.extend(
+                layout.endpoints.iter().chain(&layout.haven_candidates).chain(self.havens).chain(self.proposed),
+            );
+        }
         nodes.into_iter().map(|node| canvas.label(node, layout.graph.name(node))).collect()
     }
 }

@@ -54,7 +54,8 @@ pub fn random_site(rng: &mut Rng) -> Site {
         add_zones(&mut builder, rng);
     }
     let layout = Layout::bare(builder.build());
-    let (wanted, seed) = (rng.usize(2..8), rng.u64(..));
+    let wanted = rng.usize(2..8);
+    let seed = rng.u64(..);
     match (1..=wanted).rev().find_map(|count| draw_havens(&layout, count, seed).ok()) {
         Some(havens) => Site::with_havens(Arc::new(layout), &havens).unwrap(),
         None => random_site(rng),
@@ -63,7 +64,8 @@ pub fn random_site(rng: &mut Rng) -> Site {
 
 /// A node for each of `count` robots, no two of which exclude each other. `None` if the draw leaves too few.
 pub fn scatter(layout: &Layout, count: usize, rng: &mut Rng) -> Option<Vec<NodeId>> {
-    let (mut nodes, mut drawn) = (Vec::from_iter(layout.graph.nodes()), Vec::new());
+    let mut nodes = Vec::from_iter(layout.graph.nodes());
+    let mut drawn = Vec::new();
     rng.shuffle(&mut nodes);
     for node in nodes {
         let clashes = |&other: &NodeId| layout.graph.zones().clash(Place::Node(node), Place::Node(other));
@@ -106,8 +108,12 @@ fn maze(builder: &mut GraphBuilder, rng: &mut Rng) {
     let nodes = add_nodes(builder, width * height);
     for cell in 1..nodes.len() {
         let mut walls = Vec::new();
-        walls.extend((cell % width > 0).then(|| cell - 1));
-        walls.extend(cell.checked_sub(width));
+        if cell % width > 0 {
+            walls.push(cell - 1);
+        }
+        if cell >= width {
+            walls.push(cell - width);
+        }
         rng.shuffle(&mut walls);
         let openings = if rng.u8(..3) == 0 { 2 } else { 1 };
         for &other in walls.iter().take(openings) {

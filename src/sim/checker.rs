@@ -74,11 +74,13 @@ impl<'a> Checker<'a> {
 
     /// Checks that the robot can have served the stop by now. Returns whether the task is finished.
     pub fn claim(&mut self, claim: Claim) -> Result<bool> {
-        let (tick, robot) = (self.tick, &self.site.robots[claim.robot.index()].name);
+        let tick = self.tick;
+        let robot = &self.site.robots[claim.robot.index()].name;
         let Some(job) = self.jobs.get_mut(&claim.task) else {
             bail!("tick {tick}: robot {robot} works on task number {}, which is not open", claim.task);
         };
-        let (body, id) = (&mut self.bodies[claim.robot.index()], &job.spec.id);
+        let body = &mut self.bodies[claim.robot.index()];
+        let id = &job.spec.id;
         let carried = (job.stops_done > 0).then_some(claim.task);
         ensure!(
             claim.stops_done == 0 || body.load == carried,
@@ -104,7 +106,8 @@ impl<'a> Checker<'a> {
     /// Checks the moves to the next tick, and returns how many robots moved.
     pub fn advance(&mut self, next: &[NodeId]) -> Result<u64> {
         self.tick += 1;
-        let (tick, graph) = (self.tick, &self.site.layout.graph);
+        let tick = self.tick;
+        let graph = &self.site.layout.graph;
         ensure!(
             next.len() == self.bodies.len(),
             "tick {tick}: {} positions for {} robots",
@@ -143,7 +146,8 @@ impl<'a> Checker<'a> {
                 bail!("tick {tick}: robots {} and {} collide at {}", name(other), name(robot), graph.name(to));
             }
             if body.node != to {
-                (body.node, body.free_since) = (to, tick);
+                body.node = to;
+                body.free_since = tick;
             }
         }
         Ok(moves)
@@ -151,8 +155,13 @@ impl<'a> Checker<'a> {
 
     /// A robot that arrives now has taken up its lane, and both ends, since it can last have set out.
     fn check_zones(&mut self, next: &[NodeId]) -> Result<()> {
-        let (tick, graph, robot_specs) = (self.tick, &self.site.layout.graph, &self.site.robots);
-        for (robot, (body, &to)) in self.bodies.iter().zip(next).enumerate().filter(|_| !graph.zones().is_empty()) {
+        let tick = self.tick;
+        let graph = &self.site.layout.graph;
+        let robot_specs = &self.site.robots;
+        if graph.zones().is_empty() {
+            return Ok(());
+        }
+        for (robot, (body, &to)) in self.bodies.iter().zip(next).enumerate() {
             let since = tick - u64::from(graph.lane_ticks(body.node, to).unwrap_or(1));
             let places = [Place::Node(body.node), Place::lane(body.node, to), Place::Node(to)];
             for zone in places.into_iter().flat_map(|place| graph.zones().of(place)) {

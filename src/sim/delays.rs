@@ -34,7 +34,9 @@ impl Delays {
             return late;
         }
         self.last_stood.resize(graph.node_count(), None);
-        at.iter().enumerate().for_each(|(robot, node)| self.last_stood[node.index()] = Some((self.tick, robot)));
+        for (robot, node) in at.iter().enumerate() {
+            self.last_stood[node.index()] = Some((self.tick, robot));
+        }
         self.tick += 1;
         for robot in (0..at.len()).filter(|&robot| next[robot] != at[robot]) {
             let draw = || if self.rng.f64() < self.probability { self.rng.u32(1..=self.longest) } else { 0 };
@@ -46,7 +48,9 @@ impl Delays {
             {
                 self.stalls[robot].get_or_insert(0);
             }
-            late.extend(self.stalls[robot].map(|_| (RobotId(robot as u32), at[robot])));
+            if self.stalls[robot].is_some() {
+                late.push((RobotId(robot as u32), at[robot]));
+            }
         }
         // Without clearance, whoever follows directly behind a stalled robot has to stop too.
         let mut done = 0;

@@ -41,8 +41,11 @@ impl Dispatcher for Engine {
     fn advance(&mut self, late: &[(RobotId, NodeId)], claims: &mut Vec<Claim>) -> Result<Vec<NodeId>> {
         let next = self.step(late)?;
         for event in self.take_effects().events {
-            let (task, stops_done) = (event.task.key.0 - 1, event.task.progress.stops_done);
-            claims.extend(event.task.robot.map(|robot| Claim { task, robot, stops_done }));
+            let task = event.task.key.0 - 1;
+            let stops_done = event.task.progress.stops_done;
+            if let Some(robot) = event.task.robot {
+                claims.push(Claim { task, robot, stops_done });
+            }
         }
         Ok(next)
     }

@@ -47,7 +47,9 @@ pub fn layout(source: &Path, scale: &Scale) -> Result<Arc<Layout>> {
 /// Builds a plan that was read from `source`, and logs its warnings.
 pub fn build(model: SiteModel, scale: &Scale, source: &Path) -> Result<Arc<Layout>> {
     let layout = model.build(scale).map_err(anyhow::Error::msg).with_context(|| source.display().to_string())?;
-    layout.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", source.display()));
+    for warning in &layout.warnings {
+        tracing::warn!("{}: {warning}", source.display());
+    }
     Ok(Arc::new(layout))
 }
 

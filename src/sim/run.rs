@@ -53,9 +53,13 @@ impl Run<'_> {
         let mut orders = workload.orders.peekable();
         let mut plan_times = Histogram::<u64>::new(3)?;
         let mut at: Vec<NodeId> = self.site.robots.iter().map(|robot_spec| robot_spec.haven).collect();
-        let (mut late, mut claims, mut last_progress) = (Vec::new(), Vec::new(), 0);
+        let mut late = Vec::new();
+        let mut claims = Vec::new();
+        let mut last_progress = 0;
         for tick in 0.. {
-            self.trace.as_mut().map_or(Ok(()), |trace| trace.push(&at))?;
+            if let Some(trace) = &mut self.trace {
+                trace.push(&at)?;
+            }
             if tally.open.is_empty() && orders.peek().is_some() {
                 last_progress = tick;
             }
@@ -97,7 +101,9 @@ impl Run<'_> {
             at = next;
         }
         if self.trace.is_some() {
-            orders.for_each(|order| self.note_release(&order));
+            for order in orders {
+                self.note_release(&order);
+            }
         }
         let effort = dispatcher.work_done();
         Ok(Summary {
@@ -137,10 +143,12 @@ impl Run<'_> {
             task.delivered = finished.then_some(tick);
         }
         if finished {
-            let (summary, service_time) = (&mut tally.summary, tick - order.release);
+            let summary = &mut tally.summary;
+            let service_time = tick - order.release;
             tally.service_time += u128::from(service_time);
             summary.service_time_max = summary.service_time_max.max(service_time);
-            (summary.delivered, summary.makespan) = (summary.delivered + 1, tick);
+            summary.delivered += 1;
+            summary.makespan = tick;
             tally.open.remove(&claim.task);
             (self.progress)(summary.delivered);
         }

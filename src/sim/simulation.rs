@@ -163,7 +163,8 @@ impl Simulation {
         let create = |path| File::create(path).map(|file| (file, path)).with_context(|| cannot_write(path));
         let trace_file = self.trace.as_ref().map(create).transpose()?;
 
-        let (mut trace, total) = (Trace::default(), workload.count);
+        let mut trace = Trace::default();
+        let total = workload.count;
         let run = Run {
             site: &site,
             rules: Rules { clearance: self.clearance.into(), private_havens: method.has_havens() },

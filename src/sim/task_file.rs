@@ -38,7 +38,8 @@ fn parse_kiva(text: &str, site: &Site) -> Result<Vec<Order>, ParseError> {
             return Err(ParseError::at(line, cause));
         };
         let endpoint = |field, what: &str| {
-            let (number, endpoints) = (whole_number(field, what, line)?, &site.layout.endpoints);
+            let number = whole_number(field, what, line)?;
+            let endpoints = &site.layout.endpoints;
             let unknown =
                 || format!("{what} is endpoint {number}, but the layout has {}, numbered from 0", endpoints.len());
             let node = usize::try_from(number).ok().and_then(|number| endpoints.get(number));
@@ -49,7 +50,8 @@ fn parse_kiva(text: &str, site: &Site) -> Result<Vec<Order>, ParseError> {
             endpoint(pickup, "the pickup")?,
             endpoint(delivery, "the delivery")?,
         );
-        (spec.stops[0].dwell, spec.stops[1].dwell) = (dwell(pickup_dwell, line)?, dwell(delivery_dwell, line)?);
+        spec.stops[0].dwell = dwell(pickup_dwell, line)?;
+        spec.stops[1].dwell = dwell(delivery_dwell, line)?;
         orders.push(Order { place, release: release_tick(release, line)?, spec: Arc::new(spec) });
     }
     if orders.len() as u64 != count {
@@ -62,7 +64,8 @@ fn parse_kiva(text: &str, site: &Site) -> Result<Vec<Order>, ParseError> {
 }
 
 fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
-    let (id, release) = (table.required("id")?, table.required("release")?);
+    let id = table.required("id")?;
+    let release = table.required("release")?;
     let (pickup, delivery) = (table.required("pickup")?, table.required("delivery")?);
     table.refuse_misspelt(&COLUMNS)?;
     let unused = listed(table.columns.iter().filter(|name| !name.is_empty() && !COLUMNS.contains(&name.as_str())));

@@ -42,8 +42,11 @@ fn copy(source: &Path, draft: &Path) -> Result<usize> {
     Connection::open(&file)?.pragma_update(None, "journal_mode", "wal")?;
     let mut store = Sqlite::open(draft, u64::MAX)?;
     let stored = store.load()?;
-    let (open_tasks, mut facts) = (stored.saved.open_tasks.len(), stored.into_facts());
-    facts.controls.iter_mut().for_each(|controls| controls.outdated = true);
+    let open_tasks = stored.saved.open_tasks.len();
+    let mut facts = stored.into_facts();
+    if let Some(controls) = &mut facts.controls {
+        controls.outdated = true;
+    }
     store.commit(&Commit { facts: &facts, wipe: false, step_answer: None, at: SystemTime::now() })?;
     // Closing folds the log into the file, unless that fails.
     drop(store);

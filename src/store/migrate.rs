@@ -16,7 +16,8 @@ pub fn migrate(directory: &Path, database: &Database) -> Result<[usize; 2]> {
     if !directory.join(FILE_NAME).is_file() {
         return Err(StoreError::Failed(format!("there is no {FILE_NAME} in it")));
     }
-    let (mut source, mut target) = (Sqlite::open(directory, u64::MAX)?, Postgres::open(database)?);
+    let mut source = Sqlite::open(directory, u64::MAX)?;
+    let mut target = Postgres::open(database)?;
     target.lead("`haven migrate`").map_err(|error| match error {
         StoreError::LedBy(leader) => {
             StoreError::Failed(format!("the instance at {leader} serves that site: stop it first"))
@@ -27,7 +28,9 @@ pub fn migrate(directory: &Path, database: &Database) -> Result<[usize; 2]> {
         return Err(StoreError::Failed("that site already has tasks: choose another name".into()));
     }
     let mut stored = source.load()?;
-    let (step_answer, facts, mut counts) = (stored.step_answer.take(), stored.into_facts(), [0; 2]);
+    let step_answer = stored.step_answer.take();
+    let facts = stored.into_facts();
+    let mut counts = [0; 2];
     let note = directory.join(MOVED_NOTE);
     let outcome = target.in_one_transaction(|target| {
         for (table, count) in [History::Tasks, History::Events].into_iter().zip(&mut counts) {

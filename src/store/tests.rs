@@ -102,7 +102,8 @@ fn a_wipe_leaves_only_its_own_commit<P: Place>() {
     let mut facts = store.load().unwrap().into_facts();
     facts.robots.truncate(1);
     commit(&mut *store, &facts, true).unwrap();
-    let (stored, reader) = (store.load().unwrap(), store.reader().unwrap());
+    let stored = store.load().unwrap();
+    let reader = store.reader().unwrap();
     assert_eq!((stored.saved.robots, stored.step_answer), (facts.robots, None));
     assert_eq!((reader.events(0, 9).unwrap(), reader.tasks(TaskKey(0), false, 9).unwrap()), (vec![], vec![]));
 }
@@ -150,8 +151,10 @@ fn data_of_version_1_opens_whole<P: Place>() {
     let place = P::new();
     place.execute(P::VERSION_1).unwrap();
     let mut store = place.lead();
-    let (stored, reader) = (store.load().unwrap(), store.reader().unwrap());
-    let (saved, events) = (&stored.saved, reader.events(0, 99).unwrap());
+    let stored = store.load().unwrap();
+    let reader = store.reader().unwrap();
+    let saved = &stored.saved;
+    let events = reader.events(0, 99).unwrap();
     let events: Vec<_> = events.into_iter().map(|(_, task)| task).collect();
     let read = serde_json::json!([[saved.counters], [saved.controls], saved.robots, saved.routes, events]);
     let read: Vec<_> = read.as_array().unwrap().iter().flat_map(|kind| kind.as_array().unwrap()).collect();

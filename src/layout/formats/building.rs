@@ -31,7 +31,9 @@ impl SiteModel {
             return Err(at.error(format!("a layout has at most {MAX_LEVELS} levels")));
         }
         self.levels.push(known.unwrap_or(self.level_names.len()) as u16);
-        self.level_names.extend(known.is_none().then(|| level.into()));
+        if known.is_none() {
+            self.level_names.push(level.into());
+        }
         Ok(node)
     }
 
@@ -45,9 +47,17 @@ impl SiteModel {
 
     /// A station for parking or charging makes its nodes Haven candidates; any other, task endpoints.
     pub(super) fn add_station(&mut self, names: &[&str], nodes: &[NodeId], is_for_parking: bool) {
-        if is_for_parking { &mut self.haven_candidates } else { &mut self.endpoints }.extend(nodes);
-        let station = |&name: &&str| Station { name: name.into(), nodes: nodes.to_vec() };
-        self.stations.extend(names.iter().filter(|_| !nodes.is_empty()).map(station));
+        if nodes.is_empty() {
+            return;
+        }
+        if is_for_parking {
+            self.haven_candidates.extend(nodes);
+        } else {
+            self.endpoints.extend(nodes);
+        }
+        for &name in names {
+            self.stations.push(Station { name: name.into(), nodes: nodes.to_vec() });
+        }
     }
 }
 

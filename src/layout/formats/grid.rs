@@ -26,11 +26,12 @@ pub fn read<'a>(
     }
     let letters = [legend.blocked, legend.free, legend.endpoint, legend.haven].concat();
     let mut model = SiteModel { is_grid: true, ..SiteModel::default() };
-    let (mut above, mut line): (Vec<Option<NodeId>>, _) = (vec![None; columns as usize], rows_line);
+    let mut above: Vec<Option<NodeId>> = vec![None; columns as usize];
+    let mut line = rows_line;
     for y in 0..rows {
         let short = || ParseError::at(line, format!("the grid ends after {y} rows, but line {rows_line} says {rows}"));
-        let row;
-        (line, row) = lines.next().ok_or_else(short)?;
+        let (row_line, row) = lines.next().ok_or_else(short)?;
+        line = row_line;
         let width = row.chars().count();
         if width != above.len() {
             return Err(ParseError::at(
@@ -49,14 +50,18 @@ pub fn read<'a>(
             let node = (!legend.blocked.contains(cell))
                 .then(|| model.builder.add_node(&format!("{x},{y}"), [x as f64, y as f64]));
             if let Some(node) = node {
-                [above[x], left]
-                    .into_iter()
-                    .flatten()
-                    .for_each(|other| model.add_lane(other, node, true, Course::default()));
-                model.endpoints.extend(legend.endpoint.contains(cell).then_some(node));
-                model.haven_candidates.extend(legend.haven.contains(cell).then_some(node));
+                for other in [above[x], left].into_iter().flatten() {
+                    model.add_lane(other, node, true, Course::default());
+                }
+                if legend.endpoint.contains(cell) {
+                    model.endpoints.push(node);
+                }
+                if legend.haven.contains(cell) {
+                    model.haven_candidates.push(node);
+                }
             }
-            (left, above[x]) = (node, node);
+            left = node;
+            above[x] = node;
         }
     }
     let surplus =

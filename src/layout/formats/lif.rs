@@ -47,8 +47,8 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
     }
     for layout in root.all("layouts") {
         layout.pass_over(&["layoutId", "layoutName", "layoutVersion", "layoutDescription"]);
-        let (level, first_map) =
-            (layout.text_at("layoutLevelId"), layout.all("nodes").find_map(|node| node.text_at("mapId")));
+        let level = layout.text_at("layoutLevelId");
+        let first_map = layout.all("nodes").find_map(|node| node.text_at("mapId"));
         for node in layout.all("nodes") {
             let map = node.text_at("mapId").or(first_map).unwrap_or("");
             reader.node(node, level.or(map_levels.get(map).copied()).unwrap_or(map))?;
@@ -56,8 +56,12 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
     }
     // An edge may end in another layout.
     for layout in root.all("layouts") {
-        layout.all("edges").try_for_each(|edge| reader.edge(edge))?;
-        layout.all("stations").try_for_each(|station| reader.station(station))?;
+        for edge in layout.all("edges") {
+            reader.edge(edge)?;
+        }
+        for station in layout.all("stations") {
+            reader.station(station)?;
+        }
     }
     let mut model = reader.model;
     model.keep_work_on_one_level();
@@ -82,7 +86,8 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
 
 impl<'a> Reader<'a> {
     fn node(&mut self, item: Item<'a>, level: &str) -> Result<(), ParseError> {
-        let (id, position) = (item.need("nodeId")?.name()?, item.need("nodePosition")?.point(["x", "y"])?);
+        let id = item.need("nodeId")?.name()?;
+        let position = item.need("nodePosition")?.point(["x", "y"])?;
         // Layouts that meet may each list the node where they do.
         let model = &self.model;
         let is_same = |&node: &NodeId| {
@@ -99,14 +104,18 @@ impl<'a> Reader<'a> {
         if item.all("vehicleTypeNodeProperties").next().is_none() {
             self.untyped.push(id);
         }
-        self.model.haven_candidates.extend(words.into_iter().any(speaks_of_parking).then_some(node));
+        if words.into_iter().any(speaks_of_parking) {
+            self.model.haven_candidates.push(node);
+        }
         Ok(())
     }
 
     /// Returns the types of the actions.
     fn note_unhonoured(&mut self, properties: Item<'a>, owner: &'a str) -> Vec<&'a str> {
         self.note_limits(properties, owner);
-        self.vehicle_types.extend(properties.text_at("vehicleTypeId"));
+        if let Some(vehicle_type) = properties.text_at("vehicleTypeId") {
+            self.vehicle_types.insert(vehicle_type);
+        }
         let actions: Vec<_> = properties.all("actions").filter_map(|action| action.text_at("actionType")).collect();
         properties.pass_over(&["actions"]);
         self.actions.extend(&actions);
@@ -135,7 +144,8 @@ impl<'a> Reader<'a> {
     fn edge(&mut self, item: Item<'a>) -> Result<(), ParseError> {
         item.pass_over(&["edgeId", "edgeName", "edgeDescription"]);
         let (from, to) = (self.model.node(item.need("startNodeId")?)?, self.model.node(item.need("endNodeId")?)?);
-        let (mut speed, mut courses): (Option<f64>, Vec<_>) = (None, Vec::new());
+        let mut speed: Option<f64> = None;
+        let mut courses = Vec::new();
         let id = item.text_at("edgeId").unwrap_or("an edge without an id");
         if item.all("vehicleTypeEdgeProperties").next().is_none() {
             self.untyped.push(id);
@@ -145,7 +155,9 @@ impl<'a> Reader<'a> {
             if properties.number_at("maxSpeed")? == Some(0.0) {
                 self.without_speed.insert(id);
             }
-            speed = speed.into_iter().chain(properties.measure_at("maxSpeed", 1.0)?).reduce(f64::min);
+            if let Some(limit) = properties.measure_at("maxSpeed", 1.0)? {
+                speed = Some(speed.map_or(limit, |slowest| slowest.min(limit)));
+            }
             match properties.get("trajectory") {
                 Some(trajectory) if trajectory.kind() == Kind::Map => courses.push(self.course(trajectory, id)?),
                 Some(other) if !other.is_blank() => self.unsound_curves.push(id),
@@ -153,7 +165,9 @@ impl<'a> Reader<'a> {
             }
         }
         courses.dedup();
-        courses.resize(courses.len().max(1), Vec::new());
+        if courses.is_empty() {
+            courses.push(Vec::new());
+        }
         for mut via in courses {
             via.retain(|at| [from, to].iter().all(|end| self.model.builder.positions()[end.index()] != *at));
             self.model.add_lane(from, to, false, Course { speed, via, ..Course::default() });
@@ -169,7 +183,9 @@ impl<'a> Reader<'a> {
         let knots = curve_points(trajectory, "knotVector", Item::number)?;
         let degree = trajectory.number_at("degree")?.unwrap_or(1.0) as usize;
         Ok(geometry::sample_curve(degree, &knots, &controls).unwrap_or_else(|| {
-            self.unsound_curves.extend((!controls.is_empty()).then_some(edge));
+            if !controls.is_empty() {
+                self.unsound_curves.push(edge);
+            }
             controls.iter().map(|&[x, y, _]| [x, y]).collect()
         }))
     }
@@ -181,14 +197,18 @@ impl<'a> Reader<'a> {
         let name = item.get("stationName").filter(|name| !name.is_blank()).map(Item::name).transpose()?;
         let names: Vec<_> = [id].into_iter().chain(name.filter(|&name| name != id)).collect();
         let nodes: Vec<_> = item.all("interactionNodeIds").map(|id| self.model.node(id)).collect::<Result<_, _>>()?;
-        self.unplaced_stations.extend(nodes.is_empty().then_some(id));
+        if nodes.is_empty() {
+            self.unplaced_stations.push(id);
+        }
         // LIF has no mark for parking. Some files add a type, and the others say it in words.
         let description = item.text_at("stationDescription");
         let is_for_parking = match item.text_at("stationType") {
             Some(kind) => speaks_of_parking(kind),
             None => names.iter().copied().chain(description).any(speaks_of_parking),
         };
-        self.parking_by_words.extend((is_for_parking && item.get("stationType").is_none()).then_some(id));
+        if is_for_parking && item.get("stationType").is_none() {
+            self.parking_by_words.push(id);
+        }
         self.model.add_station(&names, &nodes, is_for_parking);
         Ok(())
     }

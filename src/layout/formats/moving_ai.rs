@@ -17,7 +17,10 @@ fn header(line: &str) -> (String, &str) {
 }
 
 pub fn parse(text: &str) -> Result<SiteModel, ParseError> {
-    let (mut lines, mut height, mut width, mut last) = (filled_lines(text), None, None, 1);
+    let mut lines = filled_lines(text);
+    let mut height = None;
+    let mut width = None;
+    let mut last = 1;
     let mut other_type = None;
     loop {
         let (line, content) =

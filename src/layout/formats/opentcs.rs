@@ -94,7 +94,8 @@ impl<'a> Reader<'a> {
         let mut oriented = Vec::new();
         for (point, real, drawn, height) in points {
             point.pass_over(&["pointLayout", "outgoingPath"]);
-            let (name, kind) = (point.need("name")?.name()?, point.text_at("type"));
+            let name = point.need("name")?.name()?;
+            let kind = point.text_at("type");
             let position = if only_drawn { drawn } else { real };
             let position =
                 position.ok_or_else(|| point.error(format!("the point {} has no position", quoted(name))))?;
@@ -102,10 +103,15 @@ impl<'a> Reader<'a> {
             let level = if floors.len() > 1 { format!("{floor} m") } else { String::new() };
             let node = self.model.add_node(point, name, position, &level)?;
             self.add_member(name, vec![Place::Node(node)]);
-            self.drawn_elsewhere
-                .extend(drawn.filter(|&drawn| geometry::length(&[drawn, position]) > DRAWING_TOLERANCE).map(|_| node));
-            self.model.haven_candidates.extend((kind == Some("PARK_POSITION")).then_some(node));
-            no_halt.extend((kind == Some("REPORT_POSITION")).then_some(name));
+            if drawn.is_some_and(|drawn| geometry::length(&[drawn, position]) > DRAWING_TOLERANCE) {
+                self.drawn_elsewhere.insert(node);
+            }
+            if kind == Some("PARK_POSITION") {
+                self.model.haven_candidates.push(node);
+            }
+            if kind == Some("REPORT_POSITION") {
+                no_halt.push(name);
+            }
             if point.get("vehicleOrientationAngle").is_some_and(|angle| !angle.is_blank()) {
                 oriented.push(name);
             }
@@ -124,7 +130,9 @@ impl<'a> Reader<'a> {
     }
 
     fn paths(&mut self, plant: Item<'a>) -> Result<(), ParseError> {
-        let (mut locked, mut straightened, mut peripherals) = (Vec::new(), Vec::new(), BTreeSet::new());
+        let mut locked = Vec::new();
+        let mut straightened = Vec::new();
+        let mut peripherals = BTreeSet::new();
         for path in plant.all("path") {
             let (from, to) =
                 (self.model.node(path.need("sourcePoint")?)?, self.model.node(path.need("destinationPoint")?)?);
@@ -137,7 +145,9 @@ impl<'a> Reader<'a> {
             let forward = path.measure_at("maxVelocity", PER_METRE)?;
             let backward = path.measure_at("maxReverseVelocity", PER_METRE)?;
             let via = self.curve(path, [from, to])?;
-            straightened.extend(via.is_none().then_some(name));
+            if via.is_none() {
+                straightened.push(name);
+            }
             path.pass_over(&["pathLayout", "peripheralOperation"]);
             let goes_forward = forward.is_some() || path.get("maxVelocity").is_none();
             if path.flag("locked")? || (!goes_forward && backward.is_none()) {
@@ -164,7 +174,8 @@ impl<'a> Reader<'a> {
 
     /// The course that the drawing gives a path, between its ends. `None` if it has one that cannot be used.
     fn curve(&self, path: Item, ends: [NodeId; 2]) -> Result<Option<Vec<[f64; 2]>>, ParseError> {
-        let (Some(drawing), scale) = (path.get("pathLayout"), self.drawing_scale) else { return Ok(Some(Vec::new())) };
+        let Some(drawing) = path.get("pathLayout") else { return Ok(Some(Vec::new())) };
+        let scale = self.drawing_scale;
         let inner = curve_points(drawing, "controlPoint", |point| {
             point.point(["x", "y"]).map(|[x, y]| [x * scale[0], y * scale[1]])
         })?;
@@ -191,7 +202,8 @@ impl<'a> Reader<'a> {
             plant.all("locationType").filter(recharges).filter_map(|kind| kind.text_at("name")).collect();
         plant.pass_over(&["locationType"]);
         let plain_chargers: BTreeSet<_> = chargers.iter().map(|kind| plain_spelling(kind)).collect();
-        let (mut unlinked, mut locked) = (Vec::new(), Vec::new());
+        let mut unlinked = Vec::new();
+        let mut locked = Vec::new();
         let mut misspelt = Vec::new();
         for location in plant.all("location") {
             let name = location.need("name")?.name()?;
@@ -213,7 +225,9 @@ impl<'a> Reader<'a> {
             if !is_charger && kind.is_some_and(|kind| plain_chargers.contains(&plain_spelling(kind))) {
                 misspelt.push(name);
             }
-            unlinked.extend(nodes.is_empty().then_some(name));
+            if nodes.is_empty() {
+                unlinked.push(name);
+            }
             if location.flag("locked")? {
                 locked.push(name)
             } else {
@@ -228,7 +242,8 @@ impl<'a> Reader<'a> {
     }
 
     fn blocks(&mut self, plant: Item<'a>) -> Result<(), ParseError> {
-        let (mut others, mut members) = (Vec::new(), 0);
+        let mut others = Vec::new();
+        let mut members = 0;
         let mut unclear = BTreeSet::new();
         let mut spellings = Names::default();
         for &name in self.members.keys() {
@@ -236,7 +251,8 @@ impl<'a> Reader<'a> {
         }
         for block in plant.all("block") {
             block.pass_over(&["blockLayout"]);
-            let (name, mut places) = (block.need("name")?.name()?, BTreeSet::new());
+            let name = block.need("name")?.name()?;
+            let mut places = BTreeSet::new();
             for member in block.all("member") {
                 let member = member.need("name")?;
                 let name = member.text()?;

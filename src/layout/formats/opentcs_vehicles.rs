@@ -10,7 +10,8 @@ use crate::layout::{Place, SiteModel, geometry};
 
 /// Every robot is taken to be as large and as slow as the worst of the vehicles.
 pub fn read(plant: Item, model: &mut SiteModel) -> Result<(), ParseError> {
-    let (mut names, mut forward_only) = (Vec::new(), Vec::new());
+    let mut names = Vec::new();
+    let mut forward_only = Vec::new();
     let mut reader = Reader::default();
     let mut largest = Extent::default();
     let mut turning_radius = 0.0;
@@ -23,9 +24,13 @@ pub fn read(plant: Item, model: &mut SiteModel) -> Result<(), ParseError> {
         let extent = reader.extent(body);
         largest = largest.with(extent);
         turning_radius = extent.turning_radius().max(turning_radius);
-        names.extend(vehicle.text_at("name"));
-        if vehicle.number_at("maxReverseVelocity") == Ok(Some(0.0)) {
-            forward_only.extend(vehicle.text_at("name"));
+        let name = vehicle.text_at("name");
+        let cannot_reverse = vehicle.number_at("maxReverseVelocity") == Ok(Some(0.0));
+        if let Some(name) = name {
+            names.push(name);
+            if cannot_reverse {
+                forward_only.push(name);
+            }
         }
     }
     plant.pass_over(&["vehicle"]);
@@ -33,8 +38,10 @@ pub fn read(plant: Item, model: &mut SiteModel) -> Result<(), ParseError> {
     for point in plant.all("point") {
         let Some(limit) = point.get("maxVehicleBoundingBox") else { continue };
         let limit = reader.extent(limit);
-        if limit.with(largest) != limit {
-            too_tight.extend(point.text_at("name"));
+        if limit.with(largest) != limit
+            && let Some(name) = point.text_at("name")
+        {
+            too_tight.push(name);
         }
     }
     let envelope_radius = reader.envelope_radius(plant, model)?;

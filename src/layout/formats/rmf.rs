@@ -38,7 +38,9 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
         let vertices =
             level.all("vertices").enumerate().map(|(number, vertex)| reader.vertex(vertex, level.key(), number));
         let nodes: Vec<_> = vertices.collect::<Result<_, _>>()?;
-        level.all("lanes").try_for_each(|lane| reader.lane(lane, &nodes))?;
+        for lane in level.all("lanes") {
+            reader.lane(lane, &nodes)?;
+        }
     }
     for (key, names) in ["doors", "lifts"].into_iter().zip(&mut reader.unhonoured) {
         names.extend(root.get(key).into_iter().flat_map(Item::children).map(Item::key));
@@ -76,14 +78,21 @@ impl<'a> Reader<'a> {
         let [x, y, parameters] = parts(entry, "a vertex as [x, y, {parameters}]")?;
         let name = parameters.get("name").map(Item::name).transpose()?;
         let unused_name = name.filter(|name| self.model.builder.names().find_exact(name).is_none());
-        self.repeated_names.extend(name.filter(|_| unused_name.is_none()));
+        if let Some(name) = name
+            && unused_name.is_none()
+        {
+            self.repeated_names.insert(name);
+        }
         let id = unused_name.map_or_else(|| format!("{level}:{number}"), String::from);
         let node = self.model.add_node(entry, &id, [x.number()?, y.number()?], level)?;
-        let (is_charger, is_parking_spot) = (parameters.flag("is_charger")?, parameters.flag("is_parking_spot")?);
+        let is_charger = parameters.flag("is_charger")?;
+        let is_parking_spot = parameters.flag("is_parking_spot")?;
         if let Some(name) = unused_name.filter(|_| !is_charger) {
             self.model.add_station(&[name], &[node], false);
         }
-        self.model.haven_candidates.extend((is_charger || is_parking_spot).then_some(node));
+        if is_charger || is_parking_spot {
+            self.model.haven_candidates.push(node);
+        }
         // RMF itself goes by `lift`. Its map editor writes `lift_cabin`.
         let [lift, cabin] = ["lift", "lift_cabin"].map(|key| parameters.get(key).filter(|name| !name.is_blank()));
         if let Some(lift) = lift.or(cabin).and_then(|name| name.text().ok()) {
@@ -103,13 +112,19 @@ impl<'a> Reader<'a> {
                 || end.error(format!("there is no vertex {number}: the level has {}, numbered from 0", nodes.len()));
             nodes.get(number).copied().ok_or_else(missing)
         };
-        let (from, to, speed) = (node(from)?, node(to)?, parameters.measure_at("speed_limit", 1.0)?);
+        let from = node(from)?;
+        let to = node(to)?;
+        let speed = parameters.measure_at("speed_limit", 1.0)?;
         self.model.add_lane(from, to, parameters.flag("is_bidirectional")?, Course { speed, ..Course::default() });
         self.note(parameters, Place::lane(from, to))
     }
 
     fn note(&mut self, parameters: Item<'a>, place: Place) -> Result<(), ParseError> {
-        UNHONOURED.iter().zip(&mut self.unhonoured).for_each(|((key, _), names)| names.extend(parameters.text_at(key)));
+        for ((key, _), names) in UNHONOURED.iter().zip(&mut self.unhonoured) {
+            if let Some(name) = parameters.text_at(key) {
+                names.insert(name);
+            }
+        }
         for ((key, _), places) in RESTRICTIONS.iter().zip(&mut self.restricted) {
             if parameters.get(key).is_some_and(|value| !value.is_blank()) && parameters.flag(key) != Ok(false) {
                 places.insert(self.model.describe(place));

@@ -155,7 +155,8 @@ fn the_limits_and_envelopes_of_an_opentcs_model_are_measured() {
 #[test]
 fn each_limit_that_is_not_kept_is_named_with_its_place() {
     let edge = r#""maxSpeed": 0.5"#;
-    let (vertex, lane) = ("name: Goods in", "[0, 2, {speed_limit: 0");
+    let vertex = "name: Goods in";
+    let lane = "[0, 2, {speed_limit: 0";
     let with =
         |text: &str, after: &str, more: &str| layout(&text.replacen(after, &format!("{after}{more}"), 1)).warnings;
     for (text, after, more, words) in [

@@ -31,7 +31,8 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
         return Err(version.error(format!("this release reads site files of version {VERSION} only")));
     }
     root.only(&KEYS)?;
-    let (robot_size, robot_speed) = (root.measure_at("robot_size", 1.0)?, above_zero(root, "robot_speed")?);
+    let robot_size = root.measure_at("robot_size", 1.0)?;
+    let robot_speed = above_zero(root, "robot_speed")?;
     let mut model = SiteModel { is_grid: root.flag("grid")?, robot_size, robot_speed, ..SiteModel::default() };
     if root.children().any(|entry| entry.key().eq_ignore_ascii_case("robot_size") && entry.is_blank()) {
         model.warnings.push("`robot_size` has no value, so it is 0 unless the settings give one".into());
@@ -44,10 +45,16 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
         }
         model.add_node(node, node.need("id")?.name()?, node.point(["x", "y"])?, level)?;
     }
-    root.all("stations").try_for_each(|station| read_station(&mut model, station))?;
-    root.all("lanes").try_for_each(|lane| read_lane(&mut model, lane))?;
+    for station in root.all("stations") {
+        read_station(&mut model, station)?;
+    }
+    for lane in root.all("lanes") {
+        read_lane(&mut model, lane)?;
+    }
     read_blocks(&mut model, root)?;
-    root.all("lifts").try_for_each(|lift| read_lift(&mut model, lift))?;
+    for lift in root.all("lifts") {
+        read_lift(&mut model, lift)?;
+    }
     read_robots(&mut model, root)?;
     model.haven_candidates = nodes(&model, root, "havens")?;
     model.endpoints = nodes(&model, root, "endpoints")?;
@@ -104,7 +111,8 @@ fn read_lane(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
     above_zero(item, "ticks")?;
     let ticks = item.get("ticks").map(|ticks| ticks.whole_number(MAX_LANE_TICKS as usize)).transpose()?;
     let via = curve_points(item, "via", |point| point.pair().and_then(|[x, y]| Ok([x.number()?, y.number()?])))?;
-    let (length, speed) = (above_zero(item, "length")?, above_zero(item, "speed")?);
+    let length = above_zero(item, "length")?;
+    let speed = above_zero(item, "speed")?;
     model.add_lane(from, to, two_way, Course { length, speed, ticks: ticks.map(|ticks| ticks as u32), via });
     Ok(())
 }

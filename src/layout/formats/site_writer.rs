@@ -9,11 +9,17 @@ use crate::layout::{Cause, Layout, NodeId, Place, RobotSpec, SiteModel, Station,
 /// Stations, endpoints and Havens are those of `layout`, which was built from the same file as `model`.
 pub fn write_site(model: &SiteModel, layout: &Layout, robots: &[RobotSpec]) -> String {
     let mut out = format!("haven_site: {VERSION}\n");
-    out.extend(model.is_grid.then_some("grid: true\n"));
+    if model.is_grid {
+        out.push_str("grid: true\n");
+    }
     let advice = model.size_needs.iter().filter_map(|need| need.advice(model.robot_size.unwrap_or(0.0)));
     out.extend(advice.map(|advice| format!("# {advice}\n")));
-    out.extend(model.robot_size.map(|size| format!("robot_size: {size}\n")));
-    out.extend(model.robot_speed.map(|speed| format!("robot_speed: {speed}\n")));
+    if let Some(size) = model.robot_size {
+        out.push_str(&format!("robot_size: {size}\n"));
+    }
+    if let Some(speed) = model.robot_speed {
+        out.push_str(&format!("robot_speed: {speed}\n"));
+    }
     let writer = Writer { model, layout };
     let lanes: BTreeSet<_> = model
         .lanes
@@ -26,7 +32,9 @@ pub fn write_site(model: &SiteModel, layout: &Layout, robots: &[RobotSpec]) -> S
     section(&mut out, "stations", layout.stations.iter().map(|station| writer.station(station)));
     section(&mut out, "endpoints", layout.endpoints.iter().map(|&node| writer.id(node)));
     // Without the key, the stations would become endpoints.
-    out.extend((layout.endpoints.is_empty() && !layout.stations.is_empty()).then_some("\nendpoints: []\n"));
+    if layout.endpoints.is_empty() && !layout.stations.is_empty() {
+        out.push_str("\nendpoints: []\n");
+    }
     section(&mut out, "blocks", model.builder.zones.iter().filter_map(|zone| writer.block(zone, &lanes)));
     section(&mut out, "lifts", writer.lifts());
     section(&mut out, "nodes", layout.graph.nodes().map(|node| writer.node(node)));
@@ -36,7 +44,9 @@ pub fn write_site(model: &SiteModel, layout: &Layout, robots: &[RobotSpec]) -> S
 
 fn section(out: &mut String, key: &str, entries: impl Iterator<Item = String>) {
     for (number, entry) in entries.enumerate() {
-        out.extend((number == 0).then(|| format!("\n{key}:\n")));
+        if number == 0 {
+            out.push_str(&format!("\n{key}:\n"));
+        }
         out.extend(["  - ", &entry, "\n"]);
     }
 }
@@ -69,7 +79,8 @@ impl Writer<'_> {
     }
 
     fn node(&self, node: NodeId) -> String {
-        let ([x, y], level) = (self.layout.graph.position(node), self.layout.projection.level_name(node));
+        let [x, y] = self.layout.graph.position(node);
+        let level = self.layout.projection.level_name(node);
         let level = match self.model.level_names.len() {
             ..=1 => String::new(),
             _ => format!(", level: {}", text(if level.is_empty() { "unnamed" } else { level })),

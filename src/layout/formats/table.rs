@@ -44,7 +44,9 @@ impl Table {
         if let Some(pair) = names.windows(2).find(|pair| pair[0] == pair[1]) {
             return Err(ParseError::at(header_line, format!("the column {} appears twice", quoted(pair[0]))));
         }
-        let (mut rows, mut line, mut counted) = (Vec::new(), header_line + 1, 0);
+        let mut rows = Vec::new();
+        let mut line = header_line + 1;
+        let mut counted = 0;
         let mut records = reader(body, separator).into_records();
         while let Some(cells) = records.next() {
             let cells = cells.map_err(|error| ParseError::at(line, error.to_string()))?;

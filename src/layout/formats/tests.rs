@@ -305,7 +305,8 @@ proptest! {
         let text = ALL[rng.usize(..ALL.len())];
         let mut words: Vec<_> = text.split_inclusive(|letter: char| !letter.is_alphanumeric()).map(String::from).collect();
         for _ in 0..rng.usize(1..4) {
-            let (at, other) = (rng.usize(..words.len()), words[rng.usize(..words.len())].clone());
+let at = rng.usize(..words.len());
+let other = words[rng.usize(..words.len())].clone();
             let end = words[at].trim_start_matches(char::is_alphanumeric).to_owned();
             words[at] = [String::new(), other, format!("{}{end}", PIECES[rng.usize(..PIECES.len())])][rng.usize(..6).min(2)].clone();
         }

@@ -18,10 +18,10 @@ pub fn decode(bytes: &[u8]) -> Result<String, ParseError> {
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
     }
     let fault = if malformed { text.find(char::REPLACEMENT_CHARACTER) } else { text.find('\0') };
-    fault.map_or(Ok(()), |at| {
+    if let Some(at) = fault {
         let cause = format!("this is not valid {} text; save the file as UTF-8", encoding.name());
-        Err(ParseError::at(text[..at].matches('\n').count() + 1, cause))
-    })?;
+        return Err(ParseError::at(text[..at].matches('\n').count() + 1, cause));
+    }
     Ok(text)
 }
 
@@ -31,7 +31,8 @@ fn encoding_of(bytes: &[u8]) -> &'static Encoding {
     let Err(fault) = std::str::from_utf8(bytes) else {
         return unmarked_utf16(bytes).unwrap_or(UTF_8);
     };
-    let (mut sound, mut broken) = (0, 0);
+    let mut sound = 0;
+    let mut broken = 0;
     for chunk in bytes.utf8_chunks() {
         sound += chunk.valid().chars().filter(|letter| !letter.is_ascii()).count();
         broken += usize::from(!chunk.invalid().is_empty());

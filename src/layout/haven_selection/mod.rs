@@ -65,7 +65,8 @@ pub fn draw_havens(layout: &Layout, count: usize, seed: u64) -> Result<Vec<NodeI
 
 /// The same draw, but it fails rather than leave fewer than two endpoints for tasks.
 pub fn draw_sparing_endpoints(layout: &Layout, count: usize, seed: u64) -> Result<Vec<NodeId>, DrawError> {
-    let (mut order, mut rng) = (candidates(layout), Rng::with_seed(seed));
+    let mut order = candidates(layout);
+    let mut rng = Rng::with_seed(seed);
     rng.shuffle(&mut order);
     let mut draw = Draw::new(layout, Rules::Frozen, count, WORK_LIMIT);
     if count <= order.len() {
@@ -143,13 +144,15 @@ fn every_part_works(layout: &Layout, havens: &[NodeId]) -> bool {
 
 fn pack(layout: &Layout, rules: Rules) -> Vec<NodeId> {
     let mut orders = if layout.haven_candidates.is_empty() { vec![fringe(layout, rules)] } else { Vec::new() };
-    let (mut order, mut rng) = (candidates(layout), Rng::with_seed(0));
+    let mut order = candidates(layout);
+    let mut rng = Rng::with_seed(0);
     // Where no candidates are marked, stations give way only if there is no other room.
     let endpoints = BTreeSet::from_iter(layout.endpoints.iter().filter(|_| layout.haven_candidates.is_empty()));
     if order.len() > endpoints.len() {
         order.retain(|node| !endpoints.contains(node));
     }
-    let (mut best, mut work) = (Vec::new(), ADVICE_WORK_LIMIT);
+    let mut best = Vec::new();
+    let mut work = ADVICE_WORK_LIMIT;
     for _ in 0..ORDERS_TRIED {
         if work == 0 || best.len() == order.len() {
             break;
@@ -178,7 +181,8 @@ pub fn propose_havens(layout: &Layout, wished: &[NodeId], count: usize) -> Vec<N
         }
         draw.finish()
     };
-    let (most, fringe) = (pack(layout, Rules::Advised), fringe(layout, Rules::Advised));
+    let most = pack(layout, Rules::Advised);
+    let fringe = fringe(layout, Rules::Advised);
     std::cmp::max_by_key(proposal(&[&most, &fringe]), proposal(&[&wished, &most, &fringe]), Vec::len)
 }
 
@@ -200,9 +204,13 @@ fn candidates(layout: &Layout) -> Vec<NodeId> {
 /// The leaves of a spanning tree that is grown to have many, less the endpoints. Where lanes run
 /// both ways, all of them can be Havens at once.
 fn fringe(layout: &Layout, rules: Rules) -> Vec<NodeId> {
-    let (graph, Some(support)) = (&layout.graph, rules.support(layout, &[])) else { return Vec::new() };
-    let (mut reached, mut is_inner) = (vec![false; graph.node_count()], vec![false; graph.node_count()]);
-    layout.endpoints.iter().for_each(|node| is_inner[node.index()] = true);
+    let Some(support) = rules.support(layout, &[]) else { return Vec::new() };
+    let graph = &layout.graph;
+    let mut reached = vec![false; graph.node_count()];
+    let mut is_inner = vec![false; graph.node_count()];
+    for node in &layout.endpoints {
+        is_inner[node.index()] = true;
+    }
     let mut open = BinaryHeap::from_iter(support.nodes().first().map(|&root| (true, 0, Reverse(root))));
     while let Some((_, promised, Reverse(node))) = open.pop() {
         reached[node.index()] = true;

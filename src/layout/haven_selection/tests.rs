@@ -59,7 +59,8 @@ fn random_layout(rng: &mut Rng) -> Layout {
 
 #[test]
 fn every_fleet_up_to_the_room_can_be_drawn() {
-    let (mut fleets, mut beyond_the_first_draw) = (0, 0);
+    let mut fleets = 0;
+    let mut beyond_the_first_draw = 0;
     for seed in 0..1_500 {
         let layout = random_layout(&mut Rng::with_seed(seed));
         let room = room(&layout);

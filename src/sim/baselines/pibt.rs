@@ -68,7 +68,9 @@ impl Step {
 
     pub fn plan(&mut self, graph: &Graph, agents: &[Agent], rules: &mut impl MotionRules) -> Vec<NodeId> {
         self.next = vec![None; agents.len()];
-        agents.iter().enumerate().for_each(|(robot, agent)| self.standing[agent.at.index()] = Some(robot));
+        for (robot, agent) in agents.iter().enumerate() {
+            self.standing[agent.at.index()] = Some(robot);
+        }
         let mut order: Vec<_> = (0..agents.len()).collect();
         order.sort_by_cached_key(|&robot| Reverse((rules.priority(robot, &agents[robot]), agents[robot].rank)));
         for robot in order {
@@ -78,7 +80,8 @@ impl Step {
         }
         let next: Vec<_> = self.next.iter().zip(agents).map(|(next, agent)| next.unwrap_or(agent.at)).collect();
         for (robot, (agent, &node)) in agents.iter().zip(&next).enumerate() {
-            (self.standing[agent.at.index()], self.claimed[node.index()]) = (None, false);
+            self.standing[agent.at.index()] = None;
+            self.claimed[node.index()] = false;
             rules.note_move(robot, agent, node);
         }
         next
@@ -93,7 +96,8 @@ impl Step {
         robot: usize,
         push: Option<(usize, usize)>,
     ) -> bool {
-        let (at, head) = (agents[robot].at, push.map_or(robot, |(_, head)| head));
+        let at = agents[robot].at;
+        let head = push.map_or(robot, |(_, head)| head);
         let nodes = graph.lanes_from(at).iter().map(|lane| lane.node).chain([at]);
         let rated = |node: NodeId| {
             Some((rules.rate(agents, robot, head, node)?, self.standing[node.index()].is_some(), self.rng.u8(..), node))
@@ -104,13 +108,15 @@ impl Step {
             if self.claimed[node.index()] || push.is_some_and(|(pusher, _)| agents[pusher].at == node) {
                 continue;
             }
-            (self.claimed[node.index()], self.next[robot]) = (true, Some(node));
+            self.claimed[node.index()] = true;
+            self.next[robot] = Some(node);
             let undecided = self.standing[node.index()].filter(|&other| self.next[other].is_none());
             if undecided.is_none_or(|other| self.find_node(graph, agents, rules, other, Some((robot, head)))) {
                 return true;
             }
         }
-        (self.claimed[at.index()], self.next[robot]) = (true, Some(at));
+        self.claimed[at.index()] = true;
+        self.next[robot] = Some(at);
         false
     }
 }

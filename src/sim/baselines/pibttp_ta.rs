@@ -27,7 +27,9 @@ impl TreeRules {
             };
             parents[end.index()] = Some(parent);
             degrees[parent.index()] -= 1;
-            ends.extend((degrees[parent.index()] == 1).then_some(parent));
+            if degrees[parent.index()] == 1 {
+                ends.push_back(parent);
+            }
         }
         Self { parents, junctions: vec![None; site.robots.len()] }
     }
@@ -55,7 +57,8 @@ impl MotionRules for TreeRules {
     }
 
     fn rate(&self, agents: &[Agent], robot: usize, head: usize, node: NodeId) -> Option<u32> {
-        let (agent, rootward) = (&agents[robot], self.parents[agents[robot].at.index()]);
+        let agent = &agents[robot];
+        let rootward = self.parents[agents[robot].at.index()];
         let stays = node == agent.at;
         if let Some(only_step) = self.junctions[robot].or(rootward.filter(|_| self.is_leaving(robot, agent))) {
             return (stays || node == only_step).then_some(stays.into());

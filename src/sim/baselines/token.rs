@@ -42,9 +42,9 @@ impl Token {
     pub fn new(site: &Site) -> Self {
         let nodes = site.layout.graph.node_count();
         let mut resting = vec![None; nodes];
-        (0..)
-            .zip(&site.robots)
-            .for_each(|(robot, robot_spec)| resting[robot_spec.haven.index()] = Some((RobotId(robot), 0)));
+        for (robot, robot_spec) in (0..).zip(&site.robots) {
+            resting[robot_spec.haven.index()] = Some((RobotId(robot), 0));
+        }
         Self {
             occupants: VecDeque::new(),
             first: 0,
@@ -65,7 +65,8 @@ impl Token {
     }
 
     fn allows(&self, robot: RobotId, from: NodeId, to: NodeId, arrival: usize) -> bool {
-        let (there, leaving) = (self.occupant(to, arrival), self.occupant(to, arrival - 1));
+        let there = self.occupant(to, arrival);
+        let leaving = self.occupant(to, arrival - 1);
         let swaps = leaving != NOBODY && leaving != robot.0 && leaving == self.occupant(from, arrival);
         there == NOBODY
             && !swaps
@@ -105,7 +106,8 @@ impl Token {
         goal: NodeId,
         not_before: usize,
     ) -> Option<Vec<NodeId>> {
-        let (graph, row) = (backlog.graph, backlog.row(goal));
+        let graph = backlog.graph;
+        let row = backlog.row(goal);
         // Once every other path has ended, one tick is like the next.
         let still = (self.first + self.occupants.len()).max(start).max(not_before);
         let place = |node: NodeId, tick: usize| (tick.min(still) - start) * graph.node_count() + node.index();
@@ -160,7 +162,8 @@ impl PathPlanner for Token {
             let not_before = if number == goals.len() { self.last_visit[goal.index()] } else { 0 };
             let start = (*tour.nodes.last()?, now + tour.nodes.len() - 1);
             if !self.might_reach(backlog.graph, robot, start, &goals[number - 1..]) {
-                (self.effort.searches, self.effort.failed) = (self.effort.searches + 1, self.effort.failed + 1);
+                self.effort.searches += 1;
+                self.effort.failed += 1;
                 return None;
             }
             tour.nodes.extend(self.search(backlog, robot, start, goal, not_before)?);

@@ -55,7 +55,9 @@ impl Tours {
     pub fn advance(&mut self, claims: &mut Vec<Claim>) -> Vec<NodeId> {
         claims.extend(self.due.extract_if(.., |(tick, _)| *tick <= self.now).map(|(_, claim)| claim));
         self.now += 1;
-        self.paths.iter_mut().filter(|path| path.len() > 1).for_each(|path| drop(path.drain(..1)));
+        for path in self.paths.iter_mut().filter(|path| path.len() > 1) {
+            path.pop_front();
+        }
         self.paths.iter().map(|path| path[0]).collect()
     }
 }

@@ -31,7 +31,8 @@ impl<'a> Tp<'a> {
     pub fn new(site: &'a Site) -> Self {
         let endpoints =
             site.task_nodes().into_iter().chain(site.robots.iter().map(|robot_spec| robot_spec.haven)).collect();
-        let (backlog, robots) = (Backlog::new(&site.layout.graph), site.robots.len());
+        let backlog = Backlog::new(&site.layout.graph);
+        let robots = site.robots.len();
         Self { backlog, token: Token::new(site), tours: Tours::new(site), endpoints, robots, frozen: false }
     }
 
@@ -48,7 +49,9 @@ impl<'a> Tp<'a> {
     fn make_room(&mut self, robot: RobotId, at: NodeId) -> Option<()> {
         self.backlog.jobs.iter().find(|job| job.delivery == at)?;
         let mut needed = vec![false; self.backlog.graph.node_count()];
-        self.backlog.jobs.iter().for_each(|job| needed[job.delivery.index()] = true);
+        for job in &self.backlog.jobs {
+            needed[job.delivery.index()] = true;
+        }
         let free =
             self.endpoints.iter().filter(|&&node| !needed[node.index()] && !self.token.ends_another_path(robot, node));
         let &goal = free.min_by_key(|&&node| self.backlog.row(node).from(at))?;

@@ -42,10 +42,12 @@ impl PathPlanner for SippToken {
             restrictions: &self.restrictions,
             firm_until: None,
         };
-        let (now, mut tour) = (Tick(now as u64), Tour::default());
+        let now = Tick(now as u64);
+        let mut tour = Tour::default();
         let mut visits = vec![Visit::at(from, now)];
         for (number, &goal) in (1..).zip(goals) {
-            let (joint, legs) = (visits.pop()?, [Leg { goal, row: backlog.row(goal), is_stop: false, dwell: 0 }]);
+            let joint = visits.pop()?;
+            let legs = [Leg { goal, row: backlog.row(goal), is_stop: false, dwell: 0 }];
             let query = Query { parks: number == goals.len(), ..Query::new(robot, joint.node, joint.arrive, &legs) };
             visits.extend(self.search.run(around, &query)?);
             tour.arrivals.push(visits.last()?.arrive.since(now) as usize);

@@ -23,7 +23,8 @@ pub struct Wrapper<'a, R> {
 
 impl<'a, R> Wrapper<'a, R> {
     pub fn new(site: &'a Site, rules: R, seed: u64) -> Self {
-        let (graph, mut rng) = (&site.layout.graph, Rng::with_seed(seed));
+        let graph = &site.layout.graph;
+        let mut rng = Rng::with_seed(seed);
         let agents = site.robots.iter().map(|robot_spec| Agent {
             at: robot_spec.haven,
             goal: None,
@@ -31,7 +32,8 @@ impl<'a, R> Wrapper<'a, R> {
             waited: 0,
             rank: rng.u32(..),
         });
-        let (agents, loads) = (agents.collect(), vec![None; site.robots.len()]);
+        let agents = agents.collect();
+        let loads = vec![None; site.robots.len()];
         Self { backlog: Backlog::new(graph), agents, loads, rules, step: Step::new(graph, rng) }
     }
 
@@ -63,11 +65,14 @@ impl<R: MotionRules> Dispatcher for Wrapper<'_, R> {
     }
 
     fn advance(&mut self, _: &[(RobotId, NodeId)], claims: &mut Vec<Claim>) -> Result<Vec<NodeId>> {
-        (0..self.agents.len()).for_each(|robot| self.serve(robot, claims));
+        for robot in 0..self.agents.len() {
+            self.serve(robot, claims);
+        }
         for (agent, load) in self.agents.iter_mut().zip(&self.loads) {
             let pickup = || self.backlog.nearest(agent.at, |_| true).map(|place| self.backlog.jobs[place].pickup);
             let goal = load.map(|job| job.delivery).or_else(pickup);
-            (agent.goal, agent.loaded) = (goal.map(|goal| (goal, self.backlog.row(goal))), load.is_some());
+            agent.goal = goal.map(|goal| (goal, self.backlog.row(goal)));
+            agent.loaded = load.is_some();
         }
         let next = self.step.plan(self.backlog.graph, &self.agents, &mut self.rules);
         for (agent, &node) in self.agents.iter_mut().zip(&next) {

@@ -53,8 +53,8 @@ fn chart(
         cells.iter().filter_map(point).collect::<Vec<_>>()
     });
     let lines: Vec<_> = lines.collect();
-    let (widest, highest) =
-        (cells.last().map_or(1.0, |cell| cell.0), lines.iter().flatten().map(|point| point.1).fold(1.0, f64::max));
+    let widest = cells.last().map_or(1.0, |cell| cell.0);
+    let highest = lines.iter().flatten().map(|point| point.1).fold(1.0, f64::max);
     let mut svg = String::new();
     let area = SVGBackend::with_string(&mut svg, (280, 230)).into_drawing_area();
     let mut builder = ChartBuilder::on(&area);

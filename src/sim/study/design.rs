@@ -156,7 +156,9 @@ impl Design {
             .to_string_lossy()
             .replace(|letter: char| !letter.is_alphanumeric(), "-");
         let name = Some(stem.trim_matches('-')).filter(|name| !name.is_empty()).unwrap_or("layout").into();
-        (self.floors, self.paired_seeds, self.mean_trip) = (vec![StudyLayout { name, layout }], (0, 0), Some(trip));
+        self.floors = vec![StudyLayout { name, layout }];
+        self.paired_seeds = (0, 0);
+        self.mean_trip = Some(trip);
         Ok(())
     }
 
@@ -176,7 +178,9 @@ impl Design {
         {
             let robot_specs = drawn(robots).robot_specs(&floor.layout).with_context(|| floor.name.clone())?;
             let site = Site::new(floor.layout.clone(), robot_specs)?;
-            self.rates.iter().try_for_each(|&rate| Workload::drawn(&site, rate, 0, 0).map(drop))?;
+            for &rate in &self.rates {
+                Workload::drawn(&site, rate, 0, 0)?;
+            }
         }
         Ok(self)
     }
@@ -230,7 +234,9 @@ impl Design {
     pub fn fingerprint(&self) -> String {
         let mut sum = crc32fast::Hasher::new();
         for layout in self.floors.iter().map(|floor| &floor.layout) {
-            layout.graph.nodes().for_each(|node| sum.update(format!("{:?}", layout.graph.lanes_from(node)).as_bytes()));
+            for node in layout.graph.nodes() {
+                sum.update(format!("{:?}", layout.graph.lanes_from(node)).as_bytes());
+            }
             sum.update(
                 format!("{:?}{:?}{:?}", layout.endpoints, layout.haven_candidates, layout.graph.zones().all())
                     .as_bytes(),
@@ -252,7 +258,8 @@ fn drawn(robots: usize) -> Fleet {
 
 fn mean_trip(site: &Site) -> Result<f64> {
     const SOURCES: usize = 32;
-    let (nodes, mut sweep) = (site.task_nodes(), Sweep::default());
+    let nodes = site.task_nodes();
+    let mut sweep = Sweep::default();
     ensure!(nodes.len() >= 2, "drawing tasks needs two task nodes, and the layout has {}", nodes.len());
     let mean_from = |&source| {
         let ticks = sweep.run(&site.layout.graph, &[source], Direction::Forward, |node| site.support.contains(node));

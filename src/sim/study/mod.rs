@@ -54,7 +54,8 @@ impl Study {
 
     /// Makes the missing runs on all cores, and calls `done` after each.
     pub fn run(&mut self, done: impl Fn() + Sync) -> Result<()> {
-        let (missing, design) = (self.missing(), &self.design);
+        let missing = self.missing();
+        let design = &self.design;
         let shared = Mutex::new((&mut self.journal, &mut self.results));
         missing.into_iter().par_bridge().try_for_each(|trial| {
             let outcome = run_trial(design, &trial)
@@ -69,8 +70,10 @@ impl Study {
 
     /// Writes `report.html` and `heat-map.svg`, and returns the tables as Markdown.
     pub fn report(&self, directory: &Path) -> Result<String> {
-        let (design, results) = (&self.design, &self.results);
-        let (tables, heat_map) = (tables::all(design, results), heat_map::draw(design, results)?);
+        let design = &self.design;
+        let results = &self.results;
+        let tables = tables::all(design, results);
+        let heat_map = heat_map::draw(design, results)?;
         let page = report::page(design, &heat_map, &charts::all(design, results)?, &tables);
         for (name, text) in [("report.html", &page), ("heat-map.svg", &heat_map)] {
             let file = directory.join(name);

@@ -111,7 +111,8 @@ pub struct Journal(csv::Writer<File>);
 
 impl Journal {
     pub fn open(directory: &Path, fingerprint: &str, fresh: bool) -> Result<(Self, Results)> {
-        let (path, note) = (directory.join("runs.csv"), directory.join("made-with.txt"));
+        let path = directory.join("runs.csv");
+        let note = directory.join("made-with.txt");
         let cannot = || format!("cannot write {}", path.display());
         fs::create_dir_all(directory).with_context(cannot)?;
         let file = File::options().create(true).append(true).open(&path).with_context(cannot)?;

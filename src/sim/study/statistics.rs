@@ -14,7 +14,8 @@ fn doubled_ranks(values: &[f64]) -> Vec<usize> {
 /// Each slice holds one method's results, seed by seed.
 pub fn friedman(methods: &[Vec<f64>]) -> f64 {
     let seeds = methods.iter().map(Vec::len).min().unwrap_or(0);
-    let (mut sums, mut spread) = (vec![0.0; methods.len()], 0.0);
+    let mut sums = vec![0.0; methods.len()];
+    let mut spread = 0.0;
     for seed in 0..seeds {
         let results: Vec<f64> = methods.iter().map(|method| method[seed]).collect();
         for (sum, rank) in sums.iter_mut().zip(doubled_ranks(&results)) {

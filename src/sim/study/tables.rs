@@ -112,9 +112,11 @@ impl Tabulator<'_> {
     fn home_return(&self) -> Table {
         let mut rows = Vec::new();
         for ((layout, rate), published) in paper::HOME_RETURN_CASES.into_iter().zip(paper::HOME_RETURN) {
-            let (base, relative) = (self.paired(layout, rate, TP_HOME), layout == "tree");
+            let base = self.paired(layout, rate, TP_HOME);
+            let relative = layout == "tree";
             for (place, method) in HOME_RETURN.into_iter().enumerate() {
-                let (runs, published) = (self.paired(layout, rate, method), published.get(place).copied().flatten());
+                let runs = self.paired(layout, rate, method);
+                let published = published.get(place).copied().flatten();
                 let ours = |figure| if relative { ratio(&runs, &base, figure) } else { runs.mean(figure) };
                 let figures =
                     [ours(MAKESPAN), published.map(|pair| pair.0), ours(SERVICE_TIME), published.map(|pair| pair.1)];
@@ -162,7 +164,8 @@ impl Tabulator<'_> {
     }
 
     fn ablation(&self) -> Table {
-        let (sharp, without) = (self.paired("tree", 3.0, SHARP), self.paired("tree", 3.0, NO_OVERWRITE));
+        let sharp = self.paired("tree", 3.0, SHARP);
+        let without = self.paired("tree", 3.0, NO_OVERWRITE);
         let figures: [(&str, Figure); 7] = [
             ("makespan", MAKESPAN),
             ("service time", SERVICE_TIME),
@@ -209,7 +212,8 @@ impl Tabulator<'_> {
 
     fn plus(&self) -> Table {
         let row = |layout: &str| {
-            let (mut sharp, plus) = (self.paired(layout, 3.0, SHARP), self.paired(layout, 3.0, PLUS));
+            let mut sharp = self.paired(layout, 3.0, SHARP);
+            let plus = self.paired(layout, 3.0, PLUS);
             sharp.0.truncate(plus.0.len());
             let figures: [Figure; 3] = [MAKESPAN, SERVICE_TIME, |run| run.service_time_max as f64];
             [layout.into()].into_iter().chain(figures.map(|figure| number(ratio(&plus, &sharp, figure), 3))).collect()

@@ -80,7 +80,8 @@ impl Certificate {
         }
         let mut attributes = self.0.tbs_certificate.subject.0.iter().flat_map(|part| part.0.iter());
         let Some(name) = attributes.find(|attribute| attribute.oid == COMMON_NAME) else { return false };
-        let (name, host) = (name.value.value(), host.to_str());
+        let name = name.value.value();
+        let host = host.to_str();
         match name.strip_prefix(b"*.").filter(|_| !is_address) {
             Some(domain) => host.split_once('.').is_some_and(|(_, rest)| rest.as_bytes().eq_ignore_ascii_case(domain)),
             None => host.as_bytes().eq_ignore_ascii_case(name),

@@ -47,7 +47,8 @@ impl Database {
         ensure!(LEASES.contains(&lease), "lease must be from 500ms to 5min");
         let url = Url::parse(url, variable)?;
         refuse_what_is_not_supported(&url)?;
-        let (hosts, tls) = (Hosts::new(&url)?, Tls::new(&url)?);
+        let hosts = Hosts::new(&url)?;
+        let tls = Tls::new(&url)?;
         let mut config = Config::new();
         config.ssl_mode(tls.mode).target_session_attrs(TargetSessionAttrs::ReadWrite);
         if tls.is_direct {

@@ -97,8 +97,10 @@ impl Lease {
     pub fn check(&self) -> Result<()> {
         let mut times = locked(&self.times);
         times.checked = Instant::now();
-        let lapsed = || StoreError::Failed("the lease could not be renewed in time".into());
-        (times.checked < times.held_until).then_some(()).ok_or_else(lapsed)
+        if times.checked >= times.held_until {
+            return Err(StoreError::Failed("the lease could not be renewed in time".into()));
+        }
+        Ok(())
     }
 
     /// The first parameters of every write.

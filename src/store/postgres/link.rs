@@ -37,9 +37,10 @@ struct Shared {
 pub fn within(limit: Duration) -> impl Fn() -> Result<()> {
     let started = Instant::now();
     move || {
-        (started.elapsed() < limit)
-            .then_some(())
-            .ok_or_else(|| StoreError::Failed(format!("the database has not answered in {limit:?}")))
+        if started.elapsed() >= limit {
+            return Err(StoreError::Failed(format!("the database has not answered in {limit:?}")));
+        }
+        Ok(())
     }
 }
 

@@ -105,7 +105,9 @@ impl Postgres {
         let mut parameters: Parameters =
             vec![Box::new(self.site), column(&rows, |row| row.number), column(&rows, |row| row.mark)];
         parameters.extend(sealed_columns(rows.iter().map(|row| Ok(row.sealed.clone())))?);
-        parameters.extend((table == History::Tasks).then(|| column(&rows, |row| row.id.clone())));
+        if table == History::Tasks {
+            parameters.push(column(&rows, |row| row.id.clone()));
+        }
         self.ask(sql, parameters).map(drop)
     }
 }
@@ -147,17 +149,25 @@ impl Store for Postgres {
     fn load(&mut self) -> Result<Stored> {
         let mut stored = reader::stored(&self.ask(reader::STATE, vec![Box::new(self.site)])?)?;
         let has_lost_commits = self.lease.as_ref().is_some_and(|lease| self.witness.knows_more_than(lease.commits));
-        stored.saved.controls.iter_mut().for_each(|controls| controls.outdated |= has_lost_commits);
+        if let Some(controls) = &mut stored.saved.controls {
+            controls.outdated |= has_lost_commits;
+        }
         Ok(stored)
     }
 
     fn commit(&mut self, commit: &Commit) -> Result<()> {
-        let (facts, events, number) = (commit.facts, &commit.facts.events, self.lease()?.commits.saturating_add(1));
+        let facts = commit.facts;
+        let events = &commit.facts.events;
+        let number = self.lease()?.commits.saturating_add(1);
         let mut state = vec![("counters", "", seal(&facts.counters))];
         state.extend(facts.robots.iter().map(|robot| ("robot", &*robot.name, seal(robot))));
         state.extend(facts.routes.iter().map(|route| ("route", &*route.robot, seal(route))));
-        state.extend(facts.controls.iter().map(|controls| ("orders", "", seal(controls))));
-        state.extend(commit.step_answer.map(|answer| ("step_answer", "", seal(&answer))));
+        if let Some(controls) = &facts.controls {
+            state.push(("orders", "", seal(controls)));
+        }
+        if let Some(answer) = commit.step_answer {
+            state.push(("step_answer", "", seal(&answer)));
+        }
         let mut parameters: Parameters = vec![
             Box::new(number),
             Box::new(commit.wipe),

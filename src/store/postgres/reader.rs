@@ -63,7 +63,8 @@ pub fn by_ids(site: i32, ids: &[&str]) -> Parameters {
 }
 
 pub fn stored(rows: &[Row]) -> Result<Stored> {
-    let (mut stored, mut has_counters) = (Stored::default(), false);
+    let mut stored = Stored::default();
+    let mut has_counters = false;
     for row in rows {
         let saved = &mut stored.saved;
         match row.try_get(2)? {
@@ -71,7 +72,10 @@ pub fn stored(rows: &[Row]) -> Result<Stored> {
             "robot" => saved.robots.push(record(row)?),
             "route" => saved.routes.push(record(row)?),
             "orders" => saved.controls = Some(record(row)?),
-            "counters" => (saved.counters, has_counters) = (record(row)?, true),
+            "counters" => {
+                saved.counters = record(row)?;
+                has_counters = true;
+            }
             _ => stored.step_answer = Some(record(row)?),
         }
     }

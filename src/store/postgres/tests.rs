@@ -22,7 +22,8 @@ fn leader(database: &Database) -> Postgres {
 }
 
 fn everything(store: &mut dyn Store) -> String {
-    let (mut stored, reader) = (store.load().unwrap(), store.reader().unwrap());
+    let mut stored = store.load().unwrap();
+    let reader = store.reader().unwrap();
     stored.saved.robots.sort_by_key(|robot| robot.place);
     stored.saved.routes.sort_by_key(|route| route.robot.clone());
     format!("{:?}", (stored, reader.tasks(TaskKey(0), false, 99).unwrap(), reader.events(0, 99).unwrap()))
@@ -34,7 +35,8 @@ fn a_deposed_leader_that_still_trusts_its_lease_writes_nothing() {
     let schema = Schema::new();
     let mut old = schema.lead();
     run(&mut *old, 4);
-    let (facts, before) = (old.load().unwrap().into_facts(), everything(&mut *old));
+    let facts = old.load().unwrap().into_facts();
+    let before = everything(&mut *old);
     schema.execute(END_THE_LEASE).unwrap();
     let mut new = schema.lead();
     old.confirm().unwrap();
@@ -51,15 +53,16 @@ fn a_deposed_leader_that_still_trusts_its_lease_writes_nothing() {
 #[ignore = "needs PostgreSQL"]
 fn a_new_term_waits_for_a_write_that_is_under_way() {
     let schema = Schema::new();
-    let (mut old, mut new) = (leader(&schema.site("north")), schema.open().unwrap());
+    let mut old = leader(&schema.site("north"));
+    let mut new = schema.open().unwrap();
     schema.execute(END_THE_LEASE).unwrap();
     old.link.script("BEGIN".into()).unwrap();
     run(&mut old, 4);
     old.link.script(END_THE_LEASE.into()).unwrap();
     let writer: i32 = old.link.value("SELECT pg_backend_pid()", Vec::new()).unwrap();
     let taking_over = std::thread::spawn(move || new.lead("new").and_then(|()| new.load()));
-    let (link, is_awaited) =
-        (schema.link(), "SELECT EXISTS (SELECT FROM pg_stat_activity WHERE $1 = ANY (pg_blocking_pids(pid)))");
+    let link = schema.link();
+    let is_awaited = "SELECT EXISTS (SELECT FROM pg_stat_activity WHERE $1 = ANY (pg_blocking_pids(pid)))";
     while !link.value::<bool>(is_awaited, vec![Box::new(writer)]).unwrap() {
         assert!(!taking_over.is_finished());
     }
@@ -71,7 +74,8 @@ fn a_new_term_waits_for_a_write_that_is_under_way() {
 #[ignore = "needs PostgreSQL"]
 fn an_instance_that_has_seen_more_commits_than_the_database_has_finds_the_state_outdated() {
     let schema = Schema::new();
-    let (mut old, mut standby) = (schema.lead(), schema.open().unwrap());
+    let mut old = schema.lead();
+    let mut standby = schema.open().unwrap();
     run(&mut *old, 4);
     let facts = old.load().unwrap().into_facts();
     let commit = Commit { facts: &facts, wipe: false, step_answer: None, at: UNIX_EPOCH };
@@ -92,7 +96,8 @@ fn an_instance_that_has_seen_more_commits_than_the_database_has_finds_the_state_
 #[ignore = "needs PostgreSQL"]
 fn after_an_outage_the_last_leader_comes_first() {
     let schema = Schema::new();
-    let (mut old, mut standby) = (schema.lead(), schema.open().unwrap());
+    let mut old = schema.lead();
+    let mut standby = schema.open().unwrap();
     schema.execute("ALTER TABLE haven_sites RENAME TO away").unwrap();
     assert!(old.lead("old").is_err() && standby.lead("new").is_err());
     schema.execute(&format!("ALTER TABLE away RENAME TO haven_sites; {END_THE_LEASE}")).unwrap();
@@ -113,7 +118,8 @@ fn callers_that_come_together_share_one_connection() {
 #[ignore = "needs PostgreSQL"]
 fn the_database_itself_ends_a_statement_that_waits_longer_than_the_lease() {
     let schema = Schema::new();
-    let (_site, holder) = (schema.open().unwrap(), schema.link());
+    let _site = schema.open().unwrap();
+    let holder = schema.link();
     holder.script(format!("BEGIN; {END_THE_LEASE}")).unwrap();
     let waiter = Link::new(&Database::new(&schema.url, "north", Duration::from_millis(500)).unwrap()).unwrap();
     assert!(waiter.rows(END_THE_LEASE, Vec::new()).unwrap_err().to_string().contains("lock timeout"));
@@ -139,7 +145,8 @@ fn sites_that_start_together_share_the_tables_and_nothing_else() {
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn tls_is_used_and_checked_as_the_url_asks() {
-    let (schema, certificate) = (Schema::new(), std::env::var("TEST_DATABASE_CERTIFICATE").unwrap());
+    let schema = Schema::new();
+    let certificate = std::env::var("TEST_DATABASE_CERTIFICATE").unwrap();
     let stranger = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&stranger, rcgen::generate_simple_self_signed(["localhost".into()]).unwrap().cert.pem()).unwrap();
     for (host, mode, is_encrypted) in [
@@ -162,11 +169,12 @@ fn tls_is_used_and_checked_as_the_url_asks() {
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn a_site_moves_in_whole_and_only_once() {
-    let (folder, schema) = (Folder::new(), Schema::new());
+    let folder = Folder::new();
+    let schema = Schema::new();
     let mut source = folder.lead();
     run(&mut *source, 4);
-    let (before, move_to) =
-        (everything(&mut *source), |site| crate::store::migrate(folder.0.path(), &schema.site(site)));
+    let before = everything(&mut *source);
+    let move_to = |site| crate::store::migrate(folder.0.path(), &schema.site(site));
     assert!(matches!(move_to("north"), Err(StoreError::InUse)));
     drop(source);
 

@@ -15,7 +15,8 @@ pub struct Witness {
 
 impl Witness {
     pub fn see_commit(&mut self, number: i64) {
-        (self.commits, self.lease_until) = (number, None);
+        self.commits = number;
+        self.lease_until = None;
     }
 
     /// A lease that is being renewed has a live leader, which has dealt with any loss or is past noticing it.

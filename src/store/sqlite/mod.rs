@@ -92,8 +92,8 @@ impl Sqlite {
             }
         };
         self.writer.rows(query, [after, limit as i64], |row| {
-            let (id, sealed) =
-                (record::<TaskRecord>(row)?.spec.id.to_string(), Sealed { json: row.get(0)?, checksum: row.get(1)? });
+            let id = record::<TaskRecord>(row)?.spec.id.to_string();
+            let sealed = Sealed { json: row.get(0)?, checksum: row.get(1)? };
             Ok(HistoryRow { number: row.get(2)?, mark: row.get(3)?, id, sealed })
         })
     }
@@ -145,7 +145,8 @@ impl Store for Sqlite {
     }
 
     fn commit(&mut self, commit: &Commit) -> Result<()> {
-        let (facts, mut connection) = (commit.facts, self.writer.lock());
+        let facts = commit.facts;
+        let mut connection = self.writer.lock();
         let transaction = connection.transaction()?;
         if commit.wipe {
             transaction.execute_batch("DELETE FROM tasks; DELETE FROM events; DELETE FROM meta")?;
@@ -178,7 +179,8 @@ impl Store for Sqlite {
         let transaction = connection.transaction()?;
         let mut oldest = transaction.prepare_cached("SELECT sequence, stored_at FROM events ORDER BY sequence")?;
         let rows = oldest.query_map([], |row| Ok((row.get::<_, i64>(0)?, row.get::<_, i64>(1)?)))?;
-        let (cutoff, sequence) = (milliseconds(cutoff), signed(sequence));
+        let cutoff = milliseconds(cutoff);
+        let sequence = signed(sequence);
         let expired = rows.take_while(|row| !matches!(*row, Ok((number, at)) if number > sequence && at >= cutoff));
         let expired: Vec<_> = expired.take(PRUNE_RUN).collect::<rusqlite::Result<_>>()?;
         drop(oldest);
@@ -203,7 +205,8 @@ fn write_events(connection: &Connection, events: &[(u64, TaskRecord)], at: i64) 
          ON CONFLICT (key) DO UPDATE SET finished_by = ?3, record = ?4, checksum = ?5",
     )?;
     for (sequence, record) in events {
-        let (sequence, sealed) = (signed(*sequence), seal(record)?);
+        let sequence = signed(*sequence);
+        let sealed = seal(record)?;
         let finished_by = record.progress.state.is_finished().then_some(sequence);
         event.execute(params![sequence, at, sealed.json, sealed.checksum])?;
         task.execute(params![signed(record.key.0), &*record.spec.id, finished_by, sealed.json, sealed.checksum])?;
@@ -222,7 +225,9 @@ fn write_robots(
     let write = |robot: &RobotRecord| {
         let sealed = seal(robot)?;
         let row = insert.insert(params![sealed.json, sealed.checksum])?;
-        rows.and_then(|rows| rows.get(&robot.name)).map(|old| delete.execute([old])).transpose()?;
+        if let Some(old_row) = rows.and_then(|rows| rows.get(&robot.name)) {
+            delete.execute([old_row])?;
+        }
         Ok((robot.name.clone(), row))
     };
     robots.iter().map(write).collect()

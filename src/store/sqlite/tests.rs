@@ -37,7 +37,9 @@ fn every_kind_of_damage_is_refused_and_left_untouched() {
         |bytes| bytes[4096..12288].fill(0xff),
         |bytes| {
             let places: Vec<_> = (0..bytes.len()).filter(|&at| bytes[at..].starts_with(b"\"haven\":\"0,0")).collect();
-            places.into_iter().for_each(|at| bytes[at + 9] = b'1');
+            for at in places {
+                bytes[at + 9] = b'1';
+            }
         },
     ];
     for damage in damages {

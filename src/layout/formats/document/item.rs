@@ -28,6 +28,11 @@ impl<'a> Item<'a> {
         &self.document.entries[self.index]
     }
 
+    fn marked_as_read(self) -> Self {
+        self.entry().read.set(true);
+        self
+    }
+
     pub fn key(self) -> &'a str {
         self.key
     }
@@ -56,7 +61,8 @@ impl<'a> Item<'a> {
     }
 
     fn peek_children(self) -> impl Iterator<Item = Item<'a>> {
-        let (document, end) = (self.document, self.index + self.entry().size as usize);
+        let document = self.document;
+        let end = self.index + self.entry().size as usize;
         let inside = move |index: usize| (index < end).then_some(index);
         let indices =
             std::iter::successors(inside(self.index + 1), move |&at| inside(at + document.entries[at].size as usize));
@@ -66,13 +72,13 @@ impl<'a> Item<'a> {
 
     /// The values of a list or a map.
     pub fn children(self) -> impl Iterator<Item = Item<'a>> {
-        self.peek_children().inspect(|child| child.entry().read.set(true))
+        self.peek_children().map(Item::marked_as_read)
     }
 
     fn named(self, key: &str) -> impl Iterator<Item = Item<'a>> {
-        let matching =
-            self.peek_children().filter(move |child| self.kind() == Kind::Map && child.key.eq_ignore_ascii_case(key));
-        matching.inspect(|child| child.entry().read.set(true))
+        self.peek_children()
+            .filter(move |child| self.kind() == Kind::Map && child.key.eq_ignore_ascii_case(key))
+            .map(Item::marked_as_read)
     }
 
     /// `None` if the key is missing or has no value.
@@ -100,7 +106,9 @@ impl<'a> Item<'a> {
     pub fn pass_over(self, keys: &[&str]) {
         for item in keys.iter().flat_map(|key| self.named(key)) {
             let below = &self.document.entries[item.index..][..item.entry().size as usize];
-            below.iter().for_each(|entry| entry.read.set(true));
+            for entry in below {
+                entry.read.set(true);
+            }
         }
     }
 

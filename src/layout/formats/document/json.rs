@@ -9,7 +9,8 @@ use super::{Document, Kind};
 use crate::layout::formats::ParseError;
 
 pub fn parse(text: &str) -> Result<Document, ParseError> {
-    let (mut document, line) = (Document::default(), Cell::new(1));
+    let mut document = Document::default();
+    let line = Cell::new(1);
     let mut source =
         serde_json::Deserializer::from_reader(LineCounter { rest: text.as_bytes(), line: &line, ended: false });
     Value { document: &mut document, line: &line }.deserialize(&mut source).and_then(|()| source.end()).map_err(
@@ -67,7 +68,9 @@ impl io::Read for LineCounter<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let (Some((&byte, rest)), Some(slot)) = (self.rest.split_first(), buffer.first_mut()) else { return Ok(0) };
         self.line.set(self.line.get() + usize::from(self.ended));
-        (*slot, self.rest, self.ended) = (byte, rest, byte == b'\n');
+        *slot = byte;
+        self.rest = rest;
+        self.ended = byte == b'\n';
         Ok(1)
     }
 }

@@ -59,7 +59,8 @@ impl Document {
 
     /// The keys that hold something and that nobody has asked for.
     pub fn unread_keys(&self) -> BTreeSet<&str> {
-        let (mut keys, mut index) = (BTreeSet::new(), 1);
+        let mut keys = BTreeSet::new();
+        let mut index = 1;
         while let Some(entry) = self.entries.get(index) {
             let is_unread = !entry.key.is_empty() && !entry.read.get();
             // Without a plain space after the colon, YAML takes `mutex:A` for a key that has no value.
@@ -96,7 +97,8 @@ impl Document {
             }
             self.open.push(self.entries.len());
         }
-        let (key, text) = (std::mem::take(&mut self.key), self.keep(text));
+        let key = std::mem::take(&mut self.key);
+        let text = self.keep(text);
         self.entries.push(Entry { key, text, line: line as u32, size: 1, kind, read: Cell::new(false) });
         Ok(())
     }

@@ -10,8 +10,10 @@ use crate::layout::formats::ParseError;
 const MAX_ATTRIBUTES: usize = 256;
 
 pub fn parse(text: &str) -> Result<Document, ParseError> {
-    let (mut document, mut reader) = (Document::default(), Reader::from_str(text));
-    let (mut line, mut counted) = (1, 0);
+    let mut document = Document::default();
+    let mut reader = Reader::from_str(text);
+    let mut line = 1;
+    let mut counted = 0;
     loop {
         let start = (reader.buffer_position() as usize).clamp(counted, text.len());
         line += text.as_bytes()[counted..start].iter().filter(|&&byte| byte == b'\n').count();

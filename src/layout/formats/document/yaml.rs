@@ -11,14 +11,17 @@ use crate::layout::formats::ParseError;
 const MAX_REPEATED: usize = 2_000_000;
 
 pub fn parse(text: &str) -> Result<Document, ParseError> {
-    let (mut document, mut anchors, mut repeated) = (Document::default(), HashMap::new(), 0);
+    let mut document = Document::default();
+    let mut anchors = HashMap::new();
+    let mut repeated = 0;
     let mut has_key = false;
     for event in Parser::new_from_str(text) {
         let (event, span) = event.map_err(|error| match error.info() {
             "recursion limit exceeded" => too_deep(error.marker().line()),
             cause => invalid(text, error.marker().line(), cause),
         })?;
-        let (line, index) = (span.start.line(), document.entries.len());
+        let line = span.start.line();
+        let index = document.entries.len();
         let wants_key = !has_key && document.open.last().is_some_and(|&open| document.entries[open].kind == Kind::Map);
         has_key = false;
         let (kind, text, anchor) = match event {
@@ -57,7 +60,9 @@ pub fn parse(text: &str) -> Result<Document, ParseError> {
             _ => continue,
         };
         document.push(kind, &text, line)?;
-        anchors.extend((anchor != 0).then_some((anchor, index)));
+        if anchor != 0 {
+            anchors.insert(anchor, index);
+        }
     }
     Ok(document)
 }

@@ -155,7 +155,9 @@ fn version_1_works_in_every_mode_but_only_with_its_own_key() {
 
 #[test]
 fn version_1_needs_its_issuer_and_its_dates() {
-    let (authority, namesake, mut params) = (Authority::new(), Authority::new(), named("db.plant", &[]));
+    let authority = Authority::new();
+    let namesake = Authority::new();
+    let mut params = named("db.plant", &[]);
     for mode in ["require", "verify-ca", "verify-full"] {
         assert_refused(&authority.trusted(mode), &namesake.version_1(&params), "version 1");
     }
@@ -215,8 +217,10 @@ fn protocol_versions_are_kept_within_their_bounds() {
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn a_real_server_is_reached_with_certificates_of_version_1_and_never_with_less_than_was_asked_for() {
-    let (server, authority) = (Server::new(), Authority::new());
-    let (own, client) = (authority.version_1(&named("db.plant", &[])), authority.version_1(&named("holder", &[])));
+    let server = Server::new();
+    let authority = Authority::new();
+    let own = authority.version_1(&named("db.plant", &[]));
+    let client = authority.version_1(&named("holder", &[]));
     server.sql("CREATE USER holder; CREATE USER plain; CREATE USER scram PASSWORD 'secret'");
     server.write("server.crt", &own.pem(authority.folder.path()));
     server.write("server.key", &own.key.serialize_pem());

@@ -47,7 +47,8 @@ fn a_reload_changes_no_setting_that_we_rely_on() {
 #[ignore = "needs PostgreSQL"]
 fn synchronous_commit_is_raised_and_never_lowered() {
     let server = Server::new();
-    let (early, new) = (Link::new(&site(&server)).unwrap(), || Link::new(&site(&server)).unwrap());
+    let early = Link::new(&site(&server)).unwrap();
+    let new = || Link::new(&site(&server)).unwrap();
     early.connect().unwrap();
     for (default, used) in [("off", "on"), ("local", "on"), ("remote_write", "on"), ("remote_apply", "remote_apply")] {
         server.set("synchronous_commit", default);
@@ -70,12 +71,14 @@ fn a_commit_whose_wait_was_cancelled_is_shown_to_nobody_until_a_later_write_is_r
     primary.set("client_min_messages", "error");
     let mut store = leader(&site(&primary));
     run(&mut store, 1);
-    let (reader, facts) = (store.reader().unwrap(), store.load().unwrap().into_facts());
+    let reader = store.reader().unwrap();
+    let facts = store.load().unwrap().into_facts();
     replica.kill();
     let commit = Commit { facts: &facts, wipe: false, step_answer: None, at: UNIX_EPOCH };
     assert_fails_when_cancelled(&primary, || store.commit(&commit));
     let reads_that_work = |store: &mut Postgres| {
-        let (tasks, events) = (reader.tasks(TaskKey(0), false, 9), reader.events(0, 9));
+        let tasks = reader.tasks(TaskKey(0), false, 9);
+        let events = reader.events(0, 9);
         [store.find(&["a"]).is_ok(), reader.task("a").is_ok(), tasks.is_ok(), events.is_ok()]
     };
     assert_eq!(reads_that_work(&mut store), [false; 4]);
