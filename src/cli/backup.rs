@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 
-use super::output::say;
+use super::output::print_result;
 use super::sources::Sources;
 use crate::store;
 
@@ -31,5 +31,5 @@ pub fn run(args: Args) -> Result<()> {
     let target = args.target.display();
     let open_tasks = store::back_up(&source, &args.target)
         .with_context(|| format!("cannot back up {} to {target}", source.display()))?;
-    say(format_args!("{target} is a checked backup; open tasks: {open_tasks}"))
+    print_result(format_args!("{target} is a checked backup; open tasks: {open_tasks}"))
 }

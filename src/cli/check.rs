@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
-use super::output::{note, say};
+use super::output::{print_note, print_result};
 use super::settings::FleetFlags;
 use super::sources::Sources;
 use crate::layout::svg::Picture;
@@ -67,9 +67,9 @@ pub fn run(args: Args) -> Result<()> {
         let picture = Picture { layout: &layout, title: verdict.clone(), havens, faults, proposed };
         std::fs::write(file, picture.svg()).with_context(|| format!("cannot write {}", file.display()))?;
     }
-    let printed = if args.json { say(findings.as_json()) } else { say(findings.as_text(verdict)) };
+    let printed = if args.json { print_result(findings.as_json()) } else { print_result(findings.as_text(verdict)) };
     if findings.robots == 0 {
-        note(format_args!("{name} marks no Havens: give a number of robots with --robots"));
+        print_note(format_args!("{name} marks no Havens: give a number of robots with --robots"));
     }
     findings.verdict.context(name)?;
     printed

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 
-use super::output::{note, say};
+use super::output::{print_note, print_result};
 use super::settings::FleetFlags;
 use super::sources::Sources;
 use crate::layout::SiteModel;
@@ -47,9 +47,9 @@ pub fn run(args: Args) -> Result<()> {
         MAX_FILE_BYTES >> 20
     );
     parse_model(text.as_bytes()).context("the site file could not be read back")?;
-    let Some(out) = &args.out else { return say(text.trim_end()) };
+    let Some(out) = &args.out else { return print_result(text.trim_end()) };
     ensure!(args.force || !out.is_file(), "{} exists: give --force to replace it", out.display());
     std::fs::write(out, text).with_context(|| format!("cannot write {}", out.display()))?;
-    note(format_args!("Wrote {}, with {} nodes.", out.display(), layout.graph.node_count()));
+    print_note(format_args!("Wrote {}, with {} nodes.", out.display(), layout.graph.node_count()));
     Ok(())
 }

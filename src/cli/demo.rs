@@ -10,7 +10,7 @@ use tokio::sync::Semaphore;
 use tokio::time::MissedTickBehavior;
 use tonic::Code;
 
-use super::output::{note, progress_bar, say};
+use super::output::{print_note, print_result, progress_bar};
 use super::settings::Settings;
 use super::status::states_in_words;
 use crate::client::{Client, RunningFleet, SimulatedFleet};
@@ -26,12 +26,12 @@ use crate::store::Storage;
 /// More than the fleet can take on, so that its aisles are crowded.
 const OPEN_ORDERS_PER_ROBOT: usize = 2;
 const ROBOTS_PER_ORDER_AND_TICK: usize = 20;
-const ORDERS_UNASKED: u64 = 150;
+const DEFAULT_ORDERS: u64 = 150;
 /// Days of work for a demo that is left running.
-const MOST_ORDERS: u64 = 10_000_000;
+const MAX_ORDERS: u64 = 10_000_000;
 const FAST_TICK: Duration = Duration::from_millis(15);
 const WATCHABLE_TICK: Duration = Duration::from_millis(120);
-const MOST_ROBOTS_UNASKED: usize = 20;
+const MAX_DEFAULT_ROBOTS: usize = 20;
 const NODES_PER_ROBOT: usize = 8;
 const REDRAW: Duration = Duration::from_millis(100);
 
@@ -64,7 +64,7 @@ pub struct Args {
 }
 
 /// What the demo does, once the defaults are settled.
-struct Show {
+struct Scenario {
     site: Site,
     /// `None` goes on until it is interrupted.
     orders: Option<u64>,
@@ -75,9 +75,9 @@ struct Show {
 pub async fn run(args: Args) -> Result<()> {
     let stop = super::stop_signal()?;
     let is_watched = io::stderr().is_terminal() || args.http_listen.is_some();
-    let orders = args.tasks.or((!is_watched).then_some(ORDERS_UNASKED));
+    let orders = args.tasks.or((!is_watched).then_some(DEFAULT_ORDERS));
     let tick = args.tick.unwrap_or(if orders.is_some() { FAST_TICK } else { WATCHABLE_TICK });
-    let show = Show { site: site(&args)?, orders, tick, seed: args.seed };
+    let scenario = Scenario { site: site(&args)?, orders, tick, seed: args.seed };
     let listen = args.listen;
     let http_listen = args.http_listen.or(Some("127.0.0.1:0".into()));
     let settings = Settings {
@@ -87,57 +87,60 @@ pub async fn run(args: Args) -> Result<()> {
         allow_unauthenticated: args.allow_unauthenticated,
         ..Settings::default()
     };
-    let config = settings.server_config(show.site.clone())?;
+    let config = settings.server_config(scenario.site.clone())?;
     // Its own robots have no token.
     let server =
         Server::start(Config { storage: Storage::Memory, access: Access { tokens: None, ..config.access }, ..config })?;
-    note(format_args!(
+    print_note(format_args!(
         "Serving the layout {} on {}, with {} robots.",
         args.layout.display(),
         server.address,
-        show.site.robots.len()
+        scenario.site.robots.len()
     ));
     if let Some(address) = server.http_address {
-        note(format_args!("Watch the floor at http://{address}/"));
+        print_note(format_args!("Watch the floor at http://{address}/"));
     }
-    note(format_args!("In another terminal, try: haven robot list --server {}\nCtrl-C ends the demo.", server.address));
+    print_note(format_args!(
+        "In another terminal, try: haven robot list --server {}\nCtrl-C ends the demo.",
+        server.address
+    ));
     let client = Client::connect(&server.address.to_string()).await?;
     let mut outcome = Ok(());
-    server.run_until(async { outcome = perform(&client, &show, stop).await }).await?;
+    server.run_until(async { outcome = play(&client, &scenario, stop).await }).await?;
     outcome
 }
 
 fn site(args: &Args) -> Result<Site> {
     let layout = files::layout(&args.layout, &Scale::default())?;
     let that_fit =
-        || most_havens(&layout).len().min(layout.graph.node_count() / NODES_PER_ROBOT).clamp(1, MOST_ROBOTS_UNASKED);
+        || most_havens(&layout).len().min(layout.graph.node_count() / NODES_PER_ROBOT).clamp(1, MAX_DEFAULT_ROBOTS);
     let robots = args.robots.or_else(|| layout.robots.is_empty().then(that_fit));
     files::place(layout, &Fleet { robots, seed: args.seed, ..Fleet::default() }, &args.layout)
 }
 
-async fn perform(client: &Client, show: &Show, stop: impl Future<Output = ()>) -> Result<()> {
+async fn play(client: &Client, scenario: &Scenario, stop: impl Future<Output = ()>) -> Result<()> {
     let fleet = SimulatedFleet::new(client).robots_per_stream(1).start().await?;
     let started = Instant::now();
-    let room = Semaphore::new(OPEN_ORDERS_PER_ROBOT * show.site.robots.len());
-    let mut score = Score::default();
+    let open_slots = Semaphore::new(OPEN_ORDERS_PER_ROBOT * scenario.site.robots.len());
+    let mut counts = OrderCounts::default();
     tokio::select! {
-        outcome = async { tokio::try_join!(place_orders(client, show, &room), follow(client, &fleet, show, &room, &mut score)) } => drop(outcome?),
+        outcome = async { tokio::try_join!(place_orders(client, scenario, &open_slots), show_progress(client, &fleet, scenario, &open_slots, &mut counts)) } => drop(outcome?),
         () = stop => {}
     }
     let tally = fleet.tally();
     let status = client.status().await?;
-    let mean = score.service_ticks as f64 / score.delivered.max(1) as f64;
-    say(format_args!(
+    let mean = counts.service_ticks as f64 / counts.delivered.max(1) as f64;
+    print_result(format_args!(
         "delivered     {} of {} orders in {:.1} s ({} ticks), by policy {}\n\
          service time  {mean:.1} ticks on average, {} at most\n\
          robots        {} moves, {} collisions\n\
          latency       {:.2} ms from report to command (median), {:.2} ms at p99",
-        score.delivered,
-        show.orders.unwrap_or(score.submitted),
+        counts.delivered,
+        scenario.orders.unwrap_or(counts.submitted),
         started.elapsed().as_secs_f64(),
         status.tick,
         status.policy,
-        score.longest,
+        counts.longest,
         tally.moves,
         tally.collisions,
         tally.latency_p50_ms,
@@ -151,28 +154,28 @@ async fn perform(client: &Client, show: &Show, stop: impl Future<Output = ()>) -
 }
 
 #[derive(Default)]
-struct Score {
+struct OrderCounts {
     submitted: u64,
     delivered: u64,
     service_ticks: u64,
     longest: u64,
 }
 
-async fn place_orders(client: &Client, show: &Show, room: &Semaphore) -> Result<()> {
-    let mut pace = tokio::time::interval(show.tick);
-    let site = &show.site;
+async fn place_orders(client: &Client, scenario: &Scenario, open_slots: &Semaphore) -> Result<()> {
+    let mut pace = tokio::time::interval(scenario.tick);
+    let site = &scenario.site;
     pace.set_missed_tick_behavior(MissedTickBehavior::Delay);
     let per_tick = site.robots.len().div_ceil(ROBOTS_PER_ORDER_AND_TICK);
-    for order in Workload::drawn(site, 1.0, show.orders.unwrap_or(MOST_ORDERS), show.seed)?.orders {
-        room.acquire().await?.forget();
+    for order in Workload::drawn(site, 1.0, scenario.orders.unwrap_or(MAX_ORDERS), scenario.seed)?.orders {
+        open_slots.acquire().await?.forget();
         if order.place % per_tick == 0 {
             pace.tick().await;
         }
         let [pickup, delivery] = [0, 1].map(|stop| &**site.layout.graph.name(order.spec.stops[stop].node));
         match client.submit(vec![TaskSpec::new(format!("order-{}", order.place + 1), pickup, delivery)]).await {
             // An operator has put a Haven there.
-            Err(refusal) if show.orders.is_none() && refusal.grpc_code() == Code::InvalidArgument as i32 => {
-                room.add_permits(1)
+            Err(refusal) if scenario.orders.is_none() && refusal.grpc_code() == Code::InvalidArgument as i32 => {
+                open_slots.add_permits(1)
             }
             outcome => drop(outcome?),
         }
@@ -181,31 +184,37 @@ async fn place_orders(client: &Client, show: &Show, room: &Semaphore) -> Result<
 }
 
 /// Shows progress until every order has finished.
-async fn follow(client: &Client, fleet: &RunningFleet, show: &Show, room: &Semaphore, score: &mut Score) -> Result<()> {
+async fn show_progress(
+    client: &Client,
+    fleet: &RunningFleet,
+    scenario: &Scenario,
+    open_slots: &Semaphore,
+    counts: &mut OrderCounts,
+) -> Result<()> {
     let bar = progress_bar("orders").with_finish(ProgressFinish::AndClear);
     let mut redraw = tokio::time::interval(REDRAW);
     let mut changes = client.watch_tasks(0).await?;
-    let orders = show.orders.unwrap_or(MOST_ORDERS);
+    let orders = scenario.orders.unwrap_or(MAX_ORDERS);
     while bar.position() < orders {
         tokio::select! {
             change = changes.next() => {
                 let task = change?.context("the service has stopped")?.task.unwrap_or_default();
                 let Some(number) = task.id().strip_prefix("order-").and_then(|number| number.parse().ok()) else { continue };
-                score.submitted = score.submitted.max(number);
-                bar.set_length(show.orders.unwrap_or(score.submitted));
+                counts.submitted = counts.submitted.max(number);
+                bar.set_length(scenario.orders.unwrap_or(counts.submitted));
                 if !task.is_finished() {
                     continue;
                 }
                 bar.inc(1);
-                room.add_permits(1);
+                open_slots.add_permits(1);
                 if task.state() == TaskState::Delivered {
                     let ticks = task.delivered_tick() - task.released_tick;
-                    score.delivered += 1;
-                    score.service_ticks += ticks;
-                    score.longest = score.longest.max(ticks);
+                    counts.delivered += 1;
+                    counts.service_ticks += ticks;
+                    counts.longest = counts.longest.max(ticks);
                 }
                 if bar.is_hidden() && bar.position().is_multiple_of(orders.div_ceil(10)) {
-                    note(format_args!("{} of {orders} orders done, {} moves", bar.position(), fleet.tally().moves));
+                    print_note(format_args!("{} of {orders} orders done, {} moves", bar.position(), fleet.tally().moves));
                 }
             }
             _ = redraw.tick(), if !bar.is_hidden() => bar.set_message(format!("robots: {}", states_in_words(&client.robots().await?))),

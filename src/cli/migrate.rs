@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 
-use super::output::say;
+use super::output::print_result;
 use super::settings::StorageFlags;
 use super::sources::Sources;
 use crate::store;
@@ -21,5 +21,5 @@ pub fn run(args: Args) -> Result<()> {
     let database = settings.database()?.context("give --database-url and --site")?;
     let [tasks, events] = store::migrate(&source, &database)
         .with_context(|| format!("cannot move {} to {database}", source.display()))?;
-    say(format_args!("moved the fleet, {tasks} tasks and {events} events to {database}"))
+    print_result(format_args!("moved the fleet, {tasks} tasks and {events} events to {database}"))
 }

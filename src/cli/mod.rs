@@ -94,7 +94,7 @@ pub fn run_command_line() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     if !error.is::<output::AlreadyLogged>() {
-        output::note(format_args!("error: {error:#}"));
+        output::print_note(format_args!("error: {error:#}"));
     }
     ExitCode::FAILURE
 }
@@ -103,7 +103,7 @@ fn completions(shell: clap_complete::Shell) -> Result<()> {
     // The generator panics on a closed pipe, so it writes to memory.
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Cli::command(), "haven", &mut script);
-    output::say(String::from_utf8_lossy(&script).trim_end())
+    output::print_result(String::from_utf8_lossy(&script).trim_end())
 }
 
 fn block_on(work: impl Future<Output = Result<()>>) -> Result<()> {

@@ -16,7 +16,7 @@ pub struct ReaderGone;
 #[error("see the log")]
 pub struct AlreadyLogged;
 
-pub fn say(text: impl Display) -> Result<()> {
+pub fn print_result(text: impl Display) -> Result<()> {
     writeln!(io::stdout(), "{text}").map_err(|error| match error.kind() {
         io::ErrorKind::BrokenPipe => ReaderGone.into(),
         _ => anyhow::Error::new(error).context("cannot write to standard output"),
@@ -24,7 +24,7 @@ pub fn say(text: impl Display) -> Result<()> {
 }
 
 /// A line on standard error, which a full or closed one does not turn into a failure.
-pub fn note(text: impl Display) {
+pub fn print_note(text: impl Display) {
     writeln!(io::stderr(), "{text}").ok();
 }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use serde_json::Value;
 
-use super::output::say;
+use super::output::print_result;
 use crate::client::Client;
 
 const CONNECTION: &str = "Connection";
@@ -55,6 +55,6 @@ impl Remote {
     }
 
     pub fn show(&self, json: impl FnOnce() -> Value, text: impl FnOnce() -> String) -> Result<()> {
-        if self.json { say(json()) } else { say(text()) }
+        if self.json { print_result(json()) } else { print_result(text()) }
     }
 }

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use super::output::note;
+use super::output::print_note;
 use super::service_config::address;
 use crate::server::Replay;
 use crate::sim::files;
@@ -33,7 +33,7 @@ pub async fn run(args: Args) -> Result<()> {
     let trace = files::read(&args.trace)?;
     serde_json::from_slice::<Trace>(&trace).with_context(|| format!("{} is not a trace", args.trace.display()))?;
     let replay = Replay::listen(address("--http-listen", &args.http_listen)?)?;
-    note(format_args!("Open http://{}/ to watch it. Ctrl-C ends this.", replay.address));
+    print_note(format_args!("Open http://{}/ to watch it. Ctrl-C ends this.", replay.address));
     tokio::select! {
         () = replay.show(trace) => {}
         () = stop => {}

@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use serde_json::json;
 
-use super::output::{note, table};
+use super::output::{print_note, table};
 use super::remote::Remote;
 use crate::client::{Client, SimulatedFleet};
 use crate::json::{self, enum_word};
@@ -115,7 +115,7 @@ async fn simulate(client: &Client, remote: &Remote, move_time: Option<Duration>,
         fleet = fleet.move_time(time);
     }
     let fleet = fleet.start().await?;
-    note("The robots are attached. Ctrl-C stops them.");
+    print_note("The robots are attached. Ctrl-C stops them.");
     stop.await;
     let tally = fleet.tally();
     remote.show(

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 
-use super::output::{progress_bar, say};
+use super::output::{print_result, progress_bar};
 use super::settings::EngineFlags;
 use super::sources::Sources;
 use crate::sim::Simulation;
@@ -55,13 +55,13 @@ pub fn run(args: Args) -> Result<()> {
         simulation = simulation.trace(file);
     }
     let bar = progress_bar("tasks");
-    let summary = simulation.run_showing(&|delivered, total| {
+    let summary = simulation.run_with_progress(&|delivered, total| {
         bar.update(|state| state.set_len(total));
         bar.set_position(delivered);
     });
     bar.finish_and_clear();
     let summary = summary?;
-    let printed = if args.json { say(serde_json::to_string(&summary)?) } else { say(&summary) };
+    let printed = if args.json { print_result(serde_json::to_string(&summary)?) } else { print_result(&summary) };
     ensure!(summary.delivered == summary.tasks, "{} tasks were not delivered", summary.tasks - summary.delivered);
     printed
 }

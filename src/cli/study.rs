@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::Result;
 
-use super::output::{note, progress_bar, say};
+use super::output::{print_note, print_result, progress_bar};
 use super::settings::ScaleFlags;
 use super::sources::Sources;
 use crate::dispatch::DEFAULT_EFFORT;
@@ -52,12 +52,14 @@ pub fn run(Args { preset, layout, scale, robots, rates, seeds, plus_seeds, effor
     let design = Design::new(preset, Overrides { layout, scale, robots, rates, seeds, plus_seeds, effort })?;
     let mut default_out = PathBuf::from("haven-study");
     if own_layout {
-        default_out.push(&design.floors[0].name);
+        default_out.push(&design.layouts[0].name);
     }
     let out = out.unwrap_or(default_out);
     let mut study = Study::open(design, &out, fresh)?;
     let (done, total) = study.progress();
-    note(format_args!("{total} runs, of which {done} are done. If interrupted, the same command goes on from there."));
+    print_note(format_args!(
+        "{total} runs, of which {done} are done. If interrupted, the same command goes on from there."
+    ));
     let bar = progress_bar("runs");
     let count = AtomicUsize::new(done);
     bar.set_length(total as u64);
@@ -65,13 +67,13 @@ pub fn run(Args { preset, layout, scale, robots, rates, seeds, plus_seeds, effor
         let done = count.fetch_add(1, Ordering::Relaxed) + 1;
         bar.set_position(done as u64);
         if bar.is_hidden() && done.is_multiple_of(total.div_ceil(10)) {
-            note(format_args!("{done} of {total} runs done"));
+            print_note(format_args!("{done} of {total} runs done"));
         }
     });
     bar.finish_and_clear();
     outcome?;
-    say(study.report(&out)?)?;
-    note(format_args!(
+    print_result(study.report(&out)?)?;
+    print_note(format_args!(
         "\nThe report is {}; every run is in {}.",
         out.join("report.html").display(),
         out.join("runs.csv").display()

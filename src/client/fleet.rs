@@ -82,16 +82,16 @@ impl SimulatedFleet {
             for robot in robots {
                 floor.lock().enter(&robot.node);
             }
-            let group = Group {
+            let stream = RobotStream {
                 controllers: robots
                     .iter()
                     .map(|robot| Controller::new(robot.id.clone(), robot.node.clone(), move_time, self.window))
                     .collect(),
-                places: robots.iter().map(|robot| robot.id.clone()).zip(0..).collect(),
+                index_by_id: robots.iter().map(|robot| robot.id.clone()).zip(0..).collect(),
                 timers: BTreeSet::new(),
                 floor: floor.clone(),
             };
-            streams.spawn(group.run(self.client.separate()));
+            streams.spawn(stream.run(self.client.separate()));
         }
         Ok(RunningFleet { floor, _streams: streams })
     }
@@ -110,14 +110,14 @@ impl RunningFleet {
 }
 
 /// The robots of one stream.
-struct Group {
+struct RobotStream {
     controllers: Vec<Controller>,
-    places: HashMap<String, usize>,
+    index_by_id: HashMap<String, usize>,
     timers: BTreeSet<(Instant, usize)>,
     floor: SharedFloor,
 }
 
-impl Group {
+impl RobotStream {
     async fn run(mut self, client: Client) {
         loop {
             self.drive(&client).await;
@@ -127,7 +127,7 @@ impl Group {
     }
 
     /// An outage passes by itself, but a refusal needs somebody to act.
-    fn note(&self, error: &ClientError) {
+    fn log_refusal(&self, error: &ClientError) {
         let is_refusal = matches!(
             error.0.code(),
             Code::Unauthenticated | Code::PermissionDenied | Code::NotFound | Code::InvalidArgument
@@ -141,7 +141,7 @@ impl Group {
     async fn drive(&mut self, client: &Client) -> Option<()> {
         let (reports, unsent) = mpsc::channel(UNSENT_REPORTS * self.controllers.len());
         let mut commands =
-            client.drive(ReceiverStream::new(unsent)).await.inspect_err(|error| self.note(error)).ok()?;
+            client.drive(ReceiverStream::new(unsent)).await.inspect_err(|error| self.log_refusal(error)).ok()?;
         for controller in &mut self.controllers {
             reports.try_send(controller.report()).ok()?;
         }
@@ -150,17 +150,17 @@ impl Group {
             let alarm = self.timers.first().map_or(heartbeat, |timer| timer.0.min(heartbeat));
             tokio::select! {
                 response = commands.next() => {
-                    let response = response.inspect_err(|error| self.note(error)).ok()??;
-                    let place = *self.places.get(&response.robot_id)?;
-                    self.controllers[place].receive(response, &mut self.floor.lock());
-                    self.work(place, &reports)?;
+                    let response = response.inspect_err(|error| self.log_refusal(error)).ok()??;
+                    let index = *self.index_by_id.get(&response.robot_id)?;
+                    self.controllers[index].receive(response, &mut self.floor.lock());
+                    self.work(index, &reports)?;
                 }
                 () = sleep_until(alarm) => {}
             }
             let now = Instant::now();
-            while let Some((_, place)) = self.timers.first().copied().filter(|timer| timer.0 <= now) {
+            while let Some((_, index)) = self.timers.first().copied().filter(|timer| timer.0 <= now) {
                 self.timers.pop_first();
-                self.work(place, &reports)?;
+                self.work(index, &reports)?;
             }
             if now >= heartbeat {
                 heartbeat = now + HEARTBEAT;
@@ -175,11 +175,11 @@ impl Group {
         }
     }
 
-    fn work(&mut self, place: usize, reports: &mpsc::Sender<DriveRequest>) -> Option<()> {
-        let controller = &mut self.controllers[place];
+    fn work(&mut self, index: usize, reports: &mpsc::Sender<DriveRequest>) -> Option<()> {
+        let controller = &mut self.controllers[index];
         let ended = controller.work(Instant::now(), &mut self.floor.lock());
         if let Some(end) = controller.busy_until {
-            self.timers.insert((end, place));
+            self.timers.insert((end, index));
         }
         if ended { reports.try_send(controller.report()).ok() } else { Some(()) }
     }

@@ -141,7 +141,7 @@ pub struct Distances {
     sweep: Sweep,
     /// Where every lane takes one tick and at most four lead to a node, as on a grid: their starts.
     /// A node with fewer, and an avoided one, repeats itself.
-    entries: Option<Vec<[NodeId; 4]>>,
+    predecessors: Option<Vec<[NodeId; 4]>>,
     queue: Vec<NodeId>,
     nodes_swept: u64,
 }
@@ -154,13 +154,13 @@ impl Distances {
         for node in avoided {
             flags[node.index()] = true;
         }
-        let entries_of = |node: NodeId| {
+        let predecessors_of = |node: NodeId| {
             let lanes = graph.lanes(node, Direction::Backward);
             let entry = |index| lanes.get(index).filter(|_| !flags[node.index()]).map_or(node, |lane: &Lane| lane.node);
             (graph.has_unit_lanes() && lanes.len() <= 4).then(|| std::array::from_fn(entry))
         };
         Self {
-            entries: graph.nodes().map(entries_of).collect(),
+            predecessors: graph.nodes().map(predecessors_of).collect(),
             rows: vec![None; nodes],
             cached: VecDeque::new(),
             capacity: (memory_bytes / (nodes.max(1) * size_of::<u16>())).max(1),
@@ -180,8 +180,8 @@ impl Distances {
         // Fresh memory costs as much as the sweep, so an evicted row's is used again.
         let mut row = self.make_room().unwrap_or_else(|| Row(std::iter::repeat_n(0, graph.node_count()).collect()));
         let ticks = Arc::make_mut(&mut row.0);
-        match &self.entries {
-            Some(entries) => count_lanes(graph, entries, goal, ticks, &mut self.queue),
+        match &self.predecessors {
+            Some(predecessors) => sweep_unit_lanes(graph, predecessors, goal, ticks, &mut self.queue),
             None => {
                 let exact = self.sweep.run(graph, &[goal], Direction::Backward, |node| !self.avoided[node.index()]);
                 let narrow =
@@ -222,7 +222,13 @@ impl Distances {
 }
 
 /// Breadth first and without a branch per lane, since large layouts spend much of their time here.
-fn count_lanes(graph: &Graph, entries: &[[NodeId; 4]], goal: NodeId, ticks: &mut [u16], queue: &mut [NodeId]) {
+fn sweep_unit_lanes(
+    graph: &Graph,
+    predecessors: &[[NodeId; 4]],
+    goal: NodeId,
+    ticks: &mut [u16],
+    queue: &mut [NodeId],
+) {
     ticks.fill(u16::MAX);
     ticks[goal.index()] = 0;
     let mut level = 0..0;
@@ -236,7 +242,7 @@ fn count_lanes(graph: &Graph, entries: &[[NodeId; 4]], goal: NodeId, ticks: &mut
         distance = (distance + 1).min(u16::MAX - 1);
         let mut end = level.end;
         for place in level.clone() {
-            for entry in entries[queue[place].index()] {
+            for entry in predecessors[queue[place].index()] {
                 let known = ticks[entry.index()];
                 queue[end] = entry;
                 end += usize::from(known == u16::MAX);

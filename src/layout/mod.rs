@@ -1,7 +1,6 @@
 //! The floor as the planner sees it: the guidepath graph, its zones and Havens, and distances.
 
 pub mod builtin;
-mod cautions;
 mod distances;
 pub mod formats;
 mod geometry;
@@ -18,6 +17,7 @@ mod shadows;
 pub mod svg;
 #[cfg(test)]
 pub mod testing;
+mod warnings;
 mod zones;
 
 use std::collections::BTreeMap;

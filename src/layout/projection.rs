@@ -19,7 +19,7 @@ pub struct Projection {
 }
 
 #[derive(serde::Serialize)]
-struct Drawn<'a> {
+struct FloorViewJson<'a> {
     ids: Vec<&'a str>,
     positions: Vec<f64>,
     lanes: Vec<u32>,
@@ -88,7 +88,7 @@ impl Layout {
             .nodes()
             .flat_map(|from| graph.lanes_from(from).iter().flat_map(move |lane| [from.0, lane.node.0, lane.ticks]));
         let curve = |&(low, high): &(NodeId, NodeId)| (low.0, high.0, self.drawn_via(low, high).collect());
-        let drawn = Drawn {
+        let drawn = FloorViewJson {
             ids: graph.nodes().map(|node| &**graph.name(node)).collect(),
             positions: graph.nodes().flat_map(|node| self.drawn_at(node)).collect(),
             lanes: lanes.collect(),

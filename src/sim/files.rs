@@ -44,7 +44,7 @@ pub fn layout(source: &Path, scale: &Scale) -> Result<Arc<Layout>> {
     build(model(source)?, scale, source)
 }
 
-/// Builds a plan that was read from `source`, and logs its warnings.
+/// Builds a site model that was read from `source`, and logs its warnings.
 pub fn build(model: SiteModel, scale: &Scale, source: &Path) -> Result<Arc<Layout>> {
     let layout = model.build(scale).map_err(anyhow::Error::msg).with_context(|| source.display().to_string())?;
     for warning in &layout.warnings {

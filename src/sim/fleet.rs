@@ -31,7 +31,7 @@ pub struct Fleet {
 impl Fleet {
     pub fn robot_specs(&self, layout: &Layout) -> Result<Vec<RobotSpec>> {
         let havens = match self.robots {
-            None if !self.named.is_empty() => return self.named_berths(layout),
+            None if !self.named.is_empty() => return self.named_robot_specs(layout),
             Some(_) if !self.named.is_empty() => {
                 bail!("the settings name a fleet, so no number of robots can be given too")
             }
@@ -43,7 +43,7 @@ impl Fleet {
         Ok(RobotSpec::numbered(&havens))
     }
 
-    fn named_berths(&self, layout: &Layout) -> Result<Vec<RobotSpec>> {
+    fn named_robot_specs(&self, layout: &Layout) -> Result<Vec<RobotSpec>> {
         let mut ids = HashSet::new();
         let robot_spec = |robot: &NamedRobot| {
             let id = quoted(&robot.id);

@@ -39,7 +39,7 @@ pub struct Run<'a> {
 }
 
 #[derive(Default)]
-struct Tally {
+struct Totals {
     summary: Summary,
     open: BTreeMap<u64, Order>,
     released: u64,
@@ -49,7 +49,7 @@ struct Tally {
 impl Run<'_> {
     pub fn drive(mut self, dispatcher: &mut dyn Dispatcher, workload: Workload) -> Result<Summary> {
         let mut checker = Checker::new(self.site, self.rules);
-        let mut tally = Tally::default();
+        let mut totals = Totals::default();
         let mut orders = workload.orders.peekable();
         let mut plan_times = Histogram::<u64>::new(3)?;
         let mut at: Vec<NodeId> = self.site.robots.iter().map(|robot_spec| robot_spec.haven).collect();
@@ -60,7 +60,7 @@ impl Run<'_> {
             if let Some(trace) = &mut self.trace {
                 trace.push(&at)?;
             }
-            if tally.open.is_empty() && orders.peek().is_some() {
+            if totals.open.is_empty() && orders.peek().is_some() {
                 last_progress = tick;
             }
             let mut specs = Vec::new();
@@ -68,21 +68,21 @@ impl Run<'_> {
                 specs.push(order.spec.clone());
                 checker.release(order.spec.clone());
                 self.note_release(&order);
-                tally.open.insert(tally.released, order);
-                tally.released += 1;
+                totals.open.insert(totals.released, order);
+                totals.released += 1;
             }
             let started = Instant::now();
             dispatcher.release(specs)?;
             let mut next = dispatcher.advance(&late, &mut claims)?;
-            if tally.summary.delivered < workload.count {
+            if totals.summary.delivered < workload.count {
                 plan_times.record(started.elapsed().as_nanos() as u64)?;
             }
             for claim in claims.drain(..) {
                 let finished = checker.claim(claim).context(BROKEN)?;
-                self.note_claim(&mut tally, claim, finished, tick);
+                self.note_claim(&mut totals, claim, finished, tick);
                 last_progress = tick;
             }
-            let all_delivered = tally.summary.delivered == workload.count;
+            let all_delivered = totals.summary.delivered == workload.count;
             if all_delivered && dispatcher.is_settled() {
                 break;
             }
@@ -93,11 +93,11 @@ impl Run<'_> {
                 } else {
                     stalled
                 };
-                tally.summary.stopped = (!all_delivered).then_some(why);
+                totals.summary.stopped = (!all_delivered).then_some(why);
                 break;
             }
             late = self.delays.hold_back(&self.site.layout.graph, &at, &mut next);
-            tally.summary.travel += checker.advance(&next).context(BROKEN)?;
+            totals.summary.travel += checker.advance(&next).context(BROKEN)?;
             at = next;
         }
         if self.trace.is_some() {
@@ -109,12 +109,12 @@ impl Run<'_> {
         Ok(Summary {
             robots: at.len(),
             tasks: workload.count,
-            service_time_mean: tally.service_time as f64 / tally.summary.delivered.max(1) as f64,
+            service_time_mean: totals.service_time as f64 / totals.summary.delivered.max(1) as f64,
             searches: effort.searches,
             expanded: effort.expanded,
             failed_searches: effort.failed,
             plan_ms: PlanTime::from_nanoseconds(&plan_times),
-            ..tally.summary
+            ..totals.summary
         })
     }
 
@@ -133,8 +133,8 @@ impl Run<'_> {
         }
     }
 
-    fn note_claim(&mut self, tally: &mut Tally, claim: Claim, finished: bool, tick: u64) {
-        let Some(order) = tally.open.get(&claim.task) else { return };
+    fn note_claim(&mut self, totals: &mut Totals, claim: Claim, finished: bool, tick: u64) {
+        let Some(order) = totals.open.get(&claim.task) else { return };
         if let Some(task) = self.trace.as_mut().and_then(|trace| trace.tasks.get_mut(&order.place)) {
             let robot = Some(self.site.robots[claim.robot.index()].name.clone());
             task.assigned = task.assigned.filter(|_| task.robot == robot).or(Some(tick));
@@ -143,13 +143,13 @@ impl Run<'_> {
             task.delivered = finished.then_some(tick);
         }
         if finished {
-            let summary = &mut tally.summary;
+            let summary = &mut totals.summary;
             let service_time = tick - order.release;
-            tally.service_time += u128::from(service_time);
+            totals.service_time += u128::from(service_time);
             summary.service_time_max = summary.service_time_max.max(service_time);
             summary.delivered += 1;
             summary.makespan = tick;
-            tally.open.remove(&claim.task);
+            totals.open.remove(&claim.task);
             (self.progress)(summary.delivered);
         }
     }

@@ -138,11 +138,11 @@ impl Simulation {
 
     /// Runs until every task is delivered and every robot is home.
     pub fn run(&self) -> Result<Summary, SimulationError> {
-        self.run_showing(&|_, _| ()).map_err(SimulationError)
+        self.run_with_progress(&|_, _| ()).map_err(SimulationError)
     }
 
     /// `progress` is told how many tasks are delivered, of how many.
-    pub(crate) fn run_showing(&self, progress: &dyn Fn(u64, u64)) -> Result<Summary> {
+    pub(crate) fn run_with_progress(&self, progress: &dyn Fn(u64, u64)) -> Result<Summary> {
         let (probability, longest) = self.delays;
         ensure!((0.0..=1.0).contains(&probability), "the delay probability must be from 0 to 1, not {probability}");
         ensure!(

@@ -24,7 +24,7 @@ use crate::dispatch::TaskKey;
 use crate::dispatch::record::{Facts, Saved, TaskRecord};
 
 /// Events dropped at a time: about a millisecond of work.
-const PRUNE_RUN: usize = 256;
+const PRUNE_BATCH: usize = 256;
 
 #[derive(Debug, Clone)]
 pub enum Storage {

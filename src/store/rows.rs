@@ -8,17 +8,17 @@ use serde::de::DeserializeOwned;
 use super::{Result, StoreError};
 
 #[derive(Clone)]
-pub struct Sealed {
+pub struct Checksummed {
     pub json: String,
     pub checksum: u32,
 }
 
-pub fn seal(record: &impl Serialize) -> Result<Sealed> {
+pub fn encode(record: &impl Serialize) -> Result<Checksummed> {
     let json = serde_json::to_string(record).map_err(|error| StoreError::Failed(error.to_string()))?;
-    Ok(Sealed { checksum: crc32fast::hash(json.as_bytes()), json })
+    Ok(Checksummed { checksum: crc32fast::hash(json.as_bytes()), json })
 }
 
-pub fn unseal<T: DeserializeOwned>(json: &[u8], checksum: u32) -> Result<T> {
+pub fn decode<T: DeserializeOwned>(json: &[u8], checksum: u32) -> Result<T> {
     if crc32fast::hash(json) != checksum {
         return Err(StoreError::Damaged("a record does not match its checksum".into()));
     }
@@ -38,7 +38,7 @@ pub struct HistoryRow {
     /// For a task, the event that finished it. For an event, when it was stored.
     pub mark: Option<i64>,
     pub id: String,
-    pub sealed: Sealed,
+    pub checksummed: Checksummed,
 }
 
 pub fn signed(number: u64) -> i64 {

@@ -28,7 +28,7 @@ pub fn run(store: &mut dyn Store, ticks: u64) -> Engine {
 }
 
 /// An empty place for a store, with a way around the store to its tables.
-pub trait Place {
+pub trait TestStorage {
     const MIGRATIONS: &[&str];
     const TABLE_PREFIX: &str;
     /// A dump of schema version 1, which is never edited.
@@ -54,7 +54,7 @@ impl Folder {
     }
 }
 
-impl Place for Folder {
+impl TestStorage for Folder {
     const MIGRATIONS: &[&str] = sqlite::schema::MIGRATIONS;
     const TABLE_PREFIX: &str = "";
     const VERSION_1: &str = include_str!("../../tests/fixtures/releases/0.1.0/sqlite.sql");
@@ -93,7 +93,7 @@ impl Schema {
     }
 }
 
-impl Place for Schema {
+impl TestStorage for Schema {
     const MIGRATIONS: &[&str] = postgres::schema::MIGRATIONS;
     const TABLE_PREFIX: &str = "haven_";
     const VERSION_1: &str = include_str!("../../tests/fixtures/releases/0.1.0/postgres.sql");

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, UNIX_EPOCH};
 
-use super::testing::{Folder, Place, Schema, corridor, run};
+use super::testing::{Folder, Schema, TestStorage, corridor, run};
 use super::*;
 use crate::dispatch::{Engine, Options, Policy, TaskState};
 
@@ -41,7 +41,7 @@ fn restore(stored: &Stored) -> Engine {
     Engine::restore(&corridor(), Options::lockstep(Policy::Sharp), &stored.saved).unwrap()
 }
 
-fn a_reopened_store_carries_on_exactly<P: Place>() {
+fn a_reopened_store_carries_on_exactly<P: TestStorage>() {
     let place = P::new();
     let mut original = run(&mut *place.lead(), 4);
     let stored = place.lead().load().unwrap();
@@ -53,7 +53,7 @@ fn a_reopened_store_carries_on_exactly<P: Place>() {
     assert_eq!(restored.open_task_count(), 0);
 }
 
-fn tasks_and_events_are_found_and_paged<P: Place>() {
+fn tasks_and_events_are_found_and_paged<P: TestStorage>() {
     let place = P::new();
     let mut store = place.lead();
     run(&mut *store, 4);
@@ -68,7 +68,7 @@ fn tasks_and_events_are_found_and_paged<P: Place>() {
     assert_eq!([1, u64::MAX].map(numbers), [vec![2, 3, 4], vec![]]);
 }
 
-fn pruning_drops_old_events_and_finished_tasks_but_no_open_one<P: Place>() {
+fn pruning_drops_old_events_and_finished_tasks_but_no_open_one<P: TestStorage>() {
     let place = P::new();
     let mut store = place.lead();
     run(&mut *store, 4);
@@ -83,7 +83,7 @@ fn pruning_drops_old_events_and_finished_tasks_but_no_open_one<P: Place>() {
     assert_eq!(kept(9, 0), (None, "bc".into()));
 }
 
-fn a_failed_commit_stores_nothing<P: Place>() {
+fn a_failed_commit_stores_nothing<P: TestStorage>() {
     let place = P::new();
     let mut store = place.lead();
     run(&mut *store, 4);
@@ -95,7 +95,7 @@ fn a_failed_commit_stores_nothing<P: Place>() {
     assert_eq!(store.reader().unwrap().events(98, 9).unwrap(), []);
 }
 
-fn a_wipe_leaves_only_its_own_commit<P: Place>() {
+fn a_wipe_leaves_only_its_own_commit<P: TestStorage>() {
     let place = P::new();
     let mut store = place.lead();
     run(&mut *store, 4);
@@ -108,7 +108,7 @@ fn a_wipe_leaves_only_its_own_commit<P: Place>() {
     assert_eq!((reader.events(0, 9).unwrap(), reader.tasks(TaskKey(0), false, 9).unwrap()), (vec![], vec![]));
 }
 
-fn a_second_writer_is_refused_until_the_first_has_gone<P: Place>() {
+fn a_second_writer_is_refused_until_the_first_has_gone<P: TestStorage>() {
     let place = P::new();
     let (first, second) = (place.lead(), || place.open().and_then(|mut store| store.lead("there")));
     assert!(matches!(second(), Err(StoreError::InUse | StoreError::LedBy(_))));
@@ -116,14 +116,14 @@ fn a_second_writer_is_refused_until_the_first_has_gone<P: Place>() {
     second().unwrap();
 }
 
-fn a_changed_record_is_refused<P: Place>() {
+fn a_changed_record_is_refused<P: TestStorage>() {
     let place = P::new();
     run(&mut *place.lead(), 4);
     place.execute(&format!("UPDATE {}tasks SET record = replace(record, '6,0', '5,0')", P::TABLE_PREFIX)).unwrap();
     assert!(matches!(place.lead().load(), Err(StoreError::Damaged(_))));
 }
 
-fn migrations_apply_once_and_all_or_none_and_a_newer_schema_is_refused<P: Place>() {
+fn migrations_apply_once_and_all_or_none_and_a_newer_schema_is_refused<P: TestStorage>() {
     let place = P::new();
     run(&mut *place.lead(), 4);
     let addition = format!("ALTER TABLE {}tasks ADD COLUMN later integer", P::TABLE_PREFIX);
@@ -140,7 +140,7 @@ fn migrations_apply_once_and_all_or_none_and_a_newer_schema_is_refused<P: Place>
 }
 
 /// The dumps hold one site. Writing a record again must keep every field and value that it had.
-fn data_of_version_1_opens_whole<P: Place>() {
+fn data_of_version_1_opens_whole<P: TestStorage>() {
     fn holds(new: &serde_json::Value, old: &serde_json::Value) -> bool {
         match (old.as_object(), old.as_array()) {
             (Some(fields), _) => fields.iter().all(|(name, value)| holds(&new[name], value)),

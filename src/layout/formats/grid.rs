@@ -13,12 +13,12 @@ pub struct Legend {
 }
 
 /// A number from the header, with its line.
-pub type Stated = (usize, u64);
+pub type HeaderNumber = (usize, u64);
 
 pub fn read<'a>(
     mut lines: impl Iterator<Item = (usize, &'a str)>,
-    (rows_line, rows): Stated,
-    (columns_line, columns): Stated,
+    (rows_line, rows): HeaderNumber,
+    (columns_line, columns): HeaderNumber,
     legend: &Legend,
 ) -> Result<SiteModel, ParseError> {
     if !(1..=MAX_NODES as u64).contains(&rows.saturating_mul(columns)) {

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::ParseError;
-use super::building::{curve_points, speaks_of_parking};
 use super::document::{Item, Kind};
+use super::model_building::{curve_points, speaks_of_parking};
 use crate::layout::model::Course;
 use crate::layout::{NodeId, SiteModel, geometry};
 
@@ -38,7 +38,7 @@ struct Reader<'a> {
 }
 
 pub fn read(root: Item) -> Result<SiteModel, ParseError> {
-    root.pass_over(&["metaInformation", "$schema"]);
+    root.ignore_keys(&["metaInformation", "$schema"]);
     let mut reader = Reader::default();
     let mut map_levels = BTreeMap::new();
     for layout in root.all("layouts") {
@@ -46,7 +46,7 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
         map_levels.extend(layout.all("nodes").filter_map(|node| node.text_at("mapId").zip(level)));
     }
     for layout in root.all("layouts") {
-        layout.pass_over(&["layoutId", "layoutName", "layoutVersion", "layoutDescription"]);
+        layout.ignore_keys(&["layoutId", "layoutName", "layoutVersion", "layoutDescription"]);
         let level = layout.text_at("layoutLevelId");
         let first_map = layout.all("nodes").find_map(|node| node.text_at("mapId"));
         for node in layout.all("nodes") {
@@ -86,8 +86,8 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
 
 impl<'a> Reader<'a> {
     fn node(&mut self, item: Item<'a>, level: &str) -> Result<(), ParseError> {
-        let id = item.need("nodeId")?.name()?;
-        let position = item.need("nodePosition")?.point(["x", "y"])?;
+        let id = item.require("nodeId")?.name()?;
+        let position = item.require("nodePosition")?.point(["x", "y"])?;
         // Layouts that meet may each list the node where they do.
         let model = &self.model;
         let is_same = |&node: &NodeId| {
@@ -99,7 +99,7 @@ impl<'a> Reader<'a> {
         let mut words: Vec<_> =
             ["nodeName", "nodeDescription"].into_iter().filter_map(|key| item.text_at(key)).collect();
         for properties in item.all("vehicleTypeNodeProperties") {
-            words.extend(self.note_unhonoured(properties, id));
+            words.extend(self.note_unsupported(properties, id));
         }
         if item.all("vehicleTypeNodeProperties").next().is_none() {
             self.untyped.push(id);
@@ -111,13 +111,13 @@ impl<'a> Reader<'a> {
     }
 
     /// Returns the types of the actions.
-    fn note_unhonoured(&mut self, properties: Item<'a>, owner: &'a str) -> Vec<&'a str> {
+    fn note_unsupported(&mut self, properties: Item<'a>, owner: &'a str) -> Vec<&'a str> {
         self.note_limits(properties, owner);
         if let Some(vehicle_type) = properties.text_at("vehicleTypeId") {
             self.vehicle_types.insert(vehicle_type);
         }
         let actions: Vec<_> = properties.all("actions").filter_map(|action| action.text_at("actionType")).collect();
-        properties.pass_over(&["actions"]);
+        properties.ignore_keys(&["actions"]);
         self.actions.extend(&actions);
         actions
     }
@@ -137,13 +137,13 @@ impl<'a> Reader<'a> {
             }
         }
         // The type only says what the orientation is relative to.
-        item.pass_over(&["loadRestriction", "orientationType"]);
+        item.ignore_keys(&["loadRestriction", "orientationType"]);
     }
 
     /// With several vehicle types, the slowest counts, and so does the course of each.
     fn edge(&mut self, item: Item<'a>) -> Result<(), ParseError> {
-        item.pass_over(&["edgeId", "edgeName", "edgeDescription"]);
-        let (from, to) = (self.model.node(item.need("startNodeId")?)?, self.model.node(item.need("endNodeId")?)?);
+        item.ignore_keys(&["edgeId", "edgeName", "edgeDescription"]);
+        let (from, to) = (self.model.node(item.require("startNodeId")?)?, self.model.node(item.require("endNodeId")?)?);
         let mut speed: Option<f64> = None;
         let mut courses = Vec::new();
         let id = item.text_at("edgeId").unwrap_or("an edge without an id");
@@ -151,7 +151,7 @@ impl<'a> Reader<'a> {
             self.untyped.push(id);
         }
         for properties in item.all("vehicleTypeEdgeProperties") {
-            self.note_unhonoured(properties, id);
+            self.note_unsupported(properties, id);
             if properties.number_at("maxSpeed")? == Some(0.0) {
                 self.without_speed.insert(id);
             }
@@ -191,8 +191,8 @@ impl<'a> Reader<'a> {
     }
 
     fn station(&mut self, item: Item<'a>) -> Result<(), ParseError> {
-        item.pass_over(&["stationPosition"]);
-        let id = item.need("stationId")?.name()?;
+        item.ignore_keys(&["stationPosition"]);
+        let id = item.require("stationId")?.name()?;
         self.note_limits(item, id);
         let name = item.get("stationName").filter(|name| !name.is_blank()).map(Item::name).transpose()?;
         let names: Vec<_> = [id].into_iter().chain(name.filter(|&name| name != id)).collect();

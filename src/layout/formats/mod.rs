@@ -1,10 +1,10 @@
 //! Readers of layout files, one per format, and what they share.
 
-mod building;
 mod document;
 mod grid;
 mod kiva;
 mod lif;
+mod model_building;
 mod moving_ai;
 mod opentcs;
 mod opentcs_vehicles;

@@ -3,8 +3,8 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::ParseError;
-use super::building::{curve_points, speaks_of_parking};
 use super::document::Item;
+use super::model_building::{curve_points, speaks_of_parking};
 use super::text::quoted;
 use crate::layout::model::Course;
 use crate::layout::names::plain_spelling;
@@ -37,7 +37,7 @@ pub fn read(plant: Item) -> Result<SiteModel, ParseError> {
         Ok(plant.get("visualLayout").map_or(Ok(None), |drawing| drawing.measure_at(axis, PER_METRE))?.unwrap_or(0.05))
     };
     let drawing_scale = [scale("scaleX")?, -scale("scaleY")?];
-    plant.pass_over(&["version", "name", "visualLayout"]);
+    plant.ignore_keys(&["version", "name", "visualLayout"]);
     let mut reader = Reader { drawing_scale, ..Reader::default() };
     reader.points(plant)?;
     reader.paths(plant)?;
@@ -47,9 +47,9 @@ pub fn read(plant: Item) -> Result<SiteModel, ParseError> {
     let mut properties = BTreeSet::new();
     for owner in ["point", "path", "location", "block", "vehicle"].into_iter().flat_map(|kind| plant.all(kind)) {
         properties.extend(owner.all("property").filter_map(|property| property.text_at("name")));
-        owner.pass_over(&["property"]);
+        owner.ignore_keys(&["property"]);
     }
-    plant.pass_over(&["property"]);
+    plant.ignore_keys(&["property"]);
     reader.model.warn("properties are not honoured", properties);
     Ok(reader.model)
 }
@@ -93,8 +93,8 @@ impl<'a> Reader<'a> {
         let mut no_halt = Vec::new();
         let mut oriented = Vec::new();
         for (point, real, drawn, height) in points {
-            point.pass_over(&["pointLayout", "outgoingPath"]);
-            let name = point.need("name")?.name()?;
+            point.ignore_keys(&["pointLayout", "outgoingPath"]);
+            let name = point.require("name")?.name()?;
             let kind = point.text_at("type");
             let position = if only_drawn { drawn } else { real };
             let position =
@@ -135,7 +135,7 @@ impl<'a> Reader<'a> {
         let mut peripherals = BTreeSet::new();
         for path in plant.all("path") {
             let (from, to) =
-                (self.model.node(path.need("sourcePoint")?)?, self.model.node(path.need("destinationPoint")?)?);
+                (self.model.node(path.require("sourcePoint")?)?, self.model.node(path.require("destinationPoint")?)?);
             let name = path.text_at("name").unwrap_or("a path without a name");
             self.add_member(name, vec![Place::lane(from, to)]);
             peripherals
@@ -148,7 +148,7 @@ impl<'a> Reader<'a> {
             if via.is_none() {
                 straightened.push(name);
             }
-            path.pass_over(&["pathLayout", "peripheralOperation"]);
+            path.ignore_keys(&["pathLayout", "peripheralOperation"]);
             let goes_forward = forward.is_some() || path.get("maxVelocity").is_none();
             if path.flag("locked")? || (!goes_forward && backward.is_none()) {
                 locked.push(name);
@@ -200,17 +200,17 @@ impl<'a> Reader<'a> {
         };
         let chargers: BTreeSet<_> =
             plant.all("locationType").filter(recharges).filter_map(|kind| kind.text_at("name")).collect();
-        plant.pass_over(&["locationType"]);
+        plant.ignore_keys(&["locationType"]);
         let plain_chargers: BTreeSet<_> = chargers.iter().map(|kind| plain_spelling(kind)).collect();
         let mut unlinked = Vec::new();
         let mut locked = Vec::new();
         let mut misspelt = Vec::new();
         for location in plant.all("location") {
-            let name = location.need("name")?.name()?;
+            let name = location.require("name")?.name()?;
             let nodes: Vec<_> =
-                location.all("link").map(|link| self.model.node(link.need("point")?)).collect::<Result<_, _>>()?;
+                location.all("link").map(|link| self.model.node(link.require("point")?)).collect::<Result<_, _>>()?;
             self.add_member(name, nodes.iter().copied().map(Place::Node).collect());
-            location.pass_over(&[
+            location.ignore_keys(&[
                 "locationLayout",
                 "positionX",
                 "positionY",
@@ -250,11 +250,11 @@ impl<'a> Reader<'a> {
             spellings.add(name.into(), name);
         }
         for block in plant.all("block") {
-            block.pass_over(&["blockLayout"]);
-            let name = block.need("name")?.name()?;
+            block.ignore_keys(&["blockLayout"]);
+            let name = block.require("name")?.name()?;
             let mut places = BTreeSet::new();
             for member in block.all("member") {
-                let member = member.need("name")?;
+                let member = member.require("name")?;
                 let name = member.text()?;
                 let unknown =
                     || member.error(format!("the block's member {} is no point, path or location", quoted(name)));

@@ -33,7 +33,7 @@ pub fn read(plant: Item, model: &mut SiteModel) -> Result<(), ParseError> {
             }
         }
     }
-    plant.pass_over(&["vehicle"]);
+    plant.ignore_keys(&["vehicle"]);
     let mut too_tight = Vec::new();
     for point in plant.all("point") {
         let Some(limit) = point.get("maxVehicleBoundingBox") else { continue };
@@ -104,16 +104,17 @@ impl<'a> Reader<'a> {
             model.lanes.iter().map(|lane| (Place::lane(lane.from, lane.to).ends(), lane)).collect();
         let mut radius = 0.0;
         for point in plant.all("point") {
-            let at = model.builder.positions()[model.node(point.need("name")?)?.index()];
+            let at = model.builder.positions()[model.node(point.require("name")?)?.index()];
             radius = self.furthest_corner(point, &[at, at]).max(radius);
         }
         for path in plant.all("path") {
-            let (from, to) = (model.node(path.need("sourcePoint")?)?, model.node(path.need("destinationPoint")?)?);
+            let (from, to) =
+                (model.node(path.require("sourcePoint")?)?, model.node(path.require("destinationPoint")?)?);
             let lane = lanes.get(&Place::lane(from, to).ends());
             if let Some(lane) = lane.filter(|_| path.get("vehicleEnvelope").is_some()) {
                 radius = self.furthest_corner(path, &thinned(&model.shape(lane))).max(radius);
             }
-            path.pass_over(&["vehicleEnvelope"]);
+            path.ignore_keys(&["vehicleEnvelope"]);
         }
         Ok(radius)
     }
@@ -122,7 +123,7 @@ impl<'a> Reader<'a> {
         let corners = owner.all("vehicleEnvelope").flat_map(|envelope| envelope.all("vertex"));
         let corners = corners.map(|corner| ["x", "y"].map(|axis| self.millimetres(corner, axis) / PER_METRE));
         let furthest = corners.map(|corner| geometry::distance(shape, corner)).fold(0.0, f64::max);
-        owner.pass_over(&["vehicleEnvelope"]);
+        owner.ignore_keys(&["vehicleEnvelope"]);
         furthest
     }
 }

@@ -8,7 +8,7 @@ use crate::layout::model::Course;
 use crate::layout::{Cause, MAX_NODES, NodeId, Place, SiteModel, Zone};
 
 /// Parameters that are named in a warning, with its words.
-const UNHONOURED: [(&str, &str); 4] = [
+const UNSUPPORTED: [(&str, &str); 4] = [
     ("door_name", "doors are not operated, and their lanes count as open"),
     ("lift", "lifts are not used"),
     ("dock_name", "docking is not commanded"),
@@ -26,15 +26,15 @@ const RESTRICTIONS: [(&str, &str); 3] = [
 struct Reader<'a> {
     model: SiteModel,
     mutex_groups: BTreeMap<&'a str, Vec<Place>>,
-    unhonoured: [BTreeSet<&'a str>; UNHONOURED.len()],
+    unsupported: [BTreeSet<&'a str>; UNSUPPORTED.len()],
     restricted: [BTreeSet<String>; RESTRICTIONS.len()],
     repeated_names: BTreeSet<&'a str>,
 }
 
 pub fn read(root: Item) -> Result<SiteModel, ParseError> {
-    root.pass_over(&["building_name"]);
+    root.ignore_keys(&["building_name"]);
     let mut reader = Reader::default();
-    for level in root.need("levels")?.children() {
+    for level in root.require("levels")?.children() {
         let vertices =
             level.all("vertices").enumerate().map(|(number, vertex)| reader.vertex(vertex, level.key(), number));
         let nodes: Vec<_> = vertices.collect::<Result<_, _>>()?;
@@ -42,15 +42,15 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
             reader.lane(lane, &nodes)?;
         }
     }
-    for (key, names) in ["doors", "lifts"].into_iter().zip(&mut reader.unhonoured) {
+    for (key, names) in ["doors", "lifts"].into_iter().zip(&mut reader.unsupported) {
         names.extend(root.get(key).into_iter().flat_map(Item::children).map(Item::key));
-        root.pass_over(&[key]);
+        root.ignore_keys(&[key]);
     }
     let mut model = reader.model;
     let block = |(name, places): (&str, _)| Zone { cause: Cause::Block(name.into()), places };
     model.builder.zones.extend(reader.mutex_groups.into_iter().map(block));
     model.keep_work_on_one_level();
-    for ((_, words), names) in UNHONOURED.iter().zip(reader.unhonoured) {
+    for ((_, words), names) in UNSUPPORTED.iter().zip(reader.unsupported) {
         model.warn(words, names);
     }
     for ((_, words), places) in RESTRICTIONS.iter().zip(reader.restricted) {
@@ -99,7 +99,7 @@ impl<'a> Reader<'a> {
             self.model.cabins.insert(node, lift.into());
         }
         // A robot may wait on any node.
-        parameters.pass_over(&["is_holding_point", "spawn_robot_type"]);
+        parameters.ignore_keys(&["is_holding_point", "spawn_robot_type"]);
         self.note(parameters, Place::Node(node))?;
         Ok(node)
     }
@@ -120,7 +120,7 @@ impl<'a> Reader<'a> {
     }
 
     fn note(&mut self, parameters: Item<'a>, place: Place) -> Result<(), ParseError> {
-        for ((key, _), names) in UNHONOURED.iter().zip(&mut self.unhonoured) {
+        for ((key, _), names) in UNSUPPORTED.iter().zip(&mut self.unsupported) {
             if let Some(name) = parameters.text_at(key) {
                 names.insert(name);
             }

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::ParseError;
-use super::building::curve_points;
 use super::document::Item;
+use super::model_building::curve_points;
 use super::text::quoted;
 use crate::layout::model::{Course, MAX_LANE_TICKS};
 use crate::layout::{Cause, NodeId, Place, RobotSpec, SiteModel, Station, Zone};
@@ -30,7 +30,7 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
     if let Some(version) = root.get("haven_site").filter(|version| version.whole_number(VERSION) != Ok(VERSION)) {
         return Err(version.error(format!("this release reads site files of version {VERSION} only")));
     }
-    root.only(&KEYS)?;
+    root.allow_only_keys(&KEYS)?;
     let robot_size = root.measure_at("robot_size", 1.0)?;
     let robot_speed = above_zero(root, "robot_speed")?;
     let mut model = SiteModel { is_grid: root.flag("grid")?, robot_size, robot_speed, ..SiteModel::default() };
@@ -38,12 +38,12 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
         model.warnings.push("`robot_size` has no value, so it is 0 unless the settings give one".into());
     }
     for node in root.all("nodes") {
-        node.only(&["id", "x", "y", "level"])?;
+        node.allow_only_keys(&["id", "x", "y", "level"])?;
         let level = node.get("level").map_or(Ok(""), Item::name)?;
         if model.level_names.first().is_some_and(|first| first.is_empty() != level.is_empty()) {
             return Err(node.error("give every node a `level`, or none"));
         }
-        model.add_node(node, node.need("id")?.name()?, node.point(["x", "y"])?, level)?;
+        model.add_node(node, node.require("id")?.name()?, node.point(["x", "y"])?, level)?;
     }
     for station in root.all("stations") {
         read_station(&mut model, station)?;
@@ -85,13 +85,13 @@ fn ends(model: &SiteModel, pair: Item) -> Result<[NodeId; 2], ParseError> {
 
 fn above_zero(item: Item, key: &str) -> Result<Option<f64>, ParseError> {
     match item.number_at(key)? {
-        Some(..=0.0) => Err(item.need(key)?.error(format!("`{key}` must be above 0"))),
+        Some(..=0.0) => Err(item.require(key)?.error(format!("`{key}` must be above 0"))),
         number => Ok(number),
     }
 }
 
 fn read_station(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
-    let name = item.only(&["name", "nodes"])?.need("name")?.name()?;
+    let name = item.allow_only_keys(&["name", "nodes"])?.require("name")?.name()?;
     let nodes = nodes(model, item, "nodes")?;
     let first = *nodes.first().ok_or_else(|| item.error(format!("the station {} has no `nodes`", quoted(name))))?;
     if model.builder.add_alias(name.into(), first) != first {
@@ -102,7 +102,7 @@ fn read_station(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
 }
 
 fn read_lane(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
-    item.only(&["between", "from", "to", "length", "speed", "ticks", "via"])?;
+    item.allow_only_keys(&["between", "from", "to", "length", "speed", "ticks", "via"])?;
     let ([from, to], two_way) = match (item.get("between"), item.get("from"), item.get("to")) {
         (Some(pair), None, None) => (ends(model, pair)?, true),
         (None, Some(from), Some(to)) => ([model.node(from)?, model.node(to)?], false),
@@ -120,7 +120,7 @@ fn read_lane(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
 fn read_blocks(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {
     let mut known_lanes = None;
     for block in root.all("blocks") {
-        let name = block.only(&["name", "nodes", "lanes"])?.need("name")?.name()?;
+        let name = block.allow_only_keys(&["name", "nodes", "lanes"])?.require("name")?.name()?;
         let known: &HashSet<_> = known_lanes
             .get_or_insert_with(|| model.lanes.iter().map(|lane| Place::lane(lane.from, lane.to).ends()).collect());
         let mut places: Vec<_> = nodes(model, block, "nodes")?.into_iter().map(Place::Node).collect();
@@ -141,7 +141,7 @@ fn read_blocks(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {
 }
 
 fn read_lift(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
-    let name: Arc<str> = item.only(&["name", "nodes"])?.need("name")?.text()?.into();
+    let name: Arc<str> = item.allow_only_keys(&["name", "nodes"])?.require("name")?.text()?.into();
     for node in nodes(model, item, "nodes")? {
         if let Some(other) = model.cabins.insert(node, name.clone()).filter(|other| *other != name) {
             return Err(item.error(format!("{} is already in lift {}", model.builder.name(node), quoted(&other))));
@@ -153,11 +153,11 @@ fn read_lift(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
 fn read_robots(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {
     let mut ids = HashSet::new();
     for robot in root.all("robots") {
-        let id = robot.only(&["id", "haven", "capabilities"])?.need("id")?.name()?;
+        let id = robot.allow_only_keys(&["id", "haven", "capabilities"])?.require("id")?.name()?;
         if !ids.insert(id) {
             return Err(robot.error(format!("there is already a robot {}", quoted(id))));
         }
-        let haven = model.node(robot.need("haven")?)?;
+        let haven = model.node(robot.require("haven")?)?;
         model.robots.push(RobotSpec { name: id.into(), haven, capabilities: robot.names("capabilities")? });
     }
     Ok(())

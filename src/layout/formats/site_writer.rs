@@ -1,4 +1,4 @@
-//! Writing a plan as a site file: YAML, with one line for each thing.
+//! Writing a site model as a site file: YAML, with one line for each thing.
 
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -107,7 +107,10 @@ fn only_whole_words_mark_a_station_for_parking() {
         "discharge",
         "Battery infeed",
     ];
-    assert_eq!(marked.map(super::building::speaks_of_parking), [true, true, true, true, false, false, false, false]);
+    assert_eq!(
+        marked.map(super::model_building::speaks_of_parking),
+        [true, true, true, true, false, false, false, false]
+    );
 }
 
 #[test]

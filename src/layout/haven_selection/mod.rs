@@ -48,7 +48,7 @@ impl Rules {
 /// They come back in the layout's order. Up to [`room_for_robots`], this succeeds with any seed.
 pub fn draw_havens(layout: &Layout, count: usize, seed: u64) -> Result<Vec<NodeId>, DrawError> {
     draw_sparing_endpoints(layout, count, seed).or_else(|error| {
-        let room = room(layout);
+        let room = sure_havens(layout);
         let Some(sure) = room.get(..count) else {
             return Err(DrawError { placed: error.placed.max(room.len()), ..error });
         };
@@ -68,7 +68,7 @@ pub fn draw_sparing_endpoints(layout: &Layout, count: usize, seed: u64) -> Resul
     let mut order = candidates(layout);
     let mut rng = Rng::with_seed(seed);
     rng.shuffle(&mut order);
-    let mut draw = Draw::new(layout, Rules::Frozen, count, WORK_LIMIT);
+    let mut draw = Selection::new(layout, Rules::Frozen, count, WORK_LIMIT);
     if count <= order.len() {
         // Unless the layout's author chose the candidates, first try those that cost no other node.
         let whole = Rules::Frozen.support(layout, &[]).filter(|_| layout.haven_candidates.is_empty());
@@ -80,7 +80,7 @@ pub fn draw_sparing_endpoints(layout: &Layout, count: usize, seed: u64) -> Resul
         // An early Haven can shut out several later ones, while a part of a full set nearly always fits.
         let mut most = most_havens(layout);
         rng.shuffle(&mut most);
-        draw = Draw::new(layout, Rules::Frozen, count, WORK_LIMIT);
+        draw = Selection::new(layout, Rules::Frozen, count, WORK_LIMIT);
         draw.take_from(&most, None);
     }
     match draw.finish() {
@@ -91,17 +91,17 @@ pub fn draw_sparing_endpoints(layout: &Layout, count: usize, seed: u64) -> Resul
 
 /// As many Havens as a short search finds, that leave two endpoints for tasks.
 pub fn most_havens(layout: &Layout) -> Vec<NodeId> {
-    pack(layout, Rules::Frozen)
+    pack_havens(layout, Rules::Frozen)
 }
 
 /// How many robots [`draw_havens`] is sure to place. It may manage more.
 pub fn room_for_robots(layout: &Layout) -> usize {
-    room(layout).len()
+    sure_havens(layout).len()
 }
 
 /// Candidates, in an order in which any number of the first ones work as Havens.
-fn room(layout: &Layout) -> Vec<NodeId> {
-    let mut best = pack(layout, Rules::Advised);
+fn sure_havens(layout: &Layout) -> Vec<NodeId> {
+    let mut best = pack_havens(layout, Rules::Advised);
     // The fleets that the file itself gives may have a Haven on every endpoint.
     let marked = BTreeSet::from_iter(&layout.haven_candidates);
     let named = layout.robots.iter().map(|robot_spec| robot_spec.haven).filter(|haven| marked.contains(haven));
@@ -142,8 +142,9 @@ fn every_part_works(layout: &Layout, havens: &[NodeId]) -> bool {
     layout.graph.nodes().filter(|&node| rivals.of(node) == Some(largest)).count() < support.nodes().len()
 }
 
-fn pack(layout: &Layout, rules: Rules) -> Vec<NodeId> {
-    let mut orders = if layout.haven_candidates.is_empty() { vec![fringe(layout, rules)] } else { Vec::new() };
+fn pack_havens(layout: &Layout, rules: Rules) -> Vec<NodeId> {
+    let mut orders =
+        if layout.haven_candidates.is_empty() { vec![spanning_tree_leaves(layout, rules)] } else { Vec::new() };
     let mut order = candidates(layout);
     let mut rng = Rng::with_seed(0);
     // Where no candidates are marked, stations give way only if there is no other room.
@@ -158,8 +159,8 @@ fn pack(layout: &Layout, rules: Rules) -> Vec<NodeId> {
             break;
         }
         rng.shuffle(&mut order);
-        sort_by_promise(layout, &mut order);
-        let mut draw = Draw::new(layout, rules, order.len(), work);
+        sort_best_first(layout, &mut order);
+        let mut draw = Selection::new(layout, rules, order.len(), work);
         if let Some(first) = orders.pop() {
             draw.take_from(&first, None);
         }
@@ -173,17 +174,21 @@ fn pack(layout: &Layout, rules: Rules) -> Vec<NodeId> {
 /// Up to `count` Havens that work: as many of `wished` as possible, then other candidates, then other nodes.
 pub fn propose_havens(layout: &Layout, wished: &[NodeId], count: usize) -> Vec<NodeId> {
     let mut wished = wished.to_vec();
-    sort_by_promise(layout, &mut wished);
+    sort_best_first(layout, &mut wished);
     let proposal = |orders: &[&[NodeId]]| {
-        let mut draw = Draw::new(layout, Rules::Advised, count, ADVICE_WORK_LIMIT);
+        let mut draw = Selection::new(layout, Rules::Advised, count, ADVICE_WORK_LIMIT);
         for order in orders {
             draw.take_from(order, None);
         }
         draw.finish()
     };
-    let most = pack(layout, Rules::Advised);
-    let fringe = fringe(layout, Rules::Advised);
-    std::cmp::max_by_key(proposal(&[&most, &fringe]), proposal(&[&wished, &most, &fringe]), Vec::len)
+    let most = pack_havens(layout, Rules::Advised);
+    let spanning_tree_leaves = spanning_tree_leaves(layout, Rules::Advised);
+    std::cmp::max_by_key(
+        proposal(&[&most, &spanning_tree_leaves]),
+        proposal(&[&wished, &most, &spanning_tree_leaves]),
+        Vec::len,
+    )
 }
 
 fn work_per_check(layout: &Layout) -> usize {
@@ -192,7 +197,7 @@ fn work_per_check(layout: &Layout) -> usize {
 }
 
 /// Havens in dead ends never shut others out, and one on an endpoint takes it out of use.
-fn sort_by_promise(layout: &Layout, nodes: &mut [NodeId]) {
+fn sort_best_first(layout: &Layout, nodes: &mut [NodeId]) {
     let endpoints = BTreeSet::from_iter(&layout.endpoints);
     nodes.sort_by_cached_key(|node| (endpoints.contains(node), layout.graph.lanes_from(*node).len()));
 }
@@ -203,7 +208,7 @@ fn candidates(layout: &Layout) -> Vec<NodeId> {
 
 /// The leaves of a spanning tree that is grown to have many, less the endpoints. Where lanes run
 /// both ways, all of them can be Havens at once.
-fn fringe(layout: &Layout, rules: Rules) -> Vec<NodeId> {
+fn spanning_tree_leaves(layout: &Layout, rules: Rules) -> Vec<NodeId> {
     let Some(support) = rules.support(layout, &[]) else { return Vec::new() };
     let graph = &layout.graph;
     let mut reached = vec![false; graph.node_count()];
@@ -228,11 +233,11 @@ fn fringe(layout: &Layout, rules: Rules) -> Vec<NodeId> {
         }
     }
     let mut leaves: Vec<_> = support.nodes().iter().copied().filter(|node| !is_inner[node.index()]).collect();
-    sort_by_promise(layout, &mut leaves);
+    sort_best_first(layout, &mut leaves);
     leaves
 }
 
-struct Draw<'a> {
+struct Selection<'a> {
     layout: &'a Layout,
     rules: Rules,
     count: usize,
@@ -241,7 +246,7 @@ struct Draw<'a> {
     work_per_check: usize,
 }
 
-impl<'a> Draw<'a> {
+impl<'a> Selection<'a> {
     fn new(layout: &'a Layout, rules: Rules, count: usize, work_left: usize) -> Self {
         Self { layout, rules, count, havens: Vec::new(), work_left, work_per_check: work_per_check(layout) }
     }

@@ -63,7 +63,7 @@ fn every_fleet_up_to_the_room_can_be_drawn() {
     let mut beyond_the_first_draw = 0;
     for seed in 0..1_500 {
         let layout = random_layout(&mut Rng::with_seed(seed));
-        let room = room(&layout);
+        let room = sure_havens(&layout);
         let proposal = propose_havens(&layout, &layout.haven_candidates, 5);
         assert!(!room.iter().chain(&proposal).any(|&haven| layout.is_cabin(haven)), "seed {seed}");
         for count in 1..=room.len() {

@@ -4,6 +4,7 @@
 
 mod backlog;
 mod pibt;
+mod pibt_dispatcher;
 mod pibttp_ta;
 #[cfg(test)]
 mod tests;
@@ -12,7 +13,6 @@ mod tours;
 mod tp;
 mod tp_home_return;
 mod tp_sipp_home_return;
-mod wrapper;
 
 use anyhow::{Result, ensure};
 
@@ -42,13 +42,13 @@ impl Baseline {
         }
     }
 
-    pub fn run_on(layout: &Layout) -> bool {
+    pub fn can_run_on(layout: &Layout) -> bool {
         layout.graph.has_unit_lanes() && layout.graph.zones().is_empty()
     }
 
     pub fn start(self, site: &Site, seed: u64) -> Result<Box<dyn Dispatcher + '_>> {
         ensure!(
-            Self::run_on(&site.layout),
+            Self::can_run_on(&site.layout),
             "{} needs a layout whose lanes all take one tick and exclude no others",
             self.name()
         );
@@ -58,8 +58,10 @@ impl Baseline {
             Baseline::TpSippHomeReturn => {
                 Box::new(tp_home_return::HomeReturn::new(site, tp_sipp_home_return::SippToken::new(site)))
             }
-            Baseline::Pibt => Box::new(wrapper::Wrapper::new(site, pibt::Plain, seed)),
-            Baseline::PibttpTa => Box::new(wrapper::Wrapper::new(site, pibttp_ta::TreeRules::new(site), seed)),
+            Baseline::Pibt => Box::new(pibt_dispatcher::PibtDispatcher::new(site, pibt::Plain, seed)),
+            Baseline::PibttpTa => {
+                Box::new(pibt_dispatcher::PibtDispatcher::new(site, pibttp_ta::TreeRules::new(site), seed))
+            }
         })
     }
 }

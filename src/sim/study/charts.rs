@@ -16,25 +16,25 @@ pub const COLOURS: [RGBColor; 5] = [
 ];
 
 /// A title, and a chart for each layout.
-pub type Strip = (String, Vec<String>);
+pub type ChartRow = (String, Vec<String>);
 
-pub fn all(design: &Design, results: &Results) -> Result<Vec<Strip>> {
+pub fn all(design: &Design, results: &Results) -> Result<Vec<ChartRow>> {
     let (Some(&most_robots), Some(&highest_rate)) = (design.fleets.last(), design.rates.last()) else {
         return Ok(Vec::new());
     };
     let by_rate: Vec<_> = design.rates.iter().map(|&rate| (rate, most_robots, rate)).collect();
     let by_fleet: Vec<_> = design.fleets.iter().map(|&robots| (robots as f64, robots, highest_rate)).collect();
-    let mut strips = Vec::new();
+    let mut chart_rows = Vec::new();
     for (name, figure) in [("Service time", SERVICE_TIME), ("Makespan", MAKESPAN)] {
         for (axis, fixed, cells) in [
             ("tasks per tick", format!("with {most_robots} robots"), &by_rate),
             ("robots", format!("at {highest_rate} tasks per tick"), &by_fleet),
         ] {
-            let charts = (0..design.floors.len()).map(|floor| chart(design, results, floor, figure, axis, cells));
-            strips.push((format!("{name} {fixed}"), charts.collect::<Result<_>>()?));
+            let charts = (0..design.layouts.len()).map(|floor| chart(design, results, floor, figure, axis, cells));
+            chart_rows.push((format!("{name} {fixed}"), charts.collect::<Result<_>>()?));
         }
     }
-    Ok(strips)
+    Ok(chart_rows)
 }
 
 /// `cells` holds each point's place on the axis, its robots and its rate.
@@ -59,7 +59,7 @@ fn chart(
     let area = SVGBackend::with_string(&mut svg, (280, 230)).into_drawing_area();
     let mut builder = ChartBuilder::on(&area);
     builder
-        .caption(&design.floors[floor].name, ("sans-serif", 17))
+        .caption(&design.layouts[floor].name, ("sans-serif", 17))
         .margin(6)
         .x_label_area_size(36)
         .y_label_area_size(54);

@@ -27,9 +27,9 @@ pub const HOME_RETURN: [Method; 5] = [TP, TP_HOME, TP_SIPP_HOME, SHARP, PLUS];
 pub const PAIRED_ROBOTS: usize = 30;
 
 /// Their file can still be read back.
-const MOST_RUNS: u64 = 1_000_000;
+const MAX_RUNS: u64 = 1_000_000;
 /// Values along one axis of the heat map.
-const MOST_STEPS: usize = 12;
+const MAX_STEPS: usize = 12;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Preset {
@@ -57,7 +57,7 @@ pub struct StudyLayout {
 
 #[derive(Debug)]
 pub struct Design {
-    pub floors: Vec<StudyLayout>,
+    pub layouts: Vec<StudyLayout>,
     /// Those of the main sweep.
     pub methods: Vec<Method>,
     pub fleets: Vec<usize>,
@@ -96,7 +96,7 @@ impl Design {
             })
         };
         let mut design = Self {
-            floors: builtin::names().into_iter().map(floor).collect::<Result<_>>()?,
+            layouts: builtin::names().into_iter().map(floor).collect::<Result<_>>()?,
             fleets: (1..=steps).map(|step| PAIRED_ROBOTS * step / steps).collect(),
             rates: (1..=steps).map(|step| (3 * step) as f64 / steps as f64).collect(),
             paired_seeds: (paired_seeds.0.min(seeds), paired_seeds.1.min(seeds)),
@@ -128,9 +128,9 @@ impl Design {
         largest: Option<usize>,
     ) -> Result<()> {
         const FLEET_STEPS: usize = 6;
-        const LARGEST_UNASKED: usize = 60;
+        const MAX_DEFAULT_FLEET: usize = 60;
         let layout = files::layout(file, scale)?;
-        if !Baseline::run_on(&layout) {
+        if !Baseline::can_run_on(&layout) {
             tracing::warn!("the baselines are left out: they need lanes that all take one tick and exclude no others");
             self.methods.retain(|method| method.has_havens());
         }
@@ -141,7 +141,7 @@ impl Design {
         };
         let that_fit =
             |count| draw_sparing_endpoints(&layout, count, 0).map_or_else(|error| error.placed, |havens| havens.len());
-        let largest = largest.unwrap_or_else(|| that_fit(room.min(LARGEST_UNASKED)).max(1));
+        let largest = largest.unwrap_or_else(|| that_fit(room.min(MAX_DEFAULT_FLEET)).max(1));
         let trip = mean_trip(&files::place(layout.clone(), &drawn(largest), file)?)?;
         self.fleets = (1..=FLEET_STEPS).map(|step| (largest * step).div_ceil(FLEET_STEPS)).collect();
         // A robot spends about a third of a trip on getting to the next.
@@ -156,7 +156,7 @@ impl Design {
             .to_string_lossy()
             .replace(|letter: char| !letter.is_alphanumeric(), "-");
         let name = Some(stem.trim_matches('-')).filter(|name| !name.is_empty()).unwrap_or("layout").into();
-        self.floors = vec![StudyLayout { name, layout }];
+        self.layouts = vec![StudyLayout { name, layout }];
         self.paired_seeds = (0, 0);
         self.mean_trip = Some(trip);
         Ok(())
@@ -168,13 +168,13 @@ impl Design {
         self.rates.sort_by(f64::total_cmp);
         self.rates.dedup();
         ensure!(
-            self.fleets.len().max(self.rates.len()) <= MOST_STEPS,
-            "a study takes at most {MOST_STEPS} fleet sizes and rates"
+            self.fleets.len().max(self.rates.len()) <= MAX_STEPS,
+            "a study takes at most {MAX_STEPS} fleet sizes and rates"
         );
-        let cells = (self.floors.len() * self.fleets.len() * self.rates.len() * self.methods.len()) as u64;
-        ensure!(cells.saturating_mul(self.seeds) <= MOST_RUNS, "a study makes at most {MOST_RUNS} runs");
+        let cells = (self.layouts.len() * self.fleets.len() * self.rates.len() * self.methods.len()) as u64;
+        ensure!(cells.saturating_mul(self.seeds) <= MAX_RUNS, "a study makes at most {MAX_RUNS} runs");
         for (floor, &robots) in
-            self.floors.iter().flat_map(|floor| self.fleets.iter().map(move |robots| (floor, robots)))
+            self.layouts.iter().flat_map(|floor| self.fleets.iter().map(move |robots| (floor, robots)))
         {
             let robot_specs = drawn(robots).robot_specs(&floor.layout).with_context(|| floor.name.clone())?;
             let site = Site::new(floor.layout.clone(), robot_specs)?;
@@ -200,7 +200,7 @@ impl Design {
     /// The runs of one row of the paper's tables.
     pub fn paired(&self, layout: &str, rate: f64, method: Method) -> Vec<Trial> {
         let seeds = if method == PLUS { self.paired_seeds.1 } else { self.paired_seeds.0 };
-        let floor = self.floors.iter().position(|floor| floor.name == layout).unwrap_or(0);
+        let floor = self.layouts.iter().position(|floor| floor.name == layout).unwrap_or(0);
         (0..seeds).map(|seed| Trial { seed, floor, robots: PAIRED_ROBOTS, rate, method }).collect()
     }
 
@@ -212,7 +212,7 @@ impl Design {
     /// Seed by seed, so that the runs of an interrupted study cover every cell.
     pub fn trials(&self) -> Vec<Trial> {
         let mut trials = self.paired("tree", 3.0, NO_OVERWRITE);
-        for (index, floor) in self.floors.iter().enumerate() {
+        for (index, floor) in self.layouts.iter().enumerate() {
             trials.extend(
                 self.cells()
                     .flat_map(|(robots, rate)| {
@@ -233,7 +233,7 @@ impl Design {
     /// Runs made under another fingerprint cannot be mixed with these.
     pub fn fingerprint(&self) -> String {
         let mut sum = crc32fast::Hasher::new();
-        for layout in self.floors.iter().map(|floor| &floor.layout) {
+        for layout in self.layouts.iter().map(|floor| &floor.layout) {
             for node in layout.graph.nodes() {
                 sum.update(format!("{:?}", layout.graph.lanes_from(node)).as_bytes());
             }

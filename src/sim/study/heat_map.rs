@@ -25,7 +25,7 @@ pub fn draw(design: &Design, results: &Results) -> Result<String> {
     let (columns, rows) = (design.fleets.len() as i32, design.rates.len() as i32);
     let panel = ((columns * CELL.0).max(110) + GAP, rows * CELL.1 + GAP);
     let (right, bottom) =
-        (MARGIN.0 + panel.0 * design.methods.len() as i32, MARGIN.1 + panel.1 * design.floors.len() as i32);
+        (MARGIN.0 + panel.0 * design.methods.len() as i32, MARGIN.1 + panel.1 * design.layouts.len() as i32);
     let mut svg = String::new();
     let area =
         SVGBackend::with_string(&mut svg, (right.max(TITLE_WIDTH) as u32, bottom as u32 + 14)).into_drawing_area();
@@ -34,9 +34,9 @@ pub fn draw(design: &Design, results: &Results) -> Result<String> {
         area.draw_text(text, &("sans-serif", size).into_font().color(&INK).pos(Pos::new(side, VPos::Center)), at)
     };
     write("Runs that delivered every task, in percent. Across: robots. Up: tasks per tick.", 17, HPos::Left, (8, 16))?;
-    for (floor, top) in (0..design.floors.len()).zip((MARGIN.1..).step_by(panel.1 as usize)) {
+    for (floor, top) in (0..design.layouts.len()).zip((MARGIN.1..).step_by(panel.1 as usize)) {
         write(
-            &design.floors[floor].name.chars().take(16).collect::<String>(),
+            &design.layouts[floor].name.chars().take(16).collect::<String>(),
             17,
             HPos::Left,
             (8, top + rows * CELL.1 / 2),

@@ -18,7 +18,7 @@ use rayon::prelude::*;
 
 use design::Trial;
 pub use design::{Design, Overrides, Preset};
-use results::{Journal, Outcome, Results};
+use results::{Outcome, Results, RunsFile};
 
 use super::checker::Rules;
 use super::delays::Delays;
@@ -29,15 +29,15 @@ use crate::routing::Clearance;
 
 pub struct Study {
     design: Design,
-    journal: Journal,
+    runs_file: RunsFile,
     results: Results,
 }
 
 impl Study {
     /// Takes over the runs that `directory` already holds, unless `fresh`.
     pub fn open(design: Design, directory: &Path, fresh: bool) -> Result<Self> {
-        let (journal, results) = Journal::open(directory, &design.fingerprint(), fresh)?;
-        Ok(Self { design, journal, results })
+        let (runs_file, results) = RunsFile::open(directory, &design.fingerprint(), fresh)?;
+        Ok(Self { design, runs_file, results })
     }
 
     /// How many runs are done, of how many.
@@ -48,7 +48,7 @@ impl Study {
 
     fn missing(&self) -> Vec<Trial> {
         let mut trials = self.design.trials();
-        trials.retain(|trial| self.results.get(&self.design.floors[trial.floor].name, trial).is_none());
+        trials.retain(|trial| self.results.get(&self.design.layouts[trial.floor].name, trial).is_none());
         trials
     }
 
@@ -56,12 +56,12 @@ impl Study {
     pub fn run(&mut self, done: impl Fn() + Sync) -> Result<()> {
         let missing = self.missing();
         let design = &self.design;
-        let shared = Mutex::new((&mut self.journal, &mut self.results));
+        let shared = Mutex::new((&mut self.runs_file, &mut self.results));
         missing.into_iter().par_bridge().try_for_each(|trial| {
             let outcome = run_trial(design, &trial)
-                .with_context(|| format!("{} on {}", trial, design.floors[trial.floor].name))?;
-            let (journal, results) = &mut *shared.lock().map_err(|_| anyhow!("another run has failed"))?;
-            journal.append(&outcome)?;
+                .with_context(|| format!("{} on {}", trial, design.layouts[trial.floor].name))?;
+            let (runs_file, results) = &mut *shared.lock().map_err(|_| anyhow!("another run has failed"))?;
+            runs_file.append(&outcome)?;
             results.insert(outcome);
             done();
             Ok(())
@@ -85,7 +85,7 @@ impl Study {
 
 /// The Havens and tasks depend on the seed and not on the method, so every method gets the same instance.
 fn run_trial(design: &Design, trial: &Trial) -> Result<Outcome> {
-    let floor = &design.floors[trial.floor];
+    let floor = &design.layouts[trial.floor];
     let site = Site::with_havens(floor.layout.clone(), &draw_havens(&floor.layout, trial.robots, trial.seed)?)?;
     let run = Run {
         site: &site,

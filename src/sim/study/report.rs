@@ -2,7 +2,7 @@
 
 use plotters::style::RGBColor;
 
-use super::charts::{COLOURS, Strip};
+use super::charts::{COLOURS, ChartRow};
 use super::design::Design;
 use super::tables::Table;
 use crate::layout::formats::text::escaped;
@@ -17,10 +17,10 @@ th:first-child, td:first-child { text-align: left; padding-left: 0 }
 .key { margin-right: 1.2rem; white-space: nowrap } .key i { display: inline-block; width: 1.4em; height: .3em; margin: 0 .4em .2em 0 }
 ";
 
-pub fn page(design: &Design, heat_map: &str, strips: &[Strip], tables: &[Table]) -> String {
+pub fn page(design: &Design, heat_map: &str, chart_rows: &[ChartRow], tables: &[Table]) -> String {
     let stop = design.stop_rules();
     let layouts = match design.mean_trip {
-        Some(_) => format!("On the layout {}.", escaped(&design.floors[0].name)),
+        Some(_) => format!("On the layout {}.", escaped(&design.layouts[0].name)),
         None => "The evaluation of Hirayama, Yoshida, Sakaji and Noda's SHARP paper. All layouts but well-formed are redrawn \
                  from its text, so only well-formed compares in absolute figures."
             .into(),
@@ -29,7 +29,7 @@ pub fn page(design: &Design, heat_map: &str, strips: &[Strip], tables: &[Table])
         format!("<span class=key><i style='background: rgb({red} {green} {blue})'></i>{}</span>", method.name())
     };
     let keys: String = design.methods.iter().copied().zip(COLOURS).map(key).collect();
-    let charts: String = strips
+    let charts: String = chart_rows
         .iter()
         .map(|(title, charts)| format!("<h3>{title}</h3>\n<div>{keys}</div>\n{}\n", charts.concat()))
         .collect();

@@ -76,7 +76,7 @@ impl Results {
     }
 
     pub fn sample(&self, design: &Design, trials: &[Trial]) -> Sample<'_> {
-        Sample(trials.iter().filter_map(|trial| self.get(&design.floors[trial.floor].name, trial)).collect())
+        Sample(trials.iter().filter_map(|trial| self.get(&design.layouts[trial.floor].name, trial)).collect())
     }
 }
 
@@ -107,9 +107,9 @@ impl Sample<'_> {
     }
 }
 
-pub struct Journal(csv::Writer<File>);
+pub struct RunsFile(csv::Writer<File>);
 
-impl Journal {
+impl RunsFile {
     pub fn open(directory: &Path, fingerprint: &str, fresh: bool) -> Result<(Self, Results)> {
         let path = directory.join("runs.csv");
         let note = directory.join("made-with.txt");

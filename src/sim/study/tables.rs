@@ -73,10 +73,10 @@ impl Tabulator<'_> {
                 let runs = Sample(self.design.cells().flat_map(|cell| self.swept(floor, cell, method).0).collect());
                 format!("{} of {}", runs.successes(), runs.0.len())
             };
-            [self.design.floors[floor].name.clone()].into_iter().chain(self.methods().map(count)).collect()
+            [self.design.layouts[floor].name.clone()].into_iter().chain(self.methods().map(count)).collect()
         };
         let note = "Runs of the sweep that delivered every task.".into();
-        table("Success", note, &self.with_methods(&["Layout"]), (0..self.design.floors.len()).map(row))
+        table("Success", note, &self.with_methods(&["Layout"]), (0..self.design.layouts.len()).map(row))
     }
 
     fn fleet_sizes(&self, trip: f64) -> Table {
@@ -219,7 +219,7 @@ impl Tabulator<'_> {
             [layout.into()].into_iter().chain(figures.map(|figure| number(ratio(&plus, &sharp, figure), 3))).collect()
         };
         let note = format!("sharp-plus ÷ sharp with 30 robots at rate 3; seeds: {}.", self.design.paired_seeds.1);
-        let rows = self.design.floors.iter().map(|floor| row(&floor.name));
+        let rows = self.design.layouts.iter().map(|floor| row(&floor.name));
         table("What sharp-plus gains", note, &["Layout", "Makespan", "Service time", "Longest service time"], rows)
     }
 }

@@ -42,7 +42,7 @@ impl Acknowledged {
     }
 
     /// Passes rows that hold nothing unacknowledged. Each has the site's `term` and `commits` as they were read.
-    pub fn vouch_for(&self, rows: Vec<Row>) -> Result<Vec<Row>> {
+    pub fn only_if_durable(&self, rows: Vec<Row>) -> Result<Vec<Row>> {
         if let Some(row) = rows.first() {
             self.check(row.try_get("term")?, row.try_get("commits")?)?;
         }

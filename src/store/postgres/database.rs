@@ -9,7 +9,7 @@ use tokio_postgres::Config;
 use tokio_postgres::config::{ChannelBinding, SslNegotiation, TargetSessionAttrs};
 
 use super::hosts::Hosts;
-use super::session::Safeguards;
+use super::session::ServerDurability;
 use super::tls::Tls;
 use super::url::Url;
 use crate::layout::formats::text::check_name;
@@ -24,7 +24,7 @@ pub struct Database {
     pub(super) config: Config,
     pub(super) hosts: Arc<Hosts>,
     pub(super) tls: Arc<Tls>,
-    pub(super) safeguards: Arc<Safeguards>,
+    pub(super) server_durability: Arc<ServerDurability>,
     pub(super) site: String,
     pub lease: Duration,
 }
@@ -57,7 +57,14 @@ impl Database {
         set_login(&mut config, &url);
         set_authentication(&mut config, &url)?;
         set_tcp(&mut config, &url)?;
-        Ok(Self { config, hosts: hosts.into(), tls: tls.into(), safeguards: Arc::default(), site: site.into(), lease })
+        Ok(Self {
+            config,
+            hosts: hosts.into(),
+            tls: tls.into(),
+            server_durability: Arc::default(),
+            site: site.into(),
+            lease,
+        })
     }
 }
 

@@ -24,7 +24,7 @@ pub struct Hosts {
     listed: Vec<Host>,
     is_shuffled: bool,
     timeout: Option<Duration>,
-    last_worked: Mutex<Option<Choice>>,
+    last_worked: Mutex<Option<WorkingHost>>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -36,7 +36,7 @@ pub struct Host {
     port: u16,
 }
 
-struct Choice {
+struct WorkingHost {
     /// In `listed`.
     place: usize,
     host: Host,
@@ -116,7 +116,7 @@ impl Hosts {
             tracing::info!("the database is now at {host}");
             former.superseded.cancel();
         }
-        last_worked.get_or_insert(Choice { place, host, superseded: CancellationToken::new() }).superseded.clone()
+        last_worked.get_or_insert(WorkingHost { place, host, superseded: CancellationToken::new() }).superseded.clone()
     }
 }
 

@@ -15,7 +15,7 @@ use super::{Database, locked};
 use crate::store::{Result, StoreError};
 
 /// How often a waiting caller asks whether it is still worth it.
-const PATIENCE_CHECK: Duration = Duration::from_millis(50);
+const KEEP_WAITING_INTERVAL: Duration = Duration::from_millis(50);
 pub const USUAL_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub type Parameters = Vec<Box<dyn ToSql + Send + Sync>>;
@@ -56,14 +56,14 @@ impl Link {
         self.session(&|| Ok(())).map(drop)
     }
 
-    /// Gives up when `patience` fails, even while connecting. The statement may then still take effect.
+    /// Gives up when `keep_waiting` fails, even while connecting. The statement may then still take effect.
     pub fn query(
         &self,
         sql: &'static str,
         parameters: Parameters,
-        patience: impl Fn() -> Result<()>,
+        keep_waiting: impl Fn() -> Result<()>,
     ) -> Result<Vec<Row>> {
-        self.run(patience, move |session| async move { session.query(sql, parameters).await })
+        self.run(keep_waiting, move |session| async move { session.query(sql, parameters).await })
     }
 
     /// The time to connect does not count.
@@ -99,11 +99,11 @@ impl Link {
 
     fn run<T: Send + 'static, F: Future<Output = Result<T>> + Send + 'static>(
         &self,
-        patience: impl Fn() -> Result<()>,
+        keep_waiting: impl Fn() -> Result<()>,
         work: impl FnOnce(Arc<Session>) -> F,
     ) -> Result<T> {
-        let session = self.session(&patience)?;
-        let outcome = self.wait_for(work(session.clone()), &patience);
+        let session = self.session(&keep_waiting)?;
+        let outcome = self.wait_for(work(session.clone()), &keep_waiting);
         if outcome.is_err() {
             // Not its successor, which other callers may be using by now.
             locked(&self.shared.session).take_if(|current| Arc::ptr_eq(current, &session));
@@ -112,29 +112,29 @@ impl Link {
         outcome
     }
 
-    fn session(&self, patience: &impl Fn() -> Result<()>) -> Result<Arc<Session>> {
+    fn session(&self, keep_waiting: &impl Fn() -> Result<()>) -> Result<Arc<Session>> {
         let open = locked(&self.shared.session).clone();
         match open {
             Some(session) => Ok(session),
-            None => self.wait_for(self.shared.clone().connect(), patience),
+            None => self.wait_for(self.shared.clone().connect(), keep_waiting),
         }
     }
 
     fn wait_for<T: Send + 'static>(
         &self,
         work: impl Future<Output = Result<T>> + Send + 'static,
-        patience: &impl Fn() -> Result<()>,
+        keep_waiting: &impl Fn() -> Result<()>,
     ) -> Result<T> {
         let ended = || StoreError::Failed("the connection to the database has ended".into());
         let (answer, answered) = mpsc::sync_channel(1);
         let task = self.runtime.as_ref().ok_or_else(ended)?.spawn(async move { answer.send(work.await).ok() });
         loop {
-            match answered.recv_timeout(PATIENCE_CHECK) {
+            match answered.recv_timeout(KEEP_WAITING_INTERVAL) {
                 Ok(outcome) => return outcome,
                 Err(RecvTimeoutError::Disconnected) => return Err(ended()),
                 Err(RecvTimeoutError::Timeout) => {}
             }
-            if let Err(error) = patience() {
+            if let Err(error) = keep_waiting() {
                 task.abort();
                 return Err(error);
             }

@@ -6,6 +6,7 @@ mod database;
 mod hosts;
 mod lease;
 pub(super) mod link;
+mod loss_detector;
 mod reader;
 pub(super) mod schema;
 mod session;
@@ -14,7 +15,6 @@ mod tests;
 mod tls;
 mod url;
 mod verifier;
-mod witness;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
@@ -26,17 +26,17 @@ use tokio_postgres::types::ToSql;
 use self::acknowledged::Acknowledged;
 use self::lease::Lease;
 use self::link::{Link, Parameters, missing_row, within};
+use self::loss_detector::LossDetector;
 use self::reader::SiteReader;
-use self::witness::Witness;
-use super::rows::{History, HistoryRow, Sealed, milliseconds, seal, signed};
-use super::{Commit, PRUNE_RUN, Reader, Result, Store, StoreError, Stored};
+use super::rows::{Checksummed, History, HistoryRow, encode, milliseconds, signed};
+use super::{Commit, PRUNE_BATCH, Reader, Result, Store, StoreError, Stored};
 use crate::dispatch::record::TaskRecord;
 
 /// For one statement, even while the lease is being renewed. A million open tasks load well within it.
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
 /// It writes even if the site is there. Once it is replicated, so are the schema and the site's number,
 /// whoever made them and whatever became of their wait for the replica.
-const ENROL: &str = "
+const REGISTER_SITE: &str = "
     INSERT INTO haven_sites (name) VALUES ($1) ON CONFLICT (name) DO UPDATE SET term = haven_sites.term
     RETURNING site, gen_random_uuid()::text";
 
@@ -47,7 +47,7 @@ pub struct Postgres {
     /// Tells this process from any other, even one at the same address.
     holder: String,
     lease: Option<Lease>,
-    witness: Witness,
+    loss_detector: LossDetector,
     acknowledged: Arc<Acknowledged>,
 }
 
@@ -56,14 +56,14 @@ impl Postgres {
     pub fn open(database: &Database) -> Result<Self> {
         let link = Link::new(database)?;
         schema::migrate(&link, schema::MIGRATIONS)?;
-        let row = link.rows(ENROL, vec![Box::new(database.site.clone())])?.pop().ok_or_else(missing_row)?;
+        let row = link.rows(REGISTER_SITE, vec![Box::new(database.site.clone())])?.pop().ok_or_else(missing_row)?;
         Ok(Self {
             database: database.clone(),
             link,
             site: row.try_get(0)?,
             holder: row.try_get(1)?,
             lease: None,
-            witness: Witness::default(),
+            loss_detector: LossDetector::default(),
             acknowledged: Arc::default(),
         })
     }
@@ -104,7 +104,7 @@ impl Postgres {
         };
         let mut parameters: Parameters =
             vec![Box::new(self.site), column(&rows, |row| row.number), column(&rows, |row| row.mark)];
-        parameters.extend(sealed_columns(rows.iter().map(|row| Ok(row.sealed.clone())))?);
+        parameters.extend(checksummed_columns(rows.iter().map(|row| Ok(row.checksummed.clone())))?);
         if table == History::Tasks {
             parameters.push(column(&rows, |row| row.id.clone()));
         }
@@ -121,8 +121,9 @@ fn column<T, V: ToSql + Send + Sync + 'static>(rows: &[T], value: impl Fn(&T) ->
 }
 
 /// The records, and their checksums.
-fn sealed_columns(records: impl Iterator<Item = Result<Sealed>>) -> Result<Parameters> {
-    let pairs = records.map(|sealed| sealed.map(|sealed| (sealed.json, i64::from(sealed.checksum))));
+fn checksummed_columns(records: impl Iterator<Item = Result<Checksummed>>) -> Result<Parameters> {
+    let pairs =
+        records.map(|checksummed| checksummed.map(|checksummed| (checksummed.json, i64::from(checksummed.checksum))));
     let (records, checksums): (Vec<_>, Vec<_>) = pairs.collect::<Result<_>>()?;
     Ok(vec![Box::new(records), Box::new(checksums)])
 }
@@ -132,10 +133,11 @@ impl Store for Postgres {
         if self.lease.take().is_some() {
             self.link.hang_up();
         }
-        let taken = schema::supported_version(&self.link, schema::MIGRATIONS)
-            .and_then(|_| Lease::take(&self.link, &self.database, self.site, &self.holder, address, &mut self.witness));
+        let taken = schema::supported_version(&self.link, schema::MIGRATIONS).and_then(|_| {
+            Lease::take(&self.link, &self.database, self.site, &self.holder, address, &mut self.loss_detector)
+        });
         if let Err(StoreError::Failed(_)) = taken {
-            self.witness.see_outage();
+            self.loss_detector.see_outage();
         }
         let lease = self.lease.insert(taken?);
         self.acknowledged.begin_term(lease.term(), lease.commits);
@@ -148,7 +150,8 @@ impl Store for Postgres {
 
     fn load(&mut self) -> Result<Stored> {
         let mut stored = reader::stored(&self.ask(reader::STATE, vec![Box::new(self.site)])?)?;
-        let has_lost_commits = self.lease.as_ref().is_some_and(|lease| self.witness.knows_more_than(lease.commits));
+        let has_lost_commits =
+            self.lease.as_ref().is_some_and(|lease| self.loss_detector.knows_more_than(lease.commits));
         if let Some(controls) = &mut stored.saved.controls {
             controls.outdated |= has_lost_commits;
         }
@@ -159,14 +162,14 @@ impl Store for Postgres {
         let facts = commit.facts;
         let events = &commit.facts.events;
         let number = self.lease()?.commits.saturating_add(1);
-        let mut state = vec![("counters", "", seal(&facts.counters))];
-        state.extend(facts.robots.iter().map(|robot| ("robot", &*robot.name, seal(robot))));
-        state.extend(facts.routes.iter().map(|route| ("route", &*route.robot, seal(route))));
+        let mut state = vec![("counters", "", encode(&facts.counters))];
+        state.extend(facts.robots.iter().map(|robot| ("robot", &*robot.name, encode(robot))));
+        state.extend(facts.routes.iter().map(|route| ("route", &*route.robot, encode(route))));
         if let Some(controls) = &facts.controls {
-            state.push(("orders", "", seal(controls)));
+            state.push(("orders", "", encode(controls)));
         }
         if let Some(answer) = commit.step_answer {
-            state.push(("step_answer", "", seal(&answer)));
+            state.push(("step_answer", "", encode(&answer)));
         }
         let mut parameters: Parameters = vec![
             Box::new(number),
@@ -178,21 +181,21 @@ impl Store for Postgres {
             column(events, |(_, task)| task.spec.id.to_string()),
             column(events, |(_, task)| task.progress.state.is_finished()),
         ];
-        parameters.extend(sealed_columns(events.iter().map(|(_, task)| seal(task)))?);
+        parameters.extend(checksummed_columns(events.iter().map(|(_, task)| encode(task)))?);
         parameters.extend([column(&state, |row| row.0), column(&state, |row| row.1.to_owned())]);
-        parameters.extend(sealed_columns(state.into_iter().map(|row| row.2))?);
+        parameters.extend(checksummed_columns(state.into_iter().map(|row| row.2))?);
         let sql = "SELECT haven_commit($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17)";
         self.acknowledged.commit(number, || self.write(sql, parameters))?;
         if let Some(lease) = &mut self.lease {
             lease.commits = number;
         }
-        self.witness.see_commit(number);
+        self.loss_detector.see_commit(number);
         Ok(())
     }
 
     fn find(&mut self, ids: &[&str]) -> Result<Vec<TaskRecord>> {
         let rows = self.ask(reader::TASKS_BY_ID, reader::by_ids(self.site, ids))?;
-        self.acknowledged.vouch_for(rows)?.iter().map(reader::record).collect()
+        self.acknowledged.only_if_durable(rows)?.iter().map(reader::record).collect()
     }
 
     fn prune(&mut self, cutoff: SystemTime, sequence: u64) -> Result<bool> {
@@ -203,14 +206,14 @@ impl Store for Postgres {
                 Box::new(self.site),
                 Box::new(signed(sequence)),
                 Box::new(milliseconds(cutoff)),
-                Box::new(PRUNE_RUN as i64),
+                Box::new(PRUNE_BATCH as i64),
             ],
         )?;
         let expired = oldest.iter().take_while(|row| row.try_get(1).unwrap_or(false)).count();
         if let Some(last) = oldest[..expired].last() {
             self.write("SELECT haven_prune($1, $2, $3, $4)", vec![Box::new(last.try_get::<_, i64>(0)?)])?;
         }
-        Ok(expired == PRUNE_RUN)
+        Ok(expired == PRUNE_BATCH)
     }
 
     fn reader(&self) -> Result<Arc<dyn Reader>> {

@@ -9,10 +9,10 @@ use super::acknowledged::Acknowledged;
 use super::link::{Link, Parameters};
 use crate::dispatch::TaskKey;
 use crate::dispatch::record::TaskRecord;
-use crate::store::rows::{signed, unseal};
+use crate::store::rows::{decode, signed};
 use crate::store::{Reader, Result, Stored};
 
-/// The columns that [`Acknowledged::vouch_for`] needs. As subqueries they leave the rest of the plan alone.
+/// The columns that [`Acknowledged::only_if_durable`] needs. As subqueries they leave the rest of the plan alone.
 macro_rules! progress {
     () => {
         "(SELECT term FROM haven_sites WHERE site = $1), (SELECT commits FROM haven_sites WHERE site = $1)"
@@ -53,7 +53,7 @@ pub struct SiteReader {
 }
 
 pub fn record<T: DeserializeOwned>(row: &Row) -> Result<T> {
-    unseal(row.try_get::<_, &str>(0)?.as_bytes(), row.try_get::<_, i64>(1)? as u32)
+    decode(row.try_get::<_, &str>(0)?.as_bytes(), row.try_get::<_, i64>(1)? as u32)
 }
 
 /// PostgreSQL refuses text with a NUL, which no stored id has.
@@ -86,7 +86,7 @@ impl SiteReader {
     /// A connection that the database has closed meanwhile shows only when it is used, and reads can be repeated.
     fn rows(&self, sql: &'static str, parameters: impl Fn() -> Parameters) -> Result<Vec<Row>> {
         let rows = self.link.rows(sql, parameters()).or_else(|_| self.link.rows(sql, parameters()))?;
-        self.acknowledged.vouch_for(rows)
+        self.acknowledged.only_if_durable(rows)
     }
 
     fn page(&self, sql: &'static str, after: u64, limit: usize) -> Result<Vec<Row>> {

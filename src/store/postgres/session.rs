@@ -21,7 +21,7 @@ use crate::store::{Result, StoreError};
 
 /// A reload of the server changes whatever a session has not set, even if the value was right before.
 /// `default_transaction_read_only` is left out, since that is how an operator sends us to another host.
-const PIN: &str = "
+const PIN_SETTINGS: &str = "
     SELECT set_config(name, value, false) FROM (VALUES
         ('client_min_messages', 'warning'), -- or a cancelled wait for the replica goes unmentioned
         ('default_transaction_isolation', 'read committed'), -- a fence must wait, and then look again
@@ -34,11 +34,11 @@ const PIN: &str = "
     ) AS pinned (name, value) WHERE current_setting(name, true) IS NOT NULL";
 /// `remote_write` is too weak: it loses a commit if the replica's machine fails along with the primary.
 /// The server's default, `reset_val`, is followed only upwards.
-const REVIEW: &str = "
+const CHECK_DURABILITY: &str = "
     SELECT current_setting('fsync')::boolean, current_setting('synchronous_standby_names') <> '',
         set_config(name, CASE WHEN 'remote_apply' IN (setting, reset_val) THEN 'remote_apply' ELSE 'on' END, false)
     FROM pg_settings WHERE name = 'synchronous_commit'";
-pub const REVIEW_INTERVAL: Duration = Duration::from_secs(1);
+pub const DURABILITY_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
 type Connection = tokio_postgres::Connection<Socket, <MakeRustlsConnect as MakeTlsConnect<Socket>>::Stream>;
 
@@ -48,13 +48,13 @@ pub struct Session {
     /// Closes the socket even while an answer is awaited.
     hang_up: CancellationToken,
     was_wait_cancelled: Arc<AtomicBool>,
-    safeguards: Arc<Safeguards>,
-    reviewed: Mutex<Instant>,
+    server_durability: Arc<ServerDurability>,
+    durability_checked: Mutex<Instant>,
 }
 
 /// The server's settings that no session can pin, as last seen.
 #[derive(Default)]
-pub struct Safeguards {
+pub struct ServerDurability {
     lacks_fsync: AtomicBool,
     waits_for_replica: AtomicBool,
 }
@@ -88,19 +88,19 @@ impl Session {
             statements: Mutex::default(),
             hang_up: CancellationToken::new(),
             was_wait_cancelled: Arc::default(),
-            safeguards: database.safeguards.clone(),
-            reviewed: Mutex::new(Instant::now()),
+            server_durability: database.server_durability.clone(),
+            durability_checked: Mutex::new(Instant::now()),
         };
         let listening = listen(connection, session.was_wait_cancelled.clone());
         tokio::spawn(session.hang_up.clone().run_until_cancelled_owned(listening));
-        session.client.execute(PIN, &[&database.lease.as_millis().to_string()]).await?;
-        session.review().await?;
+        session.client.execute(PIN_SETTINGS, &[&database.lease.as_millis().to_string()]).await?;
+        session.check_durability().await?;
         Ok(session)
     }
 
     pub async fn query(&self, sql: &'static str, parameters: Parameters) -> Result<Vec<Row>> {
-        if locked(&self.reviewed).elapsed() > REVIEW_INTERVAL {
-            self.review().await?;
+        if locked(&self.durability_checked).elapsed() > DURABILITY_CHECK_INTERVAL {
+            self.check_durability().await?;
         }
         let parameters: Vec<_> = parameters.iter().map(|value| &**value as &(dyn ToSql + Sync)).collect();
         let rows = self.client.query(&self.statement(sql).await?, &parameters).await?;
@@ -126,10 +126,10 @@ impl Session {
         Ok(statement)
     }
 
-    async fn review(&self) -> Result<()> {
-        *locked(&self.reviewed) = Instant::now();
-        let row = self.client.query_one(&self.statement(REVIEW).await?, &[]).await?;
-        self.safeguards.see(row.try_get(0)?, row.try_get(1)?);
+    async fn check_durability(&self) -> Result<()> {
+        *locked(&self.durability_checked) = Instant::now();
+        let row = self.client.query_one(&self.statement(CHECK_DURABILITY).await?, &[]).await?;
+        self.server_durability.see(row.try_get(0)?, row.try_get(1)?);
         Ok(())
     }
 
@@ -150,7 +150,7 @@ impl Drop for Session {
     }
 }
 
-impl Safeguards {
+impl ServerDurability {
     fn see(&self, has_fsync: bool, waits_for_replica: bool) {
         let lacked_fsync = self.lacks_fsync.swap(!has_fsync, Ordering::Relaxed);
         if !has_fsync && !lacked_fsync {

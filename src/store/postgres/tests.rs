@@ -11,7 +11,7 @@ use std::time::UNIX_EPOCH;
 use self::server::Server;
 use super::*;
 use crate::dispatch::TaskKey;
-use crate::store::testing::{Folder, Place, Schema, run};
+use crate::store::testing::{Folder, Schema, TestStorage, run};
 
 const END_THE_LEASE: &str = "UPDATE haven_sites SET lease_until = '-infinity'";
 

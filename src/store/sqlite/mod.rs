@@ -15,8 +15,8 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, Params, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::rows::{History, HistoryRow, Sealed, milliseconds, seal, signed, unseal};
-use super::{Commit, PRUNE_RUN, Reader, Result, Store, StoreError, Stored};
+use super::rows::{Checksummed, History, HistoryRow, decode, encode, milliseconds, signed};
+use super::{Commit, PRUNE_BATCH, Reader, Result, Store, StoreError, Stored};
 use crate::dispatch::TaskKey;
 use crate::dispatch::record::{Name, RobotRecord, Saved, TaskRecord};
 
@@ -26,7 +26,7 @@ pub const MOVED_NOTE: &str = "moved.txt";
 const PAGE_BYTES: u64 = 4096;
 
 pub struct Sqlite {
-    writer: Arc<Shared>,
+    writer: Arc<SharedConnection>,
     /// By name, the number of each robot's row.
     robot_rows: HashMap<Name, i64>,
     /// `None` in memory, where readers share the writer's connection.
@@ -35,7 +35,7 @@ pub struct Sqlite {
     _lock: Option<File>,
 }
 
-struct Shared(Mutex<Connection>);
+struct SharedConnection(Mutex<Connection>);
 
 pub fn refuse_if_moved(directory: &Path) -> Result<()> {
     let note = fs::read_to_string(directory.join(MOVED_NOTE));
@@ -70,7 +70,7 @@ impl Sqlite {
         connection.pragma_update(None, "max_page_count", (max_bytes / PAGE_BYTES).clamp(1, 1 << 31) as i64)?;
         schema::migrate(&mut connection, schema::MIGRATIONS)?;
         Ok(Self {
-            writer: Arc::new(Shared(connection.into())),
+            writer: Arc::new(SharedConnection(connection.into())),
             robot_rows: HashMap::new(),
             path: Some(path),
             _lock: Some(lock),
@@ -80,7 +80,12 @@ impl Sqlite {
     pub fn in_memory() -> Result<Self> {
         let mut connection = Connection::open_in_memory()?;
         schema::create(&mut connection)?;
-        Ok(Self { writer: Arc::new(Shared(connection.into())), robot_rows: HashMap::new(), path: None, _lock: None })
+        Ok(Self {
+            writer: Arc::new(SharedConnection(connection.into())),
+            robot_rows: HashMap::new(),
+            path: None,
+            _lock: None,
+        })
     }
 
     /// Up to `limit` rows of the table, as they are stored, with numbers above `after`.
@@ -93,8 +98,8 @@ impl Sqlite {
         };
         self.writer.rows(query, [after, limit as i64], |row| {
             let id = record::<TaskRecord>(row)?.spec.id.to_string();
-            let sealed = Sealed { json: row.get(0)?, checksum: row.get(1)? };
-            Ok(HistoryRow { number: row.get(2)?, mark: row.get(3)?, id, sealed })
+            let checksummed = Checksummed { json: row.get(0)?, checksum: row.get(1)? };
+            Ok(HistoryRow { number: row.get(2)?, mark: row.get(3)?, id, checksummed })
         })
     }
 }
@@ -182,19 +187,19 @@ impl Store for Sqlite {
         let cutoff = milliseconds(cutoff);
         let sequence = signed(sequence);
         let expired = rows.take_while(|row| !matches!(*row, Ok((number, at)) if number > sequence && at >= cutoff));
-        let expired: Vec<_> = expired.take(PRUNE_RUN).collect::<rusqlite::Result<_>>()?;
+        let expired: Vec<_> = expired.take(PRUNE_BATCH).collect::<rusqlite::Result<_>>()?;
         drop(oldest);
         if let Some((last, _)) = expired.last() {
             transaction.execute("DELETE FROM events WHERE sequence <= ?", [last])?;
             transaction.execute("DELETE FROM tasks WHERE finished_by <= ?", [last])?;
         }
         transaction.commit()?;
-        Ok(expired.len() == PRUNE_RUN)
+        Ok(expired.len() == PRUNE_BATCH)
     }
 
     fn reader(&self) -> Result<Arc<dyn Reader>> {
         let Some(path) = &self.path else { return Ok(self.writer.clone()) };
-        Ok(Arc::new(Shared(Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?.into())))
+        Ok(Arc::new(SharedConnection(Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?.into())))
     }
 }
 
@@ -206,10 +211,16 @@ fn write_events(connection: &Connection, events: &[(u64, TaskRecord)], at: i64) 
     )?;
     for (sequence, record) in events {
         let sequence = signed(*sequence);
-        let sealed = seal(record)?;
+        let checksummed = encode(record)?;
         let finished_by = record.progress.state.is_finished().then_some(sequence);
-        event.execute(params![sequence, at, sealed.json, sealed.checksum])?;
-        task.execute(params![signed(record.key.0), &*record.spec.id, finished_by, sealed.json, sealed.checksum])?;
+        event.execute(params![sequence, at, checksummed.json, checksummed.checksum])?;
+        task.execute(params![
+            signed(record.key.0),
+            &*record.spec.id,
+            finished_by,
+            checksummed.json,
+            checksummed.checksum
+        ])?;
     }
     Ok(())
 }
@@ -223,8 +234,8 @@ fn write_robots(
     let mut insert = connection.prepare_cached("INSERT INTO robots (record, checksum) VALUES (?, ?)")?;
     let mut delete = connection.prepare_cached("DELETE FROM robots WHERE number = ?")?;
     let write = |robot: &RobotRecord| {
-        let sealed = seal(robot)?;
-        let row = insert.insert(params![sealed.json, sealed.checksum])?;
+        let checksummed = encode(robot)?;
+        let row = insert.insert(params![checksummed.json, checksummed.checksum])?;
         if let Some(old_row) = rows.and_then(|rows| rows.get(&robot.name)) {
             delete.execute([old_row])?;
         }
@@ -242,13 +253,13 @@ fn write_named<'a, T: Serialize>(
         format!("INSERT INTO {table} VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET record = ?2, checksum = ?3");
     let mut statement = connection.prepare_cached(&upsert)?;
     for (name, record) in records {
-        let sealed = seal(&record)?;
-        statement.execute(params![name, sealed.json, sealed.checksum])?;
+        let checksummed = encode(&record)?;
+        statement.execute(params![name, checksummed.json, checksummed.checksum])?;
     }
     Ok(())
 }
 
-impl Shared {
+impl SharedConnection {
     fn lock(&self) -> MutexGuard<'_, Connection> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -263,10 +274,10 @@ impl Shared {
 }
 
 fn record<T: DeserializeOwned>(row: &rusqlite::Row) -> Result<T> {
-    unseal(row.get_ref(0)?.as_bytes().unwrap_or_default(), row.get(1).unwrap_or(1))
+    decode(row.get_ref(0)?.as_bytes().unwrap_or_default(), row.get(1).unwrap_or(1))
 }
 
-impl Reader for Shared {
+impl Reader for SharedConnection {
     fn task(&self, id: &str) -> Result<Option<TaskRecord>> {
         Ok(self.records("SELECT record, checksum FROM tasks WHERE id = ?", [id])?.pop())
     }

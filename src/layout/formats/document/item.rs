@@ -87,7 +87,7 @@ impl<'a> Item<'a> {
             .find(|item| item.kind() != Kind::Null && !(item.kind() == Kind::Text && item.entry().text.is_empty()))
     }
 
-    pub fn need(self, key: &str) -> Result<Item<'a>> {
+    pub fn require(self, key: &str) -> Result<Item<'a>> {
         match self.kind() {
             Kind::Map => self.get(key).ok_or_else(|| self.error(format!("`{key}` is missing in {}", quoted(self.key)))),
             _ => Err(self.expected(&format!("a set of keys with `{key}`"))),
@@ -103,7 +103,7 @@ impl<'a> Item<'a> {
     }
 
     /// Counts as read what has no bearing on how robots drive.
-    pub fn pass_over(self, keys: &[&str]) {
+    pub fn ignore_keys(self, keys: &[&str]) {
         for item in keys.iter().flat_map(|key| self.named(key)) {
             let below = &self.document.entries[item.index..][..item.entry().size as usize];
             for entry in below {
@@ -113,7 +113,7 @@ impl<'a> Item<'a> {
     }
 
     /// Refuses a key that is not among `known`, or that comes twice.
-    pub fn only(self, known: &[&str]) -> Result<Self> {
+    pub fn allow_only_keys(self, known: &[&str]) -> Result<Self> {
         let mut seen = 0u64;
         for child in self.peek_children().filter(|_| self.kind() == Kind::Map) {
             let place = known.iter().position(|key| key.eq_ignore_ascii_case(child.key));
@@ -159,7 +159,7 @@ impl<'a> Item<'a> {
     /// A length or a speed, in units of which `per_unit` make one. Other programs write 0 for "not set".
     pub fn measure_at(self, key: &str, per_unit: f64) -> Result<Option<f64>> {
         match self.number_at(key)? {
-            Some(..0.0) => Err(self.need(key)?.expected("0 or more")),
+            Some(..0.0) => Err(self.require(key)?.expected("0 or more")),
             number => Ok(number.filter(|&number| number > 0.0).map(|number| number / per_unit)),
         }
     }
@@ -173,7 +173,7 @@ impl<'a> Item<'a> {
     }
 
     pub fn point(self, [x, y]: [&str; 2]) -> Result<[f64; 2]> {
-        Ok([self.need(x)?.number()?, self.need(y)?.number()?])
+        Ok([self.require(x)?.number()?, self.require(y)?.number()?])
     }
 
     pub fn pair(self) -> Result<[Item<'a>; 2]> {

@@ -57,7 +57,7 @@ fn synchronous_commit_is_raised_and_never_lowered() {
     // It follows at its next review of the settings, and stays there at the one after.
     for default in ["remote_apply", "off"] {
         server.set("synchronous_commit", default);
-        std::thread::sleep(session::REVIEW_INTERVAL);
+        std::thread::sleep(session::DURABILITY_CHECK_INTERVAL);
         assert_eq!(shown(&early, "synchronous_commit"), "remote_apply");
     }
 }

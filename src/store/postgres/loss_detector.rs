@@ -5,7 +5,7 @@
 use std::time::{Duration, Instant};
 
 #[derive(Debug, Default)]
-pub struct Witness {
+pub struct LossDetector {
     /// The highest commit known to have been stored.
     commits: i64,
     /// The end of the other's lease, as last seen while commits were missing.
@@ -13,7 +13,7 @@ pub struct Witness {
     cut_off_at: Option<Instant>,
 }
 
-impl Witness {
+impl LossDetector {
     pub fn see_commit(&mut self, number: i64) {
         self.commits = number;
         self.lease_until = None;
@@ -49,7 +49,7 @@ mod tests {
 
     #[test]
     fn a_loss_is_remembered_until_a_live_leader_has_carried_on() {
-        let mut standby = Witness::default();
+        let mut standby = LossDetector::default();
         let misses_commits = [(9, "a"), (7, "b"), (7, "b"), (7, "c")].map(|(commits, lease_until)| {
             standby.see_another_lead(commits, lease_until.into());
             standby.knows_more_than(commits)

@@ -1,4 +1,4 @@
-//! What the readers of the graph formats share: adding nodes and stations to a plan.
+//! What the readers of the graph formats share: adding nodes and stations to a site model.
 
 use super::ParseError;
 use super::document::Item;

@@ -13,7 +13,7 @@ use crate::layout::{NodeId, RobotId, Site};
 use crate::routing::Effort;
 use crate::sim::dispatcher::{Claim, Dispatcher};
 
-pub struct Wrapper<'a, R> {
+pub struct PibtDispatcher<'a, R> {
     backlog: Backlog<'a>,
     agents: Vec<Agent>,
     loads: Vec<Option<Job>>,
@@ -21,7 +21,7 @@ pub struct Wrapper<'a, R> {
     step: Step,
 }
 
-impl<'a, R> Wrapper<'a, R> {
+impl<'a, R> PibtDispatcher<'a, R> {
     pub fn new(site: &'a Site, rules: R, seed: u64) -> Self {
         let graph = &site.layout.graph;
         let mut rng = Rng::with_seed(seed);
@@ -59,7 +59,7 @@ impl<'a, R> Wrapper<'a, R> {
     }
 }
 
-impl<R: MotionRules> Dispatcher for Wrapper<'_, R> {
+impl<R: MotionRules> Dispatcher for PibtDispatcher<'_, R> {
     fn release(&mut self, tasks: Vec<Arc<TaskSpec>>) -> Result<()> {
         self.backlog.release(&tasks)
     }

@@ -5,7 +5,7 @@ use super::names::look_alikes;
 use super::{Cause, Layout, NodeId, Place, SiteModel, Zone, Zones};
 
 impl SiteModel {
-    /// Needs the plan's own zones to have been found.
+    /// Needs the model's own zones to have been found.
     pub(super) fn warn_of_size(&mut self, robot_size: f64) {
         for need in self.size_needs.clone() {
             let Some(advice) = need.advice(robot_size) else { continue };
