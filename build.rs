@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::{env, error, fs};
 
 use prost::Message;
+use tonic_prost_build::FileDescriptorSet;
 
 const SERVICES: [&str; 4] = ["tasks", "robots", "simulation", "fleet"];
 
@@ -12,6 +13,7 @@ fn main() -> Result<(), Box<dyn error::Error>> {
     let descriptors = protox::compile(SERVICES.map(|service| format!("haven/v1/{service}.proto")), ["proto"])?;
     let out = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out.join("descriptors.bin"), descriptors.encode_to_vec())?;
+    fs::write(out.join("unary_requests.rs"), unary_requests(&descriptors))?;
 
     // The messages are public. The service stubs are kept apart, as a new method would break their users.
     let messages = tonic_prost_build::configure().build_client(false).build_server(false);
@@ -23,4 +25,23 @@ fn main() -> Result<(), Box<dyn error::Error>> {
         builder.out_dir(out.join(folder)).compile_fds(descriptors.clone())?;
     }
     Ok(())
+}
+
+/// An `impl UnaryRequest` for the request of each method that streams in neither direction.
+fn unary_requests(descriptors: &FileDescriptorSet) -> String {
+    let mut code = String::new();
+    for service in descriptors.file.iter().flat_map(|file| &file.service) {
+        for method in &service.method {
+            if method.client_streaming() || method.server_streaming() {
+                continue;
+            }
+            let request = method.input_type().trim_start_matches(".haven.v1.");
+            let response = method.output_type().trim_start_matches(".haven.v1.");
+            let path = format!("/haven.v1.{}/{}", service.name(), method.name());
+            code += &format!(
+                "impl UnaryRequest for {request} {{ type Response = {response}; const PATH: &str = {path:?}; }}\n"
+            );
+        }
+    }
+    code
 }

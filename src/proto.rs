@@ -11,6 +11,15 @@ pub(crate) mod services {
     include!(concat!(env!("OUT_DIR"), "/services/haven.v1.rs"));
 }
 
+/// The request of a method that streams in neither direction. `build.rs` implements this for each.
+pub(crate) trait UnaryRequest: prost::Message {
+    type Response: prost::Message + Default;
+    /// The method's HTTP/2 path.
+    const PATH: &str;
+}
+
+include!(concat!(env!("OUT_DIR"), "/unary_requests.rs"));
+
 pub(crate) const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 
 impl TaskSpec {

@@ -8,9 +8,7 @@ use tonic::Code;
 use super::instances::Instances;
 use super::updates::Resume;
 use super::{ClientBuilder, ClientError, Updates};
-use crate::proto::services::fleet_service_client::FleetServiceClient;
 use crate::proto::services::robot_service_client::RobotServiceClient;
-use crate::proto::services::simulation_service_client::SimulationServiceClient;
 use crate::proto::services::task_service_client::TaskServiceClient;
 use crate::proto::*;
 
@@ -28,20 +26,6 @@ pub(super) type Result<T> = std::result::Result<T, ClientError>;
 /// Given the addresses of several instances it follows their leader: calls are repeated there, and watches go on there.
 #[derive(Debug, Clone)]
 pub struct Client(pub(super) Arc<Instances>);
-
-/// Calls a method of a generated client, on the leader.
-macro_rules! call {
-    ($client:expr, $service:ident.$method:ident($request:expr)) => {{
-        let request = &$request;
-        $client
-            .0
-            .call(|transport| async move {
-                $service::new(transport).max_decoding_message_size(MAX_ANSWER_BYTES).$method(request.to_owned()).await
-            })
-            .await
-    }};
-}
-pub(super) use call;
 
 impl Client {
     /// Connects to `host:port`, `http://host:port` or `https://host:port`, or to several of them between commas.
@@ -65,17 +49,17 @@ impl Client {
         for task in tasks.iter_mut().filter(|task| task.id.is_empty() && self.0.retries()) {
             task.id = format!("task-{}", std::iter::repeat_with(fastrand::alphanumeric).take(14).collect::<String>());
         }
-        Ok(call!(self, TaskServiceClient.submit_tasks(SubmitTasksRequest { tasks }))?.tasks)
+        Ok(self.call(SubmitTasksRequest { tasks }).await?.tasks)
     }
 
     /// The task with this id.
     pub async fn task(&self, id: &str) -> Result<Task> {
-        Ok(call!(self, TaskServiceClient.get_task(GetTaskRequest { id: id.into() }))?.task.unwrap_or_default())
+        Ok(self.call(GetTaskRequest { id: id.into() }).await?.task.unwrap_or_default())
     }
 
     /// One page of tasks, in order of submission.
     pub async fn list_tasks(&self, request: ListTasksRequest) -> Result<ListTasksResponse> {
-        call!(self, TaskServiceClient.list_tasks(request))
+        self.call(request).await
     }
 
     /// Every change to a task after this sequence number, then live changes.
@@ -85,9 +69,13 @@ impl Client {
             after: after_sequence,
             position: |change: &WatchTasksResponse| change.sequence,
             open: |client, after_sequence| {
-                Box::pin(
-                    async move { call!(client, TaskServiceClient.watch_tasks(WatchTasksRequest { after_sequence })) },
-                )
+                Box::pin(async move {
+                    let watch = |transport| async move {
+                        let mut service = TaskServiceClient::new(transport).max_decoding_message_size(MAX_ANSWER_BYTES);
+                        service.watch_tasks(WatchTasksRequest { after_sequence }).await
+                    };
+                    client.0.call(watch).await
+                })
             },
         })
         .await
@@ -96,12 +84,12 @@ impl Client {
     /// Cancels a task. One with a load aboard needs a node to put it down at.
     pub async fn cancel(&self, id: &str, put_down_at: Option<&str>) -> Result<Task> {
         let request = CancelTaskRequest { id: id.into(), put_down_at: put_down_at.unwrap_or_default().into() };
-        Ok(call!(self, TaskServiceClient.cancel_task(request))?.task.unwrap_or_default())
+        Ok(self.call(request).await?.task.unwrap_or_default())
     }
 
     /// The service's mode, readiness and queue.
     pub async fn status(&self) -> Result<GetStatusResponse> {
-        call!(self, FleetServiceClient.get_status(GetStatusRequest::default()))
+        self.call(GetStatusRequest::default()).await
     }
 
     /// The nodes and lanes.
@@ -109,7 +97,7 @@ impl Client {
         let mut layout = GetLayoutResponse::default();
         let mut request = GetLayoutRequest { page_size: LARGEST_PAGE, page_token: 0 };
         loop {
-            let page = call!(self, FleetServiceClient.get_layout(request))?;
+            let page = self.call(request).await?;
             layout.nodes.extend(page.nodes);
             layout.lanes.extend(page.lanes);
             Station::append_all(&mut layout.stations, page.stations);
@@ -135,7 +123,7 @@ impl Client {
         let mut robots = Vec::new();
         let mut request = ListRobotsRequest { page_size: LARGEST_PAGE, page_token: 0 };
         loop {
-            let page = call!(self, FleetServiceClient.list_robots(request))?;
+            let page = self.call(request).await?;
             robots.extend(page.robots);
             request.page_token = page.next_page_token;
             if request.page_token == 0 {
@@ -146,17 +134,17 @@ impl Client {
 
     /// The newest alerts, oldest first.
     pub async fn alerts(&self) -> Result<Vec<Alert>> {
-        Ok(call!(self, FleetServiceClient.list_alerts(ListAlertsRequest {}))?.alerts)
+        Ok(self.call(ListAlertsRequest {}).await?.alerts)
     }
 
     /// Plans one tick, in lockstep mode. A robot left out is where the last step sent it.
     pub async fn step(&self, tick: u64, positions: Vec<RobotPosition>) -> Result<StepResponse> {
-        call!(self, SimulationServiceClient.step(StepRequest { tick, positions, ..StepRequest::default() }))
+        self.call(StepRequest { tick, positions, ..StepRequest::default() }).await
     }
 
     /// Starts a new episode, in lockstep mode.
     pub async fn reset(&self) -> Result<ResetResponse> {
-        call!(self, SimulationServiceClient.reset(ResetRequest::default()))
+        self.call(ResetRequest::default()).await
     }
 
     /// Sends robots' reports and returns their commands, in realtime mode. When the stream breaks, call it

@@ -20,6 +20,7 @@ mod fleet;
 mod floor;
 mod instances;
 mod operations;
+mod unary;
 mod updates;
 
 pub use builder::ClientBuilder;

@@ -1,6 +1,6 @@
 //! The client's calls for operators.
 
-use super::calls::{MAX_ANSWER_BYTES, Result, call};
+use super::calls::{MAX_ANSWER_BYTES, Result};
 use super::updates::Resume;
 use super::{Client, Updates};
 use crate::proto::services::fleet_service_client::FleetServiceClient;
@@ -10,7 +10,7 @@ impl Client {
     /// One robot with its reserved route.
     pub async fn robot(&self, id: &str) -> Result<GetRobotResponse> {
         let request = GetRobotRequest { robot_id: id.into(), truncate: false };
-        call!(self, FleetServiceClient.get_robot(request))
+        self.call(request).await
     }
 
     /// The whole fleet, then its changes and alerts. A new leader begins with the whole fleet again.
@@ -20,7 +20,14 @@ impl Client {
             after: 0,
             position: |_| 0,
             open: |client, _| {
-                Box::pin(async move { call!(client, FleetServiceClient.watch_fleet(WatchFleetRequest::default())) })
+                Box::pin(async move {
+                    let watch = |transport| async move {
+                        let mut service =
+                            FleetServiceClient::new(transport).max_decoding_message_size(MAX_ANSWER_BYTES);
+                        service.watch_fleet(WatchFleetRequest::default()).await
+                    };
+                    client.0.call(watch).await
+                })
             },
         })
         .await
@@ -29,60 +36,60 @@ impl Client {
     /// Adds a robot that stands in its Haven.
     pub async fn add_robot(&self, id: &str, haven: &str, capabilities: Vec<String>) -> Result<Robot> {
         let request = AddRobotRequest { robot_id: id.into(), haven: haven.into(), capabilities };
-        Ok(call!(self, FleetServiceClient.add_robot(request))?.robot.unwrap_or_default())
+        Ok(self.call(request).await?.robot.unwrap_or_default())
     }
 
     /// Gives a robot another Haven.
     pub async fn move_haven(&self, id: &str, haven: &str) -> Result<Robot> {
         let request = MoveHavenRequest { robot_id: id.into(), haven: haven.into() };
-        Ok(call!(self, FleetServiceClient.move_haven(request))?.robot.unwrap_or_default())
+        Ok(self.call(request).await?.robot.unwrap_or_default())
     }
 
     /// Lets a robot finish what it carries, then keeps it in its Haven.
     pub async fn drain_robot(&self, id: &str) -> Result<Robot> {
         let request = DrainRobotRequest { robot_id: id.into() };
-        Ok(call!(self, FleetServiceClient.drain_robot(request))?.robot.unwrap_or_default())
+        Ok(self.call(request).await?.robot.unwrap_or_default())
     }
 
     /// Removes a robot that has been lifted off the floor.
     pub async fn remove_robot(&self, id: &str) -> Result<()> {
         let request = RemoveRobotRequest { robot_id: id.into() };
-        call!(self, FleetServiceClient.remove_robot(request)).map(drop)
+        self.call(request).await.map(drop)
     }
 
     /// Gives a robot no further command.
     pub async fn pause_robot(&self, id: &str) -> Result<Robot> {
         let request = PauseRobotRequest { robot_id: id.into() };
-        Ok(call!(self, FleetServiceClient.pause_robot(request))?.robot.unwrap_or_default())
+        Ok(self.call(request).await?.robot.unwrap_or_default())
     }
 
     /// Ends a pause or a drain. `unloaded` says that the load of a failed task has been taken off.
     pub async fn resume_robot(&self, id: &str, unloaded: bool) -> Result<Robot> {
         let request = ResumeRobotRequest { robot_id: id.into(), unloaded };
-        Ok(call!(self, FleetServiceClient.resume_robot(request))?.robot.unwrap_or_default())
+        Ok(self.call(request).await?.robot.unwrap_or_default())
     }
 
     /// Gives no robot a further command.
     pub async fn pause_fleet(&self) -> Result<()> {
         let request = PauseFleetRequest {};
-        call!(self, FleetServiceClient.pause_fleet(request)).map(drop)
+        self.call(request).await.map(drop)
     }
 
     /// Ends the fleet's pause.
     pub async fn resume_fleet(&self) -> Result<()> {
         let request = ResumeFleetRequest {};
-        call!(self, FleetServiceClient.resume_fleet(request)).map(drop)
+        self.call(request).await.map(drop)
     }
 
     /// Closes nodes and lanes.
     pub async fn close(&self, ways: Ways) -> Result<CloseWaysResponse> {
         let request = CloseWaysRequest { ways: Some(ways), truncate: false };
-        call!(self, FleetServiceClient.close_ways(request))
+        self.call(request).await
     }
 
     /// Reopens nodes and lanes.
     pub async fn reopen(&self, ways: Ways) -> Result<ReopenWaysResponse> {
         let request = ReopenWaysRequest { ways: Some(ways), truncate: false };
-        call!(self, FleetServiceClient.reopen_ways(request))
+        self.call(request).await
     }
 }
