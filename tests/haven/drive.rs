@@ -53,7 +53,7 @@ async fn a_task_is_driven_one_command_at_a_time_through_a_takeover_and_a_crash()
     first.report("r0", "0,0", 0).await;
     service.submit([spec("a", "1,0", "2,0")]).await.unwrap();
     assert_eq!(first.command().await, "r0 #1 0,0 to 1,0");
-    assert_eq!(service.robots().await[0].held_nodes, ["0,0", "1,0"]);
+    eventually("the robot holds both ends", async || service.robots().await[0].held_nodes == ["0,0", "1,0"]).await;
 
     let mut second = Link::open(&service).await;
     second.report("r0", "0,0", 0).await;
