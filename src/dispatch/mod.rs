@@ -13,8 +13,10 @@ mod view;
 
 pub use engine::Engine;
 pub use model::{
-    Action, Alert, AlertKind, Command, DEFAULT_EFFORT, Effects, Instruction, MAX_DWELL, MAX_EFFORT, MAX_PRIORITY, Mode,
-    Moment, Options, OutgoingCommand, Policy, Refusal, Report, RestoreError, Stop, StreamId, Task, TaskConstraints,
-    TaskEvent, TaskKey, TaskSpec, TaskState, record,
+    Action, AlertKind, DEFAULT_EFFORT, Effects, Instruction, MAX_DWELL, MAX_EFFORT, MAX_PRIORITY, Mode, Moment,
+    Options, OutgoingCommand, Policy, Refusal, Report, RestoreError, Stop, StreamId, Task, TaskConstraints, TaskKey,
+    TaskSpec, TaskState, record,
 };
+#[cfg(test)]
+pub use model::{Alert, Command, TaskEvent};
 pub use view::{Forecast, Hindrance, RobotState, RobotStatus};
