@@ -26,6 +26,9 @@ pub struct Settings {
     pub fleet: Vec<NamedRobot>,
     pub robot_size: Option<f64>,
     pub robot_speed: Option<f64>,
+    pub robot_acceleration: Option<f64>,
+    pub robot_turn_rate: Option<f64>,
+    pub cell_size: Option<f64>,
     pub policy: String,
     pub effort: u32,
     pub clearance: Option<u32>,
@@ -77,6 +80,9 @@ impl Default for Settings {
             fleet: Vec::new(),
             robot_size: None,
             robot_speed: None,
+            robot_acceleration: None,
+            robot_turn_rate: None,
+            cell_size: None,
             policy: engine.policy.name().into(),
             effort: engine.effort,
             clearance: None,
@@ -133,6 +139,15 @@ pub struct ScaleFlags {
     /// The robots' top speed in metres per second [default: the layout's, else 1]
     #[arg(long, value_name = "SPEED")]
     robot_speed: Option<f64>,
+    /// How fast the robots speed up and brake, in metres per second squared [default: at once]
+    #[arg(long, value_name = "RATE")]
+    robot_acceleration: Option<f64>,
+    /// How fast the robots turn on the spot, in degrees per second [default: at once]
+    #[arg(long, value_name = "RATE")]
+    robot_turn_rate: Option<f64>,
+    /// The side of a grid's cells; its lanes then take their time from the speed [default: 1 for vehicles with mass]
+    #[arg(long, value_name = "METRES")]
+    cell_size: Option<f64>,
     /// The step of the plan; on a grid, the time for one move [default: 250ms]
     #[arg(long, value_name = "TIME")]
     tick: Option<String>,
@@ -182,7 +197,14 @@ impl Settings {
             "tick must be from 1ms to 60s, not {:?}",
             self.tick
         );
-        let scale = Scale { tick: self.tick, robot_size: self.robot_size, robot_speed: self.robot_speed };
+        let scale = Scale {
+            tick: self.tick,
+            robot_size: self.robot_size,
+            robot_speed: self.robot_speed,
+            robot_acceleration: self.robot_acceleration,
+            robot_turn_rate: self.robot_turn_rate,
+            cell_size: self.cell_size,
+        };
         Ok(Fleet { named: self.fleet.clone(), robots: self.robots, seed: self.seed, scale })
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Direction, Lane, Layout, NodeId, NotReachable, Support};
+use super::{Direction, Lane, Layout, NodeId, NotReachable, Support, VehicleId};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RobotId(pub u32);
@@ -19,12 +19,18 @@ pub struct RobotSpec {
     pub name: Arc<str>,
     pub haven: NodeId,
     pub capabilities: Vec<Arc<str>>,
+    pub vehicle: VehicleId,
 }
 
 impl RobotSpec {
+    /// Of the default type, with no capabilities.
+    pub fn plain(name: Arc<str>, haven: NodeId) -> Self {
+        Self { name, haven, capabilities: Vec::new(), vehicle: VehicleId::default() }
+    }
+
     /// Robots `r0`, `r1`, … on `havens`.
     pub fn numbered(havens: &[NodeId]) -> Vec<Self> {
-        let robot_spec = |(number, &haven)| Self { name: format!("r{number}").into(), haven, capabilities: Vec::new() };
+        let robot_spec = |(number, &haven)| Self::plain(format!("r{number}").into(), haven);
         havens.iter().enumerate().map(robot_spec).collect()
     }
 }

@@ -7,6 +7,7 @@ mod geometry;
 mod graph;
 mod haven_selection;
 mod havens;
+mod lane_times;
 mod levels;
 mod model;
 mod names;
@@ -17,6 +18,7 @@ mod shadows;
 pub mod svg;
 #[cfg(test)]
 pub mod testing;
+mod vehicles;
 mod warnings;
 mod zones;
 
@@ -34,6 +36,9 @@ pub use names::Names;
 pub use projection::Projection;
 pub use reachability::{Fault, NotReachable, Support};
 pub use regions::Regions;
+pub use vehicles::{
+    Heading, LaneMotion, Motion, Pose, Profile, Start, Track, VehicleId, VehicleType, Vehicles, is_corner,
+};
 pub use zones::{Cause, Place, Zone, ZoneId, Zones};
 
 /// A floor plan, before any robot is placed on it.
@@ -47,6 +52,7 @@ pub struct Layout {
     pub stations: Vec<Station>,
     /// The fleet, if the file names one.
     pub robots: Vec<RobotSpec>,
+    pub vehicles: Vehicles,
     /// The nodes inside a lift, each with its lift's name. No robot is sent to stop there.
     pub cabins: BTreeMap<NodeId, Arc<str>>,
     pub projection: Projection,
@@ -65,6 +71,7 @@ impl Layout {
             haven_candidates: Vec::new(),
             stations: Vec::new(),
             robots: Vec::new(),
+            vehicles: Vehicles::default(),
             cabins: BTreeMap::new(),
             projection: Projection::default(),
             work_level: None,

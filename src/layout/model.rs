@@ -6,11 +6,13 @@ use std::time::Duration;
 
 use super::formats::text::listed;
 use super::geometry::{self, MAX_ZONES, Piece};
-use super::{GraphBuilder, Layout, NodeId, Place, Projection, RobotSpec, Zone};
+use super::lane_times::Yardstick;
+use super::vehicles::DEFAULT_VEHICLE_NAME;
+use super::{GraphBuilder, Layout, NodeId, Place, Projection, RobotSpec, VehicleType, Vehicles, Zone};
 
 pub const DEFAULT_TICK: Duration = Duration::from_millis(250);
 /// In metres per second, where neither the file nor the settings give a speed.
-const DEFAULT_SPEED: f64 = 1.0;
+pub const DEFAULT_SPEED: f64 = 1.0;
 /// Seven hours at the default tick.
 pub const MAX_LANE_TICKS: u32 = 100_000;
 
@@ -31,6 +33,8 @@ pub struct SiteModel {
     pub robot_size: Option<f64>,
     pub size_needs: Vec<SizeNeed>,
     pub robot_speed: Option<f64>,
+    /// The named ones. The first has the [`super::VehicleId`] 1, since 0 is the default type.
+    pub vehicle_types: Vec<VehicleType>,
     /// Its unit is the cell, y runs downward, and a lane takes one tick unless it says otherwise.
     pub is_grid: bool,
     pub warnings: Vec<String>,
@@ -91,11 +95,22 @@ pub struct Scale {
     pub tick: Duration,
     pub robot_size: Option<f64>,
     pub robot_speed: Option<f64>,
+    pub robot_acceleration: Option<f64>,
+    pub robot_turn_rate: Option<f64>,
+    /// In metres. With it, a grid's lanes take their time from the speed.
+    pub cell_size: Option<f64>,
 }
 
 impl Default for Scale {
     fn default() -> Self {
-        Self { tick: DEFAULT_TICK, robot_size: None, robot_speed: None }
+        Self {
+            tick: DEFAULT_TICK,
+            robot_size: None,
+            robot_speed: None,
+            robot_acceleration: None,
+            robot_turn_rate: None,
+            cell_size: None,
+        }
     }
 }
 
@@ -125,17 +140,25 @@ impl SiteModel {
         if speed.is_some_and(|speed| !speed.is_finite() || speed <= 0.0) || scale.tick.is_zero() {
             return Err("robot_speed and tick must be above 0".into());
         }
-        let size = size.unwrap_or(0.0);
+        let default = VehicleType {
+            name: DEFAULT_VEHICLE_NAME.into(),
+            speed,
+            acceleration: above_zero(scale.robot_acceleration, "robot_acceleration")?,
+            turn_rate: above_zero(scale.robot_turn_rate, "robot_turn_rate")?,
+            size: size.filter(|&size| size > 0.0),
+            ..VehicleType::default()
+        };
+        let types = std::mem::take(&mut self.vehicle_types);
+        let needs_tracks = Vehicles::need_tracks(&default, &types);
+        let yardstick = Yardstick { tick: scale.tick, speed, cell_size: self.cell_size(scale, needs_tracks)? };
+        let largest = types.iter().filter_map(|vehicle| vehicle.size).fold(size.unwrap_or(0.0), f64::max);
+        let size = largest / yardstick.cell_size.unwrap_or(1.0);
         let zones = self.find_zones(size)?;
         self.builder.zones.extend(zones);
         self.warn_of_size(size);
         let projection = Projection::of(&self);
         let work_level = self.work_level();
-        for lane in std::mem::take(&mut self.lanes) {
-            let ticks = self.ticks(&lane, speed, scale.tick)?;
-            let add = if lane.two_way { GraphBuilder::add_two_way_lane } else { GraphBuilder::add_lane };
-            add(&mut self.builder, lane.from, lane.to, ticks);
-        }
+        let tracks = self.add_lanes_to_graph(&yardstick, needs_tracks)?;
         self.name_stations();
         self.warn_of_look_alikes();
         self.warn_of_cabins();
@@ -144,7 +167,9 @@ impl SiteModel {
             nodes.retain(|node| !std::mem::replace(&mut seen[node.index()], true));
         }
         let Self { builder, endpoints, haven_candidates, stations, robots, cabins, warnings, .. } = self;
+        let graph = builder.build();
         Ok(Layout {
+            vehicles: Vehicles::new(default, types, &graph, tracks, scale.tick)?,
             endpoints,
             haven_candidates,
             stations,
@@ -153,8 +178,17 @@ impl SiteModel {
             projection,
             work_level,
             warnings,
-            ..Layout::bare(builder.build())
+            ..Layout::bare(graph)
         })
+    }
+
+    /// In metres, for a grid whose lanes take their time from a speed. Vehicles need one, so for them it is 1 unless set.
+    fn cell_size(&mut self, scale: &Scale, has_vehicles: bool) -> Result<Option<f64>, String> {
+        let given = above_zero(scale.cell_size, "cell_size")?;
+        if given.is_some() && !self.is_grid {
+            self.warnings.push("cell_size has no effect, since this layout is not a grid".into());
+        }
+        Ok(given.or(has_vehicles.then_some(1.0)).filter(|_| self.is_grid))
     }
 
     /// From its start to its end.
@@ -162,26 +196,6 @@ impl SiteModel {
         let [from, to] = [lane.from, lane.to].map(|node| self.builder.positions()[node.index()]);
         let via = lane.course.iter().flat_map(|course| course.via.iter().copied());
         [from].into_iter().chain(via).chain([to]).collect()
-    }
-
-    fn ticks(&self, lane: &ModelLane, robot_speed: Option<f64>, tick: Duration) -> Result<u32, String> {
-        let course = match lane.course.as_deref() {
-            Some(&Course { ticks: Some(ticks), .. }) => return Ok(ticks),
-            None if self.is_grid => return Ok(1),
-            course => course,
-        };
-        let length = course.and_then(|course| course.length).unwrap_or_else(|| geometry::length(&self.shape(lane)));
-        let limits = course.and_then(|course| course.speed).into_iter().chain(robot_speed);
-        let seconds = length / limits.reduce(f64::min).unwrap_or(DEFAULT_SPEED);
-        let ticks = (seconds / tick.as_secs_f64()).round();
-        if ticks <= f64::from(MAX_LANE_TICKS) {
-            return Ok(ticks as u32);
-        }
-        let (from, to) = (self.builder.name(lane.from), self.builder.name(lane.to));
-        Err(format!(
-            "the lane from {from} to {to} is {length:.0} m long and takes {seconds:.0} s, more than the limit of \
-             {MAX_LANE_TICKS} ticks: check its units, or set a longer tick"
-        ))
     }
 
     pub(super) fn find_zones(&self, robot_size: f64) -> Result<Vec<Zone>, String> {
@@ -237,6 +251,15 @@ impl SiteModel {
         stations.retain(|station| unclear.binary_search(&station.name).is_err());
         self.warn("station names that are also those of other nodes or stations cannot be used", unclear);
         self.stations = stations;
+    }
+}
+
+fn above_zero(value: Option<f64>, key: &str) -> Result<Option<f64>, String> {
+    match value {
+        Some(value) if !value.is_finite() || value <= 0.0 => {
+            Err(format!("{key} must be a number above 0, not {value}"))
+        }
+        _ => Ok(value),
     }
 }
 

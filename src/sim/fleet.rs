@@ -52,7 +52,10 @@ impl Fleet {
             let haven = layout.graph.find(&robot.haven).with_context(|| {
                 format!("the Haven {} of robot {id} is not a node or station", quoted(&robot.haven))
             })?;
-            Ok(RobotSpec { name: robot.id.as_str().into(), haven, capabilities: robot.capabilities.clone() })
+            Ok(RobotSpec {
+                capabilities: robot.capabilities.clone(),
+                ..RobotSpec::plain(robot.id.as_str().into(), haven)
+            })
         };
         self.named.iter().map(robot_spec).collect()
     }

@@ -175,8 +175,7 @@ fn the_registry_refuses_what_would_break_the_guarantee_and_keeps_the_rest() {
     each_policy(&["r.......r", "@.@@@.@.@", "@...@.@.@"], |world| {
         world.submit("t", "3,2", "7,2");
         run_until_entering(world, 0, "1,1");
-        let robot_spec =
-            |world: &World, haven| RobotSpec { name: "new".into(), haven: world.node(haven), capabilities: Vec::new() };
+        let robot_spec = |world: &World, haven| RobotSpec::plain("new".into(), world.node(haven));
         for (haven, cause) in
             [("4,0", "not Haven-Reachable"), ("8,0", "more than one robot"), ("7,2", "task t needs 7,2")]
         {
@@ -198,8 +197,7 @@ fn a_new_haven_on_a_reserved_route_moves_the_route_but_not_a_robot() {
         world.submit("t", "7,0", "1,1");
         world.run(3);
         let route = world.engine.route(world.id(0));
-        let robot_spec =
-            |place: usize| RobotSpec { name: "new".into(), haven: route.visits[place].node, capabilities: Vec::new() };
+        let robot_spec = |place: usize| RobotSpec::plain("new".into(), route.visits[place].node);
         let (held, ahead) = (robot_spec(route.granted), robot_spec(route.granted + 2));
         assert_refused(world.engine.add_robot(held), "robot r0 is on");
         world.engine.add_robot(ahead).unwrap();

@@ -76,7 +76,11 @@ impl World {
 
     pub fn put_on_floor(&mut self, robot: usize, haven: NodeId) {
         let name = self.site.robots[robot].name.clone();
-        if self.engine.add_robot(RobotSpec { name: name.clone(), haven, capabilities: vec!["lift".into()] }).is_ok() {
+        if self
+            .engine
+            .add_robot(RobotSpec { capabilities: vec!["lift".into()], ..RobotSpec::plain(name.clone(), haven) })
+            .is_ok()
+        {
             self.flush();
             self.hall.bodies[robot].node = self.engine.find_robot(&name).map(|_| haven);
             self.requests_granted += 1;

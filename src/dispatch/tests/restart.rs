@@ -83,10 +83,7 @@ fn a_load_is_still_delivered_when_its_pickup_node_is_gone() {
 fn adopting_keeps_added_robots_and_pauses_the_fleet_for_any_that_it_loses() {
     for (rows, robots, paused) in [(["r......", "@@@.@@."], 2, false), (["r......", "@@@@@@."], 1, true)] {
         let mut world = World::new(site(&["r......", "@@@.@@@"]), Policy::Sharp, 0);
-        world
-            .engine
-            .add_robot(RobotSpec { name: "added".into(), haven: world.node("3,1"), capabilities: Vec::new() })
-            .unwrap();
+        world.engine.add_robot(RobotSpec::plain("added".into(), world.node("3,1"))).unwrap();
         adopt(&mut world, &rows);
         assert_eq!((world.engine.robot_ids().count(), world.engine.is_paused()), (robots, paused));
         assert_eq!(

@@ -158,7 +158,9 @@ fn read_robots(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {
             return Err(robot.error(format!("there is already a robot {}", quoted(id))));
         }
         let haven = model.node(robot.require("haven")?)?;
-        model.robots.push(RobotSpec { name: id.into(), haven, capabilities: robot.names("capabilities")? });
+        model
+            .robots
+            .push(RobotSpec { capabilities: robot.names("capabilities")?, ..RobotSpec::plain(id.into(), haven) });
     }
     Ok(())
 }

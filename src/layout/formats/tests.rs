@@ -141,7 +141,7 @@ fn layouts_on_one_map_are_on_one_level() {
 
 #[test]
 fn speed_and_tick_set_the_lanes_times() {
-    let scale = Scale { tick: Duration::from_secs(1), robot_speed: Some(2.0), robot_size: None };
+    let scale = Scale { tick: Duration::from_secs(1), robot_speed: Some(2.0), ..Scale::default() };
     let graph = load(SITE.as_bytes(), &scale).unwrap().graph;
     assert_eq!([(0, 1), (1, 2)].map(|(from, to)| graph.lane_ticks(NodeId(from), NodeId(to))), [Some(4), Some(12)]);
 }

@@ -89,7 +89,7 @@ fn meddle(warehouse: &mut Warehouse, operator: &mut Operator, tick: u32) {
             operator.call(Call::Cancel(task, rng.bool().then_some(node)));
         }
         25..=27 => operator.call(Call::Remove(robot)),
-        28..=45 => operator.call(Call::Add(RobotSpec { name: robot, haven: node, capabilities: Vec::new() })),
+        28..=45 => operator.call(Call::Add(RobotSpec::plain(robot, node))),
         46..=48 => operator.call(Call::MoveHaven(robot, node)),
         49 | 50 => operator.call(Call::Close(node)),
         51..=56 => operator.call(Call::ReopenAll),

@@ -8,12 +8,13 @@ use std::sync::Arc;
 
 use crate::dispatch::model::TaskSpec;
 use crate::dispatch::state::FleetState;
-use crate::layout::{RobotId, RobotSpec};
+use crate::layout::{RobotId, RobotSpec, VehicleId};
 
 #[derive(Debug, Clone)]
 pub struct Robot {
     pub name: Arc<str>,
     pub capabilities: Vec<Arc<str>>,
+    pub vehicle: VehicleId,
     /// In percent, as last reported.
     pub battery: Option<u8>,
     /// See [`Duty`].
@@ -55,8 +56,13 @@ impl FleetState {
     }
 
     pub fn robot_spec(&self, robot: RobotId) -> RobotSpec {
-        let Robot { name, capabilities, .. } = self.robot(robot);
-        RobotSpec { name: name.clone(), haven: self.haven(robot), capabilities: capabilities.clone() }
+        let Robot { name, capabilities, vehicle, .. } = self.robot(robot);
+        RobotSpec {
+            name: name.clone(),
+            haven: self.haven(robot),
+            capabilities: capabilities.clone(),
+            vehicle: *vehicle,
+        }
     }
 
     /// Whether the task's constraints let this robot take it.

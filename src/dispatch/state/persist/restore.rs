@@ -57,7 +57,14 @@ pub(super) fn stored_site(site: &Site, controls: &FleetControls, robots: &[Robot
     let robot_spec = |record: &RobotRecord| {
         let gone = || Misfit(format!("the Haven {} of robot {} is no longer in the layout", record.haven, record.name));
         let capabilities = edited.get(&record.name).copied().unwrap_or(&record.capabilities).clone();
-        Ok(RobotSpec { name: record.name.clone(), haven: graph.find(&record.haven).ok_or_else(gone)?, capabilities })
+        let configured = site.robots.iter().find(|spec| spec.name == record.name);
+        let vehicle = configured.map(|spec| spec.vehicle).unwrap_or_default();
+        Ok(RobotSpec {
+            name: record.name.clone(),
+            haven: graph.find(&record.haven).ok_or_else(gone)?,
+            capabilities,
+            vehicle,
+        })
     };
     let mut robots: Vec<_> = robots.iter().collect();
     robots.sort_by_key(|record| record.place);
