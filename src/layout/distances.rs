@@ -4,7 +4,9 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 use std::sync::Arc;
 
-use super::{Direction, Graph, Lane, NodeId};
+use super::vehicles::MotionSweep;
+use super::{Direction, Graph, Lane, Motion, NodeId};
+use crate::tuning::engine::SWEPT_NODES_PER_VEHICLE_LANE;
 
 /// What [`Sweep`] reports for a node that it did not reach.
 pub const UNREACHABLE: u32 = u32::MAX;
@@ -143,6 +145,8 @@ pub struct Distances {
     /// A node with fewer, and an avoided one, repeats itself.
     predecessors: Option<Vec<[NodeId; 4]>>,
     queue: Vec<NodeId>,
+    /// For a vehicle with times of its own.
+    motion_sweep: Option<MotionSweep>,
     nodes_swept: u64,
 }
 
@@ -167,8 +171,14 @@ impl Distances {
             avoided: flags,
             sweep: Sweep::default(),
             queue: vec![NodeId(0); nodes + 1],
+            motion_sweep: None,
             nodes_swept: 0,
         }
+    }
+
+    /// With a motion, rows hold its times from standstill to standstill, and not the graph's.
+    pub fn moving_as(self, graph: &Graph, motion: Option<Arc<Motion>>) -> Self {
+        Self { motion_sweep: motion.map(|motion| MotionSweep::new(graph, motion)), ..self }
     }
 
     pub fn to(&mut self, graph: &Graph, goal: NodeId) -> Row {
@@ -180,9 +190,13 @@ impl Distances {
         // Fresh memory costs as much as the sweep, so an evicted row's is used again.
         let mut row = self.make_room().unwrap_or_else(|| Row(std::iter::repeat_n(0, graph.node_count()).collect()));
         let ticks = Arc::make_mut(&mut row.0);
-        match &self.predecessors {
-            Some(predecessors) => sweep_unit_lanes(graph, predecessors, goal, ticks, &mut self.queue),
-            None => {
+        match (&mut self.motion_sweep, &self.predecessors) {
+            (Some(sweep), _) => {
+                self.nodes_swept += SWEPT_NODES_PER_VEHICLE_LANE * graph.lane_count() as u64;
+                sweep.run(goal, &self.avoided, ticks);
+            }
+            (None, Some(predecessors)) => sweep_unit_lanes(graph, predecessors, goal, ticks, &mut self.queue),
+            (None, None) => {
                 let exact = self.sweep.run(graph, &[goal], Direction::Backward, |node| !self.avoided[node.index()]);
                 let narrow =
                     |ticks: u32| if ticks == UNREACHABLE { u16::MAX } else { ticks.min(Row::NO_WAY - 1) as u16 };

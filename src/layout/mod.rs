@@ -36,9 +36,7 @@ pub use names::Names;
 pub use projection::Projection;
 pub use reachability::{Fault, NotReachable, Support};
 pub use regions::Regions;
-pub use vehicles::{
-    Heading, LaneMotion, Motion, Pose, Profile, Start, Track, VehicleId, VehicleType, Vehicles, is_corner,
-};
+pub use vehicles::{Heading, Motion, Pose, Profile, Start, Track, VehicleId, VehicleType, Vehicles, is_corner};
 pub use zones::{Cause, Place, Zone, ZoneId, Zones};
 
 /// A floor plan, before any robot is placed on it.

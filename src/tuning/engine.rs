@@ -13,6 +13,14 @@ pub const RETIMING_TICKS_PER_TOLERATED_TICK: u32 = 12;
 pub const TICKS_PER_GREEDY_TICK: u32 = 16;
 /// In nodes of a row of distances: how many count as one expansion.
 pub const SWEPT_NODES_PER_EXPANSION: u64 = 48;
+/// In such nodes: what one lane counts as in a row for a vehicle with mass.
+pub const SWEPT_NODES_PER_VEHICLE_LANE: u64 = 6;
+
+// Granting to vehicles with mass. Chosen by the deliveries in `cargo bench --bench vehicles`.
+
+/// The share of its braking distance that a vehicle is granted whatever the planned times say. The rest comes when it is
+/// due. With this share alone it keeps about 90% of its speed.
+pub const BRAKING_SHARE_ALWAYS_GRANTED: f64 = 0.8;
 
 // Bounds on time and memory, which no benchmark has chosen.
 

@@ -2,6 +2,7 @@
 
 mod heading;
 mod motion;
+mod sweep;
 mod track;
 
 use std::sync::Arc;
@@ -12,7 +13,8 @@ use super::formats::text::quoted;
 use super::model::{DEFAULT_SPEED, MAX_LANE_TICKS};
 
 pub use heading::Heading;
-pub use motion::{LaneMotion, Motion, Pose, Start};
+pub use motion::{Motion, Pose, Start};
+pub use sweep::MotionSweep;
 pub use track::{Track, is_corner};
 
 /// Each type may need two tables of 16 bytes per lane, and its share of the cache of distances.
@@ -180,6 +182,15 @@ impl Vehicles {
     #[inline]
     pub fn profile(&self, vehicle: VehicleId, is_loaded: bool) -> Profile {
         self.entries[vehicle.index()].profiles[usize::from(is_loaded)]
+    }
+
+    /// How many profiles these types have between them; at least 1.
+    pub fn profiles_in_use(&self, vehicles: impl Iterator<Item = VehicleId>) -> usize {
+        let mut is_used = vec![false; self.motions.len()];
+        for profile in vehicles.flat_map(|vehicle| self.entries[vehicle.index()].profiles) {
+            is_used[profile.0] = true;
+        }
+        is_used.into_iter().filter(|&is_used| is_used).count().max(1)
     }
 
     /// Each profile's motion, in order.

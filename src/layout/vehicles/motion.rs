@@ -43,6 +43,19 @@ pub enum Pose {
     Rolling { heading: Heading, ramp: Option<u32> },
 }
 
+impl Pose {
+    pub fn heading(self) -> Option<Heading> {
+        match self {
+            Pose::Standing(heading) => heading,
+            Pose::Rolling { heading, .. } => Some(heading),
+        }
+    }
+
+    pub fn is_rolling(self) -> bool {
+        matches!(self, Pose::Rolling { .. })
+    }
+}
+
 /// How a move begins. It *departs* when it would pass its first node at full speed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Start {
