@@ -1,8 +1,10 @@
 //! Reserved routes: who holds which node when, and the search for a route that fits among them.
 
 mod claims;
+mod gait;
 mod gates;
 mod openings;
+mod query;
 mod restrictions;
 mod retime;
 mod route;
@@ -17,11 +19,14 @@ mod visits;
 mod wayfinder;
 
 pub use claims::{Claim, Claims};
+pub use gait::Approach;
+pub use query::{Leg, Query, Surroundings};
 pub use restrictions::Restrictions;
+pub use retime::Ground;
 pub use route::{Route, Visit};
 pub use schedule::{Schedule, Tail};
 pub use sequence::Sequencer;
-pub use sipp::{Effort, Leg, Query, Search, Surroundings};
+pub use sipp::{Effort, Search};
 pub use table::{Clearance, Hold, Table};
 pub use tick::Tick;
 pub use visits::Visits;

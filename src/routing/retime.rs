@@ -2,7 +2,7 @@
 
 use super::gates::Gates;
 use super::{Route, Table, Tick};
-use crate::layout::{Graph, NodeId, RobotId};
+use crate::layout::{Graph, Motion, NodeId, Pose, RobotId, Start, is_corner};
 
 /// Plays the whole plan forward: each robot moves as soon as it is ready and first in line at its
 /// next node. A halted robot, and a move into a barred node, wait until [`Tick::someday`].
@@ -17,12 +17,13 @@ pub(super) struct Retimer {
 pub type IsBlocked<'a> = dyn Fn(RobotId, NodeId, NodeId) -> bool + 'a;
 
 /// What a replay goes by.
-pub(super) struct Ground<'a> {
+pub struct Ground<'a> {
     pub graph: &'a Graph,
     pub is_blocked: &'a IsBlocked<'a>,
-    pub gates: Gates,
     /// Per robot, whether it does not even finish the move that it is making.
     pub halted: &'a [bool],
+    /// Per robot, how it moves at first, and after each stop of its route. None for one that keeps the graph's times.
+    pub motions: &'a [Vec<&'a Motion>],
     pub now: Tick,
 }
 
@@ -30,13 +31,32 @@ struct Replay<'a> {
     routes: &'a mut [Route],
     table: &'a mut Table,
     ground: Ground<'a>,
+    gates: Gates,
     passed: &'a mut [u32],
     /// Per robot, the visit that it has reached in the replay.
     reached: Vec<usize>,
+    /// Per robot with a motion, how it is there.
+    drives: Vec<Drive>,
     changed: Vec<bool>,
     awake: Vec<RobotId>,
     /// Per robot, those that wait at a gate for it to move on.
     held_up: Vec<Vec<RobotId>>,
+}
+
+#[derive(Clone, Copy)]
+struct Drive {
+    pose: Pose,
+    /// On the visits before the one reached.
+    stops_passed: usize,
+}
+
+/// What one move takes.
+#[derive(Clone, Copy)]
+struct Pace {
+    start: Start,
+    /// From departing to arriving.
+    ticks: u32,
+    pose_at_end: Pose,
 }
 
 /// The earliest times of one move.
@@ -44,7 +64,26 @@ struct Replay<'a> {
 struct Move {
     depart: Tick,
     arrive: Tick,
-    lane_ticks: u32,
+    pace: Pace,
+}
+
+impl Drive {
+    /// A robot with no move granted stands, unless it has only just arrived.
+    fn at_first(route: &Route, now: Tick) -> Self {
+        let rolls =
+            route.visits.first().is_some_and(|here| here.is_rolling && (route.granted > 0 || here.arrive >= now));
+        let pose = match route.heading {
+            Some(heading) if rolls => Pose::Rolling { heading, ramp: None },
+            heading => Pose::Standing(heading),
+        };
+        Self { pose, stops_passed: 0 }
+    }
+}
+
+impl Pace {
+    fn plain(ticks: u32) -> Self {
+        Self { start: Start { delay: 0, lead: 0 }, ticks, pose_at_end: Pose::Standing(None) }
+    }
 }
 
 impl Retimer {
@@ -52,11 +91,18 @@ impl Retimer {
         Self { passed: vec![0; nodes] }
     }
 
-    pub(super) fn run(&mut self, routes: &mut [Route], table: &mut Table, ground: Ground) -> Vec<RobotId> {
+    pub(super) fn run(
+        &mut self,
+        routes: &mut [Route],
+        table: &mut Table,
+        ground: Ground,
+        gates: Gates,
+    ) -> Vec<RobotId> {
         let (count, now) = (routes.len(), ground.now);
         let robots = || (0..count as u32).map(RobotId);
         let mut replay = Replay {
             reached: vec![0; count],
+            drives: routes.iter().take(ground.motions.len()).map(|route| Drive::at_first(route, now)).collect(),
             changed: vec![false; count],
             awake: robots().collect(),
             held_up: vec![Vec::new(); count],
@@ -64,6 +110,7 @@ impl Retimer {
             routes,
             table,
             ground,
+            gates,
         };
         for here in replay.routes.iter_mut().filter_map(|route| route.visits.first_mut()) {
             here.arrive = here.arrive.min(now);
@@ -94,7 +141,7 @@ impl Replay<'_> {
 
     /// The robot that has yet to leave a zone on this one's next move.
     fn in_the_zone(&self, robot: RobotId) -> Option<RobotId> {
-        let mut gates = self.ground.gates.before(robot, self.reached[robot.index()] + 1);
+        let mut gates = self.gates.before(robot, self.reached[robot.index()] + 1);
         gates.find(|gate| self.reached[gate.other.index()] < gate.other_index).map(|gate| gate.other)
     }
 
@@ -108,8 +155,8 @@ impl Replay<'_> {
                 let mut step = self.earliest(robot, to);
                 if let Some(before) = (self.passed[to.index()] as usize).checked_sub(1) {
                     let clear = self.table.holds(to)[before].end + self.table.clearance().ticks();
-                    step.depart = step.depart.max(clear);
-                    step.arrive = step.arrive.max(step.depart + step.lane_ticks);
+                    step.depart = step.depart.max(clear + step.pace.start.lead);
+                    step.arrive = step.arrive.max(step.depart + step.pace.ticks);
                 }
                 self.leave(robot, step);
                 self.enter(robot);
@@ -135,7 +182,7 @@ impl Replay<'_> {
         let members = &chain[start..];
         let arrivals = members.iter().filter_map(|&robot| Some(self.earliest(robot, self.next_node(robot)?).arrive));
         let arrive = arrivals.max().unwrap_or(self.ground.now);
-        members.iter().for_each(|&robot| self.leave(robot, Move { depart: arrive - 1, arrive, lane_ticks: 1 }));
+        members.iter().for_each(|&robot| self.leave(robot, Move { depart: arrive - 1, arrive, pace: Pace::plain(1) }));
         members.iter().for_each(|&robot| self.enter(robot));
         self.awake.extend(members);
         true
@@ -146,27 +193,56 @@ impl Replay<'_> {
         let route = &self.routes[robot.index()];
         let index = self.reached[robot.index()];
         let here = &route.visits[index];
-        let lane_ticks = if self.ground.graph.has_unit_lanes() {
-            1
-        } else {
-            self.ground.graph.lane_ticks(here.node, to).unwrap_or(1)
-        };
-        let halted = self.ground.halted[robot.index()];
+        let pace = self.pace(robot, to);
+        let (Start { delay, lead }, now) = (pace.start, self.ground.now);
         if index == 0 && route.granted > 0 {
-            let due = (route.moving_since + lane_ticks).max(self.ground.now + 1);
-            let arrive = if halted { self.ground.now.someday() } else { due };
-            return Move { depart: due - lane_ticks, arrive, lane_ticks };
+            let due = (route.moving_since + delay + pace.ticks).max(now + 1);
+            let arrive = if self.ground.halted[robot.index()] { now.someday() } else { due };
+            return Move { depart: due - pace.ticks, arrive, pace };
         }
-        let ready = if index == 0 { self.ground.now.max(route.busy_until) } else { here.arrive };
-        let mut depart = (ready + here.dwell).max(here.stay_until);
-        for gate in self.ground.gates.before(robot, index + 1) {
+        let ready = if index == 0 { now.max(route.busy_until) } else { here.arrive };
+        let mut grant = here.stay_until;
+        for gate in self.gates.before(robot, index + 1) {
             let left = self.routes[gate.other.index()].visits.get(gate.other_index);
-            depart = left.map_or(depart, |left| depart.max(left.arrive));
+            grant = left.map_or(grant, |left| grant.max(left.arrive));
         }
         if index >= route.granted && (self.ground.is_blocked)(robot, here.node, to) {
-            depart = depart.max(self.ground.now.someday());
+            grant = grant.max(now.someday());
+        } else if index >= route.granted && index > 0 {
+            grant = grant.max(now);
         }
-        Move { depart, arrive: depart + lane_ticks, lane_ticks }
+        let depart = (ready + here.dwell + delay).max(grant + lead);
+        Move { depart, arrive: depart + pace.ticks, pace }
+    }
+
+    #[inline]
+    fn pace(&self, robot: RobotId, to: NodeId) -> Pace {
+        let graph = self.ground.graph;
+        match self.vehicle_pace(robot) {
+            Some(pace) => pace,
+            None if graph.has_unit_lanes() => Pace::plain(1),
+            None => {
+                let from = self.routes[robot.index()].visits[self.reached[robot.index()]].node;
+                Pace::plain(graph.lane_ticks(from, to).unwrap_or(1))
+            }
+        }
+    }
+
+    /// A vehicle rolls through every node at which it need not stop, wait or turn.
+    #[inline]
+    fn vehicle_pace(&self, robot: RobotId) -> Option<Pace> {
+        let Drive { pose, stops_passed } = *self.drives.get(robot.index())?;
+        let visits = &self.routes[robot.index()].visits[self.reached[robot.index()]..];
+        let [here, next, beyond @ ..] = visits else { return None };
+        let motions = &self.ground.motions[robot.index()];
+        let motion = motions.get(stops_passed + usize::from(here.stops)).or(motions.last())?;
+        let lane = |from, to| Some(motion.lane(self.ground.graph.lane_number(from, to)?));
+        let this = lane(here.node, next.node)?;
+        let onward = beyond.first().and_then(|beyond| lane(next.node, beyond.node));
+        let has_business = next.stops > 0 || next.dwell > 0 || next.stay_until > Tick::ZERO;
+        let rolls_on = !has_business && onward.is_some_and(|onward| !is_corner(this.end, onward.start));
+        let start = motion.start(pose, this).unwrap_or_else(|| motion.start_standing(pose.heading(), this));
+        Some(Pace { start, ticks: this.ticks(rolls_on), pose_at_end: this.pose_at_end(rolls_on) })
     }
 
     fn leave(&mut self, robot: RobotId, step: Move) {
@@ -175,6 +251,13 @@ impl Replay<'_> {
         self.changed[robot.index()] |= (visits[index].depart, visits[index + 1].arrive) != (step.depart, step.arrive);
         visits[index].depart = step.depart;
         visits[index + 1].arrive = step.arrive;
+        if let Some(drive) = self.drives.get_mut(robot.index()) {
+            visits[index].lead = step.pace.start.lead;
+            visits[index].is_rolling = drive.pose.is_rolling();
+            visits[index + 1].is_rolling = step.pace.pose_at_end.is_rolling();
+            drive.pose = step.pace.pose_at_end;
+            drive.stops_passed += usize::from(visits[index].stops);
+        }
         let from = visits[index].node;
         let place = self.passed[from.index()] as usize;
         self.table.holds_mut(from)[place].end = step.arrive - 1;

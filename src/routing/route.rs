@@ -1,14 +1,14 @@
 //! A robot's way from where it is to its Haven.
 
 use super::{Clearance, Hold, Tick, Visits};
-use crate::layout::{NodeId, RobotId};
+use crate::layout::{Heading, NodeId, RobotId};
 
 /// A stay at one node.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Visit {
     pub node: NodeId,
     pub arrive: Tick,
-    /// [`Tick::NEVER`] in the Haven at the end.
+    /// [`Tick::NEVER`] in the Haven at the end. For a vehicle with mass, when it would pass the node at full speed.
     pub depart: Tick,
     /// How many of the task's stops are still to be served here.
     pub stops: u8,
@@ -16,16 +16,42 @@ pub struct Visit {
     pub dwell: u32,
     /// A deliberate wait: the robot stays until this tick even if the way is clear sooner.
     pub stay_until: Tick,
+    /// How long before departing the next move must be granted: the time to turn, and to speed up or brake.
+    /// At the end of a part of a route, how long the robot needs to get clear of the node.
+    pub lead: u32,
+    /// It arrives at speed, so `arrive` allows no time for braking.
+    pub is_rolling: bool,
 }
 
 impl Visit {
     pub fn at(node: NodeId, arrive: Tick) -> Self {
-        Self { node, arrive, depart: Tick::NEVER, stops: 0, dwell: 0, stay_until: Tick::ZERO }
+        Self {
+            node,
+            arrive,
+            depart: Tick::NEVER,
+            stops: 0,
+            dwell: 0,
+            stay_until: Tick::ZERO,
+            lead: 0,
+            is_rolling: false,
+        }
+    }
+
+    /// From when the robot needs the next node.
+    #[inline]
+    pub fn grant_due(&self) -> Tick {
+        self.depart - self.lead
+    }
+
+    /// When it must have finished with this node, to turn and speed up in time.
+    pub fn sets_out(&self) -> Tick {
+        if self.is_rolling { self.depart } else { self.grant_due() }
     }
 
     /// Makes the first visit of one search the continuation of the last visit of another.
     pub fn continue_from(&mut self, earlier: &Visit) {
         self.arrive = earlier.arrive;
+        self.is_rolling = earlier.is_rolling;
         self.stops += earlier.stops;
         self.dwell += earlier.dwell;
     }
@@ -41,6 +67,8 @@ pub struct Route {
     pub moving_since: Tick,
     /// When the pickup or delivery under way should end.
     pub busy_until: Tick,
+    /// Which way the robot faces at its first node, if that is known and its type cares.
+    pub heading: Option<Heading>,
 }
 
 impl Route {
@@ -56,8 +84,10 @@ impl Route {
 
     /// The first tick at which the robot could begin something new at its anchor.
     pub fn ready(&self, now: Tick) -> Tick {
-        let ready = |anchor: &Visit| now.max(self.busy_until).max(anchor.arrive).min(anchor.depart);
-        self.anchor().map_or(now, ready)
+        let Some(anchor) = self.anchor() else { return now };
+        // A late robot counts as on time, so that a search can always find the route that it has.
+        let latest = anchor.grant_due().max(anchor.arrive.min(anchor.depart));
+        now.max(self.busy_until).max(anchor.arrive).min(latest)
     }
 
     /// When the robot is in its Haven for good.
@@ -77,16 +107,46 @@ impl Route {
         let last = self.visits.last_stop().unwrap_or(0).saturating_sub(self.granted);
         let mut firm = tail[..=last].to_vec();
         let end = &mut firm[last];
-        end.depart = end.depart.min(end.arrive.max(self.ready(now)) + end.dwell);
-        end.stay_until = Tick::ZERO;
+        let latest = end.grant_due().max((end.arrive + end.dwell).min(end.depart));
+        *end = self.cut_short(self.granted + last, latest.min(end.arrive.max(self.ready(now)) + end.dwell));
         firm
+    }
+
+    /// The visit at `index` as the end of a part of a route, where the robot is free to leave at `free`.
+    pub(super) fn cut_short(&self, index: usize, free: Tick) -> Visit {
+        let held_until = self.visits.get(index + 1).map_or(self.visits[index].depart, |next| next.arrive - 1);
+        let lead = self.leaving_ticks(index).min(held_until.since(free));
+        Visit { depart: free + lead, lead, stay_until: Tick::ZERO, ..self.visits[index] }
+    }
+
+    /// For how long a vehicle with mass still takes up the node of this visit once it is free to leave.
+    pub fn leaving_ticks(&self, index: usize) -> u32 {
+        match self.visits.get(index..) {
+            Some([here, next, ..]) if here.lead > 0 => next.arrive.since(here.sets_out() + 1),
+            Some([last]) => last.lead,
+            _ => 0,
+        }
+    }
+
+    /// On a small loop, a lead could reach back into the robot's own earlier stay at the next node.
+    pub(super) fn trim_leads(&mut self, from: usize) {
+        for index in from..self.visits.len().saturating_sub(1) {
+            let (here, to) = (self.visits[index], self.visits[index + 1].node);
+            if here.is_rolling {
+                let mut recent =
+                    self.visits[..=index].windows(2).rev().take_while(|pair| pair[1].arrive > here.grant_due());
+                if let Some(left) = recent.find(|pair| pair[0].node == to).map(|pair| pair[1].arrive) {
+                    self.visits[index].lead = here.depart.since(left);
+                }
+            }
+        }
     }
 
     /// Whether the robot is slower than its times say.
     pub fn is_late(&self, now: Tick) -> bool {
         match &*self.visits {
             [_, next, ..] if self.granted > 0 => next.arrive <= now,
-            [here, ..] => here.depart < now.max(self.busy_until) + here.dwell,
+            [here, ..] => here.sets_out() < now.max(self.busy_until) + here.dwell,
             [] => false,
         }
     }
@@ -99,7 +159,7 @@ impl Route {
         let visit = &self.visits[index];
         let next = self.visits.get(index + 1);
         Hold {
-            start: if taken { Tick::ZERO } else { self.visits[index - 1].depart + 1 },
+            start: if taken { Tick::ZERO } else { self.visits[index - 1].grant_due() + 1 },
             end: next.map_or(visit.depart, |next| next.arrive - 1),
             robot,
             leaves_to: next.unwrap_or(visit).node,

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::gates::Gates;
-use super::retime::{Ground, IsBlocked, Retimer};
+use super::retime::{Ground, Retimer};
 use super::{Claims, Clearance, Route, Table, Tick, Visit};
-use crate::layout::{Graph, NodeId, RobotId};
+use crate::layout::{Graph, Heading, NodeId, RobotId};
 
 /// The replaceable part of a route: its anchor and all that follows.
 pub type Tail = Vec<Visit>;
@@ -53,8 +53,10 @@ impl Schedule {
     /// could first leave. The caller must [`Self::attach`] a tail before anything is granted.
     pub fn detach(&mut self, robot: RobotId, now: Tick) -> Tail {
         let route = self.route(robot);
-        let Some(anchor) = route.anchor() else { return Tail::new() };
-        let stub = Visit { depart: route.ready(now), ..Visit::at(anchor.node, anchor.arrive) };
+        if route.anchor().is_none() {
+            return Tail::new();
+        }
+        let stub = Visit { stops: 0, dwell: 0, ..route.cut_short(route.granted, route.ready(now)) };
         self.attach(robot, vec![stub])
     }
 
@@ -72,7 +74,9 @@ impl Schedule {
         if let (Some(new), Some(old)) = (visits.get_mut(anchor), old.first()) {
             debug_assert_eq!(new.node, old.node);
             new.arrive = old.arrive;
+            new.is_rolling = old.is_rolling;
         }
+        self.routes[robot.index()].trim_leads(renewed.start);
         self.reserve(robot, renewed);
         old
     }
@@ -129,6 +133,18 @@ impl Schedule {
         }
         route.granted = target;
         self.reserve(robot, target..target + 1);
+    }
+
+    /// The robot has come to a standstill at its first node.
+    pub fn note_standstill(&mut self, robot: RobotId) {
+        if let Some(here) = self.routes[robot.index()].visits.first_mut() {
+            here.is_rolling = false;
+        }
+    }
+
+    /// Which way the robot faces at its first node.
+    pub fn set_heading(&mut self, robot: RobotId, heading: Heading) {
+        self.routes[robot.index()].heading = Some(heading);
     }
 
     /// Takes back the granted moves of a robot that is known not to be making them.
@@ -189,11 +205,10 @@ impl Schedule {
 
     /// Moves every time to the earliest that the truth and each node's order allow, and returns
     /// the robots whose times changed. See [`Retimer`].
-    pub fn retime(&mut self, graph: &Graph, is_blocked: &IsBlocked, halted: &[bool], now: Tick) -> Vec<RobotId> {
-        let gates = Gates::of(graph.zones(), &self.routes);
+    pub fn retime(&mut self, ground: Ground) -> Vec<RobotId> {
+        let gates = Gates::of(ground.graph.zones(), &self.routes);
         self.for_all_claims(Claims::remove);
-        let changed =
-            self.retimer.run(&mut self.routes, &mut self.table, Ground { graph, is_blocked, gates, halted, now });
+        let changed = self.retimer.run(&mut self.routes, &mut self.table, ground, gates);
         self.for_all_claims(Claims::insert);
         changed
     }

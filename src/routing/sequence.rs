@@ -30,6 +30,8 @@ impl<'a> Sequencer<'a> {
         let lane = Place::lane(here.node, to);
         let way_clear = self.node_clear(to).max(self.zones_clear(lane)).max(self.zones_clear(Place::Node(to)));
         here.depart = (here.arrive.max(ready) + here.dwell).max(here.stay_until).max(way_clear);
+        // These are the graph's times. A vehicle's own come with the next shift of the times.
+        here.lead = 0;
         let arrive = here.depart + self.graph.lane_ticks(here.node, to).unwrap_or(1);
 
         self.nodes_clear.insert(here.node, arrive);

@@ -1,65 +1,20 @@
 //! Safe Interval Path Planning (Phillips and Likhachev 2011), through several goals in one search.
 //!
-//! A state is a leg, a node and one of the node's safe intervals, with the earliest arrival there.
+//! A state is a leg, a node and one of the node's safe intervals, with the earliest arrival there. For a vehicle with
+//! mass it is also the lane that led there, and whether the robot rolls on or stops.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::gait::{Gait, Massless, Stance, Step, WithMass};
 use super::openings::{Openings, Passage};
-use super::{Hold, Restrictions, Table, Tail, Tick, Visit};
+use super::{Hold, Query, Surroundings, Tail, Tick, Visit};
 use crate::layout::{Graph, NodeId, Place, RobotId, Row};
 use crate::tuning::engine::TICKS_PER_GREEDY_TICK;
 
 const NONE: u32 = u32::MAX;
 /// Relative times are cut here, so that adding a lane, a dwell and a distance cannot overflow.
 const FOREVER: u32 = 3 << 30;
-
-/// One goal of a search.
-#[derive(Debug, Clone)]
-pub struct Leg {
-    pub goal: NodeId,
-    /// Distances to the goal.
-    pub row: Row,
-    /// Whether a task's stop is served there. If not, the dwell is a deliberate wait.
-    pub is_stop: bool,
-    pub dwell: u32,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub struct Query<'a> {
-    pub robot: RobotId,
-    pub start: NodeId,
-    pub ready: Tick,
-    pub legs: &'a [Leg],
-    /// The end of this many legs is made as early as possible. The rest need only exist.
-    pub timed_legs: usize,
-    /// The timed legs end by this tick or not at all.
-    pub timed_deadline: Tick,
-    /// Accepts a slightly later end, which spares long searches most of their work.
-    pub greedy: bool,
-    /// Whether the robot stays at the last goal for good.
-    pub parks: bool,
-    /// The last goal is reached by this tick or not at all.
-    pub deadline: Tick,
-}
-
-impl<'a> Query<'a> {
-    /// The earliest way through all of the legs that can stay at the end, however late.
-    pub fn new(robot: RobotId, start: NodeId, ready: Tick, legs: &'a [Leg]) -> Self {
-        let (timed_deadline, deadline) = (Tick::NEVER, Tick::NEVER);
-        Self { robot, start, ready, legs, timed_legs: legs.len(), timed_deadline, greedy: false, parks: true, deadline }
-    }
-}
-
-/// What a search must keep clear of.
-#[derive(Debug, Clone, Copy)]
-pub struct Surroundings<'a> {
-    pub graph: &'a Graph,
-    pub table: &'a Table,
-    pub restrictions: &'a Restrictions,
-    /// Per robot, the tick after which its holds are overlooked. A route found so may conflict with them.
-    pub firm_until: Option<&'a [Tick]>,
-}
 
 /// Work done by all searches so far.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -69,11 +24,12 @@ pub struct Effort {
     pub failed: u64,
 }
 
-/// Times are relative to the query's `ready`.
+/// Times are relative to the search's origin.
 #[derive(Debug, Clone, Copy)]
 struct State {
     node: NodeId,
     leg: u32,
+    stance: Stance,
     arrive: u32,
     /// The last tick of the safe interval, which also identifies it.
     safe_until: u32,
@@ -112,6 +68,8 @@ pub struct Search {
     best: Option<Open>,
     /// Per leg, the free-flow ticks from arriving at its goal to the end of the last leg.
     after_goal: Vec<u32>,
+    /// The query's `ready`, or for a rolling vehicle the earlier time at which its first move could be granted.
+    origin: Tick,
     /// The part of `after_goal` that lies beyond the timed legs.
     untimed: u32,
     limit: u32,
@@ -128,6 +86,7 @@ impl Search {
             open: BinaryHeap::new(),
             best: None,
             after_goal: Vec::new(),
+            origin: Tick::ZERO,
             untimed: 0,
             limit: 0,
             timed_limit: 0,
@@ -138,11 +97,16 @@ impl Search {
     pub fn run(&mut self, around: Surroundings, query: &Query) -> Option<Tail> {
         self.effort.searches += 1;
         self.prepare(query);
-        let goal = match (around.firm_until, around.graph.zones().is_empty()) {
-            (None, true) => self.explore::<false>(around, query, |_| Tick::NEVER),
-            (None, false) => self.explore::<true>(around, query, |_| Tick::NEVER),
-            (Some(firm_until), true) => self.explore::<false>(around, query, |robot| firm_until[robot.index()]),
-            (Some(firm_until), false) => self.explore::<true>(around, query, |robot| firm_until[robot.index()]),
+        let firm = |robot: RobotId| around.firm_until.map_or(Tick::NEVER, |firm_until| firm_until[robot.index()]);
+        let vehicle = query.legs.first().and_then(|leg| leg.motion.as_ref());
+        let vehicle = vehicle.map(|_| WithMass { first_heading: query.approach.heading });
+        let goal = match (vehicle, around.firm_until, around.graph.zones().is_empty()) {
+            (Some(vehicle), _, true) => self.explore::<false>(around, query, vehicle, firm),
+            (Some(vehicle), _, false) => self.explore::<true>(around, query, vehicle, firm),
+            (None, None, true) => self.explore::<false>(around, query, Massless, |_| Tick::NEVER),
+            (None, None, false) => self.explore::<true>(around, query, Massless, |_| Tick::NEVER),
+            (None, Some(firm), true) => self.explore::<false>(around, query, Massless, |robot| firm[robot.index()]),
+            (None, Some(firm), false) => self.explore::<true>(around, query, Massless, |robot| firm[robot.index()]),
         };
         let found = goal.map(|goal| self.tail(around.graph, query, goal));
         self.effort.failed += u64::from(found.is_none());
@@ -168,23 +132,24 @@ impl Search {
                 rest = self.after_goal[index] + leg.row.from(query.legs[previous].goal);
             }
         }
-        self.limit = query.deadline.since(query.ready).min(FOREVER - 1);
-        self.timed_limit = query.timed_deadline.since(query.ready);
+        self.origin = query.approach.first_grant.clamp(query.ready - longest_ramp(query), query.ready);
+        self.limit = query.deadline.since(self.origin).min(FOREVER - 1);
+        self.timed_limit = query.timed_deadline.since(self.origin);
     }
 
-    /// Compiled apart for layouts without zones, which then pay nothing for them.
+    /// Compiled apart for layouts without zones and for massless robots, which then pay nothing for either.
     fn explore<const ZONES: bool>(
         &mut self,
         around: Surroundings,
         query: &Query,
+        gait: impl Gait,
         firm_until: impl Fn(RobotId) -> Tick,
     ) -> Option<u32> {
-        let gap = around.table.clearance().ticks();
+        let (gap, origin) = (around.table.clearance().ticks(), self.origin);
         let relevant = |hold: &&Hold| hold.robot != query.robot && hold.start <= firm_until(hold.robot);
         let end = |hold: &Hold| hold.end.min(firm_until(hold.robot));
-        let safe_until = |next: Option<&Hold>| {
-            next.map_or(FOREVER, |hold| (hold.start - gap - 1).since(query.ready).min(FOREVER - 1))
-        };
+        let safe_until =
+            |next: Option<&Hold>| next.map_or(FOREVER, |hold| (hold.start - gap - 1).since(origin).min(FOREVER - 1));
 
         let mut holds = around.table.holds(query.start).iter().filter(relevant);
         let next = holds.find(|hold| end(hold) >= query.ready);
@@ -194,15 +159,25 @@ impl Search {
         let openings = Openings {
             claims: around.table.claims(),
             robot: query.robot,
-            ready: query.ready,
+            ready: origin,
             firm_until: around.firm_until,
         };
-        let stay = match openings.next_claim(Place::Node(query.start), 0) {
-            Some((enter, _)) => enter.checked_sub(1)?.min(safe_until(next)),
+        let ready = query.ready.since(origin);
+        let stay = match openings.next_claim(Place::Node(query.start), ready) {
+            Some((enter, _)) if enter <= ready => return None,
+            Some((enter, _)) => (enter - 1).min(safe_until(next)),
             None => safe_until(next),
         };
-        let first = State { node: query.start, leg: 0, arrive: 0, safe_until: stay, parent: NONE, sibling: NONE };
-        self.reach(query, first, 0, 0);
+        let stance = Stance::STANDING_AT_START;
+        let mut first =
+            State { node: query.start, leg: 0, stance, arrive: ready, safe_until: stay, parent: NONE, sibling: NONE };
+        if let Some(arrival) = query.approach.rolling_since {
+            self.reach(query, gait, State { stance: Stance::ROLLING_AT_START, ..first }, 0, 0);
+            first.arrive = ready.max((arrival + longest_ramp(query)).since(origin));
+        }
+        if first.arrive <= stay {
+            self.reach(query, gait, first, 0, 0);
+        }
 
         while let Some(entry) = self.best.take().or_else(|| Some(self.open.pop()?.0)) {
             let [finish, _, index, arrive] = entry.parts();
@@ -213,10 +188,11 @@ impl Search {
             self.effort.expanded += 1;
             let leg = &query.legs[state.leg as usize];
             let from = State { parent: index, ..state };
-            if state.node == leg.goal && state.arrive + leg.dwell <= state.safe_until {
+            if state.node == leg.goal && !state.stance.is_rolling() && state.arrive + leg.dwell <= state.safe_until {
                 if (state.leg as usize) + 1 < query.legs.len() {
                     self.reach(
                         query,
+                        gait,
                         State { leg: state.leg + 1, arrive: state.arrive + leg.dwell, ..from },
                         finish,
                         0,
@@ -228,44 +204,51 @@ impl Search {
             let spare = self.goal_limit(query, state.leg);
             for (number, lane) in (around.graph.first_lane(state.node)..).zip(around.graph.lanes_from(state.node)) {
                 let rank = self.lane_ranks.get(number).copied().unwrap_or(0);
-                // The robot holds this node until just before it arrives at the next.
-                let Some(last_depart) = (state.safe_until + 1).checked_sub(lane.ticks) else { continue };
-                let to_goal = leg.row.from(lane.node);
-                let Some(last_useful) = spare.checked_sub(to_goal + lane.ticks).filter(|_| to_goal != Row::NO_WAY)
-                else {
-                    continue;
-                };
-                if last_useful < state.arrive || !around.restrictions.allows_move(query.robot, state.node, lane.node) {
-                    continue;
-                }
-                let holds = around.table.holds(lane.node);
-                let past = holds.partition_point(|hold| hold.end + gap < query.ready + state.arrive);
-                let mut holds = holds[past..].iter().filter(relevant);
-                let mut depart = state.arrive;
-                let mut head_on = false;
-                while depart <= last_depart.min(last_useful) {
-                    let next = holds.next();
-                    let (arrive, safe_until) = (depart + lane.ticks, safe_until(next));
-                    if arrive <= safe_until && !head_on {
-                        let mut reach = |arrive, safe_until| {
-                            self.reach(query, State { node: lane.node, arrive, safe_until, ..from }, finish, rank)
-                        };
-                        if ZONES {
-                            let (from, to, ticks) = (state.node, lane.node, lane.ticks);
-                            let last_depart = last_depart.min(last_useful);
-                            openings.split(
-                                Passage { from, to, ticks, first_depart: depart, last_depart, safe_until },
-                                reach,
-                            );
-                        } else {
-                            reach(arrive, safe_until);
-                        }
+                for Step { first_grant, ticks, stance } in gait.steps(leg, state.stance, state.arrive, number, lane) {
+                    // The robot holds this node until just before it arrives at the next.
+                    let Some(last_grant) = (state.safe_until + 1).checked_sub(ticks) else { continue };
+                    let to_goal = leg.row.from(lane.node);
+                    let last_useful = spare.checked_sub(gait.to_goal(leg, stance, to_goal) + ticks);
+                    let Some(last_useful) = last_useful.filter(|_| to_goal != Row::NO_WAY) else { continue };
+                    if last_useful < first_grant || !around.restrictions.allows_move(query.robot, state.node, lane.node)
+                    {
+                        continue;
                     }
-                    let Some(hold) = next else { break };
-                    let clear = end(hold) + gap;
-                    if clear >= query.ready + depart {
-                        depart = clear.since(query.ready);
-                        head_on = gap == 0 && hold.leaves_to == state.node;
+                    let last_grant = last_grant.min(last_useful);
+                    let holds = around.table.holds(lane.node);
+                    let past = holds.partition_point(|hold| hold.end + gap < origin + first_grant);
+                    let mut holds = holds[past..].iter().filter(relevant);
+                    let mut grant = first_grant;
+                    let mut head_on = false;
+                    while grant <= last_grant {
+                        let next = holds.next();
+                        let (arrive, safe_until) = (grant + ticks, safe_until(next));
+                        if arrive <= safe_until && !head_on {
+                            let mut reach = |arrive, safe_until| {
+                                let reached = State { node: lane.node, stance, arrive, safe_until, ..from };
+                                self.reach(query, gait, reached, finish, rank)
+                            };
+                            if ZONES {
+                                let (from, to) = (state.node, lane.node);
+                                let passage = Passage {
+                                    from,
+                                    to,
+                                    ticks,
+                                    first_depart: grant,
+                                    last_depart: last_grant,
+                                    safe_until,
+                                };
+                                openings.split(passage, reach);
+                            } else {
+                                reach(arrive, safe_until);
+                            }
+                        }
+                        let Some(hold) = next else { break };
+                        let clear = end(hold) + gap;
+                        if clear >= origin + grant {
+                            grant = clear.since(origin);
+                            head_on = gap == 0 && hold.leaves_to == state.node;
+                        }
                     }
                 }
             }
@@ -283,9 +266,10 @@ impl Search {
 
     /// Records a way to a state, unless it is hopeless or an earlier one is known.
     #[inline(always)]
-    fn reach(&mut self, query: &Query, state: State, parent_finish: u32, rank: u8) {
-        let to_goal = query.legs[state.leg as usize].row.from(state.node);
-        let left = to_goal + self.after_goal[state.leg as usize];
+    fn reach(&mut self, query: &Query, gait: impl Gait, state: State, parent_finish: u32, rank: u8) {
+        let leg = &query.legs[state.leg as usize];
+        let to_goal = leg.row.from(state.node);
+        let left = gait.to_goal(leg, state.stance, to_goal) + self.after_goal[state.leg as usize];
         let timed = (state.leg as usize) < query.timed_legs;
         if to_goal == Row::NO_WAY
             || state.arrive + left > self.limit
@@ -296,7 +280,7 @@ impl Search {
         let newest = &mut self.newest[state.node.index()];
         let mut index = *newest;
         while let Some(known) = self.states.get(index as usize) {
-            if (known.leg, known.safe_until) == (state.leg, state.safe_until) {
+            if (known.leg, known.safe_until, known.stance) == (state.leg, state.safe_until, state.stance) {
                 break;
             }
             index = known.sibling;
@@ -334,16 +318,24 @@ impl Search {
         let mut index = goal;
         let mut next_leg = query.legs.len() as u32;
         while let Some(state) = self.states.get(index as usize) {
-            let arrive = query.ready + state.arrive;
+            let (leg, arrive) = (&query.legs[state.leg as usize], self.origin + state.arrive);
+            let here = Visit { is_rolling: state.stance.is_rolling(), ..Visit::at(state.node, arrive) };
             match tail.last_mut() {
                 Some(visit) if visit.node == state.node => visit.arrive = arrive,
                 Some(next) => {
-                    let depart = next.arrive - graph.lane_ticks(state.node, next.node).unwrap_or(1);
-                    tail.push(Visit { depart, ..Visit::at(state.node, arrive) });
+                    let (lead, ticks) = match leg.motion.as_deref().zip(graph.lane_number(state.node, next.node)) {
+                        Some((motion, number)) => {
+                            let start =
+                                motion.start(state.stance.pose(motion, query.approach.heading), motion.lane(number));
+                            (start.map_or(0, |start| start.lead), motion.lane(number).ticks(next.is_rolling))
+                        }
+                        None => (0, graph.lane_ticks(state.node, next.node).unwrap_or(1)),
+                    };
+                    let depart = next.arrive - ticks;
+                    tail.push(Visit { depart, lead, ..here });
                 }
-                None => tail.push(Visit::at(state.node, arrive)),
+                None => tail.push(here),
             }
-            let leg = &query.legs[state.leg as usize];
             match tail.last_mut().filter(|_| state.leg < next_leg) {
                 Some(visit) if leg.is_stop => (visit.stops, visit.dwell) = (visit.stops + 1, visit.dwell + leg.dwell),
                 Some(visit) if leg.dwell > 0 => visit.stay_until = arrive + leg.dwell,
@@ -354,4 +346,8 @@ impl Search {
         tail.reverse();
         tail
     }
+}
+
+fn longest_ramp(query: &Query) -> u32 {
+    query.legs.first().and_then(|leg| leg.motion.as_ref()).map_or(0, |motion| motion.longest_ramp())
 }

@@ -52,7 +52,7 @@ impl Crowd {
     }
 
     fn leg(&mut self, goal: NodeId, dwell: u32) -> Leg {
-        Leg { goal, row: self.distances.to(&self.site.layout.graph, goal), is_stop: true, dwell }
+        Leg { is_stop: true, dwell, ..Leg::to(goal, self.distances.to(&self.site.layout.graph, goal)) }
     }
 
     fn random_leg(&mut self, rng: &mut Rng) -> Leg {
@@ -68,17 +68,7 @@ impl Crowd {
             firm_until: None,
         };
         let start = self.site.robots[robot.index()].haven;
-        let query = Query {
-            robot,
-            start,
-            ready: Tick::ZERO,
-            legs,
-            timed_legs,
-            parks,
-            deadline: Tick::NEVER,
-            timed_deadline: Tick::NEVER,
-            greedy: false,
-        };
+        let query = Query { timed_legs, parks, ..Query::new(robot, start, Tick::ZERO, legs) };
         self.search.run(around, &query)
     }
 
@@ -172,7 +162,8 @@ proptest! {
         for halt in [true, false] {
             halted[last.index()] = halt;
             let is_blocked = |robot: RobotId, from, to| halted[robot.index()] || !crowd.restrictions.allows_move(robot, from, to);
- crowd.schedule.retime(&layout.graph, &is_blocked, &halted, Tick(5));
+            let ground = Ground { graph: &layout.graph, is_blocked: &is_blocked, halted: &halted, motions: &[], now: Tick(5) };
+            crowd.schedule.retime(ground);
             prop_assert_eq!(&crowd.order(), &order);
             prop_assert!(!crowd.has_conflict());
             let waits = crowd.schedule.route(last).end() > Tick(5).foreseeable();

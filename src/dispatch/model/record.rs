@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::dispatch::model::{Command, Duty, Progress, TaskKey, TaskSpec, Trouble};
+use crate::layout::Heading;
 use crate::routing::Tick;
 
 pub type Name = Arc<str>;
@@ -74,6 +75,11 @@ pub struct Timing {
     pub moving_since: Tick,
     pub busy_until: Tick,
     pub pauses: Vec<Pause>,
+    /// For a vehicle with times of its own, the ticks of each move. Without them, a move takes its lane's.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub move_ticks: Vec<u32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub heading: Option<Heading>,
 }
 
 /// A visit's index, arrival, departure (none at the end), stops, dwell and deliberate wait.

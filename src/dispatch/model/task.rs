@@ -178,14 +178,9 @@ impl Task {
         self.cut_short = Some(self.spec.stops.iter().take(kept).copied().chain([put_down]).collect());
     }
 
-    /// Whether a load may be aboard. One pickup may be shared out over several deliveries, and the reverse.
+    /// Whether a load may be aboard.
     pub fn is_loaded(&self) -> bool {
-        let done =
-            |action| self.stops()[..self.progress.stops_done].iter().filter(|stop| stop.action == action).count();
-        match self.stops_left().iter().map(|stop| stop.action).find(|&action| action != Action::Visit) {
-            Some(Action::Pickup) => done(Action::Pickup) > done(Action::Deliver),
-            next => next.is_some(),
-        }
+        is_loaded_after(self.stops(), self.progress.stops_done)
     }
 
     /// Its priority, raised by waiting and by a deadline that draws near.
@@ -207,6 +202,17 @@ impl Task {
     pub fn waited(&self, clock: &Clock) -> i64 {
         let since_start = self.spec.constraints.earliest_start.map_or(i64::MAX, |start| -clock.ticks_until(start));
         since_start.clamp(0, clock.now.since(self.progress.released).into())
+    }
+}
+
+/// Whether a load may be aboard after the first `served` of a task's stops. One pickup may be shared out over several
+/// deliveries, and the reverse.
+pub fn is_loaded_after(stops: &[Stop], served: usize) -> bool {
+    let (behind, ahead) = stops.split_at(served.min(stops.len()));
+    let done = |action| behind.iter().filter(|stop| stop.action == action).count();
+    match ahead.iter().map(|stop| stop.action).find(|&action| action != Action::Visit) {
+        Some(Action::Pickup) => done(Action::Pickup) > done(Action::Deliver),
+        next => next.is_some(),
     }
 }
 

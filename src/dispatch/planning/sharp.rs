@@ -66,8 +66,8 @@ impl Sharp {
             return true;
         };
         let (key, spec) = (task.key, task.spec.clone());
-        // The horizon is only long enough for shortest paths, not for detours around a breakdown.
-        let tail = match state.has_obstacles() {
+        // The horizon is only long enough for shortest paths, not for detours around a breakdown or for turning.
+        let tail = match state.has_obstacles() || state.has_motion(robot) {
             true => state.plan_through(robot, &spec.stops),
             false => plan_full_path(state, robot, &spec.stops, self.horizon),
         };
@@ -104,7 +104,8 @@ impl Sharp {
             self.sweep.run_while(state.graph(), &[start], Direction::Forward, |_| true, note_tasks);
             return nearest;
         };
-        pickups.into_iter().map(|(node, task)| (state.distances_to(node).from(start), task)).min()
+        let profile = state.profile(robot, false);
+        pickups.into_iter().map(|(node, task)| (state.distances_to(profile, node).from(start), task)).min()
     }
 }
 

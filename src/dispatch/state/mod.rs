@@ -13,6 +13,7 @@
 //! only a [`PlanningView`].
 
 mod blockages;
+mod driving;
 mod execution;
 mod operations;
 mod persist;

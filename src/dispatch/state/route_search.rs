@@ -4,14 +4,15 @@ use std::ops::Deref;
 
 use crate::dispatch::model::{Options, Policy, Stop};
 use crate::dispatch::state::FleetState;
-use crate::layout::{Distances, Graph, NodeId, RobotId, Row, Site};
-use crate::routing::{Effort, Leg, Query, Schedule, Search, Surroundings, Tail, Tick};
+use crate::layout::{Distances, Graph, NodeId, Profile, RobotId, Row, Site};
+use crate::routing::{Approach, Effort, Leg, Query, Schedule, Search, Surroundings, Tail, Tick};
 use crate::tuning::engine::SWEPT_NODES_PER_EXPANSION;
 
 #[derive(Debug)]
 pub(super) struct Searches {
     search: Search,
-    distances: Distances,
+    /// By [`Profile`].
+    distances: Vec<Distances>,
     /// Planning that is neither a search nor a row of distances, in expansions that take about as long.
     other_work: u64,
 }
@@ -28,9 +29,12 @@ impl Searches {
 }
 
 /// The paper measures distances through other robots' Havens; going around them is more exact.
-fn distances_for(site: &Site, options: &Options) -> Distances {
+fn distances_for(site: &Site, options: &Options) -> Vec<Distances> {
     let avoided = if options.policy == Policy::SharpPlus { site.bypassed_havens() } else { Vec::new() };
-    Distances::new(&site.layout.graph, &avoided, options.distance_cache_bytes)
+    let (graph, vehicles) = (&site.layout.graph, &site.layout.vehicles);
+    let bytes = options.distance_cache_bytes / vehicles.profiles_in_use(site.robots.iter().map(|robot| robot.vehicle));
+    let distances = |motion| Distances::new(graph, &avoided, bytes).moving_as(graph, motion);
+    vehicles.motions().iter().cloned().map(distances).collect()
 }
 
 impl FleetState {
@@ -44,11 +48,11 @@ impl FleetState {
         search.effort.expanded
             + other_work
             + self.schedule().holds_made
-            + distances.nodes_swept() / SWEPT_NODES_PER_EXPANSION
+            + distances.iter().map(Distances::nodes_swept).sum::<u64>() / SWEPT_NODES_PER_EXPANSION
     }
 
-    pub fn cached_distances_to(&self, goal: NodeId) -> Option<&Row> {
-        self.searches.distances.cached(goal)
+    pub fn cached_distances_to(&self, profile: Profile, goal: NodeId) -> Option<&Row> {
+        self.searches.distances[profile.0].cached(goal)
     }
 
     /// The end of the robot's granted moves, from which it can be routed anew.
@@ -60,7 +64,25 @@ impl FleetState {
     pub fn query<'a>(&self, robot: RobotId, legs: &'a [Leg]) -> Query<'a> {
         let timed_legs = legs.iter().rposition(|leg| leg.is_stop).map_or(legs.len(), |last| last + 1);
         let earliest = Query::new(robot, self.anchor(robot), self.route(robot).ready(self.now), legs);
-        Query { timed_legs, deadline: self.now.foreseeable(), ..earliest }
+        let approach = self.approach(robot, self.route(robot).granted);
+        Query { timed_legs, approach, deadline: self.now.foreseeable(), ..earliest }
+    }
+
+    /// How the robot comes to this visit of its route, for a search that starts there.
+    pub fn approach(&self, robot: RobotId, index: usize) -> Approach {
+        let Some(visit) = self.route(robot).visits.get(index).filter(|_| self.has_motion(robot)) else {
+            return Approach::STANDING;
+        };
+        let is_past_a_stop =
+            visit.stops > 0 && visit.depart != Tick::NEVER && index + 1 == self.route(robot).visits.len();
+        let heading = self.heading_at(robot, index);
+        let rolls = visit.is_rolling && !is_past_a_stop && heading.is_some();
+        Approach { heading, rolling_since: rolls.then_some(visit.arrive), first_grant: self.now.min(visit.grant_due()) }
+    }
+
+    /// The way to `goal`, whose distances for this robot and load are `row`.
+    pub fn leg_along(&self, robot: RobotId, is_loaded: bool, goal: NodeId, row: Row) -> Leg {
+        Leg { motion: self.motion(robot, is_loaded).cloned(), ..Leg::to(goal, row) }
     }
 }
 
@@ -71,24 +93,35 @@ pub struct Searcher<'a> {
 }
 
 impl Searcher<'_> {
-    pub fn distances_to(&mut self, goal: NodeId) -> Row {
-        self.state.searches.distances.to(&self.state.layout.graph, goal)
+    pub fn distances_to(&mut self, profile: Profile, goal: NodeId) -> Row {
+        self.state.searches.distances[profile.0].to(&self.state.layout.graph, goal)
     }
 
-    pub fn leg_to(&mut self, goal: NodeId) -> Leg {
-        Leg { goal, row: self.distances_to(goal), is_stop: false, dwell: 0 }
+    pub fn leg_to(&mut self, robot: RobotId, is_loaded: bool, goal: NodeId) -> Leg {
+        let row = self.distances_to(self.profile(robot, is_loaded), goal);
+        self.leg_along(robot, is_loaded, goal, row)
     }
 
-    pub fn leg_to_stop(&mut self, stop: &Stop) -> Leg {
-        Leg { is_stop: true, dwell: stop.dwell, ..self.leg_to(stop.node) }
+    /// A leg to each stop. These are the stops ahead of the robot, or those of a new task.
+    pub fn legs_to_stops(&mut self, robot: RobotId, stops: &[Stop]) -> Vec<Leg> {
+        let mut legs = Vec::with_capacity(stops.len() + 2);
+        for (served, stop) in stops.iter().enumerate() {
+            let leg = self.leg_to(robot, self.is_loaded_after(robot, stops, served), stop.node);
+            legs.push(Leg { is_stop: true, dwell: self.dwell(self.robot(robot).vehicle, stop), ..leg });
+        }
+        legs
+    }
+
+    /// A leg to each stop, then one to `end`.
+    pub fn legs_ending_at(&mut self, robot: RobotId, stops: &[Stop], end: NodeId) -> Vec<Leg> {
+        let mut legs = self.legs_to_stops(robot, stops);
+        legs.push(self.leg_to(robot, self.is_loaded_after(robot, stops, stops.len()), end));
+        legs
     }
 
     /// A leg to each stop, then one to the robot's Haven.
     pub fn legs(&mut self, robot: RobotId, stops: &[Stop]) -> Vec<Leg> {
-        let mut legs = Vec::with_capacity(stops.len() + 2);
-        legs.extend(stops.iter().map(|stop| self.leg_to_stop(stop)));
-        legs.push(self.leg_to(self.haven(robot)));
-        legs
+        self.legs_ending_at(robot, stops, self.haven(robot))
     }
 
     pub fn search(&mut self, query: &Query) -> Option<Tail> {

@@ -47,7 +47,7 @@ impl PathPlanner for SippToken {
         let mut visits = vec![Visit::at(from, now)];
         for (number, &goal) in (1..).zip(goals) {
             let joint = visits.pop()?;
-            let legs = [Leg { goal, row: backlog.row(goal), is_stop: false, dwell: 0 }];
+            let legs = [Leg::to(goal, backlog.row(goal))];
             let query = Query { parks: number == goals.len(), ..Query::new(robot, joint.node, joint.arrive, &legs) };
             visits.extend(self.search.run(around, &query)?);
             tour.arrivals.push(visits.last()?.arrive.since(now) as usize);

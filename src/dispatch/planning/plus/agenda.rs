@@ -5,8 +5,8 @@
 use std::sync::Arc;
 
 use crate::dispatch::model::TaskKey;
-use crate::layout::{NodeId, RobotId, Row};
-use crate::tuning::planner::{CHANGE_OF_PLAN_QUARTER_TICKS, MOST_HANDOVERS};
+use crate::layout::{NodeId, RobotId, Row, VehicleId};
+use crate::tuning::planner::MOST_HANDOVERS;
 
 /// Agenda times count in these parts of a tick.
 pub const TICK: i64 = 4;
@@ -20,10 +20,8 @@ pub const IMPOSSIBLE: i64 = 1 << 58;
 pub struct Item {
     pub key: TaskKey,
     pub pickup: NodeId,
-    pub to_pickup: Row,
     pub end: NodeId,
-    /// From arriving at the pickup to finishing the last stop.
-    pub length: i64,
+    pub trips: Trips,
     pub weight: i64,
     /// Its task's level, or 0 while no task has a priority or deadline.
     pub level: i64,
@@ -34,6 +32,32 @@ pub struct Item {
     /// How often it has been given to a robot.
     pub handovers: u32,
     pub hold: Hold,
+}
+
+/// What a task takes a robot of one type.
+#[derive(Debug, Clone)]
+pub struct Trip {
+    pub to_pickup: Row,
+    /// From arriving at the pickup to finishing the last stop.
+    pub length: i64,
+}
+
+#[derive(Debug, Clone)]
+pub enum Trips {
+    /// The fleet is of one type.
+    Alike(Trip),
+    /// By [`VehicleId`].
+    Mixed(Arc<[Trip]>),
+}
+
+impl Trips {
+    #[inline]
+    pub fn of(&self, vehicle: VehicleId) -> &Trip {
+        match self {
+            Trips::Alike(trip) => trip,
+            Trips::Mixed(trips) => &trips[vehicle.index()],
+        }
+    }
 }
 
 /// What keeps an item first in its queue.
@@ -60,6 +84,9 @@ pub struct Slot {
 pub struct Queue {
     /// Whether the robot takes tasks. If not, its queue is empty.
     pub open: bool,
+    pub vehicle: VehicleId,
+    /// What the robot must gain for its next task to change.
+    pub change_cost: i64,
     /// The task that it is driving to, which could still go to another robot.
     pub current: Option<TaskKey>,
     pub items: Vec<Item>,
@@ -86,8 +113,13 @@ impl Item {
     }
 
     #[inline]
-    pub fn travel_from(&self, node: NodeId) -> i64 {
-        TICK * i64::from(self.to_pickup.from(node))
+    pub fn travel_from(&self, vehicle: VehicleId, node: NodeId) -> i64 {
+        TICK * i64::from(self.trips.of(vehicle).to_pickup.from(node))
+    }
+
+    #[inline]
+    pub fn length(&self, vehicle: VehicleId) -> i64 {
+        self.trips.of(vehicle).length
     }
 }
 
@@ -95,6 +127,8 @@ impl Queue {
     pub fn closed() -> Self {
         Self {
             open: false,
+            vehicle: VehicleId::default(),
+            change_cost: 0,
             current: None,
             items: Vec::new(),
             slots: vec![Slot { node: NodeId(0), time: 0, weight_after: 0 }],
@@ -111,7 +145,7 @@ impl Queue {
     #[inline]
     pub fn approach(&self, slot: usize, item: &Item) -> i64 {
         let changes_plan = slot == 0 && self.current != Some(item.key);
-        item.travel_from(self.slots[slot].node) + if changes_plan { CHANGE_OF_PLAN_QUARTER_TICKS * TICK / 4 } else { 0 }
+        item.travel_from(self.vehicle, self.slots[slot].node) + if changes_plan { self.change_cost } else { 0 }
     }
 
     /// Works out the slots after the first, once the items have changed.
@@ -120,7 +154,7 @@ impl Queue {
         self.slots[0].weight_after = self.items.iter().map(|item| item.weight).sum::<i64>();
         for (place, item) in self.items.iter().enumerate() {
             let before = self.slots[place];
-            let time = before.time + self.approach(place, item) + item.length;
+            let time = before.time + self.approach(place, item) + item.length(self.vehicle);
             self.slots.push(Slot { node: item.end, time, weight_after: before.weight_after - item.weight });
         }
     }
@@ -128,7 +162,7 @@ impl Queue {
     /// When the robot reaches the pickup of the item after this slot; after the last, when it is done.
     #[inline]
     pub fn arrival(&self, slot: usize) -> i64 {
-        self.items.get(slot).map_or(self.slots[slot].time, |item| self.slots[slot + 1].time - item.length)
+        self.items.get(slot).map_or(self.slots[slot].time, |item| self.slots[slot + 1].time - item.length(self.vehicle))
     }
 }
 
@@ -147,11 +181,14 @@ impl Agenda {
         for (robot, queue) in self.queues.iter().enumerate().filter(|(robot, queue)| queue.open && item.allows(*robot))
         {
             for (place, slot) in queue.slots.iter().enumerate().skip(queue.first_free_slot()) {
-                let done = slot.time + queue.approach(place, &item) + item.length;
+                let done = slot.time + queue.approach(place, &item) + item.length(queue.vehicle);
                 // The way on to the next pickup lies in another row, so it is looked up only when it matters.
                 let mut added = item.weight * done + slot.weight_after * (done - queue.arrival(place));
                 if added < best.0 {
-                    added += queue.items.get(place).map_or(0, |next| slot.weight_after * next.travel_from(item.end));
+                    added += queue
+                        .items
+                        .get(place)
+                        .map_or(0, |next| slot.weight_after * next.travel_from(queue.vehicle, item.end));
                     best = best.min((added, robot, place));
                 }
             }

@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 
 use fastrand::Rng;
 
-use crate::dispatch::state::FleetState;
+use crate::dispatch::state::{FleetState, Searcher};
 use crate::layout::{NodeId, RobotId};
-use crate::routing::{Hold, Query, Tick};
+use crate::routing::{Hold, Query, Tail, Tick, Visit};
 
 #[derive(Debug, Clone, Copy)]
 struct Step {
@@ -84,4 +84,26 @@ impl Crossings {
         }
         None
     }
+}
+
+/// The route that the robot would take on an empty floor. A vehicle that loses time at corners has few equally
+/// fast ones, so there is little to choose from.
+pub fn fastest_route(state: &mut Searcher, query: &Query) -> Option<Tail> {
+    let nothing_is_firm = vec![Tick::ZERO; state.robot_count()];
+    state.search_among(&Query { parks: false, greedy: true, ..*query }, Some(&nothing_is_firm))
+}
+
+/// The robots whose holds count and clash with these visits, the nearest first. One may come twice.
+pub fn crossed_by(state: &FleetState, visits: &[Visit], counts: impl Fn(&Hold) -> bool) -> Vec<RobotId> {
+    let gap = state.options().clearance.ticks();
+    let mut crossed = Vec::new();
+    for (index, visit) in visits.iter().enumerate() {
+        let start = index.checked_sub(1).map_or(visit.arrive, |before| visits[before].grant_due() + 1);
+        let end = visits.get(index + 1).map_or(visit.arrive + visit.dwell, |next| next.arrive - 1);
+        let holds = state.schedule().table().holds(visit.node);
+        let holds = &holds[holds.partition_point(|hold| hold.end + gap < start)..];
+        let clashing = holds.iter().take_while(|hold| hold.start <= end + gap);
+        crossed.extend(clashing.filter(|hold| counts(hold)).map(|hold| hold.robot));
+    }
+    crossed
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use fastrand::Rng;
 
-use super::agenda::{Agenda, IMPOSSIBLE, Item, Queue, TICK};
+use super::agenda::{Agenda, IMPOSSIBLE, Item, Queue, TICK, Trips};
 use super::keep_least;
 use super::matching::Matching;
 use crate::tuning::planner::{
@@ -83,8 +83,9 @@ impl Exchange {
             agenda.queues.iter().enumerate().filter(|(robot, queue)| queue.open && *robot != seed_robot)
         {
             let slots = queue.slots.iter().enumerate().skip(queue.first_free_slot());
-            let remoteness =
-                slots.map(|(place, slot)| (16 * seed.travel_from(slot.node) + haste * (slot.time - time).abs(), place));
+            let remoteness = slots.map(|(place, slot)| {
+                (16 * seed.travel_from(queue.vehicle, slot.node) + haste * (slot.time - time).abs(), place)
+            });
             self.nearby.extend(remoteness.min().map(|(remoteness, place)| {
                 (remoteness + self.rng.i64(0..=16 * TICK * EXCHANGE_CHANCE_TICKS), robot, place)
             }));
@@ -150,7 +151,23 @@ fn cost_in_gap(source: &Queue, run: &Range<usize>, target: &Queue, gap: &Range<u
     }
     let (first, last) = (source.slots[run.start], source.slots[run.end]);
     let arrival = start.time + target.approach(gap.start, &source.items[run.start]);
-    let done = arrival + last.time - source.arrival(run.start);
-    (first.weight_after - last.weight_after) * arrival
-        + weight_after * (done + next.map_or(0, |next| next.travel_from(last.node)))
+    let (own_cost, done) = match source.items[run.start].trips {
+        // The times within the run are the same in every gap, so they can be left out.
+        Trips::Alike(_) => {
+            ((first.weight_after - last.weight_after) * arrival, arrival + last.time - source.arrival(run.start))
+        }
+        Trips::Mixed(_) => cost_of_run(&source.items[run.clone()], target, arrival),
+    };
+    own_cost + weight_after * (done + next.map_or(0, |next| next.travel_from(target.vehicle, last.node)))
+}
+
+/// The cost of these items for the queue's robot if it is at the first pickup at `arrival`, and when it is done.
+fn cost_of_run(items: &[Item], queue: &Queue, arrival: i64) -> (i64, i64) {
+    let (mut cost, mut time, mut last_end) = (0, arrival, None);
+    for item in items {
+        time += last_end.map_or(0, |end| item.travel_from(queue.vehicle, end)) + item.length(queue.vehicle);
+        cost += item.weight * time;
+        last_end = Some(item.end);
+    }
+    (cost, time)
 }

@@ -6,8 +6,8 @@ use std::collections::VecDeque;
 use super::agenda::{Agenda, Item, TICK};
 use super::intake::capacity;
 use super::keep_least;
-use crate::dispatch::state::FleetState;
-use crate::layout::{Direction, NodeId, RobotId, Row, Sweep};
+use crate::dispatch::state::{FleetState, Searcher};
+use crate::layout::{Direction, NodeId, RobotId, Row, Sweep, VehicleId};
 use crate::routing::{Leg, Tick};
 use crate::tuning::planner::{
     HALVING_TICKS, IDLE_DETOUR_FACTOR, IDLE_REVIEW_TICKS, LONGEST_IDLE_TICKS, MOST_RECENT_PICKUPS, NEAR_PICKUPS,
@@ -41,11 +41,13 @@ pub struct IdlePositioning {
 
 impl IdlePositioning {
     pub fn note_demand(&mut self, state: &FleetState, item: &Item) {
-        self.demand.push_front(Place { node: item.pickup, row: item.to_pickup.clone() });
+        // In a mixed fleet, one type's distances stand for all in choosing a place.
+        let trip = item.trips.of(VehicleId::default());
+        self.demand.push_front(Place { node: item.pickup, row: trip.to_pickup.clone() });
         self.demand.truncate(
             (RECENT_PICKUPS_PER_ROBOT * state.robot_count()).min(capacity(state) / 2).min(MOST_RECENT_PICKUPS),
         );
-        self.recent.push_back((state.now(), item.length / TICK));
+        self.recent.push_back((state.now(), trip.length / TICK));
     }
 
     pub fn begin_tick(&mut self, state: &FleetState) {
@@ -86,11 +88,14 @@ impl IdlePositioning {
     }
 
     /// The way to the robot's spot, and a wait there that lasts until after the next review.
-    pub fn leg(&self, robot: RobotId, from: NodeId, ready: Tick) -> Option<Leg> {
+    pub fn leg(&self, state: &mut Searcher, robot: RobotId, from: NodeId, ready: Tick) -> Option<Leg> {
         let wait = &self.waits[robot.index()];
         let spot = wait.spot.clone()?;
-        let dwell = (wait.review_at + 1).since(ready + spot.row.from(from));
-        Some(Leg { goal: spot.node, row: spot.row, is_stop: false, dwell })
+        let leg = match state.layout().vehicles.any_has_motion() {
+            true => state.leg_to(robot, state.is_loaded(robot), spot.node),
+            false => Leg::to(spot.node, spot.row),
+        };
+        Some(Leg { dwell: (wait.review_at + 1).since(ready + leg.row.from(from)), ..leg })
     }
 
     fn best_spot(&mut self, state: &FleetState, agenda: &Agenda, robot: RobotId) -> Option<Place> {

@@ -7,7 +7,7 @@ use std::collections::BinaryHeap;
 use fastrand::Rng;
 
 use super::agenda::Agenda;
-use super::crossings::Crossings;
+use super::crossings::{Crossings, crossed_by, fastest_route};
 use super::lateness::{delay, delivery, is_on_its_way, weight};
 use super::router::Router;
 use super::trade::trade;
@@ -147,18 +147,22 @@ impl RouteImprover {
     /// The robots in the way of a route that is less than `lateness` ticks late, the nearest first.
     fn blockers(&mut self, attempt: &mut Attempt, robot: RobotId, lateness: u32) -> Vec<RobotId> {
         let stops = attempt.change.stops_ahead(robot).to_vec();
-        let legs: Vec<_> = stops.iter().map(|stop| attempt.change.leg_to_stop(stop)).collect();
-        let state: &FleetState = &attempt.change;
-        let mut query = state.query(robot, &legs);
+        let legs = attempt.change.legs_to_stops(robot, &stops);
+        let mut query = attempt.change.query(robot, &legs);
         // Setting out later meets other robots.
         if self.rng.bool() {
             query.ready = query.ready + self.rng.u32(..lateness.max(1));
         }
+        let fastest = attempt.change.has_motion(robot).then(|| fastest_route(&mut attempt.change, &query));
+        let state: &FleetState = &attempt.change;
         let could_yield = |hold: &Hold| {
             // Retreats that give way anyway need no place in the group.
             let gives_way = || attempt.displaces_retreats && hold.start > delivery(state, hold.robot);
             is_on_its_way(state, hold.robot) && !gives_way() && !attempt.has_member(hold.robot)
         };
+        if let Some(tail) = fastest {
+            return crossed_by(state, &tail.unwrap_or_default(), could_yield);
+        }
         let mut blockers = self.crossings.fewest(state, &query, could_yield, &mut self.rng).unwrap_or_default();
         blockers.reverse();
         attempt.change.count_work(std::mem::take(&mut self.crossings.work));

@@ -3,15 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::agenda::{Agenda, Hold, Item, Queue, TICK, WEIGHT};
+use super::agenda::{Agenda, Hold, Item, Queue, TICK, Trip, Trips, WEIGHT};
 use super::idle::IdlePositioning;
-use crate::dispatch::model::{TaskKey, TaskState};
+use crate::dispatch::model::{Stop, TaskKey, TaskState, is_loaded_after};
 use crate::dispatch::state::{FleetState, Searcher};
-use crate::layout::RobotId;
+use crate::layout::{RobotId, VehicleId};
 use crate::routing::Tick;
 use crate::tuning::planner::{
-    AGEING_ROUNDS, AGENDA_TASKS_PER_ROBOT, MOST_AGEING, MOST_AGENDA_TASKS, MOST_PINNED_PER_TICK, OVERDUE_TURNOVERS,
-    SHELF_TICKS, SHELVED_TASKS_PER_TICK, SLOTS_PER_INTAKE_WORK, URGENCY_FACTORS,
+    AGEING_ROUNDS, AGENDA_TASKS_PER_ROBOT, CHANGE_OF_PLAN_QUARTER_TICKS, MOST_AGEING, MOST_AGENDA_TASKS,
+    MOST_PINNED_PER_TICK, OVERDUE_TURNOVERS, SHELF_TICKS, SHELVED_TASKS_PER_TICK, SLOTS_PER_INTAKE_WORK,
+    URGENCY_FACTORS,
 };
 
 /// These two keep costs from overflowing.
@@ -28,20 +29,26 @@ pub struct Intake {
     entering: Vec<TaskKey>,
     pickups: u64,
     robots: usize,
+    /// The types in the fleet, in order.
+    vehicles: Vec<VehicleId>,
     top_levels: Vec<i64>,
     /// The version of the restrictions when the shelf was last cleared.
     restrictions_version: u64,
 }
 
-/// The most tasks that the agenda holds. Each keeps a distance row in memory.
+/// The most tasks that the agenda holds. Each keeps a distance row in memory for each way of moving.
 pub fn capacity(state: &FleetState) -> usize {
-    let rows = state.options().distance_cache_bytes / (2 * state.graph().node_count());
+    let profiles = state.layout().vehicles.motions().len().saturating_sub(1).max(1);
+    let rows = state.options().distance_cache_bytes / (2 * state.graph().node_count() * profiles);
     (AGENDA_TASKS_PER_ROBOT * state.robot_count()).min(MOST_AGENDA_TASKS).min(rows).max(1)
 }
 
 impl Intake {
     pub fn begin_tick(&mut self, state: &mut Searcher, agenda: &mut Agenda) {
         self.robots = state.robot_count().max(1);
+        if self.vehicles.is_empty() {
+            self.vehicles.extend(BTreeSet::from_iter(state.fleet().map(|robot| state.robot(robot).vehicle)));
+        }
         agenda.queues.resize_with(state.robot_count(), Queue::closed);
         let mut homeless = std::mem::take(&mut self.homeless);
         homeless.retain_mut(|item| self.review(state, item));
@@ -142,19 +149,13 @@ impl Intake {
     fn item(&mut self, state: &mut Searcher, key: TaskKey) -> Option<Item> {
         let spec = state.tasks().get(key)?.spec.clone();
         let (pickup, takers) = (spec.stops[0].node, takers(state, key));
-        let (mut end, mut ticks) = (pickup, 0);
-        for stop in &spec.stops {
-            ticks += i64::from(state.leg_to(stop.node).row.from(end) + stop.dwell);
-            end = stop.node;
-        }
+        let trips = self.trips(state, &spec.stops);
         self.members.insert(key);
-        let to_pickup = state.leg_to(pickup).row;
         Some(Item {
             key,
             pickup,
-            to_pickup,
-            end,
-            length: (TICK * ticks).min(LONGEST),
+            end: spec.stops.last().map_or(pickup, |stop| stop.node),
+            trips,
             weight: WEIGHT,
             level: level(state, key),
             takers,
@@ -162,6 +163,17 @@ impl Intake {
             handovers: 0,
             hold: Hold::None,
         })
+    }
+
+    fn trips(&self, state: &mut Searcher, stops: &[Stop]) -> Trips {
+        let first = trip(state, self.vehicles.first().copied().unwrap_or_default(), stops);
+        if self.vehicles.len() <= 1 {
+            return Trips::Alike(first);
+        }
+        let all = state.layout().vehicles.ids();
+        let of =
+            |vehicle| if self.vehicles[1..].contains(&vehicle) { trip(state, vehicle, stops) } else { first.clone() };
+        Trips::Mixed(all.map(of).collect())
     }
 
     /// Returns whether the item still belongs in the agenda.
@@ -203,11 +215,27 @@ impl Intake {
     }
 }
 
+fn trip(state: &mut Searcher, vehicle: VehicleId, stops: &[Stop]) -> Trip {
+    let (mut from, mut ticks) = (stops[0].node, 0);
+    for (served, stop) in stops.iter().enumerate() {
+        let profile = state.layout().vehicles.profile(vehicle, served > 0 && is_loaded_after(stops, served));
+        ticks += i64::from(state.distances_to(profile, stop.node).from(from) + state.dwell(vehicle, stop));
+        from = stop.node;
+    }
+    let to_pickup = state.distances_to(state.layout().vehicles.profile(vehicle, false), stops[0].node);
+    Trip { to_pickup, length: (TICK * ticks).min(LONGEST) }
+}
+
 /// Notes where and when the robot is free for a task that it does not have yet.
 fn place_robot(state: &FleetState, robot: RobotId, queue: &mut Queue) {
     let (route, committed) = (state.route(robot), state.is_committed(robot));
     queue.open = state.is_available(robot) && !(committed && state.route_flags(robot).outdated);
     queue.current = state.task_key(robot).filter(|_| !committed);
+    queue.vehicle = state.robot(robot).vehicle;
+    // Distances do not know which way a robot is going, and for another task it will most likely have to turn.
+    let corner =
+        state.motion(robot, false).filter(|_| queue.current.is_some()).map_or(0, |motion| motion.corner_ticks());
+    queue.change_cost = CHANGE_OF_PLAN_QUARTER_TICKS * TICK / 4 + TICK * i64::from(corner);
     let Some(anchor) = route.anchor().filter(|_| queue.open) else { return };
     let (node, free) = route.last_stop().filter(|_| committed).unwrap_or((anchor.node, route.ready(state.now())));
     // A robot that is late is likely to be as late again.

@@ -19,13 +19,25 @@ pub fn delivery(state: &FleetState, robot: RobotId) -> Tick {
 /// Ticks by which the robot delivers later than it would on an empty floor. Every robot is asked on
 /// every tick, so one whose distances have left the cache counts as on time.
 pub fn delay(state: &FleetState, robot: RobotId) -> u32 {
-    let query = state.query(robot, &[]);
-    let earliest = || {
-        state.stops_ahead(robot).iter().try_fold((query.start, query.ready), |(node, time), stop| {
-            Some((stop.node, time + state.cached_distances_to(stop.node)?.from(node) + stop.dwell))
-        })
-    };
-    is_on_its_way(state, robot).then(earliest).flatten().map_or(0, |(_, time)| delivery(state, robot).since(time))
+    if !is_on_its_way(state, robot) {
+        return 0;
+    }
+    earliest_delivery(state, robot).map_or(0, |earliest| delivery(state, robot).since(earliest))
+}
+
+fn earliest_delivery(state: &FleetState, robot: RobotId) -> Option<Tick> {
+    let (query, stops) = (state.query(robot, &[]), state.stops_ahead(robot));
+    let (mut node, mut time) = (query.start, query.ready);
+    for (served, stop) in stops.iter().enumerate() {
+        let profile = state.profile(robot, state.is_loaded_after(robot, stops, served));
+        time = time
+            + state.cached_distances_to(profile, stop.node)?.from(node)
+            + state.dwell(state.robot(robot).vehicle, stop);
+        node = stop.node;
+    }
+    // Distances are from a standstill.
+    let head_start = query.approach.rolling_since.and(state.motion(robot, state.is_loaded(robot)));
+    Some(time - head_start.map_or(0, |motion| motion.longest_ramp()))
 }
 
 /// A tick of the robot's time delays its task and all that are pencilled in behind it.

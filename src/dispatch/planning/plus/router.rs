@@ -28,8 +28,8 @@ impl Router {
         let route = state.route(robot);
         self.firm_until[robot.index()] = match route.last_stop() {
             _ if !is_movable(state, robot) => Tick::NEVER,
-            Some((_, done)) => done,
-            None => route.ready(state.now()),
+            Some((_, done)) => done + route.leaving_ticks(route.visits.last_stop().unwrap_or(0)),
+            None => route.ready(state.now()) + route.leaving_ticks(route.granted),
         };
     }
 
@@ -107,13 +107,19 @@ impl Router {
         let (route, haven) = (change.route(robot), change.haven(robot));
         let mut tail = route.visits[route.granted..].to_vec();
         let Some(joint) = tail.pop() else { return false };
-        let wait = self.idle.leg(robot, joint.node, joint.depart).filter(|_| change.task_key(robot).is_none());
-        let mut legs: Vec<Leg> = wait.into_iter().chain(next_pickup(change, agenda, robot)).collect();
-        legs.push(change.leg_to(haven));
+        let approach = change.approach(robot, route.granted + tail.len());
+        let stops_served = route.visits.iter().map(|visit| usize::from(visit.stops)).sum();
+        let is_loaded = change.is_loaded_after(robot, change.stops_ahead(robot), stops_served);
+        let mut legs: Vec<Leg> = match change.task_key(robot) {
+            None => Vec::from_iter(self.idle.leg(change, robot, joint.node, joint.grant_due())),
+            Some(_) => Vec::from_iter(next_pickup(change, agenda, robot, is_loaded)),
+        };
+        legs.push(change.leg_to(robot, is_loaded, haven));
         let query = Query {
             greedy: true,
             start: joint.node,
-            ready: joint.depart,
+            ready: joint.grant_due(),
+            approach,
             timed_legs: usize::from(legs.len() > 1),
             ..change.query(robot, &legs)
         };
@@ -131,15 +137,19 @@ pub fn is_movable(state: &FleetState, robot: RobotId) -> bool {
 }
 
 /// The retreat sets out towards the robot's likely next task, so that its first moves are not wasted.
-fn next_pickup(state: &FleetState, agenda: &Agenda, robot: RobotId) -> Option<Leg> {
+fn next_pickup(state: &FleetState, agenda: &Agenda, robot: RobotId, is_loaded: bool) -> Option<Leg> {
     let task = state.task_key(robot).filter(|_| !state.has_obstacles())?;
     let next = agenda.queue(robot).items.iter().find(|item| item.key != task)?;
-    Some(Leg { goal: next.pickup, row: next.to_pickup.clone(), is_stop: false, dwell: 0 })
+    let row = next.trips.of(state.robot(robot).vehicle).to_pickup.clone();
+    // The row is for an empty robot.
+    (state.profile(robot, is_loaded) == state.profile(robot, false))
+        .then(|| state.leg_along(robot, is_loaded, next.pickup, row))
 }
 
 fn legs(state: &mut Searcher, agenda: &Agenda, robot: RobotId) -> Vec<Leg> {
     let stops = state.stops_ahead(robot).to_vec();
     let mut legs = state.legs(robot, &stops);
-    legs.splice(stops.len()..stops.len(), next_pickup(state, agenda, robot));
+    let is_loaded = state.is_loaded_after(robot, &stops, stops.len());
+    legs.splice(stops.len()..stops.len(), next_pickup(state, agenda, robot, is_loaded));
     legs
 }

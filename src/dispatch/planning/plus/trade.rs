@@ -20,7 +20,9 @@ pub fn trade(state: &mut PlanningView, agenda: &mut Agenda, robot: RobotId, rng:
     };
     let Some(current) = agenda.queue(robot).items.first().filter(is_current).filter(|_| late > 0) else { return false };
     let query = state.query(robot, &[]);
-    let burden = |item: &Item| item.travel_from(query.start) + item.length * TRADE_LENGTH_PERCENT / 100;
+    let vehicle = state.robot(robot).vehicle;
+    let burden =
+        |item: &Item| item.travel_from(vehicle, query.start) + item.length(vehicle) * TRADE_LENGTH_PERCENT / 100;
     let limit = burden(current) + late;
     let work = agenda.queues.iter().map(|queue| queue.slots.len() as u64).sum::<u64>() / SLOTS_PER_TRADE_WORK;
     state.count_work(work);
@@ -39,7 +41,7 @@ pub fn trade(state: &mut PlanningView, agenda: &mut Agenda, robot: RobotId, rng:
         return false;
     };
 
-    let allowed = (item.travel_from(query.start) + item.length + limit - burden(item) - 1) / TICK;
+    let allowed = (item.travel_from(vehicle, query.start) + item.length(vehicle) + limit - burden(item) - 1) / TICK;
     if !state.is_available(robot) {
         return false;
     }

@@ -41,8 +41,7 @@ fn wait_after(
         return false;
     };
     let Some(way_home) = way_home_once_clear(change, robot, place, finder) else { return false };
-    let mut legs: Vec<_> = stops.iter().map(|stop| change.leg_to_stop(stop)).collect();
-    legs.push(change.leg_to(place));
+    let legs = change.legs_ending_at(robot, stops, place);
     let query = Query { greedy: true, ..change.query(robot, &legs) };
     let Some(mut tail) = change.search(&query) else { return false };
     if let Some(last) = tail.last_mut() {

@@ -1,6 +1,6 @@
 //! Turning reserved routes into commands. This is the only place where a robot is told to move.
 
-use crate::dispatch::model::{Action, Command, Instruction, Mode, OutgoingCommand};
+use crate::dispatch::model::{Action, Command, Instruction, Mode, OutgoingCommand, Stop};
 use crate::dispatch::state::FleetState;
 use crate::layout::{NodeId, Place, RobotId};
 
@@ -46,6 +46,7 @@ impl FleetState {
         }
         let Some(task) = self.task_of(robot) else { return false };
         let stop = task.stops_left()[0];
+        let stop = Stop { dwell: self.dwell(self.robot(robot).vehicle, &stop), ..stop };
         let handling = Instruction::Handle { task: task.spec.id.clone(), place: task.progress.stops_done, stop };
         self.begin_stop(robot, stop.dwell);
         match stop.action {
@@ -63,13 +64,12 @@ impl FleetState {
         }
         let is_its_turn = match self.options.mode {
             Mode::Realtime => from.stay_until <= self.now && self.schedule().ahead_of(robot).is_none(),
-            Mode::Lockstep => from.depart <= self.now && self.schedule().ahead_in_a_zone(robot).is_none(),
+            Mode::Lockstep => from.grant_due() <= self.now && self.schedule().ahead_in_a_zone(robot).is_none(),
         };
-        if !is_its_turn || self.blockages.blocker(robot, from.node, to.node).is_some() {
+        if !is_its_turn || !self.needs_next_move(robot) || self.blockages.blocker(robot, from.node, to.node).is_some() {
             return false;
         }
-        let lanes = route.visits[..route.granted + 2].windows(2);
-        let ticks = lanes.filter_map(|pair| self.graph().lane_ticks(pair[0].node, pair[1].node)).sum();
+        let ticks = self.ticks_to_next_node(robot);
         let instruction = Instruction::Move { from: from.node, to: to.node };
         self.mark_next_move_granted(robot);
         self.issue(robot, instruction, ticks);

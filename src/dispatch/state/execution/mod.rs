@@ -1,5 +1,6 @@
 //! Commands and reports. Only this folder can grant a move or change a ledger.
 
+mod flow;
 mod grants;
 mod lockstep;
 mod reports;

@@ -80,7 +80,7 @@ impl FleetState {
             ever_connected: self.ledger(robot).ever_connected,
             load_stuck: self.has_stuck_load(robot),
             route_outdated: self.route_flags(robot).outdated,
-            timing: timing(self.route(robot)),
+            timing: timing(self.route(robot), self.has_motion(robot)),
         }
     }
 
@@ -101,7 +101,7 @@ impl FleetState {
     }
 }
 
-fn timing(route: &Route) -> Timing {
+fn timing(route: &Route, has_motion: bool) -> Timing {
     let mut pauses = Vec::new();
     for (index, visit) in route.visits.iter().enumerate() {
         let passes_through = visit.depart == visit.arrive && visit.stops == 0 && visit.stay_until == Tick::ZERO;
@@ -111,6 +111,8 @@ fn timing(route: &Route) -> Timing {
             pauses.push(Pause(index, visit.arrive, depart, visit.stops, visit.dwell, visit.stay_until));
         }
     }
-    let Route { granted, moving_since, busy_until, .. } = *route;
-    Timing { visits_left: route.visits.len(), granted, moving_since, busy_until, pauses }
+    let Route { granted, moving_since, busy_until, heading, .. } = *route;
+    let moves = route.visits.windows(2).take_while(|_| has_motion);
+    let move_ticks = moves.map(|pair| pair[1].arrive.since(pair[0].depart)).collect();
+    Timing { visits_left: route.visits.len(), granted, moving_since, busy_until, pauses, move_ticks, heading }
 }

@@ -210,11 +210,12 @@ impl FleetState {
                         nodes[index - 1]
                     ))
                 };
-                earliest = last.depart + self.layout.graph.lane_ticks(last.node, node).ok_or_else(gone)?;
+                let lane_ticks = self.layout.graph.lane_ticks(last.node, node).ok_or_else(gone)?;
+                earliest = last.depart + timing.move_ticks.get(index - 1).map_or(lane_ticks, |&ticks| ticks.max(1));
             }
             let visit = match pauses.next_if(|pause| pause.0 == index) {
                 Some(&Pause(_, arrive, depart, stops, dwell, stay_until)) => {
-                    Visit { node, arrive, depart: depart.unwrap_or(Tick::NEVER), stops, dwell, stay_until }
+                    Visit { depart: depart.unwrap_or(Tick::NEVER), stops, dwell, stay_until, ..Visit::at(node, arrive) }
                 }
                 None => Visit { depart: earliest, ..Visit::at(node, earliest) },
             };
@@ -236,6 +237,7 @@ impl FleetState {
             granted: timing.granted,
             moving_since: timing.moving_since,
             busy_until: timing.busy_until,
+            heading: timing.heading,
         })
     }
 

@@ -1,12 +1,20 @@
 //! How a route follows what its robot is told and what it reports.
 
+use crate::dispatch::model::Mode;
 use crate::dispatch::state::FleetState;
 use crate::layout::{NodeId, RobotId};
 
 impl FleetState {
     pub(in crate::dispatch::state) fn mark_next_move_granted(&mut self, robot: RobotId) {
         let route = self.route(robot);
-        self.routes.times_stale |= route.granted == 0 && route.visits[0].depart != self.now;
+        if route.granted == 0 {
+            let here = route.visits[0];
+            self.routes.times_stale |= here.sets_out() != self.now;
+            // A real robot stops at its last granted node. A simulated one has one move at a time, and rolls on.
+            if here.is_rolling && (self.options.mode == Mode::Realtime || here.depart > self.now) {
+                self.routes.schedule.note_standstill(robot);
+            }
+        }
         self.routes.schedule.grant(robot, self.now);
     }
 
@@ -15,6 +23,9 @@ impl FleetState {
         let left = self.routes.schedule.advance(robot, self.now);
         let here = self.route(robot).visits[0];
         self.routes.times_stale |= here.arrive != self.now;
+        if let Some(heading) = self.track(left, here.node).map(|track| track.end) {
+            self.routes.schedule.set_heading(robot, heading);
+        }
         (left, here.node)
     }
 

@@ -2,7 +2,8 @@
 
 use crate::dispatch::model::Mode;
 use crate::dispatch::state::FleetState;
-use crate::routing::Route;
+use crate::layout::{Motion, RobotId, Vehicles};
+use crate::routing::{Ground, Route};
 use crate::tuning::engine::{RETIMING_TICKS_PER_TOLERATED_TICK, VISITS_PER_TOLERATED_TICK};
 
 impl FleetState {
@@ -33,13 +34,29 @@ impl FleetState {
 
     pub(in crate::dispatch::state) fn retime(&mut self) {
         self.end_waits_aside();
+        let layout = self.layout.clone();
+        let robots = self.robot_ids().filter(|_| layout.vehicles.any_has_motion());
+        let motions: Vec<_> = robots.map(|robot| self.motions_ahead(robot, &layout.vehicles)).collect();
         let blockages = &self.blockages;
         let is_blocked = |robot, from, to| blockages.blocker(robot, from, to).is_some();
-        let changed = self.routes.schedule.retime(&self.layout.graph, &is_blocked, blockages.halted(), self.now);
+        let changed = self.routes.schedule.retime(Ground {
+            graph: &layout.graph,
+            is_blocked: &is_blocked,
+            halted: blockages.halted(),
+            motions: &motions,
+            now: self.now,
+        });
         self.effects.changed_robots.extend(changed);
         self.routes.times_stale = false;
         self.routes.retimed_at = self.now;
         self.note_retimed();
+    }
+
+    /// How the robot moves at first, and after each stop ahead of it.
+    fn motions_ahead<'a>(&self, robot: RobotId, vehicles: &'a Vehicles) -> Vec<&'a Motion> {
+        let stops = self.stops_ahead(robot);
+        let motion = |served| vehicles.motion(self.robot(robot).vehicle, self.is_loaded_after(robot, stops, served));
+        (0..=stops.len()).filter_map(|served| motion(served).map(|motion| &**motion)).collect()
     }
 
     /// Once nothing blocks the floor, robots that have stepped aside can all drive on, in their order.
