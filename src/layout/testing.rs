@@ -5,7 +5,10 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::formats::parse_model;
-use super::{Cause, GraphBuilder, Layout, NodeId, Place, Scale, Site, Zone, draw_havens};
+use super::{
+    Cause, DEFAULT_TICK, Graph, GraphBuilder, Heading, Lane, Layout, NodeId, Place, RobotSpec, Scale, Site, Track,
+    VehicleId, VehicleType, Vehicles, Zone, draw_havens,
+};
 
 /// A layout from a file's text.
 pub fn layout(text: &str) -> Layout {
@@ -33,11 +36,57 @@ pub fn builtin_site(name: &str, robots: usize, seed: u64) -> Site {
 }
 
 /// The site for one seed of a fault simulation: mostly a random one, and now and then a built-in one.
+/// Every third has a mixed fleet.
 pub fn fault_site(seed: u64, rng: &mut Rng) -> Site {
+    let site = massless_site(seed, rng);
+    if seed % 3 == 2 { with_vehicles(&site, rng) } else { site }
+}
+
+pub fn massless_site(seed: u64, rng: &mut Rng) -> Site {
     match seed % 10 {
         0 => builtin_site("tree", 8, seed),
         1 => builtin_site("narrow-bi-dead", 10, seed),
         _ => random_site(rng),
+    }
+}
+
+/// The same floor and Havens, with a mix of up to four types of robot. The default one has no mass.
+pub fn with_vehicles(site: &Site, rng: &mut Rng) -> Site {
+    let mut maybe = |values: [f64; 2]| [None, Some(values[0]), Some(values[1])][rng.usize(..3)];
+    let vehicle = |number| VehicleType {
+        name: format!("type{number}").into(),
+        speed: maybe([2.0, 8.0]),
+        loaded_speed: maybe([1.5, 3.0]),
+        acceleration: maybe([3.0, 12.0]),
+        turn_rate: maybe([180.0, 720.0]),
+        handling_time: maybe([0.25, 0.75]),
+        size: None,
+    };
+    let named = (1..=3).map(vehicle).collect();
+    let default = VehicleType { name: "default".into(), ..VehicleType::default() };
+    let old = &site.layout;
+    let graph = old.graph.with_lanes(|_, _| true);
+    let lanes = graph.nodes().flat_map(|from| graph.lanes_from(from).iter().map(move |lane| (from, lane)));
+    let tracks = lanes.map(|(from, lane)| track(&graph, from, lane)).collect();
+    let vehicles = Vehicles::new(default, named, &graph, tracks, DEFAULT_TICK).unwrap();
+    let layout = Layout { vehicles, endpoints: old.endpoints.clone(), ..Layout::bare(graph) };
+    let typed = |spec: &RobotSpec| RobotSpec { vehicle: VehicleId(rng.u8(..4)), ..spec.clone() };
+    Site::new(Arc::new(layout), site.robots.iter().map(typed).collect()).unwrap()
+}
+
+/// A metre long. Random floors have all nodes in a row, so their lanes get made-up headings, among them smooth loops.
+fn track(graph: &Graph, from: NodeId, lane: &Lane) -> Track {
+    let shape = [graph.position(from), graph.position(lane.node)];
+    let track = Track::along(&shape, 1.0, Some(4.0 / f64::from(lane.ticks)).filter(|_| !graph.has_unit_lanes()));
+    match from.0.abs_diff(lane.node.0) {
+        _ if graph.name(from).contains(',') => track,
+        _ if graph.lane_ticks(lane.node, from).is_none() => {
+            Track { start: Heading::default(), end: Heading::default(), ..track }
+        }
+        gap => {
+            let heading = Heading::from_degrees(track.start.degrees() + 90.0 * f64::from(gap / 2 % 2));
+            Track { start: heading, end: heading, ..track }
+        }
     }
 }
 

@@ -9,7 +9,7 @@ use super::invariant::assert_invariant;
 use crate::dispatch::planning::sharp::{is_candidate, plan_full_path};
 use crate::dispatch::state::{FleetState, PlanningView};
 use crate::dispatch::{Engine, Options, Policy, TaskSpec, TaskState};
-use crate::layout::testing::{builtin_site, random_site, site};
+use crate::layout::testing::{builtin_site, random_site, site, with_vehicles};
 use crate::layout::{Direction, Site, Sweep};
 use crate::routing::Clearance;
 use crate::testing::seeded;
@@ -73,6 +73,7 @@ proptest! {
         for policy in Policy::ALL {
             let rng = &mut Rng::with_seed(seed);
             let site = random_site(rng);
+            let site = if seed.is_multiple_of(2) { with_vehicles(&site, rng) } else { site };
             let mut engine = Engine::new(&site, random_options(policy, rng));
             let (mut submitted, mut delivered) = (0, 0);
             for tick in 0.. {

@@ -39,14 +39,18 @@ pub fn assert_invariant(engine: &Engine) {
             let next = visits.get(index + 1);
             if let Some(next) = next {
                 let ticks = graph.lane_ticks(visit.node, next.node).expect("a route follows lanes");
-                assert!(index < route.granted || visit.depart + ticks == next.arrive, "a move takes its lane's time");
+                let takes_its_time = match state.has_motion(id) {
+                    true => visit.depart < next.arrive,
+                    false => visit.depart + ticks == next.arrive || index < route.granted,
+                };
+                assert!(takes_its_time, "a move takes its lane's time");
                 assert!(index <= route.granted || visit.arrive + visit.dwell <= visit.depart, "dwell is reserved");
                 moves.insert((visit.node, next.node, next.arrive), id);
             }
-            let start = index.checked_sub(1).map_or(Tick::ZERO, |before| visits[before].depart + 1);
+            let start = index.checked_sub(1).map_or(Tick::ZERO, |before| visits[before].grant_due() + 1);
             let end = next.map_or(Tick::NEVER, |next| next.arrive - 1);
             stays.entry(visit.node).or_default().push((start, end, id.0));
-            let lane = next.map(|next| (Place::lane(visit.node, next.node), visit.depart));
+            let lane = next.map(|next| (Place::lane(visit.node, next.node), visit.grant_due()));
             for (place, from) in lane.into_iter().chain([(Place::Node(visit.node), start - 1)]) {
                 graph
                     .zones()

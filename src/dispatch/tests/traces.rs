@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::fault_simulation::{simulate, world};
 use crate::dispatch::{Engine, Options, Policy, TaskSpec};
-use crate::layout::testing::{builtin_site, fault_site};
+use crate::layout::testing::{builtin_site, massless_site};
 use crate::routing::Clearance;
 
 const SEEDS: u64 = 100;
@@ -18,7 +18,7 @@ const REPEATED_SEEDS: u64 = 10;
 /// Half of the floors have exclusions. With delays, a tenth of all moves come a tick late.
 fn lockstep(policy: Policy, has_delays: bool, seed: u64) -> u32 {
     let (rng, mut digest) = (&mut Rng::with_seed(seed), crc32fast::Hasher::new());
-    let site = if seed == 2 { builtin_site("well-formed", 30, seed) } else { fault_site(seed, rng) };
+    let site = if seed == 2 { builtin_site("well-formed", 30, seed) } else { massless_site(seed, rng) };
     let clearance = if has_delays { Clearance::One } else { Clearance::Zero };
     let (mut engine, nodes) =
         (Engine::new(&site, Options { clearance, ..Options::lockstep(policy) }), site.task_nodes());
