@@ -21,4 +21,4 @@ mod testing;
 mod tuning;
 
 pub use cli::run_command_line;
-pub use sim::{PlanTime, Simulation, SimulationError, Summary};
+pub use sim::{PlanTime, Simulation, SimulationError, Summary, TimeShares};

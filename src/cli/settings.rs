@@ -168,7 +168,7 @@ pub struct EngineFlags {
     /// How hard sharp-plus works on each tick, from 0 to 1000 [default: 10]
     #[arg(long, value_name = "N")]
     effort: Option<u32>,
-    /// Ticks that a node stays empty between two robots [default: 1 in realtime, else 0]
+    /// Ticks that a node stays empty between two robots [default: 1 in realtime and for vehicles with mass, else 0]
     #[arg(long, value_name = "0|1")]
     clearance: Option<u32>,
 }

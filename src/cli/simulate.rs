@@ -9,9 +9,10 @@ use super::settings::EngineFlags;
 use super::sources::Sources;
 use crate::sim::Simulation;
 use crate::sim::workload::PAPER_RELEASE_TICKS;
+use crate::sim::world::FULL_WINDOW;
 
 #[derive(Debug, clap::Args)]
-#[command(group = clap::ArgGroup::new("workload").required(true).args(["tasks", "rate"]))]
+#[command(group = clap::ArgGroup::new("workload").required(true).multiple(true).args(["tasks", "rate", "backlog"]))]
 pub struct Args {
     #[command(flatten)]
     engine: EngineFlags,
@@ -19,11 +20,26 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     tasks: Option<PathBuf>,
     /// Draw this many tasks per tick, as the paper does
-    #[arg(long, value_name = "R")]
+    #[arg(long, value_name = "R", conflicts_with_all = ["tasks", "backlog"])]
     rate: Option<f64>,
     /// For how many ticks drawn tasks are released
-    #[arg(long, value_name = "N", default_value_t = PAPER_RELEASE_TICKS, conflicts_with = "tasks")]
+    #[arg(long, value_name = "N", default_value_t = PAPER_RELEASE_TICKS, conflicts_with_all = ["tasks", "backlog"])]
     release_ticks: u64,
+    /// Keep this many tasks open: drawn ones, or those of --tasks in the file's order
+    #[arg(long, value_name = "K", requires = "ticks")]
+    backlog: Option<u64>,
+    /// For how many ticks the backlog is kept
+    #[arg(long, value_name = "N", requires = "backlog", conflicts_with = "rate")]
+    ticks: Option<u64>,
+    /// The ticks that each pickup and delivery of a drawn task takes
+    #[arg(long, value_name = "TICKS", default_value_t = 0, conflicts_with = "tasks")]
+    dwell: u32,
+    /// How many moves a vehicle with mass asks for at a time
+    #[arg(long, value_name = "N", default_value_t = FULL_WINDOW)]
+    window: u32,
+    /// Make vehicles with mass this many times as fast as the planner is told
+    #[arg(long, value_name = "FACTOR", default_value_t = 1.0)]
+    pace: f64,
     /// The chance that a move stalls
     #[arg(long, value_name = "P", default_value_t = 0.0)]
     delay_probability: f64,
@@ -48,20 +64,27 @@ pub fn run(args: Args) -> Result<()> {
             Simulation::at_rate(settings.layout()?, args.rate.unwrap_or_default()).release_ticks(args.release_ticks)
         }
     };
-    simulation =
-        simulation.fleet(settings.fleet()?).policy(&settings.policy).clearance(settings.clearance.unwrap_or(0));
+    simulation = simulation.fleet(settings.fleet()?).policy(&settings.policy);
+    simulation = simulation.dwell(args.dwell).window(args.window).pace(args.pace);
+    if let Some(clearance) = settings.clearance {
+        simulation = simulation.clearance(clearance);
+    }
+    if let Some((open_tasks, ticks)) = args.backlog.zip(args.ticks) {
+        simulation = simulation.backlog(open_tasks, ticks);
+    }
     simulation = simulation.effort(settings.effort).delays(args.delay_probability, args.delay_max);
     if let Some(file) = args.trace {
         simulation = simulation.trace(file);
     }
-    let bar = progress_bar("tasks");
-    let summary = simulation.run_with_progress(&|delivered, total| {
+    let bar = progress_bar(if args.backlog.is_some() { "ticks" } else { "tasks" });
+    let summary = simulation.run_with_progress(&|done, total| {
         bar.update(|state| state.set_len(total));
-        bar.set_position(delivered);
+        bar.set_position(done);
     });
     bar.finish_and_clear();
     let summary = summary?;
     let printed = if args.json { print_result(serde_json::to_string(&summary)?) } else { print_result(&summary) };
-    ensure!(summary.delivered == summary.tasks, "{} tasks were not delivered", summary.tasks - summary.delivered);
+    let undelivered = summary.tasks - summary.delivered;
+    ensure!(undelivered == 0 || args.backlog.is_some(), "{undelivered} tasks were not delivered");
     printed
 }

@@ -42,6 +42,7 @@ pub struct Checker<'a> {
     owners: Vec<Option<usize>>,
     jobs: BTreeMap<u64, Job>,
     released: u64,
+    dwell_served: u64,
 }
 
 impl<'a> Checker<'a> {
@@ -61,6 +62,7 @@ impl<'a> Checker<'a> {
             tick: 0,
             jobs: BTreeMap::new(),
             released: 0,
+            dwell_served: 0,
             owners,
             site,
             rules,
@@ -94,6 +96,7 @@ impl<'a> Checker<'a> {
         ensure!(body.node == stop.node, "tick {tick}: robot {robot} serves a stop of task {id} from elsewhere");
         body.free_since = body.free_since.max(job.released) + u64::from(stop.dwell);
         ensure!(body.free_since <= tick, "tick {tick}: robot {robot} cuts a dwell of task {id} short");
+        self.dwell_served += u64::from(stop.dwell);
         job.stops_done += 1;
         let finished = job.stops_done == job.spec.stops.len();
         body.load = (!finished).then_some(claim.task);
@@ -101,6 +104,11 @@ impl<'a> Checker<'a> {
             self.jobs.remove(&claim.task);
         }
         Ok(finished)
+    }
+
+    /// The ticks of all the stops served so far.
+    pub fn dwell_served(&self) -> u64 {
+        self.dwell_served
     }
 
     /// Checks the moves to the next tick, and returns how many robots moved.

@@ -27,6 +27,11 @@ impl Delays {
         }
     }
 
+    /// For how many ticks one move stalls.
+    pub fn draw(&mut self) -> u32 {
+        if self.rng.f64() < self.probability { self.rng.u32(1..=self.longest) } else { 0 }
+    }
+
     /// Keeps stalled robots where they are, and returns them.
     pub fn hold_back(&mut self, graph: &Graph, at: &[NodeId], next: &mut [NodeId]) -> Vec<(RobotId, NodeId)> {
         let mut late = Vec::new();
@@ -39,8 +44,8 @@ impl Delays {
         }
         self.tick += 1;
         for robot in (0..at.len()).filter(|&robot| next[robot] != at[robot]) {
-            let draw = || if self.rng.f64() < self.probability { self.rng.u32(1..=self.longest) } else { 0 };
-            self.stalls[robot] = self.stalls[robot].unwrap_or_else(draw).checked_sub(1);
+            let stall = self.stalls[robot].unwrap_or_else(|| self.draw());
+            self.stalls[robot] = stall.checked_sub(1);
             // On a longer lane it had set out before the robot ahead stalled, and has had to wait on the way.
             let lane_ticks = u64::from(graph.lane_ticks(at[robot], next[robot]).unwrap_or(1));
             if self.last_stood[next[robot].index()]

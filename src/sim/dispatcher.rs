@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use crate::dispatch::{Engine, TaskSpec};
+use crate::dispatch::{Engine, Task, TaskSpec};
 use crate::layout::{NodeId, RobotId};
 use crate::routing::Effort;
 
@@ -16,6 +16,13 @@ pub struct Claim {
     pub robot: RobotId,
     /// How many of its stops are served by the current tick: 0 for an assignment.
     pub stops_done: usize,
+}
+
+impl Claim {
+    /// What the engine says with a change to this task. `None` if it has no robot.
+    pub fn about(task: &Task) -> Option<Self> {
+        Some(Self { task: task.key.0 - 1, robot: task.robot?, stops_done: task.progress.stops_done })
+    }
 }
 
 pub trait Dispatcher {
@@ -30,6 +37,11 @@ pub trait Dispatcher {
         true
     }
 
+    /// Whether a robot that stands in its Haven has no route out of it.
+    fn stays_put(&self, _robot: RobotId) -> bool {
+        true
+    }
+
     fn work_done(&self) -> Effort;
 }
 
@@ -40,18 +52,16 @@ impl Dispatcher for Engine {
 
     fn advance(&mut self, late: &[(RobotId, NodeId)], claims: &mut Vec<Claim>) -> Result<Vec<NodeId>> {
         let next = self.step(late)?;
-        for event in self.take_effects().events {
-            let task = event.task.key.0 - 1;
-            let stops_done = event.task.progress.stops_done;
-            if let Some(robot) = event.task.robot {
-                claims.push(Claim { task, robot, stops_done });
-            }
-        }
+        claims.extend(self.take_effects().events.iter().filter_map(|event| Claim::about(&event.task)));
         Ok(next)
     }
 
     fn is_settled(&self) -> bool {
         self.is_parked()
+    }
+
+    fn stays_put(&self, robot: RobotId) -> bool {
+        self.route(robot).visits.len() == 1
     }
 
     fn work_done(&self) -> Effort {

@@ -1,12 +1,16 @@
 //! Running a dispatcher in process: workloads, the simulator, and the checker of its traces.
 
+mod activity;
 mod baselines;
+pub mod body;
 mod checker;
 mod delays;
 mod dispatcher;
 pub mod files;
 pub mod fleet;
+mod lockstep;
 mod method;
+mod physical;
 mod run;
 mod simulation;
 pub mod study;
@@ -16,6 +20,7 @@ pub mod task_file;
 mod tests;
 mod trace;
 pub mod workload;
+pub mod world;
 
 pub use simulation::{Simulation, SimulationError};
-pub use summary::{PlanTime, Summary};
+pub use summary::{PlanTime, Summary, TimeShares};

@@ -1,20 +1,16 @@
 //! The simulator's loop. Its memory depends on the open tasks, not on the length of the run.
 
 use std::collections::BTreeMap;
-use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use hdrhistogram::Histogram;
 
-use super::checker::{Checker, Rules};
-use super::delays::Delays;
-use super::dispatcher::{Claim, Dispatcher};
 use super::trace::{Trace, TracedTask};
 use super::workload::{Order, Workload};
-use super::{PlanTime, Summary};
-use crate::layout::{NodeId, Site};
-
-const BROKEN: &str = "the trace checker found a fault in the planner";
+use super::world::{Checked, Conditions, has_mass};
+use super::{PlanTime, Summary, TimeShares};
+use crate::dispatch::MAX_DWELL;
+use crate::layout::Site;
 
 /// When a run with open tasks is given up.
 #[derive(Debug, Clone, Copy)]
@@ -26,15 +22,16 @@ pub struct StopRules {
 
 impl StopRules {
     pub const PAPER: Self = Self { last_tick: 10_000, stall: 1_000 };
+    /// The policies always finish, so this only keeps a fault in them from running for ever.
+    pub const POLICY: Self = Self { last_tick: u64::MAX, stall: 100 * MAX_DWELL as u64 };
 }
 
 pub struct Run<'a> {
     pub site: &'a Site,
-    pub rules: Rules,
+    pub conditions: Conditions,
     pub stop: StopRules,
-    pub delays: Delays,
     pub trace: Option<&'a mut Trace>,
-    /// Told the number of tasks delivered.
+    /// Told the number of tasks delivered or, with a backlog, the tick.
     pub progress: &'a dyn Fn(u64),
 }
 
@@ -44,76 +41,97 @@ struct Totals {
     open: BTreeMap<u64, Order>,
     released: u64,
     service_time: u128,
+    /// The tick of the last assignment, pickup or delivery.
+    last_progress: u64,
 }
 
 impl Run<'_> {
-    pub fn drive(mut self, dispatcher: &mut dyn Dispatcher, workload: Workload) -> Result<Summary> {
-        let mut checker = Checker::new(self.site, self.rules);
+    pub fn drive(mut self, workload: Workload) -> Result<Summary> {
+        let mut world = self.conditions.start(self.site)?;
+        let Workload { orders, count, backlog } = workload;
+        let mut orders = orders.peekable();
         let mut totals = Totals::default();
-        let mut orders = workload.orders.peekable();
         let mut plan_times = Histogram::<u64>::new(3)?;
-        let mut at: Vec<NodeId> = self.site.robots.iter().map(|robot_spec| robot_spec.haven).collect();
-        let mut late = Vec::new();
-        let mut claims = Vec::new();
-        let mut last_progress = 0;
-        for tick in 0.. {
+        let mut checked = Vec::new();
+        let mut last_told = 0;
+        let mut tick = 0;
+        loop {
             if let Some(trace) = &mut self.trace {
-                trace.push(&at)?;
+                trace.push(world.positions())?;
             }
+            let was_unfinished = totals.summary.delivered < count;
+            self.note_claims(&mut totals, &mut checked, tick);
             if totals.open.is_empty() && orders.peek().is_some() {
-                last_progress = tick;
+                totals.last_progress = tick;
             }
+            let is_due = |order: &Order, open: usize| match backlog {
+                Some(backlog) => (open as u64) < backlog.open_tasks && tick < backlog.ticks,
+                None => order.release <= tick,
+            };
             let mut specs = Vec::new();
-            while let Some(order) = orders.next_if(|order| order.release <= tick) {
+            while let Some(order) = orders.next_if(|order| is_due(order, totals.open.len())) {
+                let order = Order { release: tick, ..order };
                 specs.push(order.spec.clone());
-                checker.release(order.spec.clone());
                 self.note_release(&order);
                 totals.open.insert(totals.released, order);
                 totals.released += 1;
             }
-            let started = Instant::now();
-            dispatcher.release(specs)?;
-            let mut next = dispatcher.advance(&late, &mut claims)?;
-            if totals.summary.delivered < workload.count {
-                plan_times.record(started.elapsed().as_nanos() as u64)?;
+            let planning = world.plan(specs, &mut checked)?;
+            if was_unfinished {
+                plan_times.record(planning.as_nanos() as u64)?;
             }
-            for claim in claims.drain(..) {
-                let finished = checker.claim(claim).context(BROKEN)?;
-                self.note_claim(&mut totals, claim, finished, tick);
-                last_progress = tick;
+            self.note_claims(&mut totals, &mut checked, tick);
+            let done = if backlog.is_some() { tick } else { totals.summary.delivered };
+            if std::mem::replace(&mut last_told, done) != done {
+                (self.progress)(done);
             }
-            let all_delivered = totals.summary.delivered == workload.count;
-            if all_delivered && dispatcher.is_settled() {
+            let all_delivered = totals.summary.delivered == count;
+            if (all_delivered && world.is_settled()) || backlog.is_some_and(|backlog| tick == backlog.ticks) {
                 break;
             }
-            if tick - last_progress >= self.stop.stall || (tick >= self.stop.last_tick && !all_delivered) {
-                let stalled = format!("no assignment, pickup or delivery since tick {last_progress}");
+            if tick - totals.last_progress >= self.stop.stall || (tick >= self.stop.last_tick && !all_delivered) {
                 let why = if tick >= self.stop.last_tick {
                     format!("the limit of {tick} ticks was reached")
                 } else {
-                    stalled
+                    format!("no assignment, pickup or delivery since tick {}", totals.last_progress)
                 };
                 totals.summary.stopped = (!all_delivered).then_some(why);
                 break;
             }
-            late = self.delays.hold_back(&self.site.layout.graph, &at, &mut next);
-            totals.summary.travel += checker.advance(&next).context(BROKEN)?;
-            at = next;
+            world.drive(&mut checked)?;
+            tick += 1;
         }
-        if self.trace.is_some() {
+        if self.trace.is_some() && backlog.is_none() {
             for order in orders {
                 self.note_release(&order);
             }
         }
-        let effort = dispatcher.work_done();
+
+        let Summary { delivered, makespan, service_time_max, .. } = totals.summary;
+        let tick_seconds = self.conditions.tick.as_secs_f64();
+        let seconds = |ticks: u64| ticks as f64 * tick_seconds;
+        let per_task = |amount: f64| amount / delivered.max(1) as f64;
+        let measured_ticks = backlog.filter(|_| delivered < count).map_or(makespan, |backlog| backlog.ticks);
+        let (effort, activity) = (world.work_done(), world.activity());
+        let (robots, has_mass) = (self.site.robots.len(), has_mass(self.site));
         Ok(Summary {
-            robots: at.len(),
-            tasks: workload.count,
-            service_time_mean: totals.service_time as f64 / totals.summary.delivered.max(1) as f64,
+            policy: self.conditions.method.name().into(),
+            robots,
+            tasks: if backlog.is_some() { totals.released } else { count },
+            service_time_mean: per_task(totals.service_time as f64),
+            travel: activity.moves,
             searches: effort.searches,
             expanded: effort.expanded,
             failed_searches: effort.failed,
             plan_ms: PlanTime::from_nanoseconds(&plan_times),
+            tasks_per_hour: delivered as f64 * 3_600.0 / seconds(measured_ticks.max(1)),
+            tick_seconds,
+            makespan_seconds: seconds(makespan),
+            service_time_mean_seconds: per_task(totals.service_time as f64) * tick_seconds,
+            service_time_max_seconds: seconds(service_time_max),
+            time_shares: TimeShares::of(&activity, seconds(tick) * robots as f64),
+            standstills_per_task: has_mass.then(|| per_task(activity.standstills as f64)),
+            quarter_turns_per_task: has_mass.then(|| per_task(activity.degrees_turned / 90.0)),
             ..totals.summary
         })
     }
@@ -133,16 +151,23 @@ impl Run<'_> {
         }
     }
 
-    fn note_claim(&mut self, totals: &mut Totals, claim: Claim, finished: bool, tick: u64) {
+    fn note_claims(&mut self, totals: &mut Totals, checked: &mut Vec<Checked>, tick: u64) {
+        for claim in checked.drain(..) {
+            self.note_claim(totals, claim, tick);
+            totals.last_progress = tick;
+        }
+    }
+
+    fn note_claim(&mut self, totals: &mut Totals, Checked { claim, is_finished }: Checked, tick: u64) {
         let Some(order) = totals.open.get(&claim.task) else { return };
         if let Some(task) = self.trace.as_mut().and_then(|trace| trace.tasks.get_mut(&order.place)) {
             let robot = Some(self.site.robots[claim.robot.index()].name.clone());
             task.assigned = task.assigned.filter(|_| task.robot == robot).or(Some(tick));
             task.robot = robot;
             task.picked_up = task.picked_up.or((claim.stops_done > 0).then_some(tick));
-            task.delivered = finished.then_some(tick);
+            task.delivered = is_finished.then_some(tick);
         }
-        if finished {
+        if is_finished {
             let summary = &mut totals.summary;
             let service_time = tick - order.release;
             totals.service_time += u128::from(service_time);
@@ -150,7 +175,6 @@ impl Run<'_> {
             summary.delivered += 1;
             summary.makespan = tick;
             totals.open.remove(&claim.task);
-            (self.progress)(summary.delivered);
         }
     }
 }

@@ -5,22 +5,17 @@ use std::io::BufWriter;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result};
 
-use super::checker::Rules;
-use super::delays::Delays;
 use super::fleet::Fleet;
 use super::method::Method;
 use super::run::{Run, StopRules};
 use super::trace::Trace;
-use super::workload::{PAPER_RELEASE_TICKS, Workload};
+use super::workload::{Backlog, PAPER_RELEASE_TICKS, Workload};
+use super::world::Conditions;
 use super::{Summary, files};
-use crate::dispatch::{DEFAULT_EFFORT, MAX_DWELL, MAX_EFFORT, Policy};
-use crate::routing::Clearance;
-
-/// The policies always finish, so this only keeps a fault in them from running for ever.
-const POLICY_STOP_RULES: StopRules = StopRules { last_tick: u64::MAX, stall: 100 * MAX_DWELL as u64 };
-const MAX_DELAY: u32 = 10_000;
+use crate::dispatch::Policy;
+use crate::layout::Site;
 
 /// A run of the engine in process, as `haven simulate` makes it. Every run is checked for collisions.
 ///
@@ -36,9 +31,10 @@ pub struct Simulation {
     release_ticks: u64,
     fleet: Fleet,
     policy: String,
-    effort: u32,
-    clearance: u32,
-    delays: (f64, u32),
+    backlog: Option<Backlog>,
+    dwell: u32,
+    /// Its method, tick and seed give way to `policy` and `fleet`.
+    conditions: Conditions,
     trace: Option<PathBuf>,
 }
 
@@ -67,9 +63,9 @@ impl Simulation {
             release_ticks: PAPER_RELEASE_TICKS,
             fleet: Fleet::default(),
             policy: Policy::default().name().into(),
-            effort: DEFAULT_EFFORT,
-            clearance: 0,
-            delays: (0.0, 1),
+            backlog: None,
+            dwell: 0,
+            conditions: Conditions::default(),
             trace: None,
         }
     }
@@ -77,6 +73,16 @@ impl Simulation {
     /// For how many ticks drawn tasks are released; 301 unless set.
     pub fn release_ticks(self, release_ticks: u64) -> Self {
         Self { release_ticks, ..self }
+    }
+
+    /// Keeps this many tasks open, and ends after `ticks`. That takes the place of the rate, or of a file's release ticks.
+    pub fn backlog(self, open_tasks: u64, ticks: u64) -> Self {
+        Self { backlog: Some(Backlog { open_tasks, ticks }), ..self }
+    }
+
+    /// The ticks that each pickup and delivery of a drawn task takes; 0 unless set.
+    pub fn dwell(self, dwell: u32) -> Self {
+        Self { dwell, ..self }
     }
 
     /// Draws this many Havens, instead of putting a robot on each candidate.
@@ -95,13 +101,43 @@ impl Simulation {
         self
     }
 
-    /// The robots' top speed, instead of what the layout says. It has no effect on a grid.
+    /// The robots' top speed, instead of what the layout says. On a grid it needs a cell size, or vehicles with mass.
     pub fn robot_speed(mut self, metres_per_second: f64) -> Self {
         self.fleet.scale.robot_speed = Some(metres_per_second);
         self
     }
 
-    /// The time that a tick stands for; 250 ms unless set. It has no effect on a grid.
+    /// How fast the robots speed up and brake. With it they are vehicles with mass, and move by their physics.
+    pub fn robot_acceleration(mut self, metres_per_second_squared: f64) -> Self {
+        self.fleet.scale.robot_acceleration = Some(metres_per_second_squared);
+        self
+    }
+
+    /// How fast the robots turn on the spot. With it they are vehicles with mass, and move by their physics.
+    pub fn robot_turn_rate(mut self, degrees_per_second: f64) -> Self {
+        self.fleet.scale.robot_turn_rate = Some(degrees_per_second);
+        self
+    }
+
+    /// The side of a grid's cells. Its lanes then take their time from the robots' speed.
+    pub fn cell_size(mut self, metres: f64) -> Self {
+        self.fleet.scale.cell_size = Some(metres);
+        self
+    }
+
+    /// Makes vehicles with mass this many times as fast as the planner is told, from 0.01 to 100; 1 unless set.
+    pub fn pace(mut self, factor: f64) -> Self {
+        self.conditions.pace = factor;
+        self
+    }
+
+    /// How many moves a vehicle with mass asks to be granted at a time, from 1 to 16; 16 unless set.
+    pub fn window(mut self, moves: u32) -> Self {
+        self.conditions.window = moves;
+        self
+    }
+
+    /// The time that a tick stands for; 250 ms unless set.
     pub fn tick(mut self, tick: Duration) -> Self {
         self.fleet.scale.tick = tick;
         self
@@ -117,18 +153,22 @@ impl Simulation {
     }
 
     /// How much optional work `sharp-plus` does per tick, from 0 to 1,000; 10 unless set.
-    pub fn effort(self, effort: u32) -> Self {
-        Self { effort, ..self }
+    pub fn effort(mut self, effort: u32) -> Self {
+        self.conditions.effort = effort;
+        self
     }
 
-    /// 0 or 1: the ticks that a node stays empty between two robots.
-    pub fn clearance(self, clearance: u32) -> Self {
-        Self { clearance, ..self }
+    /// 0 or 1: the ticks that a node stays empty between two robots. Unless set it is 0, and 1 for vehicles with mass.
+    pub fn clearance(mut self, clearance: u32) -> Self {
+        self.conditions.clearance = Some(clearance);
+        self
     }
 
     /// Stalls each move, with this probability, for 1 to `longest` ticks.
-    pub fn delays(self, probability: f64, longest: u32) -> Self {
-        Self { delays: (probability, longest), ..self }
+    pub fn delays(mut self, probability: f64, longest: u32) -> Self {
+        self.conditions.delay_probability = probability;
+        self.conditions.longest_delay = longest;
+        self
     }
 
     /// Writes every robot's path and every task's times to this file, as JSON.
@@ -136,51 +176,49 @@ impl Simulation {
         Self { trace: Some(file.into()), ..self }
     }
 
-    /// Runs until every task is delivered and every robot is home.
+    /// Runs until every task is delivered and every robot is home, or until the ticks of a backlog are over.
     pub fn run(&self) -> Result<Summary, SimulationError> {
         self.run_with_progress(&|_, _| ()).map_err(SimulationError)
     }
 
-    /// `progress` is told how many tasks are delivered, of how many.
+    /// `progress` is told how many tasks are delivered, of how many; with a backlog, how many ticks are over.
     pub(crate) fn run_with_progress(&self, progress: &dyn Fn(u64, u64)) -> Result<Summary> {
-        let (probability, longest) = self.delays;
-        ensure!((0.0..=1.0).contains(&probability), "the delay probability must be from 0 to 1, not {probability}");
-        ensure!(
-            (1..=MAX_DELAY).contains(&longest),
-            "the longest delay must be from 1 to {MAX_DELAY} ticks, not {longest}"
-        );
-        ensure!(self.effort <= MAX_EFFORT, "effort must be from 0 to {MAX_EFFORT}");
-        let clearance = Clearance::of(self.clearance).ok_or_else(|| anyhow!("the clearance must be 0 or 1"))?;
         let method: Method = self.policy.parse().map_err(anyhow::Error::msg)?;
-        let in_step = clearance == Clearance::Zero && probability == 0.0;
-        ensure!(method.has_havens() || in_step, "the baseline {} needs clearance 0 and no delays", self.policy);
+        let conditions = Conditions { method, tick: self.fleet.scale.tick, seed: self.fleet.seed, ..self.conditions };
+        conditions.check()?;
         let site = files::site(&self.layout, &self.fleet)?;
-        let workload = match &self.tasks {
-            Tasks::File(path) => Workload::listed(files::orders(path, &site)?),
-            Tasks::Rate(rate) => Workload::drawn(&site, *rate, self.release_ticks, self.fleet.seed)?,
-        };
+        let workload = self.workload(&site)?;
         let cannot_write = |path: &PathBuf| format!("cannot write the trace to {}", path.display());
         let create = |path| File::create(path).map(|file| (file, path)).with_context(|| cannot_write(path));
         let trace_file = self.trace.as_ref().map(create).transpose()?;
 
         let mut trace = Trace::default();
-        let total = workload.count;
+        let total = self.backlog.map_or(workload.count, |backlog| backlog.ticks);
         let run = Run {
             site: &site,
-            rules: Rules { clearance: self.clearance.into(), private_havens: method.has_havens() },
+            conditions,
             stop: if method.has_havens() {
-                POLICY_STOP_RULES
+                StopRules::POLICY
             } else {
                 StopRules { last_tick: u64::MAX, ..StopRules::PAPER }
             },
-            delays: Delays::new(probability, longest, site.robots.len(), self.fleet.seed),
             trace: trace_file.is_some().then_some(&mut trace),
-            progress: &|delivered| progress(delivered, total),
+            progress: &|done| progress(done, total),
         };
-        let summary = run.drive(&mut *method.start(&site, clearance, self.effort, self.fleet.seed)?, workload)?;
+        let summary = run.drive(workload)?;
         if let Some((file, path)) = trace_file {
             trace.write(&site, self.fleet.scale.tick, BufWriter::new(file)).with_context(|| cannot_write(path))?;
         }
-        Ok(Summary { policy: self.policy.clone(), ..summary })
+        Ok(summary)
+    }
+
+    fn workload(&self, site: &Site) -> Result<Workload> {
+        let seed = self.fleet.seed;
+        match (&self.tasks, self.backlog) {
+            (Tasks::File(path), None) => Ok(Workload::listed(files::orders(path, site)?)),
+            (Tasks::File(path), Some(backlog)) => Workload::listed_backlog(files::orders(path, site)?, backlog),
+            (Tasks::Rate(rate), None) => Workload::drawn(site, *rate, self.release_ticks, seed)?.with_dwell(self.dwell),
+            (Tasks::Rate(_), Some(backlog)) => Workload::drawn_backlog(site, backlog, seed)?.with_dwell(self.dwell),
+        }
     }
 }

@@ -5,6 +5,8 @@ use std::fmt;
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
+use super::activity::Activity;
+
 /// What `haven simulate --json` prints. Times are in ticks unless named otherwise.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -13,7 +15,7 @@ pub struct Summary {
     pub policy: String,
     /// The size of the fleet.
     pub robots: usize,
-    /// Tasks in the workload.
+    /// Tasks in the workload; with a backlog, those released.
     pub tasks: u64,
     /// Tasks delivered.
     pub delivered: u64,
@@ -35,6 +37,66 @@ pub struct Summary {
     pub plan_ms: PlanTime,
     /// Why the run was stopped with tasks undelivered, if it was.
     pub stopped: Option<String>,
+    /// Deliveries over the time up to the last one; with a backlog that lasts, over the whole run.
+    #[serde(default)]
+    pub tasks_per_hour: f64,
+    /// The time that a tick stands for.
+    #[serde(default)]
+    pub tick_seconds: f64,
+    /// The time of the last delivery.
+    #[serde(default)]
+    pub makespan_seconds: f64,
+    /// The mean time from release to delivery.
+    #[serde(default)]
+    pub service_time_mean_seconds: f64,
+    /// The longest time from release to delivery.
+    #[serde(default)]
+    pub service_time_max_seconds: f64,
+    /// What the robots spent the run on.
+    #[serde(default)]
+    pub time_shares: TimeShares,
+    /// How often a robot came to a halt, per delivery. Only for vehicles with mass.
+    pub standstills_per_task: Option<f64>,
+    /// Turning on the spot, in right angles per delivery. Only for vehicles with mass.
+    pub quarter_turns_per_task: Option<f64>,
+}
+
+/// Shares of all robots' time, which add up to 1.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TimeShares {
+    /// On a lane, at any speed.
+    pub driving: f64,
+    /// Turning on the spot.
+    pub turning: f64,
+    /// Picking up and delivering.
+    pub handling: f64,
+    /// Standing still with somewhere to go.
+    pub waiting: f64,
+    /// In its Haven, with nowhere to go.
+    pub idle: f64,
+}
+
+impl TimeShares {
+    pub(super) fn of(activity: &Activity, robot_seconds: f64) -> Self {
+        if robot_seconds == 0.0 {
+            return Self { idle: 1.0, ..Self::default() };
+        }
+        let [driving, turning, handling, idle] =
+            [activity.driving, activity.turning, activity.handling, activity.idle].map(|time| time / robot_seconds);
+        Self { driving, turning, handling, idle, waiting: (1.0 - driving - turning - handling - idle).max(0.0) }
+    }
+}
+
+impl fmt::Display for TimeShares {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [driving, turning, handling, waiting, idle] =
+            [self.driving, self.turning, self.handling, self.waiting, self.idle].map(|share| 100.0 * share);
+        write!(
+            out,
+            "{driving:.0}% driving, {turning:.0}% turning, {handling:.0}% handling, {waiting:.0}% waiting, {idle:.0}% idle"
+        )
+    }
 }
 
 /// Planning time in milliseconds: in all, and per tick.
@@ -76,6 +138,16 @@ impl fmt::Display for Summary {
             "service time  {:.2} ticks on average, {} at most",
             self.service_time_mean, self.service_time_max
         )?;
+        writeln!(
+            out,
+            "in seconds    makespan {:.1}; service time {:.1} on average, {:.1} at most",
+            self.makespan_seconds, self.service_time_mean_seconds, self.service_time_max_seconds
+        )?;
+        writeln!(out, "throughput    {:.0} tasks per hour", self.tasks_per_hour)?;
+        writeln!(out, "robot time    {}", self.time_shares)?;
+        if let Some((standstills, turns)) = self.standstills_per_task.zip(self.quarter_turns_per_task) {
+            writeln!(out, "per task      {standstills:.1} standstills, {turns:.1} quarter turns")?;
+        }
         writeln!(out, "travel        {} moves", self.travel)?;
         writeln!(
             out,

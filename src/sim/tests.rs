@@ -59,3 +59,60 @@ fn sharp_plus_serves_faster_than_sharp_and_repeats_exactly() {
         assert_eq!(Summary { plan_ms: again.plan_ms.clone(), ..plus }, again);
     }
 }
+
+/// The robots of docs/benchmarks.md.
+fn with_mass(simulation: Simulation) -> Simulation {
+    simulation.cell_size(1.0).robot_speed(1.5).robot_acceleration(1.0).robot_turn_rate(90.0).dwell(8)
+}
+
+#[test]
+fn a_model_that_is_wrong_by_half_costs_no_collision_and_no_task() {
+    let cases = [("tree", 0.5, 0.0), ("tree", 2.0, 0.1), ("narrow-bi-dead", 0.5, 0.1), ("narrow-bi-dead", 2.0, 0.0)];
+    (0..).zip(cases).par_bridge().for_each(|(seed, (layout, pace, delay_probability))| {
+        let simulation = with_mass(Simulation::at_rate(layout, 1.0)).robots(8).release_ticks(16).seed(seed).effort(1);
+        let [wrong, right] =
+            [pace, 1.0].map(|pace| simulation.clone().pace(pace).delays(delay_probability, 8).run().unwrap());
+        assert_eq!((wrong.delivered, right.delivered), (16, 16));
+        assert!(pace > 1.0 || wrong.makespan > right.makespan);
+    });
+}
+
+#[test]
+fn one_vehicles_task_takes_what_physics_says() {
+    let directory = tempfile::tempdir().unwrap();
+    let [layout, tasks] = ["site.yaml", "tasks.csv"].map(|name| directory.path().join(name));
+    let site = "nodes: [{id: h, x: 0, y: 0}, {id: a, x: 6, y: 0}, {id: b, x: 6, y: 3}]
+lanes: [{between: [h, a]}, {between: [a, b]}]
+robots: [{id: r, haven: h}]";
+    std::fs::write(&layout, site).unwrap();
+    std::fs::write(&tasks, "id,release,pickup,delivery\nt,0,a,b\n").unwrap();
+    let simulation = Simulation::of_tasks(layout, tasks).robot_speed(1.5).robot_acceleration(1.0).robot_turn_rate(90.0);
+    let summary = simulation.run().unwrap();
+    // Half a turn, 6 m, a quarter turn, 3 m.
+    assert_eq!(summary.makespan_seconds, 2.0 + 5.5 + 1.0 + 3.5);
+    assert_eq!(summary.tasks_per_hour, 300.0);
+    assert_eq!((summary.standstills_per_task, summary.quarter_turns_per_task), (Some(4.0), Some(6.0)));
+    assert!((summary.time_shares.driving / summary.time_shares.turning - 3.0).abs() < 1e-9);
+}
+
+#[test]
+fn a_backlog_is_kept_for_its_ticks_with_and_without_mass() {
+    let plain = Simulation::at_rate("narrow-bi", 0.0).robots(4).backlog(6, 400).dwell(2).effort(1);
+    let [light, heavy] = [plain.clone(), with_mass(plain)].map(|simulation| simulation.run().unwrap());
+    for summary in [&light, &heavy] {
+        assert!(summary.delivered > 0 && summary.makespan <= 400 && summary.stopped.is_none());
+        assert!((4..=6).contains(&(summary.tasks - summary.delivered)));
+        assert_eq!(summary.tasks_per_hour, summary.delivered as f64 * 36.0);
+        let shares = &summary.time_shares;
+        assert!((shares.driving + shares.turning + shares.handling + shares.waiting + shares.idle - 1.0).abs() < 1e-9);
+    }
+    assert!(heavy.delivered < light.delivered / 2 && heavy.time_shares.turning > 0.0);
+}
+
+#[test]
+fn vehicles_with_mass_are_refused_what_needs_perfect_step() {
+    let simulation = with_mass(Simulation::at_rate("tree", 1.0)).robots(2);
+    for refused in [simulation.clone().clearance(0), simulation.policy("tp")] {
+        assert!(refused.run().unwrap_err().to_string().contains("perfect step"));
+    }
+}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::{Result, ensure};
 use fastrand::Rng;
 
-use crate::dispatch::TaskSpec;
+use crate::dispatch::{MAX_DWELL, TaskSpec};
 use crate::layout::{NodeId, Site};
 
 /// The paper releases tasks at ticks 0 to 300.
@@ -13,6 +13,7 @@ pub const PAPER_RELEASE_TICKS: u64 = 301;
 /// Idle ticks are simulated too, so a mistyped release tick must not run for days.
 pub const MAX_RELEASE_TICK: u64 = 100_000_000;
 pub const MAX_RATE: f64 = 100_000.0;
+const MAX_BACKLOG: u64 = 1_000_000;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Order {
@@ -22,16 +23,65 @@ pub struct Order {
     pub spec: Arc<TaskSpec>,
 }
 
-/// Orders by release tick.
+/// Orders in the order of their release.
 pub struct Workload {
     pub orders: Box<dyn Iterator<Item = Order> + Send>,
+    /// `u64::MAX` if they have no end.
     pub count: u64,
+    /// With it, the orders' own release ticks do not count.
+    pub backlog: Option<Backlog>,
+}
+
+/// A run of fixed length, in which each delivery releases the next task.
+#[derive(Debug, Clone, Copy)]
+pub struct Backlog {
+    pub open_tasks: u64,
+    pub ticks: u64,
+}
+
+impl Backlog {
+    fn checked(self) -> Result<Self> {
+        let Self { open_tasks, ticks } = self;
+        ensure!(
+            (1..=MAX_BACKLOG).contains(&open_tasks),
+            "the backlog must be from 1 to {MAX_BACKLOG} tasks, not {open_tasks}"
+        );
+        ensure!(
+            (1..=MAX_RELEASE_TICK).contains(&ticks),
+            "a backlog is kept for 1 to {MAX_RELEASE_TICK} ticks, not {ticks}"
+        );
+        Ok(self)
+    }
 }
 
 impl Workload {
     pub fn listed(mut orders: Vec<Order>) -> Self {
         orders.sort_by_key(|order| order.release);
-        Self { count: orders.len() as u64, orders: Box::new(orders.into_iter()) }
+        Self { count: orders.len() as u64, orders: Box::new(orders.into_iter()), backlog: None }
+    }
+
+    pub fn listed_backlog(mut orders: Vec<Order>, backlog: Backlog) -> Result<Self> {
+        orders.sort_by_key(|order| order.place);
+        Ok(Self { count: orders.len() as u64, orders: Box::new(orders.into_iter()), backlog: Some(backlog.checked()?) })
+    }
+
+    /// The same seed gives the same tasks as at any rate.
+    pub fn drawn_backlog(site: &Site, backlog: Backlog, seed: u64) -> Result<Self> {
+        let mut draw = Draw::new(site, seed)?;
+        let orders = Box::new((0..).map(move |place| draw.order(place, 0)));
+        Ok(Self { count: u64::MAX, orders, backlog: Some(backlog.checked()?) })
+    }
+
+    /// Gives every stop this many ticks.
+    pub fn with_dwell(self, dwell: u32) -> Result<Self> {
+        ensure!(dwell <= MAX_DWELL, "the dwell must be at most {MAX_DWELL} ticks, not {dwell}");
+        let lengthen = move |mut order: Order| {
+            for stop in &mut Arc::make_mut(&mut order.spec).stops {
+                stop.dwell = dwell;
+            }
+            order
+        };
+        Ok(Self { orders: Box::new(self.orders.map(lengthen)), ..self })
     }
 
     /// The paper's sampling: each tick releases the whole part of `rate`, and one more task with
@@ -42,28 +92,43 @@ impl Workload {
             "the rate must be above 0 and at most {MAX_RATE} tasks per tick, not {rate}"
         );
         ensure!(release_ticks <= MAX_RELEASE_TICK, "tasks can be released for at most {MAX_RELEASE_TICK} ticks");
-        let nodes = site.task_nodes();
-        ensure!(nodes.len() >= 2, "drawing tasks needs two task nodes, and the layout has {}", nodes.len());
-        // The same seed draws the Havens; another stream keeps the two independent.
-        let mut places = Rng::with_seed(seed).fork();
-        let counts = places.fork();
+        let mut draw = Draw::new(site, seed)?;
+        let counts = draw.counts.clone();
         let releases = move || {
             let mut counts = counts.clone();
             (0..release_ticks).flat_map(move |tick| {
                 std::iter::repeat_n(tick, rate as usize + usize::from(counts.f64() < rate.fract()))
             })
         };
-        let order = move |(place, release)| {
-            let (pickup, delivery) = draw_pair(&nodes, &mut places);
-            Order { place, release, spec: Arc::new(TaskSpec::transport(&format!("t{place}"), pickup, delivery)) }
-        };
-        Ok(Self { count: releases().count() as u64, orders: Box::new(releases().enumerate().map(order)) })
+        let orders = Box::new(releases().enumerate().map(move |(place, release)| draw.order(place, release)));
+        Ok(Self { count: releases().count() as u64, orders, backlog: None })
     }
 }
 
-fn draw_pair(nodes: &[NodeId], rng: &mut Rng) -> (NodeId, NodeId) {
-    let pickup = rng.usize(..nodes.len());
-    (nodes[pickup], nodes[(pickup + rng.usize(1..nodes.len())) % nodes.len()])
+struct Draw {
+    nodes: Vec<NodeId>,
+    places: Rng,
+    /// For how many tasks each tick releases.
+    counts: Rng,
+}
+
+impl Draw {
+    fn new(site: &Site, seed: u64) -> Result<Self> {
+        let nodes = site.task_nodes();
+        ensure!(nodes.len() >= 2, "drawing tasks needs two task nodes, and the layout has {}", nodes.len());
+        // The same seed draws the Havens; another stream keeps the two independent.
+        let mut places = Rng::with_seed(seed).fork();
+        let counts = places.fork();
+        Ok(Self { nodes, places, counts })
+    }
+
+    fn order(&mut self, place: usize, release: u64) -> Order {
+        let count = self.nodes.len();
+        let pickup = self.places.usize(..count);
+        let delivery = (pickup + self.places.usize(1..count)) % count;
+        let spec = TaskSpec::transport(&format!("t{place}"), self.nodes[pickup], self.nodes[delivery]);
+        Order { place, release, spec: Arc::new(spec) }
+    }
 }
 
 #[cfg(test)]

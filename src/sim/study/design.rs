@@ -14,6 +14,7 @@ use crate::sim::fleet::Fleet;
 use crate::sim::method::Method;
 use crate::sim::run::StopRules;
 use crate::sim::workload::{PAPER_RELEASE_TICKS, Workload};
+use crate::sim::world::Conditions;
 
 pub const SHARP: Method = Method::Policy(Policy::Sharp);
 pub const PLUS: Method = Method::Policy(Policy::SharpPlus);
@@ -67,7 +68,8 @@ pub struct Design {
     /// Seeds for the paper's tables, for the other methods and for `sharp-plus`. Zero on the user's layout.
     pub paired_seeds: (u64, u64),
     pub release_ticks: u64,
-    pub effort: u32,
+    /// Each run has its own method and seed.
+    pub conditions: Conditions,
     /// On the user's layout: the mean ticks from a pickup to its delivery, on an empty floor.
     pub mean_trip: Option<f64>,
 }
@@ -101,7 +103,7 @@ impl Design {
             rates: (1..=steps).map(|step| (3 * step) as f64 / steps as f64).collect(),
             paired_seeds: (paired_seeds.0.min(seeds), paired_seeds.1.min(seeds)),
             release_ticks: PAPER_RELEASE_TICKS,
-            effort: chosen.effort,
+            conditions: Conditions { effort: chosen.effort, tick: chosen.scale.tick, ..Conditions::default() },
             mean_trip: None,
             methods: SWEPT.into(),
             seeds,
@@ -246,7 +248,7 @@ impl Design {
         format!(
             "version {version}, layouts {:08x}, effort {}, {} release ticks",
             sum.finalize(),
-            self.effort,
+            self.conditions.effort,
             self.release_ticks
         )
     }

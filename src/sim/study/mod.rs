@@ -20,12 +20,10 @@ use design::Trial;
 pub use design::{Design, Overrides, Preset};
 use results::{Outcome, Results, RunsFile};
 
-use super::checker::Rules;
-use super::delays::Delays;
 use super::run::Run;
 use super::workload::Workload;
+use super::world::Conditions;
 use crate::layout::{Site, draw_havens};
-use crate::routing::Clearance;
 
 pub struct Study {
     design: Design,
@@ -89,13 +87,12 @@ fn run_trial(design: &Design, trial: &Trial) -> Result<Outcome> {
     let site = Site::with_havens(floor.layout.clone(), &draw_havens(&floor.layout, trial.robots, trial.seed)?)?;
     let run = Run {
         site: &site,
-        rules: Rules { clearance: 0, private_havens: trial.method.has_havens() },
+        conditions: Conditions { method: trial.method, seed: trial.seed, ..design.conditions },
         stop: design.stop_rules(),
-        delays: Delays::new(0.0, 1, trial.robots, 0),
         trace: None,
         progress: &|_| (),
     };
     let workload = Workload::drawn(&site, trial.rate, design.release_ticks, trial.seed)?;
-    let summary = run.drive(&mut *trial.method.start(&site, Clearance::Zero, design.effort, trial.seed)?, workload)?;
+    let summary = run.drive(workload)?;
     Ok(Outcome::new(&floor.name, trial, &summary))
 }

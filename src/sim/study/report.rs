@@ -43,7 +43,7 @@ pub fn page(design: &Design, heat_map: &str, chart_rows: &[ChartRow], tables: &[
          reconstruction in the style of PIBTTP-TA.</p>\n{first}<h2>Where methods stall</h2>\n{heat_map}\n\
          <h2>What they achieve</h2>\n<p>Means over successful runs only: a method that often stalls is shown by its easy runs, \
          and a missing point means that none succeeded.</p>\n{charts}{rest}</html>\n",
-        design.release_ticks, stop.last_tick, stop.stall, design.seeds, design.plus_seeds, design.effort,
+        design.release_ticks, stop.last_tick, stop.stall, design.seeds, design.plus_seeds, design.conditions.effort,
     )
 }
 

@@ -1,0 +1,230 @@
+//! Checks a run of bodies from when they leave and reach nodes. It shares no code with any planner.
+//!
+//! From setting out until arriving, a robot takes up its lane, both ends, and all that those exclude.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::dispatch::{Action, TaskSpec};
+use crate::layout::{NodeId, Place, Site, Track};
+use crate::sim::dispatcher::Claim;
+use crate::sim::world::Conditions;
+
+/// Seconds that the rounding of floats may cost.
+const TOLERANCE: f64 = 1e-6;
+
+struct Seen {
+    node: NodeId,
+    is_moving: bool,
+    /// When it last set out, arrived, or served a stop.
+    since: f64,
+    load: Option<u64>,
+}
+
+struct Job {
+    spec: Arc<TaskSpec>,
+    released: f64,
+    stops_done: usize,
+}
+
+pub struct BodyChecker<'a> {
+    site: &'a Site,
+    tick_seconds: f64,
+    pace: f64,
+    robots: Vec<Seen>,
+    /// By node, whose Haven it is.
+    owners: Vec<Option<usize>>,
+    on_node: Vec<Option<usize>>,
+    in_zone: Vec<Option<usize>>,
+    jobs: BTreeMap<u64, Job>,
+    released: u64,
+}
+
+impl<'a> BodyChecker<'a> {
+    pub fn new(site: &'a Site, conditions: &Conditions) -> Self {
+        let graph = &site.layout.graph;
+        let mut owners = vec![None; graph.node_count()];
+        for (robot, spec) in site.robots.iter().enumerate() {
+            owners[spec.haven.index()] = Some(robot);
+        }
+        let at_home =
+            site.robots.iter().map(|spec| Seen { node: spec.haven, is_moving: false, since: 0.0, load: None });
+        let mut checker = Self {
+            site,
+            tick_seconds: conditions.tick.as_secs_f64(),
+            pace: conditions.pace,
+            robots: at_home.collect(),
+            on_node: owners.clone(),
+            in_zone: vec![None; graph.zones().all().len()],
+            owners,
+            jobs: BTreeMap::new(),
+            released: 0,
+        };
+        for (robot, spec) in site.robots.iter().enumerate() {
+            checker.mark_zones(Place::Node(spec.haven), Some(robot));
+        }
+        checker
+    }
+
+    pub fn release(&mut self, spec: Arc<TaskSpec>, now: f64) {
+        self.jobs.insert(self.released, Job { spec, released: now, stops_done: 0 });
+        self.released += 1;
+    }
+
+    /// Fails if there is no such lane.
+    pub fn track(&self, robot: usize, from: NodeId, to: NodeId, now: f64) -> Result<&'a Track> {
+        super::track(&self.site.layout, from, to)
+            .with_context(|| format!("{}, where there is no lane", self.describe(robot, from, to, now)))
+    }
+
+    pub fn set_out(&mut self, robot: usize, from: NodeId, to: NodeId, now: f64) -> Result<()> {
+        let graph = &self.site.layout.graph;
+        let step = || self.describe(robot, from, to, now);
+        let name = |other: usize| &self.site.robots[other].name;
+        ensure!(self.robots[robot].node == from, "{}, but is elsewhere", step());
+        ensure!(self.owners[to.index()].is_none_or(|owner| owner == robot), "{}, another robot's Haven", step());
+        if let Some(other) = self.on_node[to.index()] {
+            bail!("{}, and collides with {}", step(), name(other));
+        }
+        let places = [Place::lane(from, to), Place::Node(to)];
+        for zone in places.into_iter().flat_map(|place| graph.zones().of(place)) {
+            if let Some(other) = self.in_zone[zone.index()].filter(|&other| other != robot) {
+                let zone = graph.zones().all()[zone.index()].describe(graph);
+                bail!("{}, too close to {} ({zone})", step(), name(other));
+            }
+        }
+        for place in places {
+            self.mark_zones(place, Some(robot));
+        }
+        self.on_node[to.index()] = Some(robot);
+        self.robots[robot].is_moving = true;
+        self.robots[robot].since = now;
+        Ok(())
+    }
+
+    pub fn arrive(&mut self, robot: usize, to: NodeId, now: f64) -> Result<()> {
+        let Seen { node: from, since, is_moving, load } = self.robots[robot];
+        let track = self.track(robot, from, to, now)?;
+        let vehicle = self.site.layout.vehicles.get(self.site.robots[robot].vehicle);
+        let top_speed = vehicle.speed_on(track, false).max(vehicle.speed_on(track, true)) * self.pace;
+        let least = track.length / top_speed.min(track.speed_limit.unwrap_or(f64::INFINITY));
+        ensure!(
+            is_moving && since + least <= now + TOLERANCE,
+            "{} faster than it can",
+            self.describe(robot, from, to, now)
+        );
+        self.on_node[from.index()] = None;
+        self.mark_zones(Place::Node(from), None);
+        self.mark_zones(Place::lane(from, to), None);
+        self.mark_zones(Place::Node(to), Some(robot));
+        self.robots[robot] = Seen { node: to, is_moving: false, since: now, load };
+        Ok(())
+    }
+
+    /// Checks that the robot can have served the stop by now. Returns whether the task is finished.
+    pub fn claim(&mut self, claim: Claim, now: f64) -> Result<bool> {
+        let name = &self.site.robots[claim.robot.index()].name;
+        let who = || format!("at {now:.3} s, robot {name}");
+        let Some(job) = self.jobs.get_mut(&claim.task) else {
+            bail!("{} works on task number {}, which is not open", who(), claim.task);
+        };
+        let robot = &mut self.robots[claim.robot.index()];
+        let id = &job.spec.id;
+        let carried = (job.stops_done > 0).then_some(claim.task);
+        ensure!(claim.stops_done == 0 || robot.load == carried, "{} does not have the right load for task {id}", who());
+        if claim.stops_done == job.stops_done {
+            return Ok(false);
+        }
+        ensure!(claim.stops_done == job.stops_done + 1, "{} serves the stops of task {id} out of order", who());
+        let stop = job.spec.stops[job.stops_done];
+        ensure!(robot.node == stop.node && !robot.is_moving, "{} serves a stop of task {id} from elsewhere", who());
+        let dwell = if stop.action == Action::Visit { 0.0 } else { f64::from(stop.dwell) * self.tick_seconds };
+        ensure!(robot.since.max(job.released) + dwell <= now + TOLERANCE, "{} cuts a dwell of task {id} short", who());
+        robot.since = now;
+        job.stops_done += 1;
+        let is_finished = job.stops_done == job.spec.stops.len();
+        robot.load = (!is_finished).then_some(claim.task);
+        if is_finished {
+            self.jobs.remove(&claim.task);
+        }
+        Ok(is_finished)
+    }
+
+    fn mark_zones(&mut self, place: Place, robot: Option<usize>) {
+        for zone in self.site.layout.graph.zones().of(place) {
+            self.in_zone[zone.index()] = robot;
+        }
+    }
+
+    fn describe(&self, robot: usize, from: NodeId, to: NodeId, now: f64) -> String {
+        let [from, to] = [from, to].map(|node| self.site.layout.graph.name(node));
+        format!("at {now:.3} s, robot {} goes from {from} to {to}", self.site.robots[robot].name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::layout::{RobotId, Scale, formats};
+
+    const W: NodeId = NodeId(0);
+    const E: NodeId = NodeId(1);
+    const S: NodeId = NodeId(2);
+    const N: NodeId = NodeId(3);
+
+    /// The lanes out of the two Havens cross. Every lane takes at least 1 s.
+    fn site() -> Site {
+        let text = "nodes: [{id: w, x: 0, y: 1}, {id: e, x: 2, y: 1}, {id: s, x: 1, y: 0}, {id: n, x: 1, y: 2}]
+lanes: [{between: [w, e]}, {between: [s, n]}, {between: [e, n]}]";
+        let scale = Scale { robot_acceleration: Some(1.0), ..Scale::default() };
+        let layout = formats::parse_model(text.as_bytes()).unwrap().build(&scale).unwrap();
+        Site::with_havens(Arc::new(layout), &[W, S]).unwrap()
+    }
+
+    #[track_caller]
+    fn assert_caught<T: std::fmt::Debug>(outcome: Result<T>, cause: &str) {
+        let error = outcome.unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+
+    #[test]
+    fn each_kind_of_bad_move_is_caught() {
+        let site = site();
+        let mut checker = BodyChecker::new(&site, &Conditions::default());
+        assert_caught(checker.track(0, W, N, 0.0), "no lane");
+        assert_caught(checker.set_out(0, E, N, 0.0), "elsewhere");
+        checker.set_out(0, W, E, 0.0).unwrap();
+        assert_caught(checker.set_out(1, S, N, 1.0), "too close to r0");
+        assert_caught(checker.arrive(0, E, 1.9), "faster");
+        checker.arrive(0, E, 3.0).unwrap();
+        checker.set_out(1, S, N, 3.0).unwrap();
+        assert_caught(checker.set_out(0, E, N, 4.0), "collides with r1");
+        checker.arrive(1, N, 6.0).unwrap();
+        checker.set_out(0, E, W, 6.0).unwrap();
+        assert_caught(checker.set_out(1, N, E, 7.0), "collides with r0");
+        checker.arrive(0, W, 9.0).unwrap();
+        checker.set_out(1, N, E, 9.0).unwrap();
+        checker.arrive(1, E, 12.0).unwrap();
+        assert_caught(checker.set_out(1, E, W, 12.0), "another robot's Haven");
+    }
+
+    #[test]
+    fn each_kind_of_false_claim_is_caught() {
+        let site = site();
+        let mut checker = BodyChecker::new(&site, &Conditions::default());
+        let mut spec = TaskSpec::transport("a", E, N);
+        spec.stops[0].dwell = 4;
+        checker.release(Arc::new(spec), 0.0);
+        checker.set_out(0, W, E, 0.0).unwrap();
+        checker.arrive(0, E, 3.0).unwrap();
+        let claim = |task, robot, stops_done| Claim { task, robot: RobotId(robot), stops_done };
+        assert_caught(checker.claim(claim(1, 0, 1), 4.0), "not open");
+        assert_caught(checker.claim(claim(0, 1, 1), 4.0), "from elsewhere");
+        assert_caught(checker.claim(claim(0, 0, 2), 4.0), "out of order");
+        assert_caught(checker.claim(claim(0, 0, 1), 3.9), "dwell");
+        assert!(!checker.claim(claim(0, 0, 1), 4.0).unwrap());
+        assert_caught(checker.claim(claim(0, 1, 2), 5.0), "right load");
+    }
+}

@@ -1,0 +1,131 @@
+//! A dispatcher together with the robots that obey it, and the choice of how they move.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::activity::Activity;
+use super::body::PACES;
+use super::dispatcher::Claim;
+use super::lockstep::LockstepWorld;
+use super::method::Method;
+use super::physical::PhysicalWorld;
+use crate::dispatch::{DEFAULT_EFFORT, MAX_EFFORT, Policy, TaskSpec};
+use crate::layout::{DEFAULT_TICK, NodeId, Site};
+use crate::routing::{Clearance, Effort};
+
+pub const BROKEN: &str = "the trace checker found a fault in the planner";
+/// The most moves that the service grants at a time. It gives a vehicle only as many of them as it needs.
+pub const FULL_WINDOW: u32 = 16;
+const MAX_DELAY: u32 = 10_000;
+
+/// A claim that the checker has accepted.
+#[derive(Debug, Clone, Copy)]
+pub struct Checked {
+    pub claim: Claim,
+    pub is_finished: bool,
+}
+
+pub trait World {
+    /// The node that each robot has last reached.
+    fn positions(&self) -> &[NodeId];
+
+    /// Releases the tasks and plans the current tick. Returns how long the dispatcher took.
+    fn plan(&mut self, tasks: Vec<Arc<TaskSpec>>, checked: &mut Vec<Checked>) -> Result<Duration>;
+
+    /// Moves the robots on to the next tick.
+    fn drive(&mut self, checked: &mut Vec<Checked>) -> Result<()>;
+
+    /// Whether, with no task open, nothing remains to be driven.
+    fn is_settled(&self) -> bool;
+
+    fn work_done(&self) -> Effort;
+
+    /// Of the whole fleet, up to the current tick.
+    fn activity(&self) -> Activity;
+}
+
+/// All that decides a run, beside its site and its tasks.
+#[derive(Debug, Clone, Copy)]
+pub struct Conditions {
+    pub method: Method,
+    pub effort: u32,
+    /// `None` is 1 for vehicles with mass, and 0 otherwise.
+    pub clearance: Option<u32>,
+    pub tick: Duration,
+    pub seed: u64,
+    pub delay_probability: f64,
+    pub longest_delay: u32,
+    /// How many moves a vehicle with mass asks for.
+    pub window: u32,
+    /// How fast vehicles with mass truly are, against their types.
+    pub pace: f64,
+}
+
+impl Default for Conditions {
+    fn default() -> Self {
+        Self {
+            method: Method::Policy(Policy::default()),
+            effort: DEFAULT_EFFORT,
+            clearance: None,
+            tick: DEFAULT_TICK,
+            seed: 0,
+            delay_probability: 0.0,
+            longest_delay: 1,
+            window: FULL_WINDOW,
+            pace: 1.0,
+        }
+    }
+}
+
+impl Conditions {
+    /// Refuses what is wrong on any site.
+    pub fn check(&self) -> Result<()> {
+        let Self { delay_probability, longest_delay, window, pace, .. } = *self;
+        ensure!(
+            (0.0..=1.0).contains(&delay_probability),
+            "the delay probability must be from 0 to 1, not {delay_probability}"
+        );
+        ensure!(
+            (1..=MAX_DELAY).contains(&longest_delay),
+            "the longest delay must be from 1 to {MAX_DELAY} ticks, not {longest_delay}"
+        );
+        ensure!(self.effort <= MAX_EFFORT, "effort must be from 0 to {MAX_EFFORT}");
+        ensure!((1..=FULL_WINDOW).contains(&window), "the window must be from 1 to {FULL_WINDOW} moves, not {window}");
+        ensure!(PACES.contains(&pace), "the pace must be from {} to {}, not {pace}", PACES.start(), PACES.end());
+        let in_step = self.lockstep_clearance()? == Clearance::Zero && delay_probability == 0.0;
+        let name = self.method.name();
+        ensure!(self.method.has_havens() || in_step, "the baseline {name} needs clearance 0 and no delays");
+        Ok(())
+    }
+
+    pub fn lockstep_clearance(&self) -> Result<Clearance> {
+        Clearance::of(self.clearance.unwrap_or(0)).context("the clearance must be 0 or 1")
+    }
+
+    pub fn start<'a>(&self, site: &'a Site) -> Result<Box<dyn World + 'a>> {
+        self.check()?;
+        if !has_mass(site) {
+            ensure!(
+                self.pace == 1.0 && self.window == FULL_WINDOW,
+                "a pace or a window needs vehicles with mass: give --robot-acceleration or --robot-turn-rate"
+            );
+            return Ok(Box::new(LockstepWorld::new(site, self)?));
+        }
+        let Method::Policy(policy) = self.method else {
+            let name = self.method.name();
+            bail!("the baseline {name} cannot drive vehicles with mass: it needs robots that move in perfect step");
+        };
+        ensure!(
+            self.clearance != Some(0),
+            "clearance 0 is refused for vehicles with mass: it is safe only for robots that move in perfect step"
+        );
+        Ok(Box::new(PhysicalWorld::new(site, policy, self)))
+    }
+}
+
+/// Whether any robot moves otherwise than the graph's lane times say.
+pub fn has_mass(site: &Site) -> bool {
+    site.robots.iter().any(|robot| site.layout.vehicles.motion(robot.vehicle, false).is_some())
+}
