@@ -33,7 +33,13 @@ pub fn run(args: Args) -> Result<()> {
     let model = files::model(&args.layout)?;
     let robot_size = fleet.scale.robot_size.or(model.robot_size);
     let robot_speed = fleet.scale.robot_speed.or(model.robot_speed);
-    let model = SiteModel { robot_size, robot_speed, ..model };
+    let mut model = SiteModel { robot_size, robot_speed, ..model };
+    model.add_vehicle_types(&fleet.scale.vehicle_types);
+    if fleet.scale.robot_acceleration.or(fleet.scale.robot_turn_rate).or(fleet.scale.cell_size).is_some() {
+        print_note(
+            "A site file does not hold robot_acceleration, robot_turn_rate or cell_size: keep them in the settings.",
+        );
+    }
     let layout = files::build(model.clone(), &fleet.scale, &args.layout)?;
     let robots = match fleet.robots.is_some() || !fleet.named.is_empty() {
         true => fleet.robot_specs(&layout).with_context(|| args.layout.display().to_string())?,

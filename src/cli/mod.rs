@@ -20,6 +20,7 @@ mod status;
 mod study;
 mod submission;
 mod task;
+mod vehicle_settings;
 
 use std::io;
 use std::process::ExitCode;

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::logging::LogFormat;
 use crate::dispatch::{Mode, Options, Policy};
-use crate::layout::{DEFAULT_TICK, Scale, Site};
+use crate::layout::{DEFAULT_TICK, Scale, Site, VehicleType};
 use crate::sim::files;
 use crate::sim::fleet::{Fleet, NamedRobot};
 use crate::store::DEFAULT_LEASE;
@@ -29,6 +29,9 @@ pub struct Settings {
     pub robot_acceleration: Option<f64>,
     pub robot_turn_rate: Option<f64>,
     pub cell_size: Option<f64>,
+    /// Only a file can give them, and `vehicle_settings.rs` reads them.
+    #[serde(skip)]
+    pub vehicle_types: Vec<VehicleType>,
     pub policy: String,
     pub effort: u32,
     pub clearance: Option<u32>,
@@ -83,6 +86,7 @@ impl Default for Settings {
             robot_acceleration: None,
             robot_turn_rate: None,
             cell_size: None,
+            vehicle_types: Vec::new(),
             policy: engine.policy.name().into(),
             effort: engine.effort,
             clearance: None,
@@ -134,23 +138,33 @@ pub struct FleetFlags {
 #[derive(Debug, clap::Args, Serialize)]
 pub struct ScaleFlags {
     /// Keep robots this many metres apart; on a grid, cells [default: the layout's, else 0]
-    #[arg(long, value_name = "METRES")]
+    #[arg(long, value_name = "METRES", allow_negative_numbers = true)]
+    #[serde(serialize_with = "as_text")]
     robot_size: Option<f64>,
     /// The robots' top speed in metres per second [default: the layout's, else 1]
-    #[arg(long, value_name = "SPEED")]
+    #[arg(long, value_name = "SPEED", allow_negative_numbers = true)]
+    #[serde(serialize_with = "as_text")]
     robot_speed: Option<f64>,
     /// How fast the robots speed up and brake, in metres per second squared [default: at once]
-    #[arg(long, value_name = "RATE")]
+    #[arg(long, value_name = "RATE", allow_negative_numbers = true)]
+    #[serde(serialize_with = "as_text")]
     robot_acceleration: Option<f64>,
     /// How fast the robots turn on the spot, in degrees per second [default: at once]
-    #[arg(long, value_name = "RATE")]
+    #[arg(long, value_name = "RATE", allow_negative_numbers = true)]
+    #[serde(serialize_with = "as_text")]
     robot_turn_rate: Option<f64>,
     /// The side of a grid's cells; its lanes then take their time from the speed [default: 1 for vehicles with mass]
-    #[arg(long, value_name = "METRES")]
+    #[arg(long, value_name = "METRES", allow_negative_numbers = true)]
+    #[serde(serialize_with = "as_text")]
     cell_size: Option<f64>,
     /// The step of the plan; on a grid, the time for one move [default: 250ms]
     #[arg(long, value_name = "TIME")]
     tick: Option<String>,
+}
+
+/// Flags pass through JSON, where a number that is not finite would count as not given.
+fn as_text<S: Serializer>(number: &Option<f64>, serializer: S) -> Result<S::Ok, S::Error> {
+    number.map(|number| number.to_string()).serialize(serializer)
 }
 
 #[derive(Debug, clap::Args, Serialize)]
@@ -204,6 +218,7 @@ impl Settings {
             robot_acceleration: self.robot_acceleration,
             robot_turn_rate: self.robot_turn_rate,
             cell_size: self.cell_size,
+            vehicle_types: self.vehicle_types.clone(),
         };
         Ok(Fleet { named: self.fleet.clone(), robots: self.robots, seed: self.seed, scale })
     }

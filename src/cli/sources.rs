@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use config::{Config, ConfigError, File, FileFormat, Map, Value, ValueKind};
 use serde::Serialize;
 
 use super::settings::Settings;
+use super::vehicle_settings::VehicleSettings;
 use crate::layout::builtin;
 use crate::layout::formats::text::{self, closest, unknown_key};
 use crate::sim::files;
@@ -20,13 +21,18 @@ pub struct Sources {
 
 const PATHS: [&str; 6] = ["layout", "data_dir", "tokens_file", "tls_cert", "tls_key", "tls_client_ca"];
 
+const VEHICLE_TYPES: &str = "vehicle_types";
+const ABOVE_ZERO: [&str; 4] = ["robot_speed", "robot_acceleration", "robot_turn_rate", "cell_size"];
+
 /// A setting, its value, and where that was given.
 type Entry = (String, Value, String);
 
 impl Sources {
     pub fn load(&self, flags: &impl Serialize) -> Result<Settings> {
-        let known: Vec<String> = fields(&Settings::default())?.into_iter().map(|(key, _)| key).collect();
-        let mut entries = self.config.as_deref().map_or(Ok(Vec::new()), |path| from_file(path, &known))?;
+        let mut known: Vec<String> = fields(&Settings::default())?.into_iter().map(|(key, _)| key).collect();
+        known.push(VEHICLE_TYPES.into());
+        let (mut entries, vehicles) =
+            self.config.as_deref().map_or(Ok(Default::default()), |path| from_file(path, &known))?;
         entries.extend(from_environment(&known)?);
         for (key, value) in fields(flags)?.into_iter().filter(|(_, value)| !value.is_null()) {
             let flag = format!("--{}", key.replace('_', "-"));
@@ -34,14 +40,25 @@ impl Sources {
         }
         let mut merged = Config::builder();
         for (key, value, place) in entries {
+            ensure!(key != VEHICLE_TYPES, "{place}: vehicle types can only be given in a settings file or a site file");
             // One at a time, so that an error can say where the value came from.
             let value = match accepted(&key, value.clone()) {
                 Ok(value) => value,
                 Err(error) => as_whole_number(&key, &value).ok_or_else(|| anyhow!("{place}: {error}"))?,
             };
+            if ABOVE_ZERO.contains(&key.as_str()) {
+                let is_sound = value.clone().into_float().is_ok_and(|number| number.is_finite() && number > 0.0);
+                ensure!(is_sound, "{place}: {key} must be a number above 0, not {value}");
+            }
             merged = merged.set_override(key, value)?;
         }
-        Ok(merged.build()?.try_deserialize()?)
+        let mut settings = Settings { vehicle_types: vehicles.types, ..merged.build()?.try_deserialize()? };
+        for (robot, line) in settings.fleet.iter_mut().zip(vehicles.robot_type_lines) {
+            if let Some((path, line)) = self.config.as_ref().zip(line) {
+                robot.type_place = format!("{}: line {line}", path.display());
+            }
+        }
+        Ok(settings)
     }
 }
 
@@ -60,7 +77,7 @@ fn fields(of: &impl Serialize) -> Result<serde_json::Map<String, serde_json::Val
     Ok(serde_json::from_value(serde_json::to_value(of)?)?)
 }
 
-fn from_file(path: &Path, known: &[String]) -> Result<Vec<Entry>> {
+fn from_file(path: &Path, known: &[String]) -> Result<(Vec<Entry>, VehicleSettings)> {
     let name = path.display().to_string();
     let text = text::decode(&files::read(path)?).context(name.clone())?;
     let parsed = Config::builder().add_source(File::from_str(&text, FileFormat::Toml)).build();
@@ -68,7 +85,7 @@ fn from_file(path: &Path, known: &[String]) -> Result<Vec<Entry>> {
         .and_then(Config::try_deserialize)
         .map_err(|error| anyhow!("{name}: {}", without_excerpt(&error.to_string())))?;
     let mut entries = Vec::new();
-    for (key, mut value) in table {
+    for (key, mut value) in table.into_iter().filter(|(key, _)| key != VEHICLE_TYPES) {
         let line = text.lines().position(|line| line.trim_start().trim_start_matches(['[', '"']).starts_with(&key));
         let place = line.map_or(name.clone(), |line| format!("{name}: line {}", line + 1));
         if !known.contains(&key) {
@@ -89,7 +106,7 @@ fn from_file(path: &Path, known: &[String]) -> Result<Vec<Entry>> {
         }
         entries.push((key, value, place));
     }
-    Ok(entries)
+    Ok((entries, VehicleSettings::read(&text).context(name)?))
 }
 
 /// The parser quotes the line at fault, which may hold a password.

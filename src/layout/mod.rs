@@ -22,7 +22,7 @@ mod vehicles;
 mod warnings;
 mod zones;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub use distances::{Distances, Row, Sweep, UNREACHABLE};
@@ -36,7 +36,9 @@ pub use names::Names;
 pub use projection::Projection;
 pub use reachability::{Fault, NotReachable, Support};
 pub use regions::Regions;
-pub use vehicles::{Heading, Motion, Pose, Profile, Start, Track, VehicleId, VehicleType, Vehicles, is_corner};
+pub use vehicles::{
+    DEFAULT_VEHICLE_NAME, Heading, Motion, Pose, Profile, Start, Track, VehicleId, VehicleType, Vehicles, is_corner,
+};
 pub use zones::{Cause, Place, Zone, ZoneId, Zones};
 
 /// A floor plan, before any robot is placed on it.
@@ -51,6 +53,10 @@ pub struct Layout {
     /// The fleet, if the file names one.
     pub robots: Vec<RobotSpec>,
     pub vehicles: Vehicles,
+    /// In metres. Set for a grid whose lanes take their time from a speed.
+    pub cell_size: Option<f64>,
+    /// The lanes of such a grid that state a length, speed or time of their own.
+    pub measured_lanes: BTreeSet<Place>,
     /// The nodes inside a lift, each with its lift's name. No robot is sent to stop there.
     pub cabins: BTreeMap<NodeId, Arc<str>>,
     pub projection: Projection,
@@ -70,11 +76,20 @@ impl Layout {
             stations: Vec::new(),
             robots: Vec::new(),
             vehicles: Vehicles::default(),
+            cell_size: None,
+            measured_lanes: BTreeSet::new(),
             cabins: BTreeMap::new(),
             projection: Projection::default(),
             work_level: None,
             warnings: Vec::new(),
         }
+    }
+
+    /// A lane's ticks as they are without a cell size, when a grid's plain lanes take one.
+    pub fn unscaled_lane_ticks(&self, from: NodeId, to: NodeId) -> Option<u32> {
+        let ticks = self.graph.lane_ticks(from, to)?;
+        let is_scaled = self.cell_size.is_some() && !self.measured_lanes.contains(&Place::lane(from, to));
+        Some(if is_scaled { 1 } else { ticks })
     }
 
     pub fn is_cabin(&self, node: NodeId) -> bool {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::formats::text::listed;
+use super::formats::text::{listed, quoted};
 use super::geometry::{self, MAX_ZONES, Piece};
 use super::lane_times::Yardstick;
 use super::vehicles::DEFAULT_VEHICLE_NAME;
@@ -28,6 +28,8 @@ pub struct SiteModel {
     pub endpoints: Vec<NodeId>,
     pub haven_candidates: Vec<NodeId>,
     pub robots: Vec<RobotSpec>,
+    /// They are looked up when the layout is built, since the settings may define them.
+    pub robot_types: Vec<RobotType>,
     /// The nodes inside a lift, each with its lift's name.
     pub cabins: BTreeMap<NodeId, Arc<str>>,
     pub robot_size: Option<f64>,
@@ -38,6 +40,15 @@ pub struct SiteModel {
     /// Its unit is the cell, y runs downward, and a lane takes one tick unless it says otherwise.
     pub is_grid: bool,
     pub warnings: Vec<String>,
+}
+
+/// The `type` that the file gives one of its robots.
+#[derive(Debug, Clone)]
+pub struct RobotType {
+    /// Its place in [`SiteModel::robots`].
+    pub robot: usize,
+    pub name: Arc<str>,
+    pub line: usize,
 }
 
 #[derive(Debug, Clone)]
@@ -89,8 +100,8 @@ impl SizeNeed {
     }
 }
 
-/// What turns metres into ticks and zones. A size or speed given here goes before the file's.
-#[derive(Debug, Clone, Copy, PartialEq)]
+/// What turns metres into ticks and zones. A size, speed or type given here goes before the file's.
+#[derive(Debug, Clone, PartialEq)]
 pub struct Scale {
     pub tick: Duration,
     pub robot_size: Option<f64>,
@@ -99,6 +110,7 @@ pub struct Scale {
     pub robot_turn_rate: Option<f64>,
     /// In metres. With it, a grid's lanes take their time from the speed.
     pub cell_size: Option<f64>,
+    pub vehicle_types: Vec<VehicleType>,
 }
 
 impl Default for Scale {
@@ -110,6 +122,7 @@ impl Default for Scale {
             robot_acceleration: None,
             robot_turn_rate: None,
             cell_size: None,
+            vehicle_types: Vec::new(),
         }
     }
 }
@@ -131,6 +144,16 @@ impl SiteModel {
         self.levels.get(node.index()).copied().unwrap_or(0)
     }
 
+    /// Each takes the place of the file's type of its name, or else comes after them.
+    pub fn add_vehicle_types(&mut self, types: &[VehicleType]) {
+        for vehicle in types {
+            match self.vehicle_types.iter_mut().find(|own| own.name == vehicle.name) {
+                Some(own) => *own = vehicle.clone(),
+                None => self.vehicle_types.push(vehicle.clone()),
+            }
+        }
+    }
+
     pub fn build(mut self, scale: &Scale) -> Result<Layout, String> {
         let size = scale.robot_size.or(self.robot_size);
         let speed = scale.robot_speed.or(self.robot_speed);
@@ -148,6 +171,7 @@ impl SiteModel {
             size: size.filter(|&size| size > 0.0),
             ..VehicleType::default()
         };
+        self.add_vehicle_types(&scale.vehicle_types);
         let types = std::mem::take(&mut self.vehicle_types);
         let needs_tracks = Vehicles::need_tracks(&default, &types);
         let yardstick = Yardstick { tick: scale.tick, speed, cell_size: self.cell_size(scale, needs_tracks)? };
@@ -158,6 +182,9 @@ impl SiteModel {
         self.warn_of_size(size);
         let projection = Projection::of(&self);
         let work_level = self.work_level();
+        let measured = self.lanes.iter().take_while(|_| yardstick.cell_size.is_some());
+        let measured_lanes =
+            measured.filter(|lane| lane.course.is_some()).map(|lane| Place::lane(lane.from, lane.to)).collect();
         let tracks = self.add_lanes_to_graph(&yardstick, needs_tracks)?;
         self.name_stations();
         self.warn_of_look_alikes();
@@ -166,10 +193,19 @@ impl SiteModel {
             let mut seen = vec![false; self.builder.positions().len()];
             nodes.retain(|node| !std::mem::replace(&mut seen[node.index()], true));
         }
-        let Self { builder, endpoints, haven_candidates, stations, robots, cabins, warnings, .. } = self;
+        let Self { builder, endpoints, haven_candidates, stations, mut robots, robot_types, cabins, warnings, .. } =
+            self;
         let graph = builder.build();
+        let vehicles = Vehicles::new(default, types, &graph, tracks, scale.tick)?;
+        for RobotType { robot, name, line } in robot_types {
+            let robot = &mut robots[robot];
+            let at_fault = |cause| format!("line {line}: the `type` of robot {}: {cause}", quoted(&robot.name));
+            robot.vehicle = vehicles.require(&name).map_err(at_fault)?;
+        }
         Ok(Layout {
-            vehicles: Vehicles::new(default, types, &graph, tracks, scale.tick)?,
+            vehicles,
+            cell_size: yardstick.cell_size,
+            measured_lanes,
             endpoints,
             haven_candidates,
             stations,

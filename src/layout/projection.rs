@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Layout, NodeId, SiteModel};
+use super::{Heading, Layout, NodeId, SiteModel};
 
 /// From one level to the next, in widths of the floor.
 const LEVEL_STRIDE: f64 = 1.15;
@@ -27,6 +27,9 @@ struct FloorViewJson<'a> {
     endpoints: Vec<u32>,
     stations: Vec<(&'a str, u32)>,
     spacing: f64,
+    /// Whether the layout's y was negated, and so its headings must be.
+    y_runs_up: bool,
+    metres_per_unit: f64,
 }
 
 impl Projection {
@@ -72,6 +75,16 @@ impl Layout {
         self.projection.curves.get(&(low, high)).into_iter().flatten().map(move |&at| self.projection.place(low, at))
     }
 
+    /// In the layout's own axes, at the end of the lane. `None` for one that has no length, as in a lift.
+    pub fn heading_on_arrival(&self, from: NodeId, to: NodeId) -> Option<Heading> {
+        let via = self.projection.curves.get(&(from.min(to), from.max(to))).map_or(&[][..], Vec::as_slice);
+        let end = self.graph.position(to);
+        let mut others = via.iter().copied().filter(|&point| point != end);
+        let last_bend = if from < to { others.next_back() } else { others.next() };
+        let before = last_bend.unwrap_or(self.graph.position(from));
+        (before != end).then(|| Heading::from_to(before, end))
+    }
+
     /// Each lane once, with whether it also runs the other way. A two-way lane starts at its lower node.
     pub fn drawn_lanes(&self) -> impl Iterator<Item = (NodeId, NodeId, bool)> {
         let graph = &self.graph;
@@ -96,6 +109,8 @@ impl Layout {
             endpoints: self.endpoints.iter().map(|node| node.0).collect(),
             stations: self.stations.iter().map(|station| (&*station.name, station.nodes[0].0)).collect(),
             spacing: self.spacing(),
+            y_runs_up: self.projection.y_runs_up,
+            metres_per_unit: self.cell_size.unwrap_or(1.0),
         };
         serde_json::to_string(&drawn).unwrap_or_default()
     }

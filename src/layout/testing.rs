@@ -74,6 +74,14 @@ pub fn with_vehicles(site: &Site, rng: &mut Rng) -> Site {
     Site::new(Arc::new(layout), site.robots.iter().map(typed).collect()).unwrap()
 }
 
+/// It draws nothing if there is only the default type, so that runs without types stay as they are.
+pub fn any_vehicle(layout: &Layout, rng: &mut Rng) -> VehicleId {
+    match layout.vehicles.ids().count() {
+        1 => VehicleId::default(),
+        count => VehicleId(rng.u8(..count as u8)),
+    }
+}
+
 /// A metre long. Random floors have all nodes in a row, so their lanes get made-up headings, among them smooth loops.
 fn track(graph: &Graph, from: NodeId, lane: &Lane) -> Track {
     let shape = [graph.position(from), graph.position(lane.node)];

@@ -17,6 +17,11 @@ pub struct NamedRobot {
     haven: String,
     #[serde(default)]
     capabilities: Vec<Arc<str>>,
+    #[serde(default, rename = "type")]
+    vehicle_type: Option<String>,
+    /// The file and line that give its type.
+    #[serde(skip)]
+    pub type_place: String,
 }
 
 /// The named robots, or `robots` drawn ones, or those of the layout's file, or one on every Haven candidate.
@@ -52,7 +57,11 @@ impl Fleet {
             let haven = layout.graph.find(&robot.haven).with_context(|| {
                 format!("the Haven {} of robot {id} is not a node or station", quoted(&robot.haven))
             })?;
+            let vehicle = robot.vehicle_type.as_ref().map(|name| layout.vehicles.require(name)).transpose();
+            let vehicle =
+                vehicle.map_err(|cause| anyhow!("{}: the `type` of robot {id}: {cause}", robot.type_place))?;
             Ok(RobotSpec {
+                vehicle: vehicle.unwrap_or_default(),
                 capabilities: robot.capabilities.clone(),
                 ..RobotSpec::plain(robot.id.as_str().into(), haven)
             })

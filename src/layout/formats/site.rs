@@ -7,11 +7,11 @@ use super::ParseError;
 use super::document::Item;
 use super::model_building::curve_points;
 use super::text::quoted;
-use crate::layout::model::{Course, MAX_LANE_TICKS};
-use crate::layout::{Cause, NodeId, Place, RobotSpec, SiteModel, Station, Zone};
+use crate::layout::model::{Course, MAX_LANE_TICKS, RobotType};
+use crate::layout::{Cause, NodeId, Place, RobotSpec, SiteModel, Station, VehicleType, Zone};
 
 pub const VERSION: usize = 1;
-const KEYS: [&str; 12] = [
+const KEYS: [&str; 13] = [
     "haven_site",
     "grid",
     "robot_size",
@@ -23,6 +23,7 @@ const KEYS: [&str; 12] = [
     "havens",
     "blocks",
     "lifts",
+    "vehicle_types",
     "robots",
 ];
 
@@ -36,6 +37,9 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
     let mut model = SiteModel { is_grid: root.flag("grid")?, robot_size, robot_speed, ..SiteModel::default() };
     if root.children().any(|entry| entry.key().eq_ignore_ascii_case("robot_size") && entry.is_blank()) {
         model.warnings.push("`robot_size` has no value, so it is 0 unless the settings give one".into());
+    }
+    for vehicle in root.all("vehicle_types") {
+        read_vehicle_type(&mut model, vehicle)?;
     }
     for node in root.all("nodes") {
         node.allow_only_keys(&["id", "x", "y", "level"])?;
@@ -88,6 +92,18 @@ fn above_zero(item: Item, key: &str) -> Result<Option<f64>, ParseError> {
         Some(..=0.0) => Err(item.require(key)?.error(format!("`{key}` must be above 0"))),
         number => Ok(number),
     }
+}
+
+fn read_vehicle_type(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
+    let name = item.allow_only_keys(&VehicleType::KEYS)?.require("name")?;
+    let mut vehicle = VehicleType::named(name.text()?, &model.vehicle_types).map_err(|cause| name.error(cause))?;
+    for key in VehicleType::KEYS.into_iter().filter(|&key| key != "name") {
+        if let Some(value) = item.get(key) {
+            vehicle.set(key, value.text()?).map_err(|cause| value.error(cause))?;
+        }
+    }
+    model.vehicle_types.push(vehicle);
+    Ok(())
 }
 
 fn read_station(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
@@ -153,11 +169,18 @@ fn read_lift(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
 fn read_robots(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {
     let mut ids = HashSet::new();
     for robot in root.all("robots") {
-        let id = robot.allow_only_keys(&["id", "haven", "capabilities"])?.require("id")?.name()?;
+        let id = robot.allow_only_keys(&["id", "haven", "capabilities", "type"])?.require("id")?.name()?;
         if !ids.insert(id) {
             return Err(robot.error(format!("there is already a robot {}", quoted(id))));
         }
         let haven = model.node(robot.require("haven")?)?;
+        if let Some(name) = robot.get("type") {
+            model.robot_types.push(RobotType {
+                robot: model.robots.len(),
+                name: name.name()?.into(),
+                line: name.line(),
+            });
+        }
         model
             .robots
             .push(RobotSpec { capabilities: robot.names("capabilities")?, ..RobotSpec::plain(id.into(), haven) });

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::site::VERSION;
 use crate::layout::model::ModelLane;
-use crate::layout::{Cause, Layout, NodeId, Place, RobotSpec, SiteModel, Station, Zone};
+use crate::layout::{Cause, Layout, NodeId, Place, RobotSpec, SiteModel, Station, VehicleType, Zone};
 
 /// Stations, endpoints and Havens are those of `layout`, which was built from the same file as `model`.
 pub fn write_site(model: &SiteModel, layout: &Layout, robots: &[RobotSpec]) -> String {
@@ -27,6 +27,7 @@ pub fn write_site(model: &SiteModel, layout: &Layout, robots: &[RobotSpec]) -> S
         .filter(|_| !model.builder.zones.is_empty())
         .map(|lane| Place::lane(lane.from, lane.to))
         .collect();
+    section(&mut out, "vehicle_types", model.vehicle_types.iter().map(vehicle_type));
     section(&mut out, "robots", robots.iter().map(|robot| writer.robot(robot)));
     section(&mut out, "havens", layout.haven_candidates.iter().map(|&node| writer.id(node)));
     section(&mut out, "stations", layout.stations.iter().map(|station| writer.station(station)));
@@ -62,6 +63,11 @@ fn text(name: &str) -> String {
 
 fn list(entries: impl Iterator<Item = String>) -> String {
     format!("[{}]", entries.collect::<Vec<_>>().join(", "))
+}
+
+fn vehicle_type(vehicle: &VehicleType) -> String {
+    let measures: String = vehicle.measures().map(|(key, value)| format!(", {key}: {value}")).collect();
+    format!("{{name: {}{measures}}}", text(&vehicle.name))
 }
 
 struct Writer<'a> {
@@ -138,6 +144,8 @@ impl Writer<'_> {
             [] => String::new(),
             names => format!(", capabilities: {}", list(names.iter().map(|name| text(name)))),
         };
-        format!("{{id: {}, haven: {}{capabilities}}}", text(&robot.name), self.id(robot.haven))
+        let vehicle = self.layout.vehicles.stated_name(robot.vehicle);
+        let vehicle = vehicle.map_or(String::new(), |name| format!(", type: {}", text(name)));
+        format!("{{id: {}, haven: {}{vehicle}{capabilities}}}", text(&robot.name), self.id(robot.haven))
     }
 }

@@ -1,5 +1,6 @@
 //! Vehicle types, and how each moves on this layout. Only times come from here: safety rests on order and reports.
 
+mod description;
 mod heading;
 mod motion;
 mod sweep;

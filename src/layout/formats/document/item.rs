@@ -41,8 +41,12 @@ impl<'a> Item<'a> {
         self.entry().kind
     }
 
+    pub fn line(self) -> usize {
+        self.entry().line as usize
+    }
+
     pub fn error(self, cause: impl Into<String>) -> ParseError {
-        ParseError::at(self.entry().line as usize, cause)
+        ParseError::at(self.line(), cause)
     }
 
     fn expected(self, what: &str) -> ParseError {
