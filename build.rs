@@ -7,6 +7,9 @@ use prost::Message;
 use tonic_prost_build::FileDescriptorSet;
 
 const SERVICES: [&str; 4] = ["tasks", "robots", "simulation", "fleet"];
+/// They hold a `Robot`, and promise `Eq` and `Hash`, which prost does not derive around a float.
+const ROBOT_ANSWERS: [&str; 5] =
+    ["AddRobotResponse", "MoveHavenResponse", "DrainRobotResponse", "PauseRobotResponse", "ResumeRobotResponse"];
 
 fn main() -> Result<(), Box<dyn error::Error>> {
     println!("cargo::rerun-if-changed=proto");
@@ -16,7 +19,10 @@ fn main() -> Result<(), Box<dyn error::Error>> {
     fs::write(out.join("unary_requests.rs"), unary_requests(&descriptors))?;
 
     // The messages are public. The service stubs are kept apart, as a new method would break their users.
-    let messages = tonic_prost_build::configure().build_client(false).build_server(false);
+    let mut messages = tonic_prost_build::configure().build_client(false).build_server(false);
+    for answer in ROBOT_ANSWERS {
+        messages = messages.type_attribute(format!(".haven.v1.{answer}"), "#[derive(Eq, Hash)]");
+    }
     for (folder, builder) in [
         ("messages", messages.type_attribute(".", "#[non_exhaustive]").btree_map(".")),
         ("services", tonic_prost_build::configure().extern_path(".haven.v1", "crate::proto")),
@@ -24,7 +30,24 @@ fn main() -> Result<(), Box<dyn error::Error>> {
         fs::create_dir_all(out.join(folder))?;
         builder.out_dir(out.join(folder)).compile_fds(descriptors.clone())?;
     }
+    let generated = out.join("messages/haven.v1.rs");
+    fs::write(&generated, fs::read_to_string(&generated)? + &equality())?;
     Ok(())
+}
+
+/// `Eq` and `Hash` for the messages that promise them and hold a float. The service neither sends nor accepts a NaN.
+fn equality() -> String {
+    let implement = |(message, id): (&str, &str)| {
+        format!(
+            "impl Eq for {message} {{}}
+             impl std::hash::Hash for {message} {{
+                 fn hash<H: std::hash::Hasher>(&self, state: &mut H) {{
+                     std::hash::Hash::hash(&(&self.{id}, &self.node), state);
+                 }}
+             }}\n"
+        )
+    };
+    [("Robot", "id"), ("DriveRequest", "robot_id")].map(implement).concat()
 }
 
 /// An `impl UnaryRequest` for the request of each method that streams in neither direction.

@@ -60,6 +60,9 @@ pub fn robot(robot: &Robot) -> Value {
         "capabilities": robot.capabilities,
         "battery_percent": robot.battery_percent,
         "must_move": robot.must_move,
+        "type": robot.vehicle_type,
+        "heading": robot.heading,
+        "size": robot.size,
     })
 }
 

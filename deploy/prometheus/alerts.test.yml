@@ -25,6 +25,8 @@ tests:
       - { series: 'haven_tick_duration_seconds_sum{site="ill"}', values: 0+28x40 }
       - { series: 'haven_report_to_command_seconds_bucket{site="ill", le="0.5"}', values: 0+90x40 }
       - { series: 'haven_report_to_command_seconds_bucket{site="ill", le="+Inf"}', values: 0+100x40 }
+      - { series: 'haven_vehicle_time_ratio{site="well", type="tug"}', values: 1.05x40 }
+      - { series: 'haven_vehicle_time_ratio{site="ill", type="tug"}', values: 1.6x40 }
     promql_expr_test:
       - expr: count by (alertname, site) (ALERTS{alertstate="firing"})
         eval_time: 20m
@@ -39,3 +41,4 @@ tests:
           - { labels: '{alertname="HavenFleetPaused", site="ill"}', value: 1 }
           - { labels: '{alertname="HavenPlanningOverruns", site="ill"}', value: 1 }
           - { labels: '{alertname="HavenCommandsAreSlow", site="ill"}', value: 1 }
+          - { labels: '{alertname="HavenVehicleTypeIsSlow", site="ill"}', value: 1 }

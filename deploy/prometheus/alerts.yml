@@ -54,3 +54,9 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Robots of {{ $labels.site }} wait over 250 ms for commands. Look at the store."
+      - alert: HavenVehicleTypeIsSlow
+        expr: max by (site, type) (haven_vehicle_time_ratio) > 1.25
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Robots of type {{ $labels.type }} at {{ $labels.site }} are slower than declared."

@@ -9,6 +9,7 @@ use super::output::{print_note, table};
 use super::remote::Remote;
 use crate::client::{Client, SimulatedFleet};
 use crate::json::{self, enum_word};
+use crate::layout::DEFAULT_VEHICLE_NAME;
 use crate::proto::{Alert, GetRobotResponse, Robot};
 
 #[derive(Debug, clap::Args)]
@@ -36,6 +37,9 @@ enum Action {
         /// Something that tasks can ask for; repeat for more
         #[arg(long, value_name = "NAME")]
         capability: Vec<String>,
+        /// One of the service's vehicle types [default: default]
+        #[arg(long = "type", value_name = "NAME")]
+        vehicle_type: Option<String>,
     },
     /// Give a robot another Haven
     MoveHaven { id: String, haven: String },
@@ -66,7 +70,9 @@ enum Action {
 pub async fn run(Args { remote, action }: Args) -> Result<()> {
     let client = remote.connect().await?;
     let robot = match action {
-        Action::Add { id, haven, capability } => client.add_robot(&id, &haven, capability).await?,
+        Action::Add { id, haven, capability, vehicle_type } => {
+            client.add_robot_of_type(&id, &haven, &vehicle_type.unwrap_or_default(), capability).await?
+        }
         Action::MoveHaven { id, haven } => client.move_haven(&id, &haven).await?,
         Action::Drain { id } => client.drain_robot(&id).await?,
         Action::Pause { id } => client.pause_robot(&id).await?,
@@ -134,5 +140,18 @@ pub fn as_table(robots: &[Robot]) -> String {
         [&robot.id, &state(robot), &robot.node, &robot.haven, &battery, &robot.task_id, &robot.waits_for, &robot.detail]
             .map(String::clone)
     };
-    table(["ID", "STATE", "NODE", "HAVEN", "BATTERY", "TASK", "WAITS FOR", "DETAIL"], robots.iter().map(row))
+    if robots.iter().all(|robot| ["", DEFAULT_VEHICLE_NAME].contains(&robot.vehicle_type.as_str())) {
+        return table(
+            ["ID", "STATE", "NODE", "HAVEN", "BATTERY", "TASK", "WAITS FOR", "DETAIL"],
+            robots.iter().map(row),
+        );
+    }
+    let typed_row = |robot: &Robot| {
+        let [id, state, node, haven, battery, task, waits_for, detail] = row(robot);
+        [id, state, node, haven, robot.vehicle_type.clone(), battery, task, waits_for, detail]
+    };
+    table(
+        ["ID", "STATE", "NODE", "HAVEN", "TYPE", "BATTERY", "TASK", "WAITS FOR", "DETAIL"],
+        robots.iter().map(typed_row),
+    )
 }

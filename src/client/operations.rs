@@ -33,9 +33,25 @@ impl Client {
         .await
     }
 
-    /// Adds a robot that stands in its Haven.
+    /// Adds a robot of the default type that stands in its Haven.
     pub async fn add_robot(&self, id: &str, haven: &str, capabilities: Vec<String>) -> Result<Robot> {
-        let request = AddRobotRequest { robot_id: id.into(), haven: haven.into(), capabilities };
+        self.add_robot_of_type(id, haven, "", capabilities).await
+    }
+
+    /// The same for a robot of one of the service's vehicle types. An empty name stands for the default type.
+    pub async fn add_robot_of_type(
+        &self,
+        id: &str,
+        haven: &str,
+        vehicle_type: &str,
+        capabilities: Vec<String>,
+    ) -> Result<Robot> {
+        let request = AddRobotRequest {
+            robot_id: id.into(),
+            haven: haven.into(),
+            capabilities,
+            vehicle_type: vehicle_type.into(),
+        };
         Ok(self.call(request).await?.robot.unwrap_or_default())
     }
 

@@ -290,6 +290,11 @@ impl Engine {
         self.state.tasks().longest_wait(&self.state.clock())
     }
 
+    /// For each vehicle type that has driven enough, the real time of its latest moves over the model's.
+    pub fn time_ratios(&self) -> Vec<(Arc<str>, f64)> {
+        self.state.time_ratios()
+    }
+
     pub fn forecast(&self) -> Forecast {
         Forecast::new(&self.state, self.planner.pencilled_in(self.now()))
     }

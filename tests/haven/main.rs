@@ -27,6 +27,7 @@ mod shift;
 mod standby;
 mod study;
 mod tls;
+mod vehicle_types;
 
 /// Generated apart from the library's own copy, as an outside client's would be.
 #[allow(dead_code)]

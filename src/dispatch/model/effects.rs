@@ -34,6 +34,7 @@ pub enum AlertKind {
     HandlingFailed,
     Stranded,
     BatteryLow,
+    SlowType,
     Recovered,
 }
 
@@ -41,7 +42,8 @@ pub enum AlertKind {
 pub struct Alert {
     pub tick: Tick,
     pub kind: AlertKind,
-    pub robot: RobotId,
+    /// `None` if it is about a vehicle type.
+    pub robot: Option<RobotId>,
     pub message: String,
 }
 

@@ -35,6 +35,9 @@ pub enum RestoreError {
     /// Start with the layout and fleet as they were, or adopt the new ones.
     #[error("{0}")]
     Misfit(String),
+    /// A robot's vehicle type is no longer defined. Adopting does not help, since its size would be unknown.
+    #[error("{0}")]
+    UnknownType(String),
     /// The records contradict each other. Restore a backup.
     #[error("{0}")]
     Damaged(String),

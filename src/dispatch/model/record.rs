@@ -1,6 +1,7 @@
 //! The engine's decisions as they are stored. Nodes and robots go by name, so that the records
 //! outlive changes to the layout file. Their JSON form is part of the storage format.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -28,6 +29,9 @@ pub struct FleetControls {
     /// The fleet that the settings named: each robot, its Haven and its capabilities. While they
     /// name the same, the stored fleet stands, with all changes made at run time.
     pub configured: Vec<(Name, Name, Vec<Name>)>,
+    /// The type that they gave each robot, unless that was the default one.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub configured_types: BTreeMap<Name, Name>,
     pub paused: bool,
     pub closed_nodes: Vec<Name>,
     pub closed_lanes: Vec<(Name, Name)>,
@@ -47,6 +51,9 @@ pub struct RobotRecord {
     pub trouble: Trouble,
     pub duty: Duty,
     pub capabilities: Vec<Name>,
+    /// `None` for the default type.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub vehicle_type: Option<Name>,
     pub battery: Option<u8>,
     pub ever_connected: bool,
     pub load_stuck: bool,
@@ -75,7 +82,7 @@ pub struct Timing {
     pub moving_since: Tick,
     pub busy_until: Tick,
     pub pauses: Vec<Pause>,
-    /// For a vehicle with times of its own, the ticks of each move. Without them, a move takes its lane's.
+    /// The ticks of each move, where a vehicle type or a cell size sets them. Otherwise it takes its lane's unscaled ticks.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub move_ticks: Vec<u32>,
     #[serde(default, skip_serializing_if = "Option::is_none")]

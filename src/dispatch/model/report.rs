@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::layout::NodeId;
+use crate::layout::{Heading, NodeId};
 
 /// One connection of a controller. Streams opened later have higher ids.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -28,4 +28,5 @@ pub struct Report {
     pub battery: Option<u8>,
     /// How many unfinished moves the controller asks for.
     pub window: usize,
+    pub heading: Option<Heading>,
 }

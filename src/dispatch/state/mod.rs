@@ -160,7 +160,7 @@ impl FleetState {
 
     fn alert(&mut self, robot: RobotId, kind: AlertKind, what: impl std::fmt::Display) {
         let message = format!("robot {} {what}", self.robot(robot).name);
-        self.effects.alerts.push(Alert { tick: self.now, kind, robot, message });
+        self.effects.alerts.push(Alert { tick: self.now, kind, robot: Some(robot), message });
     }
 }
 

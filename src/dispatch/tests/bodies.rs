@@ -10,7 +10,7 @@ use fastrand::Rng;
 use super::disk::Disk;
 use crate::dispatch::record::Name;
 use crate::dispatch::{Action, Command, Instruction, Report, StreamId, TaskState};
-use crate::layout::{Graph, NodeId, Place, RobotSpec};
+use crate::layout::{Graph, Heading, NodeId, Place, RobotSpec};
 
 /// Robots and messages move this many times per tick.
 pub const BEATS: u32 = 4;
@@ -65,6 +65,8 @@ pub struct Body {
     pub commands_received: u32,
     pub battery: Option<u8>,
     pub window: usize,
+    /// It reports a heading, which has nothing to do with its lanes: safety must not rest on it.
+    pub has_compass: bool,
 }
 
 impl Body {
@@ -104,6 +106,7 @@ impl Body {
             fault: self.fault.clone(),
             battery: self.battery,
             window: self.window,
+            heading: self.has_compass.then(|| Heading::from_degrees((self.reports / 3 * 50) as f64)),
         }
     }
 
@@ -123,6 +126,7 @@ impl Hall {
         let body = |robot_spec: &RobotSpec| Body {
             name: robot_spec.name.clone(),
             node: Some(robot_spec.haven),
+            has_compass: robot_spec.haven.0 % 3 == 1,
             ..Body::default()
         };
         Self { bodies: robot_specs.iter().map(body).collect(), ..Self::default() }

@@ -2,6 +2,7 @@
 
 use super::world::World;
 use crate::dispatch::{Action, Hindrance, Moment, Stop, TaskSpec};
+use crate::layout::testing::any_vehicle;
 use crate::layout::{NodeId, RobotSpec};
 
 impl World {
@@ -76,11 +77,9 @@ impl World {
 
     pub fn put_on_floor(&mut self, robot: usize, haven: NodeId) {
         let name = self.site.robots[robot].name.clone();
-        if self
-            .engine
-            .add_robot(RobotSpec { capabilities: vec!["lift".into()], ..RobotSpec::plain(name.clone(), haven) })
-            .is_ok()
-        {
+        let vehicle = any_vehicle(&self.site.layout, &mut self.rng);
+        let spec = RobotSpec { capabilities: vec!["lift".into()], vehicle, ..RobotSpec::plain(name.clone(), haven) };
+        if self.engine.add_robot(spec).is_ok() {
             self.flush();
             self.hall.bodies[robot].node = self.engine.find_robot(&name).map(|_| haven);
             self.requests_granted += 1;

@@ -72,6 +72,7 @@ impl Report {
             fault: None,
             battery: None,
             window: 1,
+            heading: None,
         }
     }
 }

@@ -89,7 +89,7 @@ impl World {
     }
 
     pub fn alerted(&self, robot: usize, kind: AlertKind) -> bool {
-        self.alerts.iter().any(|alert| alert.robot.index() == robot && alert.kind == kind)
+        self.alerts.iter().any(|alert| alert.robot == Some(RobotId(robot as u32)) && alert.kind == kind)
     }
 
     pub fn submit(&mut self, id: &str, pickup: &str, delivery: &str) {

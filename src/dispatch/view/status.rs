@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::dispatch::model::Duty;
 use crate::dispatch::state::FleetState;
-use crate::layout::{NodeId, RobotId};
+use crate::layout::{Heading, NodeId, RobotId};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum RobotState {
@@ -25,7 +25,7 @@ pub enum RobotState {
     Stranded,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct RobotStatus {
     pub name: Arc<str>,
     pub haven: NodeId,
@@ -34,6 +34,10 @@ pub struct RobotStatus {
     pub connected: bool,
     pub capabilities: Vec<Arc<str>>,
     pub battery: Option<u8>,
+    pub vehicle_type: Arc<str>,
+    pub heading: Option<Heading>,
+    /// In metres.
+    pub size: Option<f64>,
     /// What is wrong, and what to do about it.
     pub detail: Option<String>,
     pub task: Option<Arc<str>>,
@@ -57,6 +61,9 @@ pub fn robot_status(state: &FleetState, robot: RobotId) -> RobotStatus {
         held: state.held_nodes(robot),
         capabilities: state.robot(robot).capabilities.clone(),
         battery: state.robot(robot).battery,
+        vehicle_type: state.vehicle(robot).name.clone(),
+        heading: state.heading(robot),
+        size: state.vehicle(robot).size,
         waits_for: state.waits_for(robot).map(name),
         must_move: state.standing(robot).must_move.iter().copied().map(name).collect(),
     }

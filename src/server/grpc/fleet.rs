@@ -130,7 +130,7 @@ impl FleetService for Fleet {
             name: checks::name(&request.robot_id, || "robot_id".into())?,
             haven: find_node(self.runtime.graph(), &request.haven, || "haven".into())?,
             capabilities: checks::capabilities(&request.capabilities, || "capabilities".into())?,
-            vehicle: Default::default(),
+            vehicle: checks::vehicle_type(&self.runtime.settings.site.layout, &request.vehicle_type, "vehicle_type")?,
         };
         let status = self.runtime.add_robot(by, spec).await?;
         Ok(Response::new(AddRobotResponse { robot: Some(convert::robot(self.runtime.graph(), &status)) }))

@@ -84,5 +84,6 @@ fn report(request: DriveRequest) -> RobotReport {
         fault: if_set(request.fault),
         battery_percent: request.battery_percent,
         window: request.window as usize,
+        heading: request.heading,
     }
 }

@@ -66,8 +66,10 @@ fn update(runtime: &Runtime, change: &WatchFleetResponse) -> Value {
             robot.haven
         ])
     };
+    let body = |robot: &Robot| json!([robot.vehicle_type, robot.heading, robot.size]);
     let mut line = json!({
         "robots": change.robots.iter().map(row).collect::<Value>(),
+        "bodies": change.robots.iter().map(body).collect::<Value>(),
         "removed": change.removed_robot_ids,
         "alerts": change.alerts.iter().map(json::alert).collect::<Value>(),
         "closed": change.closed.as_ref().map(json::ways),

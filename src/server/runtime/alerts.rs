@@ -32,8 +32,8 @@ impl Alerts {
 
     pub(super) fn record(&mut self, engine: &Engine, effects: &Effects) {
         for alert in &effects.alerts {
-            let robot = engine.robot_name(alert.robot).clone();
-            self.push(alert.tick.0, alert.kind, Some(robot), shortened(&alert.message));
+            let robot = alert.robot.map(|robot| engine.robot_name(robot).clone());
+            self.push(alert.tick.0, alert.kind, robot, shortened(&alert.message));
         }
         for notice in &effects.notices {
             self.push(engine.now().0, AlertKind::NeedsOperator, None, notice.clone());

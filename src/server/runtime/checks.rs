@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::error::{ServiceError, invalid};
 use crate::layout::formats::text::{check_name, quoted};
-use crate::layout::{Graph, NodeId};
+use crate::layout::{Graph, Heading, Layout, NodeId, VehicleId};
 use crate::server::limits::MAX_CAPABILITIES;
 
 pub fn find_node(graph: &Graph, name: &str, field: impl FnOnce() -> String) -> Result<NodeId, ServiceError> {
@@ -21,6 +21,21 @@ pub fn capabilities(names: &[String], field: impl Fn() -> String) -> Result<Vec<
         return Err(invalid(&field(), format_args!("there are more than {MAX_CAPABILITIES}")));
     }
     names.iter().map(|text| name(text, &field)).collect()
+}
+
+/// An empty name stands for the default type.
+pub fn vehicle_type(layout: &Layout, name: &str, field: &str) -> Result<VehicleId, ServiceError> {
+    if name.is_empty() {
+        return Ok(VehicleId::default());
+    }
+    layout.vehicles.require(name).map_err(|cause| invalid(field, cause))
+}
+
+pub fn heading(degrees: Option<f64>, field: &str) -> Result<Option<Heading>, ServiceError> {
+    match degrees {
+        Some(degrees) if !degrees.is_finite() => Err(invalid(field, "it must be a finite number of degrees")),
+        degrees => Ok(degrees.map(Heading::from_degrees)),
+    }
 }
 
 pub fn battery(percent: Option<u32>, field: impl FnOnce() -> String) -> Result<Option<u8>, ServiceError> {

@@ -33,6 +33,8 @@ pub struct RobotReport {
     pub battery_percent: Option<u32>,
     /// How many unfinished moves it asks for.
     pub window: usize,
+    /// In degrees from the layout's x axis towards its y axis.
+    pub heading: Option<f64>,
 }
 
 /// One connection of a controller. If it is dropped and not closed, its robots are taken for silent in time.
@@ -109,6 +111,7 @@ impl Link {
             failed: report.failed,
             battery: checks::battery(report.battery_percent, || "battery_percent".into())?,
             window: report.window,
+            heading: checks::heading(report.heading, "heading")?,
             fault: report.fault.map(|fault| printable(&fault).into()),
         })
     }

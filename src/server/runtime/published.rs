@@ -54,6 +54,7 @@ pub struct View {
     /// In ticks.
     pub longest_wait: i64,
     pub throughput: Throughput,
+    pub time_ratios: Vec<(Arc<str>, f64)>,
 }
 
 /// How far the stored task events go.
@@ -79,6 +80,7 @@ impl Published {
             pending_tasks: 0,
             longest_wait: 0,
             throughput: Throughput::default(),
+            time_ratios: Vec::new(),
         };
         Ok(Self {
             view: view.into(),
@@ -107,6 +109,7 @@ impl Published {
             pending_tasks: view.pending_tasks,
             longest_wait: view.longest_wait,
             robot_states: view.robots.values().map(|robot| robot.state).collect(),
+            time_ratios: view.time_ratios.clone(),
         }
     }
 
@@ -139,6 +142,9 @@ impl Published {
         }
         if let Some(ticks) = longest_wait {
             view.longest_wait = ticks;
+        }
+        if is_view_stale {
+            view.time_ratios = engine.time_ratios();
         }
         view.alerts.record(engine, effects);
         view.tick = engine.now().0;

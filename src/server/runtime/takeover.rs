@@ -49,6 +49,10 @@ pub fn restore(settings: &Settings, store: &mut dyn Store, at_start: bool) -> Re
     };
     let engine = restored.map_err(|error| match error {
         RestoreError::Damaged(cause) => StoreError::Damaged(cause).into(),
+        RestoreError::UnknownType(cause) => anyhow!(
+            "{cause}.\nDefine that type again under `vehicle_types`. To retire it, start with it once more, remove \
+             its robots with `haven robot remove`, and add them again with another --type"
+        ),
         RestoreError::Misfit(cause) => anyhow!(
             "it does not fit this layout and fleet: {cause}.\nStart with the layout and fleet settings as they \
              were. Or stop the robots and start once with --adopt-layout, which keeps the tasks and drops the routes"

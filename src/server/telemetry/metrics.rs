@@ -1,11 +1,12 @@
 //! The Prometheus metrics. Their help texts are their documentation.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use prometheus::core::Collector;
 use prometheus::{
-    Gauge, Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, Result,
-    TextEncoder,
+    Gauge, GaugeVec, Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
+    Result, TextEncoder,
 };
 
 use crate::dispatch::{RobotState, TaskState};
@@ -57,6 +58,8 @@ pub struct Gauges {
     pub longest_wait: i64,
     /// One for each robot.
     pub robot_states: Vec<RobotState>,
+    /// By the name of a vehicle type.
+    pub time_ratios: Vec<(Arc<str>, f64)>,
 }
 
 #[derive(Debug)]
@@ -80,6 +83,7 @@ pub struct Metrics {
     oldest_wait: Gauge,
     tick_period: Gauge,
     robots: IntGaugeVec,
+    time_ratios: GaugeVec,
 }
 
 fn add<T: Collector + Clone + 'static>(registry: &Registry, metric: Result<T>) -> Result<T> {
@@ -131,6 +135,16 @@ impl Metrics {
             )?,
             tick_period: add(&registry, Gauge::new("tick_period_seconds", "The setting `tick`."))?,
             robots: add(&registry, IntGaugeVec::new(Opts::new("robots", "Robots in each state."), &["state"]))?,
+            time_ratios: add(
+                &registry,
+                GaugeVec::new(
+                    Opts::new(
+                        "vehicle_time_ratio",
+                        "The real time of a vehicle type's latest moves over the time that its description gives.",
+                    ),
+                    &["type"],
+                ),
+            )?,
             registry,
         };
         metrics.tick_period.set(tick.as_secs_f64());
@@ -159,6 +173,10 @@ impl Metrics {
         for (state, label) in ROBOT_STATES {
             let count = gauges.robot_states.iter().filter(|&&other| other == state).count();
             self.robots.with_label_values(&[label]).set(count as i64);
+        }
+        self.time_ratios.reset();
+        for (name, ratio) in &gauges.time_ratios {
+            self.time_ratios.with_label_values(&[&**name]).set(*ratio);
         }
         TextEncoder::new().encode_to_string(&self.registry.gather())
     }

@@ -17,7 +17,7 @@ pub struct Telemetry {
 impl Telemetry {
     pub fn record(&mut self, engine: &Engine, effects: &Effects, metrics: &Metrics, tick: Duration) {
         for alert in &effects.alerts {
-            let robot = &**engine.robot_name(alert.robot);
+            let robot = alert.robot.map(|robot| &**engine.robot_name(robot));
             match alert.kind {
                 AlertKind::Recovered => tracing::info!(robot, "{}", alert.message),
                 _ => tracing::warn!(robot, "{}", alert.message),

@@ -10,7 +10,7 @@ use super::operator::{Call, Operator, all_robots};
 use super::warehouse::Warehouse;
 use crate::dispatch::tests::bodies::{BEATS, Body, Clumsiness, chance};
 use crate::dispatch::{Policy, TaskSpec};
-use crate::layout::testing::fault_site;
+use crate::layout::testing::{any_vehicle, fault_site};
 use crate::layout::{NodeId, Place, RobotSpec};
 use crate::store::{DEFAULT_LEASE, Database, Storage};
 use crate::testing::{panic_message, run_fault_seeds};
@@ -89,7 +89,10 @@ fn meddle(warehouse: &mut Warehouse, operator: &mut Operator, tick: u32) {
             operator.call(Call::Cancel(task, rng.bool().then_some(node)));
         }
         25..=27 => operator.call(Call::Remove(robot)),
-        28..=45 => operator.call(Call::Add(RobotSpec::plain(robot, node))),
+        28..=45 => {
+            let vehicle = any_vehicle(&site.layout, rng);
+            operator.call(Call::Add(RobotSpec { vehicle, ..RobotSpec::plain(robot, node) }));
+        }
         46..=48 => operator.call(Call::MoveHaven(robot, node)),
         49 | 50 => operator.call(Call::Close(node)),
         51..=56 => operator.call(Call::ReopenAll),

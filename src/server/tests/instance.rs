@@ -117,6 +117,7 @@ impl Instance {
             fault: report.fault.as_deref().map(String::from),
             battery_percent: report.battery.map(u32::from),
             window: report.window,
+            heading: report.heading.map(|heading| heading.degrees()),
         };
         self.in_transit.push_back((report.stream, Message::Report(heard, number)));
     }

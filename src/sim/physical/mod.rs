@@ -89,6 +89,7 @@ impl<'a> PhysicalWorld<'a> {
             fault: None,
             battery: None,
             window: self.window,
+            heading: None,
         }
     }
 

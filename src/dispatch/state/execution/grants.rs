@@ -71,6 +71,7 @@ impl FleetState {
         }
         let ticks = self.ticks_to_next_node(robot);
         let instruction = Instruction::Move { from: from.node, to: to.node };
+        self.time_granted_move(robot);
         self.mark_next_move_granted(robot);
         self.issue(robot, instruction, ticks);
         true

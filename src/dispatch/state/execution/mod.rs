@@ -3,13 +3,15 @@
 mod flow;
 mod grants;
 mod lockstep;
+mod pace;
 mod reports;
 mod watchdog;
 
+use self::pace::{Pace, Stopwatch};
 use super::put_entry;
 use crate::dispatch::model::{Command, Instruction, Mode, OutgoingCommand, StreamId};
 use crate::dispatch::state::FleetState;
-use crate::layout::{NodeId, RobotId};
+use crate::layout::{Heading, NodeId, RobotId};
 use crate::routing::Tick;
 
 /// Where a robot is known to be, the commands that it was given, and what is known of their outcome.
@@ -44,6 +46,18 @@ struct Link {
     has_lost_count: bool,
     /// How many unfinished moves it asks for. 0 counts as 1.
     window: usize,
+    facing: Facing,
+    stopwatch: Stopwatch,
+}
+
+/// The latest sign of which way a robot faces.
+#[derive(Debug, Clone, Copy, Default)]
+enum Facing {
+    #[default]
+    Unknown,
+    Reported(Heading),
+    /// The angle is only worked out when someone asks.
+    CameFrom(NodeId),
 }
 
 #[derive(Debug, Default)]
@@ -55,6 +69,8 @@ pub(super) struct Execution {
     /// The highest command number of any robot that has left. Its controller may remember that, so
     /// one that joins counts on from there.
     retired_sequence: u64,
+    /// By vehicle type, as far as any has been timed.
+    paces: Vec<Pace>,
 }
 
 impl FleetState {
@@ -65,6 +81,15 @@ impl FleetState {
     /// The last node that the robot is known to have reached.
     pub fn node(&self, robot: RobotId) -> NodeId {
         self.ledger(robot).node
+    }
+
+    /// As the robot has reported since its last move, or else as that move's lane ends.
+    pub fn heading(&self, robot: RobotId) -> Option<Heading> {
+        match self.link(robot).facing {
+            Facing::Unknown => self.route(robot).heading,
+            Facing::Reported(heading) => Some(heading),
+            Facing::CameFrom(from) => self.layout.heading_on_arrival(from, self.node(robot)),
+        }
     }
 
     /// It has been told to pick up or deliver, and has not reported that finished.

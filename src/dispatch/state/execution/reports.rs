@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Facing;
 use crate::dispatch::model::{AlertKind, Command, Instruction, Mode, Report};
 use crate::dispatch::state::FleetState;
 use crate::layout::{NodeId, RobotId};
@@ -34,6 +35,7 @@ impl FleetState {
         let freed = self.take_in(robot, report);
         let is_renumbered = report.completed > issued_before && report.node.is_some();
         if matches!(contact, Contact::New) || is_renumbered {
+            self.discard_timing(robot);
             self.resend(robot);
         }
         let sent_before = self.execution.outbox.len();
@@ -83,6 +85,12 @@ impl FleetState {
         let freed = report.node.map_or(Vec::new(), |node| self.observe(robot, node, report.completed, report.failed));
         self.note_position_known(robot, report.node.is_some());
         self.note_fault(robot, &report.fault);
+        if let Some(heading) = report.heading {
+            self.link_mut(robot).facing = Facing::Reported(heading);
+            if report.node == Some(self.node(robot)) {
+                self.note_heading(robot, heading);
+            }
+        }
         if let Some(percent) = report.battery {
             self.note_battery(robot, percent);
         }
@@ -184,7 +192,9 @@ impl FleetState {
     fn advance(&mut self, robot: RobotId, moves: usize) -> Vec<NodeId> {
         let mut freed = Vec::new();
         for _ in 0..moves {
+            self.time_finished_move(robot);
             let (left, reached) = self.advance_route(robot);
+            self.link_mut(robot).facing = Facing::CameFrom(left);
             self.ledger_mut(robot).node = reached;
             self.note_lane_driven(robot, (left, reached));
             freed.push(left);
@@ -211,6 +221,7 @@ impl FleetState {
             }
         }
         self.drop_route(robot);
+        self.link_mut(robot).facing = Facing::Unknown;
         self.change_standing(robot, |standing| {
             standing.displaced = true;
             standing.trouble.stalled &= is_handling;

@@ -28,6 +28,7 @@ impl FleetState {
     }
 
     pub(super) fn change_trouble(&mut self, robot: RobotId, change: impl FnOnce(&mut Trouble)) {
+        self.discard_timing(robot);
         self.change_standing(robot, |standing| change(&mut standing.trouble));
         if self.standing(robot).trouble.any() {
             self.give_back_task(robot, |name| format!("robot {name} stopped on its way"));

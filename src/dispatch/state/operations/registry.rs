@@ -37,7 +37,8 @@ impl FleetState {
     /// The robot must stand in its Haven.
     pub fn add_robot(&mut self, spec: RobotSpec) -> Result<RobotId, Refusal> {
         if let Some(robot) = self.find_robot(&spec.name) {
-            let cause = format!("robot {} is in the fleet, with another Haven or other capabilities", spec.name);
+            let cause =
+                format!("robot {} is in the fleet, with another Haven or type, or other capabilities", spec.name);
             return if self.robot_spec(robot) == spec { Ok(robot) } else { Err(Refusal::Exists(cause)) };
         }
         let earlier = self.robot_ids().find(|&robot| self.robot(robot).name == spec.name);

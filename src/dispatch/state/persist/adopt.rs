@@ -1,6 +1,6 @@
 //! Taking stored tasks over to a layout or fleet that the stored routes no longer fit, or from a backup.
 
-use super::restore::stored_site;
+use super::stored_fleet::{configured_site, stored_site};
 use crate::dispatch::model::record::{FleetControls, LedgerRecord, RobotRecord, Saved, TaskRecord};
 use crate::dispatch::model::{Command, Instruction, Mode, Options, RestoreError, TaskState, Trouble};
 use crate::dispatch::state::FleetState;
@@ -26,8 +26,11 @@ impl FleetState {
     /// could be anywhere, the fleet is paused until an operator has looked.
     pub fn adopt(site: &Site, options: Options, saved: &Saved) -> Result<Self, RestoreError> {
         let controls = saved.controls.clone().unwrap_or_default();
-        let mut state =
-            Self::resumed(&stored_site(site, &controls, &saved.robots).unwrap_or(site.clone()), options, saved)?;
+        let adopted = match stored_site(site, &controls, &saved.robots) {
+            Err(RestoreError::Misfit(_)) => configured_site(site, &controls, &saved.robots),
+            stored => stored,
+        };
+        let mut state = Self::resumed(&adopted?, options, saved)?;
         state.set_configured_fleet(&site.robots);
         let notices = state.adopt_robots(&saved.robots, controls.outdated);
         for record in &saved.open_tasks {

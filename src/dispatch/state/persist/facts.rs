@@ -39,8 +39,11 @@ impl FleetState {
         let configured =
             |spec: &RobotSpec| (spec.name.clone(), self.stored_name(spec.haven), spec.capabilities.clone());
         let lane = |&(from, to): &(NodeId, NodeId)| (self.stored_name(from), self.stored_name(to));
+        let typed =
+            |spec: &RobotSpec| Some((spec.name.clone(), self.layout.vehicles.stated_name(spec.vehicle)?.clone()));
         FleetControls {
             configured: self.configured_fleet().iter().map(configured).collect(),
+            configured_types: self.configured_fleet().iter().filter_map(typed).collect(),
             paused: self.is_paused(),
             outdated: false,
             closed_nodes: self.closures().nodes().iter().map(|&node| self.stored_name(node)).collect(),
@@ -76,11 +79,12 @@ impl FleetState {
             trouble: self.standing(robot).trouble.clone(),
             duty: self.duty(robot),
             capabilities: self.robot(robot).capabilities.clone(),
+            vehicle_type: self.layout.vehicles.stated_name(self.robot(robot).vehicle).cloned(),
             battery: self.robot(robot).battery,
             ever_connected: self.ledger(robot).ever_connected,
             load_stuck: self.has_stuck_load(robot),
             route_outdated: self.route_flags(robot).outdated,
-            timing: timing(self.route(robot), self.has_motion(robot)),
+            timing: timing(self.route(robot), self.has_motion(robot) || self.layout.cell_size.is_some()),
         }
     }
 
@@ -101,7 +105,7 @@ impl FleetState {
     }
 }
 
-fn timing(route: &Route, has_motion: bool) -> Timing {
+fn timing(route: &Route, keeps_move_ticks: bool) -> Timing {
     let mut pauses = Vec::new();
     for (index, visit) in route.visits.iter().enumerate() {
         let passes_through = visit.depart == visit.arrive && visit.stops == 0 && visit.stay_until == Tick::ZERO;
@@ -112,7 +116,7 @@ fn timing(route: &Route, has_motion: bool) -> Timing {
         }
     }
     let Route { granted, moving_since, busy_until, heading, .. } = *route;
-    let moves = route.visits.windows(2).take_while(|_| has_motion);
+    let moves = route.visits.windows(2).take_while(|_| keeps_move_ticks);
     let move_ticks = moves.map(|pair| pair[1].arrive.since(pair[0].depart)).collect();
     Timing { visits_left: route.visits.len(), granted, moving_since, busy_until, pauses, move_ticks, heading }
 }

@@ -3,3 +3,4 @@
 mod adopt;
 mod facts;
 mod restore;
+mod stored_fleet;

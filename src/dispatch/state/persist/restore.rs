@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::stored_fleet::stored_site;
 use crate::dispatch::model::record::{FleetControls, Name, Pause, RobotRecord, Saved, TaskRecord, Timing};
 use crate::dispatch::model::{Command, Instruction, MAX_DWELL, Mode, Options, RestoreError, Task, Trouble};
 use crate::dispatch::state::FleetState;
 use crate::dispatch::state::blockages::Standing;
 use crate::dispatch::state::execution::Ledger;
-use crate::layout::{NodeId, RobotId, RobotSpec, Site};
+use crate::layout::{NodeId, RobotId, Site};
 use crate::routing::{Route, Tick, Visit};
 use RestoreError::{Damaged, Misfit};
 
@@ -41,35 +42,13 @@ impl FleetState {
         state.robot_ids().for_each(|robot| state.review_untangling(robot));
         state.set_standings(standings);
         state.restore_controls(controls);
+        // The stored times may be those of other types, or of another cell size. Shifting them keeps their order.
+        let had_own_times = saved.robots.iter().any(|record| !record.timing.move_ticks.is_empty());
+        if had_own_times || site.layout.vehicles.any_has_motion() || site.layout.cell_size.is_some() {
+            state.retime();
+        }
         Ok(state)
     }
-}
-
-/// The stored fleet if the settings name the fleet that they did before, and otherwise theirs.
-pub(super) fn stored_site(site: &Site, controls: &FleetControls, robots: &[RobotRecord]) -> Result<Site, RestoreError> {
-    let graph = &site.layout.graph;
-    let named_now = site.robots.iter().map(|robot_spec| (&robot_spec.name, graph.name(robot_spec.haven)));
-    if !named_now.eq(controls.configured.iter().map(|(robot, haven, _)| (robot, haven))) {
-        return Ok(site.clone());
-    }
-    let edited = site.robots.iter().zip(&controls.configured).filter(|(now, before)| now.capabilities != before.2);
-    let edited: BTreeMap<_, _> = edited.map(|(robot_spec, _)| (&robot_spec.name, &robot_spec.capabilities)).collect();
-    let robot_spec = |record: &RobotRecord| {
-        let gone = || Misfit(format!("the Haven {} of robot {} is no longer in the layout", record.haven, record.name));
-        let capabilities = edited.get(&record.name).copied().unwrap_or(&record.capabilities).clone();
-        let configured = site.robots.iter().find(|spec| spec.name == record.name);
-        let vehicle = configured.map(|spec| spec.vehicle).unwrap_or_default();
-        Ok(RobotSpec {
-            name: record.name.clone(),
-            haven: graph.find(&record.haven).ok_or_else(gone)?,
-            capabilities,
-            vehicle,
-        })
-    };
-    let mut robots: Vec<_> = robots.iter().collect();
-    robots.sort_by_key(|record| record.place);
-    Site::new(site.layout.clone(), robots.into_iter().map(robot_spec).collect::<Result<_, _>>()?)
-        .map_err(|error| Misfit(error.to_string()))
 }
 
 impl FleetState {
@@ -210,7 +189,7 @@ impl FleetState {
                         nodes[index - 1]
                     ))
                 };
-                let lane_ticks = self.layout.graph.lane_ticks(last.node, node).ok_or_else(gone)?;
+                let lane_ticks = self.layout.unscaled_lane_ticks(last.node, node).ok_or_else(gone)?;
                 earliest = last.depart + timing.move_ticks.get(index - 1).map_or(lane_ticks, |&ticks| ticks.max(1));
             }
             let visit = match pauses.next_if(|pause| pause.0 == index) {

@@ -2,7 +2,8 @@
 
 use crate::dispatch::model::Mode;
 use crate::dispatch::state::FleetState;
-use crate::layout::{NodeId, RobotId};
+use crate::layout::{Heading, NodeId, RobotId};
+use crate::tuning::engine::HEADING_TOLERANCE_DEGREES;
 
 impl FleetState {
     pub(in crate::dispatch::state) fn mark_next_move_granted(&mut self, robot: RobotId) {
@@ -27,6 +28,18 @@ impl FleetState {
             self.routes.schedule.set_heading(robot, heading);
         }
         (left, here.node)
+    }
+
+    /// Takes in which way a robot says that it faces at its node. With a move open, it may have begun to turn or drive.
+    pub(in crate::dispatch::state) fn note_heading(&mut self, robot: RobotId, heading: Heading) {
+        let route = self.route(robot);
+        let stands = route.granted == 0 && route.visits.first().is_some_and(|here| here.node == self.node(robot));
+        let is_known = route.heading.is_some_and(|known| known.degrees_to(heading) <= HEADING_TOLERANCE_DEGREES);
+        if stands && !is_known && self.has_motion(robot) {
+            self.routes.schedule.set_heading(robot, heading);
+            self.routes.times_stale = true;
+            self.mark_changed(robot);
+        }
     }
 
     /// Takes back the granted moves of a robot that is known not to be making them.

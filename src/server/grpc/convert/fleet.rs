@@ -2,7 +2,7 @@
 
 use super::text;
 use crate::dispatch::{Action, AlertKind, Instruction, OutgoingCommand, RobotState, RobotStatus};
-use crate::layout::{Graph, Layout, NodeId, Support};
+use crate::layout::{Graph, Heading, Layout, NodeId, Support};
 use crate::proto;
 use crate::proto::drive_response::Command;
 use crate::server::limits::MAX_MUST_MOVE;
@@ -39,6 +39,9 @@ pub fn robot(graph: &Graph, status: &RobotStatus) -> proto::Robot {
         connected: status.connected,
         capabilities: status.capabilities.iter().map(ToString::to_string).collect(),
         battery_percent: status.battery.map(u32::from),
+        vehicle_type: status.vehicle_type.to_string(),
+        heading: status.heading.map(Heading::degrees),
+        size: status.size,
         task_id: text(&status.task),
         held_nodes: status.held.iter().map(node).collect(),
         waits_for: text(&status.waits_for),
@@ -56,6 +59,7 @@ pub fn alert(alert: &NumberedAlert) -> proto::Alert {
         AlertKind::HandlingFailed => proto::AlertKind::HandlingFailed,
         AlertKind::Stranded => proto::AlertKind::Stranded,
         AlertKind::BatteryLow => proto::AlertKind::BatteryLow,
+        AlertKind::SlowType => proto::AlertKind::SlowType,
         AlertKind::Recovered => proto::AlertKind::Recovered,
     };
     proto::Alert {
