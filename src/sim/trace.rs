@@ -35,6 +35,10 @@ pub struct TracedTask {
 #[derive(Serialize)]
 struct TracedRobot<'a> {
     id: &'a str,
+    #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
+    vehicle_type: Option<&'a Arc<str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    size: Option<f64>,
     path: Vec<&'a str>,
 }
 
@@ -54,7 +58,9 @@ impl Trace {
             let nodes = self.positions.iter().skip(index).step_by(site.robots.len());
             let path = nodes.map(|&node| &**site.layout.graph.name(node)).collect();
             out.write_all(if index == 0 { b"\n" } else { b",\n" })?;
-            serde_json::to_writer(&mut out, &TracedRobot { id: &robot_spec.name, path })?;
+            let vehicle_type = site.layout.vehicles.stated_name(robot_spec.vehicle);
+            let size = site.layout.vehicles.get(robot_spec.vehicle).size;
+            serde_json::to_writer(&mut out, &TracedRobot { id: &robot_spec.name, vehicle_type, size, path })?;
         }
         out.write_all(b"],\n\"tasks\":")?;
         serde_json::to_writer(&mut out, &self.tasks.values().collect::<Vec<_>>())?;

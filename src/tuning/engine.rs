@@ -22,6 +22,21 @@ pub const SWEPT_NODES_PER_VEHICLE_LANE: u64 = 6;
 /// due. With this share alone it keeps about 90% of its speed.
 pub const BRAKING_SHARE_ALWAYS_GRANTED: f64 = 0.8;
 
+// Headings and the pace of vehicle types. No benchmark has chosen these; `dispatch/tests/pace.rs` holds the pace's to account.
+
+/// A reported heading that is this near to the known one changes no plan, so that a sensor's noise costs nothing.
+pub const HEADING_TOLERANCE_DEGREES: f64 = 5.0;
+/// One sample of a type's pace has at least this many moves, and spans at least this many ticks.
+pub const PACE_SAMPLE_MOVES: u32 = 100;
+pub const PACE_SAMPLE_TICKS: u32 = 40;
+/// A move counts as at most this many times its model's time, so that one halt for a passer-by does not make a sample.
+pub const PACE_LONGEST_MOVE_RATIO: u32 = 4;
+/// In real time over the model's. A type is slow above the first, and has recovered below the second.
+pub const SLOW_TYPE_RATIO: f64 = 1.25;
+pub const RECOVERED_TYPE_RATIO: f64 = 1.15;
+/// How many samples in a row must say so.
+pub const STEADY_PACE_SAMPLES: u32 = 3;
+
 // Bounds on time and memory, which no benchmark has chosen.
 
 /// In tasks: the most urgent, among which `sharp` takes the nearest when there are priorities.

@@ -11,6 +11,8 @@
  * @property {number[]} endpoints
  * @property {[string, number][]} stations
  * @property {number} spacing
+ * @property {boolean} [y_runs_up] Older traces have neither this nor the next.
+ * @property {number} [metres_per_unit]
  */
 
 export class Floor {
@@ -20,6 +22,8 @@ export class Floor {
     this.positions = drawn.positions;
     this.endpoints = drawn.endpoints;
     this.spacing = drawn.spacing;
+    this.yRunsUp = drawn.y_runs_up ?? false;
+    this.metresPerUnit = drawn.metres_per_unit ?? 1;
     this.numbers = new Map([...drawn.stations, ...drawn.ids.map((id, node) => /** @type {const} */ ([id, node]))]);
     this.stations = new Map(drawn.stations.map(([name, node]) => [node, name]));
     this.curves = new Map(drawn.curves.map(([low, high, via]) => [this.key(low, high), via]));
@@ -95,6 +99,25 @@ export class Floor {
     const place = Math.min(share, 0.999_999) * (points.length - 1);
     const [[x, y], [nextX, nextY]] = points.slice(Math.floor(place));
     return [x + (nextX - x) * (place % 1), y + (nextY - y) * (place % 1)];
+  }
+
+  /**
+   * The angle on the screen, in radians, of a heading in the layout's own axes.
+   * @param {number} degrees
+   */
+  facing(degrees) {
+    return ((this.yRunsUp ? -degrees : degrees) * Math.PI) / 180;
+  }
+
+  /**
+   * The same of a lane's direction.
+   * @param {number} from
+   * @param {number} to
+   * @param {number} share Of the way, from 0 to 1.
+   */
+  facingAlong(from, to, share) {
+    const [[x, y], [nextX, nextY]] = [Math.max(share - 0.01, 0), share + 0.01].map((at) => this.along(from, to, at));
+    return Math.atan2(nextY - y, nextX - x);
   }
 
   /**

@@ -15,6 +15,7 @@ import { call, follow } from "./api.js";
  * @property {string} [error]
  * @property {Greeting | null} greeting
  * @property {[string, string, string, string | null, string][]} robots Id, state, node, next node and Haven.
+ * @property {[string, number | null, number | null][]} bodies The type, heading and size of each of those.
  * @property {string[]} removed
  * @property {Alert[]} alerts
  * @property {{ nodes: string[], lanes: string[][] } | null} closed
@@ -98,11 +99,13 @@ export class Live {
         line.greeting.alerts,
       ];
     line.removed.forEach((id) => this.robots.delete(id));
-    for (const [id, state, at, heading, home] of line.robots) {
-      const [old, node, next, haven] = [this.robots.get(id), number(at), this.floor.find(heading), number(home)];
+    for (const [place, [id, state, at, towards, home]] of line.robots.entries()) {
+      const [old, node, next, haven] = [this.robots.get(id), number(at), this.floor.find(towards), number(home)];
       const since = old?.node === node && old.next === next ? old.since : performance.now();
       groundChanged ||= old?.haven !== haven;
-      this.robots.set(id, { id, state, node, next, haven, since, at: old?.at ?? this.floor.at(node) });
+      const [type, heading, size] = line.bodies[place];
+      const body = { type, size: size ?? undefined, facing: heading === null ? undefined : this.floor.facing(heading) };
+      this.robots.set(id, { ...body, id, state, node, next, haven, since, at: old?.at ?? this.floor.at(node) });
     }
     if (line.closed)
       this.closed = { nodes: line.closed.nodes.map(number), lanes: line.closed.lanes.map((ends) => ends.map(number)) };
@@ -122,6 +125,7 @@ export class Live {
         ? Math.min(Math.max(now - since, 0) / (1000 * ticks * this.tickSeconds), FARTHEST_UNREPORTED)
         : 0;
       const [x, y] = share > 0 ? this.floor.along(node, next, share) : this.floor.at(node);
+      if (share > 0) robot.facing = this.floor.facingAlong(node, next, share);
       robot.at = [at[0] + (x - at[0]) * pull, at[1] + (y - at[1]) * pull];
     }
   }

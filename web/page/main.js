@@ -14,7 +14,16 @@ import { Scene } from "./scene.js";
 /** @import { Trace } from "./replay.js" */
 
 /**
- * @typedef {{ id: string, state: string, node: number, haven: number, at: Point }} Robot
+ * @typedef {object} Robot
+ * @property {string} id
+ * @property {string} state
+ * @property {number} node
+ * @property {number} haven
+ * @property {Point} at
+ * @property {string} [type]
+ * @property {number} [size] Its diameter in metres.
+ * @property {number} [facing] In radians on the screen.
+ *
  * @typedef {{ id: string, state: string, robot: string, stops: string[], note: string }} Task
  * @typedef {{ tick: number, kind: string, message: string }} Alert
  * @typedef {{ route: number[], task: Task | undefined, waitsFor: string, note: string, battery: string }} Details

@@ -161,6 +161,12 @@ function describe(source, scene, details) {
         ],
         ["Waits for", details?.waitsFor ? `robot ${details.waitsFor}` : "nobody"],
         ["Haven", floor.name(robot.haven)],
+        [
+          "Type",
+          [robot.type === "default" ? "" : robot.type, robot.size && `${robot.size} m across`]
+            .filter(Boolean)
+            .join(", "),
+        ],
         ["Battery", details?.battery ?? ""],
       ],
     ];

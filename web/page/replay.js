@@ -9,7 +9,8 @@ import { Floor } from "./floor.js";
 /**
  * @typedef {{ id: string, robot: string | null, released: number, assigned: number | null, picked_up: number | null,
  *   delivered: number | null, stops: string[] }} TracedTask
- * @typedef {{ floor: Drawn, tick_seconds: number, robots: { id: string, path: string[] }[], tasks: TracedTask[] }} Trace
+ * @typedef {{ id: string, path: string[], type?: string, size?: number }} TracedRobot
+ * @typedef {{ floor: Drawn, tick_seconds: number, robots: TracedRobot[], tasks: TracedTask[] }} Trace
  */
 
 const TASKS_SHOWN = 100;
@@ -37,11 +38,20 @@ export class Replay {
     this.last = trace.robots[0].path.length - 1;
     /** @type {Map<string, Robot & { path: Int32Array }>} */
     this.robots = new Map();
-    for (const { id, path: names } of trace.robots) {
+    for (const { id, path: names, type, size } of trace.robots) {
       const path = Int32Array.from(names, (name) => this.floor.find(name) ?? -1);
       if (path.includes(-1) || path.length !== this.last + 1)
         throw new Error(`the path of robot ${id} does not fit the floor`);
-      this.robots.set(id, { id, path, state: "idle", node: path[0], haven: path[0], at: this.floor.at(path[0]) });
+      this.robots.set(id, {
+        id,
+        path,
+        type,
+        size,
+        state: "idle",
+        node: path[0],
+        haven: path[0],
+        at: this.floor.at(path[0]),
+      });
     }
     Object.assign(input("time"), {
       max: this.last,
@@ -81,8 +91,20 @@ export class Replay {
       // A path names a lane's start until the robot has arrived, so it set out that lane's time before.
       const share = ticks ? 1 - (arrival - this.#time) / ticks : 0;
       robot.at = share > 0 ? this.floor.along(node, robot.path[arrival], share) : this.floor.at(node);
+      robot.facing =
+        share > 0 ? this.floor.facingAlong(node, robot.path[arrival], share) : this.#facingAtRest(robot.path);
       robot.state = this.#taskOf(robot.id) ? "busy" : node === robot.haven ? "idle" : "retreating";
     }
+  }
+
+  /**
+   * As its last lane ends. A trace records no turns.
+   * @param {Int32Array} path
+   */
+  #facingAtRest(path) {
+    const node = path[this.#tick];
+    const before = path.subarray(0, this.#tick).findLast((other) => other !== node);
+    return before === undefined ? undefined : this.floor.facingAlong(before, node, 1);
   }
 
   /**

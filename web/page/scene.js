@@ -5,12 +5,12 @@ import { canvas, colour, element, freshContext } from "./dom.js";
 import { drawMarks, LOOKS, lookOf } from "./states.js";
 
 /** @import { Floor, Point } from "./floor.js" */
-/** @import { Source } from "./main.js" */
+/** @import { Robot, Source } from "./main.js" */
 
 /** While the view moves, the old picture of the ground moves with it, until it has rested this long. */
 const SETTLE_MS = 120;
 /** Pixels between neighbours from which there is room for more. */
-const ROOM_FOR = { nodes: 12, arrows: 16, stations: 22, robotNames: 30, nodeNames: 80 };
+const ROOM_FOR = { headings: 10, nodes: 12, arrows: 16, stations: 22, robotNames: 30, nodeNames: 80 };
 
 export class Scene {
   camera = new Camera();
@@ -154,7 +154,9 @@ export class Scene {
       Object.assign(context, { lineWidth: 2, globalAlpha: 1 });
       this.#box(context, floor.at(selected.haven), radius * 1.15);
     }
-    const visible = [...robots.values()].filter((robot) => camera.shows(camera.toScreen(robot.at), radius));
+    const reach = (/** @type {Robot} */ robot) => Math.max(this.#bodyRadius(robot), radius);
+    const visible = [...robots.values()].filter((robot) => camera.shows(camera.toScreen(robot.at), reach(robot)));
+    visible.forEach((robot) => this.#body(context, robot));
     for (const [look, group] of Map.groupBy(visible, (robot) => lookOf(robot.state))) {
       drawMarks(
         context,
@@ -164,6 +166,7 @@ export class Scene {
         radius,
       );
     }
+    if (floor.spacing * camera.scale > ROOM_FOR.headings) visible.forEach((robot) => this.#nose(context, robot));
     /** @type {[Point | undefined, string][]} */
     const rings = [
       ...this.pins.map(([node]) => /** @type {[Point, string]} */ ([floor.at(node), colours.accent])),
@@ -180,7 +183,53 @@ export class Scene {
     context.setLineDash([]);
     this.pins.forEach(([node, word]) => this.#label(context, word, floor.at(node), -radius - 10, colours.accent));
     const named = floor.spacing * camera.scale > ROOM_FOR.robotNames ? visible : [selected, blocker];
-    named.forEach((robot) => robot && this.#label(context, robot.id, robot.at, -radius - 9, colours.ink));
+    named.forEach((robot) => robot && this.#label(context, robot.id, robot.at, -reach(robot) - 9, colours.ink));
+  }
+
+  /**
+   * In pixels, to scale. 0 if it has no size.
+   * @param {Robot} robot
+   */
+  #bodyRadius({ size = 0 }) {
+    return (size / 2 / (this.source?.floor.metresPerUnit ?? 1)) * this.camera.scale;
+  }
+
+  /**
+   * The circle that the robot takes up.
+   * @param {CanvasRenderingContext2D} context
+   * @param {Robot} robot
+   */
+  #body(context, robot) {
+    if (!robot.size) return;
+    const paint = this.#colours[lookOf(robot.state).colour];
+    Object.assign(context, { strokeStyle: paint, fillStyle: paint, lineWidth: 1 });
+    this.#ring(context, robot.at, this.#bodyRadius(robot));
+    context.globalAlpha = 0.18;
+    context.fill();
+    context.globalAlpha = 1;
+  }
+
+  /**
+   * A tip at the robot's edge, which points where it faces.
+   * @param {CanvasRenderingContext2D} context
+   * @param {Robot} robot
+   */
+  #nose(context, robot) {
+    const { facing } = robot;
+    if (facing === undefined) return;
+    const [[x, y], length] = [this.camera.toScreen(robot.at), 0.6 * this.radius];
+    const tip = Math.max(this.#bodyRadius(robot), 1.1 * this.radius + length);
+    const corner = (/** @type {number} */ ahead, /** @type {number} */ aside) =>
+      context.lineTo(
+        x + ahead * Math.cos(facing) - aside * Math.sin(facing),
+        y + ahead * Math.sin(facing) + aside * Math.cos(facing),
+      );
+    context.fillStyle = this.#colours.ink;
+    context.beginPath();
+    corner(tip, 0);
+    corner(tip - length, 0.6 * length);
+    corner(tip - length, -0.6 * length);
+    context.fill();
   }
 
   /**

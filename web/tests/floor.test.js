@@ -76,6 +76,27 @@ scenario("a robot is drawn where it is, and its selection shows its task and rou
   await eventually(async () => isPainted(page, await pointOf(page, 4.5)));
 });
 
+scenario("a robot shows its type, its size to scale and its heading", async (place, page) => {
+  place.write(
+    "types.toml",
+    `cell_size = 2
+     vehicle_types = [{ name = "tug", size = 1.6, speed = 40 }]
+     fleet = [{ id = "r0", haven = "0,0", type = "tug" }, { id = "r1", haven = "6,0" }]`,
+  );
+  const service = await corridor(place, page, "--tick 20ms --config types.toml --robot-speed 40");
+  await eventually(async () => isPainted(page, await pointOf(page, 0.37)));
+  assert.equal(await isPainted(page, await pointOf(page, 0.44)), false);
+  await clickNode(page, 0);
+  await shows(page, "#selected-facts", "Typetug, 1.6 m across");
+
+  place.spawn(`robot simulate --server ${service.grpc}`);
+  service.json("task submit --robot r1 --stop pickup+9000=4,0 --stop deliver=5,0");
+  await eventually(() => service.json("robot get r1").node === "4,0");
+  assert.equal(service.json("robot get r1").heading, 180);
+  const paintAt = (...columns) => Promise.all(columns.map(async (at) => isPainted(page, await pointOf(page, at))));
+  await eventually(async () => (await paintAt(3.7, 3.8, 4, 4.2)).join() === "false,true,true,false");
+});
+
 scenario("a robot in trouble raises an alert, and whoever waits for it says so", async (place, page) => {
   place.write("impatient.toml", "silence_timeout = '1500ms'");
   const service = await corridor(place, page, "--tick 20ms --config impatient.toml");
