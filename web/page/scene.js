@@ -166,7 +166,6 @@ export class Scene {
         radius,
       );
     }
-    if (floor.spacing * camera.scale > ROOM_FOR.headings) visible.forEach((robot) => this.#nose(context, robot));
     /** @type {[Point | undefined, string][]} */
     const rings = [
       ...this.pins.map(([node]) => /** @type {[Point, string]} */ ([floor.at(node), colours.accent])),
@@ -184,6 +183,7 @@ export class Scene {
     this.pins.forEach(([node, word]) => this.#label(context, word, floor.at(node), -radius - 10, colours.accent));
     const named = floor.spacing * camera.scale > ROOM_FOR.robotNames ? visible : [selected, blocker];
     named.forEach((robot) => robot && this.#label(context, robot.id, robot.at, -reach(robot) - 9, colours.ink));
+    if (floor.spacing * camera.scale > ROOM_FOR.headings) visible.forEach((robot) => this.#nose(context, robot));
   }
 
   /**
