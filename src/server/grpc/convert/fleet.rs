@@ -145,6 +145,14 @@ mod tests {
     }
 
     #[test]
+    fn the_metrics_give_a_types_time_ratio_only_while_it_is_known() {
+        let metrics = Metrics::new(DEFAULT_TICK).unwrap();
+        let measured = Gauges { time_ratios: vec![("tug".into(), 1.5)], ..Gauges::default() };
+        assert!(metrics.render(&measured).unwrap().contains("haven_vehicle_time_ratio{type=\"tug\"} 1.5"));
+        assert!(!metrics.render(&Gauges::default()).unwrap().contains("tug"));
+    }
+
+    #[test]
     fn all_alerts_kept_fit_in_one_answer_however_long_their_texts() {
         let alert = proto::Alert {
             number: u64::MAX,
