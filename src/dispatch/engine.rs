@@ -290,7 +290,7 @@ impl Engine {
         self.state.tasks().longest_wait(&self.state.clock())
     }
 
-    /// For each vehicle type that has driven enough, the real time of its latest moves over the model's.
+    /// For each vehicle type, the real time of its latest moves over the model's. 0 until it has been measured.
     pub fn time_ratios(&self) -> Vec<(Arc<str>, f64)> {
         self.state.time_ratios()
     }

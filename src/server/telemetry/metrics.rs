@@ -140,7 +140,7 @@ impl Metrics {
                 GaugeVec::new(
                     Opts::new(
                         "vehicle_time_ratio",
-                        "The real time of a vehicle type's latest moves over the time that its description gives.",
+                        "The real time of a vehicle type's latest moves over the time declared; 0 until measured.",
                     ),
                     &["type"],
                 ),

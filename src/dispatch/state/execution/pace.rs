@@ -35,8 +35,8 @@ struct MoveTicks {
 #[derive(Debug, Clone, Default)]
 pub(super) struct Pace {
     sample: Sample,
-    /// That of the last whole sample.
-    ratio: Option<f64>,
+    /// That of the last whole sample, or 0.
+    ratio: f64,
     is_slow: bool,
     /// How many samples in a row have said otherwise than `is_slow`.
     contrary_samples: u32,
@@ -65,7 +65,7 @@ impl Pace {
         }
         let ratio = sample.real_ticks as f64 / sample.model_ticks as f64;
         self.sample = Sample::default();
-        self.ratio = Some(ratio);
+        self.ratio = ratio;
         let is_contrary = if self.is_slow { ratio < RECOVERED_TYPE_RATIO } else { ratio > SLOW_TYPE_RATIO };
         self.contrary_samples = if is_contrary { self.contrary_samples + 1 } else { 0 };
         if self.contrary_samples < STEADY_PACE_SAMPLES {
@@ -78,11 +78,11 @@ impl Pace {
 }
 
 impl FleetState {
-    /// For each type that has driven enough, its name and the real time of its latest moves over the model's.
+    /// Each type's name, and the real time of its latest moves over the model's. That is 0 until it has been measured.
     pub fn time_ratios(&self) -> Vec<(Arc<str>, f64)> {
         let vehicles = &self.layout.vehicles;
-        let paces = vehicles.ids().zip(&self.execution.paces);
-        paces.filter_map(|(vehicle, pace)| Some((vehicles.get(vehicle).name.clone(), pace.ratio?))).collect()
+        let ratio = |vehicle: VehicleId| self.execution.paces.get(vehicle.index()).map_or(0.0, |pace| pace.ratio);
+        vehicles.ids().map(|vehicle| (vehicles.get(vehicle).name.clone(), ratio(vehicle))).collect()
     }
 
     /// Call it before the route has the grant.
