@@ -9,9 +9,11 @@ use serde_json::{Value, json};
 use super::output::{print_note, print_result};
 use super::settings::FleetFlags;
 use super::sources::Sources;
+use crate::layout::formats::text::listed;
 use crate::layout::svg::Picture;
 use crate::layout::{
-    Cause, DrawError, Fault, Layout, NodeId, NotReachable, Support, Zone, propose_havens, room_for_robots,
+    Cause, DrawError, Fault, Layout, NodeId, NotReachable, RobotSpec, Support, VehicleId, Zone, propose_havens,
+    room_for_robots,
 };
 use crate::sim::files;
 use crate::sim::fleet::Fleet;
@@ -41,6 +43,7 @@ struct Findings<'a> {
     layout: &'a Layout,
     /// The size of the fleet. It has no Havens if they could not be drawn.
     robots: usize,
+    robot_specs: Vec<RobotSpec>,
     havens: Vec<NodeId>,
     verdict: Result<Support>,
     room: usize,
@@ -59,6 +62,9 @@ pub fn run(args: Args) -> Result<()> {
     let layout = files::layout(file, &fleet.scale)?;
     let findings = Findings::of(&layout, &fleet).context(name.clone())?;
     files::warn_about(&layout, findings.havens.iter().copied(), file);
+    for warning in findings.verdict.iter().flat_map(|support| support.warnings(&layout, &findings.robot_specs)) {
+        tracing::warn!("{name}: {warning}");
+    }
     let verdict = format!("{name} is {}Haven-Reachable", if findings.verdict.is_ok() { "" } else { "not " });
     if let Some(file) = &args.svg {
         let havens = &findings.havens[..];
@@ -77,11 +83,10 @@ pub fn run(args: Args) -> Result<()> {
 
 impl<'a> Findings<'a> {
     fn of(layout: &'a Layout, fleet: &Fleet) -> Result<Self> {
-        let (havens, verdict) = match fleet.robot_specs(layout) {
+        let (robot_specs, verdict) = match fleet.robot_specs(layout) {
             Ok(robot_specs) => {
-                let havens: Vec<_> = robot_specs.iter().map(|robot_spec| robot_spec.haven).collect();
-                let verdict = Support::check(layout, &havens).map_err(Into::into);
-                (havens, verdict)
+                let verdict = Support::for_fleet(layout, &robot_specs).map_err(Into::into);
+                (robot_specs, verdict)
             }
             // A layout that fails without any Haven is the better explanation.
             Err(error) if error.is::<DrawError>() => {
@@ -89,9 +94,14 @@ impl<'a> Findings<'a> {
             }
             Err(error) => return Err(error),
         };
+        let havens: Vec<_> = robot_specs.iter().map(|robot_spec| robot_spec.haven).collect();
         let robots = fleet.robots.unwrap_or(havens.len());
         let is_sound = verdict.is_ok() && !havens.iter().any(|&haven| layout.is_cabin(haven));
-        let proposed = if is_sound { Vec::new() } else { propose_havens(layout, &havens, robots) };
+        // Proposals are for robots of the default type, whose lanes need not be those of another.
+        let has_other_lanes = layout.vehicles.have_rules()
+            && robot_specs.iter().any(|robot_spec| robot_spec.vehicle != VehicleId::default());
+        let about_rules = verdict.as_ref().map_or(Vec::new(), |support| support.warnings(layout, &robot_specs));
+        let proposed = if is_sound || has_other_lanes { Vec::new() } else { propose_havens(layout, &havens, robots) };
         let remedy = match fleet.robots.is_none() && !(fleet.named.is_empty() && layout.robots.is_empty()) {
             true => "of which each named robot needs one as its `haven`",
             false => "as a line for a site file (see `haven convert`)",
@@ -101,7 +111,8 @@ impl<'a> Findings<'a> {
             robots,
             remedy,
             room: room_for_robots(layout),
-            warnings: [layout.warnings.clone(), layout.warnings_about(&havens)].concat(),
+            warnings: [layout.warnings.clone(), layout.warnings_about(&havens), about_rules].concat(),
+            robot_specs,
             havens,
             verdict,
             proposed,
@@ -120,6 +131,20 @@ impl<'a> Findings<'a> {
         support.nodes().iter().filter(|&&node| self.layout.takes_tasks(support, node)).count()
     }
 
+    /// Each type in the fleet that may not use every lane, with the endpoints that none of its robots can serve.
+    fn restricted_types(&self) -> Vec<(&str, Vec<NodeId>)> {
+        let (Ok(support), vehicles) = (&self.verdict, &self.layout.vehicles) else { return Vec::new() };
+        let mut types = Vec::new();
+        for vehicle in vehicles.ids().filter(|&vehicle| vehicles.is_restricted(vehicle)) {
+            let robots: Vec<_> = self.robot_specs.iter().filter(|robot| robot.vehicle == vehicle).collect();
+            if !robots.is_empty() {
+                let unserved = support.ranges().unserved_endpoints(self.layout, support, &robots);
+                types.push((&*vehicles.get(vehicle).name, unserved));
+            }
+        }
+        types
+    }
+
     fn names(&self, nodes: &[NodeId]) -> Value {
         nodes.iter().map(|&node| &**self.layout.graph.name(node)).collect()
     }
@@ -128,8 +153,17 @@ impl<'a> Findings<'a> {
         let layout = self.layout;
         let graph = &self.layout.graph;
         let support = self.verdict.as_ref().ok();
-        let fault =
-            |fault: &Fault| json!({"node": fault.node, "blocked_by": fault.blocked_by, "message": fault.to_string()});
+        let fault = |fault: &Fault| {
+            json!({
+                "node": fault.node,
+                "blocked_by": fault.blocked_by,
+                "vehicle_type": fault.vehicle_type.as_deref(),
+                "loaded": fault.vehicle_type.as_ref().map(|_| fault.is_loaded),
+                "message": fault.to_string(),
+            })
+        };
+        let restricted =
+            |(name, unserved): (&str, Vec<_>)| json!({"name": name, "unserved_endpoints": self.names(&unserved)});
         let exclusion = |zone: &Zone| {
             let (nodes, lanes) = zone.places.split_at(zone.places.partition_point(|place| place.as_node().is_some()));
             json!({
@@ -156,6 +190,7 @@ impl<'a> Findings<'a> {
             "proposed_havens": self.names(&self.proposed),
             "exclusions": graph.zones().all().iter().map(exclusion).collect::<Value>(),
             "faults": self.faults().iter().map(fault).collect::<Value>(),
+            "restricted_types": self.restricted_types().into_iter().map(restricted).collect::<Value>(),
             "warnings": self.warnings,
         })
     }
@@ -189,6 +224,11 @@ impl<'a> Findings<'a> {
             lines.push(format!("task area   {} nodes", self.task_node_count(support)));
             lines.push(format!("diameter    {bound}{} ticks", support.diameter(graph)));
             lines.push(format!("horizon     {} ticks", support.horizon(graph)));
+            for (name, unserved) in self.restricted_types() {
+                let unserved = listed(unserved.into_iter().map(|node| graph.name(node)));
+                let but = unserved.map_or(String::new(), |names| format!(" but {names}"));
+                lines.push(format!("type        {name} may not use every lane, and serves all endpoints{but}"));
+            }
             lines.push(verdict);
         }
         if !self.proposed.is_empty() {

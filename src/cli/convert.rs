@@ -35,6 +35,7 @@ pub fn run(args: Args) -> Result<()> {
     let robot_speed = fleet.scale.robot_speed.or(model.robot_speed);
     let mut model = SiteModel { robot_size, robot_speed, ..model };
     model.add_vehicle_types(&fleet.scale.vehicle_types);
+    model.define_listed_types();
     if fleet.scale.robot_acceleration.or(fleet.scale.robot_turn_rate).or(fleet.scale.cell_size).is_some() {
         print_note(
             "A site file does not hold robot_acceleration, robot_turn_rate or cell_size: keep them in the settings.",

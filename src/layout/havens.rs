@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Direction, Lane, Layout, NodeId, NotReachable, Support, VehicleId};
+use super::{Call, Direction, Lane, Layout, NodeId, NotReachable, Support, VehicleId};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RobotId(pub u32);
@@ -46,8 +46,7 @@ pub struct Site {
 
 impl Site {
     pub fn new(layout: Arc<Layout>, robots: Vec<RobotSpec>) -> Result<Self, NotReachable> {
-        let havens: Vec<_> = robots.iter().map(|robot_spec| robot_spec.haven).collect();
-        let support = Arc::new(Support::check(&layout, &havens)?);
+        let support = Arc::new(Support::for_fleet(&layout, &robots)?);
         Ok(Self { layout, robots, support })
     }
 
@@ -68,6 +67,11 @@ impl Site {
             .copied()
             .filter(|&haven| self.layout.graph.lanes(haven, Direction::Backward).iter().all(has_another_way))
             .collect()
+    }
+
+    /// Whether the lanes' rules let any robot make these calls.
+    pub fn can_serve(&self, calls: impl Iterator<Item = Call> + Clone) -> bool {
+        self.robots.iter().any(|robot| self.support.ranges().cover(robot.haven, calls.clone()))
     }
 
     /// Where generated tasks go: the endpoints that take tasks, or all nodes that do if the layout marks none.

@@ -7,11 +7,13 @@ mod geometry;
 mod graph;
 mod haven_selection;
 mod havens;
+mod lane_rules;
 mod lane_times;
 mod levels;
 mod model;
 mod names;
 mod projection;
+mod ranges;
 mod reachability;
 mod regions;
 mod shadows;
@@ -34,6 +36,7 @@ pub use havens::{RobotId, RobotSpec, Site};
 pub use model::{DEFAULT_TICK, Scale, SiteModel, Station};
 pub use names::Names;
 pub use projection::Projection;
+pub use ranges::Call;
 pub use reachability::{Fault, NotReachable, Support};
 pub use regions::Regions;
 pub use vehicles::{
@@ -57,6 +60,9 @@ pub struct Layout {
     pub cell_size: Option<f64>,
     /// The lanes of such a grid that state a length, speed or time of their own.
     pub measured_lanes: BTreeSet<Place>,
+    /// Its lanes' rules are from another program's file. A fleet that they break is accepted with a warning, since it
+    /// may be in service.
+    pub has_imported_rules: bool,
     /// The nodes inside a lift, each with its lift's name. No robot is sent to stop there.
     pub cabins: BTreeMap<NodeId, Arc<str>>,
     pub projection: Projection,
@@ -78,6 +84,7 @@ impl Layout {
             vehicles: Vehicles::default(),
             cell_size: None,
             measured_lanes: BTreeSet::new(),
+            has_imported_rules: false,
             cabins: BTreeMap::new(),
             projection: Projection::default(),
             work_level: None,

@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use super::formats::text::{listed, quoted};
 use super::geometry::{self, MAX_ZONES, Piece};
+use super::lane_rules::LaneRules;
 use super::lane_times::Yardstick;
-use super::vehicles::DEFAULT_VEHICLE_NAME;
+use super::vehicles::{DEFAULT_VEHICLE_NAME, MAX_VEHICLE_TYPES};
 use super::{GraphBuilder, Layout, NodeId, Place, Projection, RobotSpec, VehicleType, Vehicles, Zone};
 
 pub const DEFAULT_TICK: Duration = Duration::from_millis(250);
@@ -24,6 +25,7 @@ pub struct SiteModel {
     /// Per node, an index into those names. Empty if there are none.
     pub levels: Vec<u16>,
     pub lanes: Vec<ModelLane>,
+    pub lane_rules: LaneRules,
     pub stations: Vec<Station>,
     pub endpoints: Vec<NodeId>,
     pub haven_candidates: Vec<NodeId>,
@@ -185,6 +187,9 @@ impl SiteModel {
         let measured = self.lanes.iter().take_while(|_| yardstick.cell_size.is_some());
         let measured_lanes =
             measured.filter(|lane| lane.course.is_some()).map(|lane| Place::lane(lane.from, lane.to)).collect();
+        let names: Vec<_> = [&default].into_iter().chain(&types).map(|vehicle| vehicle.name.clone()).collect();
+        let access = self.lane_access(&names[..names.len().min(1 + MAX_VEHICLE_TYPES)])?;
+        let has_imported_rules = self.lane_rules.are_imported;
         let tracks = self.add_lanes_to_graph(&yardstick, needs_tracks)?;
         self.name_stations();
         self.warn_of_look_alikes();
@@ -196,7 +201,7 @@ impl SiteModel {
         let Self { builder, endpoints, haven_candidates, stations, mut robots, robot_types, cabins, warnings, .. } =
             self;
         let graph = builder.build();
-        let vehicles = Vehicles::new(default, types, &graph, tracks, scale.tick)?;
+        let vehicles = Vehicles::new(default, types, &graph, tracks, scale.tick)?.with_access(&graph, &access);
         for RobotType { robot, name, line } in robot_types {
             let robot = &mut robots[robot];
             let at_fault = |cause| format!("line {line}: the `type` of robot {}: {cause}", quoted(&robot.name));
@@ -206,6 +211,7 @@ impl SiteModel {
             vehicles,
             cell_size: yardstick.cell_size,
             measured_lanes,
+            has_imported_rules,
             endpoints,
             haven_candidates,
             stations,

@@ -8,8 +8,10 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
+use super::formats::text::quoted;
+use super::ranges::Ranges;
 use super::shadows::Shadows;
-use super::{Direction, Graph, Layout, NodeId, Place, Regions, Sweep, UNREACHABLE};
+use super::{Direction, Graph, Layout, NodeId, Place, Regions, RobotSpec, Sweep, UNREACHABLE};
 
 /// The exact diameter takes a sweep per node; beyond this size an upper bound stands in.
 const EXACT_DIAMETER_NODES: usize = 8_000;
@@ -26,6 +28,7 @@ pub struct Support {
     /// The graph without the lanes in a Haven's shadow, if there are any.
     public_graph: Option<Arc<Graph>>,
     diameter: OnceLock<u32>,
+    ranges: Ranges,
 }
 
 /// One way in which a layout fails the check.
@@ -35,6 +38,9 @@ pub struct Fault {
     pub kind: FaultKind,
     /// The Havens on the shortest way there. Empty if there is no way even through Havens.
     pub blocked_by: Vec<String>,
+    /// Set if it holds only on the lanes that this type may use, with or without a load as `is_loaded` says.
+    pub vehicle_type: Option<Arc<str>>,
+    pub is_loaded: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,6 +60,30 @@ pub struct NotReachable {
 }
 
 impl Support {
+    /// Checks the Havens, and then each robot on the lanes that it may use.
+    pub fn for_fleet(layout: &Layout, robots: &[RobotSpec]) -> Result<Self, NotReachable> {
+        let support = Self::check(layout, &Vec::from_iter(robots.iter().map(|robot| robot.haven)))?;
+        Ok(Self { ranges: Ranges::find(layout, &support, robots)?, ..support })
+    }
+
+    /// Whether robots of the default type pass on these Havens, which this support is for.
+    pub(super) fn suits_default_type(&self, layout: &Layout, havens: &[NodeId]) -> bool {
+        let is_bound = layout.vehicles.have_rules() && !layout.has_imported_rules;
+        !is_bound || Ranges::find(layout, self, &RobotSpec::numbered(havens)).is_ok()
+    }
+
+    /// Where the robots can work that may not use every lane.
+    #[inline]
+    pub fn ranges(&self) -> &Ranges {
+        &self.ranges
+    }
+
+    /// About what the lanes' rules keep this fleet from.
+    pub fn warnings(&self, layout: &Layout, robots: &[RobotSpec]) -> Vec<String> {
+        self.ranges.warnings(layout, self, robots)
+    }
+
+    /// For robots that may use every lane.
     pub fn check(layout: &Layout, havens: &[NodeId]) -> Result<Self, NotReachable> {
         let (support, faults) =
             Self::survey(layout, havens, layout.work_level_nodes(havens)).ok_or(NotReachable { faults: Vec::new() })?;
@@ -126,7 +156,17 @@ impl Support {
                 }
             }
         }
-        Some((Self { member, nodes, haven_access_ticks, public_graph, diameter: OnceLock::new() }, faults))
+        Some((
+            Self {
+                member,
+                nodes,
+                haven_access_ticks,
+                public_graph,
+                diameter: OnceLock::new(),
+                ranges: Ranges::default(),
+            },
+            faults,
+        ))
     }
 
     pub fn contains(&self, node: NodeId) -> bool {
@@ -177,7 +217,12 @@ impl Support {
 }
 
 /// Names the Havens that stand between the support and each node at fault.
-fn explain(graph: &Graph, support: &[NodeId], havens: &[NodeId], faults: &[(NodeId, FaultKind)]) -> NotReachable {
+pub(super) fn explain(
+    graph: &Graph,
+    support: &[NodeId],
+    havens: &[NodeId],
+    faults: &[(NodeId, FaultKind)],
+) -> NotReachable {
     let shadows = Shadows::cast(graph, havens);
     let all_havens = BTreeSet::from_iter(havens);
     let sweeps = [Direction::Forward, Direction::Backward].map(|direction| {
@@ -205,6 +250,8 @@ fn explain(graph: &Graph, support: &[NodeId], havens: &[NodeId], faults: &[(Node
         kind,
         // Tracing every one of a million faults would take quadratic time.
         blocked_by: (place < FAULTS_SHOWN).then(|| blockers(node, kind)).flatten().unwrap_or_default(),
+        vehicle_type: None,
+        is_loaded: false,
     };
     NotReachable { faults: faults.iter().enumerate().map(describe).collect() }
 }
@@ -219,6 +266,10 @@ impl fmt::Display for Fault {
             FaultKind::NoWayToHaven => write!(out, "Haven {node} cannot be reached from the task area"),
             FaultKind::NoWayFromHaven => write!(out, "Haven {node} has no way to the task area"),
         }?;
+        if let Some(vehicle) = &self.vehicle_type {
+            let load = if self.is_loaded { "a loaded" } else { "an unloaded" };
+            write!(out, " on the lanes that {load} robot of type {} may use", quoted(vehicle))?;
+        }
         match self.blocked_by.as_slice() {
             [] => Ok(()),
             [haven] => write!(out, ": Haven {haven} is in the way"),

@@ -53,6 +53,10 @@ impl Regions {
         Self { labels, count: count as usize }
     }
 
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
     /// `None` for a node that is not open.
     pub fn of(&self, node: NodeId) -> Option<usize> {
         let label = self.labels[node.index()];

@@ -5,14 +5,26 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::formats::parse_model;
+use super::vehicles::Access;
 use super::{
-    Cause, DEFAULT_TICK, Graph, GraphBuilder, Heading, Lane, Layout, NodeId, Place, RobotSpec, Scale, Site, Track,
-    VehicleId, VehicleType, Vehicles, Zone, draw_havens,
+    Call, Cause, DEFAULT_TICK, Graph, GraphBuilder, Heading, Lane, Layout, NodeId, Place, RobotSpec, Scale, Site,
+    Track, VehicleId, VehicleType, Vehicles, Zone, draw_havens,
 };
+
+/// How many rules are tried on a site. Those that would break it are left out.
+const RULES_TRIED: usize = 12;
 
 /// A layout from a file's text.
 pub fn layout(text: &str) -> Layout {
     parse_model(text.as_bytes()).unwrap().build(&Scale::default()).unwrap()
+}
+
+/// The same with these types, which differ only in their names.
+pub fn ruled_layout(text: &str, types: &[&str]) -> Result<Layout, String> {
+    let mut model = parse_model(text.as_bytes()).map_err(|error| error.to_string())?;
+    model.vehicle_types =
+        types.iter().map(|&name| VehicleType { name: name.into(), ..VehicleType::default() }).collect();
+    model.build(&Scale::default())
 }
 
 /// A layout from Kiva grid rows.
@@ -51,6 +63,7 @@ pub fn massless_site(seed: u64, rng: &mut Rng) -> Site {
 }
 
 /// The same floor and Havens, with a mix of up to four types of robot. The default one has no mass.
+/// On every other site some lanes have rules, though one robot at least can still do every task.
 pub fn with_vehicles(site: &Site, rng: &mut Rng) -> Site {
     let mut maybe = |values: [f64; 2]| [None, Some(values[0]), Some(values[1])][rng.usize(..3)];
     let vehicle = |number| VehicleType {
@@ -62,16 +75,49 @@ pub fn with_vehicles(site: &Site, rng: &mut Rng) -> Site {
         handling_time: maybe([0.25, 0.75]),
         size: None,
     };
-    let named = (1..=3).map(vehicle).collect();
+    let named: Vec<_> = (1..=3).map(vehicle).collect();
     let default = VehicleType { name: "default".into(), ..VehicleType::default() };
-    let old = &site.layout;
-    let graph = old.graph.with_lanes(|_, _| true);
-    let lanes = graph.nodes().flat_map(|from| graph.lanes_from(from).iter().map(move |lane| (from, lane)));
-    let tracks = lanes.map(|(from, lane)| track(&graph, from, lane)).collect();
-    let vehicles = Vehicles::new(default, named, &graph, tracks, DEFAULT_TICK).unwrap();
-    let layout = Layout { vehicles, endpoints: old.endpoints.clone(), ..Layout::bare(graph) };
     let typed = |spec: &RobotSpec| RobotSpec { vehicle: VehicleId(rng.u8(..4)), ..spec.clone() };
-    Site::new(Arc::new(layout), site.robots.iter().map(typed).collect()).unwrap()
+    let robots: Vec<_> = site.robots.iter().map(typed).collect();
+    let old = &site.layout;
+    let with_access = |access: &[Access]| {
+        let graph = old.graph.with_lanes(|_, _| true);
+        let lanes = graph.nodes().flat_map(|from| graph.lanes_from(from).iter().map(move |lane| (from, lane)));
+        let tracks = lanes.map(|(from, lane)| track(&graph, from, lane)).collect();
+        let vehicles = Vehicles::new(default.clone(), named.clone(), &graph, tracks, DEFAULT_TICK).unwrap();
+        let vehicles = vehicles.with_access(&graph, access);
+        let layout = Layout { vehicles, endpoints: old.endpoints.clone(), ..Layout::bare(graph) };
+        Site::new(Arc::new(layout), robots.clone()).ok().filter(has_an_all_rounder)
+    };
+    let mut access = vec![Access::everyone(4); old.graph.lane_count()];
+    let mut mixed = with_access(&access).unwrap();
+    for _ in 0..if rng.bool() { RULES_TRIED } else { 0 } {
+        let stricter = with_another_rule(&old.graph, access.clone(), rng);
+        if let Some(site) = with_access(&stricter) {
+            mixed = site;
+            access = stricter;
+        }
+    }
+    mixed
+}
+
+fn has_an_all_rounder(site: &Site) -> bool {
+    let calls = site.support.nodes().iter().flat_map(|&node| Call::transport(node, node));
+    site.can_serve(calls)
+}
+
+/// Bars a lane, one way or both, to some types: loaded, unloaded or either.
+fn with_another_rule(graph: &Graph, mut access: Vec<Access>, rng: &mut Rng) -> Vec<Access> {
+    let from = NodeId(rng.u32(..graph.node_count() as u32));
+    let Some(to) = rng.choice(graph.lanes_from(from)).map(|lane| lane.node) else { return access };
+    let barred = rng.u64(1..16);
+    let [unloaded, loaded] = [[0, barred], [0, barred], [barred, barred], [barred, 0]][rng.usize(..4)];
+    let back = graph.lane_number(to, from).filter(|_| rng.bool());
+    for lane in graph.lane_number(from, to).into_iter().chain(back) {
+        access[lane].unloaded &= !unloaded;
+        access[lane].loaded &= !loaded;
+    }
+    access
 }
 
 /// It draws nothing if there is only the default type, so that runs without types stay as they are.

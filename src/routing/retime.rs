@@ -13,8 +13,8 @@ pub(super) struct Retimer {
     passed: Vec<u32>,
 }
 
-/// Whether a robot's move along a lane, from one node to the next, cannot be granted for now.
-pub type IsBlocked<'a> = dyn Fn(RobotId, NodeId, NodeId) -> bool + 'a;
+/// Whether a robot's move, after so many stops of its route and from one node to the next, cannot be granted for now.
+pub type IsBlocked<'a> = dyn Fn(RobotId, usize, NodeId, NodeId) -> bool + 'a;
 
 /// What a replay goes by.
 pub struct Ground<'a> {
@@ -206,7 +206,8 @@ impl Replay<'_> {
             let left = self.routes[gate.other.index()].visits.get(gate.other_index);
             grant = left.map_or(grant, |left| grant.max(left.arrive));
         }
-        if index >= route.granted && (self.ground.is_blocked)(robot, here.node, to) {
+        let served = self.drives.get(robot.index()).map_or(0, |drive| drive.stops_passed + usize::from(here.stops));
+        if index >= route.granted && (self.ground.is_blocked)(robot, served, here.node, to) {
             grant = grant.max(now.someday());
         } else if index >= route.granted && index > 0 {
             grant = grant.max(now);

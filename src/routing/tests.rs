@@ -161,7 +161,7 @@ proptest! {
         let mut halted = vec![false; ends.len()];
         for halt in [true, false] {
             halted[last.index()] = halt;
-            let is_blocked = |robot: RobotId, from, to| halted[robot.index()] || !crowd.restrictions.allows_move(robot, from, to);
+            let is_blocked = |robot: RobotId, _, from, to| halted[robot.index()] || !crowd.restrictions.allows_move(robot, from, to);
             let ground = Ground { graph: &layout.graph, is_blocked: &is_blocked, halted: &halted, motions: &[], now: Tick(5) };
             crowd.schedule.retime(ground);
             prop_assert_eq!(&crowd.order(), &order);

@@ -63,9 +63,13 @@ pub fn place(layout: Arc<Layout>, fleet: &Fleet, source: &Path) -> Result<Site> 
     let robot_specs = fleet.robot_specs(&layout).with_context(|| name.to_string())?;
     ensure!(!robot_specs.is_empty(), "{name} marks no Havens: give a number of robots with --robots");
     warn_about(&layout, robot_specs.iter().map(|robot_spec| robot_spec.haven), source);
-    Site::new(layout, robot_specs).map_err(|error| {
+    let site = Site::new(layout, robot_specs).map_err(|error| {
         anyhow!("{name}: {error}\nGive a number of robots with --robots, or let `haven check` propose Havens")
-    })
+    })?;
+    for warning in site.support.warnings(&site.layout, &site.robots) {
+        tracing::warn!("{name}: {warning}");
+    }
+    Ok(site)
 }
 
 /// Logs what is amiss with these Havens, though they are accepted.

@@ -1,6 +1,6 @@
 //! Anything that can be simulated: a policy of the engine, or a baseline.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
 use super::baselines::Baseline;
 use super::dispatcher::Dispatcher;
@@ -32,6 +32,9 @@ impl Method {
 
     pub fn start(self, site: &Site, clearance: Clearance, effort: u32, seed: u64) -> Result<Box<dyn Dispatcher + '_>> {
         match self {
+            Method::Baseline(baseline) if site.support.ranges().any() => {
+                bail!("{} cannot keep robots off the lanes that are barred to them", baseline.name())
+            }
             Method::Baseline(baseline) => baseline.start(site, seed),
             Method::Policy(policy) => {
                 Ok(Box::new(Engine::new(site, Options { clearance, effort, ..Options::lockstep(policy) })))

@@ -8,7 +8,7 @@ use crate::dispatch::{MAX_DWELL, MAX_PRIORITY, Moment, TaskSpec};
 use crate::layout::formats::ParseError;
 use crate::layout::formats::table::Table;
 use crate::layout::formats::text::{check_name, decode, filled_lines, listed, numeric_id, quoted, whole_number};
-use crate::layout::{NodeId, Site, Support};
+use crate::layout::{Call, NodeId, Site, Support};
 
 const COLUMNS: [&str; 8] =
     ["id", "release", "pickup", "delivery", "pickup_dwell", "delivery_dwell", "priority", "deadline"];
@@ -50,6 +50,7 @@ fn parse_kiva(text: &str, site: &Site) -> Result<Vec<Order>, ParseError> {
             endpoint(pickup, "the pickup")?,
             endpoint(delivery, "the delivery")?,
         );
+        check_lanes(site, &spec, line)?;
         spec.stops[0].dwell = dwell(pickup_dwell, line)?;
         spec.stops[1].dwell = dwell(delivery_dwell, line)?;
         orders.push(Order { place, release: release_tick(release, line)?, spec: Arc::new(spec) });
@@ -102,6 +103,7 @@ fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
             usable(site, node.ok_or_else(unknown)?, &format!("the {what}"), line)
         };
         let mut spec = TaskSpec::transport(id, node(pickup, "pickup")?, node(delivery, "delivery")?);
+        check_lanes(site, &spec, line)?;
         for (stop, column) in spec.stops.iter_mut().zip(dwells) {
             stop.dwell = row.get(column).map_or(Ok(0), |field| dwell(field, line))?;
         }
@@ -115,6 +117,14 @@ fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
         });
     }
     Ok(orders)
+}
+
+/// A run could never finish with a task that no robot can do.
+fn check_lanes(site: &Site, spec: &TaskSpec, line: usize) -> Result<(), ParseError> {
+    if site.can_serve(Call::transport(spec.stops[0].node, spec.stops[1].node).into_iter()) {
+        return Ok(());
+    }
+    Err(ParseError::at(line, "no robot can do this task on the lanes that its type and load allow"))
 }
 
 fn usable(site: &Site, node: NodeId, what: &str, line: usize) -> Result<NodeId, ParseError> {

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
 
 use crate::dispatch::{MAX_DWELL, TaskSpec};
-use crate::layout::{NodeId, Site};
+use crate::layout::{Call, NodeId, Site};
 
 /// The paper releases tasks at ticks 0 to 300.
 pub const PAPER_RELEASE_TICKS: u64 = 301;
@@ -105,11 +105,16 @@ impl Workload {
     }
 }
 
+/// How many tasks are drawn in search of one that the lanes' rules allow.
+const MOST_DRAWS: usize = 10_000;
+
 struct Draw {
     nodes: Vec<NodeId>,
     places: Rng,
     /// For how many tasks each tick releases.
     counts: Rng,
+    /// Where some robots may not use every lane: the site, and a task that they can do.
+    restricted: Option<(Site, [NodeId; 2])>,
 }
 
 impl Draw {
@@ -119,16 +124,33 @@ impl Draw {
         // The same seed draws the Havens; another stream keeps the two independent.
         let mut places = Rng::with_seed(seed).fork();
         let counts = places.fork();
-        Ok(Self { nodes, places, counts })
+        let mut draw = Self { nodes, places, counts, restricted: None };
+        if site.support.ranges().any() {
+            let pair = draw_servable_pair(site, &draw.nodes, &mut draw.places.clone());
+            let pair = pair.context("no task could be drawn that a robot can do on the lanes that it may use")?;
+            draw.restricted = Some((site.clone(), pair));
+        }
+        Ok(draw)
     }
 
     fn order(&mut self, place: usize, release: u64) -> Order {
-        let count = self.nodes.len();
-        let pickup = self.places.usize(..count);
-        let delivery = (pickup + self.places.usize(1..count)) % count;
-        let spec = TaskSpec::transport(&format!("t{place}"), self.nodes[pickup], self.nodes[delivery]);
+        let [pickup, delivery] = match &self.restricted {
+            Some((site, known)) => draw_servable_pair(site, &self.nodes, &mut self.places).unwrap_or(*known),
+            None => draw_pair(&self.nodes, &mut self.places),
+        };
+        let spec = TaskSpec::transport(&format!("t{place}"), pickup, delivery);
         Order { place, release, spec: Arc::new(spec) }
     }
+}
+
+fn draw_pair(nodes: &[NodeId], rng: &mut Rng) -> [NodeId; 2] {
+    let pickup = rng.usize(..nodes.len());
+    [nodes[pickup], nodes[(pickup + rng.usize(1..nodes.len())) % nodes.len()]]
+}
+
+fn draw_servable_pair(site: &Site, nodes: &[NodeId], rng: &mut Rng) -> Option<[NodeId; 2]> {
+    let mut pairs = (0..MOST_DRAWS).map(|_| draw_pair(nodes, rng));
+    pairs.find(|&[pickup, delivery]| site.can_serve(Call::transport(pickup, delivery).into_iter()))
 }
 
 #[cfg(test)]

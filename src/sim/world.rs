@@ -127,5 +127,5 @@ impl Conditions {
 
 /// Whether any robot moves otherwise than the graph's lane times say.
 pub fn has_mass(site: &Site) -> bool {
-    site.robots.iter().any(|robot| site.layout.vehicles.motion(robot.vehicle, false).is_some())
+    site.robots.iter().any(|robot| site.layout.vehicles.has_physics(robot.vehicle))
 }

@@ -19,5 +19,5 @@ pub use report::{Report, StreamId};
 pub use robot::{Duty, Trouble};
 pub use task::{
     Action, Expected, MAX_DWELL, MAX_PRIORITY, Progress, Stop, Task, TaskConstraints, TaskKey, TaskSpec, TaskState,
-    is_loaded_after,
+    calls, is_loaded_after,
 };

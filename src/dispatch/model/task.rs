@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::dispatch::model::{Clock, Moment};
-use crate::layout::{NodeId, RobotId};
+use crate::layout::{Call, NodeId, RobotId};
 use crate::routing::Tick;
 
 /// The longest stay at one stop: seven hours at the default tick.
@@ -214,6 +214,15 @@ pub fn is_loaded_after(stops: &[Stop], served: usize) -> bool {
         Some(Action::Pickup) => done(Action::Pickup) > done(Action::Deliver),
         next => next.is_some(),
     }
+}
+
+/// A task's stops after the first `served`, each with the load on the way there and on the way from there.
+pub fn calls(stops: &[Stop], served: usize) -> impl Iterator<Item = Call> + Clone {
+    (served..stops.len()).map(|place| Call {
+        node: stops[place].node,
+        arrives_loaded: Some(place > 0 && is_loaded_after(stops, place)),
+        leaves_loaded: is_loaded_after(stops, place + 1),
+    })
 }
 
 /// When the first pickup and the last stop should be over.

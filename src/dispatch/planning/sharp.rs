@@ -101,7 +101,8 @@ impl Sharp {
                 nearest = nearest.into_iter().chain(found).min();
                 nearest.is_none_or(|(best, _)| distance <= best)
             };
-            self.sweep.run_while(state.graph(), &[start], Direction::Forward, |_| true, note_tasks);
+            let graph = state.own_graph(state.profile(robot, false));
+            self.sweep.run_while(graph, &[start], Direction::Forward, |_| true, note_tasks);
             return nearest;
         };
         let profile = state.profile(robot, false);

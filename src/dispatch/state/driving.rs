@@ -11,7 +11,7 @@ impl FleetState {
         self.layout.vehicles.get(self.robot(robot).vehicle)
     }
 
-    /// Whether its type has times of its own, and not the graph's.
+    /// Whether its type has times or lanes of its own, and not the graph's.
     pub fn has_motion(&self, robot: RobotId) -> bool {
         self.motion(robot, false).is_some()
     }

@@ -70,7 +70,7 @@ impl FleetState {
             roster: Roster::default(),
             tasks: Tasks::new(graph),
             routes: Routes::new(graph, options.clearance),
-            blockages: Blockages::new(graph),
+            blockages: Blockages::new(&site.layout),
             execution: Execution::default(),
             searches: Searches::new(site, &options),
             effects: Effects { whole_fleet: true, ..Effects::default() },

@@ -1,7 +1,7 @@
 //! Robots and loads as they really are, with controllers that follow the controller guide.
 //!
 //! They owe nothing to the engine: a robot takes up both ends of a lane from the moment it starts
-//! to move, and two on one node or in one zone end the test.
+//! to move, and two on one node or in one zone end the test. So does a robot on a lane that is barred to it.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -10,7 +10,7 @@ use fastrand::Rng;
 use super::disk::Disk;
 use crate::dispatch::record::Name;
 use crate::dispatch::{Action, Command, Instruction, Report, StreamId, TaskState};
-use crate::layout::{Graph, Heading, NodeId, Place, RobotSpec};
+use crate::layout::{Graph, Heading, Layout, NodeId, Place, RobotSpec, VehicleId};
 
 /// Robots and messages move this many times per tick.
 pub const BEATS: u32 = 4;
@@ -40,6 +40,7 @@ pub fn chance(rng: &mut Rng, probability: f32) -> bool {
 #[derive(Debug, Default)]
 pub struct Body {
     pub name: Name,
+    pub vehicle: VehicleId,
     /// `None` while it is off the floor.
     pub node: Option<NodeId>,
     /// The command under way and the beats that it still takes.
@@ -125,6 +126,7 @@ impl Hall {
     pub fn new(robot_specs: &[RobotSpec]) -> Self {
         let body = |robot_spec: &RobotSpec| Body {
             name: robot_spec.name.clone(),
+            vehicle: robot_spec.vehicle,
             node: Some(robot_spec.haven),
             has_compass: robot_spec.haven.0 % 3 == 1,
             ..Body::default()
@@ -156,17 +158,18 @@ impl Hall {
     }
 
     /// One beat of a robot that is switched on. Returns whether it has closed a command.
-    pub fn act(&mut self, graph: &Graph, robot: usize, rng: &mut Rng, clumsiness: Clumsiness) -> bool {
+    pub fn act(&mut self, layout: &Layout, robot: usize, rng: &mut Rng, clumsiness: Clumsiness) -> bool {
         let body = &self.bodies[robot];
         if body.frozen || body.lost || body.fault.is_some() {
             return false;
         }
-        let has_refused = body.doing.is_none() && self.start(graph, robot, rng, clumsiness.dawdle);
+        let has_refused = body.doing.is_none() && self.start(layout, robot, rng, clumsiness.dawdle);
         self.proceed(robot, chance(rng, clumsiness.fumble)) || has_refused
     }
 
     /// Returns whether a command was closed without being carried out.
-    fn start(&mut self, graph: &Graph, robot: usize, rng: &mut Rng, dawdle: f32) -> bool {
+    fn start(&mut self, layout: &Layout, robot: usize, rng: &mut Rng, dawdle: f32) -> bool {
+        let graph = &layout.graph;
         let Some(command) = self.bodies[robot].queue.pop_front() else { return false };
         let here = self.bodies[robot].node;
         let ticks = match command.instruction {
@@ -180,6 +183,10 @@ impl Hall {
                 };
                 let other = (0..self.bodies.len()).find(|&other| other != robot && in_the_way(other));
                 assert_eq!(other, None, "collision: robot {robot} drives into another at {to:?}");
+                let body = &self.bodies[robot];
+                let profile = layout.vehicles.profile(body.vehicle, body.load.is_some());
+                let may_use = layout.vehicles.may_use(profile, graph, from, to);
+                assert!(may_use, "robot {robot} drives a barred lane to {to:?}, with the load {:?}", body.load);
                 graph.lane_ticks(from, to).expect("a move follows a lane")
             }
             Instruction::Handle { stop, .. } => stop.dwell,

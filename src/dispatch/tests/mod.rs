@@ -7,6 +7,7 @@ mod fault_simulation;
 mod field_reports;
 mod guarantee;
 pub mod invariant;
+mod lanes;
 mod lockstep;
 mod operations;
 mod operator;

@@ -81,6 +81,7 @@ impl World {
         let spec = RobotSpec { capabilities: vec!["lift".into()], vehicle, ..RobotSpec::plain(name.clone(), haven) };
         if self.engine.add_robot(spec).is_ok() {
             self.flush();
+            self.hall.bodies[robot].vehicle = vehicle;
             self.hall.bodies[robot].node = self.engine.find_robot(&name).map(|_| haven);
             self.requests_granted += 1;
         }
@@ -108,7 +109,7 @@ impl World {
             .read()
             .open_tasks
             .iter()
-            .filter(|task| forecast.hindrance(task) == Some(Hindrance::NoCapableRobot))
+            .filter(|task| matches!(forecast.hindrance(task), Some(Hindrance::NoCapableRobot | Hindrance::NoLanes)))
         {
             self.engine.cancel(task.key, None).unwrap();
         }

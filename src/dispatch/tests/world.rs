@@ -282,7 +282,7 @@ impl World {
             return;
         }
         let is_due = heartbeat || body.stream.is_none();
-        if self.hall.act(&self.site.layout.graph, robot, &mut self.rng, self.weather.clumsiness) || is_due {
+        if self.hall.act(&self.site.layout, robot, &mut self.rng, self.weather.clumsiness) || is_due {
             let report = self.compose(robot);
             // A stream's first message cannot be lost or overtaken without the stream failing.
             if report.attaches {

@@ -5,15 +5,17 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::dispatch::model::record::TaskRecord;
-use crate::dispatch::model::{Action, Clock, Expected, Moment, TaskKey, TaskState};
+use crate::dispatch::model::{Action, Clock, Expected, Moment, Stop, TaskKey, TaskState, calls, is_loaded_after};
 use crate::dispatch::state::{FleetState, Obstacles};
-use crate::layout::{Layout, NodeId, RobotId, RobotSpec};
+use crate::layout::{Layout, RobotId, RobotSpec, Support};
 use crate::routing::Restrictions;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Hindrance {
     NotYetDue,
     NoCapableRobot,
+    /// There are robots that its constraints admit, but the lanes' rules let none of them do it.
+    NoLanes,
     FleetPaused,
     CutOff,
     NoRobotAvailable,
@@ -25,6 +27,7 @@ pub struct Forecast {
     pub clock: Clock,
     expected: BTreeMap<TaskKey, Expected>,
     layout: Arc<Layout>,
+    support: Arc<Support>,
     paused: bool,
     /// Each robot, and whether it takes work.
     fleet: Vec<(RobotSpec, bool)>,
@@ -41,6 +44,7 @@ impl Forecast {
             detours: state.has_obstacles().then(|| (state.obstacles().bare(), state.restrictions().clone())),
             clock: state.clock(),
             layout: state.layout().clone(),
+            support: state.support().clone(),
             paused: state.is_paused(),
         }
     }
@@ -68,27 +72,38 @@ impl Forecast {
     }
 
     pub fn hindrance(&self, task: &TaskRecord) -> Option<Hindrance> {
-        let constraints = &task.spec.constraints;
-        let capable = || {
+        if task.progress.state != TaskState::Pending {
+            return None;
+        }
+        let (constraints, ranges) = (&task.spec.constraints, self.support.ranges());
+        let needs_nodes = ranges.any() || self.detours.is_some();
+        let spec = needs_nodes.then(|| task.spec.try_map_nodes(|name| self.layout.graph.find(name).ok_or(())).ok());
+        let stops = spec.as_ref().and_then(|spec| Some(&spec.as_ref()?.stops[..]));
+        let admitted = || {
             self.fleet.iter().filter(|(robot_spec, _)| constraints.admit(&robot_spec.name, &robot_spec.capabilities))
         };
+        let capable = || admitted().filter(|(robot, _)| ranges.cover(robot.haven, calls(stops.unwrap_or_default(), 0)));
         Some(match task.progress.state {
-            state if state != TaskState::Pending => return None,
-            _ if capable().next().is_none() => Hindrance::NoCapableRobot,
+            _ if admitted().next().is_none() => Hindrance::NoCapableRobot,
+            _ if capable().next().is_none() => Hindrance::NoLanes,
             _ if constraints.earliest_start.is_some_and(|start| self.clock.ticks_until(start) > 0) => {
                 Hindrance::NotYetDue
             }
             _ if self.paused => Hindrance::FleetPaused,
-            _ if self.is_cut_off(task, capable().map(|(robot_spec, _)| robot_spec.haven)) => Hindrance::CutOff,
+            _ if self.is_cut_off(stops, capable().map(|(robot_spec, _)| robot_spec)) => Hindrance::CutOff,
             _ if !capable().any(|(_, available)| *available) => Hindrance::NoRobotAvailable,
             _ => Hindrance::Queued,
         })
     }
 
-    fn is_cut_off(&self, task: &TaskRecord, mut havens: impl Iterator<Item = NodeId>) -> bool {
-        let (graph, Some((obstacles, restrictions))) = (&self.layout.graph, &self.detours) else { return false };
-        let Ok(spec) = task.spec.try_map_nodes(|name| graph.find(name).ok_or(())) else { return true };
-        !havens.any(|haven| obstacles.leave_a_way(graph, restrictions, haven, &spec.stops, haven))
+    fn is_cut_off<'a>(&self, stops: Option<&[Stop]>, mut robots: impl Iterator<Item = &'a RobotSpec>) -> bool {
+        let Some((obstacles, restrictions)) = &self.detours else { return false };
+        let Some(stops) = stops else { return true };
+        !robots.any(|robot| {
+            let profile_after =
+                |served| self.layout.vehicles.profile(robot.vehicle, served > 0 && is_loaded_after(stops, served));
+            obstacles.leave_a_way(&self.layout, restrictions, [robot.haven; 2], stops, profile_after)
+        })
     }
 }
 

@@ -100,6 +100,12 @@ fn problem(state: &FleetState, robot: RobotId) -> Option<(RobotState, Option<Str
         )
     } else if state.is_halted(robot) {
         (RobotState::Blocked, "another robot claims to be where it is".into())
+    } else if let Some((from, to)) = state.is_blocked(robot).then(|| state.barred_lane_ahead(robot)).flatten() {
+        let (from, to) = (state.node_name(from), state.node_name(to));
+        (
+            RobotState::Blocked,
+            format!("its type or load bars it from the lane from {from} to {to}, and no other way is open"),
+        )
     } else if state.is_blocked(robot) {
         (RobotState::Blocked, "no way to its Haven is open".into())
     } else if flags.outdated && !flags.untangling && has_stops_left {

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::ParseError;
 use super::document::{Item, Kind};
 use super::model_building::{curve_points, speaks_of_parking};
+use crate::layout::lane_rules::{Permit, Types};
 use crate::layout::model::Course;
 use crate::layout::{NodeId, SiteModel, geometry};
 
@@ -26,6 +27,8 @@ const LIMITS: [(&str, Option<&str>); 10] = [
 struct Reader<'a> {
     model: SiteModel,
     vehicle_types: BTreeSet<&'a str>,
+    /// The types that may use each node, unless it lists none.
+    node_types: BTreeMap<NodeId, BTreeSet<&'a str>>,
     actions: BTreeSet<&'a str>,
     /// Per key, the nodes, edges or stations that it limits.
     limited: BTreeMap<&'static str, BTreeSet<&'a str>>,
@@ -65,6 +68,8 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
     }
     let mut model = reader.model;
     model.keep_work_on_one_level();
+    model.lane_rules.are_imported = true;
+    model.lane_rules.listed_types = reader.vehicle_types.iter().map(|&name| name.into()).collect();
     // A file that names no type at all means none of this.
     if !reader.vehicle_types.is_empty() {
         model.warn("robots also use these nodes and edges, which list no vehicle type", reader.untyped);
@@ -73,7 +78,11 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
     for (key, owners) in reader.limited {
         model.warn(&format!("{key} is neither planned for nor commanded, at"), owners);
     }
-    model.warn("vehicle types are not told apart, so every robot may use every edge", reader.vehicle_types);
+    model.warn(
+        "only a robot whose `type` is one of these keeps to that type's nodes and edges; any other may use every edge \
+         that its load allows",
+        reader.vehicle_types,
+    );
     model.warn("actions on nodes and edges are not commanded", reader.actions);
     model.warn(
         "trajectories that are malformed are taken along their control points, or as straight",
@@ -100,6 +109,10 @@ impl<'a> Reader<'a> {
             ["nodeName", "nodeDescription"].into_iter().filter_map(|key| item.text_at(key)).collect();
         for properties in item.all("vehicleTypeNodeProperties") {
             words.extend(self.note_unsupported(properties, id));
+            self.note_load_limit(properties, id);
+            if let Some(name) = properties.text_at("vehicleTypeId") {
+                self.node_types.entry(node).or_default().insert(name);
+            }
         }
         if item.all("vehicleTypeNodeProperties").next().is_none() {
             self.untyped.push(id);
@@ -130,14 +143,52 @@ impl<'a> Reader<'a> {
                 self.limited.entry(key).or_default().insert(owner);
             }
         }
-        if let Some(loads) = item.get("loadRestriction").filter(|loads| !loads.is_blank()) {
-            let is_open = ["loaded", "unloaded"].iter().all(|state| loads.flag(state) == Ok(true));
-            if !is_open || loads.all("loadSetNames").next().is_some() {
-                self.limited.entry("loadRestriction").or_default().insert(owner);
-            }
-        }
         // The type only says what the orientation is relative to.
-        item.ignore_keys(&["loadRestriction", "orientationType"]);
+        item.ignore_keys(&["orientationType"]);
+    }
+
+    /// For a node or a station. Only an edge's restriction is kept.
+    fn note_load_limit(&mut self, item: Item<'a>, owner: &'a str) {
+        if self.loads_allowed(item, owner) != [true; 2] {
+            self.limited.entry("loadRestriction").or_default().insert(owner);
+        }
+    }
+
+    /// Whether a vehicle may come unloaded, and loaded. What cannot be read bars nothing, and gives a warning.
+    fn loads_allowed(&mut self, item: Item<'a>, owner: &'a str) -> [bool; 2] {
+        item.ignore_keys(&["loadRestriction"]);
+        let Some(loads) = item.get("loadRestriction").filter(|loads| !loads.is_blank()) else { return [true; 2] };
+        let stated = ["unloaded", "loaded"].map(|state| loads.get(state).and_then(|_| loads.flag(state).ok()));
+        if stated.contains(&None) {
+            self.limited.entry("a loadRestriction that is neither true nor false").or_default().insert(owner);
+        }
+        let [unloaded, loaded] = stated.map(|allowed| allowed.unwrap_or(true));
+        if loaded && loads.all("loadSetNames").next().is_some() {
+            self.limited.entry("loadSetNames").or_default().insert(owner);
+        }
+        [unloaded, loaded]
+    }
+
+    /// A robot of a type that the file does not know could be any of them, so it keeps the load restrictions of all.
+    fn permits(&mut self, edge: Item<'a>, id: &'a str, to: NodeId) -> Vec<Permit> {
+        let mut unlisted = Permit { types: Types::Unlisted, ..Permit::EVERYONE };
+        let mut by_type = Vec::new();
+        for properties in edge.all("vehicleTypeEdgeProperties") {
+            let [unloaded, loaded] = self.loads_allowed(properties, id);
+            unlisted.unloaded &= unloaded;
+            unlisted.loaded &= loaded;
+            by_type.extend(properties.text_at("vehicleTypeId").map(|name| (name, unloaded, loaded)));
+        }
+        let at_end = self.node_types.get(&to);
+        if by_type.is_empty() {
+            let types = at_end
+                .map_or(Permit::EVERYONE.types, |names| Types::Only(names.iter().map(|&name| name.into()).collect()));
+            return vec![Permit { types, ..unlisted }, unlisted];
+        }
+        by_type.retain(|(name, ..)| at_end.is_none_or(|names| names.contains(name)));
+        let permit =
+            |(name, unloaded, loaded): (&str, _, _)| Permit { types: Types::Only(vec![name.into()]), unloaded, loaded };
+        by_type.into_iter().map(permit).chain([unlisted]).collect()
     }
 
     /// With several vehicle types, the slowest counts, and so does the course of each.
@@ -164,6 +215,7 @@ impl<'a> Reader<'a> {
                 _ => {}
             }
         }
+        let permits = self.permits(item, id, to);
         courses.dedup();
         if courses.is_empty() {
             courses.push(Vec::new());
@@ -171,6 +223,7 @@ impl<'a> Reader<'a> {
         for mut via in courses {
             via.retain(|at| [from, to].iter().all(|end| self.model.builder.positions()[end.index()] != *at));
             self.model.add_lane(from, to, false, Course { speed, via, ..Course::default() });
+            self.model.restrict_last_lane(permits.clone());
         }
         Ok(())
     }
@@ -194,6 +247,7 @@ impl<'a> Reader<'a> {
         item.ignore_keys(&["stationPosition"]);
         let id = item.require("stationId")?.name()?;
         self.note_limits(item, id);
+        self.note_load_limit(item, id);
         let name = item.get("stationName").filter(|name| !name.is_blank()).map(Item::name).transpose()?;
         let names: Vec<_> = [id].into_iter().chain(name.filter(|&name| name != id)).collect();
         let nodes: Vec<_> = item.all("interactionNodeIds").map(|id| self.model.node(id)).collect::<Result<_, _>>()?;

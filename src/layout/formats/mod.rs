@@ -10,6 +10,8 @@ mod opentcs;
 mod opentcs_vehicles;
 mod rmf;
 #[cfg(test)]
+mod rule_tests;
+#[cfg(test)]
 mod safety_tests;
 mod site;
 mod site_writer;

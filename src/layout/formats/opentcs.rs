@@ -1,11 +1,13 @@
 //! openTCS plant models. Millimetres, and millimetres per second.
 
 use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 
 use super::ParseError;
 use super::document::Item;
 use super::model_building::{curve_points, speaks_of_parking};
 use super::text::quoted;
+use crate::layout::lane_rules::{Permit, Types};
 use crate::layout::model::Course;
 use crate::layout::names::plain_spelling;
 use crate::layout::{Cause, Names, NodeId, Place, SiteModel, Zone, geometry};
@@ -17,6 +19,8 @@ const STOREY: f64 = 2.0;
 const DRAWING_TOLERANCE: f64 = 0.5;
 /// A location stands for all of its points, so a small file could name very many.
 const MAX_BLOCK_MEMBERS: usize = 1_000_000;
+/// A path's properties for driving it forward and in reverse. The name of a routing group follows.
+const ROUTING_COSTS: [&str; 2] = ["tcs:routingCostForward", "tcs:routingCostReverse"];
 const SINGLE_VEHICLE: &str = "SINGLE_VEHICLE_ONLY";
 
 #[derive(Default)]
@@ -46,12 +50,25 @@ pub fn read(plant: Item) -> Result<SiteModel, ParseError> {
     super::opentcs_vehicles::read(plant, &mut reader.model)?;
     let mut properties = BTreeSet::new();
     for owner in ["point", "path", "location", "block", "vehicle"].into_iter().flat_map(|kind| plant.all(kind)) {
-        properties.extend(owner.all("property").filter_map(|property| property.text_at("name")));
+        let bars_a_group = |property| ROUTING_COSTS.iter().any(|cost| barred_group(property, cost).is_some());
+        let others = owner.all("property").filter(|&property| owner.key() != "path" || !bars_a_group(property));
+        properties.extend(others.filter_map(|property| property.text_at("name")));
         owner.ignore_keys(&["property"]);
     }
     plant.ignore_keys(&["property"]);
     reader.model.warn("properties are not honoured", properties);
+    reader.model.lane_rules.are_imported = true;
+    let groups = reader.model.lane_rules.listed_types.clone();
+    reader
+        .model
+        .warn("only a robot whose `type` is one of these routing groups keeps off the paths barred to it", groups);
     Ok(reader.model)
+}
+
+/// The routing group to which this property gives an infinite cost.
+fn barred_group<'a>(property: Item<'a>, cost: &str) -> Option<&'a str> {
+    let group = property.text_at("name")?.strip_prefix(cost).filter(|group| !group.is_empty())?;
+    (property.text_at("value")?.trim().parse() == Ok(f64::INFINITY)).then_some(group)
 }
 
 /// In metres. The attributes changed their names with version 6 of the format.
@@ -155,12 +172,16 @@ impl<'a> Reader<'a> {
                 continue;
             }
             let course = Course { length, speed: forward, ticks: None, via: via.unwrap_or_default() };
-            if backward.is_some() && backward != forward {
+            let [there, back] = ROUTING_COSTS.map(|cost| self.permit(path, cost));
+            let is_two_way = backward.is_some() && backward == forward && there == back;
+            if backward.is_some() && !is_two_way {
                 let via = course.via.iter().rev().copied().collect();
                 self.model.add_lane(to, from, false, Course { speed: backward, via, ..course.clone() });
+                self.model.restrict_last_lane(vec![back]);
             }
             if goes_forward {
-                self.model.add_lane(from, to, backward.is_some() && backward == forward, course);
+                self.model.add_lane(from, to, is_two_way, course);
+                self.model.restrict_last_lane(vec![there]);
             }
         }
         self.model.warn("paths that are locked or allow no speed are left out", locked);
@@ -170,6 +191,13 @@ impl<'a> Reader<'a> {
         );
         self.model.warn("doors, lifts and other peripherals on paths are not operated", peripherals);
         Ok(())
+    }
+
+    fn permit(&mut self, path: Item, cost: &str) -> Permit {
+        let barred: BTreeSet<_> = path.all("property").filter_map(|property| barred_group(property, cost)).collect();
+        let barred: Vec<Arc<str>> = barred.into_iter().map(Arc::from).collect();
+        self.model.lane_rules.listed_types.extend(barred.iter().cloned());
+        Permit { types: Types::AllBut(barred), ..Permit::EVERYONE }
     }
 
     /// The course that the drawing gives a path, between its ends. `None` if it has one that cannot be used.

@@ -7,6 +7,7 @@ use super::ParseError;
 use super::document::Item;
 use super::model_building::curve_points;
 use super::text::quoted;
+use crate::layout::lane_rules::{Permit, Types};
 use crate::layout::model::{Course, MAX_LANE_TICKS, RobotType};
 use crate::layout::{Cause, NodeId, Place, RobotSpec, SiteModel, Station, VehicleType, Zone};
 
@@ -118,7 +119,7 @@ fn read_station(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
 }
 
 fn read_lane(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
-    item.allow_only_keys(&["between", "from", "to", "length", "speed", "ticks", "via"])?;
+    item.allow_only_keys(&["between", "from", "to", "length", "speed", "ticks", "via", "types", "loaded", "unloaded"])?;
     let ([from, to], two_way) = match (item.get("between"), item.get("from"), item.get("to")) {
         (Some(pair), None, None) => (ends(model, pair)?, true),
         (None, Some(from), Some(to)) => ([model.node(from)?, model.node(to)?], false),
@@ -130,7 +131,21 @@ fn read_lane(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
     let length = above_zero(item, "length")?;
     let speed = above_zero(item, "speed")?;
     model.add_lane(from, to, two_way, Course { length, speed, ticks: ticks.map(|ticks| ticks as u32), via });
+    let permit = read_permit(model, item)?;
+    model.restrict_last_lane(vec![permit]);
     Ok(())
+}
+
+fn read_permit(model: &mut SiteModel, lane: Item) -> Result<Permit, ParseError> {
+    let allows = |key| lane.get(key).map_or(Ok(true), |_| lane.flag(key));
+    let mut permit = Permit { unloaded: allows("unloaded")?, loaded: allows("loaded")?, ..Permit::EVERYONE };
+    if lane.get("types").is_some() {
+        permit.types = Types::Only(lane.names("types")?);
+    }
+    for name in lane.all("types") {
+        model.lane_rules.required_types.entry(name.name()?.into()).or_insert(name.line());
+    }
+    Ok(permit)
 }
 
 fn read_blocks(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {

@@ -1,9 +1,11 @@
 //! Writing a site model as a site file: YAML, with one line for each thing.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use super::site::VERSION;
 use crate::layout::model::ModelLane;
+use crate::layout::vehicles::Access;
 use crate::layout::{Cause, Layout, NodeId, Place, RobotSpec, SiteModel, Station, VehicleType, Zone};
 
 /// Stations, endpoints and Havens are those of `layout`, which was built from the same file as `model`.
@@ -70,6 +72,26 @@ fn vehicle_type(vehicle: &VehicleType) -> String {
     format!("{{name: {}{measures}}}", text(&vehicle.name))
 }
 
+/// The keys that say who may use a lane. If its types differ in the loads allowed, it takes a line for each kind.
+fn rules(access: Access, types: &[Arc<str>]) -> Vec<String> {
+    let Access { unloaded, loaded } = access;
+    let kinds =
+        [(unloaded & loaded, ""), (unloaded & !loaded, ", loaded: false"), (loaded & !unloaded, ", unloaded: false")];
+    let mut rules = Vec::new();
+    for (admitted, load) in kinds.into_iter().filter(|(admitted, _)| *admitted != 0) {
+        if admitted == Access::everyone(types.len()).loaded {
+            rules.push(load.into());
+        } else {
+            let names = types.iter().enumerate().filter(|(number, _)| (admitted >> number) & 1 == 1);
+            rules.push(format!(", types: {}{load}", list(names.map(|(_, name)| text(name)))));
+        }
+    }
+    if rules.is_empty() {
+        rules.push(", types: []".into());
+    }
+    rules
+}
+
 struct Writer<'a> {
     model: &'a SiteModel,
     layout: &'a Layout,
@@ -96,17 +118,25 @@ impl Writer<'_> {
 
     /// Two straight lanes that differ only in their direction become one line.
     fn lanes(&self) -> impl Iterator<Item = String> {
-        let is_candidate = |lane: &&ModelLane| !lane.two_way && !lane.is_curved() && lane.from != lane.to;
-        let key = move |lane: &ModelLane, from, to| (from, to, self.course(lane));
+        let vehicles = &self.layout.vehicles;
+        let types: Vec<_> = vehicles.ids().map(|vehicle| vehicles.get(vehicle).name.clone()).collect();
+        let lines = move || {
+            let types = types.clone();
+            self.model.lanes.iter().enumerate().flat_map(move |(number, lane)| {
+                let rules = rules(self.model.lane_rules.access(number, &types), &types);
+                rules.into_iter().map(move |rule| (lane, self.course(lane) + &rule))
+            })
+        };
+        let is_candidate = |lane: &ModelLane| !lane.two_way && !lane.is_curved() && lane.from != lane.to;
         let one_way: BTreeSet<_> =
-            self.model.lanes.iter().filter(is_candidate).map(|lane| key(lane, lane.from, lane.to)).collect();
-        self.model.lanes.iter().filter_map(move |lane| {
-            let is_paired = is_candidate(&lane) && one_way.contains(&key(lane, lane.to, lane.from));
+            lines().filter(|(lane, _)| is_candidate(lane)).map(|(lane, keys)| (lane.from, lane.to, keys)).collect();
+        lines().filter_map(move |(lane, keys)| {
+            let is_paired = is_candidate(lane) && one_way.contains(&(lane.to, lane.from, keys.clone()));
             let ends = match lane.two_way || is_paired {
                 true => format!("between: {}", self.ids(&[lane.from, lane.to])),
                 false => format!("from: {}, to: {}", self.id(lane.from), self.id(lane.to)),
             };
-            (!is_paired || lane.from < lane.to).then(|| format!("{{{ends}{}}}", self.course(lane)))
+            (!is_paired || lane.from < lane.to).then(|| format!("{{{ends}{keys}}}"))
         })
     }
 

@@ -24,7 +24,7 @@ fn load(bytes: &[u8], scale: &Scale) -> Result<Layout, String> {
 }
 
 /// All that planning depends on.
-fn essence(layout: &Layout) -> String {
+pub fn essence(layout: &Layout) -> String {
     let graph = &layout.graph;
     let nodes: Vec<_> =
         graph.nodes().map(|node| (graph.name(node), graph.position(node), graph.lanes_from(node))).collect();
@@ -34,8 +34,12 @@ fn essence(layout: &Layout) -> String {
     };
     let zones: Vec<Vec<_>> =
         graph.zones().all().iter().map(|zone| zone.places.iter().filter(is_real).collect()).collect();
+    let vehicles = &layout.vehicles;
+    let profiles = vehicles.ids().flat_map(|vehicle| [false, true].map(|load| vehicles.profile(vehicle, load)));
+    let own_graphs = profiles.map(|profile| vehicles.own_graph(profile).unwrap_or(graph));
+    let own_lanes: Vec<Vec<_>> = own_graphs.map(|own| own.nodes().map(|node| own.lanes_from(node)).collect()).collect();
     format!(
-        "{nodes:?} {zones:?} {:?} {:?} {:?} {:?} {:?}",
+        "{own_lanes:?} {nodes:?} {zones:?} {:?} {:?} {:?} {:?} {:?}",
         layout.endpoints, layout.haven_candidates, layout.stations, layout.robots, layout.cabins
     )
 }
@@ -73,7 +77,7 @@ fn what_is_not_honoured_is_named() {
             LIF,
             &[
                 "no vehicle type: c",
-                "every edge: tug",
+                "that its load allows: tug",
                 "not commanded: startCharging",
                 "for parking: P2",
                 "also not honoured: paint",

@@ -33,10 +33,11 @@ enum Rules {
 
 impl Rules {
     fn support(self, layout: &Layout, havens: &[NodeId]) -> Option<Support> {
-        match self {
+        let support = match self {
             Rules::Frozen => Support::on_any_level(layout, havens),
             Rules::Advised => Support::of(layout, havens),
-        }
+        };
+        support.filter(|support| support.suits_default_type(layout, havens))
     }
 
     fn may_use(self, layout: &Layout, node: NodeId) -> bool {
@@ -126,7 +127,7 @@ fn sure_havens(layout: &Layout) -> Vec<NodeId> {
 
 /// A task needs two places.
 fn holds_tasks(layout: &Layout, havens: &[NodeId]) -> bool {
-    Support::of(layout, havens).is_some_and(|support| support.nodes().len() >= 2)
+    Rules::Advised.support(layout, havens).is_some_and(|support| support.nodes().len() >= 2)
 }
 
 /// With fewer Havens the task area only grows. But if no endpoint marks it, and their zones

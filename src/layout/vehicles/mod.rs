@@ -1,5 +1,6 @@
-//! Vehicle types, and how each moves on this layout. Only times come from here: safety rests on order and reports.
+//! Vehicle types, and how each moves on this layout. Safety rests on order and reports, never on its times.
 
+mod access;
 mod description;
 mod heading;
 mod motion;
@@ -13,6 +14,7 @@ use super::Graph;
 use super::formats::text::quoted;
 use super::model::{DEFAULT_SPEED, MAX_LANE_TICKS};
 
+pub use access::Access;
 pub use heading::Heading;
 pub use motion::{Motion, Pose, Start};
 pub use sweep::MotionSweep;
@@ -88,6 +90,8 @@ pub struct Vehicles {
     motions: Vec<Option<Arc<Motion>>>,
     /// By lane number. Empty if no type has times of its own.
     tracks: Vec<Track>,
+    /// By [`Profile`], the lanes that it may use, unless that is all. Empty if no lane is barred to any.
+    own_graphs: Vec<Option<Arc<Graph>>>,
 }
 
 #[derive(Debug, Default)]
@@ -102,7 +106,12 @@ impl Default for Vehicles {
     /// The paper's robot alone.
     fn default() -> Self {
         let vehicle = VehicleType { name: DEFAULT_VEHICLE_NAME.into(), ..VehicleType::default() };
-        Self { entries: vec![Entry { vehicle, ..Entry::default() }], motions: vec![None], tracks: Vec::new() }
+        Self {
+            entries: vec![Entry { vehicle, ..Entry::default() }],
+            motions: vec![None],
+            tracks: Vec::new(),
+            own_graphs: Vec::new(),
+        }
     }
 }
 
@@ -125,7 +134,7 @@ impl Vehicles {
         }
         let types: Vec<_> =
             [default.clone()].into_iter().chain(named.into_iter().map(|own| own.or(&default))).collect();
-        let mut vehicles = Self { entries: Vec::new(), motions: vec![None], tracks };
+        let mut vehicles = Self { entries: Vec::new(), motions: vec![None], tracks, own_graphs: Vec::new() };
         for vehicle in types {
             let name = quoted(&vehicle.name);
             let entry = vehicles.entry_for(vehicle, &default, graph, tick);
@@ -199,18 +208,23 @@ impl Vehicles {
         &self.motions
     }
 
-    /// `None` if it drives as the graph's lane times say. That does not depend on the load.
+    /// `None` if it drives every lane, and as the graph's lane times say. That does not depend on the load.
     #[inline]
     pub fn motion(&self, vehicle: VehicleId, is_loaded: bool) -> Option<&Arc<Motion>> {
         self.motions[self.profile(vehicle, is_loaded).0].as_ref()
     }
 
-    /// Whether any type has times of its own.
+    /// Whether the type has times of its own. One that is merely barred from some lanes has a motion, but no physics.
+    pub fn has_physics(&self, vehicle: VehicleId) -> bool {
+        self.get(vehicle).has_own_times(self.get(VehicleId::default()))
+    }
+
+    /// Whether any type has times or lanes of its own.
     pub fn any_has_motion(&self) -> bool {
         self.motions.len() > 1
     }
 
-    /// `None` unless [`Self::any_has_motion`].
+    /// `None` unless some type [`Self::has_physics`].
     pub fn track(&self, lane_number: usize) -> Option<&Track> {
         self.tracks.get(lane_number)
     }

@@ -13,7 +13,7 @@ use crate::layout::Graph;
 use crate::layout::model::MAX_LANE_TICKS;
 
 /// For one type, loaded or empty.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Motion {
     /// By lane number.
     lanes: Vec<LaneMotion>,
@@ -101,6 +101,27 @@ impl Motion {
         let mut motion = Self { lanes, ticks_per_degree, longest_ramp };
         motion.mark_straights(graph);
         Ok(motion)
+    }
+
+    /// With the graph's lane times, for a type that differs only in the lanes that it may use.
+    pub(super) fn massless(graph: &Graph) -> Self {
+        let (start, end) = (Heading::default(), Heading::default());
+        let lanes = graph.nodes().flat_map(|node| graph.lanes_from(node));
+        let lanes =
+            lanes.map(|lane| LaneMotion { cruise: lane.ticks, ramp: 0, start, end, is_open: true, leads_on: false });
+        Self { lanes: lanes.collect(), ticks_per_degree: 0.0, longest_ramp: 0 }
+    }
+
+    /// Bars the lanes whose numbers `is_open` refuses.
+    pub(super) fn keep_to(&mut self, graph: &Graph, is_open: impl Fn(usize) -> bool) {
+        for (number, lane) in self.lanes.iter_mut().enumerate() {
+            lane.is_open = is_open(number);
+        }
+        self.mark_straights(graph);
+    }
+
+    pub(super) fn has_barred_lanes(&self) -> bool {
+        self.lanes.iter().any(|lane| !lane.is_open)
     }
 
     fn mark_straights(&mut self, graph: &Graph) {

@@ -8,6 +8,8 @@ use fastrand::Rng;
 use super::config;
 use super::operator::{Call, Operator, all_robots};
 use super::warehouse::Warehouse;
+use crate::dispatch::Hindrance;
+use crate::dispatch::record::Name;
 use crate::dispatch::tests::bodies::{BEATS, Body, Clumsiness, chance};
 use crate::dispatch::{Policy, TaskSpec};
 use crate::layout::testing::{any_vehicle, fault_site};
@@ -114,6 +116,15 @@ fn is_at_rest(warehouse: &Warehouse) -> bool {
         && warehouse.database.lock().disk.tasks.values().all(|task| task.progress.state.is_finished())
 }
 
+/// One that the lanes' rules keep from all robots that are left.
+fn task_without_lanes(warehouse: &Warehouse) -> Option<Name> {
+    let mut instances = warehouse.instances.iter().flatten().map(|instance| &instance.runtime.published);
+    let forecast = instances.find(|published| published.outage.borrow().is_none())?.view().forecast.clone()?;
+    let contents = warehouse.database.lock();
+    let task = contents.disk.tasks.values().find(|task| forecast.hindrance(task) == Some(Hindrance::NoLanes))?;
+    Some(task.spec.id.clone())
+}
+
 /// The faults have stopped, and the operator does only what the service asks for.
 async fn settle(warehouse: &mut Warehouse, operator: &mut Operator) {
     warehouse.clumsiness = Clumsiness::default();
@@ -136,6 +147,8 @@ async fn settle(warehouse: &mut Warehouse, operator: &mut Operator) {
             operator.rearrange(true, false);
         } else if warehouse.hall.on_floor().is_empty() {
             operator.call(Call::Add(warehouse.rng.choice(&warehouse.config.site.robots).unwrap().clone()));
+        } else if let Some(task) = task_without_lanes(warehouse) {
+            operator.call(Call::Cancel(task, None));
         }
     }
     let views: Vec<_> =

@@ -126,7 +126,12 @@ impl Warehouse {
         let contents = self.database.lock();
         for body in &mut self.hall.bodies {
             match (contents.disk.robots.get(&body.name), body.node) {
-                (Some(record), None) => body.node = self.config.site.layout.graph.find(&record.haven),
+                (Some(record), None) => {
+                    let layout = &self.config.site.layout;
+                    body.node = layout.graph.find(&record.haven);
+                    body.vehicle =
+                        record.vehicle_type.as_ref().and_then(|name| layout.vehicles.find(name)).unwrap_or_default();
+                }
                 (None, Some(_)) => {
                     body.lift_off();
                     self.instances.iter_mut().flatten().for_each(|instance| instance.forget_reports_of(&body.name));
@@ -177,7 +182,7 @@ impl Warehouse {
         if self.hall.bodies[robot].node.is_none() || self.hall.bodies[robot].dead {
             return;
         }
-        let has_news = self.hall.act(&self.config.site.layout.graph, robot, &mut self.rng, self.clumsiness);
+        let has_news = self.hall.act(&self.config.site.layout, robot, &mut self.rng, self.clumsiness);
         let Some(link) = &mut self.gateways[gateway].link else { return };
         let Some(instance) = &mut self.instances[link.instance] else { return };
         let body = &mut self.hall.bodies[robot];

@@ -6,6 +6,7 @@ use std::collections::VecDeque;
 use super::agenda::{Agenda, Item, TICK};
 use super::intake::capacity;
 use super::keep_least;
+use crate::dispatch::model::{Action, Stop};
 use crate::dispatch::state::{FleetState, Searcher};
 use crate::layout::{Direction, NodeId, RobotId, Row, Sweep, VehicleId};
 use crate::routing::{Leg, Tick};
@@ -127,6 +128,7 @@ impl IdlePositioning {
         };
         let usable: Vec<_> = near
             .iter()
+            .filter(|spot| state.can_serve(robot, &[Stop { node: spot.node, action: Action::Visit, dwell: 0 }]))
             .filter(|spot| state.restrictions().is_public(spot.node) && self.is_out_of_the_way(state, spot.node))
             .collect();
         let (worth, best) = usable.into_iter().map(|spot| (worth(spot), spot)).rev().max_by_key(|(worth, _)| *worth)?;

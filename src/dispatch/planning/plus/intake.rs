@@ -257,7 +257,7 @@ fn takers(state: &FleetState, key: TaskKey) -> Option<Arc<[bool]>> {
     let spec = state
         .tasks()
         .get(key)
-        .filter(|task| state.has_obstacles() || task.spec.constraints.limit_robots())?
+        .filter(|task| state.has_obstacles() || state.support().ranges().any() || task.spec.constraints.limit_robots())?
         .spec
         .clone();
     let robots = state.robot_ids();

@@ -36,11 +36,17 @@ fn wait_after(
     finder: &mut Wayfinder,
 ) -> bool {
     let start = stops.last().map_or(change.anchor(robot), |stop| stop.node);
-    let survey = Survey::of(change, robot);
+    let is_loaded = change.is_loaded_after(robot, stops, stops.len());
+    let survey = Survey::of(change, robot, is_loaded);
     let Some(place) = survey.best_place(start, present, finder).filter(|&place| Some(place) != present) else {
         return false;
     };
-    let Some(way_home) = way_home_once_clear(change, robot, place, finder) else { return false };
+    let mut way_home = way_home_once_clear(change, robot, is_loaded, place, finder);
+    // Where it has none with its load, it waits until an operator has taken that off.
+    if way_home.is_none() && change.has_stuck_load(robot) {
+        way_home = way_home_once_clear(change, robot, false, place, finder);
+    }
+    let Some(way_home) = way_home else { return false };
     let legs = change.legs_ending_at(robot, stops, place);
     let query = Query { greedy: true, ..change.query(robot, &legs) };
     let Some(mut tail) = change.search(&query) else { return false };
@@ -59,19 +65,24 @@ fn wait_after(
 fn way_home_once_clear(
     state: &FleetState,
     robot: RobotId,
+    is_loaded: bool,
     from: NodeId,
     finder: &mut Wayfinder,
 ) -> Option<Vec<NodeId>> {
     let mut restrictions = Restrictions::new(state.graph());
     state.fleet().for_each(|owner| restrictions.keep_for(Place::Node(state.haven(owner)), owner));
     let (is_open, haven) = (|from, to| restrictions.allows_move(robot, from, to), state.haven(robot));
-    finder.find(state.graph(), from, Direction::Forward, is_open, |node, _| node == haven)
+    finder.find(state.own_graph(state.profile(robot, is_loaded)), from, Direction::Forward, is_open, |node, _| {
+        node == haven
+    })
 }
 
 /// What the choice of a place goes by.
 struct Survey<'a> {
     state: &'a FleetState,
     robot: RobotId,
+    /// On its way to the place.
+    is_loaded: bool,
     /// With the places of the other robots that are stuck kept for those.
     restrictions: Restrictions,
     stuck: BTreeSet<NodeId>,
@@ -80,7 +91,7 @@ struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    fn of(state: &'a FleetState, robot: RobotId) -> Self {
+    fn of(state: &'a FleetState, robot: RobotId, is_loaded: bool) -> Self {
         let (mut restrictions, mut stuck) = (state.restrictions().clone(), BTreeSet::new());
         for other in state.fleet().filter(|&other| other != robot && state.is_blocked(other)) {
             for node in state.stuck_nodes(other) {
@@ -95,7 +106,7 @@ impl<'a> Survey<'a> {
         for (urgency, task) in (0..).zip(tasks.into_iter().rev()) {
             work_nodes.extend(task.stops_left().iter().map(|stop| (stop.node, NEEDED_COST * (1 + urgency))));
         }
-        Self { state, robot, restrictions, stuck, work_nodes }
+        Self { state, robot, is_loaded, restrictions, stuck, work_nodes }
     }
 
     fn graph(&self) -> &Graph {
@@ -105,7 +116,11 @@ impl<'a> Survey<'a> {
     fn best_place(&self, start: NodeId, present: Option<NodeId>, finder: &mut Wayfinder) -> Option<NodeId> {
         let mut checker = Wayfinder::default();
         let mut best = present.and_then(|node| Some((self.cost(node, u32::MAX, &mut checker)?, node)));
-        let is_open = |from, to| self.restrictions.allows_move(self.robot, from, to);
+        let (layout, profile) = (self.state.layout(), self.state.profile(self.robot, self.is_loaded));
+        let is_open = |from, to| {
+            self.restrictions.allows_move(self.robot, from, to)
+                && layout.vehicles.may_use(profile, &layout.graph, from, to)
+        };
         let is_search_over = |node, moves| {
             let worth_driving = best.map_or(u32::MAX, |(cost, _)| cost).saturating_sub(moves);
             if let Some(cost) = self.cost(node, worth_driving, &mut checker) {
@@ -124,6 +139,7 @@ impl<'a> Survey<'a> {
         let mut later = self.state.schedule().table().robots_after(node, self.state.now().foreseeable());
         if !self.restrictions.is_public(node)
             || self.state.layout().is_cabin(node)
+            || !self.state.can_leave(self.robot, node, self.is_loaded)
             || later.any(|other| other != self.robot)
         {
             return None;

@@ -75,7 +75,7 @@ fn way_home(state: &FleetState, robot: RobotId, sweep: &mut Sweep) -> Option<Vec
         let halted = state.occupants_around(node).iter().any(|&other| state.is_halted(other));
         state.restrictions().allows(robot, node) && !halted
     };
-    let graph = state.open_graph();
+    let graph = state.open_graph_of(robot);
     sweep.run_while(graph, &[haven], Direction::Backward, passable, |node, _| node != start);
     sweep.trace_back(graph, start, Direction::Backward, passable).filter(|_| start == haven || passable(haven))
 }

@@ -117,10 +117,10 @@ impl Attempt {
     }
 }
 
-/// It has no route, or is blocked in the middle of a joint plan.
+/// It has no route, or is blocked in the middle of a joint plan, or by a lane that it may not use.
 pub fn is_tangled(state: &FleetState, robot: RobotId) -> bool {
     let is_in_mid_plan = state.route_flags(robot).untangling || !state.restrictions().allows(robot, state.node(robot));
-    state.is_displaced(robot) || (state.is_blocked(robot) && is_in_mid_plan)
+    state.is_displaced(robot) || (state.is_blocked(robot) && is_in_mid_plan) || state.is_blocked_by_a_rule(robot)
 }
 
 fn solver(state: &FleetState, puzzle: &Puzzle) -> Solver {
@@ -129,7 +129,12 @@ fn solver(state: &FleetState, puzzle: &Puzzle) -> Solver {
 
 fn as_piece(state: &FleetState, robot: RobotId) -> Piece {
     let start = state.stuck_nodes(robot).last().unwrap_or(state.node(robot));
-    Piece { robot, start, haven: state.haven(robot), visitors: Vec::new() }
+    let stops = state.stops_ahead(robot);
+    let driven = state.route(robot).visits.iter().take_while(|visit| visit.arrive <= state.now().foreseeable());
+    let served: usize = driven.map(|visit| usize::from(visit.stops)).sum();
+    // A route that leaves any stop out serves none.
+    let profile = state.profile_after(robot, stops, if served == stops.len() { served } else { 0 });
+    Piece { robot, start, haven: state.haven(robot), profile, visitors: Vec::new() }
 }
 
 fn can_be_moved(state: &FleetState, robot: RobotId) -> bool {
@@ -190,7 +195,8 @@ fn commit(state: &mut PlanningView, puzzle: &Puzzle, slides: &[Slide]) -> bool {
     let mut tails = BTreeMap::new();
     for (number, piece) in puzzle.pieces.iter().enumerate() {
         let (robot, now) = (piece.robot, as_piece(state, piece.robot));
-        let is_unchanged = (now.start, now.haven) == (piece.start, piece.haven) && can_be_moved(state, robot);
+        let is_unchanged = (now.start, now.haven, now.profile) == (piece.start, piece.haven, piece.profile)
+            && can_be_moved(state, robot);
         if moved.contains(&number) && !is_unchanged {
             return false;
         }

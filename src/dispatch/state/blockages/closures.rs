@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::obstructions::Obstruction;
 use crate::dispatch::model::Refusal;
 use crate::dispatch::state::FleetState;
-use crate::layout::{Direction, Graph, NodeId, RobotId, Sweep, UNREACHABLE};
+use crate::layout::{Direction, Graph, Layout, NodeId, Profile, RobotId, Sweep, UNREACHABLE};
 
 #[derive(Debug, Clone, Default)]
 pub struct Closures {
@@ -16,6 +16,8 @@ pub struct Closures {
     pub(super) obstructed: BTreeMap<(NodeId, NodeId), Obstruction>,
     /// The graph without the shut lanes, if there are any.
     pub(super) open_graph: Option<Arc<Graph>>,
+    /// By profile, the same for those that may not use every lane.
+    own_open_graphs: Vec<Option<Arc<Graph>>>,
     /// Building it takes long on a large floor, so that waits until a search needs it.
     pub(super) is_open_graph_stale: bool,
 }
@@ -46,11 +48,15 @@ impl Closures {
         !self.nodes.is_empty() || self.shut_lanes().next().is_some()
     }
 
-    pub(super) fn refresh_open_graph(&mut self, graph: &Graph) {
+    pub(super) fn refresh_open_graph(&mut self, layout: &Layout) {
         if std::mem::take(&mut self.is_open_graph_stale) {
             let shut: BTreeSet<_> = self.shut_lanes().collect();
             let is_open = |from, to| !shut.contains(&(from, to));
-            self.open_graph = (!shut.is_empty()).then(|| Arc::new(graph.with_lanes(is_open)));
+            let narrow = |graph: &Graph| (!shut.is_empty()).then(|| Arc::new(graph.with_lanes(is_open)));
+            self.open_graph = narrow(&layout.graph);
+            let profiles = (0..layout.vehicles.motions().len()).map(Profile);
+            self.own_open_graphs =
+                profiles.map(|profile| layout.vehicles.own_graph(profile).and_then(narrow)).collect();
         }
     }
 }
@@ -62,6 +68,13 @@ impl FleetState {
 
     pub fn open_graph(&self) -> &Graph {
         self.closures().open_graph.as_deref().unwrap_or(self.graph())
+    }
+
+    /// The lanes that are not shut, and that the robot may use with the load that it has.
+    pub fn open_graph_of(&self, robot: RobotId) -> &Graph {
+        let profile = self.profile(robot, self.is_loaded(robot));
+        let own_open = self.closures().own_open_graphs.get(profile.0).and_then(Option::as_deref);
+        own_open.or(self.layout.vehicles.own_graph(profile)).unwrap_or(self.open_graph())
     }
 
     /// Closes, or reopens, all of them or none.
@@ -115,10 +128,13 @@ impl FleetState {
             self.restrictions().allows(robot, node)
                 || (self.support.contains(node) && !self.closures().nodes.contains(&node))
         };
-        let ticks =
-            sweep.run_while(self.open_graph(), &[self.haven(robot)], Direction::Backward, passable, |node, _| {
-                node != start
-            });
+        let ticks = sweep.run_while(
+            self.open_graph_of(robot),
+            &[self.haven(robot)],
+            Direction::Backward,
+            passable,
+            |node, _| node != start,
+        );
         ticks[start.index()] != UNREACHABLE
     }
 

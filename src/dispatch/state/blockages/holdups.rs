@@ -23,7 +23,7 @@ impl FleetState {
             };
         };
         let has_stepped_aside = here.stay_until > self.now.foreseeable();
-        match self.blockages.blocker(robot, here.node, next.node) {
+        match self.blockages.blocker(robot, self.driver(robot, 0), here.node, next.node) {
             Some(Blocker::Halted) => self.claimant(robot, here.node),
             _ if has_stepped_aside => self.first_obstacle(robot, visits.iter().map(|visit| visit.node)),
             Some(Blocker::Node) => self.claimant(robot, next.node),
@@ -56,10 +56,11 @@ impl FleetState {
         goals: impl IntoIterator<Item = NodeId>,
     ) -> Option<RobotId> {
         let (mut sweep, mut from) = (Sweep::default(), self.node(robot));
-        for goal in goals {
+        for (served, goal) in goals.into_iter().enumerate() {
+            let graph = self.own_graph(self.profile_after(robot, self.stops_ahead(robot), served));
             let passable = |node| self.support.contains(node) || self.restrictions().allows(robot, node);
-            sweep.run_while(self.graph(), &[goal], Direction::Backward, passable, |node, _| node != from);
-            let way = sweep.trace_back(self.graph(), from, Direction::Backward, passable)?;
+            sweep.run_while(graph, &[goal], Direction::Backward, passable, |node, _| node != from);
+            let way = sweep.trace_back(graph, from, Direction::Backward, passable)?;
             if let Some(other) = self.first_obstacle(robot, way) {
                 return Some(other);
             }

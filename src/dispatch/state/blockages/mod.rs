@@ -1,4 +1,4 @@
-//! What blocks a move, whoever is next in line: Havens, closures, and robots that are stopped or astray.
+//! What blocks a move, whoever is next in line: Havens, closures, lanes' rules, and robots that are stopped or astray.
 //!
 //! The causes are private to this folder, and every setter works out again all that follows from them.
 //! A new kind of restriction gets its cause here, a line in `derive_restrictions`, and if it is more
@@ -6,13 +6,17 @@
 
 mod closures;
 mod holdups;
+mod lanes;
 mod obstacles;
 mod obstructions;
 
+use std::sync::Arc;
+
+use self::lanes::Driver;
 use super::put_entry;
 use crate::dispatch::model::{AlertKind, Trouble};
 use crate::dispatch::state::FleetState;
-use crate::layout::{Graph, NodeId, Place, RobotId};
+use crate::layout::{Layout, NodeId, Place, RobotId};
 use crate::routing::Restrictions;
 
 pub use closures::Closures;
@@ -56,12 +60,14 @@ pub enum Blocker {
     Halted,
     /// The node ahead is closed, or kept for another robot.
     Node,
-    /// The same for the lane.
+    /// The same for the lane, or it is barred to this robot by its type or its load.
     Lane,
 }
 
 #[derive(Debug)]
 pub(super) struct Blockages {
+    /// Set if any lane is barred to any type.
+    ruled_layout: Option<Arc<Layout>>,
     standings: Vec<Standing>,
     closures: Closures,
     is_fleet_paused: bool,
@@ -83,8 +89,10 @@ pub(super) struct Blockages {
 }
 
 impl Blockages {
-    pub fn new(graph: &Graph) -> Self {
+    pub fn new(layout: &Arc<Layout>) -> Self {
+        let graph = &layout.graph;
         Self {
+            ruled_layout: layout.vehicles.have_rules().then(|| layout.clone()),
             standings: Vec::new(),
             closures: Closures::default(),
             is_fleet_paused: false,
@@ -100,9 +108,13 @@ impl Blockages {
 
     /// What blocks a move. Granting, the shifting of times and `waits_for` all go by this.
     #[inline]
-    pub fn blocker(&self, robot: RobotId, from: NodeId, to: NodeId) -> Option<Blocker> {
+    pub fn blocker(&self, robot: RobotId, driver: Driver, from: NodeId, to: NodeId) -> Option<Blocker> {
+        let is_barred =
+            |layout: &Layout| driver.awaits_route || !layout.vehicles.may_use(driver.profile, &layout.graph, from, to);
         if self.halted[robot.index()] {
             Some(Blocker::Halted)
+        } else if self.ruled_layout.as_deref().is_some_and(is_barred) {
+            Some(Blocker::Lane)
         } else if self.for_granting.allows_move(robot, from, to) {
             None
         } else if self.for_granting.allows(robot, to) {
@@ -166,7 +178,10 @@ impl FleetState {
     pub(super) fn is_floor_clear(&self) -> bool {
         let is_obstacle = |robot| {
             let is_stopped_outside = self.is_halted(robot) && self.route(robot).visits.len() > 1;
-            is_stopped_outside || self.is_displaced(robot) || !self.standing(robot).suspected.is_empty()
+            is_stopped_outside
+                || self.is_blocked_by_a_rule(robot)
+                || self.is_displaced(robot)
+                || !self.standing(robot).suspected.is_empty()
         };
         !self.closures().is_anything_shut() && !self.fleet().any(is_obstacle)
     }

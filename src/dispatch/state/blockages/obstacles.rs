@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::dispatch::model::Stop;
 use crate::dispatch::state::FleetState;
-use crate::layout::{Direction, Graph, NodeId, Place, Regions, RobotId, Sweep, UNREACHABLE};
+use crate::layout::{Direction, Graph, Layout, NodeId, Place, Profile, Regions, RobotId, Sweep, UNREACHABLE};
 use crate::routing::Restrictions;
 use crate::tuning::engine::REGIONS_CACHED;
 
@@ -19,13 +19,13 @@ pub struct Obstacles {
     lanes: Vec<Place>,
     /// The graph without its closed lanes, if there are any.
     open_graph: Option<Arc<Graph>>,
-    /// Worked out when first asked for, which may be on any thread.
-    map: Mutex<Option<DetourMap>>,
+    /// By profile. Worked out when first asked for, which may be on any thread.
+    maps: Mutex<BTreeMap<usize, DetourMap>>,
 }
 
 #[derive(Debug)]
 struct DetourMap {
-    /// The open graph without the lanes beside stuck robots, if there are any.
+    /// The open graph without the lanes beside stuck robots and those barred to its profile, if there are any.
     graph: Option<Graph>,
     regions: Regions,
     /// Per region and node: whether the node can be reached from the region, and the reverse.
@@ -43,47 +43,88 @@ impl Obstacles {
             nodes: self.nodes.clone(),
             lanes: self.lanes.clone(),
             open_graph: self.open_graph.clone(),
-            map: Mutex::default(),
+            maps: Mutex::default(),
         }
     }
 
-    /// Whether a robot can get from `start` through all `stops` to `haven`.
+    /// Whether a robot can get from `start` through all `stops` to `haven`. `profile_after` says how it drives once it
+    /// has served so many of them.
     pub fn leave_a_way(
         &self,
-        graph: &Graph,
+        layout: &Layout,
         restrictions: &Restrictions,
-        start: NodeId,
+        [start, haven]: [NodeId; 2],
         stops: &[Stop],
-        haven: NodeId,
+        profile_after: impl Fn(usize) -> Profile,
     ) -> bool {
-        let Some(first) = stops.first().filter(|_| self.any()) else { return true };
-        let graph = self.open_graph.as_deref().unwrap_or(graph);
-        let is_clear = |node: NodeId| self.nodes.binary_search(&node).is_err();
-        let open = |node: NodeId| restrictions.is_public(node) && is_clear(node);
-        let mut map = self.map.lock().unwrap_or_else(PoisonError::into_inner);
-        let map = map.get_or_insert_with(|| {
-            let is_free = |from, to| self.lanes.binary_search(&Place::lane(from, to)).is_err();
-            let narrowed = (!self.lanes.is_empty()).then(|| graph.with_lanes(is_free));
-            let regions = Regions::find(narrowed.as_ref().unwrap_or(graph), open);
-            DetourMap { graph: narrowed, regions, links: BTreeMap::new() }
-        });
-        let graph = map.graph.as_ref().unwrap_or(graph);
-        // The way to a Haven may lead through its shadow.
-        let passable = |node| open(node) || (restrictions.is_in_a_zone(node) && is_clear(node));
-        let Some(region) = map.regions.of(first.node) else { return false };
-        if stops.iter().any(|stop| map.regions.of(stop.node) != Some(region)) {
+        let Some((first, last)) = stops.first().zip(stops.last()).filter(|_| self.any()) else { return true };
+        let mut maps = self.maps.lock().unwrap_or_else(PoisonError::into_inner);
+        // The first profile may use every lane.
+        let map = maps.entry(0).or_insert_with(|| self.map(layout, restrictions, Profile(0)));
+        if stops.iter().any(|stop| map.regions.of(stop.node) != map.regions.of(first.node)) {
             return false;
         }
+        let links = self.links(map, layout, restrictions, first.node);
+        if !links.is_some_and(|[from_region, to_region]| to_region[start.index()] && from_region[haven.index()]) {
+            return false;
+        }
+        if !layout.vehicles.have_rules() {
+            return true;
+        }
+        (0..=stops.len()).all(|served| {
+            let profile = profile_after(served);
+            if layout.vehicles.own_graph(profile).is_none() {
+                return true;
+            }
+            let map = maps.entry(profile.0).or_insert_with(|| self.map(layout, restrictions, profile));
+            let stop = stops.get(served).unwrap_or(last);
+            let Some([from_stop, to_stop]) = self.links(map, layout, restrictions, stop.node) else { return false };
+            match served {
+                0 => to_stop[start.index()],
+                _ if served == stops.len() => from_stop[haven.index()],
+                _ => to_stop[stops[served - 1].node.index()],
+            }
+        })
+    }
+
+    fn is_clear(&self, node: NodeId) -> bool {
+        self.nodes.binary_search(&node).is_err()
+    }
+
+    fn map(&self, layout: &Layout, restrictions: &Restrictions, profile: Profile) -> DetourMap {
+        let graph = self.open_graph.as_deref().unwrap_or(&layout.graph);
+        let is_free = |from, to| {
+            self.lanes.binary_search(&Place::lane(from, to)).is_err()
+                && layout.vehicles.may_use(profile, &layout.graph, from, to)
+        };
+        let is_narrower = !self.lanes.is_empty() || layout.vehicles.own_graph(profile).is_some();
+        let narrowed = is_narrower.then(|| graph.with_lanes(is_free));
+        let open = |node| restrictions.is_public(node) && self.is_clear(node);
+        let regions = Regions::find(narrowed.as_ref().unwrap_or(graph), open);
+        DetourMap { graph: narrowed, regions, links: BTreeMap::new() }
+    }
+
+    /// Those of the node's region. `None` if the node is not open.
+    fn links<'a>(
+        &self,
+        map: &'a mut DetourMap,
+        layout: &Layout,
+        restrictions: &Restrictions,
+        node: NodeId,
+    ) -> Option<&'a [Vec<bool>; 2]> {
+        let region = map.regions.of(node)?;
+        let graph = map.graph.as_ref().or(self.open_graph.as_deref()).unwrap_or(&layout.graph);
+        // The way to a Haven may lead through its shadow.
+        let passable = |node| (restrictions.is_public(node) || restrictions.is_in_a_zone(node)) && self.is_clear(node);
         if map.links.len() >= REGIONS_CACHED && !map.links.contains_key(&region) {
             map.links.pop_last();
         }
-        let [from_region, to_region] = map.links.entry(region).or_insert_with(|| {
+        Some(map.links.entry(region).or_insert_with(|| {
             let mut sweep = Sweep::default();
             [Direction::Forward, Direction::Backward].map(|direction| {
-                sweep.run(graph, &[first.node], direction, passable).iter().map(|&ticks| ticks != UNREACHABLE).collect()
+                sweep.run(graph, &[node], direction, passable).iter().map(|&ticks| ticks != UNREACHABLE).collect()
             })
-        });
-        to_region[start.index()] && from_region[haven.index()]
+        }))
     }
 }
 
@@ -98,7 +139,9 @@ impl FleetState {
 
     /// Whether obstacles leave the robot a way through `stops` and home.
     pub fn has_a_way(&self, robot: RobotId, stops: &[Stop]) -> bool {
-        self.obstacles().leave_a_way(self.graph(), self.restrictions(), self.anchor(robot), stops, self.haven(robot))
+        let ends = [self.anchor(robot), self.haven(robot)];
+        let profile_after = |served| self.profile_after(robot, stops, served);
+        self.obstacles().leave_a_way(&self.layout, self.restrictions(), ends, stops, profile_after)
     }
 
     /// The detours that have been worked out go round the old Havens.
@@ -109,7 +152,7 @@ impl FleetState {
 
     /// Lists the nodes on which a robot is stuck, or will get stuck, and those kept for a displaced one.
     pub(super) fn survey_obstacles(&mut self) {
-        self.blockages.closures.refresh_open_graph(&self.layout.graph);
+        self.blockages.closures.refresh_open_graph(&self.layout);
         let (graph, mut places) = (self.graph(), Vec::new());
         for robot in self.fleet() {
             let mut taken = self.standing(robot).suspected.clone();
@@ -129,7 +172,7 @@ impl FleetState {
         let (open_graph, known) = (self.closures().open_graph.clone(), self.obstacles());
         let is_same_graph = open_graph.as_ref().map(Arc::as_ptr) == known.open_graph.as_ref().map(Arc::as_ptr);
         if nodes != known.nodes || lanes != known.lanes || !is_same_graph {
-            self.blockages.obstacles = Obstacles { nodes, lanes, open_graph, map: Mutex::default() };
+            self.blockages.obstacles = Obstacles { nodes, lanes, open_graph, maps: Mutex::default() };
         }
     }
 }

@@ -66,7 +66,10 @@ impl FleetState {
             Mode::Realtime => from.stay_until <= self.now && self.schedule().ahead_of(robot).is_none(),
             Mode::Lockstep => from.grant_due() <= self.now && self.schedule().ahead_in_a_zone(robot).is_none(),
         };
-        if !is_its_turn || !self.needs_next_move(robot) || self.blockages.blocker(robot, from.node, to.node).is_some() {
+        if !is_its_turn || !self.needs_next_move(robot) {
+            return false;
+        }
+        if self.blockages.blocker(robot, self.driver(robot, 0), from.node, to.node).is_some() {
             return false;
         }
         let ticks = self.ticks_to_next_node(robot);

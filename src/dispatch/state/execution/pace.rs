@@ -121,7 +121,7 @@ impl FleetState {
     }
 
     fn is_timed(&self, robot: RobotId) -> bool {
-        self.options.mode == Mode::Realtime && self.has_motion(robot)
+        self.options.mode == Mode::Realtime && self.layout.vehicles.has_physics(self.robot(robot).vehicle)
     }
 
     /// What the first open move has taken, if it was timed, and the pose in which the robot rolls on, if it does.

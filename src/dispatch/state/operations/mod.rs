@@ -65,9 +65,10 @@ impl FleetState {
         }
     }
 
-    /// Whether the task's constraints let this robot take it.
+    /// Whether the task's constraints and the lanes' rules let this robot take it.
     pub fn may_take(&self, robot: RobotId, task: &TaskSpec) -> bool {
         task.constraints.admit(&self.robot(robot).name, &self.robot(robot).capabilities)
+            && self.can_serve(robot, &task.stops)
     }
 
     pub(super) fn configured_fleet(&self) -> &[RobotSpec] {

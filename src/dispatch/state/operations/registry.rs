@@ -100,6 +100,7 @@ impl FleetState {
 
     /// The site with this robot's spec replaced, if it is Haven-Reachable and serves every open task.
     fn site_with(&self, robot: RobotId, spec: Option<RobotSpec>) -> Result<Site, Refusal> {
+        let haven = spec.as_ref().map(|spec| spec.haven);
         let others = self.fleet().filter(|&other| other != robot).map(|other| self.robot_spec(other));
         let site = Site::new(self.layout.clone(), others.chain(spec).collect())
             .map_err(|error| Refusal::NotNow(format!("after this change {error}")))?;
@@ -108,6 +109,7 @@ impl FleetState {
             let (task, node) = (&task.spec.id, self.node_name(node));
             return Err(Refusal::NotNow(format!("task {task} needs {node}, which would take no tasks")));
         }
+        haven.map_or(Ok(()), |haven| self.check_ranges(&site.support, robot, haven))?;
         Ok(site)
     }
 

@@ -37,8 +37,15 @@ impl FleetState {
         let layout = self.layout.clone();
         let robots = self.robot_ids().filter(|_| layout.vehicles.any_has_motion());
         let motions: Vec<_> = robots.map(|robot| self.motions_ahead(robot, &layout.vehicles)).collect();
+        let drivers_ahead =
+            |robot| (0..=self.stops_ahead(robot).len()).map(|served| self.driver(robot, served)).collect();
+        let drivers: Vec<Vec<_>> =
+            self.robot_ids().filter(|_| layout.vehicles.have_rules()).map(drivers_ahead).collect();
         let blockages = &self.blockages;
-        let is_blocked = |robot, from, to| blockages.blocker(robot, from, to).is_some();
+        let is_blocked = |robot: RobotId, served: usize, from, to| {
+            let driver = drivers.get(robot.index()).and_then(|ahead| ahead.get(served).or(ahead.last()));
+            blockages.blocker(robot, driver.copied().unwrap_or_default(), from, to).is_some()
+        };
         let changed = self.routes.schedule.retime(Ground {
             graph: &layout.graph,
             is_blocked: &is_blocked,

@@ -116,6 +116,7 @@ impl FleetState {
                 return Err(Refusal::NotNow(cause));
             }
             Some(node) => {
+                self.check_put_down(robot, node)?;
                 let reason = format!("cancelled: the load is to be put down at {}", self.node_name(node));
                 self.change_task(key, |task| {
                     task.cut_after(task.progress.stops_done + usize::from(handling), node);

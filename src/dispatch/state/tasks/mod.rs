@@ -71,7 +71,11 @@ impl FleetState {
     }
 
     pub fn set_stuck_load(&mut self, robot: RobotId, has_stuck_load: bool) {
+        let is_unloaded = self.has_stuck_load(robot) && !has_stuck_load;
         self.assignment_mut(robot).has_stuck_load = has_stuck_load;
+        if is_unloaded && self.barred_lane_ahead(robot).is_some() {
+            self.outdate_route(robot);
+        }
     }
 
     /// For a robot that joins the fleet.

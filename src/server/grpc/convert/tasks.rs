@@ -57,6 +57,10 @@ pub fn task_with_forecast(record: &TaskRecord, forecast: &Forecast) -> proto::Ta
             Hindrance::Queued => (PendingReason::Queued, "it waits for its turn"),
             Hindrance::NotYetDue => (PendingReason::NotYetDue, "its earliest start has not come"),
             Hindrance::NoCapableRobot => (PendingReason::NoCapableRobot, "no robot of the fleet can serve it"),
+            Hindrance::NoLanes => (
+                PendingReason::NoCapableRobot,
+                "no robot can serve it and be sure of a way home, on the lanes that its type and load allow",
+            ),
             Hindrance::NoRobotAvailable => {
                 (PendingReason::NoRobotAvailable, "no robot that could serve it is taking work")
             }

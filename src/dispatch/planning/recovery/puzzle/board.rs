@@ -101,6 +101,7 @@ impl Board {
     /// Whether the piece could make the move if there were no others.
     pub fn is_open(&self, piece: PieceId, from: NodeId, to: NodeId) -> bool {
         self.access.allows_move(self.robot(piece), from, to)
+            && self.layout.vehicles.may_use(self.pieces[piece].profile, self.graph(), from, to)
     }
 
     pub fn is_free(&self, piece: PieceId, from: NodeId, to: NodeId) -> bool {

@@ -5,7 +5,7 @@ mod board;
 mod search;
 mod solver;
 
-use crate::layout::{NodeId, Place, RobotId};
+use crate::layout::{NodeId, Place, Profile, RobotId};
 
 pub use board::Slide;
 pub use solver::{Outcome, Solver};
@@ -16,6 +16,8 @@ pub struct Piece {
     pub robot: RobotId,
     pub start: NodeId,
     pub haven: NodeId,
+    /// Decides which lanes it may use.
+    pub profile: Profile,
     /// The robots whose present routes will need its Haven. It can only stay there if they are pieces too.
     pub visitors: Vec<RobotId>,
 }
