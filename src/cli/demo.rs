@@ -43,6 +43,18 @@ pub struct Args {
     /// The size of the fleet [default: a site file's robots, else up to 20]
     #[arg(long, value_name = "N")]
     robots: Option<usize>,
+    /// The robots' top speed in metres per second [default: the layout's, else 1]
+    #[arg(long, value_name = "SPEED", allow_negative_numbers = true)]
+    robot_speed: Option<f64>,
+    /// How fast the robots speed up and brake, in metres per second squared [default: at once]
+    #[arg(long, value_name = "RATE", allow_negative_numbers = true)]
+    robot_acceleration: Option<f64>,
+    /// How fast the robots turn on the spot, in degrees per second [default: at once]
+    #[arg(long, value_name = "RATE", allow_negative_numbers = true)]
+    robot_turn_rate: Option<f64>,
+    /// The side of a grid's cells; its lanes then take their time from the speed [default: 1 for vehicles with mass]
+    #[arg(long, value_name = "METRES", allow_negative_numbers = true)]
+    cell_size: Option<f64>,
     /// End after this many orders [default: on a terminal or with --http-listen, never; else 150]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
     tasks: Option<u64>,
@@ -111,7 +123,9 @@ pub async fn run(args: Args) -> Result<()> {
 }
 
 fn site(args: &Args) -> Result<Site> {
-    let layout = files::layout(&args.layout, &Scale::default())?;
+    let Args { robot_speed, robot_acceleration, robot_turn_rate, cell_size, .. } = *args;
+    let scale = Scale { robot_speed, robot_acceleration, robot_turn_rate, cell_size, ..Scale::default() };
+    let layout = files::layout(&args.layout, &scale)?;
     let that_fit =
         || most_havens(&layout).len().min(layout.graph.node_count() / NODES_PER_ROBOT).clamp(1, MAX_DEFAULT_ROBOTS);
     let robots = args.robots.or_else(|| layout.robots.is_empty().then(that_fit));

@@ -58,7 +58,12 @@ impl WayFlags {
         let mut lanes = Vec::new();
         for ends in self.lane.as_chunks::<2>().0 {
             let [from, to] = ends.each_ref().map(|name| ids.find(name).unwrap_or(name));
-            let lane = |from: &String, to: &String| Lane { from_node: from.clone(), to_node: to.clone(), ticks: 0 };
+            let lane = |from: &String, to: &String| Lane {
+                from_node: from.clone(),
+                to_node: to.clone(),
+                ticks: 0,
+                track: None,
+            };
             // Where there is neither direction, the service says so.
             if known.contains(&(from, to)) || !known.contains(&(to, from)) {
                 lanes.push(lane(from, to));

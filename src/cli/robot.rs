@@ -61,9 +61,12 @@ enum Action {
         /// The time for a lane of one tick [default: the service's tick]
         #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
         move_time: Option<Duration>,
-        /// How many moves each robot asks for at a time
-        #[arg(long, value_name = "N", default_value_t = 1)]
-        window: u32,
+        /// How many moves each robot asks for at a time [default: 16 for vehicles with mass, else 1]
+        #[arg(long, value_name = "N")]
+        window: Option<u32>,
+        /// Make the robots this many times as fast as the service is told
+        #[arg(long, value_name = "FACTOR", default_value_t = 1.0)]
+        pace: f64,
     },
 }
 
@@ -87,7 +90,16 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
         }
         Action::Get { id } => return with_route(client.robot(&id).await?, &remote),
         Action::Alerts => return alerts(&client.alerts().await?, &remote),
-        Action::Simulate { move_time, window } => return simulate(&client, &remote, move_time, window).await,
+        Action::Simulate { move_time, window, pace } => {
+            let mut fleet = SimulatedFleet::new(&client).pace(pace);
+            if let Some(time) = move_time {
+                fleet = fleet.move_time(time);
+            }
+            if let Some(window) = window {
+                fleet = fleet.window(window);
+            }
+            return simulate(&client, &remote, fleet).await;
+        }
     };
     remote.show(|| json::robot(&robot), || as_table(std::slice::from_ref(&robot)))
 }
@@ -112,14 +124,10 @@ fn alerts(alerts: &[Alert], remote: &Remote) -> Result<()> {
     )
 }
 
-async fn simulate(client: &Client, remote: &Remote, move_time: Option<Duration>, window: u32) -> Result<()> {
+async fn simulate(client: &Client, remote: &Remote, fleet: SimulatedFleet) -> Result<()> {
     let stop = super::stop_signal()?;
     let attached = client.robots().await?.into_iter().find(|robot| robot.connected);
     ensure!(attached.is_none(), "robot {} has a controller, which this would cut off", attached.unwrap_or_default().id);
-    let mut fleet = SimulatedFleet::new(client).window(window);
-    if let Some(time) = move_time {
-        fleet = fleet.move_time(time);
-    }
     let fleet = fleet.start().await?;
     print_note("The robots are attached. Ctrl-C stops them.");
     stop.await;

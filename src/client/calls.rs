@@ -98,6 +98,10 @@ impl Client {
         let mut request = GetLayoutRequest { page_size: LARGEST_PAGE, page_token: 0 };
         loop {
             let page = self.call(request).await?;
+            if request.page_token == 0 {
+                layout.vehicle_types = page.vehicle_types;
+                layout.tick_seconds = page.tick_seconds;
+            }
             layout.nodes.extend(page.nodes);
             layout.lanes.extend(page.lanes);
             Station::append_all(&mut layout.stations, page.stations);

@@ -5,11 +5,13 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::chassis::Chassis;
 use super::floor::PhysicalFloor;
 use crate::proto::drive_response::Command;
 use crate::proto::{DriveRequest, DriveResponse};
+use crate::sim::body::Event;
 
-/// Each move is up to this much faster or slower, since real robots do not march in step.
+/// Each move of a robot without mass is up to this much faster or slower, since real robots do not march in step.
 const UNEVENNESS: f64 = 0.2;
 
 pub struct Controller {
@@ -18,14 +20,16 @@ pub struct Controller {
     reported_at: Instant,
     newest_sequence: u64,
     queue: VecDeque<(u64, Command)>,
-    /// When the first command in the queue ends, if it has begun.
-    pub busy_until: Option<Instant>,
+    /// For a vehicle with mass. Without it, each command takes a multiple of `move_time`.
+    chassis: Option<Chassis>,
+    /// When the first command in the queue then ends, if it has begun.
+    busy_until: Option<Instant>,
     move_time: Duration,
     rng: fastrand::Rng,
 }
 
 impl Controller {
-    pub fn new(robot_id: String, node: String, move_time: Duration, window: u32) -> Self {
+    pub fn new(robot_id: String, node: String, chassis: Option<Chassis>, move_time: Duration, window: u32) -> Self {
         let rng = fastrand::Rng::with_seed(crc32fast::hash(robot_id.as_bytes()).into());
         let state = DriveRequest { robot_id, node, window, ..DriveRequest::default() };
         Self {
@@ -33,6 +37,7 @@ impl Controller {
             reported_at: Instant::now(),
             newest_sequence: 0,
             queue: VecDeque::new(),
+            chassis,
             busy_until: None,
             move_time,
             rng,
@@ -41,6 +46,7 @@ impl Controller {
 
     pub fn report(&mut self) -> DriveRequest {
         self.state.report_number += 1;
+        self.state.heading = self.chassis.as_ref().map(Chassis::heading);
         self.reported_at = Instant::now();
         self.state.clone()
     }
@@ -59,9 +65,51 @@ impl Controller {
         }
     }
 
+    /// When [`Self::work`] must next be called.
+    pub fn next_change(&self) -> Option<Instant> {
+        self.chassis.as_ref().map_or(self.busy_until, Chassis::next_change)
+    }
+
     /// Ends and begins commands as time allows. Returns whether one has ended.
     pub fn work(&mut self, now: Instant, floor: &mut PhysicalFloor) -> bool {
         let completed = self.state.completed_sequence;
+        match self.chassis.take() {
+            Some(mut chassis) => {
+                self.move_body(&mut chassis, now, floor);
+                self.chassis = Some(chassis);
+            }
+            None => self.move_by_the_clock(now, floor),
+        }
+        self.state.completed_sequence != completed
+    }
+
+    fn move_body(&mut self, chassis: &mut Chassis, now: Instant, floor: &mut PhysicalFloor) {
+        loop {
+            // The body catches up first, so that no command counts from before it came.
+            match chassis.advance(now) {
+                Some(Event::SetOut) => {
+                    if let Some((_, Command::Move(lane))) = self.queue.front() {
+                        floor.set_out(&lane.to_node);
+                    }
+                }
+                Some(Event::Finished) => self.finish_first(floor),
+                None => match self.queue.get(chassis.taken()) {
+                    Some((_, command)) if chassis.take(command, now) => {}
+                    // It is for somewhere else, and ends without a move.
+                    Some(_) if chassis.taken() == 0 => self.finish_first(floor),
+                    _ => return,
+                },
+            }
+        }
+    }
+
+    fn finish_first(&mut self, floor: &mut PhysicalFloor) {
+        if let Some((sequence, command)) = self.queue.pop_front() {
+            self.finish(sequence, command, floor);
+        }
+    }
+
+    fn move_by_the_clock(&mut self, now: Instant, floor: &mut PhysicalFloor) {
         while let Some((sequence, command)) = self.queue.pop_front() {
             let end = self.busy_until.take().unwrap_or_else(|| now + self.begin(&command, floor));
             if end > now {
@@ -71,14 +119,12 @@ impl Controller {
             }
             self.finish(sequence, command, floor);
         }
-        self.state.completed_sequence != completed
     }
 
     fn begin(&mut self, command: &Command, floor: &mut PhysicalFloor) -> Duration {
         match command {
             Command::Move(lane) if lane.from_node == self.state.node => {
-                floor.enter(&lane.to_node);
-                floor.tally.moves += 1;
+                floor.set_out(&lane.to_node);
                 (self.move_time * lane.ticks.max(1)).mul_f64(1.0 + UNEVENNESS * (2.0 * self.rng.f64() - 1.0))
             }
             Command::Move(_) => Duration::ZERO,

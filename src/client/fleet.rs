@@ -10,10 +10,13 @@ use tokio::time::{Instant, sleep, sleep_until};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Status};
 
+use super::chassis::{Chassis, Physics};
 use super::controller::Controller;
 use super::floor::PhysicalFloor;
 use super::{Client, ClientError, Tally};
-use crate::proto::DriveRequest;
+use crate::proto::{DriveRequest, GetLayoutRequest, Robot};
+use crate::sim::body::check_pace;
+use crate::sim::world::FULL_WINDOW;
 
 const HEARTBEAT: Duration = Duration::from_secs(1);
 const RECONNECT_PAUSE: Duration = Duration::from_millis(100);
@@ -22,12 +25,15 @@ const LONGEST_MOVE: Duration = Duration::from_secs(3_600);
 const UNSENT_REPORTS: usize = 64;
 
 /// A controller for each of a service's robots, starting where the service last saw it.
+///
+/// If the service has vehicles with mass, each robot accelerates, brakes and turns as its type says.
 #[derive(Debug, Clone)]
 pub struct SimulatedFleet {
     client: Client,
     move_time: Option<Duration>,
     robots_per_stream: usize,
-    window: u32,
+    window: Option<u32>,
+    pace: f64,
 }
 
 /// The robots drive, and reconnect when they must, until this is dropped.
@@ -49,10 +55,11 @@ impl SharedFloor {
 impl SimulatedFleet {
     /// All robots on one stream, each move taking the time that the service plans for it.
     pub fn new(client: &Client) -> Self {
-        Self { client: client.clone(), move_time: None, robots_per_stream: usize::MAX, window: 1 }
+        Self { client: client.clone(), move_time: None, robots_per_stream: usize::MAX, window: None, pace: 1.0 }
     }
 
     /// How long a lane of one tick takes on average, up to an hour. Each move is up to a fifth faster or slower.
+    /// For vehicles with mass, it is how long a tick of their time takes, and their moves do not vary.
     pub fn move_time(self, move_time: Duration) -> Self {
         Self { move_time: Some(move_time), ..self }
     }
@@ -62,13 +69,19 @@ impl SimulatedFleet {
         Self { robots_per_stream: robots.max(1), ..self }
     }
 
-    /// How many moves each robot asks to be granted at a time.
+    /// How many moves each robot asks to be granted at a time; unless set, 16 for vehicles with mass and otherwise 1.
     pub fn window(self, window: u32) -> Self {
-        Self { window, ..self }
+        Self { window: Some(window), ..self }
+    }
+
+    /// Makes the robots this many times as fast as the service is told, from 0.01 to 100; 1 unless set.
+    pub fn pace(self, pace: f64) -> Self {
+        Self { pace, ..self }
     }
 
     /// Attaches the robots. It fails if this client may not drive.
     pub async fn start(self) -> Result<RunningFleet, ClientError> {
+        check_pace(self.pace).map_err(|cause| ClientError(Status::invalid_argument(cause)))?;
         let status = self.client.status().await?;
         if status.mode != "realtime" {
             return Err(ClientError(Status::failed_precondition("simulated robots need a service in realtime mode")));
@@ -76,6 +89,12 @@ impl SimulatedFleet {
         self.client.drive(tokio_stream::empty()).await?;
         let tick = Duration::try_from_secs_f64(status.tick_seconds).unwrap_or(HEARTBEAT);
         let move_time = self.move_time.unwrap_or(tick).min(LONGEST_MOVE);
+        let physics = self.physics(move_time).await?;
+        let window = self.window.unwrap_or(if physics.is_some() { FULL_WINDOW } else { 1 });
+        let controller = |robot: &Robot| {
+            let chassis = physics.clone().map(|physics| Chassis::new(physics, robot));
+            Controller::new(robot.id.clone(), robot.node.clone(), chassis, move_time.div_f64(self.pace), window)
+        };
         let floor = SharedFloor::default();
         let mut streams = JoinSet::new();
         for robots in self.client.robots().await?.chunks(self.robots_per_stream) {
@@ -83,10 +102,7 @@ impl SimulatedFleet {
                 floor.lock().enter(&robot.node);
             }
             let stream = RobotStream {
-                controllers: robots
-                    .iter()
-                    .map(|robot| Controller::new(robot.id.clone(), robot.node.clone(), move_time, self.window))
-                    .collect(),
+                controllers: robots.iter().map(controller).collect(),
                 index_by_id: robots.iter().map(|robot| robot.id.clone()).zip(0..).collect(),
                 timers: BTreeSet::new(),
                 floor: floor.clone(),
@@ -94,6 +110,14 @@ impl SimulatedFleet {
             streams.spawn(stream.run(self.client.separate()));
         }
         Ok(RunningFleet { floor, _streams: streams })
+    }
+
+    /// `None` unless the service has vehicles with mass. Only then is the whole layout fetched.
+    async fn physics(&self, tick: Duration) -> Result<Option<Arc<Physics>>, ClientError> {
+        if self.client.call(GetLayoutRequest { page_size: 1, page_token: 0 }).await?.vehicle_types.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(Arc::new(Physics::new(self.client.layout().await?, tick, self.pace))))
     }
 }
 
@@ -178,7 +202,7 @@ impl RobotStream {
     fn work(&mut self, index: usize, reports: &mpsc::Sender<DriveRequest>) -> Option<()> {
         let controller = &mut self.controllers[index];
         let ended = controller.work(Instant::now(), &mut self.floor.lock());
-        if let Some(end) = controller.busy_until {
+        if let Some(end) = controller.next_change() {
             self.timers.insert((end, index));
         }
         if ended { reports.try_send(controller.report()).ok() } else { Some(()) }

@@ -50,6 +50,11 @@ impl PhysicalFloor {
         *robots += 1;
     }
 
+    pub fn set_out(&mut self, to: &str) {
+        self.enter(to);
+        self.tally.moves += 1;
+    }
+
     pub fn leave(&mut self, node: &str) {
         if let Some(robots) = self.occupied.get_mut(node) {
             *robots -= 1;

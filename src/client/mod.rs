@@ -14,6 +14,7 @@
 
 mod builder;
 mod calls;
+mod chassis;
 mod controller;
 mod error;
 mod fleet;

@@ -26,6 +26,7 @@ mod zones;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+use std::time::Duration;
 
 pub use distances::{Distances, Row, Sweep, UNREACHABLE};
 pub use graph::{Direction, Graph, GraphBuilder, Lane, MAX_NODES, NodeId};
@@ -40,7 +41,8 @@ pub use ranges::Call;
 pub use reachability::{Fault, NotReachable, Support};
 pub use regions::Regions;
 pub use vehicles::{
-    DEFAULT_VEHICLE_NAME, Heading, Motion, Pose, Profile, Start, Track, VehicleId, VehicleType, Vehicles, is_corner,
+    DEFAULT_VEHICLE_NAME, Heading, Motion, MotionSweep, Pose, Profile, Start, Track, VehicleId, VehicleType, Vehicles,
+    is_corner,
 };
 pub use zones::{Cause, Place, Zone, ZoneId, Zones};
 
@@ -48,6 +50,8 @@ pub use zones::{Cause, Place, Zone, ZoneId, Zones};
 #[derive(Debug)]
 pub struct Layout {
     pub graph: Graph,
+    /// The time that a tick of its lanes and vehicles stands for.
+    pub tick: Duration,
     /// Where tasks are expected, in the order that task files number them.
     pub endpoints: Vec<NodeId>,
     /// Where robots may park, in the order that names them.
@@ -77,6 +81,7 @@ impl Layout {
     pub fn bare(graph: Graph) -> Self {
         Self {
             graph,
+            tick: DEFAULT_TICK,
             endpoints: Vec::new(),
             haven_candidates: Vec::new(),
             stations: Vec::new(),

@@ -219,6 +219,7 @@ impl SiteModel {
             cabins,
             projection,
             work_level,
+            tick: scale.tick,
             warnings,
             ..Layout::bare(graph)
         })

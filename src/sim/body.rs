@@ -8,8 +8,9 @@ use std::collections::VecDeque;
 use super::activity::Activity;
 use crate::layout::{Heading, Track, VehicleType, is_corner};
 
-/// The least and the most that a body's pace may be.
-pub const PACES: std::ops::RangeInclusive<f64> = 0.01..=100.0;
+pub fn check_pace(pace: f64) -> Result<(), String> {
+    (0.01..=100.0).contains(&pace).then_some(()).ok_or_else(|| format!("the pace must be from 0.01 to 100, not {pace}"))
+}
 
 /// Something that a body has been told to do. Times are in seconds.
 #[derive(Debug, Clone, Copy)]

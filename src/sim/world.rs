@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::activity::Activity;
-use super::body::PACES;
+use super::body::check_pace;
 use super::dispatcher::Claim;
 use super::lockstep::LockstepWorld;
 use super::method::Method;
@@ -93,7 +93,7 @@ impl Conditions {
         );
         ensure!(self.effort <= MAX_EFFORT, "effort must be from 0 to {MAX_EFFORT}");
         ensure!((1..=FULL_WINDOW).contains(&window), "the window must be from 1 to {FULL_WINDOW} moves, not {window}");
-        ensure!(PACES.contains(&pace), "the pace must be from {} to {}, not {pace}", PACES.start(), PACES.end());
+        check_pace(pace).map_err(anyhow::Error::msg)?;
         let in_step = self.lockstep_clearance()? == Clearance::Zero && delay_probability == 0.0;
         let name = self.method.name();
         ensure!(self.method.has_havens() || in_step, "the baseline {name} needs clearance 0 and no delays");

@@ -5,7 +5,7 @@ use tonic::Status;
 use super::convert;
 use super::page::Page;
 use crate::dispatch::RobotStatus;
-use crate::layout::{Graph, Layout, NodeId, Support};
+use crate::layout::{self, Graph, Heading, Layout, NodeId, Support};
 use crate::proto::*;
 
 /// Enough for the largest fleet, and with the checksum few enough for a JavaScript number.
@@ -23,8 +23,12 @@ pub fn layout(layout: &Layout, support: &Support, request: GetLayoutRequest) -> 
     let nodes = page.fill(graph.nodes(), |node| convert::node(layout, support, node, endpoints[node.index()]));
 
     let lanes = graph.nodes().flat_map(|from| graph.lanes_from(from).iter().map(move |lane| (from, lane)));
-    let lanes =
-        page.fill(lanes, |(from, lane)| Lane { from_node: name(from), to_node: name(lane.node), ticks: lane.ticks });
+    let lanes = page.fill(lanes.enumerate(), |(number, (from, lane))| Lane {
+        from_node: name(from),
+        to_node: name(lane.node),
+        ticks: lane.ticks,
+        track: layout.vehicles.track(number).map(track),
+    });
 
     // Each node of a station is an entry, since one station may have more of them than fit on a page.
     let members =
@@ -37,7 +41,30 @@ pub fn layout(layout: &Layout, support: &Support, request: GetLayoutRequest) -> 
     let mut stations = Vec::new();
     Station::append_all(&mut stations, members);
 
-    Ok(GetLayoutResponse { nodes, lanes, stations, next_page_token: page.next_token()? })
+    let next_page_token = page.next_token()?;
+    let mut response = GetLayoutResponse { nodes, lanes, stations, next_page_token, ..GetLayoutResponse::default() };
+    let vehicles = &layout.vehicles;
+    if request.page_token == 0 && vehicles.track(0).is_some() {
+        response.vehicle_types = vehicles.ids().map(|vehicle| vehicle_type(vehicles.get(vehicle))).collect();
+        response.tick_seconds = layout.tick.as_secs_f64();
+    }
+    Ok(response)
+}
+
+fn vehicle_type(vehicle: &layout::VehicleType) -> VehicleType {
+    let layout::VehicleType { speed, loaded_speed, acceleration, turn_rate, size, handling_time, .. } = *vehicle;
+    VehicleType { name: vehicle.name.to_string(), speed, loaded_speed, acceleration, turn_rate, size, handling_time }
+}
+
+fn track(track: &layout::Track) -> Track {
+    let millionths = |value: f64| (value * 1e6).round() as u64;
+    let millidegrees = |heading: Heading| (heading.degrees() * 1e3).round() as u32;
+    Track {
+        micrometres: millionths(track.length),
+        limit_micrometres_per_second: track.speed_limit.map(millionths),
+        start_millidegrees: millidegrees(track.start),
+        end_millidegrees: millidegrees(track.end),
+    }
 }
 
 /// A removal shifts the robots after it, so a token holds a checksum of the ids before its position too.

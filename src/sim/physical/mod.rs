@@ -89,7 +89,7 @@ impl<'a> PhysicalWorld<'a> {
             fault: None,
             battery: None,
             window: self.window,
-            heading: None,
+            heading: Some(self.robots[robot].body.heading()),
         }
     }
 

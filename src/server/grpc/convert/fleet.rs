@@ -119,7 +119,12 @@ pub fn route_step(graph: &Graph, step: &RouteStep) -> proto::RouteStep {
 
 pub fn ways(graph: &Graph, ways: &Ways) -> proto::Ways {
     let name = |node: NodeId| graph.name(node).to_string();
-    let lane = |&(from, to): &(NodeId, NodeId)| proto::Lane { from_node: name(from), to_node: name(to), ticks: 0 };
+    let lane = |&(from, to): &(NodeId, NodeId)| proto::Lane {
+        from_node: name(from),
+        to_node: name(to),
+        ticks: 0,
+        track: None,
+    };
     proto::Ways { nodes: ways.nodes.iter().copied().map(name).collect(), lanes: ways.lanes.iter().map(lane).collect() }
 }
 
