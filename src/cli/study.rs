@@ -5,11 +5,18 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::Result;
 
-use super::output::{print_note, print_result, progress_bar};
+use super::output::{print_note, print_result, progress_bar, table};
 use super::settings::ScaleFlags;
 use super::sources::Sources;
 use crate::dispatch::DEFAULT_EFFORT;
+use crate::sim::TimeShares;
+use crate::sim::study::sizing::{OPEN_TASKS_PER_ROBOT, Question, Runs, Sizing};
 use crate::sim::study::{Design, Overrides, Preset, Study};
+use crate::sim::world::Conditions;
+
+/// For a study that the paper's experiments have no place for, if no layout is given.
+const FALLBACK_LAYOUT: &str = "well-formed";
+const SIZING_SEEDS: u64 = 3;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -21,13 +28,28 @@ pub struct Args {
     layout: Option<PathBuf>,
     #[command(flatten)]
     scale: ScaleFlags,
+    /// Instead, find the smallest fleet that sustains this many tasks per hour
+    #[arg(long, value_name = "N", conflicts_with_all = ["preset", "rates", "plus_seeds", "out", "fresh"])]
+    tasks_per_hour: Option<f64>,
+    /// The length of each run for that [default: 40 mean trips]
+    #[arg(long, value_name = "N", requires = "tasks_per_hour")]
+    ticks: Option<u64>,
+    /// The site file's vehicle type of which that fleet is made
+    #[arg(long = "type", value_name = "NAME", requires = "tasks_per_hour")]
+    vehicle_type: Option<String>,
+    /// The ticks that each pickup and delivery takes
+    #[arg(long, value_name = "TICKS", default_value_t = 0)]
+    dwell: u32,
+    /// Ticks that a node stays empty between two robots [default: 1 with --tasks-per-hour or vehicles with mass, else 0]
+    #[arg(long, value_name = "0|1")]
+    clearance: Option<u32>,
     /// Fleet sizes, such as 10,20,40
     #[arg(long, value_name = "N,…", value_delimiter = ',')]
     robots: Vec<usize>,
     /// Tasks per tick, such as 0.5,1
     #[arg(long, visible_alias = "rate", value_name = "R,…", value_delimiter = ',')]
     rates: Vec<f64>,
-    /// Runs per cell [default: 5 for quick, 100 for full]
+    /// Runs per cell [default: 5 for quick, 100 for full, 3 with --tasks-per-hour]
     #[arg(long, value_name = "N")]
     seeds: Option<u64>,
     /// Runs per cell for sharp-plus, which takes the longest [default: 1 for quick, 100 for full]
@@ -45,11 +67,78 @@ pub struct Args {
     fresh: bool,
 }
 
-pub fn run(Args { preset, layout, scale, robots, rates, seeds, plus_seeds, effort, out, fresh }: Args) -> Result<()> {
-    let preset = if preset == "full" { Preset::Full } else { Preset::Quick };
-    let own_layout = layout.is_some();
-    let scale = Sources::default().load(&scale)?.fleet()?.scale;
-    let design = Design::new(preset, Overrides { layout, scale, robots, rates, seeds, plus_seeds, effort })?;
+pub fn run(args: Args) -> Result<()> {
+    let Args { mut layout, robots, rates, seeds, plus_seeds, effort, dwell, clearance, ticks, vehicle_type, .. } = args;
+    let scale = Sources::default().load(&args.scale)?.fleet()?.scale;
+    let conditions = Conditions { effort, clearance, tick: scale.tick, ..Conditions::default() };
+    let has_vehicles = scale.robot_acceleration.or(scale.robot_turn_rate).or(scale.cell_size).is_some();
+    if layout.is_none() && (has_vehicles || dwell > 0 || clearance == Some(1) || args.tasks_per_hour.is_some()) {
+        print_note(format_args!("This study is on the layout {FALLBACK_LAYOUT}. Give --layout for another."));
+        layout = Some(FALLBACK_LAYOUT.into());
+    }
+    if let Some((tasks_per_hour, layout)) = args.tasks_per_hour.zip(layout.clone()) {
+        return size_fleet(Question {
+            tasks_per_hour,
+            layout,
+            scale,
+            vehicle_type,
+            fleets: robots,
+            seeds: seeds.unwrap_or(SIZING_SEEDS),
+            ticks,
+            dwell,
+            conditions: Conditions { clearance: clearance.or(Some(1)), ..conditions },
+        });
+    }
+    let preset = if args.preset == "full" { Preset::Full } else { Preset::Quick };
+    compare(
+        preset,
+        Overrides { layout, scale, robots, rates, seeds, plus_seeds, dwell, conditions },
+        args.out,
+        args.fresh,
+    )
+}
+
+fn size_fleet(question: Question) -> Result<()> {
+    let Question { tasks_per_hour: wanted, seeds, conditions, .. } = question;
+    let sizing = Sizing::answer(question, &|robots, tasks_per_hour| {
+        print_note(format_args!("A fleet of {robots} delivers {tasks_per_hour:.0} tasks per hour."));
+    })?;
+    let row = |(robots, runs): (&usize, &Runs)| {
+        let percent =
+            |share: fn(&TimeShares) -> f64| format!("{:.0}%", 100.0 * runs.mean(|run| share(&run.time_shares)));
+        [
+            robots.to_string(),
+            format!("{:.0}", runs.tasks_per_hour()),
+            format!("{:.0}", runs.lowest_tasks_per_hour()),
+            format!("{:.1} s", runs.mean(|run| run.service_time_mean_seconds)),
+            percent(|shares| shares.driving),
+            percent(|shares| shares.turning),
+            percent(|shares| shares.handling),
+            percent(|shares| shares.waiting),
+            percent(|shares| shares.idle),
+        ]
+    };
+    let header =
+        ["ROBOTS", "TASKS/HOUR", "WORST SEED", "SERVICE TIME", "DRIVING", "TURNING", "HANDLING", "WAITING", "IDLE"];
+    let verdict = match sizing.smallest_sufficient() {
+        Some(1) => format!("1 robot is the smallest fleet that delivers {wanted} tasks per hour."),
+        Some(robots) => format!("{robots} robots are the smallest fleet tried that delivers {wanted} tasks per hour."),
+        None => format!(
+            "No fleet tried delivers {wanted} tasks per hour. The best is a fleet of {}, with {:.0}.",
+            sizing.best(),
+            sizing.measured.get(&sizing.best()).map_or(0.0, Runs::tasks_per_hour)
+        ),
+    };
+    print_result(format_args!(
+        "{}\n\nMeans of {seeds} × {:.0} s, with {OPEN_TASKS_PER_ROBOT} tasks per robot always open.\n{verdict}",
+        table(header, sizing.measured.iter().map(row)),
+        sizing.ticks as f64 * conditions.tick.as_secs_f64(),
+    ))
+}
+
+fn compare(preset: Preset, chosen: Overrides, out: Option<PathBuf>, fresh: bool) -> Result<()> {
+    let own_layout = chosen.layout.is_some();
+    let design = Design::new(preset, chosen)?;
     let mut default_out = PathBuf::from("haven-study");
     if own_layout {
         default_out.push(&design.layouts[0].name);

@@ -16,6 +16,7 @@ mod lockstep;
 mod long_answers;
 mod observation;
 mod operations;
+mod physics;
 #[cfg(unix)]
 mod postgres_server;
 mod reflection;

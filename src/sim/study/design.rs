@@ -6,15 +6,15 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::dispatch::{MAX_EFFORT, Policy};
-use crate::layout::{Direction, Layout, Scale, Site, Sweep, builtin, draw_sparing_endpoints};
+use crate::dispatch::Policy;
+use crate::layout::{Direction, Layout, MotionSweep, Scale, Site, Sweep, VehicleId, builtin, draw_sparing_endpoints};
 use crate::sim::baselines::Baseline;
 use crate::sim::files;
 use crate::sim::fleet::Fleet;
 use crate::sim::method::Method;
 use crate::sim::run::StopRules;
 use crate::sim::workload::{PAPER_RELEASE_TICKS, Workload};
-use crate::sim::world::Conditions;
+use crate::sim::world::{Conditions, has_mass};
 
 pub const SHARP: Method = Method::Policy(Policy::Sharp);
 pub const PLUS: Method = Method::Policy(Policy::SharpPlus);
@@ -30,7 +30,7 @@ pub const PAIRED_ROBOTS: usize = 30;
 /// Their file can still be read back.
 const MAX_RUNS: u64 = 1_000_000;
 /// Values along one axis of the heat map.
-const MAX_STEPS: usize = 12;
+pub const MAX_STEPS: usize = 12;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Preset {
@@ -47,7 +47,8 @@ pub struct Overrides {
     pub rates: Vec<f64>,
     pub seeds: Option<u64>,
     pub plus_seeds: Option<u64>,
-    pub effort: u32,
+    pub dwell: u32,
+    pub conditions: Conditions,
 }
 
 #[derive(Debug)]
@@ -68,6 +69,7 @@ pub struct Design {
     /// Seeds for the paper's tables, for the other methods and for `sharp-plus`. Zero on the user's layout.
     pub paired_seeds: (u64, u64),
     pub release_ticks: u64,
+    pub dwell: u32,
     /// Each run has its own method and seed.
     pub conditions: Conditions,
     /// On the user's layout: the mean ticks from a pickup to its delivery, on an empty floor.
@@ -85,7 +87,7 @@ pub struct Trial {
 
 impl Design {
     pub fn new(preset: Preset, chosen: Overrides) -> Result<Self> {
-        ensure!(chosen.effort <= MAX_EFFORT, "effort must be from 0 to {MAX_EFFORT}");
+        chosen.conditions.check()?;
         let (steps, seeds, plus_seeds, paired_seeds) =
             if preset == Preset::Full { (6, 100, 100, (30, 30)) } else { (3, 5, 1, (5, 1)) };
         let seeds = chosen.seeds.unwrap_or(seeds);
@@ -103,7 +105,8 @@ impl Design {
             rates: (1..=steps).map(|step| (3 * step) as f64 / steps as f64).collect(),
             paired_seeds: (paired_seeds.0.min(seeds), paired_seeds.1.min(seeds)),
             release_ticks: PAPER_RELEASE_TICKS,
-            conditions: Conditions { effort: chosen.effort, tick: chosen.scale.tick, ..Conditions::default() },
+            dwell: chosen.dwell,
+            conditions: chosen.conditions,
             mean_trip: None,
             methods: SWEPT.into(),
             seeds,
@@ -112,6 +115,10 @@ impl Design {
         if let Some(file) = &chosen.layout {
             design.fit_to(file, &chosen.scale, steps, chosen.robots.iter().max().copied())?;
         }
+        if design.has_real_robots() {
+            tracing::warn!("the baselines are left out: they need clearance 0, no dwell and robots without mass");
+            design.methods.retain(|method| method.has_havens());
+        }
         if !chosen.robots.is_empty() {
             design.fleets = chosen.robots;
         }
@@ -119,6 +126,12 @@ impl Design {
             design.rates = chosen.rates;
         }
         design.checked()
+    }
+
+    /// Whether the robots differ from the paper's.
+    fn has_real_robots(&self) -> bool {
+        let has_mass = self.layouts.iter().any(|floor| floor.layout.vehicles.track(0).is_some());
+        has_mass || self.dwell > 0 || self.conditions.clearance == Some(1)
     }
 
     /// Chooses fleets that fit on the user's layout, and rates up to what the largest could do.
@@ -136,15 +149,11 @@ impl Design {
             tracing::warn!("the baselines are left out: they need lanes that all take one tick and exclude no others");
             self.methods.retain(|method| method.has_havens());
         }
-        let room = if layout.haven_candidates.is_empty() {
-            layout.graph.node_count() / 10
-        } else {
-            layout.haven_candidates.len()
-        };
+        let room = largest_fleet(&layout);
         let that_fit =
             |count| draw_sparing_endpoints(&layout, count, 0).map_or_else(|error| error.placed, |havens| havens.len());
         let largest = largest.unwrap_or_else(|| that_fit(room.min(MAX_DEFAULT_FLEET)).max(1));
-        let trip = mean_trip(&files::place(layout.clone(), &drawn(largest), file)?)?;
+        let trip = mean_trip(&files::place(layout.clone(), &drawn(largest), file)?, self.dwell)?;
         self.fleets = (1..=FLEET_STEPS).map(|step| (largest * step).div_ceil(FLEET_STEPS)).collect();
         // A robot spends about a third of a trip on getting to the next.
         let rate = |step| format!("{:.1e}", largest as f64 / (1.5 * trip) * step as f64 / rate_steps as f64).parse();
@@ -181,8 +190,9 @@ impl Design {
             let robot_specs = drawn(robots).robot_specs(&floor.layout).with_context(|| floor.name.clone())?;
             let site = Site::new(floor.layout.clone(), robot_specs)?;
             for &rate in &self.rates {
-                Workload::drawn(&site, rate, 0, 0)?;
+                Workload::drawn(&site, rate, 0, 0)?.with_dwell(self.dwell)?;
             }
+            self.conditions.start(&site)?;
         }
         Ok(self)
     }
@@ -243,6 +253,11 @@ impl Design {
                 format!("{:?}{:?}{:?}", layout.endpoints, layout.haven_candidates, layout.graph.zones().all())
                     .as_bytes(),
             );
+            if self.has_real_robots() {
+                let (vehicle, clearance) = (layout.vehicles.get(VehicleId::default()), self.conditions.clearance);
+                let tracks: Vec<_> = (0..).map_while(|lane| layout.vehicles.track(lane)).collect();
+                sum.update(format!("{vehicle:?}{tracks:?}{:?}{clearance:?}{}", layout.tick, self.dwell).as_bytes());
+            }
         }
         let version = env!("CARGO_PKG_VERSION");
         format!(
@@ -258,17 +273,37 @@ fn drawn(robots: usize) -> Fleet {
     Fleet { robots: Some(robots), ..Fleet::default() }
 }
 
-fn mean_trip(site: &Site) -> Result<f64> {
+/// The largest fleet worth trying.
+pub fn largest_fleet(layout: &Layout) -> usize {
+    if layout.haven_candidates.is_empty() { layout.graph.node_count() / 10 } else { layout.haven_candidates.len() }
+}
+
+/// The mean ticks from reaching a pickup to the end of its delivery, for the first robot on an empty floor.
+pub fn mean_trip(site: &Site, dwell: u32) -> Result<f64> {
     const SOURCES: usize = 32;
     let nodes = site.task_nodes();
     let mut sweep = Sweep::default();
     ensure!(nodes.len() >= 2, "drawing tasks needs two task nodes, and the layout has {}", nodes.len());
+    let graph = &site.layout.graph;
+    let vehicles = &site.layout.vehicles;
+    let vehicle = site.robots[0].vehicle;
+    let motion = vehicles.motion(vehicle, true).filter(|_| has_mass(site));
+    let mut motion_sweep = motion.map(|motion| MotionSweep::new(graph, motion.clone()));
+    let avoided: Vec<bool> = graph.nodes().map(|node| !site.support.contains(node)).collect();
     let mean_from = |&source| {
-        let ticks = sweep.run(&site.layout.graph, &[source], Direction::Forward, |node| site.support.contains(node));
-        nodes.iter().map(|node| f64::from(ticks[node.index()])).sum::<f64>() / (nodes.len() - 1) as f64
+        let total: f64 = if let Some(motion_sweep) = &mut motion_sweep {
+            let mut ticks = vec![0; graph.node_count()];
+            motion_sweep.run(source, &avoided, &mut ticks);
+            nodes.iter().map(|node| ticks[node.index()]).filter(|&ticks| ticks != u16::MAX).map(f64::from).sum()
+        } else {
+            let ticks = sweep.run(graph, &[source], Direction::Forward, |node| site.support.contains(node));
+            nodes.iter().map(|node| f64::from(ticks[node.index()])).sum()
+        };
+        total / (nodes.len() - 1) as f64
     };
     let means: Vec<f64> = nodes.iter().step_by(nodes.len().div_ceil(SOURCES)).map(mean_from).collect();
-    Ok(means.iter().sum::<f64>() / means.len() as f64)
+    let handling = 2.0 * f64::from(dwell.max(vehicles.handling_ticks(vehicle)));
+    Ok(means.iter().sum::<f64>() / means.len() as f64 + handling)
 }
 
 impl fmt::Display for Trial {

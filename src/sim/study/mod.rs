@@ -6,6 +6,7 @@ mod heat_map;
 mod paper;
 mod report;
 mod results;
+pub mod sizing;
 mod statistics;
 mod tables;
 
@@ -92,7 +93,7 @@ fn run_trial(design: &Design, trial: &Trial) -> Result<Outcome> {
         trace: None,
         progress: &|_| (),
     };
-    let workload = Workload::drawn(&site, trial.rate, design.release_ticks, trial.seed)?;
+    let workload = Workload::drawn(&site, trial.rate, design.release_ticks, trial.seed)?.with_dwell(design.dwell)?;
     let summary = run.drive(workload)?;
     Ok(Outcome::new(&floor.name, trial, &summary))
 }
