@@ -1,7 +1,7 @@
 //! The real binary, for the benchmarks that drive it.
 
 use std::io::{BufRead, BufReader};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
 use anyhow::{Context, Result};
@@ -21,7 +21,7 @@ impl Service {
     }
 
     pub fn start_with(directory: &Path, layout: &Path, robots: usize, flags: &[&str]) -> Result<Self> {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_haven"));
+        let mut command = Command::new(binary()?);
         command.args(["serve", "--robots", &robots.to_string(), "--layout"]).arg(layout).args(flags);
         if let Ok(url) = std::env::var("TEST_DATABASE_URL") {
             command.args(["--database-url", &url, "--site"]).args(directory.file_name());
@@ -39,6 +39,11 @@ impl Drop for Service {
         self.process.kill().ok();
         self.process.wait().ok();
     }
+}
+
+/// The one built with the benchmark, unless `TEST_HAVEN_BINARY` names another.
+pub fn binary() -> Result<PathBuf> {
+    Ok(std::path::absolute(std::env::var_os("TEST_HAVEN_BINARY").unwrap_or(env!("CARGO_BIN_EXE_haven").into()))?)
 }
 
 /// Not in the system's temporary directory, which is often in memory.
