@@ -219,6 +219,10 @@ impl Vehicles {
         self.get(vehicle).has_own_times(self.get(VehicleId::default()))
     }
 
+    pub fn any_has_physics(&self) -> bool {
+        self.ids().any(|vehicle| self.has_physics(vehicle))
+    }
+
     /// Whether any type has times or lanes of its own.
     pub fn any_has_motion(&self) -> bool {
         self.motions.len() > 1

@@ -44,7 +44,7 @@ pub fn layout(layout: &Layout, support: &Support, request: GetLayoutRequest) -> 
     let next_page_token = page.next_token()?;
     let mut response = GetLayoutResponse { nodes, lanes, stations, next_page_token, ..GetLayoutResponse::default() };
     let vehicles = &layout.vehicles;
-    if request.page_token == 0 && vehicles.track(0).is_some() {
+    if request.page_token == 0 && vehicles.any_has_physics() {
         response.vehicle_types = vehicles.ids().map(|vehicle| vehicle_type(vehicles.get(vehicle))).collect();
         response.tick_seconds = layout.tick.as_secs_f64();
     }

@@ -130,7 +130,7 @@ impl Design {
 
     /// Whether the robots differ from the paper's.
     fn has_real_robots(&self) -> bool {
-        let has_mass = self.layouts.iter().any(|floor| floor.layout.vehicles.track(0).is_some());
+        let has_mass = self.layouts.iter().any(|floor| floor.layout.vehicles.any_has_physics());
         has_mass || self.dwell > 0 || self.conditions.clearance == Some(1)
     }
 
