@@ -8,7 +8,7 @@ use super::formats::parse_model;
 use super::vehicles::Access;
 use super::{
     Call, Cause, DEFAULT_TICK, Graph, GraphBuilder, Heading, Lane, Layout, NodeId, Place, RobotSpec, Scale, Site,
-    Track, VehicleId, VehicleType, Vehicles, Zone, draw_havens,
+    SiteModel, Track, VehicleId, VehicleType, Vehicles, Zone, draw_havens,
 };
 
 /// How many rules are tried on a site. Those that would break it are left out.
@@ -29,9 +29,13 @@ pub fn ruled_layout(text: &str, types: &[&str]) -> Result<Layout, String> {
 
 /// A layout from Kiva grid rows.
 pub fn grid(rows: &[&str]) -> Layout {
+    grid_model(rows).build(&Scale::default()).unwrap()
+}
+
+pub fn grid_model(rows: &[&str]) -> SiteModel {
     let count = |cell| rows.concat().matches(cell).count();
     let header = format!("{},{}\n{}\n{}\n0\n", rows.len(), rows[0].len(), count('e'), count('r'));
-    layout(&(header + &rows.join("\n")))
+    parse_model((header + &rows.join("\n")).as_bytes()).unwrap()
 }
 
 /// A site from Kiva grid rows, with a robot on each `r`.

@@ -15,6 +15,8 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod tick;
+#[cfg(test)]
+mod vehicle_tests;
 mod visits;
 mod wayfinder;
 

@@ -82,7 +82,9 @@ proptest! {
                 engine.submit(tasks).unwrap();
                 engine.step(&[]).unwrap();
                 assert_invariant(&engine);
-                prop_assert!(engine.robot_ids().all(|robot| !engine.state.route_flags(robot).outdated));
+                // A vehicle that moves otherwise when loaded may not be able to drive its old route empty.
+                let is_alike = |robot| engine.state.profile(robot, true) == engine.state.profile(robot, false);
+                prop_assert!(engine.robot_ids().all(|robot| !engine.state.route_flags(robot).outdated || !is_alike(robot)));
                 let events = engine.take_effects().events;
                 delivered += events.iter().filter(|event| event.task.progress.state == TaskState::Delivered).count();
                 if tick > RELEASE_TICKS && is_quiescent(&engine.state) {

@@ -3,6 +3,7 @@
 pub mod bodies;
 mod constraints;
 pub mod disk;
+mod driving;
 mod fault_simulation;
 mod field_reports;
 mod guarantee;
