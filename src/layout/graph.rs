@@ -78,6 +78,7 @@ struct Nodes {
 pub struct Graph {
     nodes: Arc<Nodes>,
     zones: Arc<Zones>,
+    traffic_zones: Arc<Zones>,
     outgoing: Adjacency,
     incoming: Adjacency,
     unit_lanes: bool,
@@ -91,6 +92,7 @@ impl Graph {
             incoming: Adjacency::new(nodes.names.len(), lanes.iter().map(reverse).collect()),
             outgoing: Adjacency::new(nodes.names.len(), lanes),
             nodes,
+            traffic_zones: zones.clone(),
             zones,
         }
     }
@@ -121,9 +123,20 @@ impl Graph {
         self.nodes.positions[node.index()]
     }
 
+    /// Those for two robots of the largest size. Havens and recovery go by them, whatever the robots.
     #[inline]
     pub fn zones(&self) -> &Arc<Zones> {
         &self.zones
+    }
+
+    /// Those that routes reserve, which depend on each robot's size.
+    pub fn traffic_zones(&self) -> &Arc<Zones> {
+        &self.traffic_zones
+    }
+
+    /// With `None`, all robots count as being of the largest size.
+    pub fn with_traffic_zones(self, zones: Option<Zones>) -> Self {
+        Self { traffic_zones: zones.map_or(self.traffic_zones, Arc::new), ..self }
     }
 
     /// The nodes, and every lane between two of them.

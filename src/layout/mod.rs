@@ -17,6 +17,7 @@ mod ranges;
 mod reachability;
 mod regions;
 mod shadows;
+mod sizes;
 pub mod svg;
 #[cfg(test)]
 pub mod testing;

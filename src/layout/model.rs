@@ -178,7 +178,10 @@ impl SiteModel {
         let needs_tracks = Vehicles::need_tracks(&default, &types);
         let yardstick = Yardstick { tick: scale.tick, speed, cell_size: self.cell_size(scale, needs_tracks)? };
         let largest = types.iter().filter_map(|vehicle| vehicle.size).fold(size.unwrap_or(0.0), f64::max);
-        let size = largest / yardstick.cell_size.unwrap_or(1.0);
+        let unit = yardstick.cell_size.unwrap_or(1.0);
+        let sizes = types.iter().chain([&default]).filter_map(|vehicle| vehicle.size);
+        let traffic_zones = self.zones_by_size(sizes, unit)?;
+        let size = largest / unit;
         let zones = self.find_zones(size)?;
         self.builder.zones.extend(zones);
         self.warn_of_size(size);
@@ -200,7 +203,7 @@ impl SiteModel {
         }
         let Self { builder, endpoints, haven_candidates, stations, mut robots, robot_types, cabins, warnings, .. } =
             self;
-        let graph = builder.build();
+        let graph = builder.build().with_traffic_zones(traffic_zones);
         let vehicles = Vehicles::new(default, types, &graph, tracks, scale.tick)?.with_access(&graph, &access);
         for RobotType { robot, name, line } in robot_types {
             let robot = &mut robots[robot];

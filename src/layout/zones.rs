@@ -64,6 +64,8 @@ pub struct Zones {
     all: Vec<Zone>,
     /// Empty if there are no zones, so that a grid pays nothing.
     by_node: Vec<Memberships>,
+    /// Per zone, as [`Self::by_size`] says. Empty if all zones are for all robots.
+    exempt_up_to: Vec<[f64; 2]>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -92,7 +94,29 @@ impl Zones {
                 }
             }
         }
-        Self { all, by_node }
+        Self { all, by_node, exempt_up_to: Vec::new() }
+    }
+
+    /// Each zone comes with the size up to which a robot is exempt from it: on its first place, and on any other.
+    pub fn by_size(nodes: usize, zones: Vec<(Zone, [f64; 2])>) -> Self {
+        let (all, exempt_up_to) = zones.into_iter().unzip();
+        Self { exempt_up_to, ..Self::new(nodes, all) }
+    }
+
+    /// The zones that a robot of this size is in at `place`.
+    #[inline]
+    pub fn taken_up(&self, place: Place, size: f64) -> impl Iterator<Item = ZoneId> + use<'_> {
+        self.of(place).iter().copied().filter(move |zone| {
+            let side = || usize::from(self.all[zone.index()].places[0] != place);
+            self.exempt_up_to.get(zone.index()).is_none_or(|exempt_up_to| size > exempt_up_to[side()])
+        })
+    }
+
+    /// Whether two robots, each with its size, cannot be at these places at once.
+    #[cfg(test)]
+    pub fn clash_between(&self, first: (Place, f64), second: (Place, f64)) -> bool {
+        let is_shared = |zone| self.taken_up(second.0, second.1).any(|other| other == zone);
+        first.0 == second.0 || self.taken_up(first.0, first.1).any(is_shared)
     }
 
     pub fn all(&self) -> &[Zone] {

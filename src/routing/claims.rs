@@ -22,6 +22,8 @@ pub struct Claims {
     zones: Arc<Zones>,
     /// Per zone, in order of time.
     lists: Vec<Vec<Claim>>,
+    /// Per robot. One that is not listed counts as the largest.
+    sizes: Vec<f64>,
 }
 
 /// A claim that a visit needs.
@@ -34,26 +36,44 @@ pub(super) struct Need {
 }
 
 /// The claims of the visit at `index`: for its node, and for the lane that leads there.
-pub(super) fn needs<'a>(
+fn needs<'a>(
     zones: &'a Zones,
     route: &Route,
-    robot: RobotId,
+    (robot, size): (RobotId, f64),
     index: usize,
 ) -> impl Iterator<Item = Need> + use<'a> {
     let (visit, before) = (&route.visits[index], index.checked_sub(1).map(|before| &route.visits[before]));
     // As with a hold, nobody overtakes a granted move.
     let enter = before.filter(|_| index > route.granted).map_or(Tick::ZERO, |before| before.grant_due());
-    let need = move |leave, ends_at| move |&zone| Need { zone, claim: Claim { leave, enter, robot }, ends_at };
-    let lane = before.map_or(&[][..], |before| zones.of(Place::lane(before.node, visit.node)));
+    let need = move |leave, ends_at| move |zone| Need { zone, claim: Claim { leave, enter, robot }, ends_at };
+    let lane = before.map(|before| Place::lane(before.node, visit.node));
     let leave = route.visits.get(index + 1).map_or(visit.depart + 1, |next| next.arrive);
-    lane.iter()
-        .map(need(visit.arrive, index))
-        .chain(zones.of(Place::Node(visit.node)).iter().map(need(leave, index + 1)))
+    let on_the_lane = lane.into_iter().flat_map(move |lane| zones.taken_up(lane, size)).map(need(visit.arrive, index));
+    on_the_lane.chain(zones.taken_up(Place::Node(visit.node), size).map(need(leave, index + 1)))
 }
 
 impl Claims {
     pub(super) fn new(zones: &Arc<Zones>) -> Self {
-        Self { zones: zones.clone(), lists: vec![Vec::new(); zones.all().len()] }
+        Self { zones: zones.clone(), lists: vec![Vec::new(); zones.all().len()], sizes: Vec::new() }
+    }
+
+    /// The robot must have no claims.
+    pub(super) fn set_size(&mut self, robot: RobotId, size: f64) {
+        self.sizes.resize(self.sizes.len().max(robot.index() + 1), f64::INFINITY);
+        self.sizes[robot.index()] = size;
+    }
+
+    fn size(&self, robot: RobotId) -> f64 {
+        self.sizes.get(robot.index()).copied().unwrap_or(f64::INFINITY)
+    }
+
+    pub(super) fn needs(&self, route: &Route, robot: RobotId, index: usize) -> impl Iterator<Item = Need> + use<'_> {
+        needs(&self.zones, route, (robot, self.size(robot)), index)
+    }
+
+    /// Those on the zones that this robot would be in at `place`.
+    pub(super) fn against(&self, robot: RobotId, place: Place) -> impl Iterator<Item = &[Claim]> {
+        self.zones.taken_up(place, self.size(robot)).map(|zone| &self.lists[zone.index()][..])
     }
 
     pub fn zones(&self) -> &Zones {
@@ -66,14 +86,14 @@ impl Claims {
     }
 
     pub(super) fn insert(&mut self, route: &Route, robot: RobotId, index: usize) {
-        for Need { zone, claim, .. } in needs(&self.zones, route, robot, index) {
+        for Need { zone, claim, .. } in needs(&self.zones, route, (robot, self.size(robot)), index) {
             let list = &mut self.lists[zone.index()];
             list.insert(list.partition_point(|other| *other < claim), claim);
         }
     }
 
     pub(super) fn remove(&mut self, route: &Route, robot: RobotId, index: usize) {
-        for Need { zone, claim, .. } in needs(&self.zones, route, robot, index) {
+        for Need { zone, claim, .. } in needs(&self.zones, route, (robot, self.size(robot)), index) {
             let list = &mut self.lists[zone.index()];
             let found = list.binary_search(&claim).map(|place| list.remove(place));
             debug_assert!(found.is_ok(), "the table lost a claim of {robot:?} on {zone:?}");
@@ -82,7 +102,7 @@ impl Claims {
 
     /// The other robots that claim a zone of this visit before it has left, with their claims.
     pub(super) fn before(&self, route: &Route, robot: RobotId, index: usize) -> impl Iterator<Item = (Claim, Claim)> {
-        needs(&self.zones, route, robot, index).flat_map(move |need| {
+        self.needs(route, robot, index).flat_map(move |need| {
             let others = self.lists[need.zone.index()].iter().filter(move |other| other.robot != robot);
             others.filter(move |other| other.enter < need.claim.leave).map(move |&other| (need.claim, other))
         })

@@ -1,8 +1,7 @@
 //! The order of robots in each zone, in the form that [`super::retime`] replays.
 
-use super::Route;
-use super::claims::needs;
-use crate::layout::{RobotId, Zones};
+use super::{Claims, Route};
+use crate::layout::RobotId;
 
 /// A robot may not set out for its visit `index` before `other` has arrived at its visit `other_index`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,12 +17,12 @@ pub(super) struct Gate {
 pub(super) struct Gates(Vec<Gate>);
 
 impl Gates {
-    pub fn of(zones: &Zones, routes: &[Route]) -> Self {
+    pub fn of(claims: &Claims, routes: &[Route]) -> Self {
         let mut stays = Vec::new();
-        for (robot, route) in (0..).map(RobotId).zip(routes).filter(|_| !zones.is_empty()) {
+        for (robot, route) in (0..).map(RobotId).zip(routes).filter(|_| !claims.zones().is_empty()) {
             for index in 0..route.visits.len() {
                 stays
-                    .extend(needs(zones, route, robot, index).map(|need| (need.zone, need.claim, index, need.ends_at)));
+                    .extend(claims.needs(route, robot, index).map(|need| (need.zone, need.claim, index, need.ends_at)));
             }
         }
         stays.sort_unstable();

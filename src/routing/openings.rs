@@ -35,7 +35,7 @@ impl Openings<'_> {
                 (claim.robot != self.robot && claim.enter < firm && leave > time).then_some((claim.enter, leave))
             })
         };
-        let (enter, leave) = self.claims.on(place).filter_map(first_in_zone).min()?;
+        let (enter, leave) = self.claims.against(self.robot, place).filter_map(first_in_zone).min()?;
         Some((enter.since(self.ready), leave.since(self.ready)))
     }
 

@@ -34,6 +34,12 @@ impl Schedule {
         self.routes.push(Route::default());
     }
 
+    /// Drops the robot's route, and gives it the size by which its next ones claim zones.
+    pub fn set_size(&mut self, robot: RobotId, size: f64) {
+        self.reset(robot, Route::default());
+        self.table.claims.set_size(robot, size);
+    }
+
     pub fn table(&self) -> &Table {
         &self.table
     }
@@ -206,7 +212,7 @@ impl Schedule {
     /// Moves every time to the earliest that the truth and each node's order allow, and returns
     /// the robots whose times changed. See [`Retimer`].
     pub fn retime(&mut self, ground: Ground) -> Vec<RobotId> {
-        let gates = Gates::of(ground.graph.zones(), &self.routes);
+        let gates = Gates::of(&self.table.claims, &self.routes);
         self.for_all_claims(Claims::remove);
         let changed = self.retimer.run(&mut self.routes, &mut self.table, ground, gates);
         self.for_all_claims(Claims::insert);

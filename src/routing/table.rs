@@ -51,7 +51,7 @@ pub struct Table {
 
 impl Table {
     pub fn new(graph: &Graph, clearance: Clearance) -> Self {
-        Self { holds: vec![Vec::new(); graph.node_count()], claims: Claims::new(graph.zones()), clearance }
+        Self { holds: vec![Vec::new(); graph.node_count()], claims: Claims::new(graph.traffic_zones()), clearance }
     }
 
     pub fn claims(&self) -> &Claims {

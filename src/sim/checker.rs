@@ -58,7 +58,7 @@ impl<'a> Checker<'a> {
                 .map(|robot_spec| Body { node: robot_spec.haven, free_since: 0, load: None })
                 .collect(),
             last_seen: owners.iter().map(|owner| owner.map(|robot| (0, robot))).collect(),
-            last_inside: vec![None; site.layout.graph.zones().all().len()],
+            last_inside: vec![None; site.layout.graph.traffic_zones().all().len()],
             tick: 0,
             jobs: BTreeMap::new(),
             released: 0,
@@ -172,10 +172,11 @@ impl<'a> Checker<'a> {
         for (robot, (body, &to)) in self.bodies.iter().zip(next).enumerate() {
             let since = tick - u64::from(graph.lane_ticks(body.node, to).unwrap_or(1));
             let places = [Place::Node(body.node), Place::lane(body.node, to), Place::Node(to)];
-            for zone in places.into_iter().flat_map(|place| graph.zones().of(place)) {
+            let size = self.site.layout.vehicles.size(robot_specs[robot].vehicle);
+            for zone in places.into_iter().flat_map(|place| graph.traffic_zones().taken_up(place, size)) {
                 let last = self.last_inside[zone.index()].replace((tick, robot));
                 if let Some((_, other)) = last.filter(|&(until, other)| other != robot && until > since) {
-                    let zone = graph.zones().all()[zone.index()].describe(graph);
+                    let zone = graph.traffic_zones().all()[zone.index()].describe(graph);
                     bail!(
                         "tick {tick}: robots {} and {} are too close ({zone})",
                         robot_specs[other].name,

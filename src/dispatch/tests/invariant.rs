@@ -53,9 +53,8 @@ pub fn assert_invariant(engine: &Engine) {
             let lane = next.map(|next| (Place::lane(visit.node, next.node), visit.grant_due()));
             for (place, from) in lane.into_iter().chain([(Place::Node(visit.node), start - 1)]) {
                 graph
-                    .zones()
-                    .of(place)
-                    .iter()
+                    .traffic_zones()
+                    .taken_up(place, state.layout().vehicles.size(state.robot(id).vehicle))
                     .for_each(|zone| zones.entry(zone).or_default().push((from, end + 1, id)));
             }
         }

@@ -185,6 +185,11 @@ impl Vehicles {
         self.ids().find(|&vehicle| *self.get(vehicle).name == *name)
     }
 
+    /// For its exclusions. A type without a size counts as the largest.
+    pub fn size(&self, vehicle: VehicleId) -> f64 {
+        self.get(vehicle).size.unwrap_or(f64::INFINITY)
+    }
+
     pub fn handling_ticks(&self, vehicle: VehicleId) -> u32 {
         self.entries[vehicle.index()].handling_ticks
     }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::dispatch::{Action, TaskSpec};
-use crate::layout::{NodeId, Place, Site, Track};
+use crate::layout::{NodeId, Place, Site, Track, ZoneId};
 use crate::sim::dispatcher::Claim;
 use crate::sim::world::Conditions;
 
@@ -57,13 +57,13 @@ impl<'a> BodyChecker<'a> {
             pace: conditions.pace,
             robots: at_home.collect(),
             on_node: owners.clone(),
-            in_zone: vec![None; graph.zones().all().len()],
+            in_zone: vec![None; graph.traffic_zones().all().len()],
             owners,
             jobs: BTreeMap::new(),
             released: 0,
         };
         for (robot, spec) in site.robots.iter().enumerate() {
-            checker.mark_zones(Place::Node(spec.haven), Some(robot));
+            checker.mark_zones(robot, Place::Node(spec.haven), true);
         }
         checker
     }
@@ -89,14 +89,14 @@ impl<'a> BodyChecker<'a> {
             bail!("{}, and collides with {}", step(), name(other));
         }
         let places = [Place::lane(from, to), Place::Node(to)];
-        for zone in places.into_iter().flat_map(|place| graph.zones().of(place)) {
+        for zone in places.into_iter().flat_map(|place| zones_of(self.site, robot, place)) {
             if let Some(other) = self.in_zone[zone.index()].filter(|&other| other != robot) {
-                let zone = graph.zones().all()[zone.index()].describe(graph);
+                let zone = graph.traffic_zones().all()[zone.index()].describe(graph);
                 bail!("{}, too close to {} ({zone})", step(), name(other));
             }
         }
         for place in places {
-            self.mark_zones(place, Some(robot));
+            self.mark_zones(robot, place, true);
         }
         self.on_node[to.index()] = Some(robot);
         self.robots[robot].is_moving = true;
@@ -116,9 +116,9 @@ impl<'a> BodyChecker<'a> {
             self.describe(robot, from, to, now)
         );
         self.on_node[from.index()] = None;
-        self.mark_zones(Place::Node(from), None);
-        self.mark_zones(Place::lane(from, to), None);
-        self.mark_zones(Place::Node(to), Some(robot));
+        self.mark_zones(robot, Place::Node(from), false);
+        self.mark_zones(robot, Place::lane(from, to), false);
+        self.mark_zones(robot, Place::Node(to), true);
         self.robots[robot] = Seen { node: to, is_moving: false, since: now, load };
         Ok(())
     }
@@ -152,9 +152,9 @@ impl<'a> BodyChecker<'a> {
         Ok(is_finished)
     }
 
-    fn mark_zones(&mut self, place: Place, robot: Option<usize>) {
-        for zone in self.site.layout.graph.zones().of(place) {
-            self.in_zone[zone.index()] = robot;
+    fn mark_zones(&mut self, robot: usize, place: Place, is_inside: bool) {
+        for zone in zones_of(self.site, robot, place) {
+            self.in_zone[zone.index()] = is_inside.then_some(robot);
         }
     }
 
@@ -162,6 +162,10 @@ impl<'a> BodyChecker<'a> {
         let [from, to] = [from, to].map(|node| self.site.layout.graph.name(node));
         format!("at {now:.3} s, robot {} goes from {from} to {to}", self.site.robots[robot].name)
     }
+}
+
+fn zones_of(site: &Site, robot: usize, place: Place) -> impl Iterator<Item = ZoneId> {
+    site.layout.graph.traffic_zones().taken_up(place, site.layout.vehicles.size(site.robots[robot].vehicle))
 }
 
 #[cfg(test)]

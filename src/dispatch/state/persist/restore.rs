@@ -243,7 +243,7 @@ impl FleetState {
         }
         self.schedule().table().claims().conflict().map_or(Ok(()), |(zone, first, second)| {
             let (first, second, graph) = (&self.robot(first).name, &self.robot(second).name, &self.layout.graph);
-            let zone = graph.zones().all()[zone].describe(graph);
+            let zone = graph.traffic_zones().all()[zone].describe(graph);
             Err(Misfit(format!("the routes of robots {first} and {second} would now conflict ({zone})")))
         })
     }

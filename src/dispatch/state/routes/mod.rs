@@ -103,6 +103,7 @@ impl FleetState {
             self.routes.schedule.add_robot();
         }
         put_entry(&mut self.routes.flags, robot, RouteFlags::default());
+        self.routes.schedule.set_size(robot, self.layout.vehicles.size(self.robot(robot).vehicle));
         let visits = Vec::from_iter(haven.map(|haven| Visit::at(haven, self.now)));
         self.routes.schedule.reset(robot, Route { visits: visits.into(), ..Route::default() });
         self.mark_rerouted(robot);
