@@ -8,9 +8,11 @@ use super::formats::parse_model;
 use super::vehicles::Access;
 use super::{
     Call, Cause, DEFAULT_TICK, Graph, GraphBuilder, Heading, Lane, Layout, NodeId, Place, RobotSpec, Scale, Site,
-    SiteModel, Track, VehicleId, VehicleType, Vehicles, Zone, draw_havens,
+    SiteModel, Track, VehicleId, VehicleType, Vehicles, Zone, Zones, draw_havens,
 };
 
+/// In metres. Some zones do not apply to a robot of this size.
+const SMALL: f64 = 0.4;
 /// How many rules are tried on a site. Those that would break it are left out.
 const RULES_TRIED: usize = 12;
 
@@ -77,15 +79,18 @@ pub fn with_vehicles(site: &Site, rng: &mut Rng) -> Site {
         acceleration: maybe([3.0, 12.0]),
         turn_rate: maybe([180.0, 720.0]),
         handling_time: maybe([0.25, 0.75]),
-        size: None,
+        size: maybe([SMALL, 2.0 * SMALL]),
     };
     let named: Vec<_> = (1..=3).map(vehicle).collect();
     let default = VehicleType { name: "default".into(), ..VehicleType::default() };
     let typed = |spec: &RobotSpec| RobotSpec { vehicle: VehicleId(rng.u8(..4)), ..spec.clone() };
     let robots: Vec<_> = site.robots.iter().map(typed).collect();
     let old = &site.layout;
+    let by_size = |zone: &Zone| (zone.clone(), [(); 2].map(|()| if rng.bool() { SMALL } else { 0.0 }));
+    let sized_zones: Vec<_> = old.graph.zones().all().iter().map(by_size).collect();
     let with_access = |access: &[Access]| {
-        let graph = old.graph.with_lanes(|_, _| true);
+        let zones = Zones::by_size(old.graph.node_count(), sized_zones.clone());
+        let graph = old.graph.with_lanes(|_, _| true).with_traffic_zones(Some(zones));
         let lanes = graph.nodes().flat_map(|from| graph.lanes_from(from).iter().map(move |lane| (from, lane)));
         let tracks = lanes.map(|(from, lane)| track(&graph, from, lane)).collect();
         let vehicles = Vehicles::new(default.clone(), named.clone(), &graph, tracks, DEFAULT_TICK).unwrap();

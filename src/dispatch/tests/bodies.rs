@@ -178,8 +178,14 @@ impl Hall {
                 return true;
             }
             Instruction::Move { from, to } => {
-                let in_the_way = |other| {
-                    self.occupies(graph, other, Place::Node(to)) || self.occupies(graph, other, Place::lane(from, to))
+                let size = |robot: usize| layout.vehicles.size(self.bodies[robot].vehicle);
+                let in_the_way = |other: usize| {
+                    let clashes =
+                        |own, theirs| graph.traffic_zones().clash_between((own, size(robot)), (theirs, size(other)));
+                    let places = self.bodies[other].places();
+                    places
+                        .into_iter()
+                        .any(|theirs| clashes(Place::Node(to), theirs) || clashes(Place::lane(from, to), theirs))
                 };
                 let other = (0..self.bodies.len()).find(|&other| other != robot && in_the_way(other));
                 assert_eq!(other, None, "collision: robot {robot} drives into another at {to:?}");
