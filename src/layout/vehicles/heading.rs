@@ -23,10 +23,6 @@ impl Heading {
         f64::from(self.0) * 360.0 / STEPS_PER_CIRCLE
     }
 
-    pub fn opposite(self) -> Self {
-        Self(self.0.wrapping_add(1 << 15))
-    }
-
     /// The shorter way round, from 0 to 180.
     #[inline]
     pub fn degrees_to(self, other: Self) -> f64 {
@@ -45,6 +41,6 @@ mod tests {
             [turn(0.0, 90.0), turn(0.0, 270.0), turn(-45.0, 405.0), turn(90.0, 270.0)],
             [90.0, 90.0, 90.0, 180.0]
         );
-        assert_eq!(Heading::from_to([2.0, 2.0], [2.0, 1.0]).opposite().degrees(), 90.0);
+        assert_eq!(Heading::from_to([2.0, 2.0], [2.0, 1.0]).degrees(), 270.0);
     }
 }
