@@ -16,7 +16,7 @@ use serde_json::{Value, json};
 use service::Service;
 
 /// Robots, floors drawn, and how many of those are driven until every task is delivered.
-const FLEETS: [(usize, u64, u64); 2] = [(20, 100, 100), (500, 10, 1)];
+const FLEETS: [(usize, u64, u64); 2] = [(20, 100, 100), (500, 10, 0)];
 const NODES_PER_ROBOT: usize = 6;
 
 #[derive(Debug, Clone, Copy)]

@@ -52,7 +52,7 @@ impl Floor {
         let (layout, halted) = (&self.site.layout, vec![false; self.site.robots.len()]);
         let motions = self.site.robots.iter().map(|spec| layout.vehicles.motion(spec.vehicle, false));
         let motions: Vec<Vec<&Motion>> = motions.map(|motion| Vec::from_iter(motion.map(|motion| &**motion))).collect();
-        let is_blocked = |_, _, _| false;
+        let is_blocked = |_, _, _, _| false;
         self.schedule.retime(Ground {
             graph: &layout.graph,
             is_blocked: &is_blocked,
