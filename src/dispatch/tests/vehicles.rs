@@ -56,6 +56,9 @@ fn robots_in_mid_aisle_carry_on_when_types_are_kept_added_changed_or_taken_away(
         world.run(3 + seed as u32);
         world.run_until("a robot drives", |world| world.disk.robots.values().any(|robot| robot.timing.granted > 0));
         world.site = after.clone();
+        for (body, robot) in world.hall.bodies.iter_mut().zip(&after.robots) {
+            body.vehicle = robot.vehicle;
+        }
         world.crash();
         assert_eq!(types(&world.engine), types(&Engine::new(after, world.options.clone())));
         world.run(2);
