@@ -38,6 +38,12 @@ impl FleetState {
             state.restore_task(task, false);
         }
         state.check_restored()?;
+        for robot in state.robot_ids() {
+            // Its type, or a lane's rule, has changed.
+            if state.barred_lane_ahead(robot).is_some() {
+                state.outdate_route(robot);
+            }
+        }
         // So far only the Havens are barred.
         state.robot_ids().for_each(|robot| state.review_untangling(robot));
         state.set_standings(standings);
