@@ -164,7 +164,7 @@ impl<'a> Survey<'a> {
             }
         }
         let is_own = |node| !self.restrictions.is_public(node) && self.restrictions.allows(self.robot, node);
-        let is_closed = |node| self.state.closures().nodes().contains(&node);
+        let is_closed = |node| self.state.closures().shut_nodes().contains(&node);
         border.retain(|&node| !taken.contains(&Place::Node(node)) && !is_own(node) && !is_closed(node));
         border
     }

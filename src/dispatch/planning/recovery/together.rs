@@ -148,7 +148,7 @@ fn can_be_moved(state: &FleetState, robot: RobotId) -> bool {
 fn puzzle_as_it_is(state: &FleetState) -> Puzzle {
     let graph = state.graph();
     let mut puzzle = Puzzle {
-        closed_nodes: state.closures().nodes().iter().copied().collect(),
+        closed_nodes: state.closures().shut_nodes().iter().copied().collect(),
         closed_lanes: state.closures().shut_lanes().collect(),
         ..Puzzle::default()
     };

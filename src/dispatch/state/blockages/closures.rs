@@ -32,6 +32,11 @@ impl Closures {
         &self.lanes
     }
 
+    /// The nodes that no robot may enter, whatever the cause. Routing, recovery and Havens go by this.
+    pub fn shut_nodes(&self) -> &BTreeSet<NodeId> {
+        &self.nodes
+    }
+
     /// The lanes that an operator has closed, and those that are avoided as obstructed.
     pub fn shut_lanes(&self) -> impl Iterator<Item = (NodeId, NodeId)> {
         let avoided = self.obstructed.iter().filter(|(_, obstruction)| obstruction.retry_at.is_some());
@@ -45,7 +50,7 @@ impl Closures {
     }
 
     pub(super) fn is_anything_shut(&self) -> bool {
-        !self.nodes.is_empty() || self.shut_lanes().next().is_some()
+        !self.shut_nodes().is_empty() || self.shut_lanes().next().is_some()
     }
 
     pub(super) fn refresh_open_graph(&mut self, layout: &Layout) {
@@ -126,7 +131,7 @@ impl FleetState {
         let start = self.anchor(robot);
         let passable = |node| {
             self.restrictions().allows(robot, node)
-                || (self.support.contains(node) && !self.closures().nodes.contains(&node))
+                || (self.support.contains(node) && !self.closures().shut_nodes().contains(&node))
         };
         let ticks = sweep.run_while(
             self.open_graph_of(robot),

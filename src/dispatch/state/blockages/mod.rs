@@ -1,8 +1,7 @@
 //! What blocks a move, whoever is next in line: Havens, closures, lanes' rules, and robots that are stopped or astray.
 //!
 //! The causes are private to this folder, and every setter works out again all that follows from them.
-//! A new kind of restriction gets its cause here, a line in `derive_restrictions`, and if it is more
-//! than a barred place, one in [`Blockages::blocker`].
+//! CONTRIBUTING.md says how to add a kind of restriction.
 
 mod closures;
 mod holdups;
@@ -279,7 +278,7 @@ impl FleetState {
         for restrictions in [&mut blockages.for_planning, &mut blockages.for_granting] {
             restrictions.clear();
             kept.iter().for_each(|&(place, robot)| restrictions.keep_for(place, robot));
-            blockages.closures.nodes().iter().for_each(|&node| restrictions.close(node));
+            blockages.closures.shut_nodes().iter().for_each(|&node| restrictions.close(node));
             blockages.closures.shut_lanes().for_each(|(from, to)| restrictions.close_lane(from, to));
         }
         let in_fleet = (0..).map(RobotId).zip(&blockages.standings).filter(|(_, standing)| !standing.removed);

@@ -164,7 +164,7 @@ impl FleetState {
             places.extend(graph.places_among(&taken).into_iter().flat_map(|place| graph.zones().around(place)));
             places.extend(taken.into_iter().map(Place::Node));
         }
-        places.extend(self.closures().nodes().iter().copied().map(Place::Node));
+        places.extend(self.closures().shut_nodes().iter().copied().map(Place::Node));
         places.sort_unstable();
         places.dedup();
         let nodes: Vec<_> = places.iter().map_while(|place| place.as_node()).collect();

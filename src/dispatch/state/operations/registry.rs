@@ -122,7 +122,7 @@ impl FleetState {
     ) -> Result<(), Refusal> {
         self.check_outside_lifts(node)?;
         let name = self.node_name(node);
-        if self.closures().nodes().contains(&node) {
+        if self.closures().shut_nodes().contains(&node) {
             return Err(Refusal::NotNow(format!("node {name} is closed")));
         }
         if let Some(other) = self.fleet().find(|&other| other != robot && self.takes_up(other, node)) {
