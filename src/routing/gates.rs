@@ -26,13 +26,22 @@ impl Gates {
             }
         }
         stays.sort_unstable();
-        let gate = |pair: &[_]| {
-            let [(zone, first, _, other_index), (next_zone, second, index, _)]: [(_, super::Claim, _, _); 2] =
-                [pair[0], pair[1]];
-            let gate = Gate { robot: second.robot, index, other: first.robot, other_index };
-            (zone == next_zone && first.robot != second.robot).then_some(gate)
-        };
-        let mut gates: Vec<_> = stays.windows(2).filter_map(gate).collect();
+        let mut gates = Vec::new();
+        for in_one_zone in stays.chunk_by(|first, second| first.0 == second.0) {
+            let mut before = None;
+            for turn in in_one_zone.chunk_by(|first, second| first.1.robot == second.1.robot) {
+                // Each of its moves waits, since a vehicle may need a later one granted before an earlier one.
+                for &(_, claim, index, _) in turn {
+                    gates.extend(before.map(|(other, other_index)| Gate {
+                        robot: claim.robot,
+                        index,
+                        other,
+                        other_index,
+                    }));
+                }
+                before = turn.last().map(|&(_, claim, _, ends_at)| (claim.robot, ends_at));
+            }
+        }
         gates.sort_unstable();
         Self(gates)
     }

@@ -4,7 +4,7 @@ use fastrand::Rng;
 use proptest::prelude::*;
 
 use super::*;
-use crate::layout::testing::{random_site, with_vehicles};
+use crate::layout::testing::{layout, random_site, with_vehicles};
 use crate::layout::{Distances, Motion, NodeId, Place, RobotId, Site};
 use crate::testing::seeded;
 
@@ -16,7 +16,10 @@ struct Floor {
 
 impl Floor {
     fn new(rng: &mut Rng) -> Self {
-        let site = with_vehicles(&random_site(rng), rng);
+        Self::of(with_vehicles(&random_site(rng), rng))
+    }
+
+    fn of(site: Site) -> Self {
         let graph = &site.layout.graph;
         let (mut schedule, mut restrictions) =
             (Schedule::new(graph, site.robots.len(), Clearance::One), Restrictions::new(graph));
@@ -61,6 +64,30 @@ impl Floor {
             now: Tick::ZERO,
         });
     }
+}
+
+/// On leaving a short slow lane for a fast one, a vehicle needs its second move granted before its first.
+#[test]
+fn every_move_into_a_block_waits_for_the_robot_before() {
+    let layout = layout(
+        "haven_site: 1
+vehicle_types: [{name: heavy, speed: 2, acceleration: 0.25}]
+robots: [{id: first, haven: north, type: heavy}, {id: second, haven: west, type: heavy}]
+nodes: [{id: west, x: 0, y: 0}, {id: gate, x: 0.5, y: 0}, {id: hall, x: 4, y: 0}, {id: bay, x: 4, y: 3},
+  {id: north, x: 4, y: 6}]
+lanes: [{between: [west, gate], speed: 1}, {between: [gate, hall]}, {between: [hall, bay]}, {between: [bay, north]}]
+blocks: [{name: hall, nodes: [gate, hall, bay]}]",
+    );
+    let robots = layout.robots.clone();
+    let goals = ["bay", "hall"].map(|name| layout.graph.find(name).unwrap());
+    let mut floor = Floor::of(Site::new(layout.into(), robots.clone()).unwrap());
+    for (robot, spec) in (0..).map(RobotId).zip(&robots) {
+        let legs = [goals[robot.index()], spec.haven].map(|goal| floor.leg(robot, goal));
+        let tail = floor.search(&Query::new(robot, spec.haven, Tick::ZERO, &legs), &floor.restrictions).unwrap();
+        floor.schedule.attach(robot, tail);
+    }
+    floor.retime();
+    assert!(!floor.has_conflict());
 }
 
 proptest! {
