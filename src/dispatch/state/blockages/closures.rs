@@ -60,8 +60,7 @@ impl Closures {
             let narrow = |graph: &Graph| (!shut.is_empty()).then(|| Arc::new(graph.with_lanes(is_open)));
             self.open_graph = narrow(&layout.graph);
             let profiles = (0..layout.vehicles.motions().len()).map(Profile);
-            self.own_open_graphs =
-                profiles.map(|profile| layout.vehicles.own_graph(profile).and_then(narrow)).collect();
+            self.own_open_graphs = profiles.map(|profile| narrow(layout.vehicles.own_graph(profile)?)).collect();
         }
     }
 }
