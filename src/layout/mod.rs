@@ -105,6 +105,12 @@ impl Layout {
         Some(if is_scaled { 1 } else { ticks })
     }
 
+    /// The shape of a lane. `None` if there is no such lane, or if no type has times of its own.
+    pub fn track(&self, from: NodeId, to: NodeId) -> Option<&Track> {
+        let vehicles = Some(&self.vehicles).filter(|vehicles| vehicles.any_has_motion())?;
+        vehicles.track(self.graph.lane_number(from, to)?)
+    }
+
     pub fn is_cabin(&self, node: NodeId) -> bool {
         self.cabins.contains_key(&node)
     }

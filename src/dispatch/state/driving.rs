@@ -48,10 +48,8 @@ impl FleetState {
         }
     }
 
-    /// `None` unless some type has times of its own.
     pub fn track(&self, from: NodeId, to: NodeId) -> Option<&Track> {
-        let vehicles = Some(&self.layout.vehicles).filter(|vehicles| vehicles.any_has_motion())?;
-        vehicles.track(self.graph().lane_number(from, to)?)
+        self.layout.track(from, to)
     }
 
     /// Which way the robot faces on reaching this visit of its route.

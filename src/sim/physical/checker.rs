@@ -75,7 +75,9 @@ impl<'a> BodyChecker<'a> {
 
     /// Fails if there is no such lane.
     pub fn track(&self, robot: usize, from: NodeId, to: NodeId, now: f64) -> Result<&'a Track> {
-        super::track(&self.site.layout, from, to)
+        self.site
+            .layout
+            .track(from, to)
             .with_context(|| format!("{}, where there is no lane", self.describe(robot, from, to, now)))
     }
 

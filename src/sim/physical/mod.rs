@@ -17,7 +17,7 @@ use super::delays::Delays;
 use super::dispatcher::Claim;
 use super::world::{BROKEN, Checked, Conditions, World};
 use crate::dispatch::{Action, Engine, Instruction, Mode, Options, Policy, Report, StreamId, TaskSpec};
-use crate::layout::{Direction, Heading, Layout, NodeId, RobotId, Site, Track};
+use crate::layout::{Direction, Heading, Layout, NodeId, RobotId, Site};
 use crate::routing::{Clearance, Effort, Tick};
 
 pub struct PhysicalWorld<'a> {
@@ -232,9 +232,5 @@ fn options(policy: Policy, conditions: &Conditions) -> Options {
 /// How a robot faces that has driven into its Haven.
 fn parked(layout: &Layout, haven: NodeId) -> Heading {
     let way_in = layout.graph.lanes(haven, Direction::Backward).first();
-    way_in.and_then(|lane| track(layout, lane.node, haven)).map(|track| track.end).unwrap_or_default()
-}
-
-fn track(layout: &Layout, from: NodeId, to: NodeId) -> Option<&Track> {
-    layout.vehicles.track(layout.graph.lane_number(from, to)?)
+    way_in.and_then(|lane| layout.track(lane.node, haven)).map(|track| track.end).unwrap_or_default()
 }
