@@ -15,7 +15,7 @@ pub use engine::Engine;
 pub use model::{
     Action, AlertKind, DEFAULT_EFFORT, Effects, Instruction, MAX_DWELL, MAX_EFFORT, MAX_PRIORITY, Mode, Moment,
     Options, OutgoingCommand, Policy, Refusal, Report, RestoreError, Stop, StreamId, Task, TaskConstraints, TaskKey,
-    TaskSpec, TaskState, record,
+    TaskSpec, TaskState, is_loaded_after, record,
 };
 #[cfg(test)]
 pub use model::{Alert, Command, TaskEvent};

@@ -1,12 +1,12 @@
 //! Checks a run from its positions alone, tick by tick. It shares no code with any planner.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 
 use super::dispatcher::Claim;
-use crate::dispatch::TaskSpec;
+use super::jobs::JobBook;
+use crate::dispatch::{Stop, TaskSpec};
 use crate::layout::{NodeId, Place, Site};
 
 #[derive(Debug, Clone, Copy)]
@@ -21,13 +21,6 @@ struct Body {
     node: NodeId,
     /// Since when it has stood there with nothing to do.
     free_since: u64,
-    load: Option<u64>,
-}
-
-struct Job {
-    spec: Arc<TaskSpec>,
-    released: u64,
-    stops_done: usize,
 }
 
 pub struct Checker<'a> {
@@ -40,8 +33,7 @@ pub struct Checker<'a> {
     /// The same per zone.
     last_inside: Vec<Option<(u64, usize)>>,
     owners: Vec<Option<usize>>,
-    jobs: BTreeMap<u64, Job>,
-    released: u64,
+    jobs: JobBook<'a, u64>,
     dwell_served: u64,
 }
 
@@ -52,16 +44,11 @@ impl<'a> Checker<'a> {
             owners[robot_spec.haven.index()] = Some(robot);
         }
         Self {
-            bodies: site
-                .robots
-                .iter()
-                .map(|robot_spec| Body { node: robot_spec.haven, free_since: 0, load: None })
-                .collect(),
+            bodies: site.robots.iter().map(|robot_spec| Body { node: robot_spec.haven, free_since: 0 }).collect(),
             last_seen: owners.iter().map(|owner| owner.map(|robot| (0, robot))).collect(),
             last_inside: vec![None; site.layout.graph.traffic_zones().all().len()],
             tick: 0,
-            jobs: BTreeMap::new(),
-            released: 0,
+            jobs: JobBook::new(site),
             dwell_served: 0,
             owners,
             site,
@@ -70,40 +57,19 @@ impl<'a> Checker<'a> {
     }
 
     pub fn release(&mut self, spec: Arc<TaskSpec>) {
-        self.jobs.insert(self.released, Job { spec, released: self.tick, stops_done: 0 });
-        self.released += 1;
+        self.jobs.release(spec, self.tick);
     }
 
     /// Checks that the robot can have served the stop by now. Returns whether the task is finished.
     pub fn claim(&mut self, claim: Claim) -> Result<bool> {
-        let tick = self.tick;
-        let robot = &self.site.robots[claim.robot.index()].name;
-        let Some(job) = self.jobs.get_mut(&claim.task) else {
-            bail!("tick {tick}: robot {robot} works on task number {}, which is not open", claim.task);
+        let (tick, robot) = (self.tick, &self.site.robots[claim.robot.index()].name);
+        let Body { node, free_since } = &mut self.bodies[claim.robot.index()];
+        let has_dwelt = |stop: Stop, released: u64| {
+            *free_since = released.max(*free_since) + u64::from(stop.dwell);
+            self.dwell_served += u64::from(stop.dwell);
+            *free_since <= tick
         };
-        let body = &mut self.bodies[claim.robot.index()];
-        let id = &job.spec.id;
-        let carried = (job.stops_done > 0).then_some(claim.task);
-        ensure!(
-            claim.stops_done == 0 || body.load == carried,
-            "tick {tick}: robot {robot} does not have the right load for task {id}"
-        );
-        if claim.stops_done == job.stops_done {
-            return Ok(false);
-        }
-        ensure!(claim.stops_done == job.stops_done + 1, "tick {tick}: the stops of task {id} are served out of order");
-        let stop = job.spec.stops[job.stops_done];
-        ensure!(body.node == stop.node, "tick {tick}: robot {robot} serves a stop of task {id} from elsewhere");
-        body.free_since = body.free_since.max(job.released) + u64::from(stop.dwell);
-        ensure!(body.free_since <= tick, "tick {tick}: robot {robot} cuts a dwell of task {id} short");
-        self.dwell_served += u64::from(stop.dwell);
-        job.stops_done += 1;
-        let finished = job.stops_done == job.spec.stops.len();
-        body.load = (!finished).then_some(claim.task);
-        if finished {
-            self.jobs.remove(&claim.task);
-        }
-        Ok(finished)
+        self.jobs.claim(claim, Some(*node), has_dwelt).map_err(|fault| anyhow!("tick {tick}: robot {robot} {fault}"))
     }
 
     /// The ticks of all the stops served so far.
@@ -132,6 +98,9 @@ impl<'a> Checker<'a> {
             let Some(lane) = graph.lanes_from(body.node).iter().find(|lane| lane.node == to) else {
                 bail!("{}, where there is no lane", step());
             };
+            if let Some(why) = self.jobs.why_barred(robot, body.node, to) {
+                bail!("{}, {why}", step());
+            }
             ensure!(body.free_since + u64::from(lane.ticks) <= tick, "{} faster than the lane allows", step());
             let trespasses = self.rules.private_havens && self.owners[to.index()].is_some_and(|owner| owner != robot);
             ensure!(!trespasses, "{}, another robot's Haven", step());
@@ -192,8 +161,9 @@ impl<'a> Checker<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::layout::RobotId;
     use crate::layout::testing::{layout, site};
+    use crate::layout::{RobotId, Scale};
+    use crate::sim::jobs::testing::{A, B, HAVEN, LANE_CASES, task, triangle};
 
     const LOOSE: Rules = Rules { clearance: 0, private_havens: true };
 
@@ -267,6 +237,25 @@ lanes: [{between: [w, e], ticks: 2}, {between: [s, n], ticks: 2}, {between: [e, 
             (&[(2, 0, 1)], "not open"),
         ] {
             assert!(after(claims).unwrap_err().contains(cause), "{cause}");
+        }
+    }
+
+    #[test]
+    fn a_lane_that_is_barred_to_the_type_or_the_load_is_caught() {
+        for (rule, served, is_open) in LANE_CASES {
+            let site = triangle(rule, &Scale::default());
+            let mut checker = Checker::new(&site, LOOSE);
+            let drive = |checker: &mut Checker, from, to| {
+                (0..8).for_each(|_| assert_eq!(checker.advance(&[from]).unwrap(), 0));
+                checker.advance(&[to]).map_err(|error| error.to_string())
+            };
+            checker.release(task(&[A, A]));
+            drive(&mut checker, HAVEN, A).unwrap();
+            for stops_done in 0..=served {
+                checker.claim(Claim { task: 0, robot: RobotId(0), stops_done }).unwrap();
+            }
+            let is_caught = drive(&mut checker, A, B).map_err(|error| error.contains("barred"));
+            assert_eq!(is_caught, if is_open { Ok(1) } else { Err(true) }, "{rule}, {served} served");
         }
     }
 }

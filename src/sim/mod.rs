@@ -8,6 +8,7 @@ mod delays;
 mod dispatcher;
 pub mod files;
 pub mod fleet;
+mod jobs;
 mod lockstep;
 mod method;
 mod physical;

@@ -2,8 +2,14 @@
 
 use rayon::prelude::*;
 
+use super::jobs::testing::{A, B, C, task, triangle};
+use super::method::Method;
+use super::run::{Run, StopRules};
+use super::workload::{Order, Workload};
+use super::world::Conditions;
 use super::{Simulation, Summary};
 use crate::dispatch::Policy;
+use crate::layout::{NodeId, Scale, Site};
 
 pub fn runs(layout: &str, rate: f64, policy: &str, seeds: u64) -> Vec<Summary> {
     let run = |seed| Simulation::at_rate(layout, rate).robots(30).seed(seed).policy(policy).run().unwrap();
@@ -114,5 +120,25 @@ fn vehicles_with_mass_are_refused_what_needs_perfect_step() {
     let simulation = with_mass(Simulation::at_rate("tree", 1.0)).robots(2);
     for refused in [simulation.clone().clearance(0), simulation.policy("tp")] {
         assert!(refused.run().unwrap_err().to_string().contains("perfect step"));
+    }
+}
+
+/// Of one task, with its pickup at `a`.
+fn run_task(site: &Site, policy: Policy, deliveries: &[NodeId]) -> Summary {
+    let conditions = Conditions { method: Method::Policy(policy), ..Conditions::default() };
+    let run = Run { site, conditions, stop: StopRules::POLICY, trace: None, progress: &|_| () };
+    run.drive(Workload::listed(vec![Order { place: 0, release: 0, spec: task(deliveries) }])).unwrap()
+}
+
+#[test]
+fn the_policies_pass_the_check_of_lane_rules_with_and_without_mass() {
+    for (policy, robot_acceleration) in Policy::ALL.into_iter().flat_map(|it| [(it, None), (it, Some(1.0))]) {
+        let scale = Scale { robot_acceleration, ..Scale::default() };
+        // Four moves if all lanes were open, and one more for each way round by `c`.
+        for (rule, moves) in [("types: [tug]", 4), ("loaded: false", 5), ("types: [mouse]", 6)] {
+            let summary = run_task(&triangle(rule, &scale), policy, &[A, B]);
+            assert_eq!((summary.delivered, summary.travel), (1, moves), "{rule}");
+        }
+        assert_eq!(run_task(&triangle("loaded: false", &scale), policy, &[C, B, A]).delivered, 1);
     }
 }

@@ -2,14 +2,14 @@
 //!
 //! From setting out until arriving, a robot takes up its lane, both ends, and all that those exclude.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use crate::dispatch::{Action, TaskSpec};
+use crate::dispatch::{Action, Stop, TaskSpec};
 use crate::layout::{NodeId, Place, Site, Track, ZoneId};
 use crate::sim::dispatcher::Claim;
+use crate::sim::jobs::JobBook;
 use crate::sim::world::Conditions;
 
 /// Seconds that the rounding of floats may cost.
@@ -20,13 +20,6 @@ struct Seen {
     is_moving: bool,
     /// When it last set out, arrived, or served a stop.
     since: f64,
-    load: Option<u64>,
-}
-
-struct Job {
-    spec: Arc<TaskSpec>,
-    released: f64,
-    stops_done: usize,
 }
 
 pub struct BodyChecker<'a> {
@@ -38,8 +31,7 @@ pub struct BodyChecker<'a> {
     owners: Vec<Option<usize>>,
     on_node: Vec<Option<usize>>,
     in_zone: Vec<Option<usize>>,
-    jobs: BTreeMap<u64, Job>,
-    released: u64,
+    jobs: JobBook<'a, f64>,
 }
 
 impl<'a> BodyChecker<'a> {
@@ -49,8 +41,7 @@ impl<'a> BodyChecker<'a> {
         for (robot, spec) in site.robots.iter().enumerate() {
             owners[spec.haven.index()] = Some(robot);
         }
-        let at_home =
-            site.robots.iter().map(|spec| Seen { node: spec.haven, is_moving: false, since: 0.0, load: None });
+        let at_home = site.robots.iter().map(|spec| Seen { node: spec.haven, is_moving: false, since: 0.0 });
         let mut checker = Self {
             site,
             tick_seconds: conditions.tick.as_secs_f64(),
@@ -59,8 +50,7 @@ impl<'a> BodyChecker<'a> {
             on_node: owners.clone(),
             in_zone: vec![None; graph.traffic_zones().all().len()],
             owners,
-            jobs: BTreeMap::new(),
-            released: 0,
+            jobs: JobBook::new(site),
         };
         for (robot, spec) in site.robots.iter().enumerate() {
             checker.mark_zones(robot, Place::Node(spec.haven), true);
@@ -69,8 +59,7 @@ impl<'a> BodyChecker<'a> {
     }
 
     pub fn release(&mut self, spec: Arc<TaskSpec>, now: f64) {
-        self.jobs.insert(self.released, Job { spec, released: now, stops_done: 0 });
-        self.released += 1;
+        self.jobs.release(spec, now);
     }
 
     /// Fails if there is no such lane.
@@ -87,6 +76,9 @@ impl<'a> BodyChecker<'a> {
         let name = |other: usize| &self.site.robots[other].name;
         ensure!(self.robots[robot].node == from, "{}, but is elsewhere", step());
         ensure!(self.owners[to.index()].is_none_or(|owner| owner == robot), "{}, another robot's Haven", step());
+        if let Some(why) = self.jobs.why_barred(robot, from, to) {
+            bail!("{}, {why}", step());
+        }
         if let Some(other) = self.on_node[to.index()] {
             bail!("{}, and collides with {}", step(), name(other));
         }
@@ -107,7 +99,7 @@ impl<'a> BodyChecker<'a> {
     }
 
     pub fn arrive(&mut self, robot: usize, to: NodeId, now: f64) -> Result<()> {
-        let Seen { node: from, since, is_moving, load } = self.robots[robot];
+        let Seen { node: from, since, is_moving } = self.robots[robot];
         let track = self.track(robot, from, to, now)?;
         let vehicle = self.site.layout.vehicles.get(self.site.robots[robot].vehicle);
         let top_speed = vehicle.speed_on(track, false).max(vehicle.speed_on(track, true)) * self.pace;
@@ -121,37 +113,24 @@ impl<'a> BodyChecker<'a> {
         self.mark_zones(robot, Place::Node(from), false);
         self.mark_zones(robot, Place::lane(from, to), false);
         self.mark_zones(robot, Place::Node(to), true);
-        self.robots[robot] = Seen { node: to, is_moving: false, since: now, load };
+        self.robots[robot] = Seen { node: to, is_moving: false, since: now };
         Ok(())
     }
 
     /// Checks that the robot can have served the stop by now. Returns whether the task is finished.
     pub fn claim(&mut self, claim: Claim, now: f64) -> Result<bool> {
         let name = &self.site.robots[claim.robot.index()].name;
-        let who = || format!("at {now:.3} s, robot {name}");
-        let Some(job) = self.jobs.get_mut(&claim.task) else {
-            bail!("{} works on task number {}, which is not open", who(), claim.task);
+        let Seen { node, is_moving, since } = &mut self.robots[claim.robot.index()];
+        let has_dwelt = |stop: Stop, released: f64| {
+            let dwell = if stop.action == Action::Visit { 0.0 } else { f64::from(stop.dwell) * self.tick_seconds };
+            let is_long_enough = since.max(released) + dwell <= now + TOLERANCE;
+            if is_long_enough {
+                *since = now;
+            }
+            is_long_enough
         };
-        let robot = &mut self.robots[claim.robot.index()];
-        let id = &job.spec.id;
-        let carried = (job.stops_done > 0).then_some(claim.task);
-        ensure!(claim.stops_done == 0 || robot.load == carried, "{} does not have the right load for task {id}", who());
-        if claim.stops_done == job.stops_done {
-            return Ok(false);
-        }
-        ensure!(claim.stops_done == job.stops_done + 1, "{} serves the stops of task {id} out of order", who());
-        let stop = job.spec.stops[job.stops_done];
-        ensure!(robot.node == stop.node && !robot.is_moving, "{} serves a stop of task {id} from elsewhere", who());
-        let dwell = if stop.action == Action::Visit { 0.0 } else { f64::from(stop.dwell) * self.tick_seconds };
-        ensure!(robot.since.max(job.released) + dwell <= now + TOLERANCE, "{} cuts a dwell of task {id} short", who());
-        robot.since = now;
-        job.stops_done += 1;
-        let is_finished = job.stops_done == job.spec.stops.len();
-        robot.load = (!is_finished).then_some(claim.task);
-        if is_finished {
-            self.jobs.remove(&claim.task);
-        }
-        Ok(is_finished)
+        let stands_at = (!*is_moving).then_some(*node);
+        self.jobs.claim(claim, stands_at, has_dwelt).map_err(|fault| anyhow!("at {now:.3} s, robot {name} {fault}"))
     }
 
     fn mark_zones(&mut self, robot: usize, place: Place, is_inside: bool) {
@@ -174,6 +153,7 @@ fn zones_of(site: &Site, robot: usize, place: Place) -> impl Iterator<Item = Zon
 mod tests {
     use super::*;
     use crate::layout::{RobotId, Scale, formats};
+    use crate::sim::jobs::testing::{A, B, HAVEN, LANE_CASES, task, triangle};
 
     const W: NodeId = NodeId(0);
     const E: NodeId = NodeId(1);
@@ -232,5 +212,21 @@ lanes: [{between: [w, e]}, {between: [s, n]}, {between: [e, n]}]";
         assert_caught(checker.claim(claim(0, 0, 1), 3.9), "dwell");
         assert!(!checker.claim(claim(0, 0, 1), 4.0).unwrap());
         assert_caught(checker.claim(claim(0, 1, 2), 5.0), "right load");
+    }
+
+    #[test]
+    fn a_lane_that_is_barred_to_the_type_or_the_load_is_caught() {
+        for (rule, served, is_open) in LANE_CASES {
+            let site = triangle(rule, &Scale { robot_acceleration: Some(1.0), ..Scale::default() });
+            let mut checker = BodyChecker::new(&site, &Conditions::default());
+            checker.release(task(&[A, A]), 0.0);
+            checker.set_out(0, HAVEN, A, 0.0).unwrap();
+            checker.arrive(0, A, 2.0).unwrap();
+            for stops_done in 0..=served {
+                checker.claim(Claim { task: 0, robot: RobotId(0), stops_done }, 2.0).unwrap();
+            }
+            let is_caught = checker.set_out(0, A, B, 2.0).map_err(|error| error.to_string().contains("barred"));
+            assert_eq!(is_caught, if is_open { Ok(()) } else { Err(true) }, "{rule}, {served} served");
+        }
     }
 }
