@@ -96,6 +96,12 @@ impl Table {
         holds.map(|hold| hold.robot).chain(claims.map(|claim| claim.robot))
     }
 
+    #[cfg(test)]
+    pub fn has_conflict(&self) -> bool {
+        let mut nodes = (0..self.holds.len() as u32).map(NodeId);
+        self.claims.conflict().is_some() || nodes.any(|node| self.conflict_at(node).is_some())
+    }
+
     /// Two robots whose holds on `node` overlap, come too close, or swap along a lane.
     pub fn conflict_at(&self, node: NodeId) -> Option<(RobotId, RobotId)> {
         let swaps = |first: &Hold, second: &Hold| {

@@ -129,12 +129,6 @@ impl Crowd {
         let holders = |node| self.schedule.table().holds(node).iter().map(|hold| hold.robot).collect();
         self.site.layout.graph.nodes().map(holders).collect()
     }
-
-    fn has_conflict(&self) -> bool {
-        let table = self.schedule.table();
-        table.claims().conflict().is_some()
-            || self.site.layout.graph.nodes().any(|node| table.conflict_at(node).is_some())
-    }
 }
 
 proptest! {
@@ -148,7 +142,7 @@ proptest! {
         let tail = crowd.plan(RobotId(0), &legs, legs.len(), false).unwrap();
         let last = tail.last().unwrap();
         prop_assert_eq!((last.arrive + last.dwell).0, crowd.plain_finish(&legs));
-        prop_assert!(!crowd.has_conflict());
+        prop_assert!(!crowd.schedule.table().has_conflict());
     }
 
     #[test]
@@ -165,7 +159,7 @@ proptest! {
             let ground = Ground { graph: &layout.graph, is_blocked: &is_blocked, halted: &halted, motions: &[], now: Tick(5) };
             crowd.schedule.retime(ground);
             prop_assert_eq!(&crowd.order(), &order);
-            prop_assert!(!crowd.has_conflict());
+            prop_assert!(!crowd.schedule.table().has_conflict());
             let waits = crowd.schedule.route(last).end() > Tick(5).foreseeable();
             prop_assert_eq!(waits, halt && last.0 > 0);
         }

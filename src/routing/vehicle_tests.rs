@@ -45,12 +45,6 @@ impl Floor {
         Search::new(graph.node_count()).run(around, query)
     }
 
-    fn has_conflict(&self) -> bool {
-        let table = self.schedule.table();
-        table.claims().conflict().is_some()
-            || self.site.layout.graph.nodes().any(|node| table.conflict_at(node).is_some())
-    }
-
     fn retime(&mut self) {
         let (layout, halted) = (&self.site.layout, vec![false; self.site.robots.len()]);
         let motions = self.site.robots.iter().map(|spec| layout.vehicles.motion(spec.vehicle, false));
@@ -87,7 +81,7 @@ blocks: [{name: hall, nodes: [gate, hall, bay]}]",
         floor.schedule.attach(robot, tail);
     }
     floor.retime();
-    assert!(!floor.has_conflict());
+    assert!(!floor.schedule.table().has_conflict());
 }
 
 proptest! {
@@ -124,12 +118,12 @@ proptest! {
             if let Some(tail) = floor.search(&Query::new(robot, haven, Tick::ZERO, &legs), &floor.restrictions) {
                 floor.schedule.attach(robot, tail);
             }
-            prop_assert!(!floor.has_conflict());
+            prop_assert!(!floor.schedule.table().has_conflict());
         }
         let ends = |floor: &Floor| Vec::from_iter(robots.iter().map(|&robot| floor.schedule.route(robot).end()));
         let searched = ends(&floor);
         floor.retime();
-        prop_assert!(!floor.has_conflict());
+        prop_assert!(!floor.schedule.table().has_conflict());
         prop_assert!(ends(&floor).iter().zip(&searched).all(|(retimed, searched)| retimed <= searched));
     }
 }
