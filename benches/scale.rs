@@ -1,12 +1,12 @@
 //! How time and memory grow with the fleet: `cargo bench --bench scale [-- ROBOTS…]`.
 
+#[path = "support/simulator.rs"]
+mod simulator;
 mod support;
 
 use std::path::Path;
-use std::process::{Command, Stdio};
-use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use haven_dispatch::Summary;
 
 /// Robots, rows and columns of shelves, double columns of Havens, and tasks per tick. The floor grows
@@ -39,20 +39,11 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-/// Prints one row. Each run is a process, so that it has a peak of its own.
+/// Prints one row.
 fn measure(layout: &Path, robots: usize, rate: f64, policy: &str, clearance: u32) -> Result<()> {
-    let flags = format!("--json --robots {robots} --rate {rate} --policy {policy} --clearance {clearance}");
-    let mut command = Command::new(env!("CARGO_BIN_EXE_haven"));
-    command.args(["simulate", "--layout"]).arg(layout).args(flags.split(' '));
-    let mut process = command.stdout(Stdio::piped()).spawn()?;
-    let mut peak = 0;
-    while process.try_wait()?.is_none() {
-        peak = peak.max(support::peak_mib(process.id()));
-        std::thread::sleep(Duration::from_millis(20));
-    }
-    let output = process.wait_with_output()?;
-    ensure!(output.status.success(), "the run failed");
-    let Summary { service_time_mean, plan_ms, .. } = serde_json::from_slice(&output.stdout)?;
+    let flags = format!("--robots {robots} --rate {rate} --policy {policy} --clearance {clearance}");
+    let binary = Path::new(env!("CARGO_BIN_EXE_haven"));
+    let (Summary { service_time_mean, plan_ms, .. }, peak) = simulator::run(binary, layout, &flags)?;
     println!(
         "| {robots} | {rate} | `{policy}` | {clearance} | {service_time_mean:.1} | {:.1} | {:.1} | {peak} |",
         plan_ms.mean, plan_ms.p99

@@ -11,10 +11,11 @@
 #[path = "support/service.rs"]
 #[allow(dead_code, reason = "this benchmark draws its own tasks")]
 mod service;
+#[path = "support/simulator.rs"]
+mod simulator;
 mod support;
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -183,18 +184,7 @@ fn backlog_flags(robots: usize, seconds: u32) -> String {
 
 /// Returns the figures, and the peak memory in MiB.
 fn simulate(layout: &Path, robots: usize, workload: &str) -> Result<(Summary, u64)> {
-    let flags = format!("--json --robots {robots} {VEHICLE} --dwell {DWELL} {workload}");
-    let mut command = Command::new(binary()?);
-    command.args(["simulate", "--layout"]).arg(layout).args(flags.split(' '));
-    let mut process = command.stdout(Stdio::piped()).spawn()?;
-    let mut peak = 0;
-    while process.try_wait()?.is_none() {
-        peak = peak.max(support::peak_mib(process.id()));
-        std::thread::sleep(Duration::from_millis(20));
-    }
-    let output = process.wait_with_output()?;
-    ensure!(output.status.success(), "the simulation failed");
-    Ok((serde_json::from_slice(&output.stdout)?, peak))
+    simulator::run(&binary()?, layout, &format!("--robots {robots} {VEHICLE} --dwell {DWELL} {workload}"))
 }
 
 /// One run of the real service.
