@@ -16,6 +16,9 @@ use rustls::{CertificateError, DigitallySignedStruct, Error, RootCertStore, Sign
 use super::certificate::Certificate;
 use crate::pem;
 
+/// On a handshake's signature.
+type Verdict = Result<HandshakeSignatureValid, Error>;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Trust {
     /// Encrypted, but to whoever answers.
@@ -148,12 +151,7 @@ impl ServerCertVerifier for Verifier {
         Ok(ServerCertVerified::assertion())
     }
 
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        own: &CertificateDer,
-        signed: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, Error> {
+    fn verify_tls12_signature(&self, message: &[u8], own: &CertificateDer, signed: &DigitallySignedStruct) -> Verdict {
         if ParsedCertificate::try_from(own).is_ok() {
             return verify_tls12_signature(message, own, signed, &self.algorithms);
         }
@@ -166,12 +164,7 @@ impl ServerCertVerifier for Verifier {
         }
     }
 
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        own: &CertificateDer,
-        signed: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, Error> {
+    fn verify_tls13_signature(&self, message: &[u8], own: &CertificateDer, signed: &DigitallySignedStruct) -> Verdict {
         if ParsedCertificate::try_from(own).is_ok() {
             return verify_tls13_signature(message, own, signed, &self.algorithms);
         }
