@@ -7,7 +7,6 @@ use anyhow::{Context, Result, ensure};
 use super::output::{print_note, print_result};
 use super::settings::FleetFlags;
 use super::sources::Sources;
-use crate::layout::SiteModel;
 use crate::layout::formats::{parse_model, write_site};
 use crate::sim::files::{self, MAX_FILE_BYTES};
 
@@ -30,17 +29,9 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let fleet = args.sources.load(&args.fleet)?.fleet()?;
-    let model = files::model(&args.layout)?;
-    let robot_size = fleet.scale.robot_size.or(model.robot_size);
-    let robot_speed = fleet.scale.robot_speed.or(model.robot_speed);
-    let mut model = SiteModel { robot_size, robot_speed, ..model };
-    model.add_vehicle_types(&fleet.scale.vehicle_types);
+    let mut model = files::model(&args.layout)?;
+    model.adopt(&fleet.scale);
     model.define_listed_types();
-    if fleet.scale.robot_acceleration.or(fleet.scale.robot_turn_rate).or(fleet.scale.cell_size).is_some() {
-        print_note(
-            "A site file does not hold robot_acceleration, robot_turn_rate or cell_size: keep them in the settings.",
-        );
-    }
     let layout = files::build(model.clone(), &fleet.scale, &args.layout)?;
     let robots = match fleet.robots.is_some() || !fleet.named.is_empty() {
         true => fleet.robot_specs(&layout).with_context(|| args.layout.display().to_string())?,

@@ -145,15 +145,16 @@ pub struct ScaleFlags {
     #[arg(long, value_name = "SPEED", allow_negative_numbers = true)]
     #[serde(serialize_with = "as_text")]
     robot_speed: Option<f64>,
-    /// How fast the robots speed up and brake, in metres per second squared [default: at once]
+    /// How fast the robots speed up and brake, in metres per second squared [default: the layout's, else at once]
     #[arg(long, value_name = "RATE", allow_negative_numbers = true)]
     #[serde(serialize_with = "as_text")]
     robot_acceleration: Option<f64>,
-    /// How fast the robots turn on the spot, in degrees per second [default: at once]
+    /// How fast the robots turn on the spot, in degrees per second [default: the layout's, else at once]
     #[arg(long, value_name = "RATE", allow_negative_numbers = true)]
     #[serde(serialize_with = "as_text")]
     robot_turn_rate: Option<f64>,
-    /// The side of a grid's cells; its lanes then take their time from the speed [default: 1 for vehicles with mass]
+    /// The side of a grid's cells; its lanes then take their time from the speed
+    /// [default: the layout's, else 1 for vehicles with mass]
     #[arg(long, value_name = "METRES", allow_negative_numbers = true)]
     #[serde(serialize_with = "as_text")]
     cell_size: Option<f64>,

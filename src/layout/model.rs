@@ -37,6 +37,9 @@ pub struct SiteModel {
     pub robot_size: Option<f64>,
     pub size_needs: Vec<SizeNeed>,
     pub robot_speed: Option<f64>,
+    pub robot_acceleration: Option<f64>,
+    pub robot_turn_rate: Option<f64>,
+    pub cell_size: Option<f64>,
     /// The named ones. The first has the [`super::VehicleId`] 1, since 0 is the default type.
     pub vehicle_types: Vec<VehicleType>,
     /// Its unit is the cell, y runs downward, and a lane takes one tick unless it says otherwise.
@@ -102,7 +105,7 @@ impl SizeNeed {
     }
 }
 
-/// What turns metres into ticks and zones. A size, speed or type given here goes before the file's.
+/// What turns metres into ticks and zones. A measure or a type given here goes before the file's.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Scale {
     pub tick: Duration,
@@ -146,9 +149,15 @@ impl SiteModel {
         self.levels.get(node.index()).copied().unwrap_or(0)
     }
 
-    /// Each takes the place of the file's type of its name, or else comes after them.
-    pub fn add_vehicle_types(&mut self, types: &[VehicleType]) {
-        for vehicle in types {
+    /// Takes what the scale gives instead of what the file does. A type replaces the file's type of its name, or else
+    /// comes after them.
+    pub fn adopt(&mut self, scale: &Scale) {
+        self.robot_size = scale.robot_size.or(self.robot_size);
+        self.robot_speed = scale.robot_speed.or(self.robot_speed);
+        self.robot_acceleration = scale.robot_acceleration.or(self.robot_acceleration);
+        self.robot_turn_rate = scale.robot_turn_rate.or(self.robot_turn_rate);
+        self.cell_size = scale.cell_size.or(self.cell_size);
+        for vehicle in &scale.vehicle_types {
             match self.vehicle_types.iter_mut().find(|own| own.name == vehicle.name) {
                 Some(own) => *own = vehicle.clone(),
                 None => self.vehicle_types.push(vehicle.clone()),
@@ -157,8 +166,8 @@ impl SiteModel {
     }
 
     pub fn build(mut self, scale: &Scale) -> Result<Layout, String> {
-        let size = scale.robot_size.or(self.robot_size);
-        let speed = scale.robot_speed.or(self.robot_speed);
+        self.adopt(scale);
+        let (size, speed) = (self.robot_size, self.robot_speed);
         if size.is_some_and(|size| !size.is_finite() || size < 0.0) {
             return Err("robot_size must be a number of metres, 0 or more".into());
         }
@@ -168,15 +177,14 @@ impl SiteModel {
         let default = VehicleType {
             name: DEFAULT_VEHICLE_NAME.into(),
             speed,
-            acceleration: above_zero(scale.robot_acceleration, "robot_acceleration")?,
-            turn_rate: above_zero(scale.robot_turn_rate, "robot_turn_rate")?,
+            acceleration: above_zero(self.robot_acceleration, "robot_acceleration")?,
+            turn_rate: above_zero(self.robot_turn_rate, "robot_turn_rate")?,
             size: size.filter(|&size| size > 0.0),
             ..VehicleType::default()
         };
-        self.add_vehicle_types(&scale.vehicle_types);
         let types = std::mem::take(&mut self.vehicle_types);
         let needs_tracks = Vehicles::need_tracks(&default, &types);
-        let yardstick = Yardstick { tick: scale.tick, speed, cell_size: self.cell_size(scale, needs_tracks)? };
+        let yardstick = Yardstick { tick: scale.tick, speed, cell_size: self.metres_per_cell(needs_tracks)? };
         let largest = types.iter().filter_map(|vehicle| vehicle.size).fold(size.unwrap_or(0.0), f64::max);
         let unit = yardstick.cell_size.unwrap_or(1.0);
         let sizes = types.iter().chain([&default]).filter_map(|vehicle| vehicle.size);
@@ -228,9 +236,9 @@ impl SiteModel {
         })
     }
 
-    /// In metres, for a grid whose lanes take their time from a speed. Vehicles need one, so for them it is 1 unless set.
-    fn cell_size(&mut self, scale: &Scale, has_vehicles: bool) -> Result<Option<f64>, String> {
-        let given = above_zero(scale.cell_size, "cell_size")?;
+    /// For a grid whose lanes take their time from a speed. Vehicles need one, so for them it is 1 unless set.
+    fn metres_per_cell(&mut self, has_vehicles: bool) -> Result<Option<f64>, String> {
+        let given = above_zero(self.cell_size, "cell_size")?;
         if given.is_some() && !self.is_grid {
             self.warnings.push("cell_size has no effect, since this layout is not a grid".into());
         }

@@ -100,6 +100,33 @@ fn a_bad_measure_of_the_default_type_is_refused_with_its_flag_variable_or_line()
     }
 }
 
+#[test]
+fn a_site_file_describes_the_default_type_and_convert_keeps_that() {
+    let place = Workplace::new();
+    let flags = "--robot-speed 1.5 --robot-acceleration 0.5 --robot-turn-rate 45 --cell-size 2";
+    let converted = place.succeeds(&format!("convert corridor.map {flags}"));
+    let keys = "robot_speed: 1.5\nrobot_acceleration: 0.5\nrobot_turn_rate: 45\ncell_size: 2\n";
+    assert!(converted.contains(keys), "{converted}");
+    place.write("site.yaml", &converted);
+    assert_eq!(place.succeeds("convert site.yaml"), converted);
+    let makespan = |layout: &str| {
+        place.json(&format!("simulate --robots 1 --rate 1 --release-ticks 1 --layout {layout}"))["makespan"]
+            .as_u64()
+            .unwrap()
+    };
+    assert_eq!(makespan("site.yaml"), makespan(&format!("corridor.map {flags}")));
+    for faster in ["--robot-acceleration 5", "--robot-turn-rate 900", "--cell-size 0.5"] {
+        assert!(makespan(&format!("site.yaml {faster}")) < makespan("site.yaml"), "{faster}");
+    }
+    for key in ["robot_acceleration", "robot_turn_rate", "cell_size"] {
+        for value in ["0", "-1", "NaN", ".inf", "fast"] {
+            place.write("bad.yaml", &format!("{SITE}{key}: {value}\n"));
+            let quote = if ["0", "-1"].contains(&value) { '`' } else { '"' };
+            place.fails_with("check bad.yaml", &format!("bad.yaml: line 10: {quote}{key}{quote} must be"));
+        }
+    }
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn an_added_robot_keeps_its_type_and_the_type_cannot_vanish_under_it() {
     let place = Workplace::new();

@@ -12,11 +12,14 @@ use crate::layout::model::{Course, MAX_LANE_TICKS, RobotType};
 use crate::layout::{Cause, NodeId, Place, RobotSpec, SiteModel, Station, VehicleType, Zone};
 
 pub const VERSION: usize = 1;
-const KEYS: [&str; 13] = [
+const KEYS: [&str; 16] = [
     "haven_site",
     "grid",
     "robot_size",
     "robot_speed",
+    "robot_acceleration",
+    "robot_turn_rate",
+    "cell_size",
     "nodes",
     "lanes",
     "stations",
@@ -33,9 +36,15 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
         return Err(version.error(format!("this release reads site files of version {VERSION} only")));
     }
     root.allow_only_keys(&KEYS)?;
-    let robot_size = root.measure_at("robot_size", 1.0)?;
-    let robot_speed = above_zero(root, "robot_speed")?;
-    let mut model = SiteModel { is_grid: root.flag("grid")?, robot_size, robot_speed, ..SiteModel::default() };
+    let mut model = SiteModel {
+        robot_size: root.measure_at("robot_size", 1.0)?,
+        robot_speed: above_zero(root, "robot_speed")?,
+        robot_acceleration: strictly_above_zero(root, "robot_acceleration")?,
+        robot_turn_rate: strictly_above_zero(root, "robot_turn_rate")?,
+        cell_size: strictly_above_zero(root, "cell_size")?,
+        is_grid: root.flag("grid")?,
+        ..SiteModel::default()
+    };
     if root.children().any(|entry| entry.key().eq_ignore_ascii_case("robot_size") && entry.is_blank()) {
         model.warnings.push("`robot_size` has no value, so it is 0 unless the settings give one".into());
     }
@@ -93,6 +102,12 @@ fn above_zero(item: Item, key: &str) -> Result<Option<f64>, ParseError> {
         Some(..=0.0) => Err(item.require(key)?.error(format!("`{key}` must be above 0"))),
         number => Ok(number),
     }
+}
+
+/// This refuses `NaN` and `None`, which files in service may have for the other keys to mean "not set".
+fn strictly_above_zero(item: Item, key: &str) -> Result<Option<f64>, ParseError> {
+    item.get(key).map(Item::number).transpose()?;
+    above_zero(item, key)
 }
 
 fn read_vehicle_type(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {

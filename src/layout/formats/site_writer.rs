@@ -16,12 +16,14 @@ pub fn write_site(model: &SiteModel, layout: &Layout, robots: &[RobotSpec]) -> S
     }
     let advice = model.size_needs.iter().filter_map(|need| need.advice(model.robot_size.unwrap_or(0.0)));
     out.extend(advice.map(|advice| format!("# {advice}\n")));
-    if let Some(size) = model.robot_size {
-        out.push_str(&format!("robot_size: {size}\n"));
-    }
-    if let Some(speed) = model.robot_speed {
-        out.push_str(&format!("robot_speed: {speed}\n"));
-    }
+    let measures = [
+        ("robot_size", model.robot_size),
+        ("robot_speed", model.robot_speed),
+        ("robot_acceleration", model.robot_acceleration),
+        ("robot_turn_rate", model.robot_turn_rate),
+        ("cell_size", model.cell_size.filter(|_| model.is_grid)),
+    ];
+    out.extend(measures.into_iter().filter_map(|(key, value)| Some(format!("{key}: {}\n", value?))));
     let writer = Writer { model, layout };
     let lanes: BTreeSet<_> = model
         .lanes
