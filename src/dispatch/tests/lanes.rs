@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::world::World;
-use crate::dispatch::{Hindrance, Policy, Refusal, RobotState, TaskState};
+use crate::dispatch::{Hindrance, Policy, Refusal, RobotState, TaskSpec, TaskState};
 use crate::layout::testing::ruled_layout;
 use crate::layout::{Layout, RobotSpec, Site};
 
@@ -180,4 +180,31 @@ fn under_imported_rules_a_load_that_cannot_go_home_waits_aside() {
         world.operate();
         world.run_until("it goes home unloaded", World::is_at_rest);
     });
+}
+
+#[test]
+fn a_robot_that_is_cut_off_does_not_wait_in_the_only_way_of_another() {
+    const RING: &str = "
+nodes: [{id: p, x: -2, y: 0}, {id: gate, x: -1, y: 0}, {id: q, x: 0, y: -2}, {id: src, x: 0, y: 0},
+  {id: wide, x: 1, y: 1}, {id: narrow, x: 1, y: -1}, {id: dst, x: 2, y: 0}]
+endpoints: [src, dst]
+lanes: [{between: [p, gate]}, {between: [gate, src]}, {between: [q, src]}, {between: [src, wide]},
+  {between: [wide, dst]}, {between: [src, narrow]RULE}, {between: [narrow, dst]RULE}]";
+    for rule in [MICE, UNLOADED] {
+        let layout = ruled_layout(&RING.replace("RULE", rule), &["tug", "mouse"]).unwrap();
+        each_policy(site(layout, &["mouse", "tug"]), |world| {
+            let give = |world: &mut World, robot: &str| {
+                let mut spec = TaskSpec::transport(robot, world.node("src"), world.node("dst"));
+                spec.constraints.robot = Some(robot.into());
+                world.submit_spec(spec);
+            };
+            give(world, "mouse-p");
+            world.run_until("it is picked up", |world| world.state("mouse-p") == TaskState::PickedUp);
+            world.engine.set_closed(&[world.node("gate")], &[], true).unwrap();
+            world.run(100);
+            assert_eq!(world.hall.bodies[0].node, Some(world.node("narrow")), "{rule}");
+            give(world, "tug-q");
+            world.run_until("the tug gets by", |world| world.state("tug-q") == TaskState::Delivered);
+        });
+    }
 }

@@ -9,11 +9,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::homeward::delivers_soon;
 use crate::dispatch::model::Stop;
 use crate::dispatch::state::{FleetState, RouteChange};
-use crate::layout::{Direction, Graph, NodeId, Place, RobotId};
+use crate::layout::{Direction, Graph, NodeId, Place, Profile, RobotId};
 use crate::routing::{Query, Restrictions, Sequencer, Tick, Wayfinder};
 use crate::tuning::recovery::{
     DETOUR_COST, ENDPOINT_COST, MOST_WAITING_PLACE_WORK, NEEDED_COST, SHUTTING_IN_COST, TASKS_CONSIDERED,
 };
+
+/// That of the graph itself.
+const EVERY_LANE: Profile = Profile(0);
 
 /// Returns whether the robot has a new route. It serves its remaining stops first if it can.
 pub fn step_aside(change: &mut RouteChange, robot: RobotId, finder: &mut Wayfinder) -> bool {
@@ -88,6 +91,8 @@ struct Survey<'a> {
     stuck: BTreeSet<NodeId>,
     /// What it costs to stand on, or too close to, each of the nodes where there is work.
     work_nodes: BTreeMap<NodeId, u32>,
+    /// Those of the other robots that may not use every lane, loaded or not.
+    narrow_profiles: Vec<Profile>,
 }
 
 impl<'a> Survey<'a> {
@@ -106,7 +111,15 @@ impl<'a> Survey<'a> {
         for (urgency, task) in (0..).zip(tasks.into_iter().rev()) {
             work_nodes.extend(task.stops_left().iter().map(|stop| (stop.node, NEEDED_COST * (1 + urgency))));
         }
-        Self { state, robot, is_loaded, restrictions, stuck, work_nodes }
+        let mut narrow_profiles = Vec::new();
+        for other in state.fleet().filter(|&other| other != robot) {
+            for profile in [false, true].map(|is_loaded| state.profile(other, is_loaded)) {
+                if state.layout().vehicles.own_graph(profile).is_some() && !narrow_profiles.contains(&profile) {
+                    narrow_profiles.push(profile);
+                }
+            }
+        }
+        Self { state, robot, is_loaded, restrictions, stuck, work_nodes, narrow_profiles }
     }
 
     fn graph(&self) -> &Graph {
@@ -147,20 +160,30 @@ impl<'a> Survey<'a> {
         let taken: BTreeSet<_> = self.graph().zones().around(Place::Node(node)).chain([Place::Node(node)]).collect();
         let at_work = taken.iter().filter_map(|place| self.work_nodes.get(&place.as_node()?)).max();
         let cost = Some(at_work.copied().unwrap_or(0)).filter(|&cost| cost < limit)?;
-        let [entries, exits] =
-            [Direction::Backward, Direction::Forward].map(|direction| self.border(&taken, direction));
-        let shuts_in = entries.iter().any(|entry| self.stuck.contains(entry));
-        let detour = self.way_round(&taken, entries, exits, checker)?;
-        Some(cost + DETOUR_COST * detour + SHUTTING_IN_COST * u32::from(shuts_in)).filter(|&cost| cost < limit)
+        let borders = |profile| [Direction::Backward, Direction::Forward].map(|way| self.border(profile, &taken, way));
+        let [entries, exits] = borders(EVERY_LANE);
+        let mut shut_in = u32::from(entries.iter().any(|entry| self.stuck.contains(entry)));
+        let mut detour = self.way_round(EVERY_LANE, &taken, [entries, exits], checker)?;
+        // To be in one type's only way is a last resort, but still better than to be in everyone's.
+        for &profile in &self.narrow_profiles {
+            match self.way_round(profile, &taken, borders(profile), checker) {
+                Some(moves) => detour = detour.max(moves),
+                None => shut_in += 1,
+            }
+        }
+        Some(cost + DETOUR_COST * detour + SHUTTING_IN_COST * shut_in).filter(|&cost| cost < limit)
     }
 
     /// The nodes from which others can enter the taken places, or going forward, to which they can leave them.
-    fn border(&self, taken: &BTreeSet<Place>, direction: Direction) -> BTreeSet<NodeId> {
+    fn border(&self, profile: Profile, taken: &BTreeSet<Place>, direction: Direction) -> BTreeSet<NodeId> {
+        let graph = self.state.open_graph_for(profile);
+        let may_use = |from, to| self.state.layout().vehicles.may_use(profile, self.state.graph(), from, to);
         let mut border = BTreeSet::new();
         for &place in taken {
             match place {
-                Place::Node(node) => border.extend(self.graph().lanes(node, direction).iter().map(|lane| lane.node)),
-                Place::Lane(..) => border.extend(place.ends()),
+                Place::Node(node) => border.extend(graph.lanes(node, direction).iter().map(|lane| lane.node)),
+                Place::Lane(a, b) if may_use(a, b) || may_use(b, a) => border.extend(place.ends()),
+                Place::Lane(..) => {}
             }
         }
         let is_own = |node| !self.restrictions.is_public(node) && self.restrictions.allows(self.robot, node);
@@ -172,9 +195,9 @@ impl<'a> Survey<'a> {
     /// The most moves between one public node of the border and the rest of it, around the taken places.
     fn way_round(
         &self,
+        profile: Profile,
         taken: &BTreeSet<Place>,
-        mut entries: BTreeSet<NodeId>,
-        mut exits: BTreeSet<NodeId>,
+        [mut entries, mut exits]: [BTreeSet<NodeId>; 2],
         checker: &mut Wayfinder,
     ) -> Option<u32> {
         entries.retain(|node| !self.stuck.contains(node));
@@ -198,7 +221,7 @@ impl<'a> Survey<'a> {
                 longest = longest.max(moves);
                 missing == 0
             };
-            checker.find(self.graph(), hub, direction, is_open, has_all)?;
+            checker.find(self.state.open_graph_for(profile), hub, direction, is_open, has_all)?;
         }
         Some(longest)
     }

@@ -76,7 +76,10 @@ impl FleetState {
 
     /// The lanes that are not shut, and that the robot may use with the load that it has.
     pub fn open_graph_of(&self, robot: RobotId) -> &Graph {
-        let profile = self.profile(robot, self.is_loaded(robot));
+        self.open_graph_for(self.profile(robot, self.is_loaded(robot)))
+    }
+
+    pub fn open_graph_for(&self, profile: Profile) -> &Graph {
         let own_open = self.closures().own_open_graphs.get(profile.0).and_then(Option::as_deref);
         own_open.or(self.layout.vehicles.own_graph(profile)).unwrap_or(self.open_graph())
     }
