@@ -147,6 +147,26 @@ fn a_route_from_before_the_rule_is_replaced() {
 }
 
 #[test]
+fn a_route_from_before_the_rule_is_not_begun_if_the_robot_reports_before_any_planning() {
+    // Once at `rack`, a tug could go neither on nor back.
+    let trap = SITE.replace("{between: [src, rack]RULE}", "{from: src, to: rack}").replace("HOME", "");
+    let site = |rule| site(ruled_layout(&trap.replace("RULE", rule), &["tug", "mouse"]).unwrap(), &["tug"]);
+    each_policy(site(""), |world| {
+        world.submit("t", "dst", "src");
+        world.run_until("it is assigned", |world| world.state("t") == TaskState::Assigned);
+        assert!(route(world, 0).starts_with("p src rack dst"));
+        world.site = site(MICE);
+        world.crash();
+        world.hall.bodies[0].window = 16;
+        let report = world.compose(0);
+        world.engine.report(&report);
+        world.flush();
+        assert!(!world.status(0).held.contains(&world.node("rack")));
+        world.run_until("it is delivered", |world| world.state("t") == TaskState::Delivered);
+    });
+}
+
+#[test]
 fn a_robot_that_is_put_where_it_may_not_drive_must_be_carried() {
     each_policy(site(layout(MICE, ""), &["tug"]), |world| {
         world.run(2);
