@@ -20,31 +20,31 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     tasks: Option<PathBuf>,
     /// Draw this many tasks per tick, as the paper does
-    #[arg(long, value_name = "R", conflicts_with_all = ["tasks", "backlog"])]
+    #[arg(long, value_name = "R", allow_negative_numbers = true, conflicts_with_all = ["tasks", "backlog"])]
     rate: Option<f64>,
     /// For how many ticks drawn tasks are released
-    #[arg(long, value_name = "N", default_value_t = PAPER_RELEASE_TICKS, conflicts_with_all = ["tasks", "backlog"])]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, default_value_t = PAPER_RELEASE_TICKS, conflicts_with_all = ["tasks", "backlog"])]
     release_ticks: u64,
     /// Keep this many tasks open: drawn ones, or those of --tasks in the file's order
-    #[arg(long, value_name = "K", requires = "ticks")]
+    #[arg(long, value_name = "K", allow_negative_numbers = true, requires = "ticks")]
     backlog: Option<u64>,
     /// For how many ticks the backlog is kept
-    #[arg(long, value_name = "N", requires = "backlog", conflicts_with = "rate")]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, requires = "backlog", conflicts_with = "rate")]
     ticks: Option<u64>,
     /// The ticks that each pickup and delivery of a drawn task takes
-    #[arg(long, value_name = "TICKS", default_value_t = 0, conflicts_with = "tasks")]
+    #[arg(long, value_name = "TICKS", allow_negative_numbers = true, default_value_t = 0, conflicts_with = "tasks")]
     dwell: u32,
     /// How many moves a vehicle with mass asks for at a time
-    #[arg(long, value_name = "N", default_value_t = FULL_WINDOW)]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, default_value_t = FULL_WINDOW)]
     window: u32,
     /// Make vehicles with mass this many times as fast as the planner is told
-    #[arg(long, value_name = "FACTOR", default_value_t = 1.0)]
+    #[arg(long, value_name = "FACTOR", allow_negative_numbers = true, default_value_t = 1.0)]
     pace: f64,
     /// The chance that a move stalls
-    #[arg(long, value_name = "P", default_value_t = 0.0)]
+    #[arg(long, value_name = "P", allow_negative_numbers = true, default_value_t = 0.0)]
     delay_probability: f64,
     /// A stall lasts from 1 to this many ticks
-    #[arg(long, value_name = "N", default_value_t = 4)]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, default_value_t = 4)]
     delay_max: u32,
     /// Print the figures as one JSON object
     #[arg(long)]

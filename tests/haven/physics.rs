@@ -52,10 +52,38 @@ fn a_backlog_takes_a_files_tasks_in_its_order_and_may_leave_some_open() {
         assert_eq!(trace["robots"][0]["path"].as_array().unwrap().len(), 121);
         assert!(trace["tasks"][0]["id"] == "t0" && trace["tasks"][0]["released"] == 0);
     }
-    place.fails_with("simulate --layout hall.map --backlog 2", "--ticks");
-    place.fails_with("simulate --layout hall.map --backlog 0 --ticks 5", "the backlog must be from 1");
-    place.fails_with("simulate --layout hall.map --rate 1 --pace 2", "needs vehicles with mass");
-    place.fails_with(&format!("simulate --layout hall.map --rate 1 --pace 0 {MASS}"), "the pace must be from");
+}
+
+#[test]
+fn simulate_refuses_a_bad_backlog_length_window_pace_or_dwell() {
+    let place = hall();
+    for (flags, cause) in [
+        ("--backlog 2", "--ticks"),
+        ("--ticks 5", "--backlog"),
+        ("--rate 1 --backlog 2 --ticks 5", "cannot be used with"),
+        ("--backlog 0 --ticks 5", "the backlog must be from 1 to 1000000 tasks, not 0"),
+        ("--backlog 1000001 --ticks 5", "the backlog must be from 1 to 1000000 tasks, not 1000001"),
+        ("--backlog -1 --ticks 5", "invalid value '-1' for '--backlog"),
+        ("--backlog 2 --ticks 0", "a backlog is kept for 1 to 100000000 ticks, not 0"),
+        ("--backlog 2 --ticks 100000001", "a backlog is kept for 1 to 100000000 ticks, not 100000001"),
+        ("--backlog 2 --ticks -1", "invalid value '-1' for '--ticks"),
+        ("--rate 1 --window 0", "the window must be from 1 to 16 moves, not 0"),
+        ("--rate 1 --window 17", "the window must be from 1 to 16 moves, not 17"),
+        ("--rate 1 --window -1", "invalid value '-1' for '--window"),
+        ("--rate 1 --pace 0", "the pace must be from 0.01 to 100, not 0"),
+        ("--rate 1 --pace -1", "the pace must be from 0.01 to 100, not -1"),
+        ("--rate 1 --pace 101", "the pace must be from 0.01 to 100, not 101"),
+        ("--rate 1 --pace nan", "the pace must be from 0.01 to 100, not NaN"),
+        ("--rate 1 --dwell 100001", "the dwell must be at most 100000 ticks, not 100001"),
+        ("--backlog 2 --ticks 5 --dwell 100001", "the dwell must be at most 100000 ticks"),
+        ("--rate 1 --dwell -1", "invalid value '-1' for '--dwell"),
+        ("--tasks tasks.csv --dwell 2", "cannot be used with"),
+    ] {
+        place.fails_with(&format!("simulate --layout hall.map {flags} {MASS}"), cause);
+    }
+    for flag in ["--pace 2", "--window 3"] {
+        place.fails_with(&format!("simulate --layout hall.map --rate 1 {flag}"), "needs vehicles with mass");
+    }
 }
 
 #[test]
