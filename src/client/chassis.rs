@@ -105,7 +105,7 @@ impl Chassis {
             }
             Command::Pickup(handling) | Command::Deliver(handling) if handling.node == self.last_node => Step::Handle {
                 dwell: f64::from(handling.dwell_ticks) * self.physics.tick_seconds,
-                leaves_loaded: matches!(command, Command::Pickup(_)),
+                leaves_loaded: matches!(command, Command::Pickup(_)) || handling.keeps_load,
             },
             _ => return false,
         };
@@ -140,5 +140,28 @@ fn track(track: proto::Track) -> Track {
         start: heading(track.start_millidegrees),
         end: heading(track.end_millidegrees),
         offset: 0.0,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_keeps_to_its_loaded_speed_until_the_last_delivery() {
+        let tug = proto::VehicleType { speed: Some(1.0), loaded_speed: Some(0.25), ..Default::default() };
+        let layout = GetLayoutResponse { vehicle_types: vec![tug], tick_seconds: 1.0, ..Default::default() };
+        let physics = Arc::new(Physics::new(layout, Duration::from_secs(1), 1.0));
+        // A lane that it does not know counts as 1 m.
+        let moves_after_two_seconds = |keeps_load| {
+            let mut chassis = Chassis::new(physics.clone(), &Robot::default());
+            let delivery = Command::Deliver(proto::Handling { keeps_load, ..Default::default() });
+            for command in [Command::Pickup(Default::default()), delivery, Command::Move(Default::default())] {
+                assert!(chassis.take(&command, physics.epoch));
+            }
+            while chassis.advance(physics.epoch + Duration::from_secs(2)).is_some() {}
+            chassis.taken() > 0
+        };
+        assert_eq!([true, false].map(moves_after_two_seconds), [true, false]);
     }
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::dispatch::model::record::{Name, Saved, TaskRecord};
 use crate::dispatch::model::{
-    Duty, Effects, Options, Refusal, Report, RestoreError, StepError, StreamId, Task, TaskEvent, TaskKey, TaskSpec,
-    Unstored,
+    Duty, Effects, Options, OutgoingCommand, Refusal, Report, RestoreError, StepError, StreamId, Task, TaskEvent,
+    TaskKey, TaskSpec, Unstored,
 };
 use crate::dispatch::planning::{Planner, Recovery};
 use crate::dispatch::state::{Closures, FleetState};
@@ -197,6 +197,11 @@ impl Engine {
     /// Takes the effects gathered so far, for a caller that stores nothing.
     pub fn take_effects(&mut self) -> Effects {
         self.state.take_effects()
+    }
+
+    /// Whether a command that has just been taken is a delivery that leaves some of the load aboard.
+    pub fn keeps_load(&self, sent: &OutgoingCommand) -> bool {
+        self.state.keeps_load(sent)
     }
 
     /// The changes to tasks since effects were last taken.

@@ -9,7 +9,7 @@ use super::workload::{Order, Workload};
 use super::world::Conditions;
 use super::{Simulation, Summary};
 use crate::dispatch::Policy;
-use crate::layout::{NodeId, Scale, Site};
+use crate::layout::{NodeId, Scale, Site, VehicleType};
 
 pub fn runs(layout: &str, rate: f64, policy: &str, seeds: u64) -> Vec<Summary> {
     let run = |seed| Simulation::at_rate(layout, rate).robots(30).seed(seed).policy(policy).run().unwrap();
@@ -141,4 +141,12 @@ fn the_policies_pass_the_check_of_lane_rules_with_and_without_mass() {
         }
         assert_eq!(run_task(&triangle("loaded: false", &scale), policy, &[C, B, A]).delivered, 1);
     }
+}
+
+#[test]
+fn a_body_keeps_to_its_loaded_speed_until_the_last_delivery() {
+    let tug = VehicleType { name: "tug".into(), speed: Some(1.0), loaded_speed: Some(0.25), ..VehicleType::default() };
+    let site = triangle("types: [tug]", &Scale { vehicle_types: vec![tug], ..Scale::default() });
+    // 1 m unloaded, and 1 m with what the first delivery has left.
+    assert_eq!(run_task(&site, Policy::Sharp, &[A, B]).makespan_seconds, 1.0 + 4.0);
 }

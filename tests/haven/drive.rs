@@ -33,6 +33,7 @@ impl Link {
         let what = match response.command.unwrap() {
             Command::Move(lane) => format!("{} to {}", lane.from_node, lane.to_node),
             Command::Pickup(handling) => format!("pick up {}", handling.task_id),
+            Command::Deliver(handling) if handling.keeps_load => format!("deliver part of {}", handling.task_id),
             Command::Deliver(handling) => format!("deliver {}", handling.task_id),
         };
         format!("{} #{} {what}", response.robot_id, response.sequence)
@@ -118,4 +119,19 @@ async fn a_report_that_cannot_be_understood_ends_the_stream_with_the_field() {
         assert_refused(link.commands.message().await, code, field);
     }
     assert!(service.robots().await.iter().all(|robot| robot.state() == RobotState::Offline));
+}
+
+#[tokio::test]
+async fn a_delivery_says_whether_some_of_the_load_stays_aboard() {
+    let place = Workplace::new();
+    let service = patient_service(&place);
+    let mut link = Link::open(&service).await;
+    link.report("r0", "0,0", 0).await;
+    let stop = |action: StopAction| Stop { node: "1,0".into(), action: action.into(), dwell: 0 };
+    let stops = [StopAction::Pickup, StopAction::Deliver, StopAction::Deliver].map(stop).into();
+    service.submit([TaskSpec { stops, ..spec("a", "", "") }]).await.unwrap();
+    for (sequence, expected) in (1..).zip(["0,0 to 1,0", "pick up a", "deliver part of a", "deliver a"]) {
+        assert_eq!(link.command().await, format!("r0 #{sequence} {expected}"));
+        link.report("r0", "1,0", sequence).await;
+    }
 }

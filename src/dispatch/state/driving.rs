@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::dispatch::model::{Action, Stop, is_loaded_after};
+use crate::dispatch::model::{Action, Instruction, OutgoingCommand, Stop, is_loaded_after};
 use crate::dispatch::state::FleetState;
 use crate::layout::{Heading, Motion, NodeId, Profile, RobotId, Track, VehicleId, VehicleType};
 
@@ -38,6 +38,17 @@ impl FleetState {
             None => served > 0 && is_loaded_after(stops, served),
         };
         has_tasks_load || self.has_stuck_load(robot)
+    }
+
+    /// Whether this is a delivery after which the robot still has some of its task's load.
+    pub fn keeps_load(&self, sent: &OutgoingCommand) -> bool {
+        let Instruction::Handle { task: id, place, stop: Stop { action: Action::Deliver, .. } } =
+            &sent.command.instruction
+        else {
+            return false;
+        };
+        let task = self.find_robot(&sent.robot).and_then(|robot| self.task_of(robot));
+        task.is_some_and(|task| task.spec.id == *id && is_loaded_after(task.stops(), place + 1))
     }
 
     /// The ticks that a robot of this type spends on the stop: the task's dwell, or its own handling time if that is longer.

@@ -29,7 +29,7 @@ impl Robots {
         let layout = self.runtime.settings.site.layout.clone();
         Box::pin(stream::poll_fn(move |context| {
             Poll::Ready(match ready!(commands.poll_recv(context)) {
-                Some(Ok(command)) => Some(Ok(convert::command(&layout.graph, &command))),
+                Some(Ok(command)) => Some(Ok(convert::command(&layout.graph, &command, command.keeps_load))),
                 Some(Err(reason)) => Some(Err(reason.into())),
                 None => failure.try_recv().ok().map(Err),
             })

@@ -27,15 +27,24 @@ pub struct StoredEngine {
 }
 
 /// Effects whose facts are durable. Only [`StoredEngine::commit`] makes these.
-pub struct StoredEffects(Effects);
+pub struct StoredEffects {
+    effects: Effects,
+    /// For each of the commands.
+    keeps_load: Vec<bool>,
+}
 
 /// A command that is durable, and so may be sent. It can only be taken from [`StoredEffects`].
 #[derive(Debug)]
-pub struct StoredCommand(OutgoingCommand);
+pub struct StoredCommand {
+    command: OutgoingCommand,
+    /// See [`Engine::keeps_load`].
+    pub keeps_load: bool,
+}
 
 impl StoredEffects {
     pub fn take_commands(&mut self) -> impl Iterator<Item = StoredCommand> {
-        self.0.commands.drain(..).map(StoredCommand)
+        let commands = self.effects.commands.drain(..).zip(self.keeps_load.drain(..));
+        commands.map(|(command, keeps_load)| StoredCommand { command, keeps_load })
     }
 }
 
@@ -43,14 +52,14 @@ impl Deref for StoredEffects {
     type Target = Effects;
 
     fn deref(&self) -> &Effects {
-        &self.0
+        &self.effects
     }
 }
 
 #[cfg(test)]
 impl StoredCommand {
     pub(super) fn pretend(command: OutgoingCommand) -> Self {
-        Self(command)
+        Self { command, keeps_load: false }
     }
 }
 
@@ -58,7 +67,7 @@ impl Deref for StoredCommand {
     type Target = OutgoingCommand;
 
     fn deref(&self) -> &OutgoingCommand {
-        &self.0
+        &self.command
     }
 }
 
@@ -97,7 +106,8 @@ impl StoredEngine {
             let _timer = self.published.metrics.store_commit.start_timer();
             self.store.commit(&Commit { facts: &facts, wipe, step_answer, at: SystemTime::now() })
         })?;
-        Ok(StoredEffects(effects))
+        let keeps_load = effects.commands.iter().map(|sent| self.engine.keeps_load(sent)).collect();
+        Ok(StoredEffects { effects, keeps_load })
     }
 
     /// Drops a little of the expired history, and returns whether more may be left.

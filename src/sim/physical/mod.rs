@@ -16,7 +16,9 @@ use super::body::{Body, Event, Step};
 use super::delays::Delays;
 use super::dispatcher::Claim;
 use super::world::{BROKEN, Checked, Conditions, World};
-use crate::dispatch::{Action, Engine, Instruction, Mode, Options, Policy, Report, StreamId, TaskSpec};
+use crate::dispatch::{
+    Action, Engine, Instruction, Mode, Options, OutgoingCommand, Policy, Report, StreamId, TaskSpec,
+};
 use crate::layout::{Direction, Heading, Layout, NodeId, RobotId, Site};
 use crate::routing::{Clearance, Effort, Tick};
 
@@ -101,12 +103,14 @@ impl<'a> PhysicalWorld<'a> {
         }
         for sent in effects.commands {
             let robot = self.engine.find_robot(&sent.robot).context("a command is for an unknown robot")?;
-            self.receive(robot.index(), sent.command.sequence, sent.command.instruction, now)?;
+            self.receive(robot.index(), sent, now)?;
         }
         Ok(())
     }
 
-    fn receive(&mut self, index: usize, sequence: u64, instruction: Instruction, now: f64) -> Result<()> {
+    fn receive(&mut self, index: usize, sent: OutgoingCommand, now: f64) -> Result<()> {
+        let keeps_load = self.engine.keeps_load(&sent);
+        let (sequence, instruction) = (sent.command.sequence, sent.command.instruction);
         let robot = &mut self.robots[index];
         if sequence <= robot.received {
             return Ok(());
@@ -121,7 +125,7 @@ impl<'a> PhysicalWorld<'a> {
             }
             Instruction::Handle { stop, .. } => Step::Handle {
                 dwell: f64::from(stop.dwell) * self.tick_seconds,
-                leaves_loaded: stop.action == Action::Pickup,
+                leaves_loaded: stop.action == Action::Pickup || keeps_load,
             },
         };
         robot.body.push(step, now);

@@ -71,7 +71,7 @@ pub fn alert(alert: &NumberedAlert) -> proto::Alert {
     }
 }
 
-pub fn command(graph: &Graph, outgoing: &OutgoingCommand) -> proto::DriveResponse {
+pub fn command(graph: &Graph, outgoing: &OutgoingCommand, keeps_load: bool) -> proto::DriveResponse {
     let node = |node: NodeId| graph.name(node).to_string();
     let command = match &outgoing.command.instruction {
         Instruction::Move { from, to } => {
@@ -84,6 +84,7 @@ pub fn command(graph: &Graph, outgoing: &OutgoingCommand) -> proto::DriveRespons
                 node: node(stop.node),
                 dwell_ticks: stop.dwell,
                 stop_index: *place as u32,
+                keeps_load,
             };
             if stop.action == Action::Pickup { Command::Pickup(handling) } else { Command::Deliver(handling) }
         }
