@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::output::{print_note, print_result};
 use super::settings::FleetFlags;
 use super::sources::Sources;
-use crate::layout::formats::text::listed;
+use crate::layout::formats::text::{counted, listed};
 use crate::layout::svg::Picture;
 use crate::layout::{
     Cause, DrawError, Fault, Layout, NodeId, NotReachable, RobotSpec, Support, VehicleId, Zone, propose_havens,
@@ -201,17 +201,17 @@ impl<'a> Findings<'a> {
         let zones = self.layout.graph.zones().all();
         let among = match layout.haven_candidates.len() {
             0 => "on any nodes".into(),
-            candidates => format!("among {candidates} Haven candidates"),
+            candidates => format!("among {}", counted(candidates, "Haven candidate")),
         };
         let mut lines = vec![
             format!(
-                "size        {} nodes, {} directed lanes, {} endpoints",
-                graph.node_count(),
-                graph.lane_count(),
-                layout.endpoints.len()
+                "size        {}, {}, {}",
+                counted(graph.node_count(), "node"),
+                counted(graph.lane_count(), "directed lane"),
+                counted(layout.endpoints.len(), "endpoint")
             ),
             format!("Havens      {}", self.havens.len()),
-            format!("room        found for {} robots, {among}", self.room),
+            format!("room        found for {}, {among}", counted(self.room, "robot")),
             format!("dead ends   {}", graph.dead_end_count()),
             format!("exclusions  {}", zones.len()),
         ];
@@ -221,9 +221,9 @@ impl<'a> Findings<'a> {
         }
         if let Ok(support) = &self.verdict {
             let bound = if support.diameter_is_exact() { "" } else { "at most " };
-            lines.push(format!("task area   {} nodes", self.task_node_count(support)));
-            lines.push(format!("diameter    {bound}{} ticks", support.diameter(graph)));
-            lines.push(format!("horizon     {} ticks", support.horizon(graph)));
+            lines.push(format!("task area   {}", counted(self.task_node_count(support), "node")));
+            lines.push(format!("diameter    {bound}{}", counted(support.diameter(graph), "tick")));
+            lines.push(format!("horizon     {}", counted(support.horizon(graph), "tick")));
             for (name, unserved) in self.restricted_types() {
                 let unserved = listed(unserved.into_iter().map(|node| graph.name(node)));
                 let but = unserved.map_or(String::new(), |names| format!(" but {names}"));
@@ -233,8 +233,8 @@ impl<'a> Findings<'a> {
         }
         if !self.proposed.is_empty() {
             let count = self.proposed.len();
-            let robots = self.robots;
-            lines.push(format!("proposal    Havens that work for {count} of the {robots} robots, {}:", self.remedy));
+            let robots = counted(self.robots, "robot");
+            lines.push(format!("proposal    Havens that work for {count} of the {robots}, {}:", self.remedy));
             lines.push(match count {
                 ..=PROPOSED_SHOWN => format!("  havens: {}", self.names(&self.proposed)),
                 _ => "  … --json lists them".into(),

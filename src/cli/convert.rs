@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 use super::output::{print_note, print_result};
 use super::settings::FleetFlags;
 use super::sources::Sources;
+use crate::layout::formats::text::counted;
 use crate::layout::formats::{parse_model, write_site};
 use crate::sim::files::{self, MAX_FILE_BYTES};
 
@@ -48,6 +49,6 @@ pub fn run(args: Args) -> Result<()> {
     let Some(out) = &args.out else { return print_result(text.trim_end()) };
     ensure!(args.force || !out.is_file(), "{} exists: give --force to replace it", out.display());
     std::fs::write(out, text).with_context(|| format!("cannot write {}", out.display()))?;
-    print_note(format_args!("Wrote {}, with {} nodes.", out.display(), layout.graph.node_count()));
+    print_note(format_args!("Wrote {}, with {}.", out.display(), counted(layout.graph.node_count(), "node")));
     Ok(())
 }

@@ -14,6 +14,7 @@ use super::output::{print_note, print_result, progress_bar};
 use super::settings::Settings;
 use super::status::states_in_words;
 use crate::client::{Client, RunningFleet, SimulatedFleet};
+use crate::layout::formats::text::counted;
 use crate::layout::{Scale, Site, most_havens};
 use crate::proto::{TaskSpec, TaskState};
 use crate::server::auth::Access;
@@ -104,10 +105,10 @@ pub async fn run(args: Args) -> Result<()> {
     let server =
         Server::start(Config { storage: Storage::Memory, access: Access { tokens: None, ..config.access }, ..config })?;
     print_note(format_args!(
-        "Serving the layout {} on {}, with {} robots.",
+        "Serving the layout {} on {}, with {}.",
         args.layout.display(),
         server.address,
-        scenario.site.robots.len()
+        counted(scenario.site.robots.len(), "robot")
     ));
     if let Some(address) = server.http_address {
         print_note(format_args!("Watch the floor at http://{address}/"));
@@ -145,18 +146,18 @@ async fn play(client: &Client, scenario: &Scenario, stop: impl Future<Output = (
     let status = client.status().await?;
     let mean = counts.service_ticks as f64 / counts.delivered.max(1) as f64;
     print_result(format_args!(
-        "delivered     {} of {} orders in {:.1} s ({} ticks), by policy {}\n\
+        "delivered     {} of {} in {:.1} s ({}), by policy {}\n\
          service time  {mean:.1} ticks on average, {} at most\n\
-         robots        {} moves, {} collisions\n\
+         robots        {}, {}\n\
          latency       {:.2} ms from report to command (median), {:.2} ms at p99",
         counts.delivered,
-        scenario.orders.unwrap_or(counts.submitted),
+        counted(scenario.orders.unwrap_or(counts.submitted), "order"),
         started.elapsed().as_secs_f64(),
-        status.tick,
+        counted(status.tick, "tick"),
         status.policy,
         counts.longest,
-        tally.moves,
-        tally.collisions,
+        counted(tally.moves, "move"),
+        counted(tally.collisions, "collision"),
         tally.latency_p50_ms,
         tally.latency_p99_ms,
     ))?;
@@ -228,7 +229,8 @@ async fn show_progress(
                     counts.longest = counts.longest.max(ticks);
                 }
                 if bar.is_hidden() && bar.position().is_multiple_of(orders.div_ceil(10)) {
-                    print_note(format_args!("{} of {orders} orders done, {} moves", bar.position(), fleet.tally().moves));
+                    let (orders, moves) = (counted(orders, "order"), counted(fleet.tally().moves, "move"));
+                    print_note(format_args!("{} of {orders} done, {moves}", bar.position()));
                 }
             }
             _ = redraw.tick(), if !bar.is_hidden() => bar.set_message(format!("robots: {}", states_in_words(&client.robots().await?))),

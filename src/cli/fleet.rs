@@ -10,6 +10,7 @@ use super::robot;
 use crate::client::Client;
 use crate::json;
 use crate::layout::Names;
+use crate::layout::formats::text::counted;
 use crate::proto::{GetLayoutResponse, Lane, Node, Robot, WatchFleetResponse, Ways};
 
 #[derive(Debug, clap::Args)]
@@ -166,7 +167,8 @@ async fn layout(client: &Client, remote: &Remote) -> Result<()> {
     let object = || json!({"stations": stations(), "nodes": layout.nodes.iter().map(node).collect::<Vec<_>>(), "lanes": layout.lanes.iter().map(lane).collect::<Vec<_>>()});
     let usable = layout.nodes.iter().filter(|node| node.takes_tasks).count();
     remote.show(object, || {
-        format!("{} nodes, of which {usable} take tasks; {} directed lanes", layout.nodes.len(), layout.lanes.len())
+        let (nodes, lanes) = (counted(layout.nodes.len(), "node"), counted(layout.lanes.len(), "directed lane"));
+        format!("{nodes}, of which {usable} {} tasks; {lanes}", if usable == 1 { "takes" } else { "take" })
     })
 }
 

@@ -10,6 +10,7 @@ use super::remote::Remote;
 use crate::client::{Client, SimulatedFleet};
 use crate::json::{self, enum_word};
 use crate::layout::DEFAULT_VEHICLE_NAME;
+use crate::layout::formats::text::counted;
 use crate::proto::{Alert, GetRobotResponse, Robot};
 
 #[derive(Debug, clap::Args)]
@@ -134,7 +135,14 @@ async fn simulate(client: &Client, remote: &Remote, fleet: SimulatedFleet) -> Re
     let tally = fleet.tally();
     remote.show(
         || json!(tally),
-        || format!("{} moves, {} deliveries, {} collisions", tally.moves, tally.deliveries, tally.collisions),
+        || {
+            [
+                counted(tally.moves, "move"),
+                counted(tally.deliveries, "delivery"),
+                counted(tally.collisions, "collision"),
+            ]
+            .join(", ")
+        },
     )
 }
 

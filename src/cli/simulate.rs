@@ -7,6 +7,7 @@ use anyhow::{Result, ensure};
 use super::output::{print_result, progress_bar};
 use super::settings::EngineFlags;
 use super::sources::Sources;
+use crate::layout::formats::text::counted;
 use crate::sim::Simulation;
 use crate::sim::workload::PAPER_RELEASE_TICKS;
 use crate::sim::world::FULL_WINDOW;
@@ -85,6 +86,7 @@ pub fn run(args: Args) -> Result<()> {
     let summary = summary?;
     let printed = if args.json { print_result(serde_json::to_string(&summary)?) } else { print_result(&summary) };
     let undelivered = summary.tasks - summary.delivered;
-    ensure!(undelivered == 0 || args.backlog.is_some(), "{undelivered} tasks were not delivered");
+    let verb = if undelivered == 1 { "was" } else { "were" };
+    ensure!(undelivered == 0 || args.backlog.is_some(), "{} {verb} not delivered", counted(undelivered, "task"));
     printed
 }

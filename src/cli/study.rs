@@ -9,6 +9,7 @@ use super::output::{print_note, print_result, progress_bar, table};
 use super::settings::ScaleFlags;
 use super::sources::Sources;
 use crate::dispatch::DEFAULT_EFFORT;
+use crate::layout::formats::text::counted;
 use crate::sim::TimeShares;
 use crate::sim::study::sizing::{OPEN_TASKS_PER_ROBOT, Question, Runs, Sizing};
 use crate::sim::study::{Design, Overrides, Preset, Study};
@@ -101,7 +102,7 @@ pub fn run(args: Args) -> Result<()> {
 fn size_fleet(question: Question) -> Result<()> {
     let Question { tasks_per_hour: wanted, seeds, conditions, .. } = question;
     let sizing = Sizing::answer(question, &|robots, tasks_per_hour| {
-        print_note(format_args!("A fleet of {robots} delivers {tasks_per_hour:.0} tasks per hour."));
+        print_note(format_args!("A fleet of {robots} delivers {} per hour.", counted(tasks_per_hour.round(), "task")));
     })?;
     let row = |(robots, runs): (&usize, &Runs)| {
         let percent =
@@ -120,11 +121,12 @@ fn size_fleet(question: Question) -> Result<()> {
     };
     let header =
         ["ROBOTS", "TASKS/HOUR", "WORST SEED", "SERVICE TIME", "DRIVING", "TURNING", "HANDLING", "WAITING", "IDLE"];
+    let wanted = counted(wanted, "task");
     let verdict = match sizing.smallest_sufficient() {
-        Some(1) => format!("1 robot is the smallest fleet that delivers {wanted} tasks per hour."),
-        Some(robots) => format!("{robots} robots are the smallest fleet tried that delivers {wanted} tasks per hour."),
+        Some(1) => format!("1 robot is the smallest fleet that delivers {wanted} per hour."),
+        Some(robots) => format!("{robots} robots are the smallest fleet tried that delivers {wanted} per hour."),
         None => format!(
-            "No fleet tried delivers {wanted} tasks per hour. The best is a fleet of {}, with {:.0}.",
+            "No fleet tried delivers {wanted} per hour. The best is a fleet of {}, with {:.0}.",
             sizing.best(),
             sizing.measured.get(&sizing.best()).map_or(0.0, Runs::tasks_per_hour)
         ),
@@ -147,7 +149,9 @@ fn compare(preset: Preset, chosen: Overrides, out: Option<PathBuf>, fresh: bool)
     let mut study = Study::open(design, &out, fresh)?;
     let (done, total) = study.progress();
     print_note(format_args!(
-        "{total} runs, of which {done} are done. If interrupted, the same command goes on from there."
+        "{}, of which {done} {} done. If interrupted, the same command goes on from there.",
+        counted(total, "run"),
+        if done == 1 { "is" } else { "are" }
     ));
     let bar = progress_bar("runs");
     let count = AtomicUsize::new(done);
@@ -156,7 +160,7 @@ fn compare(preset: Preset, chosen: Overrides, out: Option<PathBuf>, fresh: bool)
         let done = count.fetch_add(1, Ordering::Relaxed) + 1;
         bar.set_position(done as u64);
         if bar.is_hidden() && done.is_multiple_of(total.div_ceil(10)) {
-            print_note(format_args!("{done} of {total} runs done"));
+            print_note(format_args!("{done} of {} done", counted(total, "run")));
         }
     });
     bar.finish_and_clear();

@@ -6,6 +6,7 @@ use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
 use super::activity::Activity;
+use crate::layout::formats::text::counted;
 
 /// What `haven simulate --json` prints. Times are in ticks unless named otherwise.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -127,12 +128,12 @@ impl PlanTime {
 impl fmt::Display for Summary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let PlanTime { total, p50, p99, max, .. } = self.plan_ms;
-        writeln!(out, "policy        {}, {} robots", self.policy, self.robots)?;
-        writeln!(out, "delivered     {} of {} tasks", self.delivered, self.tasks)?;
+        writeln!(out, "policy        {}, {}", self.policy, counted(self.robots, "robot"))?;
+        writeln!(out, "delivered     {} of {}", self.delivered, counted(self.tasks, "task"))?;
         if let Some(why) = &self.stopped {
             writeln!(out, "stopped       {why}")?;
         }
-        writeln!(out, "makespan      {} ticks", self.makespan)?;
+        writeln!(out, "makespan      {}", counted(self.makespan, "tick"))?;
         writeln!(
             out,
             "service time  {:.2} ticks on average, {} at most",
@@ -143,16 +144,18 @@ impl fmt::Display for Summary {
             "in seconds    makespan {:.1}; service time {:.1} on average, {:.1} at most",
             self.makespan_seconds, self.service_time_mean_seconds, self.service_time_max_seconds
         )?;
-        writeln!(out, "throughput    {:.0} tasks per hour", self.tasks_per_hour)?;
+        writeln!(out, "throughput    {} per hour", counted(self.tasks_per_hour.round(), "task"))?;
         writeln!(out, "robot time    {}", self.time_shares)?;
         if let Some((standstills, turns)) = self.standstills_per_task.zip(self.quarter_turns_per_task) {
             writeln!(out, "per task      {standstills:.1} standstills, {turns:.1} quarter turns")?;
         }
-        writeln!(out, "travel        {} moves", self.travel)?;
+        writeln!(out, "travel        {}", counted(self.travel, "move"))?;
         writeln!(
             out,
-            "searches      {} ({} failed), {} states expanded",
-            self.searches, self.failed_searches, self.expanded
+            "searches      {} ({} failed), {} expanded",
+            self.searches,
+            self.failed_searches,
+            counted(self.expanded, "state")
         )?;
         writeln!(out, "planning      {total:.1} ms; per tick p50 {p50:.3}, p99 {p99:.3}, max {max:.3} ms")?;
         write!(out, "checked       no collision; every move and stop is legal")

@@ -7,7 +7,9 @@ use super::workload::{MAX_RELEASE_TICK, Order};
 use crate::dispatch::{MAX_DWELL, MAX_PRIORITY, Moment, TaskSpec};
 use crate::layout::formats::ParseError;
 use crate::layout::formats::table::Table;
-use crate::layout::formats::text::{check_name, decode, filled_lines, listed, numeric_id, quoted, whole_number};
+use crate::layout::formats::text::{
+    check_name, counted, decode, filled_lines, listed, numeric_id, quoted, whole_number,
+};
 use crate::layout::{Call, NodeId, Site, Support};
 
 const COLUMNS: [&str; 8] =
@@ -58,7 +60,7 @@ fn parse_kiva(text: &str, site: &Site) -> Result<Vec<Order>, ParseError> {
     if orders.len() as u64 != count {
         return Err(ParseError::at(
             count_line,
-            format!("this line says {count} tasks, but the file has {}", orders.len()),
+            format!("this line says {}, but the file has {}", counted(count, "task"), orders.len()),
         ));
     }
     Ok(orders)

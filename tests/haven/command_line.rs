@@ -37,6 +37,20 @@ fn simulate_counts_ticks_as_the_contract_says_and_keeps_file_order() {
 }
 
 #[test]
+fn one_of_a_thing_is_not_a_plural() {
+    let place = Workplace::new();
+    place.write("one.task", "1\n0 0 1 0 0\n");
+    let summary = place.succeeds("simulate --layout corridor.map --robots 1 --tasks one.task");
+    assert!(summary.contains(", 1 robot\n") && summary.contains("1 of 1 task\n"), "{summary}");
+    place.write("short.map", "2,1\n0\n1\n0\nr\n");
+    place.fails_with("check short.map", "the grid ends after 1 row,");
+    place.write("tight.map", "1,2\n1\n1\n0\nre\n");
+    assert!(place.succeeds("check tight.map").contains("2 nodes, 2 directed lanes, 1 endpoint\n"));
+    place
+        .fails_with("check tight.map --robots 1", "1 robot does not fit: Havens were found for 0, among 1 candidate\n");
+}
+
+#[test]
 fn flags_beat_variables_beat_the_file() {
     let place = Workplace::new();
     place.write("haven.toml", "robots = 3\n");

@@ -8,6 +8,7 @@ import { drawMarks, LOOKS, lookOf } from "./states.js";
 
 const words = (/** @type {string} */ state) => state.replaceAll("_", " ");
 const count = (/** @type {number} */ number) => Math.round(number).toLocaleString("en");
+const moves = (/** @type {number} */ number) => `${number} ${number === 1 ? "move" : "moves"}`;
 
 /** @param {number} seconds */
 function duration(seconds) {
@@ -156,7 +157,7 @@ function describe(source, scene, details) {
         [
           "Route",
           route.length > 1
-            ? `${route.length - 1} moves from ${floor.name(route[0])} to ${floor.name(route[route.length - 1])}`
+            ? `${moves(route.length - 1)} from ${floor.name(route[0])} to ${floor.name(route[route.length - 1])}`
             : `at ${floor.name(robot.node)}`,
         ],
         ["Waits for", details?.waitsFor ? `robot ${details.waitsFor}` : "nobody"],

@@ -13,7 +13,7 @@ pub enum Refusal {
     #[error("{0}")]
     Exists(String),
     /// Submit again when tasks have finished, or raise `max_open_tasks`.
-    #[error("the queue is full: {open} tasks are open and the limit is {limit}")]
+    #[error("the queue is full: the number of open tasks is {open} and the limit is {limit}")]
     QueueFull { open: usize, limit: usize },
     /// The request does not fit the present state; the text says what would.
     #[error("{0}")]

@@ -29,7 +29,7 @@ fn a_layout_that_no_longer_fits_is_refused_with_the_cause() {
     for (rows, cause) in [
         (["r.....@", "@@@@@@@"], "node 6,0 is in use, but no longer in the layout"),
         ([".......", "r@@@@@@"], "the Haven of robot r0 was 0,0, and would now be 0,1"),
-        (["r......", "@@@r@@@"], "it has 1 robots, but the fleet now has 2"),
+        (["r......", "@@@r@@@"], "it has 1 robot, but the fleet now has 2"),
     ] {
         let refusal = Engine::restore(&site(&rows), world.options.clone(), &world.disk.read()).unwrap_err();
         assert_eq!(refusal, RestoreError::Misfit(cause.into()));

@@ -1,6 +1,7 @@
 //! The rows of a grid, which the Kiva and Moving AI formats share. A cell's id is `x,y`.
 
 use super::ParseError;
+use super::text::counted;
 use crate::layout::model::Course;
 use crate::layout::{MAX_NODES, NodeId, SiteModel};
 
@@ -29,14 +30,16 @@ pub fn read<'a>(
     let mut above: Vec<Option<NodeId>> = vec![None; columns as usize];
     let mut line = rows_line;
     for y in 0..rows {
-        let short = || ParseError::at(line, format!("the grid ends after {y} rows, but line {rows_line} says {rows}"));
+        let short = || {
+            ParseError::at(line, format!("the grid ends after {}, but line {rows_line} says {rows}", counted(y, "row")))
+        };
         let (row_line, row) = lines.next().ok_or_else(short)?;
         line = row_line;
         let width = row.chars().count();
         if width != above.len() {
             return Err(ParseError::at(
                 line,
-                format!("this row has {width} cells, but line {columns_line} says {columns}"),
+                format!("this row has {}, but line {columns_line} says {columns}", counted(width, "cell")),
             ));
         }
         let mut left = None;
@@ -64,7 +67,8 @@ pub fn read<'a>(
             above[x] = node;
         }
     }
-    let surplus =
-        |(line, _)| Err(ParseError::at(line, format!("the grid goes on, but line {rows_line} says {rows} rows")));
+    let surplus = |(line, _)| {
+        Err(ParseError::at(line, format!("the grid goes on, but line {rows_line} says {}", counted(rows, "row"))))
+    };
     lines.next().map_or(Ok(model), surplus)
 }

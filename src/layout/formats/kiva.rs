@@ -1,6 +1,6 @@
 //! Kiva `.map` files (Ma, Li, Kumar and Koenig 2017).
 
-use super::text::{filled_lines, quoted, whole_number};
+use super::text::{counted, filled_lines, quoted, whole_number};
 use super::{ParseError, grid};
 use crate::layout::SiteModel;
 
@@ -24,12 +24,15 @@ pub fn parse(text: &str) -> Result<SiteModel, ParseError> {
     count("the step limit")?;
 
     let model = grid::read(lines, (size_line, rows), (size_line, columns), &LEGEND)?;
-    for ((line, stated), found, what) in [
-        (endpoint_count, model.endpoints.len(), "endpoints (e)"),
-        (robot_count, model.haven_candidates.len(), "robots (r)"),
+    for ((line, stated), found, what, letter) in [
+        (endpoint_count, model.endpoints.len(), "endpoint", 'e'),
+        (robot_count, model.haven_candidates.len(), "robot", 'r'),
     ] {
         if stated != found as u64 {
-            return Err(ParseError::at(line, format!("this line says {stated} {what}, but the grid has {found}")));
+            return Err(ParseError::at(
+                line,
+                format!("this line says {} ({letter}), but the grid has {found}", counted(stated, what)),
+            ));
         }
     }
     Ok(model)
@@ -63,7 +66,7 @@ mod tests {
             ("\n1\n", "\none\n", "line 3: the robot count must be a whole number, not \"one\""),
             ("r.e", "r.", "line 5: this row has 2 cells, but line 1 says 3"),
             ("@e@", "@e#", "line 6: column 3 holds '#'"),
-            ("@e@\n", "", "line 5: the grid ends after 1 rows"),
+            ("@e@\n", "", "line 5: the grid ends after 1 row"),
             ("@e@\n", "@e@\n...\n", "line 7: the grid goes on"),
         ] {
             let error = parse_model(MAP.replace(from, to).as_bytes()).unwrap_err().to_string();

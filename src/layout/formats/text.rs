@@ -121,6 +121,16 @@ pub fn quoted(input: &str) -> String {
     format!("{head:?}{ellipsis}")
 }
 
+/// "1 robot", or "2 robots". The noun's plural must be regular.
+pub fn counted(number: impl std::fmt::Display, noun: &str) -> String {
+    let number = number.to_string();
+    match noun.strip_suffix('y').filter(|stem| !stem.ends_with(['a', 'e', 'o', 'u'])) {
+        _ if number == "1" => format!("1 {noun}"),
+        Some(stem) => format!("{number} {stem}ies"),
+        None => format!("{number} {noun}s"),
+    }
+}
+
 /// The first few of `things`, for a message. `None` if there are none.
 pub fn listed<T: AsRef<str>>(things: impl IntoIterator<Item = T>) -> Option<String> {
     const SHOWN: usize = 24;

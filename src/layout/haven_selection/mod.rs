@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, BinaryHeap};
 
 use fastrand::Rng;
 
+use super::formats::text::counted;
 use super::{Direction, Layout, NodeId, Regions, Support};
 
 /// Each check walks the whole graph. This many node visits bound a hopeless draw to seconds.
@@ -15,7 +16,11 @@ const ORDERS_TRIED: usize = 8;
 
 /// The fleet does not fit. Ask for fewer robots, or mark more Haven candidates.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{wanted} robots do not fit: Havens were found for {placed}, among {candidates} candidates")]
+#[error(
+    "{} not fit: Havens were found for {placed}, among {}",
+    if *wanted == 1 { "1 robot does".into() } else { format!("{wanted} robots do") },
+    counted(candidates, "candidate")
+)]
 pub struct DrawError {
     pub wanted: usize,
     pub placed: usize,

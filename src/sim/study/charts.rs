@@ -5,6 +5,7 @@ use plotters::prelude::*;
 
 use super::design::Design;
 use super::results::{Figure, MAKESPAN, Results, SERVICE_TIME};
+use crate::layout::formats::text::counted;
 
 /// For the methods of the sweep, from Okabe and Ito's palette for all kinds of colour vision.
 pub const COLOURS: [RGBColor; 5] = [
@@ -27,8 +28,8 @@ pub fn all(design: &Design, results: &Results) -> Result<Vec<ChartRow>> {
     let mut chart_rows = Vec::new();
     for (name, figure) in [("Service time", SERVICE_TIME), ("Makespan", MAKESPAN)] {
         for (axis, fixed, cells) in [
-            ("tasks per tick", format!("with {most_robots} robots"), &by_rate),
-            ("robots", format!("at {highest_rate} tasks per tick"), &by_fleet),
+            ("tasks per tick", format!("with {}", counted(most_robots, "robot")), &by_rate),
+            ("robots", format!("at {} per tick", counted(highest_rate, "task")), &by_fleet),
         ] {
             let charts = (0..design.layouts.len()).map(|floor| chart(design, results, floor, figure, axis, cells));
             chart_rows.push((format!("{name} {fixed}"), charts.collect::<Result<_>>()?));

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 
 use crate::dispatch::Policy;
+use crate::layout::formats::text::counted;
 use crate::layout::{Direction, Layout, MotionSweep, Scale, Site, Sweep, VehicleId, builtin, draw_sparing_endpoints};
 use crate::sim::baselines::Baseline;
 use crate::sim::files;
@@ -308,6 +309,13 @@ pub fn mean_trip(site: &Site, dwell: u32) -> Result<f64> {
 
 impl fmt::Display for Trial {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{} with {} robots, rate {} and seed {}", self.method.name(), self.robots, self.rate, self.seed)
+        write!(
+            out,
+            "{} with {}, rate {} and seed {}",
+            self.method.name(),
+            counted(self.robots, "robot"),
+            self.rate,
+            self.seed
+        )
     }
 }

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
 use super::design::{MAX_STEPS, largest_fleet, mean_trip};
-use crate::layout::formats::text::quoted;
+use crate::layout::formats::text::{counted, quoted};
 use crate::layout::{Layout, RobotSpec, Scale, Site, VehicleId, draw_sparing_endpoints};
 use crate::sim::fleet::Fleet;
 use crate::sim::run::{Run, StopRules};
@@ -147,7 +147,8 @@ impl Sizing {
     }
 
     fn measure(&mut self, robots: usize, on_measured: &dyn Fn(usize, f64)) -> Result<f64> {
-        let run = |seed| self.run(robots, seed).with_context(|| format!("{robots} robots with seed {seed}"));
+        let run =
+            |seed| self.run(robots, seed).with_context(|| format!("{} with seed {seed}", counted(robots, "robot")));
         let runs = Runs((0..self.question.seeds).into_par_iter().map(run).collect::<Result<_>>()?);
         let tasks_per_hour = runs.tasks_per_hour();
         self.measured.insert(robots, runs);

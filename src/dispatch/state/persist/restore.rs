@@ -9,6 +9,7 @@ use crate::dispatch::model::{Command, Instruction, MAX_DWELL, Mode, Options, Res
 use crate::dispatch::state::FleetState;
 use crate::dispatch::state::blockages::Standing;
 use crate::dispatch::state::execution::Ledger;
+use crate::layout::formats::text::counted;
 use crate::layout::{NodeId, RobotId, Site};
 use crate::routing::{Route, Tick, Visit};
 use RestoreError::{Damaged, Misfit};
@@ -21,7 +22,7 @@ impl FleetState {
 
         let (stored, expected) = (saved.robots.len(), state.robot_count());
         if stored != expected {
-            return Err(Misfit(format!("it has {stored} robots, but the fleet now has {expected}")));
+            return Err(Misfit(format!("it has {}, but the fleet now has {expected}", counted(stored, "robot"))));
         }
         let routes: BTreeMap<_, _> = saved.routes.iter().map(|route| (&route.robot, &route.nodes[..])).collect();
         let mut standings = Vec::new();
