@@ -12,8 +12,8 @@ use super::sources::Sources;
 use crate::layout::formats::text::{counted, listed};
 use crate::layout::svg::Picture;
 use crate::layout::{
-    Cause, DrawError, Fault, Layout, NodeId, NotReachable, RobotSpec, Support, VehicleId, Zone, propose_havens,
-    room_for_robots,
+    Cause, DrawError, Fault, Layout, NodeId, NotReachable, RobotSpec, Support, VehicleId, Zone, propose_for_types,
+    propose_havens, room_for_robots,
 };
 use crate::sim::files;
 use crate::sim::fleet::Fleet;
@@ -50,6 +50,8 @@ struct Findings<'a> {
     /// About the layout, and about these Havens.
     warnings: Vec<String>,
     proposed: Vec<NodeId>,
+    /// For a fleet whose types have lanes of their own, the same by robot. Otherwise empty.
+    proposed_by_robot: Vec<Option<NodeId>>,
     /// How the proposal is put to use.
     remedy: &'static str,
 }
@@ -97,11 +99,15 @@ impl<'a> Findings<'a> {
         let havens: Vec<_> = robot_specs.iter().map(|robot_spec| robot_spec.haven).collect();
         let robots = fleet.robots.unwrap_or(havens.len());
         let is_sound = verdict.is_ok() && !havens.iter().any(|&haven| layout.is_cabin(haven));
-        // Proposals are for robots of the default type, whose lanes need not be those of another.
-        let has_other_lanes = layout.vehicles.have_rules()
+        let has_other_lanes = layout.has_binding_rules()
             && robot_specs.iter().any(|robot_spec| robot_spec.vehicle != VehicleId::default());
         let about_rules = verdict.as_ref().map_or(Vec::new(), |support| support.warnings(layout, &robot_specs));
-        let proposed = if is_sound || has_other_lanes { Vec::new() } else { propose_havens(layout, &havens, robots) };
+        let proposed_by_robot =
+            if !is_sound && has_other_lanes { propose_for_types(layout, &robot_specs) } else { Vec::new() };
+        let proposed = match is_sound || has_other_lanes {
+            true => proposed_by_robot.iter().flatten().copied().collect(),
+            false => propose_havens(layout, &havens, robots),
+        };
         let remedy = match fleet.robots.is_none() && !(fleet.named.is_empty() && layout.robots.is_empty()) {
             true => "of which each named robot needs one as its `haven`",
             false => "as a line for a site file (see `haven convert`)",
@@ -116,6 +122,7 @@ impl<'a> Findings<'a> {
             havens,
             verdict,
             proposed,
+            proposed_by_robot,
         })
     }
 
@@ -145,6 +152,15 @@ impl<'a> Findings<'a> {
         types
     }
 
+    /// The robots that the proposal does not leave where they are, each with its type and its new Haven, if any.
+    fn proposed_moves(&self) -> impl Iterator<Item = (&RobotSpec, &str, Option<&str>)> {
+        let all = self.robot_specs.iter().zip(&self.proposed_by_robot);
+        all.filter(|(robot, haven)| **haven != Some(robot.haven)).map(|(robot, haven)| {
+            let vehicle = &*self.layout.vehicles.get(robot.vehicle).name;
+            (robot, vehicle, haven.map(|haven| &**self.layout.graph.name(haven)))
+        })
+    }
+
     fn names(&self, nodes: &[NodeId]) -> Value {
         nodes.iter().map(|&node| &**self.layout.graph.name(node)).collect()
     }
@@ -164,6 +180,8 @@ impl<'a> Findings<'a> {
         };
         let restricted =
             |(name, unserved): (&str, Vec<_>)| json!({"name": name, "unserved_endpoints": self.names(&unserved)});
+        let moved =
+            |(robot, vehicle, haven): (&RobotSpec, _, _)| json!({"id": robot.name, "type": vehicle, "haven": haven});
         let exclusion = |zone: &Zone| {
             let (nodes, lanes) = zone.places.split_at(zone.places.partition_point(|place| place.as_node().is_some()));
             json!({
@@ -188,6 +206,7 @@ impl<'a> Findings<'a> {
             "horizon": support.map(|support| support.horizon(graph)),
             "room_for_robots": self.room,
             "proposed_havens": self.names(&self.proposed),
+            "proposed_moves": self.proposed_moves().map(moved).collect::<Value>(),
             "exclusions": graph.zones().all().iter().map(exclusion).collect::<Value>(),
             "faults": self.faults().iter().map(fault).collect::<Value>(),
             "restricted_types": self.restricted_types().into_iter().map(restricted).collect::<Value>(),
@@ -231,7 +250,18 @@ impl<'a> Findings<'a> {
             }
             lines.push(verdict);
         }
-        if !self.proposed.is_empty() {
+        if !self.proposed_by_robot.is_empty() {
+            let (count, robots) = (self.proposed.len(), counted(self.robots, "robot"));
+            lines.push(format!("proposal    Havens that work for {count} of the {robots}, with these changes:"));
+            lines.extend(self.proposed_moves().take(PROPOSED_SHOWN).map(|(robot, vehicle, haven)| {
+                let change = match haven {
+                    Some(haven) => format!("set its `haven` to {haven}"),
+                    None => "no Haven was found; open more lanes to its type, loaded and unloaded, or remove it".into(),
+                };
+                format!("  {}, of type {vehicle}: {change}", robot.name)
+            }));
+            lines.extend(self.proposed_moves().nth(PROPOSED_SHOWN).map(|_| "  … --json lists them all".into()));
+        } else if !self.proposed.is_empty() {
             let count = self.proposed.len();
             let robots = counted(self.robots, "robot");
             lines.push(format!("proposal    Havens that work for {count} of the {robots}, {}:", self.remedy));

@@ -33,6 +33,13 @@ impl RobotSpec {
         let robot_spec = |(number, &haven)| Self::plain(format!("r{number}").into(), haven);
         havens.iter().enumerate().map(robot_spec).collect()
     }
+
+    /// The same, with the first of them of these types.
+    pub fn typed(havens: &[NodeId], vehicles: &[VehicleId]) -> Vec<Self> {
+        let mut robots = Self::numbered(havens);
+        robots.iter_mut().zip(vehicles).for_each(|(robot, &vehicle)| robot.vehicle = vehicle);
+        robots
+    }
 }
 
 /// A layout with a fleet whose Havens passed the Haven-Reachability check.

@@ -32,7 +32,7 @@ use std::time::Duration;
 pub use distances::{Distances, Row, Sweep, UNREACHABLE};
 pub use graph::{Direction, Graph, GraphBuilder, Lane, MAX_NODES, NodeId};
 pub use haven_selection::{
-    DrawError, draw_havens, draw_sparing_endpoints, most_havens, propose_havens, room_for_robots,
+    DrawError, draw_havens, draw_sparing_endpoints, most_havens, propose_for_types, propose_havens, room_for_robots,
 };
 pub use havens::{RobotId, RobotSpec, Site};
 pub use model::{DEFAULT_TICK, Scale, SiteModel, Station};
@@ -109,6 +109,11 @@ impl Layout {
     pub fn track(&self, from: NodeId, to: NodeId) -> Option<&Track> {
         let vehicles = Some(&self.vehicles).filter(|vehicles| vehicles.any_has_motion())?;
         vehicles.track(self.graph.lane_number(from, to)?)
+    }
+
+    /// Whether its lanes' rules can have a Haven refused.
+    pub fn has_binding_rules(&self) -> bool {
+        self.vehicles.have_rules() && !self.has_imported_rules
     }
 
     pub fn is_cabin(&self, node: NodeId) -> bool {

@@ -11,7 +11,7 @@ use std::sync::{Arc, OnceLock};
 use super::formats::text::quoted;
 use super::ranges::Ranges;
 use super::shadows::Shadows;
-use super::{Direction, Graph, Layout, NodeId, Place, Regions, RobotSpec, Sweep, UNREACHABLE};
+use super::{Direction, Graph, Layout, NodeId, Place, Regions, RobotSpec, Sweep, UNREACHABLE, VehicleId};
 
 /// The exact diameter takes a sweep per node; beyond this size an upper bound stands in.
 const EXACT_DIAMETER_NODES: usize = 8_000;
@@ -66,10 +66,10 @@ impl Support {
         Ok(Self { ranges: Ranges::find(layout, &support, robots)?, ..support })
     }
 
-    /// Whether robots of the default type pass on these Havens, which this support is for.
-    pub(super) fn suits_default_type(&self, layout: &Layout, havens: &[NodeId]) -> bool {
-        let is_bound = layout.vehicles.have_rules() && !layout.has_imported_rules;
-        !is_bound || Ranges::find(layout, self, &RobotSpec::numbered(havens)).is_ok()
+    /// Whether robots of these types pass on these Havens, which this support is for. Any further Havens are for the
+    /// default type.
+    pub(super) fn suits(&self, layout: &Layout, havens: &[NodeId], vehicles: &[VehicleId]) -> bool {
+        !layout.has_binding_rules() || Ranges::find(layout, self, &RobotSpec::typed(havens, vehicles)).is_ok()
     }
 
     /// Where the robots can work that may not use every lane.

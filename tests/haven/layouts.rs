@@ -38,6 +38,33 @@ fn check_proposes_havens_that_work_and_draws_the_problem() {
     place.fails_with("check fixed.yaml --robots 3", "3 robots do not fit");
 }
 
+#[test]
+fn check_proposes_havens_that_each_type_can_reach() {
+    const SITE: &str = "vehicle_types: [{name: tug}, {name: mouse}, {name: ghost}]
+robots: [{id: ada, haven: ADA, type: tug}, {id: bob, haven: BOB, type: mouse}, {id: cy, haven: far, type: CY}]
+nodes: [{id: a, x: 0, y: 0}, {id: b, x: 2, y: 0}, {id: wide, x: 0, y: 2}, {id: low, x: 2, y: 2}, {id: far, x: 4, y: 0}]
+endpoints: [a, b]
+lanes: [{between: [a, b], types: [tug, mouse]}, {between: [a, wide], types: [tug, mouse]},
+  {between: [b, low], types: [mouse]}, {between: [b, far], types: [mouse]}]";
+    let place = Workplace::new();
+    let write = |[ada, bob, cy]: [&str; 3]| {
+        place.write("site.yaml", &SITE.replace("ADA", ada).replace("BOB", bob).replace("CY", cy));
+    };
+    let check = |flag| place.command(&format!("check site.yaml {flag}")).output().unwrap().stdout;
+    let moves = || serde_json::from_slice::<Value>(&check("--json")).unwrap()["proposed_moves"].clone();
+
+    // The only Haven for a tug is one that works for its present owner too.
+    write(["low", "wide", "mouse"]);
+    let swap = json!([{"id": "ada", "type": "tug", "haven": "wide"}, {"id": "bob", "type": "mouse", "haven": "low"}]);
+    assert_eq!(moves(), swap);
+    assert!(String::from_utf8(check("")).unwrap().contains("ada, of type tug: set its `haven` to wide"));
+    write(["wide", "low", "mouse"]);
+    assert_eq!(place.json("check site.yaml")["proposed_moves"], json!([]));
+    write(["wide", "low", "ghost"]);
+    assert_eq!(moves(), json!([{"id": "cy", "type": "ghost", "haven": null}]));
+    assert!(String::from_utf8(check("")).unwrap().contains("cy, of type ghost: no Haven was found; open more lanes"));
+}
+
 /// Each robot's position at `time`, if it drives its lanes at an even speed and as late as it can.
 fn positions(trace: &Value, time: f64) -> Vec<[f64; 2]> {
     let at = |node: &Value| -> [f64; 2] {

@@ -1,12 +1,16 @@
 //! Choosing Havens so that the layout stays Haven-Reachable: at random, as many as fit, or near to a given set.
 
+mod typed;
+
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
 
 use fastrand::Rng;
 
 use super::formats::text::counted;
-use super::{Direction, Layout, NodeId, Regions, Support};
+use super::{Direction, Layout, NodeId, Regions, Support, VehicleId};
+
+pub use typed::propose_for_types;
 
 /// Each check walks the whole graph. This many node visits bound a hopeless draw to seconds.
 const WORK_LIMIT: usize = 200_000_000;
@@ -38,11 +42,15 @@ enum Rules {
 
 impl Rules {
     fn support(self, layout: &Layout, havens: &[NodeId]) -> Option<Support> {
+        self.support_for(layout, havens, &[])
+    }
+
+    fn support_for(self, layout: &Layout, havens: &[NodeId], vehicles: &[VehicleId]) -> Option<Support> {
         let support = match self {
             Rules::Frozen => Support::on_any_level(layout, havens),
             Rules::Advised => Support::of(layout, havens),
         };
-        support.filter(|support| support.suits_default_type(layout, havens))
+        support.filter(|support| support.suits(layout, havens, vehicles))
     }
 
     fn may_use(self, layout: &Layout, node: NodeId) -> bool {
@@ -248,13 +256,23 @@ struct Selection<'a> {
     rules: Rules,
     count: usize,
     havens: Vec<NodeId>,
+    /// The types that the Havens are for, and then those of the next ones. Empty for the default type alone.
+    vehicles: Vec<VehicleId>,
     work_left: usize,
     work_per_check: usize,
 }
 
 impl<'a> Selection<'a> {
     fn new(layout: &'a Layout, rules: Rules, count: usize, work_left: usize) -> Self {
-        Self { layout, rules, count, havens: Vec::new(), work_left, work_per_check: work_per_check(layout) }
+        Self {
+            layout,
+            rules,
+            count,
+            havens: Vec::new(),
+            vehicles: Vec::new(),
+            work_left,
+            work_per_check: work_per_check(layout),
+        }
     }
 
     fn finish(mut self) -> Vec<NodeId> {
@@ -292,7 +310,7 @@ impl<'a> Selection<'a> {
     }
 
     fn fits(&self, whole_support: Option<usize>) -> bool {
-        let Some(support) = self.rules.support(self.layout, &self.havens) else { return false };
+        let Some(support) = self.rules.support_for(self.layout, &self.havens, &self.vehicles) else { return false };
         let endpoints = self.layout.endpoints.iter().filter(|&&node| self.rules.may_use(self.layout, node));
         let endpoints_left = endpoints.clone().filter(|&&node| support.contains(node)).count();
         // A task needs two places.

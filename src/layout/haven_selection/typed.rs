@@ -1,0 +1,61 @@
+//! Choosing Havens for robots whose types differ in the lanes that they may use.
+
+use std::collections::BTreeSet;
+
+use super::{ADVICE_WORK_LIMIT, Rules, Selection, candidates, sort_best_first};
+use crate::layout::{Layout, NodeId, RobotSpec, VehicleId};
+
+/// For each robot a Haven that works, if one is found: its own where possible, else a candidate, else another node.
+pub fn propose_for_types(layout: &Layout, robots: &[RobotSpec]) -> Vec<Option<NodeId>> {
+    let vehicles: Vec<_> = robots.iter().map(|robot| robot.vehicle).collect();
+    let mut orders = [candidates(layout), layout.graph.nodes().collect()];
+    orders.iter_mut().for_each(|order| sort_best_first(layout, order));
+    // A Haven that works for its owner may be the only one that works for another type, so one try keeps none.
+    let proposal = |keeps_own: bool| {
+        let mut selection = Selection::new(layout, Rules::Advised, 0, ADVICE_WORK_LIMIT);
+        let types = narrowest_first(layout, &vehicles);
+        for &(vehicle, count) in types.iter().filter(|_| keeps_own) {
+            let of_type = robots.iter().filter(|robot| robot.vehicle == vehicle);
+            let mut own: Vec<_> = of_type.map(|robot| robot.haven).collect();
+            sort_best_first(layout, &mut own);
+            selection.take_for(vehicle, count, &own);
+        }
+        for (vehicle, count) in types {
+            orders.iter().for_each(|order| selection.take_for(vehicle, count, order));
+        }
+        selection
+    };
+    let best = std::cmp::max_by_key(proposal(false), proposal(true), |selection| selection.havens.len());
+    let mut free: BTreeSet<_> = best.vehicles.into_iter().zip(best.havens).collect();
+    let kept: Vec<_> = robots.iter().map(|robot| free.take(&(robot.vehicle, robot.haven))).collect();
+    let places =
+        kept.into_iter().zip(vehicles).map(|(kept, vehicle)| Some(kept.or_else(|| take(&mut free, vehicle))?.1));
+    places.collect()
+}
+
+fn take(free: &mut BTreeSet<(VehicleId, NodeId)>, vehicle: VehicleId) -> Option<(VehicleId, NodeId)> {
+    let first = *free.range((vehicle, NodeId(0))..=(vehicle, NodeId(u32::MAX))).next()?;
+    free.take(&first)
+}
+
+/// Each type with its number of robots. One with fewer lanes has less choice, so it chooses earlier.
+fn narrowest_first(layout: &Layout, fleet: &[VehicleId]) -> Vec<(VehicleId, usize)> {
+    let vehicles = &layout.vehicles;
+    let lanes = |vehicle, is_loaded| {
+        vehicles.own_graph(vehicles.profile(vehicle, is_loaded)).unwrap_or(&layout.graph).lane_count()
+    };
+    let with_count = |vehicle| (vehicle, fleet.iter().filter(|&&own| own == vehicle).count());
+    let mut types: Vec<_> = vehicles.ids().map(with_count).filter(|&(_, count)| count > 0).collect();
+    types.sort_by_key(|&(vehicle, _)| lanes(vehicle, false) + lanes(vehicle, true));
+    types
+}
+
+impl Selection<'_> {
+    /// Takes candidates in order, until there are `count` Havens for this type.
+    fn take_for(&mut self, vehicle: VehicleId, count: usize, candidates: &[NodeId]) {
+        self.count = self.havens.len() + count - self.vehicles.iter().filter(|&&own| own == vehicle).count();
+        self.vehicles.resize(self.count, vehicle);
+        self.take_from(candidates, None);
+        self.vehicles.truncate(self.havens.len());
+    }
+}
