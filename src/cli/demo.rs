@@ -1,21 +1,23 @@
 //! `haven demo`: the real service, with simulated robots and orders as its gRPC clients.
 
 use std::io::{self, IsTerminal};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use indicatif::ProgressFinish;
+use serde::Serialize;
 use tokio::sync::Semaphore;
 use tokio::time::MissedTickBehavior;
 use tonic::Code;
 
 use super::output::{print_note, print_result, progress_bar};
-use super::settings::Settings;
+use super::settings::{Settings, VehicleFlags};
+use super::sources::SourcesOnRequest;
 use super::status::states_in_words;
 use crate::client::{Client, RunningFleet, SimulatedFleet};
 use crate::layout::formats::text::counted;
-use crate::layout::{Scale, Site, most_havens};
+use crate::layout::{Site, most_havens};
 use crate::proto::{TaskSpec, TaskState};
 use crate::server::auth::Access;
 use crate::server::{Config, Server};
@@ -27,6 +29,7 @@ use crate::store::Storage;
 /// More than the fleet can take on, so that its aisles are crowded.
 const OPEN_ORDERS_PER_ROBOT: usize = 2;
 const ROBOTS_PER_ORDER_AND_TICK: usize = 20;
+const DEFAULT_LAYOUT: &str = "tree";
 const DEFAULT_ORDERS: u64 = 150;
 /// Days of work for a demo that is left running.
 const MAX_ORDERS: u64 = 10_000_000;
@@ -38,33 +41,15 @@ const REDRAW: Duration = Duration::from_millis(100);
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A layout file, or a built-in layout: well-formed, narrow-bi, narrow-bi-dead, tree
-    #[arg(long, value_name = "FILE", default_value = "tree")]
-    layout: PathBuf,
-    /// The size of the fleet [default: a site file's robots, else up to 20]
-    #[arg(long, value_name = "N")]
-    robots: Option<usize>,
-    /// The robots' top speed in metres per second [default: the layout's, else 1]
-    #[arg(long, value_name = "SPEED", allow_negative_numbers = true)]
-    robot_speed: Option<f64>,
-    /// How fast the robots speed up and brake, in metres per second squared [default: at once]
-    #[arg(long, value_name = "RATE", allow_negative_numbers = true)]
-    robot_acceleration: Option<f64>,
-    /// How fast the robots turn on the spot, in degrees per second [default: at once]
-    #[arg(long, value_name = "RATE", allow_negative_numbers = true)]
-    robot_turn_rate: Option<f64>,
-    /// The side of a grid's cells; its lanes then take their time from the speed [default: 1 for vehicles with mass]
-    #[arg(long, value_name = "METRES", allow_negative_numbers = true)]
-    cell_size: Option<f64>,
+    #[command(flatten)]
+    floor: FloorFlags,
     /// End after this many orders [default: on a terminal or with --http-listen, never; else 150]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
     tasks: Option<u64>,
-    /// How long a tick takes here; it stands for 250ms on the floor [default: 120ms, or 15ms for a demo that ends]
+    /// How long a tick takes here; on the floor it is 250ms, or the `tick` of --config
+    /// [default: 120ms, or 15ms for a demo that ends]
     #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
     tick: Option<Duration>,
-    /// Seed for the Havens and the orders
-    #[arg(long, value_name = "S", default_value_t = 0)]
-    seed: u64,
     /// Where to serve gRPC; port 0 picks a free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0")]
     listen: String,
@@ -74,6 +59,24 @@ pub struct Args {
     /// Listen beyond loopback, where anyone can command the fleet
     #[arg(long)]
     allow_unauthenticated: bool,
+    #[command(flatten)]
+    sources: SourcesOnRequest,
+}
+
+#[derive(Debug, clap::Args, Serialize)]
+struct FloorFlags {
+    /// A layout file, or a built-in layout: well-formed, narrow-bi, narrow-bi-dead, tree [default: tree]
+    #[arg(long, value_name = "FILE")]
+    layout: Option<PathBuf>,
+    /// The size of the fleet [default: the robots that the settings or a site file name, else up to 20]
+    #[arg(long, value_name = "N")]
+    robots: Option<usize>,
+    /// Seed for the Havens and the orders [default: 0]
+    #[arg(long, value_name = "S")]
+    seed: Option<u64>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    vehicle: VehicleFlags,
 }
 
 /// What the demo does, once the defaults are settled.
@@ -90,10 +93,15 @@ pub async fn run(args: Args) -> Result<()> {
     let is_watched = io::stderr().is_terminal() || args.http_listen.is_some();
     let orders = args.tasks.or((!is_watched).then_some(DEFAULT_ORDERS));
     let tick = args.tick.unwrap_or(if orders.is_some() { FAST_TICK } else { WATCHABLE_TICK });
-    let scenario = Scenario { site: site(&args)?, orders, tick, seed: args.seed };
+    let given = args.sources.load(&args.floor, &[])?;
+    let layout = given.layout.as_deref().unwrap_or(Path::new(DEFAULT_LAYOUT));
+    let scenario = Scenario { site: site(layout, given.fleet()?)?, orders, tick, seed: given.seed };
     let listen = args.listen;
     let http_listen = args.http_listen.or(Some("127.0.0.1:0".into()));
+    // The file may be that of a real service, whose addresses, storage and secrets are not for a demo.
     let settings = Settings {
+        policy: given.policy.clone(),
+        effort: given.effort,
         listen,
         http_listen,
         tick,
@@ -106,7 +114,7 @@ pub async fn run(args: Args) -> Result<()> {
         Server::start(Config { storage: Storage::Memory, access: Access { tokens: None, ..config.access }, ..config })?;
     print_note(format_args!(
         "Serving the layout {} on {}, with {}.",
-        args.layout.display(),
+        layout.display(),
         server.address,
         counted(scenario.site.robots.len(), "robot")
     ));
@@ -123,14 +131,12 @@ pub async fn run(args: Args) -> Result<()> {
     outcome
 }
 
-fn site(args: &Args) -> Result<Site> {
-    let Args { robot_speed, robot_acceleration, robot_turn_rate, cell_size, .. } = *args;
-    let scale = Scale { robot_speed, robot_acceleration, robot_turn_rate, cell_size, ..Scale::default() };
-    let layout = files::layout(&args.layout, &scale)?;
+fn site(file: &Path, fleet: Fleet) -> Result<Site> {
+    let layout = files::layout(file, &fleet.scale)?;
     let that_fit =
         || most_havens(&layout).len().min(layout.graph.node_count() / NODES_PER_ROBOT).clamp(1, MAX_DEFAULT_ROBOTS);
-    let robots = args.robots.or_else(|| layout.robots.is_empty().then(that_fit));
-    files::place(layout, &Fleet { robots, seed: args.seed, ..Fleet::default() }, &args.layout)
+    let robots = fleet.robots.or_else(|| (fleet.named.is_empty() && layout.robots.is_empty()).then(that_fit));
+    files::place(layout, &Fleet { robots, ..fleet }, file)
 }
 
 async fn play(client: &Client, scenario: &Scenario, stop: impl Future<Output = ()>) -> Result<()> {

@@ -137,6 +137,21 @@ pub struct FleetFlags {
 
 #[derive(Debug, clap::Args, Serialize)]
 pub struct ScaleFlags {
+    #[command(flatten)]
+    #[serde(flatten)]
+    vehicle: VehicleFlags,
+    /// The step of the plan; on a grid, the time for one move [default: 250ms]
+    #[arg(long, value_name = "TIME")]
+    tick: Option<String>,
+}
+
+impl ScaleFlags {
+    pub const SETTINGS: [&str; 6] =
+        ["robot_size", "robot_speed", "robot_acceleration", "robot_turn_rate", "cell_size", "tick"];
+}
+
+#[derive(Debug, clap::Args, Serialize)]
+pub struct VehicleFlags {
     /// Keep robots this many metres apart; on a grid, cells [default: the layout's, else 0]
     #[arg(long, value_name = "METRES", allow_negative_numbers = true)]
     #[serde(serialize_with = "as_text")]
@@ -158,9 +173,6 @@ pub struct ScaleFlags {
     #[arg(long, value_name = "METRES", allow_negative_numbers = true)]
     #[serde(serialize_with = "as_text")]
     cell_size: Option<f64>,
-    /// The step of the plan; on a grid, the time for one move [default: 250ms]
-    #[arg(long, value_name = "TIME")]
-    tick: Option<String>,
 }
 
 /// Flags pass through JSON, where a number that is not finite would count as not given.

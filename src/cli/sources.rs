@@ -12,10 +12,18 @@ use crate::layout::builtin;
 use crate::layout::formats::text::{self, closest, unknown_key};
 use crate::sim::files;
 
-#[derive(Debug, Default, clap::Args)]
+#[derive(Debug, clap::Args)]
 pub struct Sources {
     /// A TOML file of settings
     #[arg(long, value_name = "FILE", env = "HAVEN_CONFIG")]
+    config: Option<PathBuf>,
+}
+
+/// For a command that has defaults of its own, which the variables meant for a service beside it must not change.
+#[derive(Debug, clap::Args)]
+pub struct SourcesOnRequest {
+    /// A TOML file of settings, for the floor, the fleet and the planner
+    #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
 }
 
@@ -27,13 +35,35 @@ const ABOVE_ZERO: [&str; 4] = ["robot_speed", "robot_acceleration", "robot_turn_
 /// A setting, its value, and where that was given.
 type Entry = (String, Value, String);
 
+impl SourcesOnRequest {
+    /// Without a file, only the variables for the settings `always_read` count.
+    pub fn load(&self, flags: &impl Serialize, always_read: &[&str]) -> Result<Settings> {
+        let variables = |known: &[String]| match (&self.config, always_read) {
+            (Some(_), _) => from_environment(known),
+            (None, []) => Ok(Vec::new()),
+            (None, keys) => {
+                Ok(from_environment(known)?.into_iter().filter(|(key, ..)| keys.contains(&&**key)).collect())
+            }
+        };
+        Sources { config: self.config.clone() }.merge(flags, variables)
+    }
+}
+
 impl Sources {
     pub fn load(&self, flags: &impl Serialize) -> Result<Settings> {
+        self.merge(flags, from_environment)
+    }
+
+    fn merge(
+        &self,
+        flags: &impl Serialize,
+        variables: impl FnOnce(&[String]) -> Result<Vec<Entry>>,
+    ) -> Result<Settings> {
         let mut known: Vec<String> = fields(&Settings::default())?.into_iter().map(|(key, _)| key).collect();
         known.push(VEHICLE_TYPES.into());
         let (mut entries, vehicles) =
             self.config.as_deref().map_or(Ok(Default::default()), |path| from_file(path, &known))?;
-        entries.extend(from_environment(&known)?);
+        entries.extend(variables(&known)?);
         for (key, value) in fields(flags)?.into_iter().filter(|(_, value)| !value.is_null()) {
             let flag = format!("--{}", key.replace('_', "-"));
             entries.push((key, value.as_str().map_or_else(|| value.to_string(), String::from).into(), flag));

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::Result;
+use serde::Serialize;
 
 use super::output::{print_note, print_result, progress_bar, table};
 use super::settings::ScaleFlags;
-use super::sources::Sources;
-use crate::dispatch::DEFAULT_EFFORT;
+use super::sources::SourcesOnRequest;
 use crate::layout::formats::text::counted;
 use crate::sim::TimeShares;
 use crate::sim::study::sizing::{OPEN_TASKS_PER_ROBOT, Question, Runs, Sizing};
@@ -24,26 +24,21 @@ pub struct Args {
     /// quick takes up to a minute; full is the paper's whole sweep and takes hours
     #[arg(long, value_parser = ["quick", "full"], default_value = "quick")]
     preset: String,
-    /// Compare the methods on this layout instead of the paper's four
-    #[arg(long, value_name = "FILE")]
-    layout: Option<PathBuf>,
     #[command(flatten)]
-    scale: ScaleFlags,
+    settings: SettingFlags,
     /// Instead, find the smallest fleet that sustains this many tasks per hour
-    #[arg(long, value_name = "N", conflicts_with_all = ["preset", "rates", "plus_seeds", "out", "fresh"])]
+    #[arg(long, value_name = "N", conflicts_with_all = ["preset", "rates", "plus_seeds", "out", "fresh"], allow_negative_numbers = true)]
     tasks_per_hour: Option<f64>,
     /// The length of each run for that [default: 40 mean trips]
-    #[arg(long, value_name = "N", requires = "tasks_per_hour")]
+    #[arg(long, value_name = "N", requires = "tasks_per_hour", allow_negative_numbers = true)]
     ticks: Option<u64>,
-    /// The site file's vehicle type of which that fleet is made
-    #[arg(long = "type", value_name = "NAME", requires = "tasks_per_hour")]
-    vehicle_type: Option<String>,
+    /// The fleet's vehicle types; tug,tug,cart is two tugs to each cart [default: in the proportions of the robots that
+    /// the settings or a site file name]
+    #[arg(long = "type", value_name = "NAME,…", value_delimiter = ',')]
+    types: Vec<String>,
     /// The ticks that each pickup and delivery takes
-    #[arg(long, value_name = "TICKS", default_value_t = 0)]
+    #[arg(long, value_name = "TICKS", default_value_t = 0, allow_negative_numbers = true)]
     dwell: u32,
-    /// Ticks that a node stays empty between two robots [default: 1 with --tasks-per-hour or vehicles with mass, else 0]
-    #[arg(long, value_name = "0|1")]
-    clearance: Option<u32>,
     /// Fleet sizes, such as 10,20,40
     #[arg(long, value_name = "N,…", value_delimiter = ',')]
     robots: Vec<usize>,
@@ -56,9 +51,6 @@ pub struct Args {
     /// Runs per cell for sharp-plus, which takes the longest [default: 1 for quick, 100 for full]
     #[arg(long, value_name = "N")]
     plus_seeds: Option<u64>,
-    /// How hard sharp-plus works on each tick
-    #[arg(long, value_name = "N", default_value_t = DEFAULT_EFFORT)]
-    effort: u32,
     /// Where to write runs.csv and report.html. Runs already there are not made again
     /// [default: haven-study, or with --layout haven-study/NAME]
     #[arg(long, value_name = "DIR")]
@@ -66,13 +58,35 @@ pub struct Args {
     /// Discard the runs already there
     #[arg(long)]
     fresh: bool,
+    #[command(flatten)]
+    sources: SourcesOnRequest,
+}
+
+#[derive(Debug, clap::Args, Serialize)]
+struct SettingFlags {
+    /// Compare the methods on this layout instead of the paper's four
+    #[arg(long, value_name = "FILE")]
+    layout: Option<PathBuf>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    scale: ScaleFlags,
+    /// Ticks that a node stays empty between two robots [default: 1 with --tasks-per-hour or vehicles with mass, else 0]
+    #[arg(long, value_name = "0|1")]
+    clearance: Option<u32>,
+    /// How hard sharp-plus works on each tick [default: 10]
+    #[arg(long, value_name = "N")]
+    effort: Option<u32>,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let Args { mut layout, robots, rates, seeds, plus_seeds, effort, dwell, clearance, ticks, vehicle_type, .. } = args;
-    let scale = Sources::default().load(&args.scale)?.fleet()?.scale;
+    let Args { robots, rates, seeds, plus_seeds, dwell, ticks, types, .. } = args;
+    let settings = args.sources.load(&args.settings, &ScaleFlags::SETTINGS)?;
+    let fleet = settings.fleet()?;
+    let (mut layout, effort, clearance, scale) = (settings.layout, settings.effort, settings.clearance, &fleet.scale);
     let conditions = Conditions { effort, clearance, tick: scale.tick, ..Conditions::default() };
-    let has_vehicles = scale.robot_acceleration.or(scale.robot_turn_rate).or(scale.cell_size).is_some();
+    let has_vehicles = scale.robot_acceleration.or(scale.robot_turn_rate).or(scale.cell_size).is_some()
+        || !scale.vehicle_types.is_empty()
+        || !types.is_empty();
     if layout.is_none() && (has_vehicles || dwell > 0 || clearance == Some(1) || args.tasks_per_hour.is_some()) {
         print_note(format_args!("This study is on the layout {FALLBACK_LAYOUT}. Give --layout for another."));
         layout = Some(FALLBACK_LAYOUT.into());
@@ -81,19 +95,23 @@ pub fn run(args: Args) -> Result<()> {
         return size_fleet(Question {
             tasks_per_hour,
             layout,
-            scale,
-            vehicle_type,
+            fleet,
+            types,
             fleets: robots,
             seeds: seeds.unwrap_or(SIZING_SEEDS),
             ticks,
             dwell,
-            conditions: Conditions { clearance: clearance.or(Some(1)), ..conditions },
+            conditions: Conditions {
+                method: settings.policy.parse().map_err(anyhow::Error::msg)?,
+                clearance: clearance.or(Some(1)),
+                ..conditions
+            },
         });
     }
     let preset = if args.preset == "full" { Preset::Full } else { Preset::Quick };
     compare(
         preset,
-        Overrides { layout, scale, robots, rates, seeds, plus_seeds, dwell, conditions },
+        Overrides { layout, fleet, types, robots, rates, seeds, plus_seeds, dwell, conditions },
         args.out,
         args.fresh,
     )
@@ -131,8 +149,10 @@ fn size_fleet(question: Question) -> Result<()> {
             sizing.measured.get(&sizing.best()).map_or(0.0, Runs::tasks_per_hour)
         ),
     };
+    let types = sizing.types_in_words(sizing.smallest_sufficient().unwrap_or(sizing.best()));
+    let types = types.map_or(String::new(), |types| format!("\nThat fleet is {types}."));
     print_result(format_args!(
-        "{}\n\nMeans of {seeds} × {:.0} s, with {OPEN_TASKS_PER_ROBOT} tasks per robot always open.\n{verdict}",
+        "{}\n\nMeans of {seeds} × {:.0} s, with {OPEN_TASKS_PER_ROBOT} tasks per robot always open.\n{verdict}{types}",
         table(header, sizing.measured.iter().map(row)),
         sizing.ticks as f64 * conditions.tick.as_secs_f64(),
     ))
@@ -144,6 +164,10 @@ fn compare(preset: Preset, chosen: Overrides, out: Option<PathBuf>, fresh: bool)
     let mut default_out = PathBuf::from("haven-study");
     if own_layout {
         default_out.push(&design.layouts[0].name);
+    }
+    if let Some(&largest) = design.fleets.last().filter(|_| !design.mix.is_plain()) {
+        let types = design.mix.in_words(&design.layouts[0].layout, largest);
+        print_note(format_args!("The largest fleet is {types}, and the others are in proportion."));
     }
     let out = out.unwrap_or(default_out);
     let mut study = Study::open(design, &out, fresh)?;

@@ -58,6 +58,7 @@ impl Site {
     }
 
     /// Puts robots `r0`, `r1`, … on `havens`.
+    #[cfg(test)]
     pub fn with_havens(layout: Arc<Layout>, havens: &[NodeId]) -> Result<Self, NotReachable> {
         Self::new(layout, RobotSpec::numbered(havens))
     }

@@ -32,7 +32,8 @@ use std::time::Duration;
 pub use distances::{Distances, Row, Sweep, UNREACHABLE};
 pub use graph::{Direction, Graph, GraphBuilder, Lane, MAX_NODES, NodeId};
 pub use haven_selection::{
-    DrawError, draw_havens, draw_sparing_endpoints, most_havens, propose_for_types, propose_havens, room_for_robots,
+    DrawError, draw_for_types, draw_havens, draw_sparing_endpoints, most_havens, propose_for_types, propose_havens,
+    room_for_robots,
 };
 pub use havens::{RobotId, RobotSpec, Site};
 pub use model::{DEFAULT_TICK, Scale, SiteModel, Station};

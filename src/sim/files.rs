@@ -66,10 +66,15 @@ pub fn place(layout: Arc<Layout>, fleet: &Fleet, source: &Path) -> Result<Site> 
     let site = Site::new(layout, robot_specs).map_err(|error| {
         anyhow!("{name}: {error}\nGive a number of robots with --robots, or let `haven check` propose Havens")
     })?;
-    for warning in site.support.warnings(&site.layout, &site.robots) {
-        tracing::warn!("{name}: {warning}");
-    }
+    warn_about_rules(&site, source);
     Ok(site)
+}
+
+/// Logs what the lanes' rules keep this fleet from.
+pub fn warn_about_rules(site: &Site, source: &Path) {
+    for warning in site.support.warnings(&site.layout, &site.robots) {
+        tracing::warn!("{}: {warning}", source.display());
+    }
 }
 
 /// Logs what is amiss with these Havens, though they are accepted.

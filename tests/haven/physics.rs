@@ -114,3 +114,54 @@ fn the_sweep_and_the_demo_take_vehicles() {
         place.succeeds(&format!("demo --layout hall.map --robots 3 --tasks 6 --tick 5ms --cell-size 1.2 {MASS}"));
     assert!(demo.contains("6 of 6 orders") && demo.contains(" 0 collisions"), "{demo}");
 }
+
+/// Also with settings that a demo must leave alone.
+const MIXED: &str = "layout = 'hall.map'
+policy = 'sharp'
+listen = 'nowhere'
+tokens_file = 'missing'
+vehicle_types = [{name = 'tug', speed = 0.5, acceleration = 1}, {name = 'cart', speed = 2, turn_rate = 180}]
+fleet = [
+    {id = 'a', haven = '0,0', type = 'tug'},
+    {id = 'b', haven = '6,0', type = 'cart'},
+    {id = 'c', haven = '0,2', type = 'cart'},
+]";
+
+#[test]
+fn the_demo_takes_its_floor_and_fleet_from_settings_only_when_asked() {
+    let place = hall();
+    place.write("haven.toml", MIXED);
+    let demo = |flags: &str| {
+        let mut command = place.command(&format!("demo --tasks 3 --tick 5ms {flags}"));
+        let output = command.env("HAVEN_CONFIG", "haven.toml").env("HAVEN_EFFORT", "1").output().unwrap();
+        let said = String::from_utf8([output.stderr, output.stdout].concat()).unwrap();
+        assert!(output.status.success() && said.contains("3 of 3 orders"), "{said}");
+        said
+    };
+    let [mixed, plain] = ["--config haven.toml", "--robots 2"].map(demo);
+    assert!(["hall.map", "with 3 robots", "policy sharp\n"].iter().all(|it| mixed.contains(it)), "{mixed}");
+    assert!(plain.contains("layout tree") && plain.contains("policy sharp-plus"), "{plain}");
+    place.fails_with("demo --robot-turn-rate -1", "--robot-turn-rate: robot_turn_rate must be a number above 0");
+}
+
+#[test]
+fn the_study_keeps_the_proportions_of_a_mixed_fleet() {
+    let place = hall();
+    place.write("haven.toml", MIXED);
+    let sizing = "study --config haven.toml --tasks-per-hour 1 --robots 3 --ticks 400 --seeds 1";
+    let [tugs, mixed, carts] =
+        ["--type tug", "", "--type cart"].map(|flag| place.succeeds(&format!("{sizing} {flag}")));
+    assert!(tugs.contains("is 3 × tug.") && mixed.contains("is 1 × tug, 2 × cart."), "{tugs}{mixed}");
+    assert_eq!(place.succeeds(&format!("{sizing} --type cart,tug,cart")), mixed);
+    let per_hour =
+        |table: &String| -> u32 { table.lines().nth(1).unwrap().split_whitespace().nth(1).unwrap().parse().unwrap() };
+    assert!([tugs, mixed, carts].iter().map(per_hour).is_sorted_by(|slower, faster| slower < faster));
+    place.fails_with(
+        &format!("{sizing} --type bus"),
+        "there is no vehicle type \"bus\"; the types are default, tug, cart",
+    );
+
+    let sweep = "study --config haven.toml --robots 2 --rates 0.01 --seeds 1";
+    place.succeeds(sweep);
+    place.fails_with(&format!("{sweep} --type tug"), "from other layouts or settings");
+}

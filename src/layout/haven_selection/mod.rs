@@ -10,7 +10,7 @@ use fastrand::Rng;
 use super::formats::text::counted;
 use super::{Direction, Layout, NodeId, Regions, Support, VehicleId};
 
-pub use typed::propose_for_types;
+pub use typed::{draw_for_types, propose_for_types};
 
 /// Each check walks the whole graph. This many node visits bound a hopeless draw to seconds.
 const WORK_LIMIT: usize = 200_000_000;

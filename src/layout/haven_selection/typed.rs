@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::{ADVICE_WORK_LIMIT, Rules, Selection, candidates, sort_best_first};
+use fastrand::Rng;
+
+use super::{ADVICE_WORK_LIMIT, DrawError, Rules, Selection, WORK_LIMIT, candidates, sort_best_first};
 use crate::layout::{Layout, NodeId, RobotSpec, VehicleId};
 
 /// For each robot a Haven that works, if one is found: its own where possible, else a candidate, else another node.
@@ -31,6 +33,21 @@ pub fn propose_for_types(layout: &Layout, robots: &[RobotSpec]) -> Vec<Option<No
     let places =
         kept.into_iter().zip(vehicles).map(|(kept, vehicle)| Some(kept.or_else(|| take(&mut free, vehicle))?.1));
     places.collect()
+}
+
+/// Draws a Haven from the layout's candidates for each of these robots, in their order.
+pub fn draw_for_types(layout: &Layout, vehicles: &[VehicleId], seed: u64) -> Result<Vec<NodeId>, DrawError> {
+    let mut order = candidates(layout);
+    Rng::with_seed(seed).shuffle(&mut order);
+    let endpoints = BTreeSet::from_iter(&layout.endpoints);
+    order.sort_by_key(|node| endpoints.contains(node));
+    let mut selection = Selection::new(layout, Rules::Advised, 0, WORK_LIMIT);
+    for (vehicle, count) in narrowest_first(layout, vehicles) {
+        selection.take_for(vehicle, count, &order);
+    }
+    let error = DrawError { wanted: vehicles.len(), placed: selection.havens.len(), candidates: order.len() };
+    let mut free: BTreeSet<_> = selection.vehicles.into_iter().zip(selection.havens).collect();
+    vehicles.iter().map(|&vehicle| Some(take(&mut free, vehicle)?.1)).collect::<Option<_>>().ok_or(error)
 }
 
 fn take(free: &mut BTreeSet<(VehicleId, NodeId)>, vehicle: VehicleId) -> Option<(VehicleId, NodeId)> {

@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 
+use super::mix::Mix;
 use crate::dispatch::Policy;
 use crate::layout::formats::text::counted;
-use crate::layout::{Direction, Layout, MotionSweep, Scale, Site, Sweep, VehicleId, builtin, draw_sparing_endpoints};
+use crate::layout::{Direction, Layout, MotionSweep, Site, Sweep, VehicleId, builtin};
 use crate::sim::baselines::Baseline;
 use crate::sim::files;
 use crate::sim::fleet::Fleet;
@@ -43,7 +44,9 @@ pub enum Preset {
 #[derive(Debug, Default)]
 pub struct Overrides {
     pub layout: Option<PathBuf>,
-    pub scale: Scale,
+    /// Gives the scale, and the robots whose types are studied unless `types` names others.
+    pub fleet: Fleet,
+    pub types: Vec<String>,
     pub robots: Vec<usize>,
     pub rates: Vec<f64>,
     pub seeds: Option<u64>,
@@ -64,6 +67,7 @@ pub struct Design {
     /// Those of the main sweep.
     pub methods: Vec<Method>,
     pub fleets: Vec<usize>,
+    pub mix: Mix,
     pub rates: Vec<f64>,
     pub seeds: u64,
     pub plus_seeds: u64,
@@ -109,12 +113,13 @@ impl Design {
             dwell: chosen.dwell,
             conditions: chosen.conditions,
             mean_trip: None,
+            mix: Mix::default(),
             methods: SWEPT.into(),
             seeds,
             plus_seeds,
         };
         if let Some(file) = &chosen.layout {
-            design.fit_to(file, &chosen.scale, steps, chosen.robots.iter().max().copied())?;
+            design.fit_to(file, &chosen, steps)?;
         }
         if design.has_real_robots() {
             tracing::warn!("the baselines are left out: they need clearance 0, no dwell and robots without mass");
@@ -136,25 +141,25 @@ impl Design {
     }
 
     /// Chooses fleets that fit on the user's layout, and rates up to what the largest could do.
-    fn fit_to(
-        &mut self,
-        file: &std::path::Path,
-        scale: &Scale,
-        rate_steps: usize,
-        largest: Option<usize>,
-    ) -> Result<()> {
+    fn fit_to(&mut self, file: &std::path::Path, chosen: &Overrides, rate_steps: usize) -> Result<()> {
         const FLEET_STEPS: usize = 6;
         const MAX_DEFAULT_FLEET: usize = 60;
-        let layout = files::layout(file, scale)?;
-        if !Baseline::can_run_on(&layout) {
-            tracing::warn!("the baselines are left out: they need lanes that all take one tick and exclude no others");
+        let layout = files::layout(file, &chosen.fleet.scale)?;
+        let in_file = || file.display().to_string();
+        self.mix = Mix::of(&layout, &chosen.types, &chosen.fleet).with_context(in_file)?;
+        let room = largest_fleet(&layout);
+        let largest = chosen.robots.iter().max().copied();
+        let largest = largest.unwrap_or_else(|| self.mix.that_fit(&layout, room.min(MAX_DEFAULT_FLEET), 0).max(1));
+        let site = self.mix.site(&layout, largest, 0).with_context(in_file)?;
+        files::warn_about(&layout, site.robots.iter().map(|robot| robot.haven), file);
+        files::warn_about_rules(&site, file);
+        if !Baseline::can_run_on(&layout) || site.support.ranges().any() {
+            tracing::warn!(
+                "the baselines are left out: they need lanes that all take one tick, are open to all and exclude no others"
+            );
             self.methods.retain(|method| method.has_havens());
         }
-        let room = largest_fleet(&layout);
-        let that_fit =
-            |count| draw_sparing_endpoints(&layout, count, 0).map_or_else(|error| error.placed, |havens| havens.len());
-        let largest = largest.unwrap_or_else(|| that_fit(room.min(MAX_DEFAULT_FLEET)).max(1));
-        let trip = mean_trip(&files::place(layout.clone(), &drawn(largest), file)?, self.dwell)?;
+        let trip = mean_trip(&site, self.dwell)?;
         self.fleets = (1..=FLEET_STEPS).map(|step| (largest * step).div_ceil(FLEET_STEPS)).collect();
         // A robot spends about a third of a trip on getting to the next.
         let rate = |step| format!("{:.1e}", largest as f64 / (1.5 * trip) * step as f64 / rate_steps as f64).parse();
@@ -188,8 +193,7 @@ impl Design {
         for (floor, &robots) in
             self.layouts.iter().flat_map(|floor| self.fleets.iter().map(move |robots| (floor, robots)))
         {
-            let robot_specs = drawn(robots).robot_specs(&floor.layout).with_context(|| floor.name.clone())?;
-            let site = Site::new(floor.layout.clone(), robot_specs)?;
+            let site = self.mix.site(&floor.layout, robots, 0).with_context(|| floor.name.clone())?;
             for &rate in &self.rates {
                 Workload::drawn(&site, rate, 0, 0)?.with_dwell(self.dwell)?;
             }
@@ -254,6 +258,7 @@ impl Design {
                 format!("{:?}{:?}{:?}", layout.endpoints, layout.haven_candidates, layout.graph.zones().all())
                     .as_bytes(),
             );
+            sum.update(self.mix.fingerprint(layout).as_bytes());
             if self.has_real_robots() {
                 let (vehicle, clearance) = (layout.vehicles.get(VehicleId::default()), self.conditions.clearance);
                 let tracks: Vec<_> = (0..).map_while(|lane| layout.vehicles.track(lane)).collect();
@@ -268,10 +273,6 @@ impl Design {
             self.release_ticks
         )
     }
-}
-
-fn drawn(robots: usize) -> Fleet {
-    Fleet { robots: Some(robots), ..Fleet::default() }
 }
 
 /// The largest fleet worth trying.

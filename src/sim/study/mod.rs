@@ -3,6 +3,7 @@
 mod charts;
 mod design;
 mod heat_map;
+mod mix;
 mod paper;
 mod report;
 mod results;
@@ -24,7 +25,6 @@ use results::{Outcome, Results, RunsFile};
 use super::run::Run;
 use super::workload::Workload;
 use super::world::Conditions;
-use crate::layout::{Site, draw_havens};
 
 pub struct Study {
     design: Design,
@@ -85,7 +85,7 @@ impl Study {
 /// The Havens and tasks depend on the seed and not on the method, so every method gets the same instance.
 fn run_trial(design: &Design, trial: &Trial) -> Result<Outcome> {
     let floor = &design.layouts[trial.floor];
-    let site = Site::with_havens(floor.layout.clone(), &draw_havens(&floor.layout, trial.robots, trial.seed)?)?;
+    let site = design.mix.site(&floor.layout, trial.robots, trial.seed)?;
     let run = Run {
         site: &site,
         conditions: Conditions { method: trial.method, seed: trial.seed, ..design.conditions },

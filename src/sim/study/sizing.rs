@@ -8,8 +8,9 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
 use super::design::{MAX_STEPS, largest_fleet, mean_trip};
-use crate::layout::formats::text::{counted, quoted};
-use crate::layout::{Layout, RobotSpec, Scale, Site, VehicleId, draw_sparing_endpoints};
+use super::mix::Mix;
+use crate::layout::formats::text::counted;
+use crate::layout::{Layout, Site};
 use crate::sim::fleet::Fleet;
 use crate::sim::run::{Run, StopRules};
 use crate::sim::workload::{Backlog, Workload};
@@ -29,9 +30,9 @@ const TRIES_WITHOUT_GAIN: usize = 2;
 pub struct Question {
     pub tasks_per_hour: f64,
     pub layout: PathBuf,
-    pub scale: Scale,
-    /// `None` is the default type.
-    pub vehicle_type: Option<String>,
+    /// Gives the scale, and the robots whose types are sized unless `types` names others.
+    pub fleet: Fleet,
+    pub types: Vec<String>,
     /// If it is empty, the sizes are searched for.
     pub fleets: Vec<usize>,
     pub seeds: u64,
@@ -43,7 +44,7 @@ pub struct Question {
 pub struct Sizing {
     question: Question,
     layout: Arc<Layout>,
-    vehicle: VehicleId,
+    mix: Mix,
     /// The length of each run.
     pub ticks: u64,
     /// By fleet size.
@@ -77,13 +78,10 @@ impl Sizing {
         );
         ensure!((1..=MAX_SEEDS).contains(&seeds), "a fleet is sized with 1 to {MAX_SEEDS} seeds, not {seeds}");
         ensure!(question.fleets.len() <= MAX_STEPS, "a study takes at most {MAX_STEPS} fleet sizes");
-        let layout = files::layout(&question.layout, &question.scale)?;
-        let find = |name: &String| {
-            let unknown = || format!("{} has no vehicle type {}", question.layout.display(), quoted(name));
-            layout.vehicles.find(name).with_context(unknown)
-        };
-        let vehicle = question.vehicle_type.as_ref().map(find).transpose()?.unwrap_or_default();
-        let mut sizing = Self { question, layout, vehicle, ticks: 0, measured: BTreeMap::new() };
+        let layout = files::layout(&question.layout, &question.fleet.scale)?;
+        let mix = Mix::of(&layout, &question.types, &question.fleet)
+            .with_context(|| question.layout.display().to_string())?;
+        let mut sizing = Self { question, layout, mix, ticks: 0, measured: BTreeMap::new() };
         sizing.ticks = match sizing.question.ticks {
             Some(ticks) => ticks,
             None => (TRIPS_PER_RUN * mean_trip(&sizing.site(1, 0)?, sizing.question.dwell)?).ceil() as u64,
@@ -105,6 +103,11 @@ impl Sizing {
     pub fn smallest_sufficient(&self) -> Option<usize> {
         let mut measured = self.measured.iter();
         measured.find(|(_, runs)| runs.tasks_per_hour() >= self.question.tasks_per_hour).map(|(&robots, _)| robots)
+    }
+
+    /// How many robots of a fleet of this size are of each type. `None` if all are of the default type.
+    pub fn types_in_words(&self, robots: usize) -> Option<String> {
+        (!self.mix.is_plain()).then(|| self.mix.in_words(&self.layout, robots))
     }
 
     /// The smallest of the fleets that deliver most.
@@ -141,9 +144,7 @@ impl Sizing {
     /// As many of `wanted` as find a Haven with every seed.
     fn that_fit(&self, wanted: usize) -> usize {
         let wanted = wanted.min(largest_fleet(&self.layout));
-        let placed =
-            |seed| draw_sparing_endpoints(&self.layout, wanted, seed).map_or_else(|error| error.placed, |_| wanted);
-        (0..self.question.seeds).map(placed).min().unwrap_or(0)
+        (0..self.question.seeds).map(|seed| self.mix.that_fit(&self.layout, wanted, seed)).min().unwrap_or(0)
     }
 
     fn measure(&mut self, robots: usize, on_measured: &dyn Fn(usize, f64)) -> Result<f64> {
@@ -165,8 +166,6 @@ impl Sizing {
     }
 
     fn site(&self, robots: usize, seed: u64) -> Result<Site> {
-        let drawn = Fleet { robots: Some(robots), seed, ..Fleet::default() }.robot_specs(&self.layout)?;
-        let robot_specs = drawn.into_iter().map(|spec| RobotSpec { vehicle: self.vehicle, ..spec }).collect();
-        Ok(Site::new(self.layout.clone(), robot_specs)?)
+        self.mix.site(&self.layout, robots, seed)
     }
 }
