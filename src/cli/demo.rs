@@ -12,7 +12,7 @@ use tokio::time::MissedTickBehavior;
 use tonic::Code;
 
 use super::output::{print_note, print_result, progress_bar};
-use super::settings::{Settings, VehicleFlags};
+use super::settings::{Settings, VehicleFlags, check_tick};
 use super::sources::SourcesOnRequest;
 use super::status::states_in_words;
 use crate::client::{Client, RunningFleet, SimulatedFleet};
@@ -93,6 +93,7 @@ pub async fn run(args: Args) -> Result<()> {
     let is_watched = io::stderr().is_terminal() || args.http_listen.is_some();
     let orders = args.tasks.or((!is_watched).then_some(DEFAULT_ORDERS));
     let tick = args.tick.unwrap_or(if orders.is_some() { FAST_TICK } else { WATCHABLE_TICK });
+    check_tick(tick)?;
     let given = args.sources.load(&args.floor, &[])?;
     let layout = given.layout.as_deref().unwrap_or(Path::new(DEFAULT_LAYOUT));
     let scenario = Scenario { site: site(layout, given.fleet()?)?, orders, tick, seed: given.seed };

@@ -213,17 +213,18 @@ pub struct StorageFlags {
     site: Option<String>,
 }
 
+pub fn check_tick(tick: Duration) -> Result<()> {
+    ensure!((SHORTEST_TICK..=LONGEST_TICK).contains(&tick), "tick must be from 1ms to 60s, not {tick:?}");
+    Ok(())
+}
+
 impl Settings {
     pub fn layout(&self) -> Result<&Path> {
         self.layout.as_deref().context("no layout is set: give --layout a file, or a built-in layout such as `tree`")
     }
 
     pub fn fleet(&self) -> Result<Fleet> {
-        ensure!(
-            (SHORTEST_TICK..=LONGEST_TICK).contains(&self.tick),
-            "tick must be from 1ms to 60s, not {:?}",
-            self.tick
-        );
+        check_tick(self.tick)?;
         let scale = Scale {
             tick: self.tick,
             robot_size: self.robot_size,

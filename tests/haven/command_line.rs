@@ -118,6 +118,13 @@ fn the_demo_delivers_its_orders() {
 }
 
 #[test]
+fn the_demo_refuses_a_tick_out_of_range() {
+    for tick in ["0s", "2min"] {
+        Workplace::new().fails_with(&format!("demo --tasks 1 --tick {tick}"), "tick must be from 1ms to 60s");
+    }
+}
+
+#[test]
 fn each_shell_gets_completions() {
     let place = Workplace::new();
     for shell in ["bash", "zsh", "fish"] {
