@@ -39,7 +39,7 @@ enum Action {
         #[arg(long, value_name = "NAME")]
         capability: Vec<String>,
         /// One of the service's vehicle types [default: default]
-        #[arg(long = "type", value_name = "NAME")]
+        #[arg(long = "type", value_name = "NAME", value_parser = clap::builder::NonEmptyStringValueParser::new())]
         vehicle_type: Option<String>,
     },
     /// Give a robot another Haven

@@ -76,9 +76,11 @@ impl Sources {
                 Ok(value) => value,
                 Err(error) => as_whole_number(&key, &value).ok_or_else(|| anyhow!("{place}: {error}"))?,
             };
+            let number = value.clone().into_float().ok().filter(|number| number.is_finite());
             if ABOVE_ZERO.contains(&key.as_str()) {
-                let is_sound = value.clone().into_float().is_ok_and(|number| number.is_finite() && number > 0.0);
-                ensure!(is_sound, "{place}: {key} must be a number above 0, not {value}");
+                ensure!(number > Some(0.0), "{place}: {key} must be a number above 0, not {value}");
+            } else if key == "robot_size" {
+                ensure!(number >= Some(0.0), "{place}: {key} must be a number of metres, 0 or more, not {value}");
             }
             merged = merged.set_override(key, value)?;
         }

@@ -98,6 +98,10 @@ fn a_bad_measure_of_the_default_type_is_refused_with_its_flag_variable_or_line()
             assert!(String::from_utf8_lossy(&output.stderr).contains(&format!("{variable}: {cause}")));
         }
     }
+    for value in ["-1", "nan", "inf"] {
+        place.fails_with(&format!("check tree --robot-size {value}"), "--robot-size: robot_size must be a number");
+    }
+    place.succeeds("check tree --robots 2 --robot-size 0");
 }
 
 #[test]
@@ -134,6 +138,7 @@ async fn an_added_robot_keeps_its_type_and_the_type_cannot_vanish_under_it() {
     let service = place.serve("--config haven.toml");
     let add = |name: &str| format!("robot add bob --haven 6,0 --type {name} --server {}", service.address);
     place.fails_with(&add("bus"), "vehicle_type: there is no vehicle type \"bus\"; the types are default, tug");
+    place.fails_with("robot add bob --haven 6,0 --type=", "a value is required for '--type");
     assert!(place.succeeds(&add("tug")).contains("TYPE"));
     place.fails_with(&add("default"), "another Haven or type");
     drop(service);
