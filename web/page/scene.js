@@ -9,6 +9,8 @@ import { drawMarks, LOOKS, lookOf } from "./states.js";
 
 /** While the view moves, the old picture of the ground moves with it, until it has rested this long. */
 const SETTLE_MS = 120;
+/** In pixels, the radius of the smallest mark that can be made out. */
+const SMALLEST_MARK = 2.2;
 /** Pixels between neighbours from which there is room for more. */
 const ROOM_FOR = { headings: 10, nodes: 12, arrows: 16, stations: 22, robotNames: 30, nodeNames: 80 };
 
@@ -56,7 +58,7 @@ export class Scene {
 
   /** Of a robot, in pixels. */
   get radius() {
-    return Math.min(Math.max(0.4 * (this.source?.floor.spacing ?? 1) * this.camera.scale, 2.2), 13);
+    return Math.min(Math.max(0.4 * (this.source?.floor.spacing ?? 1) * this.camera.scale, SMALLEST_MARK), 13);
   }
 
   /**
@@ -158,13 +160,10 @@ export class Scene {
     const visible = [...robots.values()].filter((robot) => camera.shows(camera.toScreen(robot.at), reach(robot)));
     visible.forEach((robot) => this.#body(context, robot));
     for (const [look, group] of Map.groupBy(visible, (robot) => lookOf(robot.state))) {
-      drawMarks(
-        context,
-        look,
-        colours[look.colour],
-        group.map((robot) => camera.toScreen(robot.at)),
-        radius,
-      );
+      for (const [markRadius, alike] of Map.groupBy(group, (robot) => this.#markRadius(robot))) {
+        const points = alike.map((robot) => camera.toScreen(robot.at));
+        drawMarks(context, look, colours[look.colour], points, markRadius);
+      }
     }
     /** @type {[Point | undefined, string][]} */
     const rings = [
@@ -182,7 +181,8 @@ export class Scene {
     context.setLineDash([]);
     this.pins.forEach(([node, word]) => this.#label(context, word, floor.at(node), -radius - 10, colours.accent));
     const named = floor.spacing * camera.scale > ROOM_FOR.robotNames ? visible : [selected, blocker];
-    named.forEach((robot) => robot && this.#label(context, robot.id, robot.at, -reach(robot) - 9, colours.ink));
+    const above = (/** @type {Robot} */ robot) => reach(robot) + 9 + (robot.facing === undefined ? 0 : 0.6 * radius);
+    named.forEach((robot) => robot && this.#label(context, robot.id, robot.at, -above(robot), colours.ink));
     if (floor.spacing * camera.scale > ROOM_FOR.headings) visible.forEach((robot) => this.#nose(context, robot));
   }
 
@@ -195,6 +195,14 @@ export class Scene {
   }
 
   /**
+   * In pixels, of the mark that shows its state. That stays inside its body, so as not to hide the size.
+   * @param {Robot} robot
+   */
+  #markRadius(robot) {
+    return robot.size ? Math.min(Math.max(0.6 * this.#bodyRadius(robot), SMALLEST_MARK), this.radius) : this.radius;
+  }
+
+  /**
    * The circle that the robot takes up.
    * @param {CanvasRenderingContext2D} context
    * @param {Robot} robot
@@ -202,9 +210,9 @@ export class Scene {
   #body(context, robot) {
     if (!robot.size) return;
     const paint = this.#colours[lookOf(robot.state).colour];
-    Object.assign(context, { strokeStyle: paint, fillStyle: paint, lineWidth: 1 });
+    Object.assign(context, { strokeStyle: paint, fillStyle: paint, lineWidth: 1.5 });
     this.#ring(context, robot.at, this.#bodyRadius(robot));
-    context.globalAlpha = 0.18;
+    context.globalAlpha = 0.3;
     context.fill();
     context.globalAlpha = 1;
   }
@@ -218,7 +226,7 @@ export class Scene {
     const { facing } = robot;
     if (facing === undefined) return;
     const [[x, y], length] = [this.camera.toScreen(robot.at), 0.6 * this.radius];
-    const tip = Math.max(this.#bodyRadius(robot), 1.1 * this.radius + length);
+    const tip = Math.max(this.#bodyRadius(robot), 1.1 * this.#markRadius(robot)) + length;
     const corner = (/** @type {number} */ ahead, /** @type {number} */ aside) =>
       context.lineTo(
         x + ahead * Math.cos(facing) - aside * Math.sin(facing),

@@ -97,6 +97,18 @@ scenario("a robot shows its type, its size to scale and its heading", async (pla
   await eventually(async () => (await paintAt(3.7, 3.8, 4, 4.2)).join() === "false,true,true,false");
 });
 
+scenario("a small robot's mark does not hide its size", async (place, page) => {
+  place.write(
+    "types.toml",
+    `cell_size = 2
+     vehicle_types = [{ name = "mouse", size = 0.2 }]
+     fleet = [{ id = "r0", haven = "0,0", type = "mouse" }, { id = "r1", haven = "6,0" }]`,
+  );
+  await corridor(place, page, "--mode lockstep --config types.toml");
+  const paintAt = (...columns) => Promise.all(columns.map(async (at) => isPainted(page, await pointOf(page, at))));
+  await eventually(async () => (await paintAt(0.03, 0.07, 5.93)).join() === "true,false,true");
+});
+
 scenario("a robot in trouble raises an alert, and whoever waits for it says so", async (place, page) => {
   place.write("impatient.toml", "silence_timeout = '1500ms'");
   const service = await corridor(place, page, "--tick 20ms --config impatient.toml");
