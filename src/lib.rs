@@ -10,6 +10,7 @@ pub mod client;
 mod dispatch;
 mod json;
 mod layout;
+mod mqtt;
 mod pem;
 pub mod proto;
 mod routing;

@@ -6,7 +6,10 @@ use std::path::{Path, PathBuf};
 const ORDERS: [(&str, &[&str]); 3] = [
     (
         "",
-        &["tuning", "pem", "proto", "json", "layout", "routing", "dispatch", "store", "sim", "server", "client", "cli"],
+        &[
+            "tuning", "pem", "mqtt", "proto", "json", "layout", "routing", "dispatch", "store", "sim", "server",
+            "client", "cli",
+        ],
     ),
     ("dispatch", &["model", "state", "planning", "view", "engine"]),
     ("server", &["limits", "listener", "telemetry", "runtime", "auth", "grpc", "http", "config", "startup"]),
