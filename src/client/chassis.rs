@@ -128,7 +128,7 @@ impl Chassis {
 
 fn vehicle_type(vehicle: proto::VehicleType) -> VehicleType {
     let proto::VehicleType { name, speed, loaded_speed, acceleration, turn_rate, size, handling_time } = vehicle;
-    VehicleType { name: name.into(), speed, loaded_speed, acceleration, turn_rate, size, handling_time }
+    VehicleType { name: name.into(), speed, loaded_speed, acceleration, turn_rate, size, handling_time, vda5050: None }
 }
 
 fn track(track: proto::Track) -> Track {

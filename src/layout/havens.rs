@@ -20,12 +20,14 @@ pub struct RobotSpec {
     pub haven: NodeId,
     pub capabilities: Vec<Arc<str>>,
     pub vehicle: VehicleId,
+    /// Its serial number in VDA 5050, if that is not its name.
+    pub serial: Option<Arc<str>>,
 }
 
 impl RobotSpec {
     /// Of the default type, with no capabilities.
     pub fn plain(name: Arc<str>, haven: NodeId) -> Self {
-        Self { name, haven, capabilities: Vec::new(), vehicle: VehicleId::default() }
+        Self { name, haven, capabilities: Vec::new(), vehicle: VehicleId::default(), serial: None }
     }
 
     /// Robots `r0`, `r1`, … on `havens`.

@@ -3,7 +3,7 @@
 pub mod builtin;
 mod distances;
 pub mod formats;
-mod geometry;
+pub mod geometry;
 mod graph;
 mod haven_selection;
 mod havens;
@@ -43,8 +43,8 @@ pub use ranges::Call;
 pub use reachability::{Fault, NotReachable, Support};
 pub use regions::Regions;
 pub use vehicles::{
-    DEFAULT_VEHICLE_NAME, Heading, Motion, MotionSweep, Pose, Profile, Start, Track, VehicleId, VehicleType, Vehicles,
-    is_corner,
+    ActionParameters, DEFAULT_VEHICLE_NAME, Heading, InstantActionsKey, Motion, MotionSweep, OptionalField, Pose,
+    Profile, Start, Track, Vda5050, VehicleId, VehicleType, Vehicles, Version, is_corner,
 };
 pub use zones::{Cause, Place, Zone, ZoneId, Zones};
 

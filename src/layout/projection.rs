@@ -75,6 +75,24 @@ impl Layout {
         self.projection.curves.get(&(low, high)).into_iter().flatten().map(move |&at| self.projection.place(low, at))
     }
 
+    /// In metres, in the layout's own axes.
+    pub fn place_in_metres(&self, node: NodeId) -> [f64; 2] {
+        self.graph.position(node).map(|at| at * self.cell_size.unwrap_or(1.0))
+    }
+
+    /// The same for the points of a lane, both ends included.
+    pub fn course_in_metres(&self, from: NodeId, to: NodeId) -> Vec<[f64; 2]> {
+        let (low, high) = (from.min(to), from.max(to));
+        let via = self.projection.curves.get(&(low, high)).into_iter().flatten();
+        let via = via.map(|point| point.map(|at| at * self.cell_size.unwrap_or(1.0)));
+        let mut points: Vec<_> = [self.place_in_metres(low)].into_iter().chain(via).collect();
+        points.push(self.place_in_metres(high));
+        if from != low {
+            points.reverse();
+        }
+        points
+    }
+
     /// In the layout's own axes, at the end of the lane. `None` for one that has no length, as in a lift.
     pub fn heading_on_arrival(&self, from: NodeId, to: NodeId) -> Option<Heading> {
         let via = self.projection.curves.get(&(from.min(to), from.max(to))).map_or(&[][..], Vec::as_slice);

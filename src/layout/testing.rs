@@ -73,6 +73,7 @@ pub fn massless_site(seed: u64, rng: &mut Rng) -> Site {
 pub fn with_vehicles(site: &Site, rng: &mut Rng) -> Site {
     let mut maybe = |values: [f64; 2]| [None, Some(values[0]), Some(values[1])][rng.usize(..3)];
     let vehicle = |number| VehicleType {
+        vda5050: None,
         name: format!("type{number}").into(),
         speed: maybe([2.0, 8.0]),
         loaded_speed: maybe([1.5, 3.0]),

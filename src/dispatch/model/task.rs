@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::dispatch::model::{Clock, Moment};
-use crate::layout::{Call, NodeId, RobotId};
+use crate::layout::{ActionParameters, Call, NodeId, RobotId};
 use crate::routing::Tick;
 
 /// The longest stay at one stop: seven hours at the default tick.
@@ -57,6 +57,9 @@ pub struct TaskConstraints {
     pub robot: Option<Arc<str>>,
     pub capabilities: Vec<Arc<str>>,
     pub labels: BTreeMap<String, String>,
+    /// By a stop's place, the parameters of its `pick` or `drop` that go before those of the vehicle's type.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub stop_parameters: BTreeMap<usize, ActionParameters>,
 }
 
 impl TaskConstraints {

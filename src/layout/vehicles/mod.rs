@@ -6,6 +6,7 @@ mod heading;
 mod motion;
 mod sweep;
 mod track;
+mod vda5050;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,6 +20,7 @@ pub use heading::Heading;
 pub use motion::{Motion, Pose, Start};
 pub use sweep::MotionSweep;
 pub use track::{Track, is_corner};
+pub use vda5050::{ActionParameters, InstantActionsKey, OptionalField, Vda5050, Version};
 
 /// Each type may need two tables of 16 bytes per lane, and its share of the cache of distances.
 pub const MAX_VEHICLE_TYPES: usize = 32;
@@ -49,6 +51,8 @@ pub struct VehicleType {
     pub size: Option<f64>,
     /// The least that a pickup or a delivery takes.
     pub handling_time: Option<f64>,
+    /// Set if its robots are driven over MQTT.
+    pub vda5050: Option<Arc<Vda5050>>,
 }
 
 impl VehicleType {
@@ -88,7 +92,7 @@ pub struct Vehicles {
     entries: Vec<Entry>,
     /// By [`Profile`].
     motions: Vec<Option<Arc<Motion>>>,
-    /// By lane number. Empty if no type has times of its own.
+    /// By lane number. Empty unless [`Self::need_tracks`].
     tracks: Vec<Track>,
     /// By [`Profile`], the lanes that it may use, unless that is all. Empty if no lane is barred to any.
     own_graphs: Vec<Option<Arc<Graph>>>,
@@ -116,9 +120,10 @@ impl Default for Vehicles {
 }
 
 impl Vehicles {
-    /// Whether any of these types has times of its own.
+    /// Whether any of these types has times of its own, or is told each lane's length and speed limit.
     pub fn need_tracks(default: &VehicleType, named: &[VehicleType]) -> bool {
-        default.has_own_times(default) || named.iter().any(|own| own.clone().or(default).has_own_times(default))
+        let needs_them = |own: &VehicleType| own.vda5050.is_some() || own.clone().or(default).has_own_times(default);
+        default.has_own_times(default) || named.iter().any(needs_them)
     }
 
     /// There must be a track for each lane if [`Self::need_tracks`].
@@ -233,7 +238,7 @@ impl Vehicles {
         self.motions.len() > 1
     }
 
-    /// `None` unless some type [`Self::has_physics`].
+    /// `None` unless the types [`Self::need_tracks`].
     pub fn track(&self, lane_number: usize) -> Option<&Track> {
         self.tracks.get(lane_number)
     }

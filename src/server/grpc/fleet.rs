@@ -127,6 +127,7 @@ impl FleetService for Fleet {
     async fn add_robot(&self, request: Request<AddRobotRequest>) -> Answer<AddRobotResponse> {
         let (by, request) = actor_and_message(request)?;
         let spec = RobotSpec {
+            serial: None,
             name: checks::name(&request.robot_id, || "robot_id".into())?,
             haven: find_node(self.runtime.graph(), &request.haven, || "haven".into())?,
             capabilities: checks::capabilities(&request.capabilities, || "capabilities".into())?,

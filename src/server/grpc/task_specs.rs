@@ -98,6 +98,7 @@ fn constraints(
         return Err(invalid(&field("deadline"), "it is before the earliest start"));
     }
     Ok(TaskConstraints {
+        stop_parameters: Default::default(),
         priority: spec.priority,
         deadline,
         earliest_start,

@@ -15,6 +15,7 @@ pub struct Robot {
     pub name: Arc<str>,
     pub capabilities: Vec<Arc<str>>,
     pub vehicle: VehicleId,
+    pub serial: Option<Arc<str>>,
     /// In percent, as last reported.
     pub battery: Option<u8>,
     /// See [`Duty`].
@@ -56,12 +57,13 @@ impl FleetState {
     }
 
     pub fn robot_spec(&self, robot: RobotId) -> RobotSpec {
-        let Robot { name, capabilities, vehicle, .. } = self.robot(robot);
+        let Robot { name, capabilities, vehicle, serial, .. } = self.robot(robot);
         RobotSpec {
             name: name.clone(),
             haven: self.haven(robot),
             capabilities: capabilities.clone(),
             vehicle: *vehicle,
+            serial: serial.clone(),
         }
     }
 

@@ -27,7 +27,15 @@ impl FleetState {
         put_entry(
             &mut self.roster.robots,
             robot,
-            Robot { name, capabilities, vehicle: spec.vehicle, battery: None, draining: false, charging: false },
+            Robot {
+                name,
+                capabilities,
+                vehicle: spec.vehicle,
+                serial: spec.serial.clone(),
+                battery: None,
+                draining: false,
+                charging: false,
+            },
         );
         self.start_without_task(robot);
         self.open_ledger(robot, spec.haven);

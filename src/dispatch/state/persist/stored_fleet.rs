@@ -23,6 +23,7 @@ pub(super) fn stored_site(site: &Site, controls: &FleetControls, robots: &[Robot
             haven: graph.find(&record.haven).ok_or_else(gone)?,
             capabilities: edited.get(&record.name).copied().unwrap_or(&record.capabilities).clone(),
             vehicle: vehicles[&record.name],
+            serial: None,
         })
     };
     let mut robots: Vec<_> = robots.iter().collect();
