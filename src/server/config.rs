@@ -7,6 +7,7 @@ use super::auth::Access;
 use super::runtime::Settings;
 use crate::dispatch::Options;
 use crate::layout::Site;
+use crate::mqtt::Broker;
 use crate::store::Storage;
 
 #[derive(Debug, Clone)]
@@ -16,6 +17,7 @@ pub struct Config {
     pub tick: Duration,
     pub listen: SocketAddr,
     pub http_listen: Option<SocketAddr>,
+    pub mqtt: Option<MqttConfig>,
     pub access: Access,
     pub storage: Storage,
     /// Where clients reach this instance, for a standby to tell them.
@@ -26,6 +28,14 @@ pub struct Config {
     pub adopt_layout: bool,
     /// The store has been put back to an earlier state.
     pub after_restore: bool,
+}
+
+/// For vehicles that speak VDA 5050.
+#[derive(Debug, Clone)]
+pub struct MqttConfig {
+    pub broker: Broker,
+    /// The same for all instances of a site, so that the broker cuts off a former leader when the next one connects.
+    pub client_id: String,
 }
 
 impl Config {

@@ -25,7 +25,7 @@ mod telemetry;
 #[cfg(test)]
 mod tests;
 
-pub use config::Config;
+pub use config::{Config, MqttConfig};
 
 pub use http::Replay;
 pub use limits::{MAX_BATCH, MAX_PAGE};

@@ -10,6 +10,7 @@
 
 mod alerts;
 pub mod checks;
+pub mod commissioning;
 mod concurrency;
 mod engine_loop;
 pub mod error;

@@ -6,6 +6,7 @@ use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 use tokio::sync::watch;
 
 use super::alerts::Alerts;
+use super::commissioning::BrokerView;
 use super::error::{ErrorDetail, ServiceError};
 use super::settings::Settings;
 use super::stored_engine::StoredEffects;
@@ -20,6 +21,8 @@ pub struct Published {
     view: RwLock<View>,
     pub history: watch::Sender<History>,
     pub outage: watch::Sender<Option<Outage>>,
+    /// `None` without a broker. Its transport writes this, and not the engine's thread.
+    pub broker: watch::Sender<Option<BrokerView>>,
     pub metrics: Metrics,
 }
 
@@ -86,6 +89,7 @@ impl Published {
             view: view.into(),
             history: watch::Sender::default(),
             outage: watch::Sender::default(),
+            broker: watch::Sender::default(),
             metrics: Metrics::new(settings.tick)?,
         })
     }

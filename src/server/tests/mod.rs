@@ -23,6 +23,7 @@ fn config(site: Site) -> Config {
         tick: DEFAULT_TICK,
         listen: ([127, 0, 0, 1], 0).into(),
         http_listen: None,
+        mqtt: None,
         access: Default::default(),
         storage: Storage::Memory,
         advertise: None,
