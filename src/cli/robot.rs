@@ -11,7 +11,7 @@ use crate::client::{Client, SimulatedFleet};
 use crate::json::{self, enum_word};
 use crate::layout::DEFAULT_VEHICLE_NAME;
 use crate::layout::formats::text::counted;
-use crate::proto::{Alert, GetRobotResponse, Robot};
+use crate::proto::{AddRobotRequest, Alert, GetRobotResponse, Robot};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -41,6 +41,9 @@ enum Action {
         /// One of the service's vehicle types [default: default]
         #[arg(long = "type", value_name = "NAME", value_parser = clap::builder::NonEmptyStringValueParser::new())]
         vehicle_type: Option<String>,
+        /// Its serial number, if its type is driven over VDA 5050 [default: its id]
+        #[arg(long, value_name = "TEXT", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+        serial: Option<String>,
     },
     /// Give a robot another Haven
     MoveHaven { id: String, haven: String },
@@ -74,8 +77,11 @@ enum Action {
 pub async fn run(Args { remote, action }: Args) -> Result<()> {
     let client = remote.connect().await?;
     let robot = match action {
-        Action::Add { id, haven, capability, vehicle_type } => {
-            client.add_robot_of_type(&id, &haven, &vehicle_type.unwrap_or_default(), capability).await?
+        Action::Add { id, haven, capability, vehicle_type, serial } => {
+            let [vehicle_type, serial] = [vehicle_type, serial].map(Option::unwrap_or_default);
+            client
+                .add_robot_as(AddRobotRequest { robot_id: id, haven, capabilities: capability, vehicle_type, serial })
+                .await?
         }
         Action::MoveHaven { id, haven } => client.move_haven(&id, &haven).await?,
         Action::Drain { id } => client.drain_robot(&id).await?,

@@ -27,7 +27,18 @@ pub struct SourcesOnRequest {
     config: Option<PathBuf>,
 }
 
-const PATHS: [&str; 6] = ["layout", "data_dir", "tokens_file", "tls_cert", "tls_key", "tls_client_ca"];
+const PATHS: [&str; 10] = [
+    "layout",
+    "data_dir",
+    "tokens_file",
+    "tls_cert",
+    "tls_key",
+    "tls_client_ca",
+    "mqtt_password_file",
+    "mqtt_ca",
+    "mqtt_cert",
+    "mqtt_key",
+];
 
 const VEHICLE_TYPES: &str = "vehicle_types";
 const ABOVE_ZERO: [&str; 4] = ["robot_speed", "robot_acceleration", "robot_turn_rate", "cell_size"];
@@ -85,9 +96,10 @@ impl Sources {
             merged = merged.set_override(key, value)?;
         }
         let mut settings = Settings { vehicle_types: vehicles.types, ..merged.build()?.try_deserialize()? };
-        for (robot, line) in settings.fleet.iter_mut().zip(vehicles.robot_type_lines) {
-            if let Some((path, line)) = self.config.as_ref().zip(line) {
-                robot.type_place = format!("{}: line {line}", path.display());
+        if let Some(path) = &self.config {
+            for (robot, lines) in settings.fleet.iter_mut().zip(vehicles.robot_lines) {
+                robot.type_place = format!("{}: line {}", path.display(), lines.vehicle_type);
+                robot.serial_place = format!("{}: line {}", path.display(), lines.serial);
             }
         }
         Ok(settings)

@@ -1,16 +1,25 @@
 //! What a settings file says of vehicle types. The library that merges settings forgets their lines, so these are read here.
 
+use serde_json::Value;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::layout::VehicleType;
 use crate::layout::formats::ParseError;
+use crate::layout::formats::written::{Content, Written};
 
 #[derive(Debug, Default)]
 pub struct VehicleSettings {
     pub types: Vec<VehicleType>,
-    /// For each robot of `fleet`, the line of its `type`, if it has one.
-    pub robot_type_lines: Vec<Option<usize>>,
+    /// For each robot of `fleet`.
+    pub robot_lines: Vec<RobotLines>,
+}
+
+/// Where a robot's keys are. That of its `id` stands in for one that it lacks.
+#[derive(Debug)]
+pub struct RobotLines {
+    pub vehicle_type: usize,
+    pub serial: usize,
 }
 
 impl VehicleSettings {
@@ -27,8 +36,7 @@ impl VehicleSettings {
             }
         }
         if let Some(robots) = root.get_ref().get("fleet").and_then(|list| list.get_ref().as_array()) {
-            let type_line = |robot: &Spanned<DeValue>| Some(file.line_at(robot.get_ref().get("type")?.span().start));
-            settings.robot_type_lines = robots.iter().map(type_line).collect();
+            settings.robot_lines = robots.iter().map(|robot| file.robot_lines(robot)).collect();
         }
         Ok(settings)
     }
@@ -52,6 +60,29 @@ impl<'a> File<'a> {
         ParseError::at(self.line_at(at.span().start), cause)
     }
 
+    fn robot_lines(&self, robot: &Spanned<DeValue>) -> RobotLines {
+        let keys = robot.get_ref();
+        let line = |key: &str| self.line_at(keys.get(key).or(keys.get("id")).unwrap_or(robot).span().start);
+        RobotLines { vehicle_type: line("type"), serial: line("serial") }
+    }
+
+    fn written(&self, value: &Spanned<DeValue>) -> Written {
+        let spelt =
+            |meaning| Content::Single(self.text.get(value.span()).unwrap_or_default().replace('_', ""), meaning);
+        let content = match value.get_ref() {
+            DeValue::String(text) => Content::Single(text.to_string(), text.as_ref().into()),
+            DeValue::Integer(whole) => spelt(i64::from_str_radix(whole.as_str(), whole.radix()).ok().into()),
+            DeValue::Float(number) => spelt(number.as_str().parse::<f64>().ok().into()),
+            DeValue::Boolean(flag) => spelt(Value::Bool(*flag)),
+            DeValue::Datetime(_) => spelt(Value::Null),
+            DeValue::Array(items) => Content::List(items.iter().map(|item| self.written(item)).collect()),
+            DeValue::Table(table) => Content::Table(
+                table.iter().map(|(key, value)| (key.get_ref().to_string(), self.written(value))).collect(),
+            ),
+        };
+        Written { line: self.line_at(value.span().start), content }
+    }
+
     fn vehicle_type(&self, entry: &Spanned<DeValue>, earlier: &[VehicleType]) -> Result<VehicleType, ParseError> {
         let unnamed = || self.error(entry, "each of `vehicle_types` needs a `name`, in quotes");
         let table = entry.get_ref().as_table().ok_or_else(unnamed)?;
@@ -59,6 +90,10 @@ impl<'a> File<'a> {
         let mut vehicle = VehicleType::named(name.get_ref().as_str().ok_or_else(unnamed)?, earlier)
             .map_err(|cause| self.error(name, cause))?;
         for (key, value) in table.iter().filter(|(key, _)| key.get_ref() != "name") {
+            if key.get_ref() == "vda5050" {
+                vehicle.set_vda5050(&self.written(value))?;
+                continue;
+            }
             let written = match value.get_ref() {
                 DeValue::String(text) => text.to_string(),
                 _ => self.text.get(value.span()).unwrap_or_default().replace('_', ""),

@@ -51,7 +51,13 @@ impl Client {
             haven: haven.into(),
             capabilities,
             vehicle_type: vehicle_type.into(),
+            serial: String::new(),
         };
+        self.add_robot_as(request).await
+    }
+
+    /// The same with every field of the request, such as a serial number.
+    pub async fn add_robot_as(&self, request: AddRobotRequest) -> Result<Robot> {
         Ok(self.call(request).await?.robot.unwrap_or_default())
     }
 

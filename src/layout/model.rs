@@ -32,6 +32,8 @@ pub struct SiteModel {
     pub robots: Vec<RobotSpec>,
     /// They are looked up when the layout is built, since the settings may define them.
     pub robot_types: Vec<RobotType>,
+    /// For each robot of a site file, the line that gives its serial number, or would.
+    pub serial_lines: Vec<usize>,
     /// The nodes inside a lift, each with its lift's name.
     pub cabins: BTreeMap<NodeId, Arc<str>>,
     pub robot_size: Option<f64>,
@@ -209,6 +211,7 @@ impl SiteModel {
             let mut seen = vec![false; self.builder.positions().len()];
             nodes.retain(|node| !std::mem::replace(&mut seen[node.index()], true));
         }
+        let serial_lines = std::mem::take(&mut self.serial_lines);
         let Self { builder, endpoints, haven_candidates, stations, mut robots, robot_types, cabins, warnings, .. } =
             self;
         let graph = builder.build().with_traffic_zones(traffic_zones);
@@ -218,6 +221,10 @@ impl SiteModel {
             let at_fault = |cause| format!("line {line}: the `type` of robot {}: {cause}", quoted(&robot.name));
             robot.vehicle = vehicles.require(&name).map_err(at_fault)?;
         }
+        vehicles.check_serials(&robots).map_err(|fault| match serial_lines.get(fault.robot) {
+            Some(line) => format!("line {line}: {}", fault.cause),
+            None => fault.cause,
+        })?;
         Ok(Layout {
             vehicles,
             cell_size: yardstick.cell_size,

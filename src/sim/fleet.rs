@@ -19,9 +19,14 @@ pub struct NamedRobot {
     capabilities: Vec<Arc<str>>,
     #[serde(default, rename = "type")]
     vehicle_type: Option<String>,
+    #[serde(default)]
+    serial: Option<Arc<str>>,
     /// The file and line that give its type.
     #[serde(skip)]
     pub type_place: String,
+    /// The same for its serial number, which may be its id.
+    #[serde(skip)]
+    pub serial_place: String,
 }
 
 /// The named robots, or `robots` drawn ones, or those of the layout's file, or one on every Haven candidate.
@@ -63,9 +68,13 @@ impl Fleet {
             Ok(RobotSpec {
                 vehicle: vehicle.unwrap_or_default(),
                 capabilities: robot.capabilities.clone(),
+                serial: robot.serial.clone(),
                 ..RobotSpec::plain(robot.id.as_str().into(), haven)
             })
         };
-        self.named.iter().map(robot_spec).collect()
+        let robots: Vec<_> = self.named.iter().map(robot_spec).collect::<Result<_>>()?;
+        let checked = layout.vehicles.check_serials(&robots);
+        checked.map_err(|fault| anyhow!("{}: {}", self.named[fault.robot].serial_place, fault.cause))?;
+        Ok(robots)
     }
 }

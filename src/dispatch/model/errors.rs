@@ -38,6 +38,9 @@ pub enum RestoreError {
     /// A robot's vehicle type is no longer defined. Adopting does not help, since its size would be unknown.
     #[error("{0}")]
     UnknownType(String),
+    /// With these settings a stored robot would have no MQTT topic, or that of another robot.
+    #[error("{0}")]
+    NoTopic(String),
     /// The records contradict each other. Restore a backup.
     #[error("{0}")]
     Damaged(String),

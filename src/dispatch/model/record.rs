@@ -32,6 +32,9 @@ pub struct FleetControls {
     /// The type that they gave each robot, unless that was the default one.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub configured_types: BTreeMap<Name, Name>,
+    /// The serial number that they gave each robot, if any.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub configured_serials: BTreeMap<Name, Name>,
     pub paused: bool,
     pub closed_nodes: Vec<Name>,
     pub closed_lanes: Vec<(Name, Name)>,
@@ -54,6 +57,9 @@ pub struct RobotRecord {
     /// `None` for the default type.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub vehicle_type: Option<Name>,
+    /// In VDA 5050, if it is not the name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub serial: Option<Name>,
     pub battery: Option<u8>,
     pub ever_connected: bool,
     pub load_stuck: bool,

@@ -19,6 +19,7 @@ pub mod table;
 #[cfg(test)]
 mod tests;
 pub mod text;
+pub mod written;
 
 use document::{Document, json, xml, yaml};
 pub use site_writer::write_site;

@@ -113,10 +113,13 @@ fn strictly_above_zero(item: Item, key: &str) -> Result<Option<f64>, ParseError>
 fn read_vehicle_type(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
     let name = item.allow_only_keys(&VehicleType::KEYS)?.require("name")?;
     let mut vehicle = VehicleType::named(name.text()?, &model.vehicle_types).map_err(|cause| name.error(cause))?;
-    for key in VehicleType::KEYS.into_iter().filter(|&key| key != "name") {
+    for key in VehicleType::KEYS.into_iter().filter(|key| !["name", "vda5050"].contains(key)) {
         if let Some(value) = item.get(key) {
             vehicle.set(key, value.text()?).map_err(|cause| value.error(cause))?;
         }
+    }
+    if let Some(table) = item.get_even_if_empty("vda5050") {
+        vehicle.set_vda5050(&table.written())?;
     }
     model.vehicle_types.push(vehicle);
     Ok(())
@@ -199,7 +202,7 @@ fn read_lift(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
 fn read_robots(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {
     let mut ids = HashSet::new();
     for robot in root.all("robots") {
-        let id = robot.allow_only_keys(&["id", "haven", "capabilities", "type"])?.require("id")?.name()?;
+        let id = robot.allow_only_keys(&["id", "haven", "capabilities", "type", "serial"])?.require("id")?.name()?;
         if !ids.insert(id) {
             return Err(robot.error(format!("there is already a robot {}", quoted(id))));
         }
@@ -211,9 +214,13 @@ fn read_robots(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {
                 line: name.line(),
             });
         }
-        model
-            .robots
-            .push(RobotSpec { capabilities: robot.names("capabilities")?, ..RobotSpec::plain(id.into(), haven) });
+        let serial = robot.get_even_if_empty("serial");
+        model.serial_lines.push(serial.unwrap_or(robot).line());
+        model.robots.push(RobotSpec {
+            capabilities: robot.names("capabilities")?,
+            serial: serial.map(Item::text).transpose()?.map(Arc::from),
+            ..RobotSpec::plain(id.into(), haven)
+        });
     }
     Ok(())
 }

@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use serde_json::Value;
+
 use super::site::VERSION;
 use crate::layout::model::ModelLane;
 use crate::layout::vehicles::Access;
@@ -62,7 +64,7 @@ fn text(name: &str) -> String {
     let is_plain = name.starts_with(|first: char| first.is_ascii_alphabetic())
         && name.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-.".contains(letter))
         && !WORDS.iter().any(|word| word.eq_ignore_ascii_case(name));
-    if is_plain { name.into() } else { serde_json::Value::from(name).to_string() }
+    if is_plain { name.into() } else { Value::from(name).to_string() }
 }
 
 fn list(entries: impl Iterator<Item = String>) -> String {
@@ -71,7 +73,23 @@ fn list(entries: impl Iterator<Item = String>) -> String {
 
 fn vehicle_type(vehicle: &VehicleType) -> String {
     let measures: String = vehicle.measures().map(|(key, value)| format!(", {key}: {value}")).collect();
-    format!("{{name: {}{measures}}}", text(&vehicle.name))
+    let vda5050 = vehicle.vda5050.as_ref().map(|own| format!(", vda5050: {}", table(own.stated_keys())));
+    format!("{{name: {}{measures}{}}}", text(&vehicle.name), vda5050.unwrap_or_default())
+}
+
+fn table<'a>(entries: impl Iterator<Item = (&'a str, Value)>) -> String {
+    let entries: Vec<_> = entries.map(|(key, value)| format!("{}: {}", text(key), typed(&value))).collect();
+    format!("{{{}}}", entries.join(", "))
+}
+
+/// So that it is read back with its type.
+fn typed(value: &Value) -> String {
+    match value {
+        Value::String(word) => text(word),
+        Value::Array(items) => list(items.iter().map(typed)),
+        Value::Object(members) => table(members.iter().map(|(key, value)| (key.as_str(), value.clone()))),
+        _ => value.to_string(),
+    }
 }
 
 /// The keys that say who may use a lane. If its types differ in the loads allowed, it takes a line for each kind.
@@ -178,6 +196,7 @@ impl Writer<'_> {
         };
         let vehicle = self.layout.vehicles.stated_name(robot.vehicle);
         let vehicle = vehicle.map_or(String::new(), |name| format!(", type: {}", text(name)));
-        format!("{{id: {}, haven: {}{vehicle}{capabilities}}}", text(&robot.name), self.id(robot.haven))
+        let serial = robot.serial.as_ref().map_or(String::new(), |serial| format!(", serial: {}", text(serial)));
+        format!("{{id: {}, haven: {}{vehicle}{serial}{capabilities}}}", text(&robot.name), self.id(robot.haven))
     }
 }

@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{DEFAULT_VEHICLE_NAME, MAX_VEHICLE_TYPES, VehicleId, VehicleType, Vehicles};
+use super::{DEFAULT_VEHICLE_NAME, MAX_VEHICLE_TYPES, Vda5050, VehicleId, VehicleType, Vehicles};
+use crate::layout::formats::ParseError;
 use crate::layout::formats::text::{check_name, plain_digits, quoted, unknown_key};
+use crate::layout::formats::written::Written;
 
 impl VehicleType {
-    pub const KEYS: [&str; 7] = ["name", "speed", "loaded_speed", "acceleration", "turn_rate", "size", "handling_time"];
+    pub const KEYS: [&str; 8] =
+        ["name", "speed", "loaded_speed", "acceleration", "turn_rate", "size", "handling_time", "vda5050"];
 
     /// A type that so far has only its name, to follow those that the same file has described.
     pub fn named(name: &str, earlier: &[VehicleType]) -> Result<Self, String> {
@@ -24,7 +27,7 @@ impl VehicleType {
         Ok(Self { name: name.into(), ..Self::default() })
     }
 
-    /// Sets any key but the name, from its value as written.
+    /// Sets a measure, from its value as written.
     pub fn set(&mut self, key: &str, text: &str) -> Result<(), String> {
         let owner = format!("vehicle type {}", quoted(&self.name));
         let mut number = plain_digits(text).parse::<f64>().ok();
@@ -45,7 +48,14 @@ impl VehicleType {
         Ok(())
     }
 
-    /// The keys that it has, but for the name.
+    pub fn set_vda5050(&mut self, table: &Written) -> Result<(), ParseError> {
+        let with_owner =
+            |ParseError { line, cause }| ParseError::at(line, format!("vehicle type {}: {cause}", quoted(&self.name)));
+        self.vda5050 = Some(Vda5050::read(table).map_err(with_owner)?.into());
+        Ok(())
+    }
+
+    /// The measures that it has, by key.
     pub fn measures(&self) -> impl Iterator<Item = (&'static str, f64)> {
         let values = [self.speed, self.loaded_speed, self.acceleration, self.turn_rate, self.size, self.handling_time];
         Self::KEYS.into_iter().skip(1).zip(values).filter_map(|(key, value)| Some((key, value?)))

@@ -4,9 +4,12 @@ mod access;
 mod description;
 mod heading;
 mod motion;
+mod parameters;
 mod sweep;
+mod topics;
 mod track;
 mod vda5050;
+mod vda5050_keys;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,9 +21,10 @@ use super::model::{DEFAULT_SPEED, MAX_LANE_TICKS};
 pub use access::Access;
 pub use heading::Heading;
 pub use motion::{Motion, Pose, Start};
+pub use parameters::ActionParameters;
 pub use sweep::MotionSweep;
 pub use track::{Track, is_corner};
-pub use vda5050::{ActionParameters, InstantActionsKey, OptionalField, Vda5050, Version};
+pub use vda5050::{InstantActionsKey, OptionalField, Vda5050, Version};
 
 /// Each type may need two tables of 16 bytes per lane, and its share of the cache of distances.
 pub const MAX_VEHICLE_TYPES: usize = 32;

@@ -1,10 +1,9 @@
 //! How the vehicles of a type are spoken to, if they are driven over MQTT. docs/vda5050.md says what each key does.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-/// Those of a `pick` or a `drop`, by key.
-pub type ActionParameters = BTreeMap<String, serde_json::Value>;
+use super::ActionParameters;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Version {

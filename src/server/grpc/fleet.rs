@@ -126,13 +126,15 @@ impl FleetService for Fleet {
 
     async fn add_robot(&self, request: Request<AddRobotRequest>) -> Answer<AddRobotResponse> {
         let (by, request) = actor_and_message(request)?;
+        let layout = &self.runtime.settings.site.layout;
         let spec = RobotSpec {
-            serial: None,
             name: checks::name(&request.robot_id, || "robot_id".into())?,
             haven: find_node(self.runtime.graph(), &request.haven, || "haven".into())?,
             capabilities: checks::capabilities(&request.capabilities, || "capabilities".into())?,
-            vehicle: checks::vehicle_type(&self.runtime.settings.site.layout, &request.vehicle_type, "vehicle_type")?,
+            vehicle: checks::vehicle_type(layout, &request.vehicle_type, "vehicle_type")?,
+            serial: (!request.serial.is_empty()).then(|| request.serial.as_str().into()),
         };
+        layout.vehicles.check_serial(&spec).map_err(|cause| invalid("serial", cause))?;
         let status = self.runtime.add_robot(by, spec).await?;
         Ok(Response::new(AddRobotResponse { robot: Some(convert::robot(self.runtime.graph(), &status)) }))
     }

@@ -47,7 +47,8 @@ impl Runtime {
     pub async fn add_robot(&self, by: Actor, spec: RobotSpec) -> Result<RobotStatus, ServiceError> {
         let vehicle = self.settings.site.layout.vehicles.stated_name(spec.vehicle);
         let of_type = vehicle.map_or(String::new(), |name| format!(", of type {name}"));
-        let what = format!("added robot {} at {}{of_type}", spec.name, self.graph().name(spec.haven));
+        let serial = spec.serial.as_ref().map_or(String::new(), |serial| format!(", with the serial number {serial}"));
+        let what = format!("added robot {} at {}{of_type}{serial}", spec.name, self.graph().name(spec.haven));
         let entry = AuditEntry { robot: Some(spec.name.clone()), ..AuditEntry::new(by, what) };
         self.operate(entry, |engine| {
             let robot = engine.add_robot(spec)?;

@@ -53,6 +53,10 @@ pub fn restore(settings: &Settings, store: &mut dyn Store, at_start: bool) -> Re
             "{cause}.\nDefine that type again under `vehicle_types`. To retire it, start with it once more, remove \
              its robots with `haven robot remove`, and add them again with another --type"
         ),
+        RestoreError::NoTopic(cause) => anyhow!(
+            "with these settings {cause}.\nFor a robot that was added at run time, start with the settings as they \
+             were, remove it with `haven robot remove`, and after the change add it again with --serial"
+        ),
         RestoreError::Misfit(cause) => anyhow!(
             "it does not fit this layout and fleet: {cause}.\nStart with the layout and fleet settings as they \
              were. Or stop the robots and start once with --adopt-layout, which keeps the tasks and drops the routes"

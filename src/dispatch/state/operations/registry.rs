@@ -45,8 +45,10 @@ impl FleetState {
     /// The robot must stand in its Haven.
     pub fn add_robot(&mut self, spec: RobotSpec) -> Result<RobotId, Refusal> {
         if let Some(robot) = self.find_robot(&spec.name) {
-            let cause =
-                format!("robot {} is in the fleet, with another Haven or type, or other capabilities", spec.name);
+            let cause = format!(
+                "robot {} is in the fleet, with another Haven or type, another serial or other capabilities",
+                spec.name
+            );
             return if self.robot_spec(robot) == spec { Ok(robot) } else { Err(Refusal::Exists(cause)) };
         }
         let earlier = self.robot_ids().find(|&robot| self.robot(robot).name == spec.name);
@@ -106,11 +108,13 @@ impl FleetState {
         Ok(())
     }
 
-    /// The site with this robot's spec replaced, if it is Haven-Reachable and serves every open task.
+    /// The site with this robot's spec replaced, if no topic is shared, it is Haven-Reachable, and it serves every open task.
     fn site_with(&self, robot: RobotId, spec: Option<RobotSpec>) -> Result<Site, Refusal> {
         let haven = spec.as_ref().map(|spec| spec.haven);
         let others = self.fleet().filter(|&other| other != robot).map(|other| self.robot_spec(other));
-        let site = Site::new(self.layout.clone(), others.chain(spec).collect())
+        let robots: Vec<_> = others.chain(spec).collect();
+        self.layout.vehicles.check_topics(&robots).map_err(|fault| Refusal::Exists(fault.cause))?;
+        let site = Site::new(self.layout.clone(), robots)
             .map_err(|error| Refusal::NotNow(format!("after this change {error}")))?;
         let mut stops = self.tasks().all().flat_map(|task| task.stops_left().iter().map(move |stop| (task, stop.node)));
         if let Some((task, node)) = stops.find(|&(_, node)| !site.support.contains(node)) {

@@ -41,9 +41,11 @@ impl FleetState {
         let lane = |&(from, to): &(NodeId, NodeId)| (self.stored_name(from), self.stored_name(to));
         let typed =
             |spec: &RobotSpec| Some((spec.name.clone(), self.layout.vehicles.stated_name(spec.vehicle)?.clone()));
+        let numbered = |spec: &RobotSpec| Some((spec.name.clone(), spec.serial.clone()?));
         FleetControls {
             configured: self.configured_fleet().iter().map(configured).collect(),
             configured_types: self.configured_fleet().iter().filter_map(typed).collect(),
+            configured_serials: self.configured_fleet().iter().filter_map(numbered).collect(),
             paused: self.is_paused(),
             outdated: false,
             closed_nodes: self.closures().nodes().iter().map(|&node| self.stored_name(node)).collect(),
@@ -80,6 +82,7 @@ impl FleetState {
             duty: self.duty(robot),
             capabilities: self.robot(robot).capabilities.clone(),
             vehicle_type: self.layout.vehicles.stated_name(self.robot(robot).vehicle).cloned(),
+            serial: self.robot(robot).serial.clone(),
             battery: self.robot(robot).battery,
             ever_connected: self.ledger(robot).ever_connected,
             load_stuck: self.has_stuck_load(robot),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Document, Entry, Kind};
+use super::{Document, Entry, Form, Kind};
 use crate::layout::formats::ParseError;
 use crate::layout::formats::text::{check_name, plain_digits, quoted, unknown_key};
 
@@ -26,6 +26,15 @@ impl<'a> Item<'a> {
 
     fn entry(self) -> &'a Entry {
         &self.document.entries[self.index]
+    }
+
+    /// Its text with any spaces around it, and how that was written.
+    pub(super) fn verbatim(self) -> (&'a str, Form) {
+        (self.document.string(&self.entry().text), self.entry().form)
+    }
+
+    fn trimmed(self) -> &'a str {
+        self.verbatim().0.trim()
     }
 
     fn marked_as_read(self) -> Self {
@@ -52,7 +61,7 @@ impl<'a> Item<'a> {
     fn expected(self, what: &str) -> ParseError {
         let found = match self.kind() {
             Kind::Null => "empty".into(),
-            Kind::Text => quoted(self.document.string(&self.entry().text)),
+            Kind::Text => quoted(self.trimmed()),
             Kind::List => "a list".into(),
             Kind::Map => "a set of keys".into(),
         };
@@ -61,7 +70,7 @@ impl<'a> Item<'a> {
 
     /// Whether it says nothing. Files exported from Python write "None" for that.
     pub fn is_blank(self) -> bool {
-        self.entry().size == 1 && matches!(self.document.string(&self.entry().text), "" | "None" | "NaN")
+        self.entry().size == 1 && matches!(self.trimmed(), "" | "None" | "NaN")
     }
 
     fn peek_children(self) -> impl Iterator<Item = Item<'a>> {
@@ -88,7 +97,12 @@ impl<'a> Item<'a> {
     /// `None` if the key is missing or has no value.
     pub fn get(self, key: &str) -> Option<Item<'a>> {
         self.named(key)
-            .find(|item| item.kind() != Kind::Null && !(item.kind() == Kind::Text && item.entry().text.is_empty()))
+            .find(|item| item.kind() != Kind::Null && !(item.kind() == Kind::Text && item.trimmed().is_empty()))
+    }
+
+    /// For a key that is not to be taken for missing if it has no value.
+    pub fn get_even_if_empty(self, key: &str) -> Option<Item<'a>> {
+        self.named(key).next()
     }
 
     pub fn require(self, key: &str) -> Result<Item<'a>> {
@@ -131,7 +145,7 @@ impl<'a> Item<'a> {
     }
 
     pub fn text(self) -> Result<&'a str> {
-        let text = self.document.string(&self.entry().text);
+        let text = self.trimmed();
         (self.kind() == Kind::Text).then_some(text).ok_or_else(|| self.expected("text"))
     }
 

@@ -5,7 +5,7 @@ use std::{fmt, io};
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess};
 
-use super::{Document, Kind};
+use super::{Document, Form, Kind};
 use crate::layout::formats::ParseError;
 
 pub fn parse(text: &str) -> Result<Document, ParseError> {
@@ -85,6 +85,10 @@ impl Value<'_> {
         self.document.push(kind, text, self.line.get()).map_err(|error| E::custom(error.cause))
     }
 
+    fn push_unquoted<E: de::Error>(mut self, text: &str, form: Form) -> Result<(), E> {
+        self.push(Kind::Text, text).map(|()| self.document.set_form(form))
+    }
+
     fn inner(&mut self) -> Value<'_> {
         Value { document: self.document, line: self.line }
     }
@@ -114,20 +118,20 @@ impl<'de> de::Visitor<'de> for Value<'_> {
     }
 
     fn visit_bool<E: de::Error>(self, value: bool) -> Result<(), E> {
-        self.visit_str(&value.to_string())
+        self.push_unquoted(&value.to_string(), Form::Bare)
     }
 
     fn visit_i64<E: de::Error>(self, value: i64) -> Result<(), E> {
-        self.visit_str(&value.to_string())
+        self.push_unquoted(&value.to_string(), Form::Bare)
     }
 
     fn visit_u64<E: de::Error>(self, value: u64) -> Result<(), E> {
-        self.visit_str(&value.to_string())
+        self.push_unquoted(&value.to_string(), Form::Bare)
     }
 
     fn visit_f64<E: de::Error>(self, value: f64) -> Result<(), E> {
         // This form is short for any value, and a spreadsheet's 3.0 names the same node as 3.
-        self.visit_str(format!("{value:?}").trim_end_matches(".0"))
+        self.push_unquoted(format!("{value:?}").trim_end_matches(".0"), Form::Fraction)
     }
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut list: A) -> Result<(), A::Error> {

@@ -4,6 +4,7 @@
 
 mod item;
 pub mod json;
+mod typed;
 pub mod xml;
 pub mod yaml;
 
@@ -30,14 +31,25 @@ pub enum Kind {
     Map,
 }
 
+/// How a text was written, for the few values whose type matters.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Form {
+    Quoted,
+    Bare,
+    /// A number of JSON with a point or an exponent. Its text has lost any `.0`.
+    Fraction,
+}
+
 #[derive(Debug, Clone)]
 struct Entry {
     key: Range<u32>,
+    /// With any spaces around it.
     text: Range<u32>,
     line: u32,
     /// Itself and all below it, which follow it.
     size: u32,
     kind: Kind,
+    form: Form,
     read: Cell<bool>,
 }
 
@@ -78,12 +90,12 @@ impl Document {
 
     fn keep(&mut self, text: &str) -> Range<u32> {
         let start = self.strings.len() as u32;
-        self.strings.push_str(text.trim());
+        self.strings.push_str(text);
         start..self.strings.len() as u32
     }
 
     fn set_key(&mut self, key: &str) {
-        self.key = self.keep(key);
+        self.key = self.keep(key.trim());
     }
 
     /// A list or map takes the values that follow, until [`Self::close`].
@@ -99,8 +111,16 @@ impl Document {
         }
         let key = std::mem::take(&mut self.key);
         let text = self.keep(text);
-        self.entries.push(Entry { key, text, line: line as u32, size: 1, kind, read: Cell::new(false) });
+        let form = Form::Quoted;
+        self.entries.push(Entry { key, text, line: line as u32, size: 1, kind, form, read: Cell::new(false) });
         Ok(())
+    }
+
+    /// For the value that was pushed last.
+    fn set_form(&mut self, form: Form) {
+        if let Some(entry) = self.entries.last_mut() {
+            entry.form = form;
+        }
     }
 
     fn close(&mut self) {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use saphyr_parser::{Event, Parser, ScalarStyle};
 
-use super::{Document, Kind, too_deep};
+use super::{Document, Form, Kind, too_deep};
 use crate::layout::formats::ParseError;
 
 /// Values that aliases may repeat, since a few lines of them can stand for billions.
@@ -24,6 +24,7 @@ pub fn parse(text: &str) -> Result<Document, ParseError> {
         let index = document.entries.len();
         let wants_key = !has_key && document.open.last().is_some_and(|&open| document.entries[open].kind == Kind::Map);
         has_key = false;
+        let is_bare = matches!(event, Event::Scalar(_, ScalarStyle::Plain, _, None));
         let (kind, text, anchor) = match event {
             Event::Scalar(key, ..) if wants_key => {
                 document.set_key(&key);
@@ -60,6 +61,9 @@ pub fn parse(text: &str) -> Result<Document, ParseError> {
             _ => continue,
         };
         document.push(kind, &text, line)?;
+        if is_bare {
+            document.set_form(Form::Bare);
+        }
         if anchor != 0 {
             anchors.insert(anchor, index);
         }
