@@ -1,5 +1,8 @@
 //! What the unit tests of every layer share.
 
+#[path = "../tests/haven/mosquitto.rs"]
+pub mod mosquitto;
+
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use proptest::test_runner::{Config, RngSeed};

@@ -1,6 +1,7 @@
 //! The `haven` command: one file per subcommand. Results go to standard output, the rest to standard error.
 
 mod backup;
+mod broker;
 mod check;
 mod convert;
 mod demo;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde::Serialize;
 
+use super::broker::{self, BrokerFlags};
 use super::logging::{self, LogFormat};
 use super::output::AlreadyLogged;
 use super::settings::{EngineFlags, Settings, StorageFlags};
@@ -52,6 +53,12 @@ pub struct Args {
     #[arg(long, help_heading = ACCESS)]
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     allow_unauthenticated: bool,
+    #[command(flatten)]
+    #[serde(flatten)]
+    broker: BrokerFlags,
+    /// The service's name at the broker [default: made from --site, else random]
+    #[arg(long, value_name = "ID", help_heading = broker::HEADING)]
+    mqtt_client_id: Option<String>,
     /// The stored state has been put back to an earlier one: drop its routes and start paused
     #[arg(long)]
     #[serde(skip)]
@@ -82,6 +89,9 @@ async fn serve(args: &Args, settings: &Settings) -> Result<()> {
     let adopt_layout = args.adopt_layout;
     let after_restore = args.after_restore;
     let config = Config { adopt_layout, after_restore, ..settings.server_config(settings.site()?)? };
+    if config.mqtt.is_none() {
+        broker::warn_of_missing_broker(&config.site.layout);
+    }
     let mode = config.options.mode;
     let policy = config.options.policy.name();
     let tls = config.access.tls.is_some();

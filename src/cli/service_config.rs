@@ -23,7 +23,7 @@ impl Settings {
             tick: self.tick,
             listen: address("listen", &self.listen)?,
             http_listen: self.http_listen.as_ref().map(|text| address("http_listen", text)).transpose()?,
-            mqtt: None,
+            mqtt: self.mqtt()?,
             access: self.access()?,
             storage: self.storage()?,
             advertise: self.advertise.clone(),

@@ -16,7 +16,7 @@ use crate::store::DEFAULT_LEASE;
 const SHORTEST_TICK: Duration = Duration::from_millis(1);
 const LONGEST_TICK: Duration = Duration::from_secs(60);
 
-/// docs/settings.md says what each one does. It has no `Debug`, since the database's URL may hold a password.
+/// docs/settings.md says what each one does. It has no `Debug`, since its URLs may hold a password.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Settings {
@@ -48,6 +48,12 @@ pub struct Settings {
     pub allow_unauthenticated: bool,
     pub http_hosts: String,
     pub max_requests_per_second: u32,
+    pub mqtt_url: Option<String>,
+    pub mqtt_password_file: Option<PathBuf>,
+    pub mqtt_ca: Option<PathBuf>,
+    pub mqtt_cert: Option<PathBuf>,
+    pub mqtt_key: Option<PathBuf>,
+    pub mqtt_client_id: Option<String>,
     pub data_dir: Option<PathBuf>,
     pub database_url: Option<String>,
     pub site: Option<String>,
@@ -102,6 +108,12 @@ impl Default for Settings {
             allow_unauthenticated: false,
             http_hosts: String::new(),
             max_requests_per_second: 20_000,
+            mqtt_url: None,
+            mqtt_password_file: None,
+            mqtt_ca: None,
+            mqtt_cert: None,
+            mqtt_key: None,
+            mqtt_client_id: None,
             data_dir: None,
             database_url: None,
             site: None,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail, ensure};
 use rumqttc::{
-    AsyncClient, Event, EventLoop, LastWill, NetworkOptions, Packet, Publish, PublishOptions, QoS,
+    AsyncClient, ConnectionError, Event, EventLoop, LastWill, NetworkOptions, Packet, Publish, PublishOptions, QoS,
     SubscribeFilterInput, SubscribeReasonCode,
 };
 use tokio::sync::mpsc;
@@ -128,8 +128,15 @@ async fn read(mut events: EventLoop, sender: mpsc::Sender<Result<Message>>) {
 }
 
 /// The library's message already holds its causes, which a chain would repeat.
-fn in_words(error: rumqttc::ConnectionError) -> anyhow::Error {
-    anyhow!("{error}")
+fn in_words(error: ConnectionError) -> anyhow::Error {
+    use rumqttc::ConnectReturnCode::{BadClientId, BadUserNamePassword, NotAuthorized};
+    match error {
+        ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized) => {
+            anyhow!("it refuses the login: check the user name, and the password or certificate")
+        }
+        ConnectionError::ConnectionRefused(BadClientId) => anyhow!("it refuses the client id"),
+        error => anyhow!("{error}"),
+    }
 }
 
 /// The pauses between attempts to connect.

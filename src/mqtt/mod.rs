@@ -2,8 +2,11 @@
 
 mod broker;
 mod connection;
+#[cfg(test)]
+mod tests;
 mod topic;
+mod url;
 
-pub use broker::Broker;
+pub use broker::{Broker, BrokerFiles};
 pub use connection::{Backoff, Connection, MAX_PAYLOAD_BYTES, Message};
 pub use topic::{Address, Topic};

@@ -14,6 +14,7 @@ mod layering;
 mod layouts;
 mod lockstep;
 mod long_answers;
+mod mosquitto;
 mod observation;
 mod operations;
 mod physics;
@@ -28,6 +29,7 @@ mod shift;
 mod standby;
 mod study;
 mod tls;
+mod vda5050_settings;
 mod vehicle_types;
 
 /// Generated apart from the library's own copy, as an outside client's would be.
