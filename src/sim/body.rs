@@ -8,6 +8,9 @@ use std::collections::VecDeque;
 use super::activity::Activity;
 use crate::layout::{Heading, Track, VehicleType, is_corner};
 
+/// In metres. Anything shorter is a rounding error.
+pub const NO_DISTANCE: f64 = 1e-6;
+
 pub fn check_pace(pace: f64) -> Result<(), String> {
     (0.01..=100.0).contains(&pace).then_some(()).ok_or_else(|| format!("the pace must be from 0.01 to 100, not {pace}"))
 }
@@ -99,13 +102,64 @@ impl Body {
         if let Phase::Driving(leg) = self.phase
             && now < self.since + leg.seconds()
         {
-            let elapsed = (now - self.since).max(0.0);
-            let (metres, speed) = leg.after(elapsed);
-            self.activity.driving += elapsed;
-            self.since += elapsed;
-            self.speed = speed;
-            self.phase = Phase::Driving(self.leg(leg.metres - metres));
+            let left = self.catch_up(leg, now);
+            self.phase = Phase::Driving(self.leg(left));
         }
+    }
+
+    /// Returns the metres that are left of the leg.
+    fn catch_up(&mut self, leg: Leg, now: f64) -> f64 {
+        let elapsed = (now - self.since).max(0.0);
+        let (metres, speed) = leg.after(elapsed);
+        self.activity.driving += elapsed;
+        self.since += elapsed;
+        self.speed = speed;
+        leg.metres - metres
+    }
+
+    /// Drops the steps that it does not need in order to stop. Its events up to `now` must have been taken.
+    ///
+    /// Returns how many steps are left, and the metres by which the last of them now ends short of its node.
+    pub fn brake(&mut self, now: f64, only_on_a_node: bool) -> (usize, f64) {
+        let Phase::Driving(leg) = self.phase else {
+            self.activity = self.activity(now);
+            self.phase = Phase::Ready;
+            self.steps.clear();
+            return (0, 0.0);
+        };
+        let mut left = self.catch_up(leg, now);
+        let mut spare = left - self.speed.powi(2) / (2.0 * leg.acceleration);
+        let mut kept = 1;
+        while let Some(Step::Drive(track)) = self.steps.get(kept).filter(|_| spare < -NO_DISTANCE) {
+            spare += track.length;
+            kept += 1;
+        }
+        self.steps.truncate(kept);
+        let short = if only_on_a_node || spare < NO_DISTANCE { 0.0 } else { spare };
+        match self.steps.back_mut() {
+            Some(Step::Drive(track)) if kept > 1 => track.length -= short,
+            _ => left -= short,
+        }
+        self.phase = Phase::Driving(self.leg(left));
+        (kept, short)
+    }
+
+    /// For a load that is handled without a [`Step::Handle`], while it is at rest.
+    pub fn set_loaded(&mut self, is_loaded: bool) {
+        self.is_loaded = is_loaded;
+    }
+
+    /// While it is on a lane: the metres that are left of its first step, and its speed.
+    pub fn progress(&self, now: f64) -> Option<(f64, f64)> {
+        let Phase::Driving(leg) = self.phase else { return None };
+        let (metres, speed) = leg.after((now - self.since).max(0.0));
+        Some(((leg.metres - metres).max(0.0), speed))
+    }
+
+    /// While it is on a lane: a time from which no more than these metres are left of its first step.
+    pub fn time_within(&self, metres: f64) -> Option<f64> {
+        let Phase::Driving(leg) = self.phase else { return None };
+        Some(self.since + leg.seconds_for((leg.metres - metres).max(0.0)))
     }
 
     /// When [`Self::advance`] must next be called. `None` at rest.
@@ -254,11 +308,32 @@ impl Leg {
         self.stretches().iter().sum()
     }
 
+    /// Each stretch's seconds, and the speeds at its ends.
+    fn ramps(&self) -> impl Iterator<Item = (f64, (f64, f64))> {
+        self.stretches().into_iter().zip([(self.entry, self.peak), (self.peak, self.peak), (self.peak, self.exit)])
+    }
+
+    /// How long its first `metres` take.
+    fn seconds_for(&self, mut metres: f64) -> f64 {
+        let mut seconds = 0.0;
+        for (length, (from, to)) in self.ramps() {
+            let whole = length * (from + to) / 2.0;
+            if metres <= 0.0 {
+                break;
+            } else if metres < whole {
+                let speed = (from.powi(2) + (to.powi(2) - from.powi(2)) * metres / whole).sqrt();
+                return seconds + 2.0 * metres / (from + speed);
+            }
+            metres -= whole;
+            seconds += length;
+        }
+        seconds
+    }
+
     /// The metres driven by then, and the speed.
     fn after(&self, mut seconds: f64) -> (f64, f64) {
-        let speeds = [(self.entry, self.peak), (self.peak, self.peak), (self.peak, self.exit)];
         let mut metres = 0.0;
-        for (length, (from, to)) in self.stretches().into_iter().zip(speeds) {
+        for (length, (from, to)) in self.ramps() {
             if seconds < length {
                 let speed = from + (to - from) * seconds / length;
                 return (metres + seconds * (from + speed) / 2.0, speed);
@@ -360,6 +435,22 @@ mod tests {
         let first = 1.5 + 1.0 + (10.0 - 1.125 - 1.0) / 1.5;
         let steps = at_once(&[lane(0.0, 10.0, None), lane(0.0, 2.0, Some(0.5))]);
         assert_times(&finishes(&mut body(), &steps), &[first, first + 4.25]);
+    }
+
+    #[test]
+    fn it_brakes_to_a_stop_in_mid_lane_or_on_the_next_node_that_it_can() {
+        for (only_on_a_node, short, end) in [(false, 0.75, 3.0), (true, 0.0, 3.5)] {
+            let mut body = body();
+            for _ in 0..5 {
+                body.push(east(), 0.0);
+            }
+            while body.advance(1.5).is_some() {}
+            // It has just reached full speed, 1.125 m from its start, and needs as much again to stop.
+            let (left, speed) = body.progress(1.5).unwrap();
+            assert_times(&[left, speed, body.time_within(0.125).unwrap()], &[0.875, 1.5, 2.0]);
+            let (steps, metres) = body.brake(1.5, only_on_a_node);
+            assert_times(&[steps as f64, metres, finishes(&mut body, &[])[1]], &[2.0, short, end]);
+        }
     }
 
     #[test]
