@@ -20,6 +20,7 @@ pub mod task_file;
 #[cfg(test)]
 mod tests;
 mod trace;
+pub mod vda5050;
 pub mod workload;
 pub mod world;
 

@@ -1,0 +1,113 @@
+//! What tests can do to a vehicle. Each takes effect at `now`, and makes a state.
+
+use std::sync::Arc;
+
+use super::Point;
+use super::errors::{Cause, Error, Errors, Level};
+use super::order::HeldOrder;
+use super::outgoing::Outbox;
+use super::settings::Start;
+use super::vehicle::{Mode, Vehicle};
+use super::wheels::Wheels;
+use crate::mqtt::Message;
+
+impl Vehicle {
+    /// It stops dead, keeps its order, and carries on when this is released.
+    pub fn set_emergency_stop(&mut self, is_pressed: bool, now: f64) {
+        self.change(now, |vehicle| vehicle.switches.is_emergency_stopped = is_pressed);
+    }
+
+    /// It brakes, and no `stopPause` releases it.
+    pub fn set_pause_button(&mut self, is_pressed: bool, now: f64) {
+        self.change(now, |vehicle| vehicle.switches.is_pause_button_down = is_pressed);
+    }
+
+    /// It lasts until [`Self::clear_errors`]. From critical up it brakes, and keeps its order.
+    pub fn raise_error(&mut self, level: Level, error_type: &str, description: &str, now: f64) {
+        let (error_type, description) = (error_type.into(), description.into());
+        let error = Error { error_type, level, description, references: Vec::new(), cause: None };
+        self.change(now, |vehicle| vehicle.errors.add(error));
+    }
+
+    /// Rejections stay.
+    pub fn clear_errors(&mut self, now: f64) {
+        self.change(now, |vehicle| vehicle.errors.0.retain(|error| error.cause.is_some()));
+    }
+
+    /// A mode that takes no orders stops it dead and clears its order.
+    pub fn set_mode(&mut self, mode: Mode, now: f64) {
+        self.change(now, |vehicle| {
+            vehicle.mode = mode;
+            if mode.takes_orders() {
+                return vehicle.errors.withdraw(|cause| cause == Cause::NotAvailable);
+            }
+            vehicle.clear_order();
+            if mode != Mode::Manual && vehicle.settings.is_v3() {
+                vehicle.order.last_node_id = Arc::default();
+            }
+        });
+    }
+
+    /// Clears its order. `node` is the one that is truly there. Its `lastNodeId` goes stale, or else empty.
+    pub fn put_at(&mut self, point: Point, node: Option<&str>, keeps_last_node: bool, now: f64) {
+        self.change(now, |vehicle| {
+            vehicle.clear_order();
+            let heading = vehicle.pose(now).heading;
+            let start = Start { node: node.map(Arc::from), heading, ..Start::on("", point, "") };
+            vehicle.wheels = Wheels::new(&vehicle.settings, &start);
+            vehicle.wheels.set_loaded(!vehicle.loads.is_empty());
+            vehicle.is_charging = false;
+            if !keeps_last_node {
+                vehicle.order.last_node_id = Arc::default();
+            }
+        });
+    }
+
+    /// It stops dead, and forgets its order, last node, action states, errors, `startPause` and `headerId`s. It keeps
+    /// its place, its loads and its mode, and says nothing until [`Self::connect`] or until a state is due.
+    pub fn restart(&mut self, now: f64) {
+        self.advance(now);
+        self.clear_order();
+        (self.order, self.errors) = (HeldOrder::default(), Errors::default());
+        self.instant_actions.clear();
+        self.is_told_to_pause = false;
+        self.outbox = Outbox::new(now);
+    }
+
+    /// In percent.
+    pub fn set_charge(&mut self, charge: f64, now: f64) {
+        self.change(now, |vehicle| vehicle.charge = charge);
+    }
+
+    /// As an operator would, after a task has failed.
+    pub fn unload(&mut self, now: f64) {
+        self.change(now, |vehicle| {
+            vehicle.loads.clear();
+            vehicle.wheels.set_loaded(false);
+        });
+    }
+
+    /// The next action of an order takes its time and then fails. This makes no state.
+    pub fn fail_next_action(&mut self) {
+        self.switches.fails_next_action = true;
+    }
+
+    /// The next order or update that it would have accepted. This makes no state.
+    pub fn refuse_next_order(&mut self) {
+        self.switches.refuses_next_order = true;
+    }
+
+    /// What it publishes before it disconnects in good order.
+    pub fn goodbye(&mut self) -> Message {
+        self.connection_message("OFFLINE")
+    }
+
+    pub fn load_count(&self) -> usize {
+        self.loads.len()
+    }
+
+    /// The nodes of its base that the body has yet to reach, which it may drive to whatever the master does.
+    pub fn nodes_ahead(&self) -> impl Iterator<Item = &str> {
+        self.order.legs.iter().filter(|leg| leg.lane.is_some()).map(|leg| &*leg.node.node_id)
+    }
+}
