@@ -3,6 +3,7 @@
 use crate::dispatch::model::{AlertKind, Mode, Trouble};
 use crate::dispatch::state::FleetState;
 use crate::layout::RobotId;
+use crate::layout::formats::text::counted;
 
 impl FleetState {
     pub(in crate::dispatch::state) fn watch_over(&mut self, robot: RobotId) {
@@ -19,10 +20,14 @@ impl FleetState {
         }
         let trouble = &self.standing(robot).trouble;
         if is_silent && !trouble.silent {
-            self.alert(robot, AlertKind::Silent, format_args!("has not reported for {quiet} ticks"));
+            self.alert(robot, AlertKind::Silent, format_args!("has not reported for {}", counted(quiet, "tick")));
             self.change_trouble(robot, |trouble| trouble.silent = true);
         } else if overdue > patience && !trouble.stalled && !is_silent {
-            self.alert(robot, AlertKind::Stalled, format_args!("is {overdue} ticks overdue with its command"));
+            self.alert(
+                robot,
+                AlertKind::Stalled,
+                format_args!("is {} overdue with its command", counted(overdue, "tick")),
+            );
             self.change_trouble(robot, |trouble| trouble.stalled = true);
         }
     }
