@@ -29,4 +29,24 @@ pub struct Report {
     /// How many unfinished moves the controller asks for.
     pub window: usize,
     pub heading: Option<Heading>,
+    pub findings: Findings,
+}
+
+/// What only some transports can tell.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Findings {
+    /// For a robot that is on no node: those that it has been seen between.
+    pub near: Vec<NodeId>,
+    /// Goes with [`Report::failed`].
+    pub failure: Failure,
+    /// What its own sensors say.
+    pub has_load: Option<bool>,
+}
+
+/// Why a pickup or delivery has failed.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Failure {
+    pub cause: Option<Arc<str>>,
+    /// It may have taken place after all, so it must not be tried again.
+    pub is_uncertain: bool,
 }

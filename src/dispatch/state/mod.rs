@@ -158,7 +158,7 @@ impl FleetState {
         self.effects.changed_robots.insert(robot);
     }
 
-    fn alert(&mut self, robot: RobotId, kind: AlertKind, what: impl std::fmt::Display) {
+    pub fn alert(&mut self, robot: RobotId, kind: AlertKind, what: impl std::fmt::Display) {
         let message = format!("robot {} {what}", self.robot(robot).name);
         self.effects.alerts.push(Alert { tick: self.now, kind, robot: Some(robot), message });
     }

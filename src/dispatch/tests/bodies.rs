@@ -107,6 +107,7 @@ impl Body {
             fault: self.fault.clone(),
             battery: self.battery,
             window: self.window,
+            findings: Default::default(),
             heading: self.has_compass.then(|| Heading::from_degrees((self.reports / 3 * 50) as f64)),
         }
     }

@@ -73,6 +73,7 @@ impl Report {
             battery: None,
             window: 1,
             heading: None,
+            findings: Default::default(),
         }
     }
 }

@@ -174,7 +174,7 @@ impl World {
             }
             if let (true, Instruction::Move { to, .. }) = (self.free_on_grant, &dispatch.command.instruction) {
                 let robot = self.engine.find_robot(&dispatch.robot).unwrap();
-                self.engine.state.observe(robot, *to, dispatch.command.sequence, 0);
+                self.engine.state.observe(robot, *to, dispatch.command.sequence, None);
             }
             let body = self.site.robots.iter().position(|robot_spec| robot_spec.name == dispatch.robot).unwrap();
             self.commands.push((body, dispatch));

@@ -8,6 +8,7 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::admitted::admission;
 use super::{Answer, Streamed, convert};
+use crate::dispatch::Findings;
 use crate::proto::services::robot_service_server::RobotService;
 use crate::proto::{DriveRequest, DriveResponse};
 use crate::server::auth::Caller;
@@ -85,5 +86,6 @@ fn report(request: DriveRequest) -> RobotReport {
         battery_percent: request.battery_percent,
         window: request.window as usize,
         heading: request.heading,
+        findings: Findings::default(),
     }
 }

@@ -118,6 +118,7 @@ impl Instance {
             battery_percent: report.battery.map(u32::from),
             window: report.window,
             heading: report.heading.map(|heading| heading.degrees()),
+            findings: report.findings,
         };
         self.in_transit.push_back((report.stream, Message::Report(heard, number)));
     }

@@ -89,6 +89,7 @@ impl<'a> PhysicalWorld<'a> {
             completed: self.robots[robot].completed,
             failed: 0,
             fault: None,
+            findings: Default::default(),
             battery: None,
             window: self.window,
             heading: Some(self.robots[robot].body.heading()),

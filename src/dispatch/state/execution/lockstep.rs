@@ -26,7 +26,7 @@ impl FleetState {
             }
             // Unlike a real robot, a simulated one can be told to drop a move that has become unsafe.
             if !self.is_handling(robot) && (node != self.node(robot) || !astray.is_empty()) {
-                self.observe(robot, node, self.ledger(robot).issued, 0);
+                self.observe(robot, node, self.ledger(robot).issued, None);
             }
             self.serve_stops(robot);
         }
@@ -87,7 +87,7 @@ impl FleetState {
         loop {
             match self.ledger(robot).unfinished.first() {
                 Some(command) if self.is_handling(robot) && command.due <= self.now => {
-                    self.observe(robot, self.node(robot), command.sequence, 0);
+                    self.observe(robot, self.node(robot), command.sequence, None);
                 }
                 Some(_) => return,
                 None => {

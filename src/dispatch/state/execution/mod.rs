@@ -46,6 +46,8 @@ struct Link {
     has_lost_count: bool,
     /// How many unfinished moves it asks for. 0 counts as 1.
     window: usize,
+    /// As its sensors last said.
+    has_load: bool,
     facing: Facing,
     stopwatch: Stopwatch,
 }
@@ -101,6 +103,11 @@ impl FleetState {
         self.options.mode == Mode::Lockstep || self.link(robot).stream.is_some()
     }
 
+    /// The stream that drives it.
+    pub fn stream(&self, robot: RobotId) -> Option<StreamId> {
+        self.link(robot).stream
+    }
+
     #[cfg(test)]
     pub fn outbox(&self) -> &[OutgoingCommand] {
         &self.execution.outbox
@@ -112,11 +119,14 @@ impl FleetState {
 
     /// The stream has ended. Its robots get no further command until they report again.
     pub fn disconnect(&mut self, stream: StreamId) {
-        for robot in self.robot_ids() {
-            if self.link(robot).stream == Some(stream) {
-                self.link_mut(robot).stream = None;
-                self.mark_changed(robot);
-            }
+        self.robot_ids().for_each(|robot| self.detach(robot, stream));
+    }
+
+    /// The same for one robot of a stream that goes on.
+    pub fn detach(&mut self, robot: RobotId, stream: StreamId) {
+        if self.link(robot).stream == Some(stream) {
+            self.link_mut(robot).stream = None;
+            self.mark_changed(robot);
         }
     }
 

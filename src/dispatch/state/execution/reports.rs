@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Facing;
-use crate::dispatch::model::{AlertKind, Command, Instruction, Mode, Report};
+use crate::dispatch::model::{AlertKind, Command, Failure, Instruction, Mode, Report};
 use crate::dispatch::state::FleetState;
 use crate::layout::{NodeId, RobotId};
 
@@ -82,7 +82,11 @@ impl FleetState {
         }
         self.link_mut(robot).has_lost_count = counts_from_zero;
         // Without a position, a finished command proves nothing, so it stays open until there is one.
-        let freed = report.node.map_or(Vec::new(), |node| self.observe(robot, node, report.completed, report.failed));
+        let failure = Some((report.failed, &report.findings.failure));
+        let freed = report.node.map_or(Vec::new(), |node| self.observe(robot, node, report.completed, failure));
+        if report.node.is_none() {
+            self.note_seen_near(robot, &report.findings.near);
+        }
         self.note_position_known(robot, report.node.is_some());
         self.note_fault(robot, &report.fault);
         if let Some(heading) = report.heading {
@@ -94,7 +98,37 @@ impl FleetState {
         if let Some(percent) = report.battery {
             self.note_battery(robot, percent);
         }
+        if let Some(has_load) = report.findings.has_load {
+            self.note_load(robot, has_load);
+        }
         freed
+    }
+
+    /// Others are kept from these nodes until it is seen elsewhere.
+    fn note_seen_near(&mut self, robot: RobotId, near: &[NodeId]) {
+        let (ledger, mut suspected) = (self.ledger(robot), near.to_vec());
+        if ledger.completed < ledger.suspected_until {
+            suspected.extend(&self.standing(robot).suspected);
+        }
+        suspected.sort_unstable();
+        suspected.dedup();
+        if !near.is_empty() && suspected != self.standing(robot).suspected {
+            self.change_standing(robot, |standing| standing.suspected = suspected);
+        }
+    }
+
+    /// A load that belongs to no task keeps the robot from work, until the robot says that it is gone.
+    fn note_load(&mut self, robot: RobotId, has_load: bool) {
+        let had_load = std::mem::replace(&mut self.link_mut(robot).has_load, has_load);
+        if has_load && !self.is_loaded(robot) && !self.is_committed(robot) {
+            self.give_back_task(robot, |name| format!("robot {name} carries a load of no task"));
+            self.set_stuck_load(robot, true);
+            self.outdate_route(robot);
+            self.alert(robot, AlertKind::NeedsOperator, "carries a load that belongs to no task: unload it");
+        } else if had_load && !has_load && self.has_stuck_load(robot) {
+            self.set_stuck_load(robot, false);
+            self.alert(robot, AlertKind::Recovered, "has been unloaded");
+        }
     }
 
     fn note_position_known(&mut self, robot: RobotId, is_known: bool) {
@@ -119,9 +153,19 @@ impl FleetState {
     }
 
     /// Takes in that the robot is at `node` and has finished its commands up to `completed`.
-    /// Returns the nodes that this frees.
-    pub fn observe(&mut self, robot: RobotId, node: NodeId, completed: u64, failed: u64) -> Vec<NodeId> {
+    /// `failed` has the number of one that ended in failure. Returns the nodes that this frees.
+    pub fn observe(
+        &mut self,
+        robot: RobotId,
+        node: NodeId,
+        completed: u64,
+        failed: Option<(u64, &Failure)>,
+    ) -> Vec<NodeId> {
         let finished = self.close_commands(robot, completed);
+        let ledger = self.ledger(robot);
+        if ledger.completed >= ledger.suspected_until && !self.standing(robot).suspected.is_empty() {
+            self.change_standing(robot, |standing| standing.suspected.clear());
+        }
         let moves = finished.iter().filter(|command| matches!(command.instruction, Instruction::Move { .. })).count();
         let all_closed = self.ledger(robot).unfinished.is_empty();
         let mut freed = Vec::new();
@@ -147,13 +191,13 @@ impl FleetState {
     }
 
     /// Does nothing for a move.
-    fn finish_handling(&mut self, robot: RobotId, command: Command, failed: u64) {
+    fn finish_handling(&mut self, robot: RobotId, command: Command, failed: Option<(u64, &Failure)>) {
         let Instruction::Handle { stop, .. } = command.instruction else { return };
         self.end_stop(robot, command.due == self.now);
-        if command.sequence != failed {
+        let Some((_, failure)) = failed.filter(|(sequence, _)| *sequence == command.sequence) else {
             return self.stop_served(robot);
-        }
-        if self.stop_failed(robot, stop) {
+        };
+        if self.stop_failed(robot, stop, failure) {
             if self.node(robot) == stop.node && !self.is_displaced(robot) && self.may_act(robot) {
                 self.issue(robot, command.instruction, stop.dwell);
             } else {
@@ -180,9 +224,6 @@ impl FleetState {
         ledger.abandoned.retain(|command| command.sequence > completed);
         let count = ledger.unfinished.partition_point(|command| command.sequence <= completed);
         let finished: Vec<_> = ledger.unfinished.drain(..count).collect();
-        if completed >= ledger.suspected_until && !self.standing(robot).suspected.is_empty() {
-            self.change_standing(robot, |standing| standing.suspected.clear());
-        }
         if self.standing(robot).trouble.stalled && count > 0 {
             self.change_trouble(robot, |trouble| trouble.stalled = false);
         }

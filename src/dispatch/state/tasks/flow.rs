@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::dispatch::model::{
-    Action, AlertKind, Progress, Refusal, Stop, Task, TaskEvent, TaskKey, TaskSpec, TaskState,
+    Action, AlertKind, Failure, Progress, Refusal, Stop, Task, TaskEvent, TaskKey, TaskSpec, TaskState,
 };
 use crate::dispatch::state::FleetState;
 use crate::layout::{NodeId, RobotId, Support};
@@ -167,34 +167,37 @@ impl FleetState {
 
     /// The robot could not serve the stop. A first pickup goes back to the queue, until the attempts
     /// are used up and the task fails. Returns whether this robot is to try again, as it is for a later stop.
-    pub(in crate::dispatch::state) fn stop_failed(&mut self, robot: RobotId, stop: Stop) -> bool {
+    pub(in crate::dispatch::state) fn stop_failed(&mut self, robot: RobotId, stop: Stop, failure: &Failure) -> bool {
         let Some(mut task) = self.task_of(robot).cloned() else { return false };
         task.progress.failures += 1;
         let (attempt, attempts) = (task.progress.failures, self.options.handling_attempts);
         let verb = if stop.action == Action::Pickup { "pickup" } else { "delivery" };
-        let what = format!("failed the {verb} at {} (attempt {attempt} of {attempts})", self.node_name(stop.node));
-        self.alert(robot, AlertKind::HandlingFailed, format_args!("{what} of task {}", task.spec.id));
-        let reason = format!("robot {} {what}", self.robot(robot).name);
-        let is_loaded = task.is_loaded();
+        let (node, may_retry) = (self.node_name(stop.node), attempt < attempts && !failure.is_uncertain);
+        let what = match failure.is_uncertain {
+            false => format!("failed the {verb} at {node} (attempt {attempt} of {attempts})"),
+            true => format!("may or may not have made the {verb} at {node}"),
+        };
+        let cause = failure.cause.as_ref().map_or(String::new(), |cause| format!(": {cause}"));
+        self.alert(robot, AlertKind::HandlingFailed, format_args!("{what} of task {}{cause}", task.spec.id));
+        let reason = format!("robot {} {what}{cause}", self.robot(robot).name);
+        let is_loaded = task.is_loaded() || failure.is_uncertain;
         if task.cut_short.is_some() && !is_loaded {
             self.end_assignment(robot, TaskState::Cancelled, None);
             return false;
         }
-        if task.progress.stops_done > 0 && attempt < attempts {
+        if task.progress.stops_done > 0 && may_retry {
             task.progress.reason = Some(reason.into());
             self.publish(task);
             return true;
         }
         self.tasks.book.put(task, &self.clock());
-        let state = if attempt < attempts { TaskState::Pending } else { TaskState::Failed };
+        let state = if may_retry { TaskState::Pending } else { TaskState::Failed };
         self.end_assignment(robot, state, Some(reason));
         if is_loaded {
             self.set_stuck_load(robot, true);
-            self.alert(
-                robot,
-                AlertKind::NeedsOperator,
-                "still carries the load: unload it, then resume it as unloaded",
-            );
+            let carries = if failure.is_uncertain { "may carry" } else { "still carries" };
+            let what = format_args!("{carries} the load: unload it, then resume it as unloaded");
+            self.alert(robot, AlertKind::NeedsOperator, what);
         }
         false
     }
