@@ -4,13 +4,12 @@ use std::sync::Arc;
 
 use crate::dispatch::model::record::{Name, Saved, TaskRecord};
 use crate::dispatch::model::{
-    Duty, Effects, Options, OutgoingCommand, Refusal, Report, RestoreError, StepError, StreamId, Task, TaskEvent,
-    TaskKey, TaskSpec, Unstored,
+    AlertKind, Duty, Effects, Options, OutgoingCommand, Refusal, Report, RestoreError, StepError, StreamId, Task,
+    TaskEvent, TaskKey, TaskSpec, Unstored,
 };
 use crate::dispatch::planning::{Planner, Recovery};
 use crate::dispatch::state::{Closures, FleetState};
-use crate::dispatch::view::robot_status;
-use crate::dispatch::view::{Forecast, RobotStatus};
+use crate::dispatch::view::{Forecast, Itinerary, RobotStatus, itinerary, robot_status};
 use crate::layout::{Layout, NodeId, RobotId, RobotSpec, Site, Support};
 use crate::routing::{Effort, Route, Tick};
 
@@ -118,6 +117,16 @@ impl Engine {
     /// The stream has ended. Its robots get no further command until they report again.
     pub fn disconnect(&mut self, stream: StreamId) {
         self.state.disconnect(stream);
+    }
+
+    /// The same for one robot of a stream that goes on.
+    pub fn detach(&mut self, robot: RobotId, stream: StreamId) {
+        self.state.detach(robot, stream);
+    }
+
+    /// Raises an alert for what a transport has noticed. `what` follows the robot's name.
+    pub fn tell_operator(&mut self, robot: RobotId, what: &str) {
+        self.state.alert(robot, AlertKind::NeedsOperator, what);
     }
 
     pub fn note_battery(&mut self, robot: RobotId, percent: u8) {
@@ -257,6 +266,15 @@ impl Engine {
 
     pub fn robot_status(&self, robot: RobotId) -> RobotStatus {
         robot_status(&self.state, robot)
+    }
+
+    pub fn speaks_vda5050(&self, robot: RobotId) -> bool {
+        self.state.vehicle(robot).vda5050.is_some()
+    }
+
+    /// `None` unless the robot is in the fleet and speaks VDA 5050.
+    pub fn itinerary(&self, robot: RobotId) -> Option<Itinerary> {
+        itinerary(&self.state, robot)
     }
 
     pub fn route(&self, robot: RobotId) -> &Route {

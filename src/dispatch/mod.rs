@@ -13,10 +13,10 @@ mod view;
 
 pub use engine::Engine;
 pub use model::{
-    Action, AlertKind, DEFAULT_EFFORT, Effects, Instruction, MAX_DWELL, MAX_EFFORT, MAX_PRIORITY, Mode, Moment,
-    Options, OutgoingCommand, Policy, Refusal, Report, RestoreError, Stop, StreamId, Task, TaskConstraints, TaskKey,
-    TaskSpec, TaskState, is_loaded_after, record,
+    Action, AlertKind, Command, DEFAULT_EFFORT, Effects, Failure, Findings, Instruction, MAX_DWELL, MAX_EFFORT,
+    MAX_PRIORITY, Mode, Moment, Options, OutgoingCommand, Policy, Refusal, Report, RestoreError, Stop, StreamId, Task,
+    TaskConstraints, TaskKey, TaskSpec, TaskState, is_loaded_after, record,
 };
 #[cfg(test)]
-pub use model::{Alert, Command, TaskEvent};
-pub use view::{Forecast, Hindrance, RobotState, RobotStatus};
+pub use model::{Alert, TaskEvent};
+pub use view::{Forecast, Handling, Hindrance, Itinerary, RobotState, RobotStatus};

@@ -46,6 +46,7 @@ impl Config {
             tick: self.tick,
             storage: self.storage.clone(),
             address,
+            has_broker: self.mqtt.is_some(),
             retention: self.retention,
             adopt_layout: self.adopt_layout,
             after_restore: self.after_restore,

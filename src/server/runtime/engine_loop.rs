@@ -8,8 +8,9 @@ use tokio::sync::mpsc::{self, Receiver};
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
-use super::error::{ErrorKind, ServiceError, no_robot, shutting_down};
+use super::error::{ErrorKind, ServiceError, in_field, no_robot, shutting_down};
 use super::handle::Runtime;
+use super::itineraries::Feed;
 use super::jobs::{Job, Reply};
 use super::link::LinkEvent;
 use super::link_registry::{Attachment, LinkRegistry};
@@ -61,6 +62,8 @@ impl Drop for Inputs {
 struct EngineLoop {
     stored: StoredEngine,
     links: Arc<LinkRegistry>,
+    /// Set while a link takes itineraries in place of commands.
+    feed: Option<Feed>,
     /// These wait for the next commit.
     replies: Vec<Reply>,
     closing: Vec<StreamId>,
@@ -89,6 +92,7 @@ impl EngineLoop {
         let mut engine_loop = Self {
             stored: StoredEngine::open(settings, published, store)?,
             links,
+            feed: None,
             replies: Vec::new(),
             closing: Vec::new(),
             answered: Vec::new(),
@@ -179,33 +183,64 @@ impl EngineLoop {
     fn take_link_event(&mut self, event: LinkEvent) {
         self.stored.tell_time();
         match event {
-            LinkEvent::Opened(link) => {
-                if let Some(outage) = &self.outage {
-                    self.links.close(link, Some(outage));
+            LinkEvent::Opened(link, itineraries) => match (&self.outage, itineraries) {
+                (Some(outage), _) => self.links.close(link, Some(outage)),
+                (None, Some(itineraries)) => self.feed = Some(Feed::new(link, itineraries)),
+                (None, None) => {}
+            },
+            LinkEvent::Report { report, received } => self.take_report(report, received),
+            LinkEvent::Detached(link, robot) => {
+                if let Some(robot) = self.stored.engine.find_robot(&robot) {
+                    self.stored.engine.detach(robot, link);
                 }
             }
-            LinkEvent::Report { report, received } => self.take_report(report, received),
+            LinkEvent::Noticed(robot, what) => {
+                if let Some(robot) = self.stored.engine.find_robot(&robot).filter(|_| self.outage.is_none()) {
+                    self.stored.engine.tell_operator(robot, &what);
+                }
+            }
             LinkEvent::Closed(link) => {
                 self.stored.engine.disconnect(link);
+                self.feed.take_if(|feed| feed.link == link);
                 self.closing.push(link);
             }
         }
     }
 
+    fn is_fed(&self, link: StreamId) -> bool {
+        self.feed.as_ref().is_some_and(|feed| feed.link == link)
+    }
+
     fn take_report(&mut self, mut report: Report, received: Instant) {
-        let engine = &mut self.stored.engine;
         report.attaches = match self.links.attach(report.stream, &report.robot) {
             Attachment::New => true,
             Attachment::Known => false,
             Attachment::LinkIsClosed => return,
         };
-        if report.attaches && engine.find_robot(&report.robot).is_none() {
-            engine.disconnect(report.stream);
-            self.links.close(report.stream, Some(&no_robot(ErrorKind::NotFound, "robot_id", &report.robot)));
-            return;
+        match self.check_driver(&report) {
+            Ok(()) => self.answered.extend(self.stored.engine.report(&report).then_some(received)),
+            // The fleet has changed, and the next itineraries say so.
+            Err(_) if self.is_fed(report.stream) => {}
+            Err(refusal) => {
+                self.stored.engine.disconnect(report.stream);
+                self.links.close(report.stream, Some(&refusal));
+            }
         }
-        if engine.report(&report) {
-            self.answered.push(received);
+    }
+
+    /// Whether the report's link may drive its robot. A second driver would free nodes that the real vehicle is on.
+    fn check_driver(&self, report: &Report) -> Result<(), ServiceError> {
+        let (engine, has_broker) = (&self.stored.engine, self.stored.settings.has_broker);
+        if !report.attaches && !has_broker {
+            return Ok(());
+        }
+        match engine.find_robot(&report.robot) {
+            None if report.attaches => Err(no_robot(ErrorKind::NotFound, "robot_id", &report.robot)),
+            Some(robot) if has_broker && engine.speaks_vda5050(robot) != self.is_fed(report.stream) => {
+                let cause = format!("robot {} is driven over MQTT, as its type says", report.robot);
+                Err(in_field(ErrorKind::FailedPrecondition, "robot_id", cause))
+            }
+            _ => Ok(()),
         }
     }
 
@@ -242,7 +277,11 @@ impl EngineLoop {
         let mut cut_off = Vec::new();
         let metrics = &self.stored.published.metrics;
         metrics.commands.inc_by(effects.commands.len() as u64);
-        for command in effects.take_commands() {
+        let fed_link = self.feed.as_ref().map(|feed| feed.link);
+        if let Some(feed) = &mut self.feed {
+            feed.post(engine, &effects);
+        }
+        for command in effects.take_commands().filter(|command| Some(command.stream) != fed_link) {
             let link = command.stream;
             if !self.links.send(command) {
                 cut_off.push(link);
@@ -295,6 +334,7 @@ impl EngineLoop {
             reply.send(Err(refusal.clone()));
         }
         self.closing.clear();
+        self.feed = None;
         self.answered.clear();
         self.links.close_all(Some(&refusal));
         self.outage = Some(refusal);

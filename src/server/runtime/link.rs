@@ -3,6 +3,10 @@
 //! It calls [`Runtime::open_link`] for each connection, passes what it hears to [`Link::report`], sends on what it
 //! takes from [`Commands`], and calls [`Link::close`] when the connection ends. One link can carry many robots. A
 //! robot's commands go to the link on which it last attached, which its first report there does.
+//!
+//! The transport for VDA 5050 calls [`Runtime::open_itinerary_link`] instead.
+
+use std::sync::Arc;
 
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
@@ -10,8 +14,10 @@ use tokio_util::sync::CancellationToken;
 use super::checks::{self, find_node};
 use super::error::{ErrorKind, ServiceError, invalid, no_robot, shutting_down};
 use super::handle::Runtime;
+use super::itineraries::Itineraries;
 use super::link_registry::Commands;
-use crate::dispatch::{Mode, Report, StreamId};
+use crate::dispatch::record::Name;
+use crate::dispatch::{Failure, Findings, Mode, Report, StreamId};
 use crate::layout::formats::text::MAX_NAME_BYTES;
 use crate::server::limits::{MAX_FAULT_CHARS, MAX_SEQUENCE};
 
@@ -35,6 +41,7 @@ pub struct RobotReport {
     pub window: usize,
     /// In degrees from the layout's x axis towards its y axis.
     pub heading: Option<f64>,
+    pub findings: Findings,
 }
 
 /// One connection of a controller. If it is dropped and not closed, its robots are taken for silent in time.
@@ -46,20 +53,32 @@ pub struct Link {
 
 /// What links tell the loop. It has a queue of its own, so that no other call delays it.
 pub(super) enum LinkEvent {
-    Opened(StreamId),
+    Opened(StreamId, Option<Arc<Itineraries>>),
     Report { report: Report, received: Instant },
+    Detached(StreamId, Name),
+    Noticed(Name, String),
     Closed(StreamId),
 }
 
 impl Runtime {
     /// While the service is not ready, the link is closed at once, and its commands end with the reason.
     pub async fn open_link(&self) -> Result<(Link, Commands), ServiceError> {
+        self.open(None).await
+    }
+
+    /// A link for all robots that speak VDA 5050. There is one at a time: close it before opening the next.
+    pub async fn open_itinerary_link(&self) -> Result<(Link, Arc<Itineraries>), ServiceError> {
+        let itineraries = Arc::new(Itineraries::default());
+        Ok((self.open(Some(itineraries.clone())).await?.0, itineraries))
+    }
+
+    async fn open(&self, itineraries: Option<Arc<Itineraries>>) -> Result<(Link, Commands), ServiceError> {
         self.require(Mode::Realtime)?;
         // The only wait comes first, so that a caller who gives up leaves nothing in the registry.
         let place = self.link_events.reserve().await.map_err(|_| shutting_down())?;
         let closed = CancellationToken::new();
         let (id, commands) = self.links.open(closed.clone());
-        place.send(LinkEvent::Opened(id));
+        place.send(LinkEvent::Opened(id, itineraries));
         // A loop that has ended just now may have missed this link as it closed the others.
         if self.link_events.is_closed() {
             self.links.close(id, None);
@@ -70,10 +89,27 @@ impl Runtime {
 }
 
 impl Link {
+    pub fn id(&self) -> StreamId {
+        self.id
+    }
+
     /// Waits while the loop's queue is full. A malformed report is refused and changes nothing. One for a robot that
     /// is not in the fleet closes the link.
     pub async fn report(&self, report: RobotReport) -> Result<(), ServiceError> {
-        let event = LinkEvent::Report { report: self.check(report)?, received: Instant::now() };
+        self.send(LinkEvent::Report { report: self.check(report)?, received: Instant::now() }).await
+    }
+
+    /// The robot is out of reach, and gets no further command until it reports again.
+    pub async fn detach(&self, robot: Name) -> Result<(), ServiceError> {
+        self.send(LinkEvent::Detached(self.id, robot)).await
+    }
+
+    /// Raises an alert. `what` follows the robot's name.
+    pub async fn tell_operator(&self, robot: Name, what: &str) -> Result<(), ServiceError> {
+        self.send(LinkEvent::Noticed(robot, printable(what))).await
+    }
+
+    async fn send(&self, event: LinkEvent) -> Result<(), ServiceError> {
         self.runtime.link_events.send(event).await.map_err(|_| shutting_down())
     }
 
@@ -99,7 +135,10 @@ impl Link {
         if report.completed > MAX_SEQUENCE {
             return Err(invalid("completed_sequence", format_args!("it is above the limit of {MAX_SEQUENCE}")));
         }
+        let Failure { cause, is_uncertain } = report.findings.failure;
+        let failure = Failure { cause: cause.map(|cause| printable(&cause).into()), is_uncertain };
         Ok(Report {
+            findings: Findings { failure, ..report.findings },
             robot: report.robot.into(),
             stream: self.id,
             // The loop sets this when the report's turn comes.
@@ -117,6 +156,7 @@ impl Link {
     }
 }
 
-fn printable(fault: &str) -> String {
-    fault.chars().take(MAX_FAULT_CHARS).map(|letter| if letter.is_control() { ' ' } else { letter }).collect()
+/// Cuts a text that a robot has sent, and leaves nothing in it that could steer a terminal.
+pub fn printable(text: &str) -> String {
+    text.chars().take(MAX_FAULT_CHARS).map(|letter| if letter.is_control() { ' ' } else { letter }).collect()
 }

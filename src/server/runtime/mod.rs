@@ -2,7 +2,7 @@
 //!
 //! [`start`] returns the loop and a [`Runtime`], which is all that a transport gets:
 //!
-//! - `link`: robots' reports in, and their commands out;
+//! - `link`: robots' reports in, and their commands or `itineraries` out;
 //! - `submissions`, `operations` and [`lockstep`]: requests, each of which is a job on the loop's thread;
 //! - `published`: what can be read without waiting for that thread.
 //!
@@ -15,6 +15,7 @@ mod concurrency;
 mod engine_loop;
 pub mod error;
 mod handle;
+mod itineraries;
 mod jobs;
 mod link;
 mod link_registry;
@@ -33,7 +34,8 @@ pub use alerts::{NumberedAlert, shortened};
 pub use concurrency::ConcurrencyLimit;
 pub use engine_loop::start;
 pub use handle::Runtime;
-pub use link::{Link, RobotReport};
+pub use itineraries::{Itineraries, News};
+pub use link::{Link, RobotReport, printable};
 pub use link_registry::Commands;
 pub use operations::{RobotAction, RouteStep};
 pub use published::{History, Published};

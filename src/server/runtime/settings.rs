@@ -14,6 +14,8 @@ pub struct Settings {
     pub storage: Storage,
     /// Where clients reach this instance, for a standby to tell them.
     pub address: String,
+    /// Robots whose type speaks VDA 5050 are then driven through it, and by nothing else.
+    pub has_broker: bool,
     pub retention: Duration,
     pub adopt_layout: bool,
     pub after_restore: bool,
