@@ -59,6 +59,12 @@ pub const WAITING_TASK_BYTES: usize = 500;
 /// Commands that a stream may leave unread, for each of its robots, before it is closed.
 pub const UNREAD_COMMANDS: usize = 128;
 
+/// One vehicle's MQTT messages per second, and again for its visualizations. A message counts once more for each [`MQTT_MESSAGE_UNIT_BYTES`].
+pub const MAX_VEHICLE_MESSAGES_PER_SECOND: u32 = 250;
+pub const MQTT_MESSAGE_UNIT_BYTES: usize = 16 << 10;
+/// Vehicles that are listed as heard but not in the fleet. The one unheard for longest makes room.
+pub const MAX_STRANGERS: usize = 256;
+
 pub const ALERTS_KEPT: usize = 1_000;
 /// Without a data directory, history is cut at this many events however young it is.
 pub const EVENTS_IN_MEMORY: u64 = 200_000;
