@@ -61,3 +61,32 @@ pub const VIEW_TASKS: i32 = 100;
 pub const THROUGHPUT_PERIOD_TICKS: u64 = 40;
 /// In periods of that record: five minutes at the default tick.
 pub const THROUGHPUT_PERIODS: usize = 30;
+
+// Driving VDA 5050 vehicles. The scenarios in `server/tests/vda5050` hold these to account; no benchmark chose them.
+
+/// A quiet vehicle is asked for its state this often within `silence_timeout`, so one question or answer may be lost.
+pub const QUESTIONS_PER_SILENCE: u32 = 3;
+/// The least time between two questions for a vehicle that is about to arrive.
+pub const SHORTEST_ARRIVAL_WAIT: Duration = Duration::from_millis(10);
+/// In moves, for a type with no acceleration or turn rate: enough to drive through a node while the next is asked for.
+pub const MASSLESS_WINDOW: usize = 3;
+/// The pause after a refused order begins at the resend interval, and doubles this often.
+pub const MOST_REFUSAL_DOUBLINGS: u32 = 5;
+/// In orders. A vehicle that still stops short of a node after this many is left to an operator.
+pub const MOST_APPROACHES: u32 = 3;
+/// In action states. A vehicle that lists more is made to forget them, since each question adds one.
+pub const MOST_LISTED_INSTANT_ACTIONS: usize = 16;
+/// The same before version 3.0, where it takes a new order.
+pub const MOST_LISTED_ACTIONS: usize = 64;
+/// Between two lines of the log for one vehicle and one cause.
+pub const COMPLAINT_INTERVAL: Duration = Duration::from_secs(10);
+/// Between updates of what operators are shown of the vehicles.
+pub const VEHICLE_VIEW_INTERVAL: Duration = Duration::from_millis(100);
+/// The least time between two questions that are to confirm where a vehicle stands.
+pub const SHORTEST_CONFIRMATION_WAIT: Duration = Duration::from_millis(100);
+/// How long a vehicle's first order waits for its factsheet, whose limits it must keep.
+pub const FACTSHEET_WAIT: Duration = Duration::from_millis(500);
+/// In metres. A vehicle that is further than this from its lanes, and than twice its tolerance, has left them.
+pub const STRAY_METRES: f64 = 0.5;
+/// In metres. One that stands this near to its node, though not within its tolerance, starts from where it is.
+pub const START_OFFSET_METRES: f64 = 0.25;

@@ -1,0 +1,74 @@
+//! Where nodes and lanes are, in metres and on the maps that vehicles know.
+
+use std::sync::{Arc, OnceLock};
+
+use rstar::RTree;
+use rstar::primitives::GeomWithData;
+
+use super::wire::Position;
+use crate::layout::{Layout, NodeId, Vda5050, geometry};
+
+/// In nodes around a point, whose lanes are looked at to find the one that it is on.
+const NEARBY_NODES: usize = 16;
+
+pub struct Floor {
+    pub layout: Arc<Layout>,
+    /// Made when a vehicle first turns up where it was not expected.
+    index: OnceLock<RTree<GeomWithData<[f64; 2], NodeId>>>,
+}
+
+impl Floor {
+    pub fn new(layout: Arc<Layout>) -> Self {
+        Self { layout, index: OnceLock::new() }
+    }
+
+    pub fn name(&self, node: NodeId) -> &Arc<str> {
+        self.layout.graph.name(node)
+    }
+
+    /// `None` if neither the type nor the layout names one. Any map will then do.
+    pub fn map_of<'a>(&'a self, settings: &'a Vda5050, node: NodeId) -> Option<&'a str> {
+        let level = || Some(self.layout.projection.level_name(node)).filter(|level| !level.is_empty());
+        settings.map_id.as_deref().or_else(level)
+    }
+
+    pub fn is_on_map_of(&self, settings: &Vda5050, position: Position, node: NodeId) -> bool {
+        position.map.is_empty() || self.map_of(settings, node).is_none_or(|map| map == position.map)
+    }
+
+    /// Infinite from another map.
+    pub fn distance_to_node(&self, settings: &Vda5050, position: Position, node: NodeId) -> f64 {
+        self.distance_to_lane(settings, position, [node, node])
+    }
+
+    /// To its curve, or to the straight line that a vehicle drives if it ignores curves. Exclusions cover both.
+    pub fn distance_to_lane(&self, settings: &Vda5050, position: Position, ends: [NodeId; 2]) -> f64 {
+        if !ends.iter().any(|&node| self.is_on_map_of(settings, position, node)) {
+            return f64::INFINITY;
+        }
+        let straight = ends.map(|node| self.layout.place_in_metres(node));
+        if straight[0] == straight[1] {
+            return geometry::length(&[straight[0], position.point]);
+        }
+        let course = self.layout.course_in_metres(ends[0], ends[1]);
+        geometry::distance(&straight, position.point).min(geometry::distance(&course, position.point))
+    }
+
+    /// Those on the position's map, the nearest first.
+    pub fn nodes_around(&self, settings: &Vda5050, position: Position) -> Vec<NodeId> {
+        let entry = |node| GeomWithData::new(self.layout.place_in_metres(node), node);
+        let index = self.index.get_or_init(|| RTree::bulk_load(self.layout.graph.nodes().map(entry).collect()));
+        // Other levels may lie over this one, and a map that no node is on must not cost a walk over all of them.
+        let nearest = index.nearest_neighbor_iter(position.point).take(NEARBY_NODES * NEARBY_NODES).map(|it| it.data);
+        nearest.filter(|&node| self.is_on_map_of(settings, position, node)).take(NEARBY_NODES).collect()
+    }
+
+    /// The ends of the nearest lane, if that is within `reach`.
+    pub fn lane_near(&self, settings: &Vda5050, position: Position, reach: f64) -> Option<[NodeId; 2]> {
+        let graph = &self.layout.graph;
+        let around = self.nodes_around(settings, position).into_iter();
+        let lanes = around.flat_map(|node| graph.neighbours(node).into_iter().map(move |other| [node, other]));
+        let measured = lanes.map(|ends| (self.distance_to_lane(settings, position, ends), ends));
+        measured.filter(|(distance, _)| *distance <= reach).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, ends)| ends)
+    }
+}
