@@ -9,7 +9,8 @@
 //! 5. `auth`: tokens, certificates, roles, and the gate;
 //! 6. `grpc`: the gRPC transport;
 //! 7. `http`: probes, metrics and the floor view, whose calls go through `grpc`'s services;
-//! 8. `config` and `startup`: the settings, and starting and stopping all of these.
+//! 8. `mqtt`: the master control for vehicles that speak VDA 5050;
+//! 9. `config` and `startup`: the settings, and starting and stopping all of these.
 //!
 //! Another transport is a folder beside `grpc` that opens links (see `runtime/link.rs`), and a line in `startup`.
 
@@ -19,6 +20,7 @@ mod grpc;
 mod http;
 mod limits;
 mod listener;
+mod mqtt;
 mod runtime;
 mod startup;
 mod telemetry;

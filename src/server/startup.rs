@@ -9,11 +9,11 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::auth::tls::Protocol;
 use super::auth::{Credentials, Gate};
-use super::config::Config;
+use super::config::{Config, MqttConfig};
 use super::grpc::Services;
 use super::limits::{MAX_GRPC_CONNECTIONS, MAX_HTTP_CONNECTIONS};
 use super::listener::{accept, bind};
-use super::{grpc, http, runtime};
+use super::{grpc, http, mqtt, runtime};
 use crate::store::Store;
 use crate::tuning::service::SHUTDOWN_GRACE;
 
@@ -60,6 +60,9 @@ impl Server {
         };
         // Each serves until `runtime.stopping` is cancelled. One that ends sooner stops the service.
         let mut transports = JoinSet::new();
+        if let Some(MqttConfig { broker, client_id }) = config.mqtt {
+            transports.spawn(mqtt::serve(runtime.clone(), broker, client_id));
+        }
         if let Some(listener) = http_listener {
             transports.spawn(http::serve(
                 services.clone(),

@@ -12,7 +12,7 @@ const ORDERS: [(&str, &[&str]); 3] = [
         ],
     ),
     ("dispatch", &["model", "state", "planning", "view", "engine"]),
-    ("server", &["limits", "listener", "telemetry", "runtime", "auth", "grpc", "http", "config", "startup"]),
+    ("server", &["limits", "listener", "telemetry", "runtime", "auth", "grpc", "http", "mqtt", "config", "startup"]),
 ];
 
 /// Folders, and names that must not appear in them.
