@@ -11,6 +11,7 @@ use super::world::{Checked, Conditions, has_mass};
 use super::{PlanTime, Summary, TimeShares};
 use crate::dispatch::MAX_DWELL;
 use crate::layout::Site;
+use crate::layout::formats::text::counted;
 
 /// When a run with open tasks is given up.
 #[derive(Debug, Clone, Copy)]
@@ -91,7 +92,7 @@ impl Run<'_> {
             }
             if tick - totals.last_progress >= self.stop.stall || (tick >= self.stop.last_tick && !all_delivered) {
                 let why = if tick >= self.stop.last_tick {
-                    format!("the limit of {tick} ticks was reached")
+                    format!("the limit of {} was reached", counted(tick, "tick"))
                 } else {
                     format!("no assignment, pickup or delivery since tick {}", totals.last_progress)
                 };

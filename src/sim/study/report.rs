@@ -5,7 +5,7 @@ use plotters::style::RGBColor;
 use super::charts::{COLOURS, ChartRow};
 use super::design::Design;
 use super::tables::Table;
-use crate::layout::formats::text::escaped;
+use crate::layout::formats::text::{counted, escaped};
 
 const STYLE: &str = "
 body { font: 16px/1.5 system-ui, sans-serif; color: #1e2228; background: #fff; max-width: 1160px; margin: 2rem auto; padding: 0 1rem }
@@ -38,12 +38,17 @@ pub fn page(design: &Design, heat_map: &str, chart_rows: &[ChartRow], tables: &[
     format!(
         "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n<meta name=viewport content='width=device-width'>\n\
          <title>Haven Dispatch study</title>\n<style>{STYLE}</style>\n<h1>Haven Dispatch study</h1>\n\
-         <p>{layouts} Every method gets the same Havens and tasks, released over {} ticks. A run fails at {} ticks, or after {} \
+         <p>{layouts} Every method gets the same Havens and tasks, released over {}. A run fails at {}, or after {} \
          without an assignment, pickup or delivery. Seeds per cell: {} (sharp-plus: {}, at effort {}). pibttp-ta is a \
          reconstruction in the style of PIBTTP-TA.</p>\n{first}<h2>Where methods stall</h2>\n{heat_map}\n\
          <h2>What they achieve</h2>\n<p>Means over successful runs only: a method that often stalls is shown by its easy runs, \
          and a missing point means that none succeeded.</p>\n{charts}{rest}</html>\n",
-        design.release_ticks, stop.last_tick, stop.stall, design.seeds, design.plus_seeds, design.conditions.effort,
+        counted(design.release_ticks, "tick"),
+        counted(stop.last_tick, "tick"),
+        stop.stall,
+        design.seeds,
+        design.plus_seeds,
+        design.conditions.effort,
     )
 }
 
