@@ -47,7 +47,7 @@ fn equality() -> String {
              }}\n"
         )
     };
-    [("Robot", "id"), ("DriveRequest", "robot_id")].map(implement).concat()
+    [("Robot", "id"), ("DriveRequest", "robot_id"), ("Stop", "action")].map(implement).concat()
 }
 
 /// An `impl UnaryRequest` for the request of each method that streams in neither direction.

@@ -1,8 +1,19 @@
 //! The API's messages as JSON, as the command line prints them and the floor view gets them.
 
+use std::collections::BTreeMap;
+
+use prost_types::value::Kind;
 use serde_json::{Value, json};
 
-use crate::proto::{Alert, GetRobotResponse, Moment, Robot, RouteStep, Stop, Task, Ways};
+use crate::proto::{
+    Alert, GetRobotResponse, Moment, Robot, RouteStep, Stop, Task, UnknownVehicle, Vda5050Vehicle, VehiclePosition,
+    Ways,
+};
+
+/// 2^53. From here on, protobuf's numbers skip whole ones.
+pub const EXACT_BELOW: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+
+type Parameters = BTreeMap<String, prost_types::Value>;
 
 /// `TASK_STATE_PICKED_UP` as `picked_up`.
 pub fn enum_word(proto_name: &str) -> String {
@@ -12,9 +23,13 @@ pub fn enum_word(proto_name: &str) -> String {
 pub fn task(task: &Task) -> Value {
     let spec = task.spec.clone().unwrap_or_default();
     let moment = |moment: Option<Moment>| moment.map(|moment| json!({"tick": moment.tick, "unix_ms": moment.unix_ms}));
-    let stop =
-        |stop: &Stop| json!({"node": stop.node, "action": enum_word(stop.action().as_str_name()), "dwell": stop.dwell});
-    json!({
+    let stop = |stop: &Stop| {
+        let mut object =
+            json!({"node": stop.node, "action": enum_word(stop.action().as_str_name()), "dwell": stop.dwell});
+        add_parameters(&mut object, "parameters", &stop.parameters);
+        object
+    };
+    let mut object = json!({
         "id": spec.id,
         "pickup": spec.pickup,
         "delivery": spec.delivery,
@@ -43,11 +58,53 @@ pub fn task(task: &Task) -> Value {
         "put_down_at": task.put_down_at,
         "pending_reason": (task.pending_reason != 0).then(|| enum_word(task.pending_reason().as_str_name())),
         "reason": task.reason,
-    })
+    });
+    add_parameters(&mut object, "pickup_parameters", &spec.pickup_parameters);
+    add_parameters(&mut object, "delivery_parameters", &spec.delivery_parameters);
+    object
+}
+
+fn add_parameters(object: &mut Value, key: &str, given: &Parameters) {
+    if !given.is_empty() {
+        object[key] = json!(parameters(given));
+    }
+}
+
+pub fn parameters(given: &Parameters) -> BTreeMap<String, Value> {
+    given.iter().map(|(key, value)| (key.clone(), parameter(value))).collect()
+}
+
+/// Protobuf has one kind of number. A whole one becomes an integer, since a vehicle may refuse `3.0` for a count.
+fn parameter(value: &prost_types::Value) -> Value {
+    match &value.kind {
+        None | Some(Kind::NullValue(_)) => Value::Null,
+        Some(Kind::NumberValue(number)) if number.fract() == 0.0 && number.abs() < EXACT_BELOW => json!(*number as i64),
+        Some(Kind::NumberValue(number)) => json!(number),
+        Some(Kind::StringValue(text)) => json!(text),
+        Some(Kind::BoolValue(flag)) => json!(flag),
+        Some(Kind::ListValue(list)) => list.values.iter().map(parameter).collect(),
+        Some(Kind::StructValue(object)) => json!(parameters(&object.fields)),
+    }
+}
+
+/// The way back.
+pub fn to_parameters<'a>(given: impl IntoIterator<Item = (&'a String, &'a Value)>) -> Parameters {
+    given.into_iter().map(|(key, value)| (key.clone(), to_parameter(value))).collect()
+}
+
+fn to_parameter(value: &Value) -> prost_types::Value {
+    match value {
+        Value::Null => Kind::NullValue(0).into(),
+        Value::Bool(flag) => (*flag).into(),
+        Value::Number(number) => number.as_f64().unwrap_or(f64::NAN).into(),
+        Value::String(text) => text.as_str().into(),
+        Value::Array(items) => Vec::from_iter(items.iter().map(to_parameter)).into(),
+        Value::Object(members) => to_parameters(members).into(),
+    }
 }
 
 pub fn robot(robot: &Robot) -> Value {
-    json!({
+    let mut object = json!({
         "id": robot.id,
         "haven": robot.haven,
         "node": robot.node,
@@ -63,6 +120,37 @@ pub fn robot(robot: &Robot) -> Value {
         "type": robot.vehicle_type,
         "heading": robot.heading,
         "size": robot.size,
+    });
+    if let Some(own) = &robot.vda5050 {
+        object["vda5050"] = vehicle(own);
+    }
+    object
+}
+
+fn vehicle(vehicle: &Vda5050Vehicle) -> Value {
+    let position = |at: &VehiclePosition| json!({"x": at.x, "y": at.y, "heading": at.heading, "map_id": at.map_id});
+    json!({
+        "topic": vehicle.topic,
+        "connection": enum_word(vehicle.connection().as_str_name()),
+        "mode": vehicle.mode,
+        "position": vehicle.position.as_ref().map(position),
+        "order_id": vehicle.order_id,
+        "charging": vehicle.charging,
+        "loads": vehicle.loads,
+        "last_error": vehicle.last_error,
+        "warnings": vehicle.warnings,
+        "last_state_unix_ms": vehicle.last_state_unix_ms,
+    })
+}
+
+pub fn unknown_vehicle(vehicle: &UnknownVehicle) -> Value {
+    json!({
+        "topic_prefix": vehicle.topic_prefix,
+        "manufacturer": vehicle.manufacturer,
+        "serial": vehicle.serial,
+        "connection": enum_word(vehicle.connection().as_str_name()),
+        "heard_unix_ms": vehicle.heard_unix_ms,
+        "resembles": vehicle.resembles,
     })
 }
 

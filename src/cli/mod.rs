@@ -3,6 +3,7 @@
 mod backup;
 mod broker;
 mod check;
+mod commissioning;
 mod convert;
 mod demo;
 mod fleet;

@@ -5,13 +5,14 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use serde_json::json;
 
+use super::commissioning;
 use super::output::{print_note, table};
 use super::remote::Remote;
 use crate::client::{Client, SimulatedFleet};
 use crate::json::{self, enum_word};
 use crate::layout::DEFAULT_VEHICLE_NAME;
 use crate::layout::formats::text::counted;
-use crate::proto::{AddRobotRequest, Alert, GetRobotResponse, Robot};
+use crate::proto::{AddRobotRequest, Alert, GetRobotResponse, ListRobotsResponse, Robot};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -24,7 +25,11 @@ pub struct Args {
 #[derive(Debug, clap::Subcommand)]
 enum Action {
     /// List the robots, their state, and whom they wait for
-    List,
+    List {
+        /// List only the vehicles that are heard on the MQTT broker, but are not in the fleet
+        #[arg(long)]
+        unknown: bool,
+    },
     /// List the newest alerts
     Alerts,
     /// Show one robot with its reserved route
@@ -91,10 +96,7 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
             client.remove_robot(&id).await?;
             return remote.show(|| json!({"removed": id}), || format!("robot {id} is removed"));
         }
-        Action::List => {
-            let robots = client.robots().await?;
-            return remote.show(|| robots.iter().map(json::robot).collect(), || as_table(&robots));
-        }
+        Action::List { unknown } => return list(&client.robots_and_unknown_vehicles().await?, unknown, &remote),
         Action::Get { id } => return with_route(client.robot(&id).await?, &remote),
         Action::Alerts => return alerts(&client.alerts().await?, &remote),
         Action::Simulate { move_time, window, pace } => {
@@ -111,16 +113,33 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
     remote.show(|| json::robot(&robot), || as_table(std::slice::from_ref(&robot)))
 }
 
+fn list(all: &ListRobotsResponse, only_unknown: bool, remote: &Remote) -> Result<()> {
+    let ListRobotsResponse { robots, unknown_vehicles: unknown, .. } = all;
+    if only_unknown {
+        return remote
+            .show(|| unknown.iter().map(json::unknown_vehicle).collect(), || commissioning::unknown_table(unknown));
+    }
+    // Scripts take every entry of the JSON list for a robot.
+    if remote.json && !unknown.is_empty() {
+        print_note(format_args!(
+            "Not in the fleet: {} on the broker. See --unknown.",
+            counted(unknown.len(), "vehicle")
+        ));
+    }
+    remote.show(
+        || robots.iter().map(json::robot).collect(),
+        || as_table(robots) + &commissioning::overview(robots, unknown),
+    )
+}
+
 fn with_route(answer: GetRobotResponse, remote: &Remote) -> Result<()> {
     let object = json::robot_with_route(&answer);
     let robot = answer.robot.unwrap_or_default();
     let route = answer.route;
     let nodes: Vec<_> =
         route.iter().map(|step| if step.is_stop { format!("[{}]", step.node) } else { step.node.clone() }).collect();
-    remote.show(
-        || object,
-        || format!("{}\n\nroute, with [stops]: {}", as_table(std::slice::from_ref(&robot)), nodes.join(" ")),
-    )
+    let facts = as_table(std::slice::from_ref(&robot)) + &commissioning::details(&robot);
+    remote.show(|| object, || format!("{facts}\n\nroute, with [stops]: {}", nodes.join(" ")))
 }
 
 fn alerts(alerts: &[Alert], remote: &Remote) -> Result<()> {

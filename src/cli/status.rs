@@ -22,7 +22,7 @@ pub async fn run(Args { remote }: Args) -> Result<()> {
     let robots = client.robots().await?;
     let closed = status.closed.clone().unwrap_or_default();
     let object = || {
-        json!({
+        let mut object = json!({
             "version": status.version,
             "mode": status.mode,
             "policy": status.policy,
@@ -36,7 +36,11 @@ pub async fn run(Args { remote }: Args) -> Result<()> {
             "last_sequence": status.last_sequence,
             "robots": robots.len(),
             "robots_by_state": count_by_state(&robots),
-        })
+        });
+        if let Some(broker) = &status.broker {
+            object["broker"] = json!({"url": broker.url, "connected": broker.connected});
+        }
+        object
     };
     let text = || {
         let ready = if status.ready { "ready" } else { "NOT READY" };
@@ -49,6 +53,13 @@ pub async fn run(Args { remote }: Args) -> Result<()> {
             format!("tasks    {} open, of which {} pending", status.open_tasks, status.pending_tasks),
             format!("robots   {}: {}", robots.len(), states_in_words(&robots)),
         ];
+        if let Some(broker) = &status.broker {
+            lines.push(format!(
+                "broker   {}; {}",
+                if broker.connected { "connected" } else { "NOT CONNECTED" },
+                broker.url
+            ));
+        }
         if status.paused {
             lines.push("fleet    PAUSED".into());
         }

@@ -4,10 +4,12 @@ use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result, anyhow, ensure};
+use serde_json::Value;
 use tonic::Code;
 
 use super::fleet::node_ids;
 use crate::client::{Client, ClientError};
+use crate::json;
 use crate::layout::formats::ParseError;
 use crate::layout::formats::table::{Record, Table};
 use crate::layout::formats::text::{decode, numeric_id, quoted, whole_number};
@@ -44,6 +46,12 @@ pub struct Submission {
     /// Ticks to reserve for the delivery
     #[arg(long, value_name = "TICKS", default_value_t = 0, conflicts_with_all = ["stop", "go_to"])]
     delivery_dwell: u32,
+    /// For a VDA 5050 vehicle's pick, over its type's; repeat for more. VALUE is JSON, or else text
+    #[arg(long, value_name = "KEY=VALUE", value_parser = parameter, conflicts_with_all = ["go_to", "file"])]
+    pickup_parameter: Vec<(String, Value)>,
+    /// The same for its drop
+    #[arg(long, value_name = "KEY=VALUE", value_parser = parameter, conflicts_with_all = ["go_to", "file"])]
+    delivery_parameter: Vec<(String, Value)>,
     /// One of several stops: pickup=NODE, deliver=NODE or visit=NODE; with a dwell, pickup+4=NODE
     #[arg(long, value_name = "ACTION=NODE", value_parser = stop)]
     stop: Vec<Stop>,
@@ -83,8 +91,8 @@ impl Submission {
         if let Some(file) = &self.file {
             return send_file(client, file).await;
         }
-        let visit = self.go_to.map(|node| Stop { node, action: StopAction::Visit.into(), dwell: 0 });
-        let spec = TaskSpec {
+        let visit = self.go_to.map(|node| Stop { node, action: StopAction::Visit.into(), ..Stop::default() });
+        let mut spec = TaskSpec {
             id: self.id.unwrap_or_default(),
             pickup: self.pickup.unwrap_or_default(),
             delivery: self.delivery.unwrap_or_default(),
@@ -97,8 +105,23 @@ impl Submission {
             capabilities: self.capability,
             ..TaskSpec::default()
         };
+        give_parameters(&mut spec, StopAction::Pickup, &self.pickup_parameter)
+            .context("--pickup-parameter needs a pickup among the stops")?;
+        give_parameters(&mut spec, StopAction::Deliver, &self.delivery_parameter)
+            .context("--delivery-parameter needs a delivery among the stops")?;
         Ok(submit(client, vec![Order::new(spec, [self.deadline, self.earliest_start])]).await?)
     }
+}
+
+/// To every stop with this action. `None` if they would go to none.
+fn give_parameters(spec: &mut TaskSpec, action: StopAction, given: &[(String, Value)]) -> Option<()> {
+    let parameters = json::to_parameters(given.iter().map(|(key, value)| (key, value)));
+    let takers = match (spec.stops.is_empty(), action) {
+        (true, StopAction::Pickup) => vec![&mut spec.pickup_parameters],
+        (true, _) => vec![&mut spec.delivery_parameters],
+        _ => spec.stops.iter_mut().filter(|stop| stop.action() == action).map(|stop| &mut stop.parameters).collect(),
+    };
+    (given.is_empty() || !takers.is_empty()).then(|| takers.into_iter().for_each(|taker| taker.clone_from(&parameters)))
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -234,7 +257,18 @@ fn stop(text: &str) -> Result<Stop, String> {
     let (action, node) = text.split_once('=').ok_or(expected)?;
     let (action, dwell) = action.split_once('+').unwrap_or((action, "0"));
     let action = StopAction::from_str_name(&format!("STOP_ACTION_{}", action.to_uppercase())).ok_or(expected)?;
-    Ok(Stop { node: node.into(), action: action.into(), dwell: dwell.parse().map_err(|_| expected)? })
+    Ok(Stop {
+        node: node.into(),
+        action: action.into(),
+        dwell: dwell.parse().map_err(|_| expected)?,
+        ..Stop::default()
+    })
+}
+
+fn parameter(text: &str) -> Result<(String, Value), String> {
+    let (key, value) = label(text)?;
+    let typed = serde_json::from_str(&value).ok().filter(|typed: &Value| !typed.is_null() && !typed.is_object());
+    Ok((key, typed.unwrap_or(value.into())))
 }
 
 pub fn label(text: &str) -> Result<(String, String), String> {

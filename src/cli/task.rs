@@ -144,7 +144,13 @@ fn constraints(task: &Task) -> String {
         ("capabilities", spec.capabilities.join(", ")),
         ("labels", labels.join(", ")),
     ];
-    lines.iter().filter(|line| !line.1.is_empty()).map(|(name, value)| format!("\n{name}: {value}")).collect()
+    let lines = lines.iter().filter(|line| !line.1.is_empty()).map(|(name, value)| format!("\n{name}: {value}"));
+    let plain = [&spec.pickup_parameters, &spec.delivery_parameters];
+    let by_stop = (1..).zip(plain).chain((1..).zip(spec.stops.iter().map(|stop| &stop.parameters)));
+    let parameters = by_stop
+        .filter(|(_, given)| !given.is_empty())
+        .map(|(stop, given)| format!("\nparameters at stop {stop}: {}", json!(json::parameters(given))));
+    lines.chain(parameters).collect()
 }
 
 /// Times are ticks; `~` marks an expected one.

@@ -114,6 +114,11 @@ impl Client {
 
     /// Every robot, with its state.
     pub async fn robots(&self) -> Result<Vec<Robot>> {
+        Ok(self.robots_and_unknown_vehicles().await?.robots)
+    }
+
+    /// The same, with the vehicles that are heard on the service's broker but are not in the fleet.
+    pub async fn robots_and_unknown_vehicles(&self) -> Result<ListRobotsResponse> {
         for _ in 0..LISTING_RESTARTS {
             match self.robots_page_by_page().await {
                 Err(error) if error.0.code() == Code::Aborted => {}
@@ -123,15 +128,16 @@ impl Client {
         self.robots_page_by_page().await
     }
 
-    async fn robots_page_by_page(&self) -> Result<Vec<Robot>> {
-        let mut robots = Vec::new();
+    async fn robots_page_by_page(&self) -> Result<ListRobotsResponse> {
+        let mut all = ListRobotsResponse::default();
         let mut request = ListRobotsRequest { page_size: LARGEST_PAGE, page_token: 0 };
         loop {
             let page = self.call(request).await?;
-            robots.extend(page.robots);
+            all.robots.extend(page.robots);
+            all.unknown_vehicles.extend(page.unknown_vehicles);
             request.page_token = page.next_page_token;
             if request.page_token == 0 {
-                return Ok(robots);
+                return Ok(all);
             }
         }
     }

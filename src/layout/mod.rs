@@ -44,7 +44,7 @@ pub use reachability::{Fault, NotReachable, Support};
 pub use regions::Regions;
 pub use vehicles::{
     ActionParameters, DEFAULT_VEHICLE_NAME, Heading, InstantActionsKey, Motion, MotionSweep, OptionalField, Pose,
-    Profile, Start, Track, Vda5050, VehicleId, VehicleType, Vehicles, Version, is_corner,
+    Profile, Start, Track, Vda5050, VehicleId, VehicleType, Vehicles, Version, check_parameters, is_corner,
 };
 pub use zones::{Cause, Place, Zone, ZoneId, Zones};
 

@@ -10,6 +10,8 @@ pub const TASK_STATE_BYTES: usize = 200;
 pub const MAX_STOPS: usize = 32;
 pub const MAX_LABELS: usize = 32;
 pub const MAX_LABEL_BYTES: usize = 2_048;
+/// The action parameters of all of a task's stops, as JSON.
+pub const MAX_PARAMETER_BYTES: usize = 8_192;
 /// Of a robot or a task.
 pub const MAX_CAPABILITIES: usize = 16;
 /// A page ends early at this size, which clients accept by default.
@@ -24,6 +26,12 @@ pub const MAX_FAULT_CHARS: usize = 500;
 pub const MAX_TEXT_BYTES: usize = 3_000;
 /// Robots named in one robot's `must_move`, so that any robot fits on a page.
 pub const MAX_MUST_MOVE: usize = 10_000;
+/// Shown of one VDA 5050 vehicle.
+pub const MAX_VEHICLE_WARNINGS: usize = 16;
+/// A mode, an id or a level of a topic is shown up to here.
+pub const MAX_VEHICLE_WORD_BYTES: usize = 256;
+/// Listed beside a full page of robots, so all must fit in what that leaves of a message.
+pub const MAX_UNKNOWN_VEHICLES: usize = 256;
 /// Above any number that the engine gives out.
 pub const MAX_SEQUENCE: u64 = 1 << 63;
 

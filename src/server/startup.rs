@@ -20,6 +20,8 @@ use crate::tuning::service::SHUTDOWN_GRACE;
 pub struct Server {
     pub address: SocketAddr,
     pub http_address: Option<SocketAddr>,
+    #[cfg(test)]
+    pub(super) published: std::sync::Arc<runtime::Published>,
     engine: JoinHandle<Result<()>>,
     transports: JoinSet<Result<()>>,
     stopping: DropGuard,
@@ -71,7 +73,15 @@ impl Server {
             ));
         }
         transports.spawn(grpc::serve(services, gate, connections(listener, Protocol::Grpc, MAX_GRPC_CONNECTIONS)));
-        Ok(Self { address, http_address, engine, transports, stopping: guard })
+        Ok(Self {
+            address,
+            http_address,
+            #[cfg(test)]
+            published: runtime.published.clone(),
+            engine,
+            transports,
+            stopping: guard,
+        })
     }
 
     /// Serves until `signal` comes or a part fails, then shuts down.

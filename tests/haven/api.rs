@@ -15,7 +15,7 @@ async fn a_bad_batch_names_the_field_and_changes_nothing() {
     let service = place.serve("--layout corridor.map --config haven.toml");
     service.submit([spec("old", "1,0", "2,0")]).await.unwrap();
     let only_stop = |node: &str, action: StopAction| TaskSpec {
-        stops: vec![Stop { node: node.into(), action: action.into(), dwell: 0 }],
+        stops: vec![Stop { node: node.into(), action: action.into(), ..Stop::default() }],
         ..TaskSpec::default()
     };
     for (bad, code, field) in [

@@ -127,7 +127,7 @@ async fn a_delivery_says_whether_some_of_the_load_stays_aboard() {
     let service = patient_service(&place);
     let mut link = Link::open(&service).await;
     link.report("r0", "0,0", 0).await;
-    let stop = |action: StopAction| Stop { node: "1,0".into(), action: action.into(), dwell: 0 };
+    let stop = |action: StopAction| Stop { node: "1,0".into(), action: action.into(), ..Stop::default() };
     let stops = [StopAction::Pickup, StopAction::Deliver, StopAction::Deliver].map(stop).into();
     service.submit([TaskSpec { stops, ..spec("a", "", "") }]).await.unwrap();
     for (sequence, expected) in (1..).zip(["0,0 to 1,0", "pick up a", "deliver part of a", "deliver a"]) {

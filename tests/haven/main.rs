@@ -27,6 +27,7 @@ mod releases;
 mod shift;
 #[cfg(unix)]
 mod standby;
+mod stop_parameters;
 mod study;
 mod tls;
 mod vda5050_settings;

@@ -21,7 +21,7 @@ use super::model::{DEFAULT_SPEED, MAX_LANE_TICKS};
 pub use access::Access;
 pub use heading::Heading;
 pub use motion::{Motion, Pose, Start};
-pub use parameters::ActionParameters;
+pub use parameters::{ActionParameters, check_parameters};
 pub use sweep::MotionSweep;
 pub use track::{Track, is_corner};
 pub use vda5050::{InstantActionsKey, OptionalField, Vda5050, Version};

@@ -11,6 +11,7 @@ use crate::dispatch::Mode;
 use crate::layout::RobotSpec;
 use crate::proto::services::fleet_service_server::FleetService;
 use crate::proto::{self, *};
+use crate::server::auth::Permission;
 use crate::server::limits::MAX_FLEET_WATCHERS;
 use crate::server::runtime::checks::{self, find_node};
 use crate::server::runtime::error::{invalid, shutting_down};
@@ -30,6 +31,15 @@ impl Fleet {
     async fn act(&self, by: Actor, robot_id: String, action: RobotAction) -> Result<Option<Robot>, Status> {
         let status = self.runtime.act_on_robot(by, robot_id, action).await?;
         Ok(status.map(|status| convert::robot(self.runtime.graph(), &status)))
+    }
+
+    /// With why it keeps the service from being ready, if it does.
+    fn broker_status(&self) -> Option<(Broker, Option<String>)> {
+        let view = self.runtime.published.broker.borrow();
+        let view = view.as_ref()?;
+        let reason =
+            view.outage.as_ref().map(|cause| format!("the MQTT broker {} is not connected: {cause}", view.url));
+        Some((convert::broker(view), reason))
     }
 
     fn find_ways(&self, named: Option<proto::Ways>) -> Result<Ways, Status> {
@@ -58,12 +68,19 @@ impl FleetService for Fleet {
         let view = self.runtime.published.view();
         let robots: Vec<_> = view.robots.values().filter(|robot| caller.may_see(&robot.name)).cloned().collect();
         drop(view);
-        fleet_pages::robots(self.runtime.graph(), &robots, request.into_inner()).map(Response::new)
+        let broker = self.runtime.published.broker.borrow();
+        let mut page = fleet_pages::robots(self.runtime.graph(), &robots, broker.as_ref(), *request.get_ref())?;
+        if request.get_ref().page_token == 0 && caller.has(Permission::View) {
+            page.unknown_vehicles = broker.as_ref().map(convert::unknown_vehicles).unwrap_or_default();
+        }
+        Ok(Response::new(page))
     }
 
     async fn get_status(&self, request: Request<GetStatusRequest>) -> Answer<GetStatusResponse> {
         let options = &self.runtime.settings.options;
+        let (broker, broker_outage) = self.broker_status().unzip();
         let outage = self.runtime.published.outage.borrow().clone();
+        let not_ready_reason = outage.map(|outage| outage.reason).or(broker_outage.flatten());
         let last_sequence = self.runtime.published.history.borrow().last_sequence;
         let view = self.runtime.published.view();
         let mut page = Page::first_if(request.get_ref().truncate);
@@ -71,8 +88,8 @@ impl FleetService for Fleet {
             version: env!("CARGO_PKG_VERSION").into(),
             mode: if options.mode == Mode::Realtime { "realtime" } else { "lockstep" }.into(),
             policy: options.policy.name().into(),
-            ready: outage.is_none(),
-            not_ready_reason: outage.map(|outage| outage.reason).unwrap_or_default(),
+            ready: not_ready_reason.is_none(),
+            not_ready_reason: not_ready_reason.unwrap_or_default(),
             tick: view.tick,
             tick_seconds: self.runtime.settings.tick.as_secs_f64(),
             open_tasks: view.open_tasks,
@@ -82,6 +99,7 @@ impl FleetService for Fleet {
             closed: Some(fleet_pages::ways(&mut page, &convert::ways(self.runtime.graph(), &view.closed))),
             truncated: page.is_full(),
             durable: self.runtime.settings.storage.is_durable(),
+            broker,
         }))
     }
 
@@ -103,9 +121,10 @@ impl FleetService for Fleet {
         let GetRobotRequest { robot_id, truncate } = request.into_inner();
         let (status, route) = self.runtime.robot_with_route(robot_id).await?;
         let graph = self.runtime.graph();
+        let broker = self.runtime.published.broker.borrow();
         let mut page = Page::first_if(truncate);
         Ok(Response::new(GetRobotResponse {
-            robot: page.fill([&status], |status| convert::robot(graph, status)).pop(),
+            robot: page.fill([&status], |status| convert::robot_with_vehicle(graph, status, broker.as_ref())).pop(),
             route: page.fill(&route, |step| convert::route_step(graph, step)),
             truncated: page.is_full(),
         }))

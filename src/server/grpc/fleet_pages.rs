@@ -7,6 +7,7 @@ use super::page::Page;
 use crate::dispatch::RobotStatus;
 use crate::layout::{self, Graph, Heading, Layout, NodeId, Support};
 use crate::proto::*;
+use crate::server::runtime::commissioning::BrokerView;
 
 /// Enough for the largest fleet, and with the checksum few enough for a JavaScript number.
 const POSITION_BITS: u32 = 20;
@@ -68,7 +69,12 @@ fn track(track: &layout::Track) -> Track {
 }
 
 /// A removal shifts the robots after it, so a token holds a checksum of the ids before its position too.
-pub fn robots(graph: &Graph, all: &[RobotStatus], request: ListRobotsRequest) -> Result<ListRobotsResponse, Status> {
+pub fn robots(
+    graph: &Graph,
+    all: &[RobotStatus],
+    broker: Option<&BrokerView>,
+    request: ListRobotsRequest,
+) -> Result<ListRobotsResponse, Status> {
     let token_at = |position: u64| {
         let mut checksum = crc32fast::Hasher::new();
         for robot in all.iter().take(position as usize) {
@@ -82,8 +88,8 @@ pub fn robots(graph: &Graph, all: &[RobotStatus], request: ListRobotsRequest) ->
         return Err(Status::aborted("page_token: the fleet has changed since it was given out; list from the start"));
     }
     let mut page = Page::new(request.page_size, start);
-    let robots = page.fill(all, |robot| convert::robot(graph, robot));
-    Ok(ListRobotsResponse { robots, next_page_token: token_at(page.next_token()?) })
+    let robots = page.fill(all, |robot| convert::robot_with_vehicle(graph, robot, broker));
+    Ok(ListRobotsResponse { robots, next_page_token: token_at(page.next_token()?), unknown_vehicles: Vec::new() })
 }
 
 pub fn ways(page: &mut Page, ways: &Ways) -> Ways {

@@ -1,4 +1,5 @@
-//! The standard health service, which follows the service's readiness.
+//! The standard health service, which follows the service's readiness. It leaves the broker out: clients choose their
+//! instance by it, and need no broker.
 
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;

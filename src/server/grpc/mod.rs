@@ -15,6 +15,7 @@ mod reflection;
 mod robots;
 mod simulation;
 mod status;
+mod stop_parameters;
 mod task_specs;
 mod task_watch;
 mod tasks;

@@ -2,6 +2,7 @@
 
 use prost::Message;
 
+use super::stop_parameters;
 use crate::dispatch::{Action, MAX_DWELL, MAX_PRIORITY, Mode, Moment, Stop, TaskConstraints, TaskSpec};
 use crate::layout::Graph;
 use crate::proto::{self, StopAction};
@@ -98,7 +99,7 @@ fn constraints(
         return Err(invalid(&field("deadline"), "it is before the earliest start"));
     }
     Ok(TaskConstraints {
-        stop_parameters: Default::default(),
+        stop_parameters: stop_parameters::of_task(spec, field)?,
         priority: spec.priority,
         deadline,
         earliest_start,

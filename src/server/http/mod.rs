@@ -7,7 +7,7 @@ mod page;
 mod replay;
 
 use axum::body::{Body, to_bytes};
-use axum::extract::{DefaultBodyLimit, Request, State};
+use axum::extract::{DefaultBodyLimit, RawQuery, Request, State};
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::middleware::{Next, from_fn_with_state};
@@ -89,10 +89,15 @@ async fn explained(response: Response) -> Response {
     (status, Json(json!({"error": cause}))).into_response()
 }
 
-async fn readiness(Extension(services): Extension<Services>) -> (StatusCode, String) {
-    match &*services.runtime.published.outage.borrow() {
+/// A load balancer leaves the broker out, since robots and clients on gRPC need none.
+async fn readiness(Extension(services): Extension<Services>, RawQuery(query): RawQuery) -> (StatusCode, String) {
+    let published = &services.runtime.published;
+    let excludes_broker = query.is_some_and(|query| query.split('&').any(|pair| pair == "exclude=broker"));
+    let lacks_broker = !excludes_broker && published.is_broker_connected() == Some(false);
+    // A cause may name hosts and files, and this route is open to all.
+    match &*published.outage.borrow() {
+        None if lacks_broker => (StatusCode::SERVICE_UNAVAILABLE, "the MQTT broker is not connected\n".into()),
         None => (StatusCode::OK, "ready\n".into()),
-        // The cause may name hosts and files, and this route is open to all.
         Some(outage) if outage.leader.is_none() => (StatusCode::SERVICE_UNAVAILABLE, "storage has failed\n".into()),
         Some(outage) => (StatusCode::SERVICE_UNAVAILABLE, format!("{}\n", outage.reason)),
     }

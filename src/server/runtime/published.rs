@@ -99,15 +99,22 @@ impl Published {
         self.outage.borrow().as_ref().filter(|outage| outage.is_stale).map(Outage::error)
     }
 
+    /// `None` without a broker.
+    pub fn is_broker_connected(&self) -> Option<bool> {
+        self.broker.borrow().as_ref().map(|broker| broker.outage.is_none())
+    }
+
     /// An instance that does not lead knows nothing current, and reports an empty floor.
     pub fn gauges(&self) -> Gauges {
+        let is_broker_connected = self.is_broker_connected();
         if self.standby_refusal().is_some() {
-            return Gauges::default();
+            return Gauges { is_broker_connected: is_broker_connected.and(Some(false)), ..Gauges::default() };
         }
         let is_ready = self.outage.borrow().is_none();
         let view = self.view();
         Gauges {
             is_ready,
+            is_broker_connected,
             is_paused: view.paused,
             open_tasks: view.open_tasks,
             pending_tasks: view.pending_tasks,

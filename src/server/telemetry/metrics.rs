@@ -51,6 +51,8 @@ pub enum RefusalReason {
 #[derive(Debug, Default)]
 pub struct Gauges {
     pub is_ready: bool,
+    /// `None` without a broker.
+    pub is_broker_connected: Option<bool>,
     pub is_paused: bool,
     pub open_tasks: u64,
     pub pending_tasks: u64,
@@ -81,6 +83,8 @@ pub struct Metrics {
     pub mqtt_unusable: IntCounterVec,
     refusals: IntCounterVec,
     ready: IntGauge,
+    /// With no labels. Unlike a plain gauge, it is absent until it is set.
+    broker_connected: IntGaugeVec,
     paused: IntGauge,
     open_tasks: IntGauge,
     pending_tasks: IntGauge,
@@ -138,6 +142,13 @@ impl Metrics {
                 "reason",
             )?,
             ready: gauge("ready", "1 if this instance leads and its store works.")?,
+            broker_connected: add(
+                &registry,
+                IntGaugeVec::new(
+                    Opts::new("mqtt_connected", "1 if this instance leads and is connected to its MQTT broker."),
+                    &[],
+                ),
+            )?,
             paused: gauge("fleet_paused", "1 if an operator has paused the fleet.")?,
             open_tasks: gauge("open_tasks", "Tasks that have not ended.")?,
             pending_tasks: gauge("pending_tasks", "Tasks that wait for a robot.")?,
@@ -178,6 +189,9 @@ impl Metrics {
 
     pub fn render(&self, gauges: &Gauges) -> Result<String> {
         self.ready.set(gauges.is_ready.into());
+        if let Some(is_connected) = gauges.is_broker_connected {
+            self.broker_connected.with_label_values::<&str>(&[]).set(is_connected.into());
+        }
         self.paused.set(gauges.is_paused.into());
         self.open_tasks.set(gauges.open_tasks as i64);
         self.pending_tasks.set(gauges.pending_tasks as i64);

@@ -1,5 +1,6 @@
 //! Tests of the service in process.
 
+mod commissioning;
 mod database;
 mod fault_simulation;
 mod full_disk;

@@ -1,11 +1,12 @@
 //! Robots, their commands and their floor as protobuf messages.
 
-use super::text;
+use super::{broker, text};
 use crate::dispatch::{Action, AlertKind, Instruction, OutgoingCommand, RobotState, RobotStatus};
 use crate::layout::{Graph, Heading, Layout, NodeId, Support};
 use crate::proto;
 use crate::proto::drive_response::Command;
 use crate::server::limits::MAX_MUST_MOVE;
+use crate::server::runtime::commissioning::BrokerView;
 use crate::server::runtime::{NumberedAlert, RouteStep, Ways, shortened};
 
 fn robot_state(state: RobotState) -> proto::RobotState {
@@ -46,7 +47,13 @@ pub fn robot(graph: &Graph, status: &RobotStatus) -> proto::Robot {
         held_nodes: status.held.iter().map(node).collect(),
         waits_for: text(&status.waits_for),
         must_move: status.must_move.iter().take(MAX_MUST_MOVE).map(ToString::to_string).collect(),
+        vda5050: None,
     }
+}
+
+/// With what the broker has heard of it.
+pub fn robot_with_vehicle(graph: &Graph, status: &RobotStatus, view: Option<&BrokerView>) -> proto::Robot {
+    proto::Robot { vda5050: view.and_then(|view| broker::vehicle(view, &status.name)), ..robot(graph, status) }
 }
 
 pub fn alert(alert: &NumberedAlert) -> proto::Alert {

@@ -1,9 +1,11 @@
 //! The engine's types as protobuf messages.
 
+mod broker;
 mod fleet;
 mod tasks;
 
-pub use fleet::{alert, command, node, robot, route_step, ways};
+pub use broker::{broker, unknown_vehicles};
+pub use fleet::{alert, command, node, robot, robot_with_vehicle, route_step, ways};
 pub use tasks::{task, task_state, task_with_forecast};
 
 use crate::dispatch::record::Name;

@@ -3,6 +3,7 @@
 use super::text;
 use crate::dispatch::record::{Name, TaskRecord};
 use crate::dispatch::{Action, Forecast, Hindrance, Moment, Stop, TaskSpec, TaskState};
+use crate::json;
 use crate::proto::{self, PendingReason};
 use crate::routing::Tick;
 
@@ -25,20 +26,28 @@ fn spec(spec: &TaskSpec<Name>) -> proto::TaskSpec {
         capabilities: constraints.capabilities.iter().map(ToString::to_string).collect(),
         ..proto::TaskSpec::default()
     };
+    let parameters = |place: usize| json::to_parameters(constraints.stop_parameters.get(&place).into_iter().flatten());
     match &spec.stops[..] {
         [pickup @ Stop { action: Action::Pickup, .. }, delivery @ Stop { action: Action::Deliver, .. }] => {
             converted.pickup = pickup.node.to_string();
             converted.pickup_dwell = pickup.dwell;
+            converted.pickup_parameters = parameters(0);
             converted.delivery = delivery.node.to_string();
             converted.delivery_dwell = delivery.dwell;
+            converted.delivery_parameters = parameters(1);
         }
-        stops => converted.stops.extend(stops.iter().map(|stop| {
+        stops => converted.stops.extend(stops.iter().enumerate().map(|(place, stop)| {
             let action = match stop.action {
                 Action::Pickup => proto::StopAction::Pickup,
                 Action::Deliver => proto::StopAction::Deliver,
                 Action::Visit => proto::StopAction::Visit,
             };
-            proto::Stop { node: stop.node.to_string(), action: action.into(), dwell: stop.dwell }
+            proto::Stop {
+                node: stop.node.to_string(),
+                action: action.into(),
+                dwell: stop.dwell,
+                parameters: parameters(place),
+            }
         })),
     }
     converted
