@@ -9,7 +9,8 @@ import { call, follow } from "./api.js";
  * @typedef {{ tick_seconds: number, role: string | null, may_submit: boolean, may_operate: boolean, alerts: Alert[] }} Greeting
  * @typedef {{ id: string, state: string, robot_id: string, pickup: string, delivery: string, stops: { node: string }[],
  *   reason: string, pending_reason: string | null }} TaskAnswer
- * @typedef {{ route: { node: string }[], waits_for: string, detail: string, battery_percent: number | null, task?: TaskAnswer }} RobotAnswer
+ * @typedef {{ route: { node: string }[], waits_for: string, detail: string, battery_percent: number | null, task?: TaskAnswer,
+ *   vda5050?: Details["vehicle"] }} RobotAnswer
  *
  * @typedef {object} Line
  * @property {string} [error]
@@ -143,6 +144,7 @@ export class Live {
       waitsFor: answer.waits_for,
       note: answer.detail,
       battery: answer.battery_percent === null ? "" : `${answer.battery_percent}%`,
+      vehicle: answer.vda5050,
     };
   }
 }

@@ -26,7 +26,8 @@ import { Scene } from "./scene.js";
  *
  * @typedef {{ id: string, state: string, robot: string, stops: string[], note: string }} Task
  * @typedef {{ tick: number, kind: string, message: string }} Alert
- * @typedef {{ route: number[], task: Task | undefined, waitsFor: string, note: string, battery: string }} Details
+ * @typedef {{ route: number[], task: Task | undefined, waitsFor: string, note: string, battery: string,
+ *   vehicle?: { connection: string, mode: string, last_error: string } }} Details
  * @typedef {{ tick: number, open: number, pending: number, longest_wait: number,
  *   periods: { ticks: number, delivered: number, service_ticks: number }[] }} Figures
  *

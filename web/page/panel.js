@@ -169,6 +169,9 @@ function describe(source, scene, details) {
             .join(", "),
         ],
         ["Battery", details?.battery ?? ""],
+        ["Connection", details?.vehicle?.connection ?? ""],
+        ["Mode", details?.vehicle?.mode ?? ""],
+        ["Last error", details?.vehicle?.last_error ?? ""],
       ],
     ];
   }

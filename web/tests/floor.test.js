@@ -76,6 +76,17 @@ scenario("a robot is drawn where it is, and its selection shows its task and rou
   await eventually(async () => isPainted(page, await pointOf(page, 4.5)));
 });
 
+scenario("a VDA 5050 vehicle shows its mode and its last error, as text", async (place, page) => {
+  const vda5050 = { connection: "online", mode: "MANUAL", last_error: "<b>bumper</b>" };
+  await page.route("**/api/robot?*", async (route) =>
+    route.fulfill({ json: { ...(await (await route.fetch()).json()), vda5050 } }),
+  );
+  await corridor(place, page, "--tick 20ms");
+  await clickNode(page, 0);
+  await shows(page, "#selected-facts", "ConnectiononlineModeMANUALLast error<b>bumper</b>");
+  await page.unrouteAll({ behavior: "ignoreErrors" });
+});
+
 scenario("a robot shows its type, its size to scale and its heading", async (place, page) => {
   place.write(
     "types.toml",
