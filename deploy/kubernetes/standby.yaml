@@ -53,7 +53,8 @@ spec:
             httpGet: { path: /healthz, port: http }
             timeoutSeconds: 5
           readinessProbe:
-            httpGet: { path: /readyz, port: http }
+            # A lost MQTT broker must not take the instance from its gRPC robots and clients.
+            httpGet: { path: "/readyz?exclude=broker", port: http }
             periodSeconds: 1
             failureThreshold: 1
           resources:

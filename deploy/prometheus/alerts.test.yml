@@ -8,6 +8,10 @@ tests:
       - { series: 'up{job="haven", site="well", instance="b"}', values: 1x40 }
       - { series: 'haven_ready{job="haven", site="well", instance="a"}', values: 1x40 }
       - { series: 'haven_ready{job="haven", site="well", instance="b"}', values: 0x40 }
+      - { series: 'haven_mqtt_connected{job="haven", site="well", instance="a"}', values: 1x40 }
+      - { series: 'haven_mqtt_connected{job="haven", site="well", instance="b"}', values: 0x40 }
+      - { series: 'haven_ready{job="haven", site="cut", instance="d"}', values: 1x40 }
+      - { series: 'haven_mqtt_connected{job="haven", site="cut", instance="d"}', values: 1x35 0x5 }
       - { series: 'haven_robots{site="well", state="blocked"}', values: 3x40 }
       - { series: 'haven_store_failures_total{site="well"}', values: 1x40 }
       - { series: 'haven_tick_period_seconds{site="well"}', values: 0.25x40 }
@@ -33,6 +37,7 @@ tests:
         exp_samples:
           - { labels: '{alertname="HavenHasNoLeader", site="gone"}', value: 1 }
           - { labels: '{alertname="HavenInstanceDown", site="gone"}', value: 1 }
+          - { labels: '{alertname="HavenBrokerLost", site="cut"}', value: 1 }
           - { labels: '{alertname="HavenHasNoLeader", site="ill"}', value: 1 }
           - { labels: '{alertname="HavenStoreFailed", site="ill"}', value: 1 }
           - { labels: '{alertname="HavenRobotNeedsHelp", site="ill"}', value: 1 }

@@ -19,6 +19,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "The store of {{ $labels.site }} has failed in the last ten minutes."
+      - alert: HavenBrokerLost
+        expr: haven_mqtt_connected == 0 and haven_ready == 1
+        for: 15s
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.site }} is not connected to its MQTT broker, so its VDA 5050 vehicles get no orders."
       - alert: HavenRobotNeedsHelp
         expr: sum by (site, state) (haven_robots{state=~"silent|stalled|faulted|displaced|needs_unloading|stranded"}) > 0
         for: 1m
