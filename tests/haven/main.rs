@@ -30,6 +30,7 @@ mod standby;
 mod stop_parameters;
 mod study;
 mod tls;
+mod vda5050_lib;
 mod vda5050_settings;
 mod vehicle_types;
 
