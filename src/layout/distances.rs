@@ -178,7 +178,7 @@ impl Distances {
 
     /// With a motion, rows hold its times from standstill to standstill, and not the graph's.
     pub fn moving_as(self, graph: &Graph, motion: Option<Arc<Motion>>) -> Self {
-        Self { motion_sweep: motion.map(|motion| MotionSweep::new(graph, motion)), ..self }
+        Self { motion_sweep: motion.map(|motion| MotionSweep::new(graph, &motion)), ..self }
     }
 
     pub fn to(&mut self, graph: &Graph, goal: NodeId) -> Row {

@@ -14,7 +14,7 @@ pub const TICKS_PER_GREEDY_TICK: u32 = 16;
 /// In nodes of a row of distances: how many count as one expansion.
 pub const SWEPT_NODES_PER_EXPANSION: u64 = 48;
 /// In such nodes: what one lane counts as in a row for a vehicle with mass.
-pub const SWEPT_NODES_PER_VEHICLE_LANE: u64 = 6;
+pub const SWEPT_NODES_PER_VEHICLE_LANE: u64 = 2;
 
 // Granting to vehicles with mass. Chosen by the deliveries in `cargo bench --bench vehicles`.
 

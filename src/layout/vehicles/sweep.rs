@@ -1,6 +1,6 @@
 //! The least time from every node to one goal, for a vehicle that loses time at corners.
 
-use std::sync::Arc;
+use std::ops::Range;
 
 use super::Motion;
 use crate::layout::{Graph, NodeId};
@@ -9,38 +9,60 @@ use crate::layout::{Graph, NodeId};
 const LONGEST: u32 = u16::MAX as u32 - 1;
 
 /// Dijkstra's algorithm backward over lanes, since what a node costs depends on the lanes in and out.
+///
+/// Large floors spend much of their time here, so every lane's and every corner's ticks are worked out beforehand.
 #[derive(Debug)]
 pub struct MotionSweep {
-    motion: Arc<Motion>,
-    /// The open lanes into each node, back to back, and where each node's begin.
+    /// The open lanes, sorted by the node that they lead to.
     entries: Vec<Entry>,
+    /// Per node, where the lanes into it begin.
     first_entries: Vec<u32>,
-    /// By lane number: from departing on it to standing at the goal.
-    ticks: Vec<u32>,
-    /// The lanes to look at, by their ticks.
-    buckets: Vec<Vec<Entry>>,
+    /// For each entry, and each lane into its start: the ticks from departing on that lane to departing on the entry.
+    joints: Vec<u16>,
+    /// By entry: from departing on it to standing at the goal.
+    ticks: Vec<u16>,
+    /// The entries to look at, by their ticks.
+    buckets: Vec<Vec<u32>>,
 }
 
 #[derive(Debug, Clone, Copy)]
 struct Entry {
-    lane: u32,
     from: NodeId,
+    first_joint: usize,
+    /// From standing at its start to departing, and from departing to standing at its end.
+    starting: u16,
+    stopping: u16,
+}
+
+fn capped(ticks: u32) -> u16 {
+    ticks.min(LONGEST) as u16
 }
 
 impl MotionSweep {
-    pub fn new(graph: &Graph, motion: Arc<Motion>) -> Self {
-        let lanes = graph.nodes().flat_map(|from| graph.lanes_from(from).iter().map(move |lane| (from, lane.node)));
-        let numbered = (0..).zip(lanes).map(|(lane, (from, to))| (to, Entry { lane, from }));
-        let mut open: Vec<_> = numbered.filter(|(_, entry)| motion.lane(entry.lane as usize).is_open).collect();
-        open.sort_unstable_by_key(|(to, entry)| (*to, entry.lane));
-        let first_entry = |node| open.partition_point(|(to, _)| to.index() < node) as u32;
-        Self {
+    pub fn new(graph: &Graph, motion: &Motion) -> Self {
+        let lanes = graph.nodes().flat_map(|from| graph.lanes_from(from).iter().map(move |lane| (lane.node, from)));
+        let with_motion = lanes.enumerate().map(|(number, (to, from))| (to, from, motion.lane(number)));
+        let mut open: Vec<_> = with_motion.filter(|(.., lane)| lane.is_open).collect();
+        open.sort_unstable_by_key(|&(to, from, _)| (to, from));
+        let first_entry = |node| open.partition_point(|(to, ..)| to.index() < node) as u32;
+        let mut sweep = Self {
+            entries: Vec::with_capacity(open.len()),
             first_entries: (0..=graph.node_count()).map(first_entry).collect(),
-            entries: open.into_iter().map(|(_, entry)| entry).collect(),
-            ticks: vec![0; graph.lane_count()],
+            joints: Vec::new(),
+            ticks: vec![0; open.len()],
             buckets: Vec::new(),
-            motion,
+        };
+        for &(_, from, onward) in &open {
+            let (starting, stopping) = (capped(onward.ramp), capped(onward.ticks(false)));
+            sweep.entries.push(Entry { from, first_joint: sweep.joints.len(), starting, stopping });
+            for (.., before) in &open[sweep.entries_into(from)] {
+                sweep.joints.push(capped(match motion.start(before.pose_at_end(true), onward) {
+                    Some(start) => before.ticks(true) + start.delay,
+                    None => before.ticks(false) + motion.start_standing(Some(before.end), onward).delay,
+                }));
+            }
         }
+        sweep
     }
 
     /// Fills `row` with the ticks from standstill to standstill, for a robot that starts out facing the best way.
@@ -48,52 +70,44 @@ impl MotionSweep {
     pub fn run(&mut self, goal: NodeId, avoided: &[bool], row: &mut [u16]) {
         row.fill(u16::MAX);
         row[goal.index()] = 0;
-        self.ticks.fill(u32::MAX);
-        for entry in self.entries_of(goal) {
-            let entry = self.entries[entry];
-            self.reach(entry, self.motion.lane(entry.lane as usize).ticks(false));
+        self.ticks.fill(u16::MAX);
+        for entry in self.entries_into(goal) {
+            self.reach(entry, self.entries[entry].stopping);
         }
         let mut ticks = 0;
-        while let Some(bucket) = self.buckets.get_mut(ticks as usize) {
-            match bucket.pop() {
-                Some(entry) if self.ticks[entry.lane as usize] == ticks => self.go_back(entry, ticks, avoided, row),
+        while let Some(bucket) = self.buckets.get_mut(ticks) {
+            match bucket.pop().map(|entry| entry as usize) {
+                Some(entry) if usize::from(self.ticks[entry]) == ticks => self.go_back(entry, avoided, row),
                 Some(_) => {}
                 None => ticks += 1,
             }
         }
     }
 
-    fn go_back(&mut self, Entry { lane, from }: Entry, ticks: u32, avoided: &[bool], row: &mut [u16]) {
-        let onward = *self.motion.lane(lane as usize);
-        row[from.index()] = row[from.index()].min((ticks + onward.ramp).min(LONGEST) as u16);
-        if avoided[from.index()] {
-            return;
-        }
-        for entry in self.entries_of(from) {
-            let entry = self.entries[entry];
-            if self.ticks[entry.lane as usize] > ticks {
-                let before = self.motion.lane(entry.lane as usize);
-                let until_departing = match self.motion.start(before.pose_at_end(true), &onward) {
-                    Some(start) => before.ticks(true) + start.delay,
-                    None => before.ticks(false) + self.motion.start_standing(Some(before.end), &onward).delay,
-                };
-                self.reach(entry, ticks + until_departing);
+    #[inline(always)]
+    fn go_back(&mut self, entry: usize, avoided: &[bool], row: &mut [u16]) {
+        let (Entry { from, first_joint, starting, .. }, ticks) = (self.entries[entry], u32::from(self.ticks[entry]));
+        row[from.index()] = row[from.index()].min(capped(ticks + u32::from(starting)));
+        if !avoided[from.index()] {
+            for (before, joint) in self.entries_into(from).zip(first_joint..) {
+                self.reach(before, capped(ticks + u32::from(self.joints[joint])));
             }
         }
     }
 
-    fn entries_of(&self, node: NodeId) -> std::ops::Range<usize> {
+    #[inline(always)]
+    fn entries_into(&self, node: NodeId) -> Range<usize> {
         self.first_entries[node.index()] as usize..self.first_entries[node.index() + 1] as usize
     }
 
-    fn reach(&mut self, entry: Entry, ticks: u32) {
-        let ticks = ticks.min(LONGEST);
-        if ticks < self.ticks[entry.lane as usize] {
-            self.ticks[entry.lane as usize] = ticks;
-            if self.buckets.len() <= ticks as usize {
-                self.buckets.resize_with(ticks as usize + 1, Vec::new);
+    #[inline(always)]
+    fn reach(&mut self, entry: usize, ticks: u16) {
+        if ticks < self.ticks[entry] {
+            self.ticks[entry] = ticks;
+            if self.buckets.len() <= usize::from(ticks) {
+                self.buckets.resize_with(usize::from(ticks) + 1, Vec::new);
             }
-            self.buckets[ticks as usize].push(entry);
+            self.buckets[usize::from(ticks)].push(entry as u32);
         }
     }
 }

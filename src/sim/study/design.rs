@@ -290,7 +290,7 @@ pub fn mean_trip(site: &Site, dwell: u32) -> Result<f64> {
     let vehicles = &site.layout.vehicles;
     let vehicle = site.robots[0].vehicle;
     let motion = vehicles.motion(vehicle, true).filter(|_| has_mass(site));
-    let mut motion_sweep = motion.map(|motion| MotionSweep::new(graph, motion.clone()));
+    let mut motion_sweep = motion.map(|motion| MotionSweep::new(graph, motion));
     let avoided: Vec<bool> = graph.nodes().map(|node| !site.support.contains(node)).collect();
     let mean_from = |&source| {
         let total: f64 = if let Some(motion_sweep) = &mut motion_sweep {
