@@ -87,18 +87,21 @@ pub(super) struct WithMass {
 impl Gait for WithMass {
     #[inline(always)]
     fn steps(self, leg: &Leg, stance: Stance, ready: u32, number: usize, _: &Lane) -> impl Iterator<Item = Step> {
-        let steps = leg.motion.as_deref().and_then(|motion| {
-            let lane = Some(motion.lane(number)).filter(|lane| lane.is_open)?;
-            let start = motion.start(stance.pose(motion, self.first_heading), lane)?;
+        let mut steps = [None; 2];
+        if let Some(motion) = leg.motion.as_deref()
+            && let lane = motion.lane(number)
+            && lane.is_open
+            && let Some(start) = motion.start(stance.pose(motion, self.first_heading), lane)
+        {
             let step = |rolls_on| Step {
                 first_grant: (ready + start.delay).saturating_sub(start.lead),
                 ticks: start.lead + lane.ticks(rolls_on),
                 stance: Stance::after(number, rolls_on),
             };
             // Where stopping costs nothing, a robot that stands can do all that a rolling one can.
-            Some([(lane.leads_on && lane.ramp > 0).then(|| step(true)), Some(step(false))])
-        });
-        steps.unwrap_or_default().into_iter().flatten()
+            steps = [(lane.leads_on && lane.ramp > 0).then(|| step(true)), Some(step(false))];
+        }
+        steps.into_iter().flatten()
     }
 
     #[inline(always)]
