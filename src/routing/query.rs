@@ -42,6 +42,8 @@ pub struct Query<'a> {
     pub parks: bool,
     /// The last goal is reached by this tick or not at all.
     pub deadline: Tick,
+    /// The search fails after expanding this many states, although there may be a way.
+    pub most_expansions: u64,
 }
 
 impl<'a> Query<'a> {
@@ -59,6 +61,7 @@ impl<'a> Query<'a> {
             greedy: false,
             parks: true,
             deadline,
+            most_expansions: u64::MAX,
         }
     }
 }

@@ -179,11 +179,15 @@ impl Search {
             self.reach(query, gait, first, 0, 0);
         }
 
+        let last_expansion = self.effort.expanded.saturating_add(query.most_expansions);
         while let Some(entry) = self.best.take().or_else(|| Some(self.open.pop()?.0)) {
             let [finish, _, index, arrive] = entry.parts();
             let state = self.states[index as usize];
             if state.arrive != arrive {
                 continue;
+            }
+            if self.effort.expanded == last_expansion {
+                return None;
             }
             self.effort.expanded += 1;
             let leg = &query.legs[state.leg as usize];

@@ -95,6 +95,9 @@ pub const CHANGE_OF_PLAN_QUARTER_TICKS: i64 = 2;
 pub const MOST_HANDOVERS: u32 = 8;
 /// In robots. Finding new retreats for more at once seldom succeeds.
 pub const MOST_RETREATS_MOVED: usize = 8;
+/// For a vehicle with mass, whose retreat by way of its next pickup or a place to wait otherwise goes straight home.
+/// Chosen by the time per tick in `cargo bench --bench vehicles -- scale`.
+pub const MOST_DETOUR_EXPANSIONS: u64 = 4_000;
 /// In ranks out of 255: how far one route raises its lanes and lowers their opposites.
 pub const LANE_HABIT: u8 = 4;
 

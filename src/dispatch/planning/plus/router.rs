@@ -8,7 +8,7 @@ use super::idle::IdlePositioning;
 use crate::dispatch::state::{FleetState, RouteChange, Savepoint, Searcher};
 use crate::layout::RobotId;
 use crate::routing::{Leg, Query, Tail, Tick};
-use crate::tuning::planner::MOST_RETREATS_MOVED;
+use crate::tuning::planner::{MOST_DETOUR_EXPANSIONS, MOST_RETREATS_MOVED};
 
 #[derive(Debug, Default)]
 pub struct Router {
@@ -123,7 +123,14 @@ impl Router {
             timed_legs: usize::from(legs.len() > 1),
             ..change.query(robot, &legs)
         };
-        let Some(mut retreat) = change.search(&query) else { return false };
+        let retreat = if legs.len() > 1 && change.has_motion(robot) {
+            // The place on the way is only a guess, and not worth a long search.
+            let by_the_place = change.search(&Query { most_expansions: MOST_DETOUR_EXPANSIONS, ..query });
+            by_the_place.or_else(|| change.search(&Query { legs: &legs[1..], timed_legs: 0, ..query }))
+        } else {
+            change.search(&query)
+        };
+        let Some(mut retreat) = retreat else { return false };
         retreat[0].continue_from(&joint);
         tail.append(&mut retreat);
         self.adjust(change, robot, tail);
