@@ -242,7 +242,7 @@ impl Replay<'_> {
         let onward = beyond.first().and_then(|beyond| lane(next.node, beyond.node));
         let has_business = next.stops > 0 || next.dwell > 0 || next.stay_until > Tick::ZERO;
         let rolls_on = !has_business && onward.is_some_and(|onward| !is_corner(this.end, onward.start));
-        let start = motion.start(pose, this).unwrap_or_else(|| motion.start_standing(pose.heading(), this));
+        let start = motion.start_anyhow(pose, this);
         Some(Pace { start, ticks: this.ticks(rolls_on), pose_at_end: this.pose_at_end(rolls_on) })
     }
 

@@ -168,6 +168,12 @@ impl Motion {
         }
     }
 
+    /// The same, for a robot that stops first if it must.
+    #[inline]
+    pub fn start_anyhow(&self, pose: Pose, lane: &LaneMotion) -> Start {
+        self.start(pose, lane).unwrap_or_else(|| self.start_standing(pose.heading(), lane))
+    }
+
     #[inline]
     pub fn start_standing(&self, heading: Option<Heading>, lane: &LaneMotion) -> Start {
         let turn = match heading {

@@ -38,7 +38,7 @@ impl FleetState {
         let mut ticks = motion.longest_ramp();
         for number in moves.filter_map(|pair| self.graph().lane_number(pair[0].node, pair[1].node)) {
             let lane = motion.lane(number);
-            let start = motion.start(pose, lane).unwrap_or_else(|| motion.start_standing(pose.heading(), lane));
+            let start = motion.start_anyhow(pose, lane);
             ticks += start.delay + lane.cruise;
             pose = lane.pose_at_end(true);
         }
