@@ -52,7 +52,7 @@ struct Drive {
 
 /// What one move takes.
 #[derive(Clone, Copy)]
-struct Pace {
+struct Stride {
     start: Start,
     /// From departing to arriving.
     ticks: u32,
@@ -64,7 +64,7 @@ struct Pace {
 struct Move {
     depart: Tick,
     arrive: Tick,
-    pace: Pace,
+    stride: Stride,
 }
 
 impl Drive {
@@ -80,7 +80,7 @@ impl Drive {
     }
 }
 
-impl Pace {
+impl Stride {
     fn plain(ticks: u32) -> Self {
         Self { start: Start { delay: 0, lead: 0 }, ticks, pose_at_end: Pose::Standing(None) }
     }
@@ -155,8 +155,8 @@ impl Replay<'_> {
                 let mut step = self.earliest(robot, to);
                 if let Some(before) = (self.passed[to.index()] as usize).checked_sub(1) {
                     let clear = self.table.holds(to)[before].end + self.table.clearance().ticks();
-                    step.depart = step.depart.max(clear + step.pace.start.lead);
-                    step.arrive = step.arrive.max(step.depart + step.pace.ticks);
+                    step.depart = step.depart.max(clear + step.stride.start.lead);
+                    step.arrive = step.arrive.max(step.depart + step.stride.ticks);
                 }
                 self.leave(robot, step);
                 self.enter(robot);
@@ -182,7 +182,9 @@ impl Replay<'_> {
         let members = &chain[start..];
         let arrivals = members.iter().filter_map(|&robot| Some(self.earliest(robot, self.next_node(robot)?).arrive));
         let arrive = arrivals.max().unwrap_or(self.ground.now);
-        members.iter().for_each(|&robot| self.leave(robot, Move { depart: arrive - 1, arrive, pace: Pace::plain(1) }));
+        members
+            .iter()
+            .for_each(|&robot| self.leave(robot, Move { depart: arrive - 1, arrive, stride: Stride::plain(1) }));
         members.iter().for_each(|&robot| self.enter(robot));
         self.awake.extend(members);
         true
@@ -193,12 +195,12 @@ impl Replay<'_> {
         let route = &self.routes[robot.index()];
         let index = self.reached[robot.index()];
         let here = &route.visits[index];
-        let pace = self.pace(robot, to);
-        let (Start { delay, lead }, now) = (pace.start, self.ground.now);
+        let stride = self.stride(robot, to);
+        let (Start { delay, lead }, now) = (stride.start, self.ground.now);
         if index == 0 && route.granted > 0 {
-            let due = (route.moving_since + delay + pace.ticks).max(now + 1);
+            let due = (route.moving_since + delay + stride.ticks).max(now + 1);
             let arrive = if self.ground.halted[robot.index()] { now.someday() } else { due };
-            return Move { depart: due - pace.ticks, arrive, pace };
+            return Move { depart: due - stride.ticks, arrive, stride };
         }
         let ready = if index == 0 { now.max(route.busy_until) } else { here.arrive };
         let mut grant = here.stay_until;
@@ -213,25 +215,25 @@ impl Replay<'_> {
             grant = grant.max(now);
         }
         let depart = (ready + here.dwell + delay).max(grant + lead);
-        Move { depart, arrive: depart + pace.ticks, pace }
+        Move { depart, arrive: depart + stride.ticks, stride }
     }
 
     #[inline]
-    fn pace(&self, robot: RobotId, to: NodeId) -> Pace {
+    fn stride(&self, robot: RobotId, to: NodeId) -> Stride {
         let graph = self.ground.graph;
-        match self.vehicle_pace(robot) {
-            Some(pace) => pace,
-            None if graph.has_unit_lanes() => Pace::plain(1),
+        match self.vehicle_stride(robot) {
+            Some(stride) => stride,
+            None if graph.has_unit_lanes() => Stride::plain(1),
             None => {
                 let from = self.routes[robot.index()].visits[self.reached[robot.index()]].node;
-                Pace::plain(graph.lane_ticks(from, to).unwrap_or(1))
+                Stride::plain(graph.lane_ticks(from, to).unwrap_or(1))
             }
         }
     }
 
     /// A vehicle rolls through every node at which it need not stop, wait or turn.
     #[inline]
-    fn vehicle_pace(&self, robot: RobotId) -> Option<Pace> {
+    fn vehicle_stride(&self, robot: RobotId) -> Option<Stride> {
         let Drive { pose, stops_passed } = *self.drives.get(robot.index())?;
         let visits = &self.routes[robot.index()].visits[self.reached[robot.index()]..];
         let [here, next, beyond @ ..] = visits else { return None };
@@ -243,7 +245,7 @@ impl Replay<'_> {
         let has_business = next.stops > 0 || next.dwell > 0 || next.stay_until > Tick::ZERO;
         let rolls_on = !has_business && onward.is_some_and(|onward| !is_corner(this.end, onward.start));
         let start = motion.start_anyhow(pose, this);
-        Some(Pace { start, ticks: this.ticks(rolls_on), pose_at_end: this.pose_at_end(rolls_on) })
+        Some(Stride { start, ticks: this.ticks(rolls_on), pose_at_end: this.pose_at_end(rolls_on) })
     }
 
     fn leave(&mut self, robot: RobotId, step: Move) {
@@ -253,10 +255,10 @@ impl Replay<'_> {
         visits[index].depart = step.depart;
         visits[index + 1].arrive = step.arrive;
         if let Some(drive) = self.drives.get_mut(robot.index()) {
-            visits[index].lead = step.pace.start.lead;
+            visits[index].lead = step.stride.start.lead;
             visits[index].is_rolling = drive.pose.is_rolling();
-            visits[index + 1].is_rolling = step.pace.pose_at_end.is_rolling();
-            drive.pose = step.pace.pose_at_end;
+            visits[index + 1].is_rolling = step.stride.pose_at_end.is_rolling();
+            drive.pose = step.stride.pose_at_end;
             drive.stops_passed += usize::from(visits[index].stops);
         }
         let from = visits[index].node;

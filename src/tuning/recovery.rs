@@ -46,7 +46,7 @@ pub const WORK_PER_MOVE: u64 = 8;
 pub const DETOUR_COST: u32 = 4;
 /// For a task endpoint.
 pub const ENDPOINT_COST: u32 = 32;
-/// For shutting in a robot that is stuck.
+/// For shutting in a robot that is stuck, or blocking the only way that some type has.
 pub const SHUTTING_IN_COST: u32 = 1 << 12;
 /// For a place that the last open task needs. Each earlier task adds as much again.
 pub const NEEDED_COST: u32 = 1 << 16;
