@@ -152,6 +152,7 @@ impl Route {
     }
 
     /// The reservation that the visit at `index` needs. A moving robot holds both ends of its lane.
+    #[inline]
     pub(super) fn hold(&self, robot: RobotId, index: usize, clearance: Clearance) -> Hold {
         // A hold that starts at zero leaves no room ahead of it: nobody overtakes a granted move.
         // Without clearance a granted robot may still be following another, so its times stand.

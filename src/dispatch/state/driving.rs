@@ -51,6 +51,12 @@ impl FleetState {
         task.is_some_and(|task| task.spec.id == *id && is_loaded_after(task.stops(), place + 1))
     }
 
+    /// The same where that changes how any type moves, and otherwise false. Planning asks this too often to work it out in vain.
+    #[inline]
+    pub fn drives_loaded_after(&self, robot: RobotId, stops: &[Stop], served: usize) -> bool {
+        self.layout.vehicles.any_has_motion() && self.is_loaded_after(robot, stops, served)
+    }
+
     /// The ticks that a robot of this type spends on the stop: the task's dwell, or its own handling time if that is longer.
     pub fn dwell(&self, vehicle: VehicleId, stop: &Stop) -> u32 {
         match stop.action {

@@ -106,7 +106,7 @@ impl Searcher<'_> {
     pub fn legs_to_stops(&mut self, robot: RobotId, stops: &[Stop]) -> Vec<Leg> {
         let mut legs = Vec::with_capacity(stops.len() + 2);
         for (served, stop) in stops.iter().enumerate() {
-            let leg = self.leg_to(robot, self.is_loaded_after(robot, stops, served), stop.node);
+            let leg = self.leg_to(robot, self.drives_loaded_after(robot, stops, served), stop.node);
             legs.push(Leg { is_stop: true, dwell: self.dwell(self.robot(robot).vehicle, stop), ..leg });
         }
         legs
@@ -115,7 +115,7 @@ impl Searcher<'_> {
     /// A leg to each stop, then one to `end`.
     pub fn legs_ending_at(&mut self, robot: RobotId, stops: &[Stop], end: NodeId) -> Vec<Leg> {
         let mut legs = self.legs_to_stops(robot, stops);
-        legs.push(self.leg_to(robot, self.is_loaded_after(robot, stops, stops.len()), end));
+        legs.push(self.leg_to(robot, self.drives_loaded_after(robot, stops, stops.len()), end));
         legs
     }
 

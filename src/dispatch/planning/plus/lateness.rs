@@ -29,14 +29,14 @@ fn earliest_delivery(state: &FleetState, robot: RobotId) -> Option<Tick> {
     let (query, stops) = (state.query(robot, &[]), state.stops_ahead(robot));
     let (mut node, mut time) = (query.start, query.ready);
     for (served, stop) in stops.iter().enumerate() {
-        let profile = state.profile(robot, state.is_loaded_after(robot, stops, served));
+        let profile = state.profile_after(robot, stops, served);
         time = time
             + state.cached_distances_to(profile, stop.node)?.from(node)
             + state.dwell(state.robot(robot).vehicle, stop);
         node = stop.node;
     }
     // Distances are from a standstill.
-    let head_start = query.approach.rolling_since.and(state.motion(robot, state.is_loaded(robot)));
+    let head_start = query.approach.rolling_since.and_then(|_| state.motion(robot, state.is_loaded(robot)));
     Some(time - head_start.map_or(0, |motion| motion.longest_ramp()))
 }
 

@@ -109,7 +109,7 @@ impl Router {
         let Some(joint) = tail.pop() else { return false };
         let approach = change.approach(robot, route.granted + tail.len());
         let stops_served = route.visits.iter().map(|visit| usize::from(visit.stops)).sum();
-        let is_loaded = change.is_loaded_after(robot, change.stops_ahead(robot), stops_served);
+        let is_loaded = change.drives_loaded_after(robot, change.stops_ahead(robot), stops_served);
         let mut legs: Vec<Leg> = match change.task_key(robot) {
             None => Vec::from_iter(self.idle.leg(change, robot, joint.node, joint.grant_due())),
             Some(_) => Vec::from_iter(next_pickup(change, agenda, robot, is_loaded)),
@@ -156,7 +156,7 @@ fn next_pickup(state: &FleetState, agenda: &Agenda, robot: RobotId, is_loaded: b
 fn legs(state: &mut Searcher, agenda: &Agenda, robot: RobotId) -> Vec<Leg> {
     let stops = state.stops_ahead(robot).to_vec();
     let mut legs = state.legs(robot, &stops);
-    let is_loaded = state.is_loaded_after(robot, &stops, stops.len());
+    let is_loaded = state.drives_loaded_after(robot, &stops, stops.len());
     legs.splice(stops.len()..stops.len(), next_pickup(state, agenda, robot, is_loaded));
     legs
 }

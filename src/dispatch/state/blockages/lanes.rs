@@ -27,8 +27,9 @@ impl FleetState {
     }
 
     /// See [`Self::is_loaded_after`].
+    #[inline]
     pub fn profile_after(&self, robot: RobotId, stops: &[Stop], served: usize) -> Profile {
-        self.profile(robot, self.is_loaded_after(robot, stops, served))
+        self.profile(robot, self.drives_loaded_after(robot, stops, served))
     }
 
     /// The first move of its route, beyond those granted, that the robot may not make with the load that it will have.
