@@ -4,6 +4,7 @@ mod access;
 mod api;
 mod backlogs;
 mod command_line;
+mod commissioning;
 mod crashes;
 mod drive;
 #[cfg(unix)]

@@ -41,8 +41,10 @@ async fn metrics_and_json_logs_follow_a_task() {
 #[test]
 fn the_alert_rules_and_the_dashboard_use_only_metrics_that_exist() {
     let place = Workplace::new();
-    // This one needs a broker. The library's tests of commissioning show that it is served under this name.
-    let served = place.serve(WITH_HTTP).get("/metrics").1 + "\nhaven_mqtt_connected";
+    // Some are served only with a broker, which need not answer.
+    let broker = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let served =
+        place.serve(&format!("{WITH_HTTP} --mqtt-url mqtt://{}", broker.local_addr().unwrap())).get("/metrics").1;
     for text in
         [include_str!("../../deploy/prometheus/alerts.yml"), include_str!("../../deploy/grafana/dashboard.json")]
     {
