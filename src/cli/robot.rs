@@ -5,13 +5,15 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use serde_json::json;
 
+use super::broker::{self, BrokerFlags};
 use super::commissioning;
 use super::output::{print_note, table};
 use super::remote::Remote;
-use crate::client::{Client, SimulatedFleet};
+use crate::client::SimulatedFleet;
 use crate::json::{self, enum_word};
 use crate::layout::DEFAULT_VEHICLE_NAME;
 use crate::layout::formats::text::counted;
+use crate::mqtt::Broker;
 use crate::proto::{AddRobotRequest, Alert, GetRobotResponse, ListRobotsResponse, Robot};
 
 #[derive(Debug, clap::Args)]
@@ -76,6 +78,11 @@ enum Action {
         /// Make the robots this many times as fast as the service is told
         #[arg(long, value_name = "FACTOR", default_value_t = 1.0)]
         pace: f64,
+        #[command(flatten)]
+        broker: BrokerFlags,
+        /// Have VDA 5050 vehicles report each node this far before they reach it
+        #[arg(long, value_name = "METRES", requires = "mqtt_url", help_heading = broker::HEADING)]
+        early_reports: Option<f64>,
     },
 }
 
@@ -99,15 +106,15 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
         Action::List { unknown } => return list(&client.robots_and_unknown_vehicles().await?, unknown, &remote),
         Action::Get { id } => return with_route(client.robot(&id).await?, &remote),
         Action::Alerts => return alerts(&client.alerts().await?, &remote),
-        Action::Simulate { move_time, window, pace } => {
-            let mut fleet = SimulatedFleet::new(&client).pace(pace);
+        Action::Simulate { move_time, window, pace, broker, early_reports } => {
+            let mut fleet = SimulatedFleet::new(&client).pace(pace).early_reports(early_reports.unwrap_or(0.0));
             if let Some(time) = move_time {
                 fleet = fleet.move_time(time);
             }
             if let Some(window) = window {
                 fleet = fleet.window(window);
             }
-            return simulate(&client, &remote, fleet).await;
+            return simulate(&remote, fleet, broker.broker()?).await;
         }
     };
     remote.show(|| json::robot(&robot), || as_table(std::slice::from_ref(&robot)))
@@ -150,9 +157,19 @@ fn alerts(alerts: &[Alert], remote: &Remote) -> Result<()> {
     )
 }
 
-async fn simulate(client: &Client, remote: &Remote, fleet: SimulatedFleet) -> Result<()> {
+async fn simulate(remote: &Remote, mut fleet: SimulatedFleet, broker: Option<Broker>) -> Result<()> {
     let stop = super::stop_signal()?;
-    let attached = client.robots().await?.into_iter().find(|robot| robot.connected);
+    let mut cast = fleet.cast().await?;
+    match broker {
+        Some(broker) => fleet = fleet.broker(broker),
+        None if cast.over_mqtt.is_empty() => {}
+        None => {
+            ensure!(!cast.over_grpc.is_empty(), "every robot has a VDA 5050 type: give their broker as --mqtt-url");
+            let left_out = counted(std::mem::take(&mut cast.over_mqtt).len() as u64, "VDA 5050 vehicle");
+            print_note(format!("Without --mqtt-url, this leaves out {left_out}."));
+        }
+    }
+    let attached = cast.over_grpc.into_iter().chain(cast.over_mqtt).find(|robot| robot.connected);
     ensure!(attached.is_none(), "robot {} has a controller, which this would cut off", attached.unwrap_or_default().id);
     let fleet = fleet.start().await?;
     print_note("The robots are attached. Ctrl-C stops them.");

@@ -101,6 +101,8 @@ impl Client {
             if request.page_token == 0 {
                 layout.vehicle_types = page.vehicle_types;
                 layout.tick_seconds = page.tick_seconds;
+                layout.has_mass = page.has_mass;
+                layout.metres_per_unit = page.metres_per_unit;
             }
             layout.nodes.extend(page.nodes);
             layout.lanes.extend(page.lanes);

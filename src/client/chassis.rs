@@ -32,13 +32,9 @@ pub struct Physics {
 }
 
 impl Physics {
-    pub fn new(layout: GetLayoutResponse, tick: Duration, pace: f64) -> Self {
+    pub fn new(layout: &GetLayoutResponse, tick: Duration, pace: f64) -> Self {
         let mut physics = Self {
-            types: layout
-                .vehicle_types
-                .into_iter()
-                .map(|vehicle| (vehicle.name.clone(), vehicle_type(vehicle)))
-                .collect(),
+            types: layout.vehicle_types.iter().map(|vehicle| (vehicle.name.clone(), vehicle_type(vehicle))).collect(),
             lanes: HashMap::new(),
             parked: HashMap::new(),
             pace,
@@ -46,10 +42,10 @@ impl Physics {
             tick: tick.max(TIMER_MARGIN),
             epoch: Instant::now(),
         };
-        for lane in layout.lanes {
+        for lane in &layout.lanes {
             let Some(track) = lane.track.map(track) else { continue };
             physics.parked.entry(lane.to_node.clone()).or_insert(track.end);
-            physics.lanes.entry(lane.from_node).or_default().push((lane.to_node, track));
+            physics.lanes.entry(lane.from_node.clone()).or_default().push((lane.to_node.clone(), track));
         }
         physics
     }
@@ -58,11 +54,28 @@ impl Physics {
         self.lanes.get(&lane.from_node)?.iter().find(|(to, _)| *to == lane.to_node).map(|(_, track)| *track)
     }
 
-    fn seconds_at(&self, time: Instant) -> f64 {
+    pub fn pace(&self) -> f64 {
+        self.pace
+    }
+
+    pub fn type_of(&self, robot: &Robot) -> VehicleType {
+        self.types.get(&robot.vehicle_type).cloned().unwrap_or_default()
+    }
+
+    pub fn first_heading(&self, robot: &Robot) -> Heading {
+        robot.heading.map(Heading::from_degrees).or_else(|| self.parked.get(&robot.node).copied()).unwrap_or_default()
+    }
+
+    /// How many of the bodies' seconds pass in a real one.
+    pub fn clock_rate(&self) -> f64 {
+        self.tick_seconds / self.tick.as_secs_f64()
+    }
+
+    pub fn seconds_at(&self, time: Instant) -> f64 {
         (time - self.epoch).div_duration_f64(self.tick) * self.tick_seconds
     }
 
-    fn instant_at(&self, seconds: f64) -> Instant {
+    pub fn instant_at(&self, seconds: f64) -> Instant {
         let elapsed = Duration::try_from_secs_f64(seconds / self.tick_seconds * self.tick.as_secs_f64());
         self.epoch + elapsed.unwrap_or(Duration::MAX).min(self.epoch.elapsed() + LONGEST_WAIT) + TIMER_MARGIN
     }
@@ -78,9 +91,7 @@ pub struct Chassis {
 
 impl Chassis {
     pub fn new(physics: Arc<Physics>, robot: &Robot) -> Self {
-        let vehicle = physics.types.get(&robot.vehicle_type).cloned().unwrap_or_default();
-        let heading = robot.heading.map(Heading::from_degrees).or_else(|| physics.parked.get(&robot.node).copied());
-        let body = Body::new(vehicle, physics.pace, heading.unwrap_or_default());
+        let body = Body::new(physics.type_of(robot), physics.pace, physics.first_heading(robot));
         Self { physics, body, taken: 0, last_node: robot.node.clone() }
     }
 
@@ -126,9 +137,10 @@ impl Chassis {
     }
 }
 
-fn vehicle_type(vehicle: proto::VehicleType) -> VehicleType {
-    let proto::VehicleType { name, speed, loaded_speed, acceleration, turn_rate, size, handling_time } = vehicle;
-    VehicleType { name: name.into(), speed, loaded_speed, acceleration, turn_rate, size, handling_time, vda5050: None }
+fn vehicle_type(vehicle: &proto::VehicleType) -> VehicleType {
+    let proto::VehicleType { speed, loaded_speed, acceleration, turn_rate, size, handling_time, .. } = *vehicle;
+    let name = vehicle.name.as_str().into();
+    VehicleType { name, speed, loaded_speed, acceleration, turn_rate, size, handling_time, vda5050: None }
 }
 
 fn track(track: proto::Track) -> Track {
@@ -151,7 +163,7 @@ mod tests {
     fn it_keeps_to_its_loaded_speed_until_the_last_delivery() {
         let tug = proto::VehicleType { speed: Some(1.0), loaded_speed: Some(0.25), ..Default::default() };
         let layout = GetLayoutResponse { vehicle_types: vec![tug], tick_seconds: 1.0, ..Default::default() };
-        let physics = Arc::new(Physics::new(layout, Duration::from_secs(1), 1.0));
+        let physics = Arc::new(Physics::new(&layout, Duration::from_secs(1), 1.0));
         // A lane that it does not know counts as 1 m.
         let moves_after_two_seconds = |keeps_load| {
             let mut chassis = Chassis::new(physics.clone(), &Robot::default());

@@ -1,7 +1,7 @@
-//! Simulated robots that drive over real gRPC, for demos, tests and load.
+//! Simulated robots that drive over real gRPC or MQTT, for demos, tests and load.
 
 use std::collections::{BTreeSet, HashMap};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::mpsc;
@@ -12,8 +12,10 @@ use tonic::{Code, Status};
 
 use super::chassis::{Chassis, Physics};
 use super::controller::Controller;
-use super::floor::PhysicalFloor;
+use super::floor::SharedFloor;
+use super::mqtt_vehicle::Yard;
 use super::{Client, ClientError, Tally};
+use crate::mqtt::Broker;
 use crate::proto::{DriveRequest, GetLayoutRequest, Robot};
 use crate::sim::body::check_pace;
 use crate::sim::world::FULL_WINDOW;
@@ -26,7 +28,8 @@ const UNSENT_REPORTS: usize = 64;
 
 /// A controller for each of a service's robots, starting where the service last saw it.
 ///
-/// If the service has vehicles with mass, each robot accelerates, brakes and turns as its type says.
+/// If the service has vehicles with mass, each robot accelerates, brakes and turns as its type says. If it has a
+/// broker, its robots of VDA 5050 types are left out unless [`Self::mqtt_url`] is set.
 #[derive(Debug, Clone)]
 pub struct SimulatedFleet {
     client: Client,
@@ -34,6 +37,8 @@ pub struct SimulatedFleet {
     robots_per_stream: usize,
     window: Option<u32>,
     pace: f64,
+    broker: Option<Broker>,
+    early_reports: f64,
 }
 
 /// The robots drive, and reconnect when they must, until this is dropped.
@@ -43,19 +48,26 @@ pub struct RunningFleet {
     _streams: JoinSet<()>,
 }
 
-#[derive(Debug, Clone, Default)]
-struct SharedFloor(Arc<Mutex<PhysicalFloor>>);
-
-impl SharedFloor {
-    fn lock(&self) -> MutexGuard<'_, PhysicalFloor> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
+/// A service's robots, by how they are played.
+pub(crate) struct Cast {
+    pub over_grpc: Vec<Robot>,
+    /// Those that the service drives through its broker. They are left out unless the fleet has that broker too.
+    pub over_mqtt: Vec<Robot>,
+    has_mass: bool,
 }
 
 impl SimulatedFleet {
     /// All robots on one stream, each move taking the time that the service plans for it.
     pub fn new(client: &Client) -> Self {
-        Self { client: client.clone(), move_time: None, robots_per_stream: usize::MAX, window: None, pace: 1.0 }
+        Self {
+            client: client.clone(),
+            move_time: None,
+            robots_per_stream: usize::MAX,
+            window: None,
+            pace: 1.0,
+            broker: None,
+            early_reports: 0.0,
+        }
     }
 
     /// How long a lane of one tick takes on average, up to an hour. Each move is up to a fifth faster or slower.
@@ -79,9 +91,28 @@ impl SimulatedFleet {
         Self { pace, ..self }
     }
 
+    /// Plays each robot of a VDA 5050 type as such a vehicle, on a connection of its own to the service's broker.
+    pub fn mqtt_url(self, url: &str) -> Result<Self, ClientError> {
+        let broker = Broker::from_url(url).map_err(|cause| ClientError(Status::invalid_argument(format!("{cause:#}"))));
+        Ok(self.broker(broker?))
+    }
+
+    pub(crate) fn broker(self, broker: Broker) -> Self {
+        Self { broker: Some(broker), ..self }
+    }
+
+    /// Has those vehicles report each node this many metres before they reach it; 0 unless set.
+    pub fn early_reports(self, metres: f64) -> Self {
+        Self { early_reports: metres, ..self }
+    }
+
     /// Attaches the robots. It fails if this client may not drive.
     pub async fn start(self) -> Result<RunningFleet, ClientError> {
         check_pace(self.pace).map_err(|cause| ClientError(Status::invalid_argument(cause)))?;
+        if !(0.0..f64::INFINITY).contains(&self.early_reports) {
+            let cause = format!("early reports must be 0 metres or more, not {}", self.early_reports);
+            return Err(ClientError(Status::invalid_argument(cause)));
+        }
         let status = self.client.status().await?;
         if status.mode != "realtime" {
             return Err(ClientError(Status::failed_precondition("simulated robots need a service in realtime mode")));
@@ -89,15 +120,25 @@ impl SimulatedFleet {
         self.client.drive(tokio_stream::empty()).await?;
         let tick = Duration::try_from_secs_f64(status.tick_seconds).unwrap_or(HEARTBEAT);
         let move_time = self.move_time.unwrap_or(tick).min(LONGEST_MOVE);
-        let physics = self.physics(move_time).await?;
-        let window = self.window.unwrap_or(if physics.is_some() { FULL_WINDOW } else { 1 });
+        let cast = self.cast().await?;
+        let needs_layout = cast.has_mass || self.broker.is_some();
+        let layout = if needs_layout { self.client.layout().await? } else { Default::default() };
+        let physics = Arc::new(Physics::new(&layout, move_time, self.pace));
+        let window = self.window.unwrap_or(if cast.has_mass { FULL_WINDOW } else { 1 });
         let controller = |robot: &Robot| {
-            let chassis = physics.clone().map(|physics| Chassis::new(physics, robot));
+            let chassis = cast.has_mass.then(|| Chassis::new(physics.clone(), robot));
             Controller::new(robot.id.clone(), robot.node.clone(), chassis, move_time.div_f64(self.pace), window)
         };
         let floor = SharedFloor::default();
         let mut streams = JoinSet::new();
-        for robots in self.client.robots().await?.chunks(self.robots_per_stream) {
+        if let Some(broker) = &self.broker {
+            let yard = Yard::new(&layout, physics.clone(), floor.clone(), self.early_reports);
+            for robot in &cast.over_mqtt {
+                let vehicle = yard.vehicle(robot).map_err(|cause| ClientError(Status::failed_precondition(cause)))?;
+                streams.spawn(vehicle.run(broker.clone()));
+            }
+        }
+        for robots in cast.over_grpc.chunks(self.robots_per_stream) {
             for robot in robots {
                 floor.lock().enter(&robot.node);
             }
@@ -112,12 +153,19 @@ impl SimulatedFleet {
         Ok(RunningFleet { floor, _streams: streams })
     }
 
-    /// `None` unless the service has vehicles with mass. Only then is the whole layout fetched.
-    async fn physics(&self, tick: Duration) -> Result<Option<Arc<Physics>>, ClientError> {
-        if self.client.call(GetLayoutRequest { page_size: 1, page_token: 0 }).await?.vehicle_types.is_empty() {
-            return Ok(None);
+    pub(crate) async fn cast(&self) -> Result<Cast, ClientError> {
+        let has_broker = self.client.status().await?.broker.is_some();
+        let page = self.client.call(GetLayoutRequest { page_size: 1, page_token: 0 }).await?;
+        let speaks_vda5050 = |robot: &Robot| {
+            page.vehicle_types.iter().any(|vehicle| vehicle.name == robot.vehicle_type && vehicle.vda5050.is_some())
+        };
+        let robots = self.client.robots().await?.into_iter();
+        let (over_mqtt, over_grpc): (Vec<_>, _) = robots.partition(|robot| has_broker && speaks_vda5050(robot));
+        if self.broker.is_some() && over_mqtt.is_empty() {
+            let cause = if has_broker { "no robot has a VDA 5050 type" } else { "the service has no mqtt_url" };
+            return Err(ClientError(Status::failed_precondition(format!("a broker is given, but {cause}"))));
         }
-        Ok(Some(Arc::new(Physics::new(self.client.layout().await?, tick, self.pace))))
+        Ok(Cast { over_grpc, over_mqtt, has_mass: page.has_mass })
     }
 }
 

@@ -1,6 +1,7 @@
 //! The physical floor of a simulated fleet. It owes nothing to the service, so it can catch it out.
 
 use std::collections::{HashMap, HashSet, VecDeque};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use hdrhistogram::Histogram;
@@ -21,9 +22,11 @@ pub struct Tally {
     pub repeated_deliveries: u64,
     /// Moves into a node that another robot was on, entering or still leaving. Must be 0.
     pub collisions: u64,
-    /// Streams that broke.
+    /// Streams, and connections to a broker, that broke.
     pub disconnections: u64,
-    /// The median time from a report to its command when the way was clear, in milliseconds.
+    /// Messages that a VDA 5050 vehicle refused.
+    pub rejections: u64,
+    /// The median time from a report to its command, or a state to its order, when the way was clear, in milliseconds.
     pub latency_p50_ms: f64,
     /// The 99th percentile of that time.
     pub latency_p99_ms: f64,
@@ -36,11 +39,22 @@ pub struct PhysicalFloor {
     pub tally: Tally,
     /// The last one that was logged.
     pub refusal: Option<tonic::Code>,
+    /// Whether the broker's loss has been logged since a vehicle last connected.
+    pub misses_broker: bool,
     /// How many robots take up each node.
     occupied: HashMap<String, u32>,
     delivered: HashSet<(String, u32)>,
     delivery_order: VecDeque<(String, u32)>,
     microseconds: Option<Histogram<u64>>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct SharedFloor(Arc<Mutex<PhysicalFloor>>);
+
+impl SharedFloor {
+    pub fn lock(&self) -> MutexGuard<'_, PhysicalFloor> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 impl PhysicalFloor {

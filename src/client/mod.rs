@@ -20,6 +20,7 @@ mod error;
 mod fleet;
 mod floor;
 mod instances;
+mod mqtt_vehicle;
 mod operations;
 mod unary;
 mod updates;

@@ -26,6 +26,7 @@ mod reflection;
 mod relay;
 mod releases;
 mod shift;
+mod simulated_vehicles;
 #[cfg(unix)]
 mod standby;
 mod stop_parameters;

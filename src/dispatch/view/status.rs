@@ -35,6 +35,8 @@ pub struct RobotStatus {
     pub capabilities: Vec<Arc<str>>,
     pub battery: Option<u8>,
     pub vehicle_type: Arc<str>,
+    /// In VDA 5050, if that is not its name.
+    pub serial: Option<Arc<str>>,
     pub heading: Option<Heading>,
     /// In metres.
     pub size: Option<f64>,
@@ -62,6 +64,7 @@ pub fn robot_status(state: &FleetState, robot: RobotId) -> RobotStatus {
         capabilities: state.robot(robot).capabilities.clone(),
         battery: state.robot(robot).battery,
         vehicle_type: state.vehicle(robot).name.clone(),
+        serial: state.robot(robot).serial.clone(),
         heading: state.heading(robot),
         size: state.vehicle(robot).size,
         waits_for: state.waits_for(robot).map(name),

@@ -45,7 +45,10 @@ pub fn layout(layout: &Layout, support: &Support, request: GetLayoutRequest) -> 
     let next_page_token = page.next_token()?;
     let mut response = GetLayoutResponse { nodes, lanes, stations, next_page_token, ..GetLayoutResponse::default() };
     let vehicles = &layout.vehicles;
-    if request.page_token == 0 && vehicles.any_has_physics() {
+    let any_speaks_vda5050 = vehicles.ids().any(|vehicle| vehicles.get(vehicle).vda5050.is_some());
+    if request.page_token == 0 && (vehicles.any_has_physics() || any_speaks_vda5050) {
+        response.has_mass = vehicles.any_has_physics();
+        response.metres_per_unit = layout.cell_size.unwrap_or(1.0);
         response.vehicle_types = vehicles.ids().map(|vehicle| vehicle_type(vehicles.get(vehicle))).collect();
         response.tick_seconds = layout.tick.as_secs_f64();
     }
@@ -54,7 +57,20 @@ pub fn layout(layout: &Layout, support: &Support, request: GetLayoutRequest) -> 
 
 fn vehicle_type(vehicle: &layout::VehicleType) -> VehicleType {
     let layout::VehicleType { speed, loaded_speed, acceleration, turn_rate, size, handling_time, .. } = *vehicle;
-    VehicleType { name: vehicle.name.to_string(), speed, loaded_speed, acceleration, turn_rate, size, handling_time }
+    let (name, vda5050) = (vehicle.name.to_string(), vehicle.vda5050.as_deref().map(vda5050_settings));
+    VehicleType { name, speed, loaded_speed, acceleration, turn_rate, size, handling_time, vda5050 }
+}
+
+fn vda5050_settings(keys: &layout::Vda5050) -> Vda5050Settings {
+    Vda5050Settings {
+        version: keys.full_version.to_string(),
+        manufacturer: keys.manufacturer.to_string(),
+        topic_prefix: keys.topic_prefix.to_string(),
+        map_id: keys.map_id.as_deref().unwrap_or_default().into(),
+        position_tolerance: keys.position_tolerance,
+        start_charging: keys.start_charging,
+        only_old_instant_actions_key: keys.instant_actions_key == layout::InstantActionsKey::InstantActions,
+    }
 }
 
 fn track(track: &layout::Track) -> Track {

@@ -69,7 +69,8 @@ impl Vehicle {
         };
         let ((sine, cosine), [x, y]) = (theta.sin_cos(), [point[0] - centre[0], point[1] - centre[1]]);
         let shares = [(x * cosine + y * sine) / (a + NO_DISTANCE), (y * cosine - x * sine) / (b + NO_DISTANCE)];
-        Ok(distance(shares, [0.0; 2]) <= 1.0 && position.is_none_or(|position| position.map_id == self.map_id))
+        let is_on_its_map = self.map_id.is_empty() || position.is_none_or(|position| position.map_id == self.map_id);
+        Ok(distance(shares, [0.0; 2]) <= 1.0 && is_on_its_map)
     }
 
     fn check_update(&self, order: &Order) -> Result<(), Refusal> {

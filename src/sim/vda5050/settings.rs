@@ -117,6 +117,7 @@ pub struct Start {
     pub knows_node: bool,
     pub point: Point,
     pub heading: Heading,
+    /// If it is empty, any will do for its first order.
     pub map_id: String,
 }
 

@@ -48,6 +48,7 @@ pub fn robot(graph: &Graph, status: &RobotStatus) -> proto::Robot {
         waits_for: text(&status.waits_for),
         must_move: status.must_move.iter().take(MAX_MUST_MOVE).map(ToString::to_string).collect(),
         vda5050: None,
+        serial: text(&status.serial),
     }
 }
 
