@@ -21,8 +21,13 @@ impl Service {
     }
 
     pub fn start_with(directory: &Path, layout: &Path, robots: usize, flags: &[&str]) -> Result<Self> {
+        Self::serve(directory, layout, &[&["--robots", &robots.to_string()], flags].concat())
+    }
+
+    /// With the fleet that the flags or the layout give.
+    pub fn serve(directory: &Path, layout: &Path, flags: &[&str]) -> Result<Self> {
         let mut command = Command::new(binary()?);
-        command.args(["serve", "--robots", &robots.to_string(), "--layout"]).arg(layout).args(flags);
+        command.args(["serve", "--layout"]).arg(layout).args(flags);
         if let Ok(url) = std::env::var("TEST_DATABASE_URL") {
             command.args(["--database-url", &url, "--site"]).args(directory.file_name());
         }
