@@ -42,6 +42,8 @@ async fn every_version_delivers_beside_a_grpc_robot_and_across_a_restart_of_the_
     eventually("all tasks finish", async || client.status().await.unwrap().open_tasks == 0).await;
     let tally = fleet.tally();
     assert_eq!((tally.deliveries, tally.collisions, tally.repeated_deliveries, tally.rejections), (16, 0, 0, 0));
+    let warnings = client.robots().await.unwrap().into_iter().filter_map(|robot| Some(robot.vda5050?.warnings));
+    assert_eq!(warnings.collect::<Vec<_>>(), [[""; 0]; 3], "their factsheets agree with their types");
 }
 
 #[tokio::test]

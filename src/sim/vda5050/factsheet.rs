@@ -8,9 +8,8 @@ use super::vehicle::Vehicle;
 use crate::layout::{Heading, Track};
 use crate::mqtt::Topic;
 
-/// A factsheet must give these even for a type that leaves them out. In metres and seconds.
+/// In m/s². A factsheet must give one even for a type that leaves it out.
 const SUDDEN_ACCELERATION: f64 = 100.0;
-const SMALL_SIZE: f64 = 0.1;
 
 impl Vehicle {
     pub(super) fn send_factsheet(&mut self) {
@@ -23,7 +22,7 @@ fn factsheet(own: &Settings) -> Value {
     let open_lane = Track { length: 1.0, speed_limit: None, start: ahead, end: ahead, offset: 0.0 };
     let acceleration = vehicle.acceleration.unwrap_or(SUDDEN_ACCELERATION);
     // A square whose corners touch the type's circle.
-    let side = vehicle.size.unwrap_or(SMALL_SIZE) / 2f64.sqrt();
+    let side = vehicle.size.unwrap_or(0.0) / 2f64.sqrt();
     json!({
         "typeSpecification": {
             "seriesName": vehicle.name,
