@@ -19,4 +19,4 @@ pub use model::{
 };
 #[cfg(test)]
 pub use model::{Alert, TaskEvent};
-pub use view::{Forecast, Handling, Hindrance, Itinerary, RobotState, RobotStatus};
+pub use view::{Forecast, Hindrance, Itinerary, RobotState, RobotStatus};

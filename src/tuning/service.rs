@@ -77,7 +77,9 @@ pub const MOST_APPROACHES: u32 = 3;
 /// In action states. A vehicle that lists more is made to forget them, since each question adds one.
 pub const MOST_LISTED_INSTANT_ACTIONS: usize = 16;
 /// The same before version 3.0, where it takes a new order.
-pub const MOST_LISTED_ACTIONS: usize = 64;
+pub const MOST_LISTED_ACTIONS: usize = 32;
+/// In action states. A vehicle that stands with more, as no order may clear them, is left to report by itself.
+pub const MOST_UNCLEARED_ACTIONS: usize = 48;
 /// Between two lines of the log for one vehicle and one cause.
 pub const COMPLAINT_INTERVAL: Duration = Duration::from_secs(10);
 /// Between updates of what operators are shown of the vehicles.

@@ -5,5 +5,5 @@ mod itinerary;
 mod status;
 
 pub use forecast::{Forecast, Hindrance};
-pub use itinerary::{Handling, Itinerary, itinerary};
+pub use itinerary::{Itinerary, itinerary};
 pub use status::{RobotState, RobotStatus, robot_status};

@@ -36,6 +36,11 @@ impl Floor {
         position.map.is_empty() || self.map_of(settings, node).is_none_or(|map| map == position.map)
     }
 
+    /// The straight distance between two nodes.
+    pub fn span(&self, ends: [NodeId; 2]) -> f64 {
+        geometry::length(&ends.map(|node| self.layout.place_in_metres(node)))
+    }
+
     /// Infinite from another map.
     pub fn distance_to_node(&self, settings: &Vda5050, position: Position, node: NodeId) -> f64 {
         self.distance_to_lane(settings, position, [node, node])

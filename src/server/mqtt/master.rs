@@ -78,7 +78,7 @@ impl Master {
                 self.add(&itinerary, now);
             }
             let answered_report = news.answered_reports.get(&robot).copied();
-            self.drive(&robot, now, |driver, _| driver.follow(itinerary, answered_report));
+            self.drive(&robot, now, |driver, context| driver.follow(itinerary, answered_report, context));
         }
     }
 
@@ -143,7 +143,7 @@ impl Master {
         Ok(messages)
     }
 
-    pub fn show(&self, view: &mut BrokerView, now: Instant) {
+    pub fn show(&mut self, view: &mut BrokerView, now: Instant) {
         let shown = self.drivers.iter().map(|(robot, (driver, _))| (robot.clone(), driver.view(now)));
         view.vehicles = shown.collect();
         let unheard = self.drivers.iter().filter(|(robot, _)| view.vehicles[*robot].presence != Presence::Online);

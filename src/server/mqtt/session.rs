@@ -5,7 +5,7 @@
 use std::convert::Infallible;
 
 use anyhow::{Result, bail};
-use tokio::time::{Instant, MissedTickBehavior, interval, sleep, sleep_until};
+use tokio::time::{Instant, sleep, sleep_until};
 
 use super::master::Master;
 use crate::mqtt::{Backoff, Broker, Connection};
@@ -61,8 +61,7 @@ impl Session {
         let mut master = Master::new(&self.runtime, link, fastrand::u64(..));
         master.follow(fleet, Instant::now());
         self.change_view(|view| view.outage = None);
-        let mut showings = interval(VEHICLE_VIEW_INTERVAL);
-        showings.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut next_showing = Instant::now();
         loop {
             for message in master.hand_over(link).await? {
                 connection.publish(message)?;
@@ -72,7 +71,11 @@ impl Session {
                 biased;
                 () = link.closed() => bail!("this instance does not lead, or its store has failed"),
                 news = itineraries.next() => master.follow(news, Instant::now()),
-                _ = showings.tick() => self.change_view(|view| master.show(view, Instant::now())),
+                () = sleep_until(next_showing) => {
+                    self.change_view(|view| master.show(view, Instant::now()));
+                    // From its end, so that messages get their turn however long it takes.
+                    next_showing = Instant::now() + VEHICLE_VIEW_INTERVAL;
+                }
                 () = sleep_until(alarm.unwrap_or_else(Instant::now)), if alarm.is_some() => master.wake(Instant::now()),
                 message = connection.next() => master.receive(&message?, Instant::now()),
             }

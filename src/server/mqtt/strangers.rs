@@ -1,6 +1,7 @@
 //! Vehicles that are heard on the broker but are not in the fleet, as after a typo in a serial number.
 
 use std::collections::BTreeMap;
+use std::ops::Bound;
 
 use super::wire::read_presence;
 use crate::dispatch::record::Name;
@@ -13,9 +14,16 @@ use crate::server::runtime::printable;
 /// In characters by which two topics may differ and still look alike.
 const MOST_TYPOS: usize = 2;
 
-/// By the levels that their topics share.
+/// In strangers that are compared with the fleet for one showing, since no message is read in the meantime.
+const COMPARED_AT_ONCE: usize = 8;
+
 #[derive(Debug, Default)]
-pub struct Strangers(BTreeMap<String, Stranger>);
+pub struct Strangers {
+    /// By the levels that their topics share.
+    heard: BTreeMap<String, Stranger>,
+    /// The last to have been compared with the fleet. They take turns.
+    last_compared: String,
+}
 
 impl Strangers {
     pub fn hear(&mut self, path: &str, topic: Topic, message: &Message, unix_ms: u64) {
@@ -27,42 +35,50 @@ impl Strangers {
             _ => None,
         };
         let Some(presence) = presence.filter(|_| path.len() <= 3 * MAX_NAME_BYTES) else { return };
-        if !self.0.contains_key(path) {
+        if !self.heard.contains_key(path) {
             self.add(path);
         }
-        if let Some(stranger) = self.0.get_mut(path) {
+        if let Some(stranger) = self.heard.get_mut(path) {
             (stranger.presence, stranger.heard_unix_ms) = (presence, unix_ms);
         }
     }
 
     fn add(&mut self, path: &str) {
         let Some(Address { prefix, manufacturer, serial }) = Address::from_path(path) else { return };
-        if self.0.len() < MAX_STRANGERS {
+        if self.heard.len() < MAX_STRANGERS {
             tracing::warn!("a vehicle at {} is heard on the broker, but is not in the fleet", printable(path));
-        } else if let Some((oldest, _)) = self.0.iter().min_by_key(|(_, stranger)| stranger.heard_unix_ms) {
-            self.0.remove(&oldest.clone());
+        } else if let Some((oldest, _)) = self.heard.iter().min_by_key(|(_, stranger)| stranger.heard_unix_ms) {
+            self.heard.remove(&oldest.clone());
         }
         let [prefix, manufacturer, serial] = [prefix, manufacturer, serial].map(|level| printable(&level));
-        self.0.insert(path.into(), Stranger { prefix, manufacturer, serial, ..Stranger::default() });
+        self.heard.insert(path.into(), Stranger { prefix, manufacturer, serial, ..Stranger::default() });
     }
 
     /// It has joined the fleet.
     pub fn forget(&mut self, path: &str) {
-        self.0.remove(path);
+        self.heard.remove(path);
     }
 
     /// `unheard` are the robots of the fleet that one of these could be.
-    pub fn list(&self, unheard: &[(&Name, &Address)]) -> Vec<Stranger> {
-        let with_likeness = |stranger: &Stranger| {
-            let typos = unheard.iter().take(MAX_STRANGERS).map(|(robot, address)| {
-                let is_made_alike = address.manufacturer.eq_ignore_ascii_case(&stranger.manufacturer);
-                let [own, its] = [&*address.serial, &stranger.serial].map(str::to_lowercase);
-                let is_comparable = own == its || (is_made_alike && own.len().abs_diff(its.len()) <= MOST_TYPOS);
-                (if is_comparable { strsim::osa_distance(&own, &its) } else { usize::MAX }, *robot)
-            });
-            let resembles = typos.filter(|(typos, _)| *typos <= MOST_TYPOS).min().map(|(_, robot)| robot.clone());
-            Stranger { resembles, ..stranger.clone() }
-        };
-        self.0.values().map(with_likeness).collect()
+    pub fn list(&mut self, unheard: &[(&Name, &Address)]) -> Vec<Stranger> {
+        let next = self.heard.range_mut::<str, _>((Bound::Excluded(&*self.last_compared), Bound::Unbounded));
+        let mut turn = Vec::new();
+        for (path, stranger) in next.take(COMPARED_AT_ONCE) {
+            stranger.resembles = likeness(stranger, unheard);
+            turn.push(path);
+        }
+        self.last_compared = turn.get(COMPARED_AT_ONCE - 1).map(|path| path.to_string()).unwrap_or_default();
+        self.heard.values().cloned().collect()
     }
+}
+
+fn likeness(stranger: &Stranger, unheard: &[(&Name, &Address)]) -> Option<Name> {
+    let its = stranger.serial.to_lowercase();
+    let typos = unheard.iter().take(MAX_STRANGERS).map(|(robot, address)| {
+        let (own, is_made_alike) =
+            (address.serial.to_lowercase(), address.manufacturer.eq_ignore_ascii_case(&stranger.manufacturer));
+        let is_comparable = own == its || (is_made_alike && own.len().abs_diff(its.len()) <= MOST_TYPOS);
+        (if is_comparable { strsim::osa_distance(&own, &its) } else { usize::MAX }, *robot)
+    });
+    typos.filter(|(typos, _)| *typos <= MOST_TYPOS).min().map(|(_, robot)| robot.clone())
 }

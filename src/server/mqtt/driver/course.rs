@@ -1,23 +1,29 @@
 //! Holding a state against the nodes that the engine holds for its vehicle. Nothing here changes anything.
 
 use super::Reached;
+use super::trust::Trust;
 use crate::dispatch::{Command, Instruction};
 use crate::layout::{NodeId, Vda5050};
 use crate::server::mqtt::floor::Floor;
-use crate::server::mqtt::wire::{Ids, OrderId, Position, State};
+use crate::server::mqtt::wire::{ActionStatus, Ids, OrderId, Position, State};
 use crate::tuning::service::{START_OFFSET_METRES, STRAY_METRES};
 
 /// A vehicle that reports a node at the very edge of its deviation range must not miss it by a rounding.
 const ROUNDING_METRES: f64 = 1e-3;
+/// So that a vehicle as large as its lane can arrive at all.
+const SIZE_SLACK_METRES: f64 = 0.01;
 
 /// A vehicle's node, and its open commands from there.
 #[derive(Clone, Copy)]
 pub struct Course<'a> {
     pub floor: &'a Floor,
     pub settings: &'a Vda5050,
+    /// That of its type, in metres.
+    pub size: Option<f64>,
     pub ids: &'a Ids,
     pub reached: Reached,
     pub open: &'a [Command],
+    pub trust: &'a Trust,
 }
 
 /// Where a vehicle is, as against its course.
@@ -29,6 +35,8 @@ pub enum Spot {
     OffNode(Option<[f64; 2]>),
     /// At or beyond the end of this command.
     Past(u64),
+    /// Somewhere on its moves. A later state will tell where.
+    Undecided,
     /// Standing on a node that is not held for it.
     Elsewhere(NodeId),
     /// `why` follows the robot's name.
@@ -87,6 +95,11 @@ impl<'a> Course<'a> {
         self.command_ending_on(self.order(state)?, state.sequence_id_passed()?, &state.last_node_id)
     }
 
+    /// Whether it says that it has traversed the end of a move that is still open.
+    pub fn is_reported_ahead(&self, state: &State) -> bool {
+        !self.moves().is_empty() && self.passed(state).is_some_and(|passed| passed > self.here())
+    }
+
     /// The last command of the vehicle's base. `None` unless all that is left of its base is open commands.
     pub fn base_end(&self, state: &State) -> Option<u64> {
         let order = self.order(state)?;
@@ -122,6 +135,19 @@ impl<'a> Course<'a> {
         self.distance_to(position, node) <= self.tolerance()
     }
 
+    /// Whether it is on this end of the move's lane. However large the tolerance, that is a quarter of the lane at most.
+    fn is_on_an_end(&self, position: Position, command: &Command, end: NodeId) -> bool {
+        let quarter = Some(self.floor.span(lane(command)) / 4.0).filter(|&quarter| quarter > 0.0);
+        self.is_on(position, end) && quarter.is_none_or(|quarter| self.distance_to(position, end) <= quarter)
+    }
+
+    /// It must also leave room for a vehicle of its size on the start, unless exclusions see to that.
+    fn is_at_the_end_of(&self, position: Position, command: &Command) -> bool {
+        let [from, to] = lane(command);
+        let room = self.size.filter(|&size| size <= self.floor.span([from, to])).unwrap_or(0.0);
+        self.is_on_an_end(position, command, to) && self.distance_to(position, from) >= room - SIZE_SLACK_METRES
+    }
+
     fn distance_to_lane(&self, position: Position, command: &Command) -> f64 {
         self.floor.distance_to_lane(self.settings, position, lane(command))
     }
@@ -133,14 +159,15 @@ impl<'a> Course<'a> {
         let newest = passed.last()?;
         let Some(position) = position else {
             // A node may be reported early, so it counts only once the next has been, or the vehicle has stopped on it.
-            let has_arrived = !state.driving && !state.has_base_left() && !state.is_held_up();
+            let is_at_the_end = !state.driving && !state.has_base_left() && !self.trust.may_drive_on;
+            let has_arrived = is_at_the_end && !self.trust.doubts(state);
             return Some(newest.sequence - u64::from(!has_arrived));
         };
         let is_on_its_lane = |command| self.distance_to_lane(position, command) <= self.tolerance();
         if onward.first().is_some_and(is_on_its_lane) && !is_on_its_lane(newest) {
             return Some(newest.sequence);
         }
-        let at_its_end = passed.iter().rfind(|command| self.is_on(position, lane(command)[1]));
+        let at_its_end = passed.iter().rfind(|command| self.is_at_the_end_of(position, command));
         at_its_end.map(|command| command.sequence).or_else(|| Some(self.nearest(position, passed.iter().rev())? - 1))
     }
 
@@ -153,33 +180,38 @@ impl<'a> Course<'a> {
 
     /// Whether it is carrying out an order of open commands, on its lanes as far as can be told.
     pub fn is_followed(&self, state: &State) -> bool {
+        // A pick or drop may take it off its node, into the station.
+        let action = self.handling().and_then(|command| state.action(&self.ids.handling(command.sequence)));
+        if action.is_some_and(|action| action.action_status == ActionStatus::Open) {
+            return true;
+        }
         let is_on_course = |position| {
-            let behind = [self.reached.came_from, self.reached.node];
-            self.floor.distance_to_lane(self.settings, position, behind) <= self.stray_limit()
+            self.distance_to(position, self.reached.node) <= self.tolerance().max(START_OFFSET_METRES)
                 || self.nearest(position, self.moves().iter()).is_some()
         };
         self.base_end(state).is_some() && !state.is_delocalized() && state.position().is_none_or(is_on_course)
     }
 
-    /// For a vehicle whose order does not tell. `distrusted` is a `lastNodeId` that may be stale.
-    pub fn spot(&self, state: &State, distrusted: Option<&str>) -> Spot {
+    /// For a vehicle whose order does not tell.
+    pub fn spot(&self, state: &State) -> Spot {
         match state.position() {
             Some(position) => self.spot_by_position(position, state.driving),
             None if state.is_delocalized() => Spot::Astray { near: Vec::new(), why: Some("is not localized".into()) },
-            None => self.spot_by_last_node(state, distrusted),
+            None => self.spot_by_last_node(state),
         }
     }
 
     fn spot_by_position(&self, position: Position, is_driving: bool) -> Spot {
         let own = self.reached.node;
-        if self.is_on(position, own) {
+        if self.moves().first().map_or(self.is_on(position, own), |first| self.is_on_an_end(position, first, own)) {
             return Spot::OnNode;
         }
-        if let Some(command) = self.moves().iter().find(|command| self.is_on(position, lane(command)[1])) {
+        if let Some(command) = self.moves().iter().find(|command| self.is_at_the_end_of(position, command)) {
             return Spot::Past(command.sequence);
         }
+        let is_held = |node| self.moves().iter().any(|command| lane(command).contains(&node));
         let nearest_node = self.floor.nodes_around(self.settings, position).first().copied();
-        let on_node = nearest_node.filter(|&node| self.is_on(position, node));
+        let on_node = nearest_node.filter(|&node| self.is_on(position, node) && !is_held(node));
         match (on_node, self.nearest(position, self.moves().iter())) {
             (Some(node), _) if !is_driving => Spot::Elsewhere(node),
             (_, Some(command)) if command > self.here() + 1 => Spot::Past(command - 1),
@@ -200,22 +232,20 @@ impl<'a> Course<'a> {
         Spot::Astray { near: near.into_iter().flatten().collect(), why: Some(why) }
     }
 
-    fn spot_by_last_node(&self, state: &State, distrusted: Option<&str>) -> Spot {
+    fn spot_by_last_node(&self, state: &State) -> Spot {
         let name = &*state.last_node_id;
         let astray = |near, why: &str| Spot::Astray { near, why: Some(why.into()) };
         let Some(node) = self.floor.layout.graph.find(name) else {
             return astray(Vec::new(), "gives no position, and no `lastNodeId` of the layout");
         };
-        if distrusted == Some(name) {
-            return astray(
-                vec![node],
-                "may have been moved since its `lastNodeId`: if it is there, pause and resume it",
-            );
+        if self.trust.doubts(state) {
+            return astray(vec![node], "may not be on its `lastNodeId`: if it is there, pause and resume it");
         }
         let is_beyond = state.distance_since_last_node.is_some_and(|metres| metres > self.tolerance());
         match self.moves().iter().find(|command| lane(command)[1] == node) {
             _ if node == self.reached.node && !is_beyond => Spot::OnNode,
             _ if node == self.reached.node && !self.moves().is_empty() => Spot::OffNode(None),
+            Some(_) if self.trust.may_drive_on => Spot::Undecided,
             Some(command) => Spot::Past(command.sequence),
             None if is_beyond || state.driving => astray(vec![node], "is between nodes: drive it onto one"),
             None => Spot::Elsewhere(node),

@@ -1,4 +1,4 @@
-//! One vehicle. A state leads to reports (`reports`), and the latest state and itinerary to its next message (`steering`).
+//! One vehicle. A state leads to reports (`sight`), and the latest state and itinerary to its next message (`steering`).
 //!
 //! Two rules keep that safe, whatever is lost, repeated or late:
 //!
@@ -6,12 +6,18 @@
 //! - A command that may have been published is given up, or put into a new order, only once the vehicle has answered
 //!   a question asked after it (`mailbox`). No order is then still on its way.
 
+mod asking;
 mod course;
+mod endings;
+mod faults;
 mod freshness;
+mod handling;
 mod mailbox;
 mod order_builder;
 mod reports;
+mod sight;
 mod steering;
+mod trust;
 mod view;
 
 use std::sync::Arc;
@@ -20,8 +26,12 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use self::course::Course;
+use self::freshness::Freshness;
+use self::handling::Loads;
 use self::mailbox::Mailbox;
 use self::reports::Reporter;
+use self::sight::Sight;
+use self::trust::Trust;
 use self::view::Notes;
 use super::floor::Floor;
 use super::screening::{Allowance, Flaw};
@@ -33,6 +43,7 @@ use crate::mqtt::{Address, MAX_PAYLOAD_BYTES, Message, Topic};
 use crate::server::runtime::commissioning::Presence;
 use crate::server::runtime::{RobotReport, Settings};
 use crate::server::telemetry::metrics::Metrics;
+use crate::tuning::service::QUESTIONS_PER_SILENCE;
 
 pub enum Output {
     Publish(Message),
@@ -62,6 +73,11 @@ impl Timeouts {
             moving: time(options.move_timeout_ticks),
         }
     }
+
+    /// For how long a vehicle may be quiet before it is asked.
+    fn quiet(self) -> Duration {
+        self.silence / QUESTIONS_PER_SILENCE
+    }
 }
 
 pub struct Context<'a> {
@@ -83,10 +99,9 @@ pub struct Driver {
     mailbox: Mailbox,
     reporter: Reporter,
     factsheet: Option<Factsheet>,
-    /// The vehicle is paused at this service's word, and so may be released by it.
-    holds_pause: bool,
-    /// For a vehicle that gives no position: the `lastNodeId` that it had while a person could move it.
-    distrusted_node: Option<String>,
+    freshness: Freshness,
+    trust: Trust,
+    loads: Loads,
     /// For its visualizations, and for all else.
     allowances: [Allowance; 2],
     notes: Notes,
@@ -97,15 +112,6 @@ pub struct Driver {
 struct Reached {
     command: u64,
     node: NodeId,
-    came_from: NodeId,
-}
-
-/// The latest state.
-struct Sight {
-    state: State,
-    at: Instant,
-    /// Set if the state before it had the vehicle standing on the same spot: since when it has stood there.
-    stands_since: Option<Instant>,
 }
 
 impl Driver {
@@ -115,15 +121,16 @@ impl Driver {
         let settings = vehicle.vda5050.clone()?;
         Some(Self {
             mailbox: Mailbox::new(settings.clone(), itinerary, nonce),
-            reached: Reached { command: itinerary.completed, node: itinerary.node, came_from: itinerary.node },
+            reached: Reached { command: itinerary.completed, node: itinerary.node },
             itinerary: itinerary.clone(),
             vehicle,
             settings,
             sight: None,
             reporter: Reporter::default(),
             factsheet: None,
-            holds_pause: false,
-            distrusted_node: None,
+            freshness: Freshness::default(),
+            trust: Trust::default(),
+            loads: Loads::default(),
             allowances: Default::default(),
             notes: Notes::default(),
         })
@@ -139,20 +146,20 @@ impl Driver {
         (own.vehicle, &own.serial) == (itinerary.vehicle, &itinerary.serial) && own.completed <= itinerary.completed
     }
 
-    pub fn follow(&mut self, itinerary: Itinerary, answered_report: Option<u64>) {
+    pub fn follow(&mut self, itinerary: Itinerary, answered_report: Option<u64>, context: &Context) {
         if itinerary.completed >= self.reached.command {
-            let came_from = if itinerary.node == self.reached.node { self.reached.came_from } else { itinerary.node };
-            self.reached = Reached { command: itinerary.completed, node: itinerary.node, came_from };
+            self.reached = Reached { command: itinerary.completed, node: itinerary.node };
         }
         if itinerary.issued > self.itinerary.issued {
             self.reporter.note_new_commands(answered_report);
         }
-        // Pausing this one robot is the operator's word for its place, and for a pause that was set at the vehicle.
-        if itinerary.is_paused {
-            self.holds_pause |= self.sight.as_ref().is_some_and(|sight| sight.state.paused);
-        } else if self.itinerary.is_paused {
-            self.distrusted_node = None;
+        // Nothing is sent on an old state, and a vehicle that is excused would not be asked for a new one.
+        let wishes = |it: &Itinerary| (it.issued, it.is_paused, it.is_fleet_paused, it.is_due_charging);
+        if wishes(&itinerary) != wishes(&self.itinerary) && self.sight.as_ref().is_some_and(|it| !it.is_recent(context))
+        {
+            self.mailbox.questions.ask_by(context.now);
         }
+        self.take_operators_word(&itinerary);
         self.itinerary = itinerary;
     }
 
@@ -193,7 +200,7 @@ impl Driver {
             context.outputs.push(Output::Detach(self.itinerary.robot.clone()));
         }
         if presence == Presence::Online || self.notes.presence == Presence::Online {
-            self.mailbox.ask_by(context.now);
+            self.mailbox.questions.ask_by(context.now);
         }
         self.notes.presence = presence;
     }
@@ -206,7 +213,15 @@ impl Driver {
     fn course<'a>(&'a self, floor: &'a Floor) -> Course<'a> {
         let commands = &self.itinerary.commands;
         let open = &commands[commands.partition_point(|command| command.sequence <= self.reached.command)..];
-        Course { floor, settings: &self.settings, ids: self.mailbox.ids(), reached: self.reached, open }
+        Course {
+            floor,
+            settings: &self.settings,
+            size: self.vehicle.size,
+            ids: self.mailbox.ids(),
+            reached: self.reached,
+            open,
+            trust: &self.trust,
+        }
     }
 
     fn is_attached(&self, context: &Context) -> bool {

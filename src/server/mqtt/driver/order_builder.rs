@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::course::{Course, lane};
 use super::{Context, Driver};
 use crate::dispatch::{Action as StopAction, Command, Instruction};
-use crate::layout::{NodeId, geometry};
+use crate::layout::{NodeId, OptionalField, geometry};
 use crate::server::mqtt::wire::{Action, Edge, Node, Order, State};
 
 /// Where neither the type, the layout nor the vehicle names a map.
@@ -38,7 +38,10 @@ impl Driver {
             ..Order::default()
         };
         self.add_commands(&mut order, &course.open[(before - course.here()) as usize..], course, state);
-        if let Start::Anew(Some(point)) = start {
+        // A vehicle that knows nodes only by their ids could not find a temporary one.
+        if let Start::Anew(Some(point)) = start
+            && !self.settings.omit.contains(&OptionalField::NodePosition)
+        {
             start_at(&mut order, point);
         }
         self.fit_to_factsheet(&mut order, (before - course.here()) as usize);

@@ -4,16 +4,15 @@ use tokio::time::Instant;
 
 use super::course::{Course, Spot, lane};
 use super::order_builder::Start;
-use super::{Context, Driver, Sight};
+use super::sight::Sight;
+use super::{Context, Driver};
 use crate::layout::Version;
 use crate::server::mqtt::wire::InstantAction::{
     self, CancelOrder, ClearInstantActions, FactsheetRequest, StartCharging, StartPause, StateRequest, StopCharging,
     StopPause,
 };
 use crate::server::mqtt::wire::State;
-use crate::tuning::service::{
-    FACTSHEET_WAIT, MOST_LISTED_ACTIONS, MOST_LISTED_INSTANT_ACTIONS, QUESTIONS_PER_SILENCE, SHORTEST_CONFIRMATION_WAIT,
-};
+use crate::tuning::service::{FACTSHEET_WAIT, MOST_LISTED_ACTIONS, MOST_LISTED_INSTANT_ACTIONS};
 
 enum Step {
     Wait,
@@ -29,7 +28,9 @@ enum Step {
 impl Driver {
     /// Sends what is due, and returns when to look again.
     pub fn act(&mut self, context: &mut Context) -> Instant {
-        self.repeat_report_if_due(context);
+        if self.excused_until(context).is_some_and(|until| context.now < until) {
+            self.reporter.repeat_if_due(context);
+        }
         let mut alarm = context.now + context.timeouts.tick;
         if self.sight.as_ref().is_some_and(|sight| !sight.state.is_automatic()) {
             return alarm;
@@ -59,34 +60,14 @@ impl Driver {
     fn earliest_order_time(&self) -> Option<Instant> {
         match &self.factsheet {
             Some(factsheet) => Some(self.mailbox.last_order_at()? + factsheet.order_interval),
-            None => Some(self.mailbox.last_sent(FactsheetRequest)? + FACTSHEET_WAIT),
+            None => Some(self.mailbox.instants.last_sent(FactsheetRequest)? + FACTSHEET_WAIT),
         }
-    }
-
-    /// States may be 30 s apart and may be lost, so a quiet vehicle is asked.
-    fn question_due(&self, wants_confirmation: bool, context: &Context) -> Instant {
-        let (timeouts, mailbox) = (context.timeouts, &self.mailbox);
-        let Some(asked) = mailbox.last_sent(StateRequest) else { return context.now };
-        let mut patience = timeouts.silence / QUESTIONS_PER_SILENCE;
-        if !self.itinerary.commands.is_empty() || wants_confirmation {
-            patience = patience.min(timeouts.resend);
-        }
-        let routine = self.sight.as_ref().map_or(asked, |sight| sight.at.max(asked)) + patience;
-        let is_unconfirmed = self.sight.as_ref().is_some_and(|sight| sight.stands_since.is_none());
-        let confirming = match (wants_confirmation, mailbox.is_settling()) {
-            (false, _) => None,
-            (true, false) => Some(context.now),
-            (true, true) if is_unconfirmed => Some(asked + SHORTEST_CONFIRMATION_WAIT),
-            (true, true) => Some(asked + timeouts.resend),
-        };
-        let for_the_order = mailbox.pending().map(|pending| pending.sent_at.max(asked) + timeouts.resend);
-        [confirming, for_the_order, mailbox.question_wanted_by()].into_iter().flatten().fold(routine, Instant::min)
     }
 
     fn next_step(&self, context: &Context) -> Step {
-        let is_recent = |sight: &&Sight| context.now < sight.at + context.timeouts.silence;
         // Being attached also shows that this instance has led since it connected.
-        let Some(sight) = self.sight.as_ref().filter(is_recent).filter(|_| self.is_attached(context)) else {
+        let Some(sight) = self.sight.as_ref().filter(|sight| sight.is_recent(context) && self.is_attached(context))
+        else {
             return Step::Wait;
         };
         let (state, course) = (&sight.state, self.course(context.floor));
@@ -96,8 +77,9 @@ impl Driver {
         if self.is_cancelling(state, context) {
             return Step::Wait;
         }
-        if !state.is_idle() && self.must_cancel(sight, course, context) {
-            return self.instant_now_and_then(CancelOrder, context);
+        if self.must_cancel(sight, context) {
+            let is_too_soon = self.mailbox.instants.was_sent_within(CancelOrder, context.timeouts.resend, context.now);
+            return if is_too_soon { Step::Wait } else { Step::Instant(CancelOrder) };
         }
         if let Some(action) = self.housekeeping(state, course, context) {
             return Step::Instant(action);
@@ -117,58 +99,55 @@ impl Driver {
         };
         let state = &sight.state;
         let continues_from = match state.is_idle() {
-            true => matches!(self.spot(state, course), Spot::OnNode | Spot::OffNode(_)).then_some(course.here()),
+            // Its order may have been cancelled, and would then take no update.
+            true if pending.is_update() => None,
+            true => matches!(course.spot(state), Spot::OnNode | Spot::OffNode(_)).then_some(course.here()),
             false => course.base_end(state).filter(|_| course.is_followed(state)),
         };
         let is_next = |first: u64| continues_from == Some(first - 1) && first <= course.last();
         let has_lost_count = state.is_idle() && course.handling().is_some() && course.passed(state).is_none();
+        let is_in_doubt = has_lost_count || self.looks_handled(state);
         match pending.first_command {
-            Some(first) if is_next(first) && !has_lost_count && !state.is_held_up() => Step::Resend,
+            Some(first) if is_next(first) && !is_in_doubt && self.may_order(state, context) => Step::Resend,
             _ => Step::Forget,
         }
     }
 
     fn is_cancelling(&self, state: &State, context: &Context) -> bool {
-        let is_recent = self.mailbox.is_under_way(CancelOrder, context.timeouts.moving, context.now);
-        let is_being_tried = self.mailbox.was_sent_within(CancelOrder, context.timeouts.resend, context.now);
-        let is_from_before = self.mailbox.last_sent(CancelOrder).is_none() && self.notes.is_newly_heard(context);
-        match state.is_running(CancelOrder) {
-            true => is_recent || is_from_before,
+        let (instants, timeouts) = (&self.mailbox.instants, context.timeouts);
+        if !state.is_running(CancelOrder) {
             // One that no state lists may have been lost.
-            false => is_recent && is_being_tried,
+            return instants.was_sent_within(CancelOrder, timeouts.resend, context.now) && !instants.has_cancel_ended();
         }
+        let is_from_before = instants.last_sent(CancelOrder).is_none() && self.notes.is_newly_heard(context);
+        is_from_before || instants.was_sent_within(CancelOrder, timeouts.moving, context.now)
     }
 
-    /// For a vehicle that is not idle.
-    fn must_cancel(&self, sight: &Sight, course: Course, context: &Context) -> bool {
-        let state = &sight.state;
-        if !course.is_followed(state) {
-            return true;
+    /// Whether it has an order that it must not carry on with, or whose horizon is in the way of a new one.
+    pub(super) fn must_cancel(&self, sight: &Sight, context: &Context) -> bool {
+        let (state, course) = (&sight.state, self.course(context.floor));
+        if state.is_idle() || !course.is_followed(state) {
+            return !state.is_idle();
         }
-        let is_at_the_end = !state.has_base_left() && !state.driving;
-        let has_refused = self.mailbox.refusal().is_some_and(|refusal| context.now < refusal.until);
-        let stands_short = !course.moves().is_empty()
-            && course.passed(state).is_some_and(|passed| passed > course.here())
+        let has_only_a_horizon = !state.driving && !state.has_base_left() && !state.node_states.is_empty();
+        let stands_short = course.is_reported_ahead(state)
             && !state.is_held_up()
             && sight.stands_since.is_some_and(|since| context.now >= since + context.timeouts.moving);
-        // An action that is under way is left to end by itself.
-        is_at_the_end && !state.node_states.is_empty() && (has_refused || stands_short)
-    }
-
-    fn instant_now_and_then(&self, action: InstantAction, context: &Context) -> Step {
-        let is_too_soon = self.mailbox.was_sent_within(action, context.timeouts.resend, context.now);
-        if is_too_soon { Step::Wait } else { Step::Instant(action) }
+        let has_refused = self.mailbox.recent_refusal(context.now).is_some();
+        has_only_a_horizon && (stands_short || has_refused || self.looks_handled(state))
     }
 
     /// The first instant action that is wanted, and has not just been sent.
     fn housekeeping(&self, state: &State, course: Course, context: &Context) -> Option<InstantAction> {
         let (itinerary, timeouts) = (&self.itinerary, context.timeouts);
-        let is_to_pause = itinerary.is_paused || itinerary.is_fleet_paused;
+        // A pause of the fleet only holds back commands. After a restart, nothing would tell it from pauses set by hand.
+        let is_to_pause = itinerary.is_paused;
         let has_work = !course.open.is_empty();
-        let may_charge = self.settings.start_charging && state.is_idle() && !state.is_held_up();
+        let may_charge =
+            self.settings.start_charging && state.is_idle() && !state.is_held_up() && !itinerary.is_fleet_paused;
         let wanted = [
-            (FactsheetRequest, self.factsheet.is_none() && self.mailbox.last_sent(FactsheetRequest).is_none()),
-            (StopPause, state.paused && self.holds_pause && (!is_to_pause || has_work)),
+            (FactsheetRequest, self.factsheet.is_none() && self.mailbox.instants.last_sent(FactsheetRequest).is_none()),
+            (StopPause, state.paused && self.trust.holds_pause && (!is_to_pause || has_work)),
             (StartPause, !state.paused && is_to_pause && !has_work && !state.driving),
             (StopCharging, state.battery.charging && has_work && !state.driving),
             (StartCharging, !state.battery.charging && itinerary.is_due_charging && may_charge),
@@ -177,7 +156,7 @@ impl Driver {
         let is_due = |action| {
             let pause =
                 if action == StartCharging || state.is_running(action) { timeouts.moving } else { timeouts.resend };
-            !self.mailbox.was_sent_within(action, pause, context.now)
+            !self.mailbox.instants.was_sent_within(action, pause, context.now)
         };
         wanted.into_iter().find(|&(action, is_wanted)| is_wanted && is_due(action)).map(|(action, _)| action)
     }
@@ -186,28 +165,25 @@ impl Driver {
         // One that charges on the way, or does not stop when told, is given its order all the same in the end.
         let must_stop_charging = state.battery.charging
             && !state.driving
-            && self.mailbox.time_spent_on(StopCharging) < context.timeouts.moving;
-        let is_resting = self.mailbox.refusal().is_some_and(|refusal| context.now < refusal.until);
-        !state.is_held_up() && !must_stop_charging && !is_resting
-    }
-
-    fn spot(&self, state: &State, course: Course) -> Spot {
-        course.spot(state, self.distrusted_node.as_deref())
+            && !self.mailbox.instants.has_been_tried_for(StopCharging, context.timeouts.moving, context.now);
+        !state.is_held_up() && !must_stop_charging && self.mailbox.recent_refusal(context.now).is_none()
     }
 
     fn step_when_idle(&self, sight: &Sight, course: Course, context: &Context) -> Step {
         let state = &sight.state;
         let has_loose_ends = self.mailbox.may_have_published(self.reached.command + 1);
-        let point = match self.spot(state, course) {
+        let point = match course.spot(state) {
             _ if has_loose_ends && !self.is_at_rest_for_good(sight) => return Step::Confirm,
             Spot::OnNode => None,
             Spot::OffNode(point) => point,
             Spot::Past(_) | Spot::Elsewhere(_) if !self.is_at_rest_for_good(sight) => return Step::Confirm,
-            Spot::Past(_) | Spot::Elsewhere(_) | Spot::Astray { .. } => return Step::Wait,
+            Spot::Past(_) | Spot::Elsewhere(_) | Spot::Undecided | Spot::Astray { .. } => return Step::Wait,
         };
         let may_start = match course.open.first() {
-            Some(first) if lane(first)[0] == self.reached.node => self.node_out_of_reach(state, context).is_none(),
-            // The next state ends a pickup or delivery that it has been moved away from.
+            Some(first) if lane(first)[0] == self.reached.node && !self.looks_handled(state) => {
+                self.node_out_of_reach(state, context).is_none()
+            }
+            // A later state ends a pickup or delivery that it has been moved away from, or that looks done.
             Some(_) => return if self.is_at_rest_for_good(sight) { Step::Wait } else { Step::Confirm },
             None => point.is_none() && self.lists_too_many_actions(state, context),
         };
@@ -220,7 +196,7 @@ impl Driver {
             && state.action_states.len() > MOST_LISTED_ACTIONS
             && self.itinerary.commands.is_empty()
             && !state.battery.charging
-            && self.mailbox.refusal().is_none()
+            && !self.mailbox.was_last_order_refused()
             && self.mailbox.last_order_at().is_none_or(|at| context.now >= at + context.timeouts.moving)
     }
 
@@ -229,8 +205,17 @@ impl Driver {
             return Step::Wait;
         };
         // An update repeats the last released node with its actions, and some vehicles then run those again.
-        if state.action(&self.mailbox.ids().handling(base_end)).is_some() || state.is_running(CancelOrder) {
+        if state.action(&self.mailbox.ids().handling(base_end)).is_some() {
             return Step::Wait;
+        }
+        match course.handling() {
+            Some(_) if self.looks_handled(state) => return Step::Wait,
+            Some(command)
+                if self.mailbox.may_have_published(command.sequence) && !self.mailbox.questions.is_settled() =>
+            {
+                return Step::Confirm;
+            }
+            _ => {}
         }
         let horizon = state.node_states.iter().filter(|node| !node.released).map(|node| &*node.node_id);
         let ahead = self.itinerary.ahead.iter().map(|&node| &**context.floor.name(node));

@@ -8,6 +8,8 @@ use super::InstantAction;
 
 /// Far above any number that the engine gives out, and far below the highest that it adopts.
 const HIGHEST_COMMAND: u64 = 1 << 53;
+/// A vehicle's old order cannot make the engine count on from more, so that later ids can still be read.
+pub const HIGHEST_ADOPTED_COMMAND: u64 = HIGHEST_COMMAND / 2;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct OrderId {

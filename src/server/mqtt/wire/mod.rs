@@ -6,6 +6,6 @@ mod orders;
 mod state;
 
 pub use factsheet::Factsheet;
-pub use ids::{Ids, OrderId};
+pub use ids::{HIGHEST_ADOPTED_COMMAND, Ids, OrderId};
 pub use orders::{Action, Edge, Header, InstantAction, Node, Order};
 pub use state::{ActionStatus, Position, State, VehicleError, Visualization, read_presence};

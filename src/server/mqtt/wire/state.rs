@@ -34,11 +34,12 @@ fn or_default<'de, D: Deserializer<'de>, T: Deserialize<'de> + Default>(reader: 
     Ok(Option::deserialize(reader)?.unwrap_or_default())
 }
 
-/// A time without a zone counts as UTC. One that cannot be read counts as left out, since little depends on it.
+/// Its zone is left out: a time is only ever compared with others of its vehicle. One that cannot be read counts as left out.
 fn lenient_time<'de, D: Deserializer<'de>>(reader: D) -> Result<Option<SystemTime>, D::Error> {
     let value = serde_json::Value::deserialize(reader)?;
-    let without_offset = value.as_str().and_then(|text| text.split('+').next()).filter(|text| text.is_ascii());
-    Ok(without_offset.and_then(|text| humantime::parse_rfc3339_weak(text).ok()))
+    let Some(text) = value.as_str().filter(|text| text.is_ascii()) else { return Ok(None) };
+    let zone = text.rfind(['+', '-']).filter(|&place| place > "2000-01-01".len());
+    Ok(humantime::parse_rfc3339_weak(&text[..zone.unwrap_or(text.len())]).ok())
 }
 
 /// Vendors give numbers where the specification wants text.
@@ -203,11 +204,20 @@ impl State {
             return Err("it has no `operatingMode`".into());
         }
         check_sender(&state.serial_number, serial, state.position.as_ref())?;
+        if state.operating_mode.eq_ignore_ascii_case("STARTUP") {
+            // All else that it says may be invalid.
+            let Self { header_id, timestamp, operating_mode, errors, .. } = state;
+            return Ok(Self { header_id, timestamp, operating_mode, errors, ..Self::default() });
+        }
         Ok(state)
     }
 
     pub fn position(&self) -> Option<Position<'_>> {
         self.position.as_ref()?.known()
+    }
+
+    pub fn take_position_of(&mut self, visualization: &Visualization) {
+        self.position.clone_from(&visualization.position);
     }
 
     /// It has the means to tell its position, and says that it does not know it.

@@ -1,18 +1,25 @@
-//! What has been sent to one vehicle, and what its states show of that.
+//! What has been sent to one vehicle, and what its states show of that. This file has the orders.
 
+mod instants;
+mod questions;
+
+use std::ops::Range;
 use std::sync::Arc;
-use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::{Context, Output, Timeouts};
+use self::instants::Instants;
+use self::questions::Questions;
+use super::{Context, Output};
 use crate::dispatch::Itinerary;
 use crate::layout::Vda5050;
 use crate::mqtt::{Address, Message, Topic};
-use crate::server::mqtt::wire::{ActionStatus, Header, Ids, InstantAction, Order, OrderId, State, VehicleError};
+use crate::server::mqtt::wire::{Header, Ids, InstantAction, Order, OrderId, State, VehicleError};
 use crate::tuning::service::MOST_REFUSAL_DOUBLINGS;
 
 pub struct Mailbox {
+    pub instants: Instants,
+    pub questions: Questions,
     settings: Arc<Vda5050>,
     address: Address,
     ids: Ids,
@@ -21,11 +28,10 @@ pub struct Mailbox {
     /// The highest command that may have been published, by this driver or an earlier one.
     published_through: u64,
     last_order: Option<(OrderId, Instant)>,
+    /// The command with which the latest orders that the vehicle took began, and how many they were.
+    taken: (u64, u32),
     pending: Option<Pending>,
     refusal: Option<Refusal>,
-    /// Each kind's latest, by its place in [`InstantAction::ALL`].
-    instants: [Option<Sent>; InstantAction::ALL.len()],
-    questions: Questions,
 }
 
 /// An order that no state has shown yet. There is one at most.
@@ -40,34 +46,20 @@ pub struct Pending {
     pub sent_at: Instant,
 }
 
+/// It lasts until the vehicle takes an order.
 pub struct Refusal {
     pub words: String,
     /// No order is sent until then.
-    pub until: Instant,
+    until: Instant,
     /// The first command of the refused order, until another is sent.
-    pub first_command: Option<u64>,
+    first_command: Option<u64>,
     in_a_row: u32,
 }
 
-#[derive(Debug, Clone, Copy)]
-struct Sent {
-    number: u64,
-    at: Instant,
-    /// When the first of an unbroken run of these was sent.
-    since: Instant,
-    has_ended: bool,
-}
-
-/// `stateRequest`s. A vehicle takes its messages in order, so its answer shows all that was sent before the question.
-#[derive(Debug, Default)]
-struct Questions {
-    /// The first since the last order, and when it was asked.
-    first_since_order: Option<(u64, Instant)>,
-    highest_answered: u64,
-    /// The vehicle lists them among its actions.
-    are_listed: bool,
-    is_settled: bool,
-    ask_by: Option<Instant>,
+impl Pending {
+    pub fn is_update(&self) -> bool {
+        self.order.update > 0
+    }
 }
 
 impl Mailbox {
@@ -75,16 +67,17 @@ impl Mailbox {
         let (prefix, manufacturer) = (settings.topic_prefix.clone(), settings.manufacturer.clone());
         let address = Address { prefix, manufacturer, serial: itinerary.serial.clone() };
         Self {
+            instants: Instants::default(),
+            questions: Questions::default(),
             ids: Ids::new(&address.path(), nonce),
             settings,
             address,
             next_header_ids: [0; 2],
             published_through: itinerary.issued,
             last_order: None,
+            taken: (0, 0),
             pending: None,
             refusal: None,
-            instants: Default::default(),
-            questions: Questions::default(),
         }
     }
 
@@ -109,26 +102,31 @@ impl Mailbox {
         self.pending = None;
     }
 
-    pub fn refusal(&self) -> Option<&Refusal> {
-        self.refusal.as_ref()
+    /// One whose pause is not over.
+    pub fn recent_refusal(&self, now: Instant) -> Option<&Refusal> {
+        self.refusal.as_ref().filter(|refusal| now < refusal.until)
+    }
+
+    /// That of the last order, if it began with this command.
+    pub fn refusal_of(&self, command: u64) -> Option<&Refusal> {
+        self.refusal.as_ref().filter(|refusal| refusal.first_command == Some(command))
+    }
+
+    pub fn was_last_order_refused(&self) -> bool {
+        self.refusal.is_some()
     }
 
     pub fn last_order_at(&self) -> Option<Instant> {
         self.last_order.map(|(_, at)| at)
     }
 
+    /// How many orders and updates that began with this command the vehicle has just taken.
+    pub fn orders_taken(&self, command: u64) -> u32 {
+        if self.taken.0 == command { self.taken.1 } else { 0 }
+    }
+
     pub fn may_have_published(&self, command: u64) -> bool {
         command <= self.published_through
-    }
-
-    /// The latest state shows the outcome of every order that has been published.
-    pub fn is_settled(&self) -> bool {
-        self.questions.is_settled
-    }
-
-    /// Whether a question is on its way whose answer will settle that.
-    pub fn is_settling(&self) -> bool {
-        self.questions.first_since_order.is_some()
     }
 
     /// The id for a new order, which differs from that of the vehicle's order and of the last one sent.
@@ -140,45 +138,34 @@ impl Mailbox {
 
     /// Whether the state answers a question that no earlier state has, and so cannot be an old one.
     pub fn has_new_answer(&self, state: &State) -> bool {
-        self.newest_answer(state) > self.questions.highest_answered
+        self.questions.has_new_answer(state, &self.ids)
     }
 
-    fn newest_answer(&self, state: &State) -> u64 {
-        let answers =
-            state.actions().filter_map(|it| self.ids.read_instant(InstantAction::StateRequest, &it.action_id));
-        answers.max().unwrap_or(0)
+    /// It `follows_a_gap` if there was no recent state before it.
+    pub fn take_state(&mut self, state: &State, follows_a_gap: bool, context: &Context) {
+        self.questions.take_state(state, &self.ids, follows_a_gap, context);
+        self.instants.take_state(state, &self.ids);
+        self.review_pending_order(state, context);
     }
 
-    pub fn take_state(&mut self, state: &State, timeouts: Timeouts, now: Instant) {
-        let (answer, questions) = (self.newest_answer(state), &mut self.questions);
-        questions.highest_answered = questions.highest_answered.max(answer);
-        questions.are_listed |= state.actions().any(|action| action.instant() == Some(InstantAction::StateRequest));
-        // With a vehicle that does not list its answers, only time can tell.
-        let are_listed = questions.are_listed;
-        let is_answered = |(number, asked)| answer >= number || (!are_listed && now >= asked + 2 * timeouts.resend);
-        questions.is_settled |= questions.first_since_order.is_some_and(is_answered);
-        for (action, sent) in InstantAction::ALL.into_iter().zip(&mut self.instants) {
-            if let Some(sent) = sent.as_mut().filter(|sent| !sent.has_ended) {
-                let id = self.ids.instant(action, sent.number);
-                sent.has_ended = state.action(&id).is_some_and(|it| it.action_status != ActionStatus::Open)
-                    || state.errors.iter().any(|error| error.reference("actionId") == Some(&id));
-            }
-        }
-        self.review_pending_order(state, timeouts.resend, now);
-    }
-
-    fn review_pending_order(&mut self, state: &State, first_pause: Duration, now: Instant) {
+    fn review_pending_order(&mut self, state: &State, context: &Context) {
         let Some(pending) = self.pending.take() else { return };
         let refusals: Vec<_> = refusals_of(&pending.order, state).collect();
+        // An update that is tried again has the same ids, and the vehicle need not list its refusal twice.
+        let is_refused = |error: &VehicleError| {
+            let has_its_ids = ["orderId", "orderUpdateId"].iter().all(|key| error.reference(key).is_some());
+            refusals.len() > pending.earlier_refusals || (has_its_ids && self.questions.is_settled())
+        };
+        let is_as_before = (&state.order_id, state.order_update_id) == (&pending.premise.0, pending.premise.1);
         if state.order_id == pending.order.id && state.order_update_id >= pending.order.update {
             self.refusal = None;
-        } else if let Some(error) = refusals.last().filter(|_| refusals.len() > pending.earlier_refusals) {
+            self.taken = pending.first_command.map_or(self.taken, |first| (first, self.orders_taken(first) + 1));
+        } else if let Some(error) = refusals.last().filter(|error| is_refused(error)) {
             let in_a_row = self.refusal.as_ref().map_or(0, |last| (last.in_a_row + 1).min(MOST_REFUSAL_DOUBLINGS));
-            let (until, first_command) = (now + first_pause * (1 << in_a_row), pending.first_command);
+            let (until, first_command) =
+                (context.now + context.timeouts.resend * (1 << in_a_row), pending.first_command);
             self.refusal = Some(Refusal { words: error.to_string(), until, first_command, in_a_row });
-        } else if (&state.order_id, state.order_update_id) == (&pending.premise.0, pending.premise.1)
-            && state.is_automatic()
-        {
+        } else if is_as_before && state.is_automatic() {
             self.pending = Some(Pending { earlier_refusals: refusals.len(), ..pending });
         }
     }
@@ -193,7 +180,7 @@ impl Mailbox {
         &mut self,
         id: OrderId,
         order: Order,
-        released: std::ops::Range<u64>,
+        released: Range<u64>,
         state: &State,
         context: &mut Context,
     ) {
@@ -219,48 +206,17 @@ impl Mailbox {
         let header = Header::new(take_next(&mut self.next_header_ids[0]), &self.settings, &self.address.serial);
         let message = Message::new(self.address.topic(Topic::Order), pending.order.encode(header, &self.settings));
         context.outputs.push(Output::Publish(message));
-        (self.questions.first_since_order, self.questions.is_settled) = (None, false);
+        self.questions.unsettle();
     }
 
     pub fn send_instant(&mut self, action: InstantAction, context: &mut Context) {
-        let (last, now) = (self.instants[action as usize], context.now);
-        let number = last.map_or(1, |last| last.number + 1);
-        let since = last.filter(|last| now <= last.at + 2 * context.timeouts.resend).map_or(now, |last| last.since);
-        self.instants[action as usize] = Some(Sent { number, at: now, since, has_ended: false });
+        let number = self.instants.note_sent(action, context.now);
         if action == InstantAction::StateRequest {
-            self.questions.first_since_order.get_or_insert((number, now));
-            self.questions.ask_by = None;
+            self.questions.note_asked(number, context.now);
         }
         let header = Header::new(take_next(&mut self.next_header_ids[1]), &self.settings, &self.address.serial);
         let payload = action.encode(&self.ids.instant(action, number), header, &self.settings);
         context.outputs.push(Output::Publish(Message::new(self.address.topic(Topic::InstantActions), payload)));
-    }
-
-    pub fn last_sent(&self, action: InstantAction) -> Option<Instant> {
-        self.instants[action as usize].map(|sent| sent.at)
-    }
-
-    pub fn was_sent_within(&self, action: InstantAction, time: Duration, now: Instant) -> bool {
-        self.last_sent(action).is_some_and(|at| now < at + time)
-    }
-
-    /// For how long it has been sent again and again.
-    pub fn time_spent_on(&self, action: InstantAction) -> Duration {
-        self.instants[action as usize].map_or(Duration::ZERO, |sent| sent.at - sent.since)
-    }
-
-    /// The latest of this kind has neither finished nor failed, and is younger than `timeout`.
-    pub fn is_under_way(&self, action: InstantAction, timeout: Duration, now: Instant) -> bool {
-        self.instants[action as usize].is_some_and(|sent| !sent.has_ended && now < sent.at + timeout)
-    }
-
-    /// Has a question asked no later than this.
-    pub fn ask_by(&mut self, time: Instant) {
-        self.questions.ask_by = Some(self.questions.ask_by.map_or(time, |earlier| earlier.min(time)));
-    }
-
-    pub fn question_wanted_by(&self) -> Option<Instant> {
-        self.questions.ask_by
     }
 }
 
