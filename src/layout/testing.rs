@@ -5,6 +5,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::formats::parse_model;
+use super::model::Course;
 use super::vehicles::Access;
 use super::{
     Call, Cause, DEFAULT_TICK, Graph, GraphBuilder, Heading, Lane, Layout, NodeId, Place, RobotSpec, Scale, Site,
@@ -173,6 +174,31 @@ pub fn random_site(rng: &mut Rng) -> Site {
         Some(havens) => Site::with_havens(Arc::new(layout), &havens).unwrap(),
         None => random_site(rng),
     }
+}
+
+/// A small maze whose nodes and lanes lie where they could on a real floor, 1.5 m apart. Some lanes are curved, slow or
+/// one-way, and some cross.
+pub fn planar_model(rng: &mut Rng) -> SiteModel {
+    let (width, height, mut model) = (rng.usize(3..5), rng.usize(2..5), SiteModel::default());
+    let place = |cell: usize| [cell % width, cell / width].map(|step| 1.5 * step as f64);
+    let nodes: Vec<_> =
+        (0..width * height).map(|cell| model.builder.add_node(&format!("n{cell}"), place(cell))).collect();
+    for cell in 1..nodes.len() {
+        let (left, above) = ((cell % width > 0).then(|| cell - 1), cell.checked_sub(width));
+        let mut walls: Vec<_> = left.into_iter().chain(above).collect();
+        rng.shuffle(&mut walls);
+        for (opening, &other) in walls.iter().enumerate().take(rng.usize(1..=2)) {
+            let bulge = [0, 1].map(|axis| (place(cell)[axis] + place(other)[axis]) / 2.0 + 0.3);
+            let via = Vec::from_iter((rng.u8(..6) == 0).then_some(bulge));
+            let course = Course { via, speed: (rng.u8(..8) == 0).then_some(1.5), ..Course::default() };
+            model.add_lane(nodes[cell], nodes[other], opening == 0 || rng.bool(), course);
+        }
+        if let Some((left, above)) = left.zip(above).filter(|_| rng.u8(..8) == 0) {
+            model.add_lane(nodes[left], nodes[above], true, Course::default());
+            model.add_lane(nodes[cell], nodes[above - 1], true, Course::default());
+        }
+    }
+    model
 }
 
 /// A node for each of `count` robots, no two of which exclude each other. `None` if the draw leaves too few.

@@ -21,9 +21,9 @@ pub struct Contents {
     pub failures: usize,
     pub takeovers: usize,
     pub lease_until: Instant,
+    pub leader: String,
     lease: Duration,
     term: u64,
-    leader: String,
     rng: Rng,
 }
 

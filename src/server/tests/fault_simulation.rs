@@ -1,29 +1,21 @@
 //! Faults around the service's loop, at random and in virtual time: streams that break, a store that
 //! fails, instances that are killed or frozen, and changes to the fleet. The engine has its own such test.
 
-use std::sync::LazyLock;
-
 use fastrand::Rng;
 
-use super::config;
 use super::operator::{Call, Operator, all_robots};
 use super::warehouse::Warehouse;
+use super::{SHARED, config, in_virtual_time};
 use crate::dispatch::Hindrance;
 use crate::dispatch::record::Name;
 use crate::dispatch::tests::bodies::{BEATS, Body, Clumsiness, chance};
 use crate::dispatch::{Policy, TaskSpec};
 use crate::layout::testing::{any_vehicle, fault_site};
 use crate::layout::{NodeId, Place, RobotSpec};
-use crate::store::{DEFAULT_LEASE, Database, Storage};
 use crate::testing::{panic_message, run_fault_seeds};
 
 const STORM_TICKS: u32 = 200;
 const SETTLING_TICKS: u32 = 6_000;
-
-/// It only tells the loop that other instances may lead. Nothing connects to it.
-static SHARED: LazyLock<Storage> = LazyLock::new(|| {
-    Storage::Postgres(Database::new("postgres://localhost?sslmode=disable", "site", DEFAULT_LEASE).unwrap().into())
-});
 
 fn warehouse(seed: u64) -> Warehouse {
     let mut rng = Rng::with_seed(seed);
@@ -58,16 +50,10 @@ fn mishap(warehouse: &mut Warehouse) {
         6 => warehouse.kill(instance),
         7 | 8 => warehouse.instances[instance].iter_mut().for_each(|instance| instance.is_frozen = true),
         9..=24 => warehouse.break_a_stream(),
-        25..=44 => repair_the_service(warehouse),
+        25..=44 => warehouse.repair_the_service(),
         45..=54 => repair_the_floor(warehouse),
         _ => {}
     }
-}
-
-fn repair_the_service(warehouse: &mut Warehouse) {
-    warehouse.database.lock().is_down = false;
-    warehouse.instances.iter_mut().flatten().for_each(|instance| instance.is_frozen = false);
-    warehouse.start_instances();
 }
 
 fn repair_the_floor(warehouse: &mut Warehouse) {
@@ -133,7 +119,7 @@ async fn settle(warehouse: &mut Warehouse, operator: &mut Operator) {
     repair_the_floor(warehouse);
     operator.call(Call::ReopenAll);
     for _ in 0..SETTLING_TICKS {
-        repair_the_service(warehouse);
+        warehouse.repair_the_service();
         run_tick(warehouse, operator).await;
         if !operator.is_idle() {
             continue;
@@ -173,13 +159,11 @@ async fn storm_and_calm(mut warehouse: Warehouse) -> [usize; 6] {
 }
 
 fn simulate(seed: u64, streams_keep_numbers: bool) -> [usize; 6] {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
-    // Tokio would otherwise interrupt the loop after a count of operations.
-    runtime.block_on(tokio::task::coop::unconstrained(async {
+    in_virtual_time(async {
         let mut warehouse = warehouse(seed);
         warehouse.streams_keep_numbers = streams_keep_numbers;
         storm_and_calm(warehouse).await
-    }))
+    })
 }
 
 #[test]

@@ -32,7 +32,7 @@ enum Message {
 }
 
 /// The loop's queue is never full here, so nothing has to wait.
-fn at_once<T>(future: impl Future<Output = T>) -> T {
+pub fn at_once<T>(future: impl Future<Output = T>) -> T {
     future.now_or_never().unwrap()
 }
 

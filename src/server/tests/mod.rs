@@ -7,15 +7,28 @@ mod full_disk;
 mod instance;
 mod links;
 mod operator;
+mod vda5050;
 mod warehouse;
 
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use super::Config;
 use crate::dispatch::{Mode, Options, Policy};
 use crate::layout::{DEFAULT_TICK, Site};
 use crate::routing::Clearance;
-use crate::store::Storage;
+use crate::store::{DEFAULT_LEASE, Database, Storage};
+
+/// It only tells the loop that other instances may lead. Nothing connects to it.
+static SHARED: LazyLock<Storage> = LazyLock::new(|| {
+    Storage::Postgres(Database::new("postgres://localhost?sslmode=disable", "site", DEFAULT_LEASE).unwrap().into())
+});
+
+fn in_virtual_time<T>(test: impl Future<Output = T>) -> T {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
+    // Tokio would otherwise interrupt the loop after a count of operations.
+    runtime.block_on(tokio::task::coop::unconstrained(test))
+}
 
 fn config(site: Site) -> Config {
     Config {

@@ -22,6 +22,8 @@ pub enum Call {
     Add(RobotSpec),
     Remove(Name),
     MoveHaven(Name, NodeId),
+    Pause(Name),
+    Resume { robot: Name, unloaded: bool },
     Close(NodeId),
     ReopenAll,
     SetPaused(bool),
@@ -42,6 +44,8 @@ enum Step {
 pub struct Operator {
     steps: VecDeque<Step>,
     answer: Option<BoxFuture<'static, Result<(), ServiceError>>>,
+    /// Why the latest call was refused, if it was.
+    pub refusal: Option<ServiceError>,
     pub fleet_changes: usize,
     pub rearrangements: usize,
 }
@@ -103,7 +107,8 @@ impl Operator {
             (Ok(()), Call::Add(_) | Call::Remove(_) | Call::MoveHaven(..)) => self.fleet_changes += 1,
             _ => {}
         }
-        !outcome.is_err_and(|error| error.kind == ErrorKind::Unavailable)
+        self.refusal = outcome.err();
+        self.refusal.as_ref().is_none_or(|error| error.kind != ErrorKind::Unavailable)
     }
 
     fn try_rearranging(&mut self, warehouse: &mut Warehouse, to_havens: bool) -> bool {
@@ -143,6 +148,10 @@ async fn carry_out(runtime: Runtime, call: Call) -> Result<(), ServiceError> {
         Call::Remove(name) => runtime.act_on_robot(by, name.to_string(), RobotAction::Remove).await.map(drop),
         Call::MoveHaven(name, node) => {
             runtime.act_on_robot(by, name.to_string(), RobotAction::MoveHaven(node)).await.map(drop)
+        }
+        Call::Pause(name) => runtime.act_on_robot(by, name.to_string(), RobotAction::Pause).await.map(drop),
+        Call::Resume { robot, unloaded } => {
+            runtime.act_on_robot(by, robot.to_string(), RobotAction::Resume { unloaded }).await.map(drop)
         }
         Call::Close(node) => runtime.close_ways(by, ways(vec![node])).await.map(drop),
         Call::ReopenAll => runtime.reopen_ways(by, ways(runtime.graph().nodes().collect())).await.map(drop),

@@ -49,8 +49,11 @@ struct Connection {
 }
 
 impl Warehouse {
+    /// Robots that speak VDA 5050 get no body here.
     pub fn new(config: Config, mut rng: Rng) -> Self {
-        let hall = Hall::new(&config.site.robots);
+        let mut robots = config.site.robots.clone();
+        robots.retain(|robot| config.site.layout.vehicles.get(robot.vehicle).vda5050.is_none());
+        let hall = Hall::new(&robots);
         let gateway = |robots: &[usize]| Gateway { robots: robots.into(), link: None };
         let mut warehouse = Self {
             gateways: hall.on_floor().chunks(rng.usize(1..4)).map(gateway).collect(),
@@ -89,9 +92,16 @@ impl Warehouse {
         }
     }
 
+    pub fn repair_the_service(&mut self) {
+        self.database.lock().is_down = false;
+        self.instances.iter_mut().flatten().for_each(|instance| instance.is_frozen = false);
+        self.start_instances();
+    }
+
     pub fn break_a_stream(&mut self) {
-        let gateway = self.rng.usize(..self.gateways.len());
-        self.hang_up(gateway);
+        if let Some(gateway) = self.rng.choice(0..self.gateways.len()) {
+            self.hang_up(gateway);
+        }
     }
 
     fn hang_up(&mut self, gateway: usize) {

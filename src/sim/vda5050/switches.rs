@@ -63,6 +63,11 @@ impl Vehicle {
         });
     }
 
+    /// As a person does at its panel, for a vehicle that cannot tell by itself.
+    pub fn set_last_node(&mut self, node: &str, now: f64) {
+        self.change(now, |vehicle| vehicle.order.last_node_id = node.into());
+    }
+
     /// It stops dead, and forgets its order, last node, action states, errors, `startPause` and `headerId`s. It keeps
     /// its place, its loads and its mode, and says nothing until [`Self::connect`] or until a state is due.
     pub fn restart(&mut self, now: f64) {

@@ -170,7 +170,10 @@ impl Wheels {
         };
         let point = self.pose(now).point;
         let is_near = |end: &(Arc<str>, Point)| distance(point, end.1) <= tolerance + NO_DISTANCE;
-        let is_staying = |end: &(Arc<str>, Point)| self.lanes.front().is_none_or(|lane| lane.to == end.0);
+        let is_staying = |end: &(Arc<str>, Point)| {
+            // It may be turning for another lane.
+            self.lanes.front().is_none_or(|lane| lane.to == end.0 || (lane.to != first.0 && lane.to != second.0))
+        };
         match [first, second].into_iter().find(|end| is_near(end) && is_staying(end)) {
             // The ends of a lift's lane are at one point.
             Some((node, _)) if !(is_near(first) && is_near(second)) => Place::On(node.clone()),

@@ -1,0 +1,23 @@
+//! The VDA 5050 master control on the service's real loop, with a mock broker and simulated vehicles.
+//!
+//! `plant` runs them all in virtual time, and `judge` checks every beat of every test. `stage` has the scenarios' floor.
+
+mod agv;
+mod broker;
+mod judge;
+mod plant;
+mod session;
+mod stage;
+
+mod bad_input;
+mod fault_simulation;
+mod loads;
+mod odd_vehicles;
+mod operations;
+mod orders;
+mod random_plant;
+mod restarts;
+mod rows_on_orders;
+mod rows_on_states;
+#[cfg(feature = "schemas")]
+mod schemas;
