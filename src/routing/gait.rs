@@ -2,6 +2,7 @@
 
 use super::{Leg, Tick};
 use crate::layout::{Heading, Lane, Motion, Pose};
+use crate::tuning::engine::VEHICLE_PATIENCE_EXPANSIONS;
 
 /// How the robot comes to the start of a search. Only a vehicle with mass cares.
 #[derive(Debug, Clone, Copy)]
@@ -60,6 +61,9 @@ pub(super) trait Gait: Copy {
 
     /// The least ticks from there to the leg's goal, given those from a standstill.
     fn to_goal(self, leg: &Leg, stance: Stance, from_standstill: u32) -> u32;
+
+    /// A greedy search grows greedier each time that it has expanded this many states.
+    fn patience(self) -> u64;
 }
 
 /// The paper's robot, which turns for free and is at full speed at once.
@@ -75,6 +79,10 @@ impl Gait for Massless {
     #[inline(always)]
     fn to_goal(self, _: &Leg, _: Stance, from_standstill: u32) -> u32 {
         from_standstill
+    }
+
+    fn patience(self) -> u64 {
+        u64::MAX
     }
 }
 
@@ -108,5 +116,9 @@ impl Gait for WithMass {
     fn to_goal(self, leg: &Leg, stance: Stance, from_standstill: u32) -> u32 {
         let saved = leg.motion.as_ref().filter(|_| stance.is_rolling()).map_or(0, |motion| motion.longest_ramp());
         from_standstill.saturating_sub(saved)
+    }
+
+    fn patience(self) -> u64 {
+        VEHICLE_PATIENCE_EXPANSIONS
     }
 }

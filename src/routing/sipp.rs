@@ -10,11 +10,13 @@ use super::gait::{Gait, Massless, Stance, Step, WithMass};
 use super::openings::{Openings, Passage};
 use super::{Hold, Query, Surroundings, Tail, Tick, Visit};
 use crate::layout::{Graph, NodeId, Place, RobotId, Row};
-use crate::tuning::engine::TICKS_PER_GREEDY_TICK;
+use crate::tuning::engine::{MOST_GREED, TICKS_PER_GREEDY_TICK};
 
 const NONE: u32 = u32::MAX;
 /// Relative times are cut here, so that adding a lane, a dwell and a distance cannot overflow.
 const FOREVER: u32 = 3 << 30;
+/// Marks the tie of a state in a timed leg, which then holds the ticks left.
+const TIMED: u32 = 1 << 23;
 
 /// Work done by all searches so far.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -74,6 +76,8 @@ pub struct Search {
     untimed: u32,
     limit: u32,
     timed_limit: u32,
+    /// The ticks that the search may give up for each [`TICKS_PER_GREEDY_TICK`] that are left.
+    greed: u32,
 }
 
 impl Search {
@@ -90,6 +94,7 @@ impl Search {
             untimed: 0,
             limit: 0,
             timed_limit: 0,
+            greed: 0,
         }
     }
 
@@ -119,6 +124,7 @@ impl Search {
         }
         self.open.clear();
         self.best = None;
+        self.greed = query.greedy.into();
         self.after_goal.clear();
         self.after_goal.resize(query.legs.len(), 0);
         self.untimed = 0;
@@ -180,14 +186,19 @@ impl Search {
         }
 
         let last_expansion = self.effort.expanded.saturating_add(query.most_expansions);
+        let mut checkpoint = last_expansion.min(self.effort.expanded.saturating_add(gait.patience()));
         while let Some(entry) = self.best.take().or_else(|| Some(self.open.pop()?.0)) {
             let [finish, _, index, arrive] = entry.parts();
             let state = self.states[index as usize];
             if state.arrive != arrive {
                 continue;
             }
-            if self.effort.expanded == last_expansion {
-                return None;
+            if self.effort.expanded == checkpoint {
+                if checkpoint == last_expansion {
+                    return None;
+                }
+                self.double_greed();
+                checkpoint = last_expansion.min(checkpoint + gait.patience());
             }
             self.effort.expanded += 1;
             let leg = &query.legs[state.leg as usize];
@@ -260,6 +271,31 @@ impl Search {
         None
     }
 
+    /// Where traffic costs more than a greedy search may give up, it would go back over the whole floor.
+    #[cold]
+    fn double_greed(&mut self) {
+        if !(1..MOST_GREED).contains(&self.greed) {
+            return;
+        }
+        let mut entries = std::mem::take(&mut self.open).into_vec();
+        for Reverse(entry) in &mut entries {
+            let [finish, tie, state, arrive] = entry.parts();
+            *entry = match (tie >> 8).checked_sub(TIMED) {
+                Some(left) => {
+                    let slack = left.saturating_sub(self.untimed) * self.greed / TICKS_PER_GREEDY_TICK;
+                    Open::new(finish + slack, tie, state, arrive)
+                }
+                None => {
+                    let left = (tie >> 8).saturating_sub(arrive) / (1 + self.greed);
+                    let greedier = ((tie >> 8) + self.greed * left).min(TIMED - 1);
+                    Open::new(finish, greedier << 8 | tie & 0xff, state, arrive)
+                }
+            };
+        }
+        self.open = entries.into();
+        self.greed *= 2;
+    }
+
     /// The latest useful arrival at a leg's goal.
     #[inline]
     fn goal_limit(&self, query: &Query, leg: u32) -> u32 {
@@ -299,14 +335,11 @@ impl Search {
             }
         }
         let (finish, tie) = if timed {
-            (
-                state.arrive + left - self.untimed
-                    + if query.greedy { (left - self.untimed) / TICKS_PER_GREEDY_TICK } else { 0 },
-                (1 << 23) + left.min((1 << 23) - 1),
-            )
+            let slack = (left - self.untimed) * self.greed / TICKS_PER_GREEDY_TICK;
+            (state.arrive + left - self.untimed + slack, TIMED + left.min(TIMED - 1))
         } else {
             // Past the timed legs, press on greedily before any later finish is tried.
-            (parent_finish, (state.arrive + 2 * left).min((1 << 23) - 1))
+            (parent_finish, (state.arrive + (1 + self.greed.max(1)) * left).min(TIMED - 1))
         };
         let mut entry = Open::new(finish, tie << 8 | u32::from(rank), index, state.arrive);
         match &mut self.best {

@@ -11,6 +11,10 @@ pub const RETIMING_TICKS_PER_TOLERATED_TICK: u32 = 12;
 
 /// In ticks of distance. A greedy search may give up one tick for each this many.
 pub const TICKS_PER_GREEDY_TICK: u32 = 16;
+/// For a vehicle with mass that doubles after each this many, since every way round another robot costs it corners, …
+pub const VEHICLE_PATIENCE_EXPANSIONS: u64 = 1_500;
+/// … up to this many ticks. Both were chosen by the time per tick in `cargo bench --bench vehicles -- scale`.
+pub const MOST_GREED: u32 = 16;
 /// In nodes of a row of distances: how many count as one expansion.
 pub const SWEPT_NODES_PER_EXPANSION: u64 = 48;
 /// In such nodes: what one lane counts as in a row for a vehicle with mass.
