@@ -195,6 +195,7 @@ impl SiteModel {
         let zones = self.find_zones(size)?;
         self.builder.zones.extend(zones);
         self.warn_of_size(size);
+        types.iter().for_each(|vehicle| self.warn_of_vda5050(&vehicle.clone().or(&default), unit));
         let projection = Projection::of(&self);
         let work_level = self.work_level();
         let measured = self.lanes.iter().take_while(|_| yardstick.cell_size.is_some());

@@ -2,7 +2,7 @@
 
 use super::formats::text::{listed, quoted};
 use super::names::look_alikes;
-use super::{Cause, Layout, NodeId, Place, SiteModel, Zone, Zones};
+use super::{Cause, Layout, NodeId, Place, SiteModel, VehicleType, Version, Zone, Zones};
 
 impl SiteModel {
     /// Needs the model's own zones to have been found.
@@ -18,6 +18,27 @@ impl SiteModel {
                 Some(places) => format!("{advice}. Until then robots may collide at: {places}"),
                 None => advice,
             });
+        }
+    }
+
+    /// `unit` is the layout's unit of length, in metres.
+    pub(super) fn warn_of_vda5050(&mut self, vehicle: &VehicleType, unit: f64) {
+        let Some(settings) = &vehicle.vda5050 else { return };
+        let name = quoted(&vehicle.name);
+        let exclusions = |metres: f64| self.find_zones(metres / unit).map_or(usize::MAX, |zones| zones.len());
+        // Each of two vehicles may stand its tolerance off its node.
+        let with_tolerance = vehicle.size.map(|size| (size, size + 2.0 * settings.position_tolerance));
+        if let Some((_, needed)) = with_tolerance.filter(|&(size, needed)| exclusions(needed) > exclusions(size)) {
+            self.warnings.push(format!(
+                "two vehicles of type {name} may touch while each is within `position_tolerance` of its node: unless \
+                 `size` already allows for that, lower the tolerance or set `size` to {needed:.2}"
+            ));
+        }
+        let missing = ["stationType", "loadType"].into_iter().filter(|key| !settings.pick.contains_key(*key));
+        if let Some(missing) = listed(missing.filter(|_| settings.version < Version::V3_0)) {
+            self.warnings.push(format!(
+                "the `pick` of vehicle type {name} lacks what its version requires, so each task must give it: {missing}"
+            ));
         }
     }
 

@@ -254,3 +254,18 @@ fn bad_broker_settings_stop_the_start_and_no_message_shows_the_password() {
     place.write("etc/haven.toml", "mqtt_url = 'mqtt://ada@127.0.0.1:1'\nmqtt_password_file = 'word'");
     refused("--config etc/haven.toml", "", "mqtt_password_file: cannot read etc/word");
 }
+
+#[test]
+fn a_tolerance_that_eats_the_clearance_and_a_pick_that_lacks_a_required_key_are_warned_of() {
+    let place = Workplace::new();
+    let warnings = |size: &str, keys: &str| {
+        let settings = SETTINGS.replace("name = \"tug\"", &format!("name = 'tug'\nsize = {size}"));
+        place.write("haven.toml", &settings.replace("horizon = 4", keys));
+        let output = place.command("check --config haven.toml").output().unwrap();
+        String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
+    };
+    let tight = warnings("0.9", "pick = { loadType = 'EPAL' }");
+    assert!(tight.contains("set `size` to 1.10") && tight.contains("must give it: stationType"), "{tight}");
+    let roomy = warnings("0.9", "position_tolerance = 0.05\npick = { loadType = 'EPAL', stationType = 'floor' }");
+    assert!(!roomy.contains("may touch") && !roomy.contains("lacks"), "{roomy}");
+}
