@@ -15,12 +15,14 @@ pub(super) struct Searches {
     distances: Vec<Distances>,
     /// Planning that is neither a search nor a row of distances, in expansions that take about as long.
     other_work: u64,
+    /// The count of expansions at which searches fail.
+    last_expansion: u64,
 }
 
 impl Searches {
     pub fn new(site: &Site, options: &Options) -> Self {
         let search = Search::new(site.layout.graph.node_count());
-        Self { search, distances: distances_for(site, options), other_work: 0 }
+        Self { search, distances: distances_for(site, options), other_work: 0, last_expansion: u64::MAX }
     }
 
     pub fn follow_havens(&mut self, site: &Site, options: &Options) {
@@ -44,7 +46,7 @@ impl FleetState {
 
     /// All planning so far, in expansions or work that takes about as long.
     pub fn work_done(&self) -> u64 {
-        let Searches { search, distances, other_work } = &self.searches;
+        let Searches { search, distances, other_work, .. } = &self.searches;
         search.effort.expanded
             + other_work
             + self.schedule().holds_made
@@ -132,7 +134,16 @@ impl Searcher<'_> {
     pub fn search_among(&mut self, query: &Query, firm_until: Option<&[Tick]>) -> Option<Tail> {
         let FleetState { layout, routes, blockages, searches, .. } = &mut *self.state;
         let (table, restrictions) = (routes.schedule().table(), blockages.for_planning());
-        searches.search.run(Surroundings { graph: &layout.graph, table, restrictions, firm_until }, query)
+        let most_expansions =
+            query.most_expansions.min(searches.last_expansion.saturating_sub(searches.search.effort.expanded));
+        let around = Surroundings { graph: &layout.graph, table, restrictions, firm_until };
+        searches.search.run(around, &Query { most_expansions, ..*query })
+    }
+
+    /// Has searches fail once they have made this many more expansions between them. `None` lifts the limit.
+    pub fn limit_searches(&mut self, expansions: Option<u64>) {
+        let searches = &mut self.state.searches;
+        searches.last_expansion = expansions.map_or(u64::MAX, |more| searches.search.effort.expanded + more);
     }
 
     /// One search through all stops to the Haven. On an unobstructed floor it cannot fail for a

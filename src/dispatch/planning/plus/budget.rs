@@ -6,7 +6,7 @@ use crate::dispatch::state::FleetState;
 use crate::tuning::planner::{
     CACHED_NODES, EXCHANGE_WORK_PER_ROBOT, FIRST_ROBOTS, IMPROVEMENT_BASE_WORK, IMPROVEMENT_WORK_PER_FIRST_ROBOT,
     IMPROVEMENT_WORK_PER_ROBOT, INTAKE_WORK, LARGE_FLEET, MOST_EXCHANGE_FLEET_WORK, MOST_EXCHANGE_TASK_WORK,
-    MOST_IMPROVEMENT_WORK, MOST_ROBOT_PAIRS, ROBOT_PAIRS_PER_EXCHANGE_WORK, ROUTING_WORK,
+    MOST_IMPROVEMENT_WORK, MOST_ROBOT_PAIRS, ROBOT_PAIRS_PER_EXCHANGE_WORK, ROUTING_WORK, VEHICLE_STEP_EXPANSIONS,
 };
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -19,6 +19,8 @@ pub struct Budget {
     pub improvement: u64,
     /// Robots without a task whose place of waiting is reviewed.
     pub reviews: usize,
+    /// For the searches of one step that may fail. No report is answered during a step.
+    pub step: Option<u64>,
     effort: u64,
     robots: u64,
     /// 1 on a small floor, less on a large one.
@@ -39,6 +41,7 @@ impl Budget {
             routing: (ROUTING_WORK * required) as u64,
             improvement: effort * wanted_improvement.min(affordable_improvement),
             reviews: effort as usize,
+            step: state.layout().vehicles.any_has_physics().then_some(VEHICLE_STEP_EXPANSIONS),
             effort,
             robots,
             speed,

@@ -104,12 +104,15 @@ impl Plus {
             return self.route_idle_robot(state, robot);
         }
         // The second search cannot fail unless a stopped robot is in the way.
-        let is_routed = [Router::route_through, Router::route_around].into_iter().any(|route| {
+        let routers = [Router::route_through, Router::route_around].into_iter();
+        let is_routed = routers.zip([self.budget.step, None]).any(|(route, limit)| {
+            state.limit_searches(limit);
             let mut change = state.change_routes();
             let is_routed = route(&mut self.router, &mut change, &self.agenda, robot, Tick::NEVER);
             change.renew(robot);
             self.router.finish(change, is_routed)
         });
+        state.limit_searches(None);
         if is_routed {
             flow::follow(state, robot);
         } else {

@@ -95,11 +95,7 @@ impl Plus {
             Phase::Intake { until } => self.take_in(state, until),
             Phase::Exchange { until, fruitless } => self.exchange(state, until, fruitless),
             Phase::HandOver { until } => self.change_robots(state, until),
-            Phase::Improve { until }
-                if state.work_done() < until && self.improver.work(state, &mut self.agenda, &mut self.router) =>
-            {
-                self.phase
-            }
+            Phase::Improve { until } if state.work_done() < until => self.improve(state),
             Phase::Improve { .. } | Phase::Done => Phase::Done,
         };
         self.phase != Phase::Done
@@ -140,6 +136,13 @@ impl Plus {
         self.exchange.unrest = (UNREST_TICKS * (TICK * WEIGHT) as f64 * depth * share_left) as i64;
         let changed = self.exchange.step(&mut self.agenda, &self.owners);
         Phase::Exchange { until, fruitless: if changed { 0 } else { fruitless + 1 } }
+    }
+
+    fn improve(&mut self, state: &mut PlanningView) -> Phase {
+        state.limit_searches(self.budget.step);
+        let has_tried = self.improver.work(state, &mut self.agenda, &mut self.router);
+        state.limit_searches(None);
+        if has_tried { self.phase } else { Phase::Done }
     }
 
     fn change_robots(&mut self, state: &mut PlanningView, until: u64) -> Phase {
