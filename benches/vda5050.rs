@@ -42,11 +42,12 @@ struct Args {
     bench: bool,
 }
 
-/// About square, with few more Havens than robots. For 500 it is 65 × 79 cells.
+/// About as roomy as the floors of the scale benchmark, so that the transport is measured and not a jam. For 500
+/// robots it is 101 × 151 cells.
 fn floor(directory: &Path, robots: usize) -> Result<PathBuf> {
-    let shelf_rows = (robots as f64 / 2.0).sqrt().ceil() as usize;
-    let haven_columns = robots.div_ceil(4 * (4 * shelf_rows - 1));
-    Ok(support::warehouse(directory, shelf_rows, (shelf_rows * 3).div_ceil(8), haven_columns)?)
+    let shelf_rows = (1.25 * robots as f64).sqrt().ceil() as usize;
+    let haven_columns = robots.div_ceil(2 * (4 * shelf_rows - 1));
+    Ok(support::warehouse(directory, shelf_rows, (shelf_rows / 2).max(1), haven_columns)?)
 }
 
 /// Only a named fleet can have a type, so the service is first asked which Havens it would draw.
