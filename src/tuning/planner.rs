@@ -36,7 +36,7 @@ pub const MOST_ROBOT_PAIRS: u64 = 20_000;
 pub const MOST_EXCHANGE_TASK_WORK: f64 = 150_000.0;
 /// For one attempt at improving routes or displacing retreats, in a fleet of vehicles with mass, whose searches have
 /// many more states. Chosen by the latency in `cargo bench --bench vda5050`.
-pub const VEHICLE_STEP_EXPANSIONS: u64 = 15_000;
+pub const VEHICLE_STEP_EXPANSIONS: u64 = 8_000;
 /// What choosing a place to wait counts as.
 pub const IDLE_REVIEW_WORK: u64 = 200;
 /// In slots of the agenda: how many count as one expansion when a task is inserted.
