@@ -135,6 +135,11 @@ impl<'a> Course<'a> {
         self.distance_to(position, node) <= self.tolerance()
     }
 
+    /// So that the vehicle's own rounding may have it out of range of an order that starts there.
+    pub fn is_barely_on_its_node(&self, position: Position) -> bool {
+        self.distance_to(position, self.reached.node) > self.settings.position_tolerance - ROUNDING_METRES
+    }
+
     /// Whether it is on this end of the move's lane. However large the tolerance, that is a quarter of the lane at most.
     fn is_on_an_end(&self, position: Position, command: &Command, end: NodeId) -> bool {
         let quarter = Some(self.floor.span(lane(command)) / 4.0).filter(|&quarter| quarter > 0.0);

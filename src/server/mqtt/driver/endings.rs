@@ -1,6 +1,7 @@
 //! Which commands a state ends: those that the vehicle has finished, and those that it will never carry out.
 
 use super::course::{Spot, lane};
+use super::handling::Verdict;
 use super::sight::Sight;
 use super::{Context, Driver, Reached};
 use crate::dispatch::Failure;
@@ -59,8 +60,12 @@ impl Driver {
         }
         let course = self.course(context.floor);
         let spot = course.spot(state);
-        if course.handling().is_some() && matches!(spot, Spot::OnNode | Spot::OffNode(_)) {
-            self.end_unlisted_handling(state, context, endings);
+        if let Some(command) = course.handling().filter(|_| matches!(spot, Spot::OnNode | Spot::OffNode(_))) {
+            match (command.sequence, self.judge_unlisted(command, state, context)) {
+                (_, Verdict::StillToDo | Verdict::TooEarlyToTell) => {}
+                (number, Verdict::Done) => self.end_here(number, None, endings),
+                (number, Verdict::Failed(failure)) => self.end_here(number, Some(failure), endings),
+            }
         } else if spot == Spot::OnNode {
             let has_abandoned_moves = course.open.is_empty() && self.itinerary.issued > self.reached.command;
             // Without a position it may have refused because it is not on its node.

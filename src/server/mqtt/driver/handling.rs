@@ -5,7 +5,7 @@ use tokio::time::Instant;
 use super::course::lane;
 use super::endings::Ending;
 use super::{Context, Driver};
-use crate::dispatch::Failure;
+use crate::dispatch::{Command, Failure};
 use crate::server::mqtt::wire::{ActionStatus, State};
 
 /// How far the vehicle's `loads` can be believed.
@@ -15,6 +15,17 @@ pub struct Loads {
     have_shown_one: bool,
     /// When it last ended a pickup or delivery. They may take a moment to follow.
     handled_at: Option<Instant>,
+}
+
+/// What becomes of a pickup or delivery that an idle vehicle does not list, as after its restart.
+#[derive(Debug, PartialEq)]
+pub enum Verdict {
+    /// It has not begun, and can be ordered.
+    StillToDo,
+    /// The vehicle's loads may yet change.
+    TooEarlyToTell,
+    Done,
+    Failed(Failure),
 }
 
 impl Loads {
@@ -45,38 +56,31 @@ impl Driver {
         self.end_here(command, failure, endings);
     }
 
-    /// For a vehicle at rest that does not list the open pickup or delivery, as after its restart. That stays open if
-    /// it has not begun, and can be ordered.
-    pub(super) fn end_unlisted_handling(&mut self, state: &State, context: &Context, endings: &mut Vec<Ending>) {
-        let course = self.course(context.floor);
-        let Some(command) = course.handling() else { return };
+    /// It is final only for a vehicle that is at rest for good.
+    pub(super) fn judge_unlisted(&self, command: &Command, state: &State, context: &Context) -> Verdict {
         let (number, is_at_the_stop) = (command.sequence, lane(command)[1] == self.reached.node);
-        let refusal = self.mailbox.refusal_of(number).map(|it| format!("it has refused the order: {}", it.words));
+        let refusal = self.mailbox.refusal_of(number);
         // If it still remembers the command before, it would remember this one.
-        let last_traversed = course.order(state).zip(state.sequence_id_passed().filter(|&id| id > 0));
+        let last_traversed =
+            self.course(context.floor).order(state).zip(state.sequence_id_passed().filter(|&id| id > 0));
         let has_not_begun = !self.mailbox.may_have_published(number)
             || refusal.is_some()
             || last_traversed.is_some_and(|(order, id)| order.command_at(id) + 1 == number);
-        let by_loads = self.loads_show_handled(state);
-        let (cause, is_uncertain) = if has_not_begun && self.looks_handled(state) {
-            if !self.loads.are_settled(context) {
-                return;
-            }
-            ("its `loads` have changed without it", true)
-        } else if has_not_begun || by_loads == Some(false) {
-            match &refusal {
-                Some(words) => (&**words, false),
-                None if is_at_the_stop => return,
-                None => ("it has been moved away", false),
-            }
-        } else if by_loads.is_none() {
-            ("it has forgotten its order, and its `loads` do not tell", true)
-        } else if is_at_the_stop {
-            return self.end_here(number, None, endings);
-        } else {
-            ("it has forgotten its order, and its `loads` have changed somewhere else", true)
-        };
-        self.end_here(number, Some(Failure { cause: Some(cause.into()), is_uncertain }), endings);
+        let failed = |cause: &str| Verdict::Failed(Failure { cause: Some(cause.into()), is_uncertain: false });
+        let in_doubt = |cause: &str| Verdict::Failed(Failure { cause: Some(cause.into()), is_uncertain: true });
+        if has_not_begun && self.looks_handled(state) {
+            let is_sure = self.loads.are_settled(context);
+            return if is_sure { in_doubt("its `loads` have changed without it") } else { Verdict::TooEarlyToTell };
+        }
+        let has_taken_place = if has_not_begun { Some(false) } else { self.loads_show_handled(state) };
+        match (has_taken_place, refusal) {
+            (_, Some(refusal)) => failed(&format!("it has refused the order: {}", refusal.words)),
+            (Some(false), _) if is_at_the_stop => Verdict::StillToDo,
+            (Some(false), _) => failed("it has been moved away"),
+            (Some(true), _) if is_at_the_stop => Verdict::Done,
+            (Some(true), _) => in_doubt("it has forgotten its order, and its `loads` have changed somewhere else"),
+            (None, _) => in_doubt("it has forgotten its order, and its `loads` do not tell"),
+        }
     }
 
     /// Whether the open pickup or delivery has taken place, if the vehicle's loads can tell.

@@ -17,17 +17,31 @@ pub struct Sight {
     pub at: Instant,
     /// Set if the state before it had the vehicle standing on the same spot: since when it has stood there.
     pub stands_since: Option<Instant>,
+    /// The state before it had another order.
+    is_first_of_its_order: bool,
 }
 
 impl Sight {
     fn after(earlier: Option<&Sight>, state: State, tolerance: f64, now: Instant) -> Self {
-        let stands_since =
-            earlier.filter(|earlier| stand_alike(&state, &earlier.state, tolerance)).and_then(|earlier| {
-                let header = |state: &State| (state.header_id, state.timestamp);
-                let is_repeat = state.timestamp.is_some() && header(&state) == header(&earlier.state);
-                earlier.stands_since.or((!is_repeat).then_some(earlier.at))
-            });
-        Self { state, at: now, stands_since }
+        let Some(earlier) = earlier else {
+            return Self { state, at: now, stands_since: None, is_first_of_its_order: false };
+        };
+        let header = |state: &State| (state.header_id, state.timestamp);
+        let is_repeat = state.timestamp.is_some() && header(&state) == header(&earlier.state);
+        let stands_since = earlier.stands_since.or((!is_repeat).then_some(earlier.at));
+        Self {
+            stands_since: stands_since.filter(|_| stand_alike(&state, &earlier.state, tolerance)),
+            is_first_of_its_order: state.order_id != earlier.state.order_id
+                || (is_repeat && earlier.is_first_of_its_order),
+            state,
+            at: now,
+        }
+    }
+
+    /// Only `lastNodeSequenceId` tells where its base ends, and in an order's first state that may be left over from the
+    /// order before.
+    pub fn may_hide_its_base(&self) -> bool {
+        self.is_first_of_its_order && !self.state.has_base_left()
     }
 
     pub fn is_recent(&self, context: &Context) -> bool {

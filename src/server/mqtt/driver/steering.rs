@@ -3,9 +3,11 @@
 use tokio::time::Instant;
 
 use super::course::{Course, Spot, lane};
+use super::handling::Verdict;
 use super::order_builder::Start;
 use super::sight::Sight;
 use super::{Context, Driver};
+use crate::dispatch::Command;
 use crate::layout::Version;
 use crate::server::mqtt::wire::InstantAction::{
     self, CancelOrder, ClearInstantActions, FactsheetRequest, StartCharging, StartPause, StateRequest, StopCharging,
@@ -87,7 +89,7 @@ impl Driver {
         if state.is_idle() {
             self.step_when_idle(sight, course, context)
         } else {
-            self.step_under_way(state, course, context)
+            self.step_under_way(sight, course, context)
         }
     }
 
@@ -126,8 +128,11 @@ impl Driver {
     /// Whether it has an order that it must not carry on with, or whose horizon is in the way of a new one.
     pub(super) fn must_cancel(&self, sight: &Sight, context: &Context) -> bool {
         let (state, course) = (&sight.state, self.course(context.floor));
-        if state.is_idle() || !course.is_followed(state) {
-            return !state.is_idle();
+        if state.is_idle() {
+            return false;
+        }
+        if !course.is_followed(state) {
+            return !sight.may_hide_its_base();
         }
         let has_only_a_horizon = !state.driving && !state.has_base_left() && !state.node_states.is_empty();
         let stands_short = course.is_reported_ahead(state)
@@ -145,8 +150,11 @@ impl Driver {
         let has_work = !course.open.is_empty();
         let may_charge =
             self.settings.start_charging && state.is_idle() && !state.is_held_up() && !itinerary.is_fleet_paused;
+        // It is asked once, and again after each refusal, which may be for a limit whose factsheet was lost.
+        let last_refused_at = self.mailbox.last_order_at().filter(|_| self.mailbox.was_last_order_refused());
+        let may_lack_its_limits = self.mailbox.instants.last_sent(FactsheetRequest) <= last_refused_at;
         let wanted = [
-            (FactsheetRequest, self.factsheet.is_none() && self.mailbox.instants.last_sent(FactsheetRequest).is_none()),
+            (FactsheetRequest, self.factsheet.is_none() && may_lack_its_limits),
             (StopPause, state.paused && self.trust.holds_pause && (!is_to_pause || has_work)),
             (StartPause, !state.paused && is_to_pause && !has_work && !state.driving),
             (StopCharging, state.battery.charging && has_work && !state.driving),
@@ -174,16 +182,18 @@ impl Driver {
         let has_loose_ends = self.mailbox.may_have_published(self.reached.command + 1);
         let point = match course.spot(state) {
             _ if has_loose_ends && !self.is_at_rest_for_good(sight) => return Step::Confirm,
-            Spot::OnNode => None,
+            Spot::OnNode => state.position().filter(|&it| course.is_barely_on_its_node(it)).map(|it| it.point),
             Spot::OffNode(point) => point,
             Spot::Past(_) | Spot::Elsewhere(_) if !self.is_at_rest_for_good(sight) => return Step::Confirm,
             Spot::Past(_) | Spot::Elsewhere(_) | Spot::Undecided | Spot::Astray { .. } => return Step::Wait,
         };
+        let is_to_do = |command: &Command| match course.handling() {
+            Some(_) => self.judge_unlisted(command, state, context) == Verdict::StillToDo,
+            None => lane(command)[0] == self.reached.node,
+        };
         let may_start = match course.open.first() {
-            Some(first) if lane(first)[0] == self.reached.node && !self.looks_handled(state) => {
-                self.node_out_of_reach(state, context).is_none()
-            }
-            // A later state ends a pickup or delivery that it has been moved away from, or that looks done.
+            Some(first) if is_to_do(first) => self.node_out_of_reach(state, context).is_none(),
+            // A later state ends it.
             Some(_) => return if self.is_at_rest_for_good(sight) { Step::Wait } else { Step::Confirm },
             None => point.is_none() && self.lists_too_many_actions(state, context),
         };
@@ -200,7 +210,11 @@ impl Driver {
             && self.mailbox.last_order_at().is_none_or(|at| context.now >= at + context.timeouts.moving)
     }
 
-    fn step_under_way(&self, state: &State, course: Course, context: &Context) -> Step {
+    fn step_under_way(&self, sight: &Sight, course: Course, context: &Context) -> Step {
+        let state = &sight.state;
+        if sight.may_hide_its_base() {
+            return Step::Wait;
+        }
         let Some(base_end) = course.base_end(state).filter(|_| self.may_order(state, context)) else {
             return Step::Wait;
         };

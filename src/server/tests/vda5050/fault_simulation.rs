@@ -98,8 +98,11 @@ impl Storm {
             17..=19 => {
                 agv.set_mode(rng.choice([Mode::Manual, Mode::Service]).unwrap(), now);
                 agv.has_forgotten = true;
-                // Only onto a node that it takes up, so that no collision is the person's fault.
-                if agv.settings.quirks.omits_position || rng.bool() {
+                // Only into its Haven or onto a node that it takes up, so that no collision is the person's fault.
+                if rng.u8(..4) == 0 {
+                    agv.put_on(agv.spec.haven, layout, now);
+                    agv.carried_to = Some(agv.spec.haven);
+                } else if agv.settings.quirks.omits_position || rng.bool() {
                     agv.put_on(rng.choice(agv.nodes(layout, now)).unwrap(), layout, now);
                 }
                 self.in_manual_mode.insert(robot, now + REBOOT_TIME);
@@ -158,11 +161,17 @@ impl Storm {
     /// All that an operator may have to do for a sound vehicle, and only when its status asks for it.
     fn do_as_asked(&mut self) {
         let Some(statuses) = self.plant.leader().map(|(_, published)| published.view().robots.clone()) else { return };
-        let Plant { agvs, operator, now, .. } = &mut self.plant;
+        let Plant { agvs, operator, layout, now, .. } = &mut self.plant;
         for status in statuses.values() {
             let Some(agv) = agvs.iter_mut().find(|agv| agv.spec.name == status.name) else { continue };
             let (robot, detail) = (status.name.clone(), status.detail.as_deref().unwrap_or_default());
-            if detail.contains("resume it as unloaded") {
+            let is_misplaced = ["may not be on its", "out of range"].iter().any(|words| detail.contains(words));
+            if let [_, ahead] = agv.nodes(layout, *now)[..]
+                && is_misplaced
+                && agv.settings.quirks.omits_position
+            {
+                agv.put_on(ahead, layout, *now);
+            } else if detail.contains("resume it as unloaded") {
                 agv.unload(*now);
                 agv.load = None;
                 operator.call(Call::Resume { robot, unloaded: true });

@@ -56,7 +56,7 @@ impl Plant {
                 );
             }
             agv.has_forgotten &= agv.nodes_ahead().count() == 0;
-            let is_in_doubt = agv.has_forgotten && agv.settings.quirks.omits_loads;
+            let is_in_doubt = agv.has_forgotten && (agv.settings.quirks.omits_loads || agv.carried_to.is_some());
             self.doubtful_tasks.extend(task_in_hand(record).filter(|_| is_in_doubt).cloned());
         }
     }

@@ -84,3 +84,24 @@ fn loads_that_follow_late_hold_up_no_task() {
         assert_eq!(plant.alerts(), Vec::<String>::new());
     });
 }
+
+#[test]
+fn an_operators_word_for_its_place_does_not_repeat_a_drop_that_it_has_forgotten() {
+    play(async |plant| {
+        plant.agvs[ADA].settings.quirks.omits_position = true;
+        plant.give(ADA, "t", ["n1", "n2"]);
+        plant.until_running(ADA, "drop").await;
+        plant.agvs[ADA].disconnect_until(plant.now + 3.0, &mut plant.broker);
+        plant.wait(2.0).await;
+        plant.kill_the_leader();
+        let ada = &mut plant.agvs[ADA];
+        ada.reboot(1.0, &mut plant.broker, plant.now);
+        ada.set_mode(Mode::Manual, plant.now);
+        ada.set_last_node("n2", plant.now);
+        plant.wait(3.0).await;
+        plant.agvs[ADA].set_mode(Mode::Automatic, plant.now);
+        plant.wait(5.0).await;
+        plant.pause_and_resume(ADA).await;
+        plant.finish_cleanly().await;
+    });
+}

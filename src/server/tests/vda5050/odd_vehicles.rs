@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::plant::Plant;
 use super::stage::{ADA, list, play, play_on};
-use crate::dispatch::{RobotState, TaskState};
+use crate::dispatch::{Action, RobotState, Stop, TaskState};
 use crate::layout::OptionalField;
 use crate::mqtt::Topic;
 use crate::server::tests::operator::Call;
@@ -251,4 +251,33 @@ fn one_whose_list_of_actions_cannot_be_cleared_is_no_longer_asked_and_is_not_sil
         plant.until_task_is("t", TaskState::Delivered).await;
         assert!(plant.now < start + 10.0);
     });
+}
+
+#[test]
+fn one_on_the_very_edge_of_its_node_starts_from_where_it_is() {
+    play(async |plant| {
+        plant.rebuild(ADA, |_, start| start.point[1] -= 0.1005);
+        plant.give(ADA, "t", ["n0", "n1"]);
+        plant.finish_cleanly().await;
+    });
+}
+
+#[test]
+fn one_whose_first_state_of_an_order_has_a_stale_sequence_id_keeps_that_order() {
+    play_on(
+        |stage| stage.dialect.window = Some(1),
+        async |plant| {
+            let settings = &mut plant.agvs[ADA].settings;
+            (settings.early_reports, settings.quirks.has_stale_sequence_id) = (5.0, true);
+            // The visit ends a long order.
+            let visit = Stop { node: plant.node("n3"), action: Action::Visit, dwell: 0 };
+            plant.submit("t", ["n1", "n0"].map(|stop| plant.node(stop)), |spec| {
+                spec.constraints.robot = Some("ada".into());
+                spec.stops.insert(0, visit);
+                spec.constraints.stop_parameters = [(1, spec.constraints.stop_parameters[&0].clone())].into();
+            });
+            plant.finish_cleanly().await;
+            assert!(plant.instants(ADA, "cancelOrder").is_empty());
+        },
+    );
 }

@@ -148,6 +148,17 @@ fn orders_keep_to_the_limits_of_the_factsheet() {
 }
 
 #[test]
+fn a_factsheet_that_was_lost_is_asked_for_again_after_a_refusal() {
+    play(async |plant| {
+        plant.agvs[ADA].settings.limits.order_nodes = Some(3);
+        plant.lose(2, |message| message.topic.ends_with("ada/factsheet"));
+        plant.give(ADA, "t", ["dock", "rack"]);
+        plant.finish().await;
+        assert_eq!((plant.instants(ADA, "factsheetRequest").len(), plant.agvs[ADA].record.rejections.len()), (2, 1));
+    });
+}
+
+#[test]
 fn orders_keep_the_interval_of_the_factsheet() {
     play(async |plant| {
         plant.rewrite(ADA, Topic::Factsheet, |sheet| sheet["protocolLimits"]["timing"]["minOrderInterval"] = json!(2));

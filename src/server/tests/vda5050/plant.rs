@@ -43,7 +43,7 @@ pub struct Plant {
     /// All that they have published, each with its time. `None` if it is not kept.
     pub log: Option<Vec<(f64, Message)>>,
     pub orders_published: usize,
-    /// Those at whose pickup or delivery a vehicle without `loads` had forgotten its order.
+    /// Those at whose pickup or delivery a vehicle had forgotten its order, and had no `loads` or was carried off.
     pub doubtful_tasks: BTreeSet<Name>,
 }
 
