@@ -6,7 +6,7 @@ use super::course::lane;
 use super::endings::Ending;
 use super::{Context, Driver};
 use crate::dispatch::{Command, Failure};
-use crate::server::mqtt::wire::{ActionStatus, State};
+use crate::server::mqtt::wire::{ActionStatus, OrderId, State};
 
 /// How far the vehicle's `loads` can be believed.
 #[derive(Debug, Default)]
@@ -60,12 +60,11 @@ impl Driver {
     pub(super) fn judge_unlisted(&self, command: &Command, state: &State, context: &Context) -> Verdict {
         let (number, is_at_the_stop) = (command.sequence, lane(command)[1] == self.reached.node);
         let refusal = self.mailbox.refusal_of(number);
-        // If it still remembers the command before, it would remember this one.
-        let last_traversed =
-            self.course(context.floor).order(state).zip(state.sequence_id_passed().filter(|&id| id > 0));
-        let has_not_begun = !self.mailbox.may_have_published(number)
-            || refusal.is_some()
-            || last_traversed.is_some_and(|(order, id)| order.command_at(id) + 1 == number);
+        // If it still remembers an earlier command, it would remember this one.
+        let is_earlier = |(order, id): (OrderId, u32)| order.first_command.max(order.command_at(id)) < number;
+        let last_traversed = self.course(context.floor).order(state).zip(state.sequence_id_passed());
+        let has_not_begun =
+            !self.mailbox.may_have_published(number) || refusal.is_some() || last_traversed.is_some_and(is_earlier);
         let failed = |cause: &str| Verdict::Failed(Failure { cause: Some(cause.into()), is_uncertain: false });
         let in_doubt = |cause: &str| Verdict::Failed(Failure { cause: Some(cause.into()), is_uncertain: true });
         if has_not_begun && self.looks_handled(state) {

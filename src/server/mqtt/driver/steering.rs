@@ -139,7 +139,10 @@ impl Driver {
             && !state.is_held_up()
             && sight.stands_since.is_some_and(|since| context.now >= since + context.timeouts.moving);
         let has_refused = self.mailbox.recent_refusal(context.now).is_some();
-        has_only_a_horizon && (stands_short || has_refused || self.looks_handled(state))
+        // An update that is still on its way would set it going, and the cancel would then stop it in mid-lane.
+        has_only_a_horizon
+            && self.mailbox.questions.is_settled()
+            && (stands_short || has_refused || self.looks_handled(state))
     }
 
     /// The first instant action that is wanted, and has not just been sent.

@@ -46,7 +46,6 @@ async fn assert_harmless(plant: &mut Plant, flaw: &str, words: &str, mut spoil: 
 fn the_forged_state_of_these_tests_would_free_a_node_if_it_were_sound() {
     play(async |plant| {
         let state = strand_ada(plant).await;
-        plant.agvs[ADA].carried_to = Some(plant.node("n3"));
         plant.inject(ADA, Topic::State, state);
         plant.beat().await;
         plant.warehouse.beat().await;

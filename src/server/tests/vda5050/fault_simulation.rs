@@ -10,7 +10,6 @@ use super::plant::Plant;
 use super::random_plant::{LONGEST_DELAY, random_plant};
 use super::stage::json_of;
 use crate::dispatch::tests::bodies::{BEATS, Clumsiness};
-use crate::layout::NodeId;
 use crate::server::tests::in_virtual_time;
 use crate::server::tests::operator::Call;
 use crate::sim::vda5050::{Level, Mode};
@@ -18,12 +17,10 @@ use crate::testing::{panic_message, run_fault_seeds};
 
 const STORM_TICKS: u32 = 160;
 const SETTLING_TICKS: u32 = 1_200;
-/// So that the calm after the storm stays short.
-const MOST_OPEN_TASKS: usize = 3;
 /// In seconds: longer than any message takes.
-const REBOOT_TIME: f64 = 2.0 * LONGEST_DELAY + 0.25;
+pub const REBOOT_TIME: f64 = 2.0 * LONGEST_DELAY + 0.25;
 
-const COUNTED: [&str; 8] = [
+const COUNTED: [&str; 9] = [
     "tasks accounted for",
     "tasks failed in doubt",
     "orders",
@@ -32,15 +29,17 @@ const COUNTED: [&str; 8] = [
     "restarts of the broker",
     "kills",
     "takeovers",
+    "vehicles carried home",
 ];
 
-struct Storm {
-    plant: Plant,
+pub struct Storm {
+    pub plant: Plant,
     /// The vehicles that a person is driving, each with the time from which it may be handed back.
-    in_manual_mode: BTreeMap<usize, f64>,
+    pub in_manual_mode: BTreeMap<usize, f64>,
     reboots: usize,
     broker_restarts: usize,
     kills: usize,
+    pub carried: usize,
 }
 
 impl Storm {
@@ -98,11 +97,8 @@ impl Storm {
             17..=19 => {
                 agv.set_mode(rng.choice([Mode::Manual, Mode::Service]).unwrap(), now);
                 agv.has_forgotten = true;
-                // Only into its Haven or onto a node that it takes up, so that no collision is the person's fault.
-                if rng.u8(..4) == 0 {
-                    agv.put_on(agv.spec.haven, layout, now);
-                    agv.carried_to = Some(agv.spec.haven);
-                } else if agv.settings.quirks.omits_position || rng.bool() {
+                // Only onto a node that it takes up, so that no collision is the person's fault.
+                if agv.settings.quirks.omits_position || rng.bool() {
                     agv.put_on(rng.choice(agv.nodes(layout, now)).unwrap(), layout, now);
                 }
                 self.in_manual_mode.insert(robot, now + REBOOT_TIME);
@@ -128,60 +124,6 @@ impl Storm {
         }
     }
 
-    fn meddle(&mut self, tick: u32) {
-        let Plant { warehouse, operator, .. } = &mut self.plant;
-        let (rng, site) = (&mut warehouse.rng, &warehouse.config.site);
-        let spec = rng.choice(&site.robots).unwrap().clone();
-        let node = NodeId(rng.u32(..site.layout.graph.node_count() as u32));
-        let open_tasks =
-            warehouse.database.lock().disk.tasks.values().filter(|task| !task.progress.state.is_finished()).count();
-        match rng.u8(..200) {
-            0..=59 if open_tasks < MOST_OPEN_TASKS => {
-                let stops = [(); 2].map(|()| *rng.choice(site.support.nodes()).unwrap());
-                self.plant.submit(&format!("t{tick}"), stops, |_| {});
-            }
-            60..=63 => {
-                let contents = warehouse.database.lock();
-                let task = contents.disk.tasks.values().max_by_key(|task| task.key).map(|task| task.spec.id.clone());
-                operator.call(Call::Cancel(task.unwrap_or_default(), rng.bool().then_some(node)));
-            }
-            64 => operator.call(Call::Remove(spec.name)),
-            65..=85 => operator.call(Call::Add(spec)),
-            86 | 87 => operator.call(Call::Pause(spec.name)),
-            88..=108 => operator.call(Call::Resume { robot: spec.name, unloaded: false }),
-            109 => operator.call(Call::SetPaused(true)),
-            110..=130 => operator.call(Call::SetPaused(false)),
-            131 => operator.call(Call::Close(node)),
-            132..=140 => operator.call(Call::ReopenAll),
-            141..=180 => self.do_as_asked(),
-            _ => {}
-        }
-    }
-
-    /// All that an operator may have to do for a sound vehicle, and only when its status asks for it.
-    fn do_as_asked(&mut self) {
-        let Some(statuses) = self.plant.leader().map(|(_, published)| published.view().robots.clone()) else { return };
-        let Plant { agvs, operator, layout, now, .. } = &mut self.plant;
-        for status in statuses.values() {
-            let Some(agv) = agvs.iter_mut().find(|agv| agv.spec.name == status.name) else { continue };
-            let (robot, detail) = (status.name.clone(), status.detail.as_deref().unwrap_or_default());
-            let is_misplaced = ["may not be on its", "out of range"].iter().any(|words| detail.contains(words));
-            if let [_, ahead] = agv.nodes(layout, *now)[..]
-                && is_misplaced
-                && agv.settings.quirks.omits_position
-            {
-                agv.put_on(ahead, layout, *now);
-            } else if detail.contains("resume it as unloaded") {
-                agv.unload(*now);
-                agv.load = None;
-                operator.call(Call::Resume { robot, unloaded: true });
-            } else if detail.contains("pause and resume it") {
-                operator.call(Call::Pause(robot.clone()));
-                operator.call(Call::Resume { robot, unloaded: false });
-            }
-        }
-    }
-
     async fn tick(&mut self) {
         for _ in 0..BEATS {
             self.plant.beat().await;
@@ -195,7 +137,7 @@ impl Storm {
         (broker.network, broker.is_down) = (Network::default(), false);
         warehouse.database.lock().failure_rate = 0.0;
         warehouse.repair_the_service();
-        [Call::ReopenAll, Call::SetPaused(false)].into_iter().for_each(|call| operator.call(call));
+        operator.call(Call::ReopenAll);
         for spec in &warehouse.config.site.robots {
             operator.call(Call::Resume { robot: spec.name.clone(), unloaded: false });
         }
@@ -208,6 +150,7 @@ impl Storm {
             if tick % 8 == 0 && self.plant.operator.is_idle() {
                 self.in_manual_mode.clone().into_keys().for_each(|robot| self.repair(robot));
                 self.do_as_asked();
+                self.resume_the_fleet();
                 if self.plant.warehouse.database.lock().disk.robots.is_empty() {
                     self.plant.operator.call(Call::Add(self.plant.agvs[0].spec.clone()));
                 }
@@ -229,7 +172,17 @@ impl Storm {
         let (plant, in_doubt) = (&self.plant, self.plant.assert_loads_match());
         let contents = plant.warehouse.database.lock();
         let (tasks, orders, lost) = (contents.disk.tasks.len(), plant.orders_published, plant.broker.lost);
-        [tasks, in_doubt, orders, lost, self.reboots, self.broker_restarts, self.kills, contents.takeovers]
+        [
+            tasks,
+            in_doubt,
+            orders,
+            lost,
+            self.reboots,
+            self.broker_restarts,
+            self.kills,
+            contents.takeovers,
+            self.carried,
+        ]
     }
 }
 
@@ -237,7 +190,9 @@ pub fn simulate(seed: u64, prepare: impl FnOnce(&mut Plant)) -> [usize; COUNTED.
     in_virtual_time(async {
         let mut plant = random_plant(seed);
         prepare(&mut plant);
-        Storm { plant, in_manual_mode: BTreeMap::new(), reboots: 0, broker_restarts: 0, kills: 0 }.run().await
+        Storm { plant, in_manual_mode: BTreeMap::new(), reboots: 0, broker_restarts: 0, kills: 0, carried: 0 }
+            .run()
+            .await
     })
 }
 

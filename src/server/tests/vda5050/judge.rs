@@ -44,7 +44,8 @@ impl Plant {
         let contents = self.warehouse.database.lock();
         for agv in self.agvs.iter_mut().filter(|agv| agv.is_on_floor) {
             let (record, graph) = (&contents.disk.robots[&agv.spec.name], &self.layout.graph);
-            agv.carried_to.take_if(|node| record.node == *graph.name(*node) && record.ledger.unfinished.is_empty());
+            let (nodes, stands) = (agv.nodes(&self.layout, self.now), record.ledger.unfinished.is_empty());
+            agv.carried_to.take_if(|node| !nodes.contains(node) || (stands && record.node == *graph.name(*node)));
             // Whichever instance leads next must know of every node that it is on, or is free to drive to.
             let place = agv.place(self.now);
             for node in place.nodes().iter().map(|node| &**node).chain(agv.nodes_ahead()) {
@@ -72,7 +73,7 @@ impl Plant {
                     zones.clash_between((own, vehicles.size(*vehicle)), (its, vehicles.size(*its_vehicle)))
                 };
                 let clash = places.iter().find(|&&own| its_places.iter().any(|&its| clashes(own, its)));
-                assert_eq!(clash, None, "collision of {name} and {other} at {} s", self.now);
+                assert_eq!(clash, None, "collision of {name} and {other} {}", self.describe());
             }
         }
     }

@@ -105,3 +105,18 @@ fn an_operators_word_for_its_place_does_not_repeat_a_drop_that_it_has_forgotten(
         plant.finish_cleanly().await;
     });
 }
+
+#[test]
+fn without_loads_a_pick_that_was_refused_and_then_lost_is_known_to_be_undone() {
+    play(async |plant| {
+        plant.agvs[ADA].settings.quirks.omits_loads = true;
+        plant.give(ADA, "t", ["n1", "n2"]);
+        plant.until_past(ADA, 1.0).await;
+        plant.agvs[ADA].refuse_next_order();
+        plant.until_detail_has(ADA, "it is refused").await;
+        plant.lose(1, |message| String::from_utf8_lossy(&message.payload).contains("\"pick\""));
+        plant.until("it is ordered again", |plant| plant.actions(ADA, "pick").len() == 2).await;
+        plant.kill_the_leader();
+        plant.finish().await;
+    });
+}

@@ -5,6 +5,7 @@
 mod agv;
 mod broker;
 mod judge;
+mod meddling;
 mod observations;
 mod plant;
 mod session;

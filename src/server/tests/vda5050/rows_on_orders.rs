@@ -240,6 +240,26 @@ fn row_10_an_update_that_is_refused_again_in_the_same_words_is_not_sent_for_ever
 }
 
 #[test]
+fn row_10_a_refusal_cancels_no_update_that_is_still_on_its_way() {
+    play_on(
+        |stage| stage.dialect.window = Some(1),
+        async |plant| {
+            plant.give(ADA, "t", ["dock", "rack"]);
+            plant.until_past(ADA, 0.1).await;
+            let orders = plant.orders_published;
+            plant.agvs[ADA].refuse_next_order();
+            plant.until("it is refused", |plant| plant.orders_published > orders).await;
+            // The network has made two of it.
+            let mut messages = plant.log.iter().flatten().map(|(_, message)| message);
+            let repeat = messages.rfind(|message| is_an_order(message)).unwrap().clone();
+            plant.agvs[ADA].receive(&repeat, plant.now);
+            plant.hold(1.5, |plant| plant.instants(ADA, "cancelOrder").is_empty()).await;
+            plant.finish().await;
+        },
+    );
+}
+
+#[test]
 pub fn row_16_charging_is_stopped_before_an_order() {
     play(async |plant| {
         let ada = &mut plant.agvs[ADA];
