@@ -63,8 +63,10 @@ impl Driver {
         // If it still remembers an earlier command, it would remember this one.
         let is_earlier = |(order, id): (OrderId, u32)| order.first_command.max(order.command_at(id)) < number;
         let last_traversed = self.course(context.floor).order(state).zip(state.sequence_id_passed());
+        // It may have taken a later copy of an order that it refused. That would have ended the error.
+        let still_refuses = refusal.is_some_and(|it| state.errors.iter().any(|error| error.to_string() == it.words));
         let has_not_begun =
-            !self.mailbox.may_have_published(number) || refusal.is_some() || last_traversed.is_some_and(is_earlier);
+            !self.mailbox.may_have_published(number) || still_refuses || last_traversed.is_some_and(is_earlier);
         let failed = |cause: &str| Verdict::Failed(Failure { cause: Some(cause.into()), is_uncertain: false });
         let in_doubt = |cause: &str| Verdict::Failed(Failure { cause: Some(cause.into()), is_uncertain: true });
         if has_not_begun && self.looks_handled(state) {
@@ -73,7 +75,7 @@ impl Driver {
         }
         let has_taken_place = if has_not_begun { Some(false) } else { self.loads_show_handled(state) };
         match (has_taken_place, refusal) {
-            (_, Some(refusal)) => failed(&format!("it has refused the order: {}", refusal.words)),
+            (Some(false), Some(refusal)) => failed(&format!("it has refused the order: {}", refusal.words)),
             (Some(false), _) if is_at_the_stop => Verdict::StillToDo,
             (Some(false), _) => failed("it has been moved away"),
             (Some(true), _) if is_at_the_stop => Verdict::Done,

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::plant::Plant;
-use super::stage::{ADA, play};
+use super::stage::{ADA, json_of, list, play};
 use crate::dispatch::TaskState;
 use crate::mqtt::Topic;
 use crate::sim::vda5050::Mode;
@@ -118,5 +118,31 @@ fn without_loads_a_pick_that_was_refused_and_then_lost_is_known_to_be_undone() {
         plant.until("it is ordered again", |plant| plant.actions(ADA, "pick").len() == 2).await;
         plant.kill_the_leader();
         plant.finish().await;
+    });
+}
+
+#[test]
+fn a_refusal_proves_nothing_once_a_later_copy_may_have_been_taken() {
+    play(async |plant| {
+        plant.agvs[ADA].settings.quirks.omits_loads = true;
+        plant.give(ADA, "t", ["n1", "n2"]);
+        plant.until_past(ADA, 1.0).await;
+        plant.agvs[ADA].refuse_next_order();
+        let (mut has_refused, states) = (false, plant.agvs[ADA].topic(Topic::State));
+        plant.filter = Box::new(move |message| {
+            let is_its_state = message.topic == states;
+            let is_lost = is_its_state && has_refused;
+            has_refused |= is_its_state && !list(&json_of(message)["errors"]).is_empty();
+            !is_lost
+        });
+        plant.until("it is ordered", |plant| plant.actions(ADA, "pick").len() == 1).await;
+        plant.wait(0.5).await;
+        let mut log = plant.log.iter().flatten().map(|(_, message)| message);
+        let copy = log.rfind(|message| message.topic.ends_with("/order")).unwrap().clone();
+        plant.agvs[ADA].receive(&copy, plant.now);
+        plant.until("it has picked", |plant| plant.agvs[ADA].load_count() == 1).await;
+        plant.agvs[ADA].reboot(1.0, &mut plant.broker, plant.now);
+        plant.stop_meddling();
+        assert_fails_in_doubt(plant, "pick", 1).await;
     });
 }
