@@ -238,6 +238,7 @@ impl Settings {
     pub fn fleet(&self) -> Result<Fleet> {
         check_tick(self.tick)?;
         let scale = Scale {
+            operates_devices: false,
             tick: self.tick,
             robot_size: self.robot_size,
             robot_speed: self.robot_speed,

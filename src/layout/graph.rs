@@ -72,6 +72,8 @@ struct Nodes {
     /// With the names of stations.
     ids: Names<NodeId>,
     positions: Vec<[f64; 2]>,
+    /// Per node, up to the last of them that forbids waiting.
+    no_waiting: Vec<bool>,
 }
 
 #[derive(Debug)]
@@ -121,6 +123,16 @@ impl Graph {
 
     pub fn position(&self, node: NodeId) -> [f64; 2] {
         self.nodes.positions[node.index()]
+    }
+
+    /// Whether a robot may enter the node only when it can also leave.
+    #[inline]
+    pub fn forbids_waiting(&self, node: NodeId) -> bool {
+        self.nodes.no_waiting.get(node.index()) == Some(&true)
+    }
+
+    pub fn forbids_waiting_anywhere(&self) -> bool {
+        !self.nodes.no_waiting.is_empty()
     }
 
     /// Those for two robots of the largest size. Havens and recovery go by them, whatever the robots.
@@ -225,6 +237,12 @@ impl GraphBuilder {
     /// Gives the node a further name, unless that is taken. Returns the node that the name stands for.
     pub fn add_alias(&mut self, name: Arc<str>, node: NodeId) -> NodeId {
         self.nodes.ids.add(name, node)
+    }
+
+    pub fn forbid_waiting(&mut self, node: NodeId) {
+        let marks = &mut self.nodes.no_waiting;
+        marks.resize(marks.len().max(node.index() + 1), false);
+        marks[node.index()] = true;
     }
 
     /// Of nodes and stations.

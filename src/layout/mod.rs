@@ -1,6 +1,7 @@
 //! The floor as the planner sees it: the guidepath graph, its zones and Havens, and distances.
 
 pub mod builtin;
+mod devices;
 mod distances;
 pub mod formats;
 pub mod geometry;
@@ -29,6 +30,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use devices::{Device, DeviceId, DeviceNeed, DeviceState, Devices, Door, Lift};
 pub use distances::{Distances, Row, Sweep, UNREACHABLE};
 pub use graph::{Direction, Graph, GraphBuilder, Lane, MAX_NODES, NodeId};
 pub use haven_selection::{
@@ -59,6 +61,8 @@ pub struct Layout {
     /// Where robots may park, in the order that names them.
     pub haven_candidates: Vec<NodeId>,
     pub stations: Vec<Station>,
+    /// Each station's place in that list.
+    pub station_names: Names<usize>,
     /// The fleet, if the file names one.
     pub robots: Vec<RobotSpec>,
     pub vehicles: Vehicles,
@@ -71,6 +75,12 @@ pub struct Layout {
     pub has_imported_rules: bool,
     /// The nodes inside a lift, each with its lift's name. No robot is sent to stop there.
     pub cabins: BTreeMap<NodeId, Arc<str>>,
+    pub devices: Devices,
+    /// Sorted. Without any, each robot charges in its Haven.
+    pub chargers: Vec<NodeId>,
+    /// Its nodes without waiting are from another program's file. They take tasks and Havens all the same, since a site in
+    /// service may have those there.
+    pub is_no_waiting_imported: bool,
     pub projection: Projection,
     /// The level that robots work on, if there are several and no lane joins them.
     pub work_level: Option<u16>,
@@ -87,12 +97,16 @@ impl Layout {
             endpoints: Vec::new(),
             haven_candidates: Vec::new(),
             stations: Vec::new(),
+            station_names: Names::default(),
             robots: Vec::new(),
             vehicles: Vehicles::default(),
             cell_size: None,
             measured_lanes: BTreeSet::new(),
             has_imported_rules: false,
             cabins: BTreeMap::new(),
+            devices: Devices::default(),
+            chargers: Vec::new(),
+            is_no_waiting_imported: false,
             projection: Projection::default(),
             work_level: None,
             warnings: Vec::new(),
@@ -121,14 +135,32 @@ impl Layout {
         self.cabins.contains_key(&node)
     }
 
-    /// Whether a new task may stop there.
-    pub fn takes_tasks(&self, support: &Support, node: NodeId) -> bool {
-        support.contains(node) && !self.is_cabin(node)
+    pub fn is_charger(&self, node: NodeId) -> bool {
+        self.chargers.binary_search(&node).is_ok()
     }
 
-    /// To follow the node's name in a refusal. `None` unless it is in a lift.
+    /// Whether a robot may be sent to stop or park there.
+    pub fn allows_stopping(&self, node: NodeId) -> bool {
+        !self.is_cabin(node) && (self.is_no_waiting_imported || !self.graph.forbids_waiting(node))
+    }
+
+    /// Whether a new task may stop there.
+    pub fn takes_tasks(&self, support: &Support, node: NodeId) -> bool {
+        support.contains(node) && self.allows_stopping(node)
+    }
+
+    /// To follow the node's name in a refusal. `None` if it [`Self::allows_stopping`].
     pub fn why_no_stop(&self, node: NodeId) -> Option<String> {
-        let lift = formats::text::quoted(self.cabins.get(&node)?);
-        Some(format!("is in the cabin of lift {lift}, and lifts are not operated"))
+        let Some(lift) = self.cabins.get(&node).map(|lift| formats::text::quoted(lift)) else {
+            return (!self.allows_stopping(node)).then(|| "is marked `no_waiting`, so no robot may stop there".into());
+        };
+        let why =
+            if self.devices.lift_at(node).is_some() { "where no robot may stop" } else { "and lifts are not operated" };
+        Some(format!("is in the cabin of lift {lift}, {why}"))
+    }
+
+    /// By its name, in any spelling that leaves no doubt.
+    pub fn station(&self, name: &str) -> Option<&Station> {
+        self.stations.get(self.station_names.find(name)?)
     }
 }

@@ -9,7 +9,9 @@ use super::geometry::{self, MAX_ZONES, Piece};
 use super::lane_rules::LaneRules;
 use super::lane_times::Yardstick;
 use super::vehicles::{DEFAULT_VEHICLE_NAME, MAX_VEHICLE_TYPES};
-use super::{GraphBuilder, Layout, NodeId, Place, Projection, RobotSpec, VehicleType, Vehicles, Zone};
+use super::{
+    Devices, Door, GraphBuilder, Layout, Lift, Names, NodeId, Place, Projection, RobotSpec, VehicleType, Vehicles, Zone,
+};
 
 pub const DEFAULT_TICK: Duration = Duration::from_millis(250);
 /// In metres per second, where neither the file nor the settings give a speed.
@@ -36,6 +38,13 @@ pub struct SiteModel {
     pub serial_lines: Vec<usize>,
     /// The nodes inside a lift, each with its lift's name.
     pub cabins: BTreeMap<NodeId, Arc<str>>,
+    pub doors: Vec<Door>,
+    /// Each of their nodes is among the `cabins`.
+    pub lifts: Vec<Lift>,
+    pub chargers: Vec<NodeId>,
+    pub no_waiting: Vec<NodeId>,
+    /// See [`Layout::is_no_waiting_imported`].
+    pub is_no_waiting_imported: bool,
     pub robot_size: Option<f64>,
     pub size_needs: Vec<SizeNeed>,
     pub robot_speed: Option<f64>,
@@ -118,6 +127,8 @@ pub struct Scale {
     /// In metres. With it, a grid's lanes take their time from the speed.
     pub cell_size: Option<f64>,
     pub vehicle_types: Vec<VehicleType>,
+    /// Without it, doors count as open and lifts are not used.
+    pub operates_devices: bool,
 }
 
 impl Default for Scale {
@@ -130,6 +141,7 @@ impl Default for Scale {
             robot_turn_rate: None,
             cell_size: None,
             vehicle_types: Vec::new(),
+            operates_devices: false,
         }
     }
 }
@@ -190,6 +202,9 @@ impl SiteModel {
         let largest = types.iter().filter_map(|vehicle| vehicle.size).fold(size.unwrap_or(0.0), f64::max);
         let unit = yardstick.cell_size.unwrap_or(1.0);
         let sizes = types.iter().chain([&default]).filter_map(|vehicle| vehicle.size);
+        if scale.operates_devices {
+            self.builder.zones.extend(self.lift_zones());
+        }
         let traffic_zones = self.zones_by_size(sizes, unit)?;
         let size = largest / unit;
         let zones = self.find_zones(size)?;
@@ -197,6 +212,9 @@ impl SiteModel {
         self.warn_of_size(size);
         types.iter().for_each(|vehicle| self.warn_of_vda5050(&vehicle.clone().or(&default), unit));
         let projection = Projection::of(&self);
+        // After the geometry: a ride crosses nothing.
+        let mut devices = if scale.operates_devices { self.install_devices(scale.tick)? } else { Devices::default() };
+        self.no_waiting.iter().for_each(|&node| self.builder.forbid_waiting(node));
         let work_level = self.work_level();
         let measured = self.lanes.iter().take_while(|_| yardstick.cell_size.is_some());
         let measured_lanes =
@@ -213,9 +231,18 @@ impl SiteModel {
             nodes.retain(|node| !std::mem::replace(&mut seen[node.index()], true));
         }
         let serial_lines = std::mem::take(&mut self.serial_lines);
+        let (doors, mut chargers) = (std::mem::take(&mut self.doors), std::mem::take(&mut self.chargers));
+        chargers.sort_unstable();
+        chargers.dedup();
+        let is_no_waiting_imported = self.is_no_waiting_imported;
+        let mut station_names = Names::default();
+        for (place, station) in self.stations.iter().enumerate() {
+            station_names.add(station.name.clone(), place);
+        }
         let Self { builder, endpoints, haven_candidates, stations, mut robots, robot_types, cabins, warnings, .. } =
             self;
         let graph = builder.build().with_traffic_zones(traffic_zones);
+        devices.find_needs(&graph, &doors);
         let vehicles = Vehicles::new(default, types, &graph, tracks, scale.tick)?.with_access(&graph, &access);
         for RobotType { robot, name, line } in robot_types {
             let robot = &mut robots[robot];
@@ -235,7 +262,11 @@ impl SiteModel {
             haven_candidates,
             stations,
             robots,
+            station_names,
             cabins,
+            devices,
+            chargers,
+            is_no_waiting_imported,
             projection,
             work_level,
             tick: scale.tick,
