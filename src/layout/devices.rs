@@ -58,8 +58,9 @@ pub struct Device {
     pub cabins: Vec<NodeId>,
     /// Those that need it, each in one direction.
     pub lanes: Vec<(NodeId, NodeId)>,
-    door_ticks: u32,
-    travel_ticks: u32,
+    pub door_ticks: u32,
+    /// From one of its levels to the next.
+    pub travel_ticks: u32,
 }
 
 impl Device {

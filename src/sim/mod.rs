@@ -2,9 +2,11 @@
 
 mod activity;
 mod baselines;
+pub mod battery;
 pub mod body;
 mod checker;
 mod delays;
+pub mod device;
 mod dispatcher;
 pub mod files;
 pub mod fleet;
