@@ -6,7 +6,7 @@ use std::{env, error, fs};
 use prost::Message;
 use tonic_prost_build::FileDescriptorSet;
 
-const SERVICES: [&str; 4] = ["tasks", "robots", "simulation", "fleet"];
+const SERVICES: [&str; 5] = ["tasks", "robots", "devices", "simulation", "fleet"];
 /// They hold a `Robot`, and promise `Eq` and `Hash`, which prost does not derive around a float.
 const ROBOT_ANSWERS: [&str; 5] =
     ["AddRobotResponse", "MoveHavenResponse", "DrainRobotResponse", "PauseRobotResponse", "ResumeRobotResponse"];

@@ -6,8 +6,8 @@ use prost_types::value::Kind;
 use serde_json::{Value, json};
 
 use crate::proto::{
-    Alert, GetRobotResponse, Moment, Robot, RouteStep, Stop, Task, UnknownVehicle, Vda5050Vehicle, VehiclePosition,
-    Ways,
+    Alert, Charger, Device, DeviceState, GetRobotResponse, Moment, Robot, RouteStep, Stop, Task, UnknownVehicle,
+    Vda5050Vehicle, VehiclePosition, Ways,
 };
 
 /// 2^53. From here on, protobuf's numbers skip whole ones.
@@ -26,6 +26,9 @@ pub fn task(task: &Task) -> Value {
     let stop = |stop: &Stop| {
         let mut object =
             json!({"node": stop.node, "action": enum_word(stop.action().as_str_name()), "dwell": stop.dwell});
+        if !stop.station.is_empty() {
+            object["station"] = json!(stop.station);
+        }
         add_parameters(&mut object, "parameters", &stop.parameters);
         object
     };
@@ -33,6 +36,8 @@ pub fn task(task: &Task) -> Value {
         "id": spec.id,
         "pickup": spec.pickup,
         "delivery": spec.delivery,
+        "pickup_station": spec.pickup_station,
+        "delivery_station": spec.delivery_station,
         "pickup_dwell": spec.pickup_dwell,
         "delivery_dwell": spec.delivery_dwell,
         "stops": spec.stops.iter().map(stop).collect::<Vec<_>>(),
@@ -42,6 +47,9 @@ pub fn task(task: &Task) -> Value {
         "labels": spec.labels,
         "required_robot_id": spec.robot_id,
         "capabilities": spec.capabilities,
+        "after": spec.after,
+        "waits_for": task.waits_for,
+        "stop_nodes": task.stop_nodes,
         "state": enum_word(task.state().as_str_name()),
         "robot_id": task.robot_id,
         "stops_done": task.stops_done,
@@ -120,6 +128,9 @@ pub fn robot(robot: &Robot) -> Value {
         "type": robot.vehicle_type,
         "heading": robot.heading,
         "size": robot.size,
+        "charger": robot.charger,
+        "waits_for_device": robot.waits_for_device,
+        "loaded": robot.loaded,
     });
     if let Some(own) = &robot.vda5050 {
         object["vda5050"] = vehicle(own);
@@ -159,6 +170,24 @@ pub fn robot_with_route(answer: &GetRobotResponse) -> Value {
     let mut object = robot(&answer.robot.clone().unwrap_or_default());
     object["route"] = answer.route.iter().map(step).collect();
     object
+}
+
+pub fn device(device: &Device) -> Value {
+    let state = |state: &DeviceState| json!({"open": state.open, "level": state.level});
+    json!({
+        "id": device.id,
+        "kind": enum_word(device.kind().as_str_name()),
+        "condition": enum_word(device.condition().as_str_name()),
+        "connected": device.connected,
+        "state": device.state.as_ref().map(state),
+        "wanted": device.wanted.as_ref().map(state),
+        "robot_id": device.robot_id,
+        "detail": device.detail,
+    })
+}
+
+pub fn charger(charger: &Charger) -> Value {
+    json!({"node": charger.node, "robot_id": charger.robot_id, "occupied": charger.occupied, "failed": charger.failed})
 }
 
 pub fn alert(alert: &Alert) -> Value {

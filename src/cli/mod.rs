@@ -6,6 +6,7 @@ mod check;
 mod commissioning;
 mod convert;
 mod demo;
+mod device;
 mod fleet;
 mod logging;
 mod migrate;
@@ -56,7 +57,9 @@ enum Command {
     Task(task::Args),
     /// Inspect and operate the robots of a running service
     Robot(robot::Args),
-    /// Pause and watch the fleet of a running service, and close its nodes and lanes
+    /// Inspect the doors, lifts and chargers of a running service
+    Device(device::Args),
+    /// Pause, recall and watch the fleet of a running service, and close its nodes and lanes
     Fleet(fleet::Args),
     /// Show the state of a running service
     Status(status::Args),
@@ -85,6 +88,7 @@ pub fn run_command_line() -> ExitCode {
         Command::Study(args) => study::run(args),
         Command::Task(args) => block_on(task::run(args)),
         Command::Robot(args) => block_on(robot::run(args)),
+        Command::Device(args) => block_on(device::run(args)),
         Command::Fleet(args) => block_on(fleet::run(args)),
         Command::Status(args) => block_on(status::run(args)),
         Command::Replay(args) => block_on(replay::run(args)),

@@ -8,6 +8,7 @@ use tonic::Code;
 use super::instances::Instances;
 use super::updates::Resume;
 use super::{ClientBuilder, ClientError, Updates};
+use crate::proto::services::device_service_client::DeviceServiceClient;
 use crate::proto::services::robot_service_client::RobotServiceClient;
 use crate::proto::services::task_service_client::TaskServiceClient;
 use crate::proto::*;
@@ -92,7 +93,7 @@ impl Client {
         self.call(GetStatusRequest::default()).await
     }
 
-    /// The nodes and lanes.
+    /// The nodes, lanes, stations, doors and lifts.
     pub async fn layout(&self) -> Result<GetLayoutResponse> {
         let mut layout = GetLayoutResponse::default();
         let mut request = GetLayoutRequest { page_size: LARGEST_PAGE, page_token: 0 };
@@ -107,6 +108,8 @@ impl Client {
             layout.nodes.extend(page.nodes);
             layout.lanes.extend(page.lanes);
             Station::append_all(&mut layout.stations, page.stations);
+            layout.doors.extend(page.doors);
+            layout.lifts.extend(page.lifts);
             request.page_token = page.next_page_token;
             if request.page_token == 0 {
                 return Ok(layout);
@@ -144,6 +147,21 @@ impl Client {
         }
     }
 
+    /// Every door, lift and shared charger, with its state.
+    pub async fn devices(&self) -> Result<ListDevicesResponse> {
+        let mut all = ListDevicesResponse::default();
+        let mut request = ListDevicesRequest { page_size: LARGEST_PAGE, page_token: 0 };
+        loop {
+            let page = self.call(request).await?;
+            all.devices.extend(page.devices);
+            all.chargers.extend(page.chargers);
+            request.page_token = page.next_page_token;
+            if request.page_token == 0 {
+                return Ok(all);
+            }
+        }
+    }
+
     /// The newest alerts, oldest first.
     pub async fn alerts(&self) -> Result<Vec<Alert>> {
         Ok(self.call(ListAlertsRequest {}).await?.alerts)
@@ -169,6 +187,18 @@ impl Client {
             self.0.find_leader().await?;
         }
         let commands = RobotServiceClient::new(self.0.transport()).drive(reports).await;
+        commands.map(|commands| Updates::once(commands.into_inner())).map_err(ClientError::of_call)
+    }
+
+    /// The same for doors and lifts.
+    pub async fn operate(
+        &self,
+        reports: impl Stream<Item = OperateRequest> + Send + 'static,
+    ) -> Result<Updates<OperateResponse>> {
+        if self.0.retries() {
+            self.0.find_leader().await?;
+        }
+        let commands = DeviceServiceClient::new(self.0.transport()).operate(reports).await;
         commands.map(|commands| Updates::once(commands.into_inner())).map_err(ClientError::of_call)
     }
 }

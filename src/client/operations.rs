@@ -97,10 +97,19 @@ impl Client {
         self.call(request).await.map(drop)
     }
 
-    /// Ends the fleet's pause.
+    /// Sends every robot to its Haven, with its load. The answer says whether a pause keeps them standing.
+    pub async fn recall_fleet(&self) -> Result<RecallFleetResponse> {
+        self.call(RecallFleetRequest {}).await
+    }
+
+    /// Ends the fleet's pause and its recall.
     pub async fn resume_fleet(&self) -> Result<()> {
-        let request = ResumeFleetRequest {};
-        self.call(request).await.map(drop)
+        self.resume_fleet_as(ResumeFleetRequest::default()).await.map(drop)
+    }
+
+    /// The same with every field of the request, such as `keep_recall`.
+    pub async fn resume_fleet_as(&self, request: ResumeFleetRequest) -> Result<ResumeFleetResponse> {
+        self.call(request).await
     }
 
     /// Closes nodes and lanes.

@@ -58,6 +58,7 @@ pub struct Device {
     pub cabins: Vec<NodeId>,
     /// Those that need it, each in one direction.
     pub lanes: Vec<(NodeId, NodeId)>,
+    /// To open or shut.
     pub door_ticks: u32,
     /// From one of its levels to the next.
     pub travel_ticks: u32,

@@ -21,7 +21,7 @@ fn list(kind: Kind) -> Kind {
 }
 
 fn stop(action: StopAction, node: &str, parameters: Parameters) -> Stop {
-    Stop { node: node.into(), action: action.into(), dwell: 0, parameters }
+    Stop { node: node.into(), action: action.into(), parameters, ..Stop::default() }
 }
 
 fn tour(id: &str, stops: Vec<Stop>) -> TaskSpec {

@@ -100,6 +100,7 @@ impl FleetService for Fleet {
             truncated: page.is_full(),
             durable: self.runtime.settings.storage.is_durable(),
             broker,
+            recalled: false,
         }))
     }
 
@@ -128,6 +129,10 @@ impl FleetService for Fleet {
             route: page.fill(&route, |step| convert::route_step(graph, step)),
             truncated: page.is_full(),
         }))
+    }
+
+    async fn list_devices(&self, _: Request<ListDevicesRequest>) -> Answer<ListDevicesResponse> {
+        Ok(Response::new(ListDevicesResponse::default()))
     }
 
     type WatchFleetStream = Streamed<WatchFleetResponse>;
@@ -194,9 +199,13 @@ impl FleetService for Fleet {
         Ok(Response::new(PauseFleetResponse {}))
     }
 
+    async fn recall_fleet(&self, _: Request<RecallFleetRequest>) -> Answer<RecallFleetResponse> {
+        Err(Status::unimplemented("the engine cannot recall the fleet"))
+    }
+
     async fn resume_fleet(&self, request: Request<ResumeFleetRequest>) -> Answer<ResumeFleetResponse> {
         self.runtime.set_fleet_paused(admission(&request)?.actor(), false).await?;
-        Ok(Response::new(ResumeFleetResponse {}))
+        Ok(Response::new(ResumeFleetResponse { recalled: false }))
     }
 
     async fn close_ways(&self, request: Request<CloseWaysRequest>) -> Answer<CloseWaysResponse> {

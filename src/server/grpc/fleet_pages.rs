@@ -42,8 +42,13 @@ pub fn layout(layout: &Layout, support: &Support, request: GetLayoutRequest) -> 
     let mut stations = Vec::new();
     Station::append_all(&mut stations, members);
 
+    let devices = || layout.devices.ids().map(|device| layout.devices.get(device));
+    let doors = page.fill(devices().filter(|device| !device.is_lift()), |door| convert::door(layout, door));
+    let lifts = page.fill(devices().filter(|device| device.is_lift()), |lift| convert::lift(layout, lift));
+
     let next_page_token = page.next_token()?;
-    let mut response = GetLayoutResponse { nodes, lanes, stations, next_page_token, ..GetLayoutResponse::default() };
+    let mut response =
+        GetLayoutResponse { nodes, lanes, stations, doors, lifts, next_page_token, ..GetLayoutResponse::default() };
     let vehicles = &layout.vehicles;
     let any_speaks_vda5050 = vehicles.ids().any(|vehicle| vehicles.get(vehicle).vda5050.is_some());
     if request.page_token == 0 && (vehicles.any_has_physics() || any_speaks_vda5050) {
@@ -125,6 +130,9 @@ pub fn split(update: &WatchFleetResponse) -> Result<Vec<WatchFleetResponse>, Sta
             removed_robot_ids: page.fill(&update.removed_robot_ids, String::clone),
             alerts: page.fill(&update.alerts, Alert::clone),
             closed: update.closed.as_ref().map(|closed| ways(&mut page, closed)),
+            recalled: update.recalled,
+            devices: page.fill(&update.devices, Device::clone),
+            chargers: page.fill(&update.chargers, Charger::clone),
             continues: page.is_full(),
         });
         token = page.next_token()?;

@@ -50,12 +50,10 @@ impl FleetWatcher {
         let before = self.controls.replace((view.paused, view.closed.clone()));
         let mut message = WatchFleetResponse {
             tick: view.tick,
-            robots: Vec::new(),
             removed_robot_ids: removed.map(|(name, _)| name.to_string()).collect(),
             alerts: view.alerts.iter().filter(|alert| alert.number > self.last_alert).map(convert::alert).collect(),
             paused: view.paused,
-            closed: None,
-            continues: false,
+            ..WatchFleetResponse::default()
         };
         self.last_alert = view.alerts.last_number();
         let closed = view.closed.clone();

@@ -5,7 +5,7 @@ use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
 use crate::proto::services::{
-    fleet_service_server, robot_service_server, simulation_service_server, task_service_server,
+    device_service_server, fleet_service_server, robot_service_server, simulation_service_server, task_service_server,
 };
 use crate::server::runtime::Runtime;
 
@@ -32,6 +32,7 @@ async fn set_health(reporter: &HealthReporter, ready: bool) {
         "",
         task_service_server::SERVICE_NAME,
         robot_service_server::SERVICE_NAME,
+        device_service_server::SERVICE_NAME,
         simulation_service_server::SERVICE_NAME,
         fleet_service_server::SERVICE_NAME,
     ] {

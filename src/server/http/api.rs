@@ -153,7 +153,7 @@ async fn pause(
     if paused {
         services.fleet.pause_fleet(request(admission, PauseFleetRequest {})).await?;
     } else {
-        services.fleet.resume_fleet(request(admission, ResumeFleetRequest {})).await?;
+        services.fleet.resume_fleet(request(admission, ResumeFleetRequest::default())).await?;
     }
     Ok(Json(json!({"paused": paused})))
 }

@@ -49,6 +49,7 @@ pub fn robot(graph: &Graph, status: &RobotStatus) -> proto::Robot {
         must_move: status.must_move.iter().take(MAX_MUST_MOVE).map(ToString::to_string).collect(),
         vda5050: None,
         serial: text(&status.serial),
+        ..proto::Robot::default()
     }
 }
 
@@ -114,6 +115,8 @@ pub fn node(layout: &Layout, support: &Support, node: NodeId, endpoint: Option<u
         level: layout.projection.level_name(node).into(),
         endpoint,
         takes_tasks: layout.takes_tasks(support, node),
+        charger: layout.is_charger(node),
+        no_waiting: layout.graph.forbids_waiting(node),
     }
 }
 
@@ -126,15 +129,16 @@ pub fn route_step(graph: &Graph, step: &RouteStep) -> proto::RouteStep {
     }
 }
 
+/// Only its ends.
+pub fn lane(graph: &Graph, (from, to): (NodeId, NodeId)) -> proto::Lane {
+    proto::Lane { from_node: graph.name(from).to_string(), to_node: graph.name(to).to_string(), ticks: 0, track: None }
+}
+
 pub fn ways(graph: &Graph, ways: &Ways) -> proto::Ways {
-    let name = |node: NodeId| graph.name(node).to_string();
-    let lane = |&(from, to): &(NodeId, NodeId)| proto::Lane {
-        from_node: name(from),
-        to_node: name(to),
-        ticks: 0,
-        track: None,
-    };
-    proto::Ways { nodes: ways.nodes.iter().copied().map(name).collect(), lanes: ways.lanes.iter().map(lane).collect() }
+    proto::Ways {
+        nodes: ways.nodes.iter().map(|&node| graph.name(node).to_string()).collect(),
+        lanes: ways.lanes.iter().map(|&ends| lane(graph, ends)).collect(),
+    }
 }
 
 #[cfg(test)]

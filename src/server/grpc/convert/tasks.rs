@@ -47,6 +47,7 @@ fn spec(spec: &TaskSpec<Name>) -> proto::TaskSpec {
                 action: action.into(),
                 dwell: stop.dwell,
                 parameters: parameters(place),
+                station: String::new(),
             }
         })),
     }

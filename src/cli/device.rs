@@ -1,0 +1,91 @@
+//! `haven device`.
+
+use anyhow::Result;
+use serde_json::{Value, json};
+
+use super::output::table;
+use super::remote::Remote;
+use crate::json::{self, enum_word};
+use crate::proto::{Charger, Device, DeviceState, ListDevicesResponse};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    remote: Remote,
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Action {
+    /// List the doors, lifts and shared chargers, and whom they serve
+    List,
+}
+
+pub async fn run(Args { remote, action }: Args) -> Result<()> {
+    let client = remote.connect().await?;
+    match action {
+        Action::List => list(&client.devices().await?, &remote),
+    }
+}
+
+fn list(ListDevicesResponse { devices, chargers, .. }: &ListDevicesResponse, remote: &Remote) -> Result<()> {
+    let object = || {
+        json!({
+            "devices": devices.iter().map(json::device).collect::<Value>(),
+            "chargers": chargers.iter().map(json::charger).collect::<Value>(),
+        })
+    };
+    remote.show(object, || match (devices.is_empty(), chargers.is_empty()) {
+        (true, true) => "the service operates no door or lift, and its layout has no shared charger".into(),
+        (false, true) => as_table(devices),
+        (true, false) => chargers_as_table(chargers),
+        (false, false) => format!("{}\n\n{}", as_table(devices), chargers_as_table(chargers)),
+    })
+}
+
+pub fn kind(device: &Device) -> String {
+    enum_word(device.kind().as_str_name())
+}
+
+pub fn condition(device: &Device) -> String {
+    enum_word(device.condition().as_str_name())
+}
+
+/// As in "open at L2". Empty if there is none.
+pub fn state_in_words(state: Option<&DeviceState>) -> String {
+    state.map_or(String::new(), |state| {
+        let door = if state.open { "open" } else { "shut" };
+        if state.level.is_empty() { door.into() } else { format!("{door} at {}", state.level) }
+    })
+}
+
+pub fn charger_state(charger: &Charger) -> String {
+    let state = match charger {
+        Charger { failed: true, .. } => "failed",
+        Charger { occupied: true, .. } => "occupied",
+        _ if charger.robot_id.is_empty() => "free",
+        _ => "reserved",
+    };
+    state.into()
+}
+
+pub fn as_table(devices: &[Device]) -> String {
+    let row = |device: &Device| {
+        [
+            device.id.clone(),
+            kind(device),
+            condition(device),
+            state_in_words(device.state.as_ref()),
+            state_in_words(device.wanted.as_ref()),
+            device.robot_id.clone(),
+            device.detail.clone(),
+        ]
+    };
+    table(["ID", "KIND", "CONDITION", "STATE", "WANTED", "ROBOT", "DETAIL"], devices.iter().map(row))
+}
+
+fn chargers_as_table(chargers: &[Charger]) -> String {
+    let row = |charger: &Charger| [charger.node.clone(), charger_state(charger), charger.robot_id.clone()];
+    table(["CHARGER", "STATE", "ROBOT"], chargers.iter().map(row))
+}
