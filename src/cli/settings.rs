@@ -29,6 +29,8 @@ pub struct Settings {
     pub robot_acceleration: Option<f64>,
     pub robot_turn_rate: Option<f64>,
     pub cell_size: Option<f64>,
+    pub operate_devices: bool,
+    pub share_chargers: bool,
     /// Only a file can give them, and `vehicle_settings.rs` reads them.
     #[serde(skip)]
     pub vehicle_types: Vec<VehicleType>,
@@ -92,6 +94,8 @@ impl Default for Settings {
             robot_acceleration: None,
             robot_turn_rate: None,
             cell_size: None,
+            operate_devices: false,
+            share_chargers: false,
             vehicle_types: Vec::new(),
             policy: engine.policy.name().into(),
             effort: engine.effort,
@@ -158,8 +162,16 @@ pub struct ScaleFlags {
 }
 
 impl ScaleFlags {
-    pub const SETTINGS: [&str; 6] =
-        ["robot_size", "robot_speed", "robot_acceleration", "robot_turn_rate", "cell_size", "tick"];
+    pub const SETTINGS: [&str; 8] = [
+        "robot_size",
+        "robot_speed",
+        "robot_acceleration",
+        "robot_turn_rate",
+        "cell_size",
+        "operate_devices",
+        "share_chargers",
+        "tick",
+    ];
 }
 
 #[derive(Debug, clap::Args, Serialize)]
@@ -185,6 +197,14 @@ pub struct VehicleFlags {
     #[arg(long, value_name = "METRES", allow_negative_numbers = true)]
     #[serde(serialize_with = "as_text")]
     cell_size: Option<f64>,
+    /// Command the layout's doors and lifts [default: doors count as open, and lifts are not used]
+    #[arg(long)]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    operate_devices: bool,
+    /// Let robots take turns at the chargers of an openTCS, Open-RMF or LIF file [default: only with --robots file]
+    #[arg(long)]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    share_chargers: bool,
 }
 
 /// Flags pass through JSON, where a number that is not finite would count as not given.
@@ -238,7 +258,8 @@ impl Settings {
     pub fn fleet(&self) -> Result<Fleet> {
         check_tick(self.tick)?;
         let scale = Scale {
-            operates_devices: false,
+            operates_devices: self.operate_devices,
+            shares_chargers: self.share_chargers,
             tick: self.tick,
             robot_size: self.robot_size,
             robot_speed: self.robot_speed,

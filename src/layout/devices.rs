@@ -190,7 +190,7 @@ impl SiteModel {
             });
         }
         // A lane that the file draws between two levels of a lift would let a robot arrive before the lift does.
-        self.lanes.retain(|lane| !devices.is_ride(lane.from, lane.to));
+        self.retain_lanes(|lane| !devices.is_ride(lane.from, lane.to));
         devices.all.iter().filter(|device| device.is_lift()).for_each(|lift| self.add_rides(lift));
         Ok(devices)
     }

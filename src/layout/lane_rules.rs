@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::formats::text::unknown_key;
+use super::model::ModelLane;
 use super::vehicles::Access;
 use super::{NodeId, Place, SiteModel, VehicleType};
 
@@ -63,6 +64,15 @@ impl SiteModel {
     pub fn restrict_last_lane(&mut self, permits: Vec<Permit>) {
         if !permits.contains(&Permit::EVERYONE) {
             self.lane_rules.permits.insert(self.lanes.len() - 1, permits);
+        }
+    }
+
+    /// Removes the other lanes, with their rules.
+    pub(super) fn retain_lanes(&mut self, keeps: impl Fn(&ModelLane) -> bool) {
+        let mut permits = std::mem::take(&mut self.lane_rules.permits);
+        for (number, lane) in std::mem::take(&mut self.lanes).into_iter().enumerate().filter(|(_, lane)| keeps(lane)) {
+            self.lane_rules.permits.extend(permits.remove(&number).map(|permits| (self.lanes.len(), permits)));
+            self.lanes.push(lane);
         }
     }
 

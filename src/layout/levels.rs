@@ -1,4 +1,6 @@
-//! Floors of several levels. Robots ride no lifts, so where no lane joins the levels, all work is on one.
+//! Floors of several levels. Where neither a lane nor an operated lift joins them, all work is on one.
+
+use std::collections::BTreeSet;
 
 use super::formats::text::quoted;
 use super::{Layout, NodeId, Regions, SiteModel};
@@ -8,8 +10,21 @@ impl SiteModel {
         self.lanes.iter().any(|lane| self.level(lane.from) != self.level(lane.to))
     }
 
-    /// For a file that describes a whole building: keeps the endpoints and Haven candidates of its largest level.
-    pub(super) fn keep_work_on_one_level(&mut self) {
+    /// For a file that describes a whole building. The lanes of operated lifts must have been added.
+    pub(super) fn keep_work_within_reach(&mut self, operates_lifts: bool) {
+        if !operates_lifts || self.lifts.iter().all(|lift| lift.nodes.len() < 2) {
+            return self.keep_work_on_one_level();
+        }
+        let (regions, main) = self.main_region();
+        let mut left_out = BTreeSet::new();
+        for nodes in [&mut self.endpoints, &mut self.haven_candidates, &mut self.chargers] {
+            left_out.extend(nodes.extract_if(.., |node| regions.of(*node) != main));
+        }
+        self.warn_of_nodes("no lane or lift leads to these places and back, so they are left out", left_out);
+    }
+
+    /// Keeps the endpoints, Haven candidates and chargers of the largest level.
+    fn keep_work_on_one_level(&mut self) {
         if self.lanes_join_levels() {
             return self.warn(
                 "lanes join these levels, but no lift is operated, and nothing on one excludes anything on another",
@@ -21,7 +36,7 @@ impl SiteModel {
             sizes[usize::from(level)] += 1;
         }
         let Some(largest) = (0..sizes.len()).rev().max_by_key(|&level| sizes[level]) else { return };
-        for nodes in [&mut self.endpoints, &mut self.haven_candidates] {
+        for nodes in [&mut self.endpoints, &mut self.haven_candidates, &mut self.chargers] {
             nodes.retain(|node| usize::from(self.levels[node.index()]) == largest);
         }
         let Some(level) = self.work_level() else { return };
@@ -30,12 +45,17 @@ impl SiteModel {
         self.warn(&format!("no lane joins the levels, so robots work on level {} and not on", quoted(&used)), others);
     }
 
-    /// The level of the region with the most endpoints and Haven candidates, or without any, of the largest.
-    /// `None` if there is only one, or if lanes join them.
+    /// The level of the main region. `None` if there is only one, or if lanes join them.
     pub(super) fn work_level(&self) -> Option<u16> {
         if self.level_names.len() < 2 || self.lanes_join_levels() {
             return None;
         }
+        let (regions, main) = self.main_region();
+        (0..self.levels.len() as u32).map(NodeId).find(|&node| regions.of(node) == main).map(|node| self.level(node))
+    }
+
+    /// The regions, and the one with the most endpoints and Haven candidates, or without any, the largest.
+    pub(super) fn main_region(&self) -> (Regions, Option<usize>) {
         let mut builder = self.builder.clone();
         for lane in &self.lanes {
             builder.add_lane(lane.from, lane.to, 1);
@@ -46,7 +66,7 @@ impl SiteModel {
         let graph = builder.build();
         let regions = Regions::find(&graph, |_| true);
         let main = regions.main(&[&self.endpoints[..], &self.haven_candidates].concat());
-        graph.nodes().find(|&node| regions.of(node) == main).map(|node| self.level(node))
+        (regions, main)
     }
 }
 

@@ -38,7 +38,7 @@ pub use haven_selection::{
     room_for_robots,
 };
 pub use havens::{RobotId, RobotSpec, Site};
-pub use model::{DEFAULT_TICK, Scale, SiteModel, Station};
+pub use model::{DEFAULT_TICK, Imported, Scale, SiteModel, Station};
 pub use names::Names;
 pub use projection::Projection;
 pub use ranges::Call;

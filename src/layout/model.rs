@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::formats::ParseError;
 use super::formats::text::{listed, quoted};
 use super::geometry::{self, MAX_ZONES, Piece};
 use super::lane_rules::LaneRules;
@@ -41,6 +42,9 @@ pub struct SiteModel {
     pub doors: Vec<Door>,
     /// Each of their nodes is among the `cabins`.
     pub lifts: Vec<Lift>,
+    /// Why the doors and lifts cannot be operated, if so.
+    pub device_fault: Option<ParseError>,
+    pub imported: Imported,
     pub chargers: Vec<NodeId>,
     pub no_waiting: Vec<NodeId>,
     /// See [`Layout::is_no_waiting_imported`].
@@ -56,6 +60,23 @@ pub struct SiteModel {
     /// Its unit is the cell, y runs downward, and a lane takes one tick unless it says otherwise.
     pub is_grid: bool,
     pub warnings: Vec<String>,
+}
+
+/// What is from another program's file, which was not written with our rules in mind.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Imported {
+    /// They are shared only on request, since the robots of a site in service charge in their Havens.
+    pub chargers: bool,
+    /// The candidates are not meant to be taken all at once. If they cannot be, another fleet is run.
+    pub havens: bool,
+    /// The file describes a whole building, and what robots cannot reach of it is left out.
+    pub levels: bool,
+}
+
+impl Imported {
+    pub const ALL: Self = Self { chargers: true, havens: true, levels: true };
+    /// In a site file. The last is for [`SiteModel::is_no_waiting_imported`].
+    pub const WORDS: [&str; 4] = ["chargers", "havens", "levels", "no_waiting"];
 }
 
 /// The `type` that the file gives one of its robots.
@@ -129,6 +150,8 @@ pub struct Scale {
     pub vehicle_types: Vec<VehicleType>,
     /// Without it, doors count as open and lifts are not used.
     pub operates_devices: bool,
+    /// Without it, the chargers of another program's file are only Haven candidates.
+    pub shares_chargers: bool,
 }
 
 impl Default for Scale {
@@ -142,6 +165,7 @@ impl Default for Scale {
             cell_size: None,
             vehicle_types: Vec::new(),
             operates_devices: false,
+            shares_chargers: false,
         }
     }
 }
@@ -157,6 +181,11 @@ impl SiteModel {
         if let Some(things) = listed(things) {
             self.warnings.push(format!("{what}: {things}"));
         }
+    }
+
+    pub fn warn_of_nodes(&mut self, what: &str, nodes: impl IntoIterator<Item = NodeId>) {
+        let names: Vec<_> = nodes.into_iter().map(|node| self.builder.name(node).clone()).collect();
+        self.warn(what, names);
     }
 
     pub fn level(&self, node: NodeId) -> u16 {
@@ -203,6 +232,8 @@ impl SiteModel {
         let unit = yardstick.cell_size.unwrap_or(1.0);
         let sizes = types.iter().chain([&default]).filter_map(|vehicle| vehicle.size);
         if scale.operates_devices {
+            self.device_fault.take().map_or(Ok(()), |fault| Err(fault.to_string()))?;
+            self.haven_candidates.retain(|node| !self.cabins.contains_key(node));
             self.builder.zones.extend(self.lift_zones());
         }
         let traffic_zones = self.zones_by_size(sizes, unit)?;
@@ -215,6 +246,12 @@ impl SiteModel {
         // After the geometry: a ride crosses nothing.
         let mut devices = if scale.operates_devices { self.install_devices(scale.tick)? } else { Devices::default() };
         self.no_waiting.iter().for_each(|&node| self.builder.forbid_waiting(node));
+        if self.imported.levels {
+            self.keep_work_within_reach(scale.operates_devices);
+        }
+        if self.imported.chargers && !scale.shares_chargers {
+            self.chargers.clear();
+        }
         let work_level = self.work_level();
         let measured = self.lanes.iter().take_while(|_| yardstick.cell_size.is_some());
         let measured_lanes =
@@ -225,7 +262,7 @@ impl SiteModel {
         let tracks = self.add_lanes_to_graph(&yardstick, needs_tracks)?;
         self.name_stations();
         self.warn_of_look_alikes();
-        self.warn_of_cabins();
+        self.warn_of_building(scale.operates_devices);
         for nodes in [&mut self.endpoints, &mut self.haven_candidates] {
             let mut seen = vec![false; self.builder.positions().len()];
             nodes.retain(|node| !std::mem::replace(&mut seen[node.index()], true));

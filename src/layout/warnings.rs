@@ -1,5 +1,7 @@
 //! Warnings about what is amiss with a layout or fleet that is accepted all the same, since a site in service may have it.
 
+use std::collections::BTreeSet;
+
 use super::formats::text::{listed, quoted};
 use super::names::look_alikes;
 use super::{Cause, Layout, NodeId, Place, SiteModel, VehicleType, Version, Zone, Zones};
@@ -49,12 +51,33 @@ impl SiteModel {
         }
     }
 
-    pub(super) fn warn_of_cabins(&mut self) {
-        let cabins: Vec<_> = self.cabins.keys().map(|&node| self.builder.name(node).clone()).collect();
-        self.warn(
+    pub(super) fn warn_of_building(&mut self, operates_devices: bool) {
+        if !self.is_no_waiting_imported && !self.no_waiting.is_empty() {
+            let marked = BTreeSet::from_iter(self.no_waiting.iter().copied());
+            let endpoints: Vec<_> = self.endpoints.iter().copied().filter(|node| marked.contains(node)).collect();
+            self.warn_of_nodes("these endpoints are among `no_waiting`, so they take no tasks", endpoints);
+        }
+        if operates_devices {
+            let endpoints: Vec<_> =
+                self.endpoints.iter().copied().filter(|node| self.cabins.contains_key(node)).collect();
+            self.warn_of_nodes("these endpoints are in lift cabins, so they take no tasks", endpoints);
+            let lifts = self.lifts.iter().filter(|lift| lift.nodes.len() == 1).map(|lift| lift.name.clone());
+            return self.warn(
+                "these lifts have a node on only one level, so they take no robot anywhere",
+                Vec::from_iter(lifts),
+            );
+        }
+        let doors: Vec<_> = self.doors.iter().map(|door| door.name.clone()).collect();
+        self.warn("without --operate-devices, doors are not operated, and their lanes count as open", doors);
+        let lifts: Vec<_> = self.lifts.iter().map(|lift| lift.name.clone()).collect();
+        self.warn("without --operate-devices, lifts are not used", lifts);
+        if let Some(fault) = &self.device_fault {
+            self.warnings.push(format!("--operate-devices would be refused: {fault}"));
+        }
+        self.warn_of_nodes(
             "these nodes are in lift cabins and take no tasks; a route may still lead through one, so close those \
              that have a second way out",
-            cabins,
+            Vec::from_iter(self.cabins.keys().copied()),
         );
     }
 

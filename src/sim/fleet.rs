@@ -62,6 +62,12 @@ impl Fleet {
             let haven = layout.graph.find(&robot.haven).with_context(|| {
                 format!("the Haven {} of robot {id} is not a node or station", quoted(&robot.haven))
             })?;
+            // A site in service may have a Haven in the cabin of a lift that is not operated.
+            if let Some(why) = layout.why_no_stop(haven).filter(|_| layout.graph.forbids_waiting(haven))
+                && (!layout.is_no_waiting_imported || layout.devices.lift_at(haven).is_some())
+            {
+                bail!("the Haven {} of robot {id} {why}", quoted(&robot.haven));
+            }
             let vehicle = robot.vehicle_type.as_ref().map(|name| layout.vehicles.require(name)).transpose();
             let vehicle =
                 vehicle.map_err(|cause| anyhow!("{}: the `type` of robot {id}: {cause}", robot.type_place))?;

@@ -90,6 +90,18 @@ impl Simulation {
         Self { fleet: Fleet { robots: Some(robots), ..self.fleet }, ..self }
     }
 
+    /// Commands the layout's doors and lifts. Unless set, doors count as open and lifts are not used.
+    pub fn operate_devices(mut self, operates: bool) -> Self {
+        self.fleet.scale.operates_devices = operates;
+        self
+    }
+
+    /// Lets robots take turns at the chargers of another program's file.
+    pub fn share_chargers(mut self, shares: bool) -> Self {
+        self.fleet.scale.shares_chargers = shares;
+        self
+    }
+
     /// Seeds the drawing of Havens, tasks and delays.
     pub fn seed(self, seed: u64) -> Self {
         Self { fleet: Fleet { seed, ..self.fleet }, ..self }

@@ -7,7 +7,7 @@ use super::document::{Item, Kind};
 use super::model_building::{curve_points, speaks_of_parking};
 use crate::layout::lane_rules::{Permit, Types};
 use crate::layout::model::Course;
-use crate::layout::{NodeId, SiteModel, geometry};
+use crate::layout::{Imported, NodeId, SiteModel, geometry};
 
 /// The keys that limit how a vehicle drives or stands, each with any value that means no limit.
 const LIMITS: [(&str, Option<&str>); 10] = [
@@ -67,7 +67,7 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
         }
     }
     let mut model = reader.model;
-    model.keep_work_on_one_level();
+    model.imported = Imported::ALL;
     model.lane_rules.are_imported = true;
     model.lane_rules.listed_types = reader.vehicle_types.iter().map(|&name| name.into()).collect();
     // A file that names no type at all means none of this.

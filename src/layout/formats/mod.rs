@@ -1,5 +1,6 @@
 //! Readers of layout files, one per format, and what they share.
 
+mod devices;
 mod document;
 mod grid;
 mod kiva;
@@ -14,6 +15,7 @@ mod rule_tests;
 #[cfg(test)]
 mod safety_tests;
 mod site;
+mod site_building;
 mod site_writer;
 pub mod table;
 #[cfg(test)]

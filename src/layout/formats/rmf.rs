@@ -3,21 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::ParseError;
+use super::devices::{Lifts, MAX_DOORS};
 use super::document::{Item, Kind};
+use super::text::check_name;
 use crate::layout::model::Course;
-use crate::layout::{Cause, MAX_NODES, NodeId, Place, SiteModel, Zone};
-
-/// Parameters that are named in a warning, with its words.
-const UNSUPPORTED: [(&str, &str); 4] = [
-    ("door_name", "doors are not operated, and their lanes count as open"),
-    ("lift", "lifts are not used"),
-    ("dock_name", "docking is not commanded"),
-    ("spawn_robot_name", "robots are not taken from the file"),
-];
+use crate::layout::{Cause, Door, Imported, MAX_NODES, NodeId, Place, SiteModel, Zone};
 
 /// Rules for a vertex or lane. Their warnings name the places.
-const RESTRICTIONS: [(&str, &str); 3] = [
-    ("is_passthrough_point", "robots may have to wait on pass-through points too (is_passthrough_point)"),
+const RESTRICTIONS: [(&str, &str); 2] = [
     ("orientation_constraint", "the way that a robot faces (orientation_constraint) is not commanded on"),
     ("merge_radius", "merge_radius is not used: a robot must be on a vertex when it reports it"),
 ];
@@ -26,13 +19,18 @@ const RESTRICTIONS: [(&str, &str); 3] = [
 struct Reader<'a> {
     model: SiteModel,
     mutex_groups: BTreeMap<&'a str, Vec<Place>>,
-    unsupported: [BTreeSet<&'a str>; UNSUPPORTED.len()],
+    lifts: Lifts,
+    /// Each with the first lane that names it, and the ends of all of them.
+    doors: BTreeMap<&'a str, (Item<'a>, BTreeSet<[NodeId; 2]>)>,
+    doors_of_lifts: BTreeSet<&'a str>,
+    docks: BTreeSet<&'a str>,
     restricted: [BTreeSet<String>; RESTRICTIONS.len()],
     repeated_names: BTreeSet<&'a str>,
 }
 
 pub fn read(root: Item) -> Result<SiteModel, ParseError> {
-    root.ignore_keys(&["building_name"]);
+    // The lists of doors and lifts give only their shapes. Lanes and vertices say where robots meet them.
+    root.ignore_keys(&["building_name", "doors", "lifts"]);
     let mut reader = Reader::default();
     for level in root.require("levels")?.children() {
         let vertices =
@@ -42,17 +40,15 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
             reader.lane(lane, &nodes)?;
         }
     }
-    for (key, names) in ["doors", "lifts"].into_iter().zip(&mut reader.unsupported) {
-        names.extend(root.get(key).into_iter().flat_map(Item::children).map(Item::key));
-        root.ignore_keys(&[key]);
-    }
+    reader.add_doors();
     let mut model = reader.model;
     let block = |(name, places): (&str, _)| Zone { cause: Cause::Block(name.into()), places };
     model.builder.zones.extend(reader.mutex_groups.into_iter().map(block));
-    model.keep_work_on_one_level();
-    for ((_, words), names) in UNSUPPORTED.iter().zip(reader.unsupported) {
-        model.warn(words, names);
-    }
+    model.imported = Imported::ALL;
+    model.is_no_waiting_imported = true;
+    model.reconcile_imported_chargers();
+    model.warn("as in RMF, a door on a lane into or out of a lift is left to the lift", reader.doors_of_lifts);
+    model.warn("docking is not commanded", reader.docks);
     for ((_, words), places) in RESTRICTIONS.iter().zip(reader.restricted) {
         model.warn(words, places);
     }
@@ -70,6 +66,14 @@ fn parts<'a>(entry: Item<'a>, expected: &str) -> Result<[Item<'a>; 3], ParseErro
         _ => Err(entry
             .error(format!("expected {expected}. For a building map, give the navigation graph that RMF makes of it"))),
     }
+}
+
+fn is_set(parameters: Item, key: &str) -> bool {
+    parameters.get(key).is_some_and(|value| !value.is_blank()) && parameters.flag(key) != Ok(false)
+}
+
+fn filled_text<'a>(parameters: Item<'a>, key: &str) -> Option<&'a str> {
+    parameters.get(key).filter(|value| !value.is_blank())?.text().ok()
 }
 
 impl<'a> Reader<'a> {
@@ -93,12 +97,17 @@ impl<'a> Reader<'a> {
         if is_charger || is_parking_spot {
             self.model.haven_candidates.push(node);
         }
+        self.model.chargers.extend(is_charger.then_some(node));
+        if is_set(parameters, "is_passthrough_point") {
+            self.model.no_waiting.push(node);
+        }
         // RMF itself goes by `lift`. Its map editor writes `lift_cabin`.
         let [lift, cabin] = ["lift", "lift_cabin"].map(|key| parameters.get(key).filter(|name| !name.is_blank()));
         if let Some(lift) = lift.or(cabin).and_then(|name| name.text().ok()) {
-            self.model.cabins.insert(node, lift.into());
+            let lift = self.lifts.named(&mut self.model, entry, lift);
+            self.lifts.add_cabin(&mut self.model, entry, lift, node)?;
         }
-        // A robot may wait on any node.
+        // A robot may wait on any node that is not a pass-through point.
         parameters.ignore_keys(&["is_holding_point", "spawn_robot_type"]);
         self.note(parameters, Place::Node(node))?;
         Ok(node)
@@ -116,17 +125,44 @@ impl<'a> Reader<'a> {
         let to = node(to)?;
         let speed = parameters.measure_at("speed_limit", 1.0)?;
         self.model.add_lane(from, to, parameters.flag("is_bidirectional")?, Course { speed, ..Course::default() });
+        if let Some(door) = filled_text(parameters, "door_name") {
+            if [from, to].iter().any(|end| self.model.cabins.contains_key(end)) {
+                self.doors_of_lifts.insert(door);
+            } else {
+                self.doors.entry(door).or_insert((entry, BTreeSet::new())).1.insert(Place::lane(from, to).ends());
+            }
+        }
         self.note(parameters, Place::lane(from, to))
     }
 
-    fn note(&mut self, parameters: Item<'a>, place: Place) -> Result<(), ParseError> {
-        for ((key, _), names) in UNSUPPORTED.iter().zip(&mut self.unsupported) {
-            if let Some(name) = parameters.text_at(key) {
-                names.insert(name);
+    /// RMF lets a door have the name of a lift, and our controllers could not tell them apart.
+    fn add_doors(&mut self) {
+        let mut renamed = Vec::new();
+        for (&given, (at, lanes)) in &self.doors {
+            let mut name = given.to_owned();
+            while self.lifts.contains(&name) || (name != given && self.doors.contains_key(&*name)) {
+                name += " door";
+            }
+            renamed.extend((name != given).then(|| name.clone()));
+            if let Err(cause) = check_name(&name) {
+                self.model.bar_devices(at.error(format!("\"door_name\": {cause}")));
+            } else if self.model.doors.len() == MAX_DOORS {
+                self.model.bar_devices(at.error(format!("a layout has at most {MAX_DOORS} doors")));
+            } else {
+                self.model.doors.push(Door {
+                    name: name.into(),
+                    lanes: lanes.iter().copied().collect(),
+                    door_time: None,
+                });
             }
         }
+        self.model.warn("doors that have the name of a lift go by these names", renamed);
+    }
+
+    fn note(&mut self, parameters: Item<'a>, place: Place) -> Result<(), ParseError> {
+        self.docks.extend(filled_text(parameters, "dock_name"));
         for ((key, _), places) in RESTRICTIONS.iter().zip(&mut self.restricted) {
-            if parameters.get(key).is_some_and(|value| !value.is_blank()) && parameters.flag(key) != Ok(false) {
+            if is_set(parameters, key) {
                 places.insert(self.model.describe(place));
             }
         }

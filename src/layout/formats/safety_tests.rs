@@ -168,7 +168,6 @@ fn each_limit_that_is_not_kept_is_named_with_its_place() {
         (LIF, edge, r#", "trajectory": [[1, 2]]"#, "or as straight: b-c"),
         (LIF, edge, r#"}, {"maxSpeed": 0"#, "so robots use these edges: b-c"),
         (LIF, r#""stationId": "S1""#, r#", "stationHeight": 1.2"#, "stationHeight is neither"),
-        (RMF, vertex, ", is_passthrough_point: true", "(is_passthrough_point): Goods in"),
         (RMF, vertex, ", merge_radius: 0.4", "when it reports it: Goods in"),
         (RMF, vertex, ", mutex:Dock", "also not honoured: mutex:Dock"),
         (RMF, lane, ", orientation_constraint: backward", "not commanded on: lane L1:0 – L1:2"),

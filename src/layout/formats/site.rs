@@ -12,7 +12,7 @@ use crate::layout::model::{Course, MAX_LANE_TICKS, RobotType};
 use crate::layout::{Cause, NodeId, Place, RobotSpec, SiteModel, Station, VehicleType, Zone};
 
 pub const VERSION: usize = 1;
-const KEYS: [&str; 16] = [
+const KEYS: [&str; 20] = [
     "haven_site",
     "grid",
     "robot_size",
@@ -26,7 +26,11 @@ const KEYS: [&str; 16] = [
     "endpoints",
     "havens",
     "blocks",
+    "doors",
     "lifts",
+    "chargers",
+    "no_waiting",
+    "imported",
     "vehicle_types",
     "robots",
 ];
@@ -65,10 +69,9 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
     for lane in root.all("lanes") {
         read_lane(&mut model, lane)?;
     }
-    read_blocks(&mut model, root)?;
-    for lift in root.all("lifts") {
-        read_lift(&mut model, lift)?;
-    }
+    let mut known_lanes = KnownLanes::default();
+    read_blocks(&mut model, root, &mut known_lanes)?;
+    super::site_building::read(&mut model, root, &mut known_lanes)?;
     read_robots(&mut model, root)?;
     model.haven_candidates = nodes(&model, root, "havens")?;
     model.endpoints = nodes(&model, root, "endpoints")?;
@@ -88,7 +91,7 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
     Ok(model)
 }
 
-fn nodes(model: &SiteModel, item: Item, key: &str) -> Result<Vec<NodeId>, ParseError> {
+pub fn nodes(model: &SiteModel, item: Item, key: &str) -> Result<Vec<NodeId>, ParseError> {
     item.all(key).map(|id| model.node(id)).collect()
 }
 
@@ -105,7 +108,7 @@ fn above_zero(item: Item, key: &str) -> Result<Option<f64>, ParseError> {
 }
 
 /// This refuses `NaN` and `None`, which files in service may have for the other keys to mean "not set".
-fn strictly_above_zero(item: Item, key: &str) -> Result<Option<f64>, ParseError> {
+pub fn strictly_above_zero(item: Item, key: &str) -> Result<Option<f64>, ParseError> {
     item.get(key).map(Item::number).transpose()?;
     above_zero(item, key)
 }
@@ -166,35 +169,31 @@ fn read_permit(model: &mut SiteModel, lane: Item) -> Result<Permit, ParseError> 
     Ok(permit)
 }
 
-fn read_blocks(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {
-    let mut known_lanes = None;
+/// The ends of the model's lanes. They are collected when first needed, since a grid has millions.
+#[derive(Default)]
+pub struct KnownLanes(Option<HashSet<[NodeId; 2]>>);
+
+impl KnownLanes {
+    /// The ends of the lane that a pair of ids names, in either direction.
+    pub fn require(&mut self, model: &SiteModel, pair: Item) -> Result<[NodeId; 2], ParseError> {
+        let all = || model.lanes.iter().map(|lane| Place::lane(lane.from, lane.to).ends()).collect();
+        let [from, to] = ends(model, pair)?;
+        if self.0.get_or_insert_with(all).contains(&Place::lane(from, to).ends()) {
+            return Ok([from, to]);
+        }
+        Err(pair.error(format!("no lane joins {} and {}", model.builder.name(from), model.builder.name(to))))
+    }
+}
+
+fn read_blocks(model: &mut SiteModel, root: Item, known_lanes: &mut KnownLanes) -> Result<(), ParseError> {
     for block in root.all("blocks") {
         let name = block.allow_only_keys(&["name", "nodes", "lanes"])?.require("name")?.name()?;
-        let known: &HashSet<_> = known_lanes
-            .get_or_insert_with(|| model.lanes.iter().map(|lane| Place::lane(lane.from, lane.to).ends()).collect());
         let mut places: Vec<_> = nodes(model, block, "nodes")?.into_iter().map(Place::Node).collect();
         for pair in block.all("lanes") {
-            let [from, to] = ends(model, pair)?;
-            if !known.contains(&Place::lane(from, to).ends()) {
-                return Err(pair.error(format!(
-                    "no lane joins {} and {}",
-                    model.builder.name(from),
-                    model.builder.name(to)
-                )));
-            }
+            let [from, to] = known_lanes.require(model, pair)?;
             places.push(Place::lane(from, to));
         }
         model.builder.zones.push(Zone { cause: Cause::Block(name.into()), places });
-    }
-    Ok(())
-}
-
-fn read_lift(model: &mut SiteModel, item: Item) -> Result<(), ParseError> {
-    let name: Arc<str> = item.allow_only_keys(&["name", "nodes"])?.require("name")?.text()?.into();
-    for node in nodes(model, item, "nodes")? {
-        if let Some(other) = model.cabins.insert(node, name.clone()).filter(|other| *other != name) {
-            return Err(item.error(format!("{} is already in lift {}", model.builder.name(node), quoted(&other))));
-        }
     }
     Ok(())
 }

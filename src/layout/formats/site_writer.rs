@@ -1,6 +1,6 @@
 //! Writing a site model as a site file: YAML, with one line for each thing.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde_json::Value;
@@ -8,9 +8,11 @@ use serde_json::Value;
 use super::site::VERSION;
 use crate::layout::model::ModelLane;
 use crate::layout::vehicles::Access;
-use crate::layout::{Cause, Layout, NodeId, Place, RobotSpec, SiteModel, Station, VehicleType, Zone};
+use crate::layout::{
+    Cause, Door, Imported, Layout, Lift, NodeId, Place, RobotSpec, SiteModel, Station, VehicleType, Zone,
+};
 
-/// Stations, endpoints and Havens are those of `layout`, which was built from the same file as `model`.
+/// Stations and types are those of `layout`, which was built from the same file as `model`.
 pub fn write_site(model: &SiteModel, layout: &Layout, robots: &[RobotSpec]) -> String {
     let mut out = format!("haven_site: {VERSION}\n");
     if model.is_grid {
@@ -27,6 +29,7 @@ pub fn write_site(model: &SiteModel, layout: &Layout, robots: &[RobotSpec]) -> S
     ];
     out.extend(measures.into_iter().filter_map(|(key, value)| Some(format!("{key}: {}\n", value?))));
     let writer = Writer { model, layout };
+    out.extend(writer.imported());
     let lanes: BTreeSet<_> = model
         .lanes
         .iter()
@@ -35,15 +38,18 @@ pub fn write_site(model: &SiteModel, layout: &Layout, robots: &[RobotSpec]) -> S
         .collect();
     section(&mut out, "vehicle_types", model.vehicle_types.iter().map(vehicle_type));
     section(&mut out, "robots", robots.iter().map(|robot| writer.robot(robot)));
-    section(&mut out, "havens", layout.haven_candidates.iter().map(|&node| writer.id(node)));
+    section(&mut out, "havens", writer.each_once(&model.haven_candidates));
     section(&mut out, "stations", layout.stations.iter().map(|station| writer.station(station)));
-    section(&mut out, "endpoints", layout.endpoints.iter().map(|&node| writer.id(node)));
+    section(&mut out, "endpoints", writer.each_once(&model.endpoints));
     // Without the key, the stations would become endpoints.
-    if layout.endpoints.is_empty() && !layout.stations.is_empty() {
+    if model.endpoints.is_empty() && !layout.stations.is_empty() {
         out.push_str("\nendpoints: []\n");
     }
     section(&mut out, "blocks", model.builder.zones.iter().filter_map(|zone| writer.block(zone, &lanes)));
-    section(&mut out, "lifts", writer.lifts());
+    section(&mut out, "chargers", writer.each_once(&model.chargers));
+    section(&mut out, "no_waiting", writer.each_once(&model.no_waiting));
+    section(&mut out, "doors", model.doors.iter().map(|door| writer.door(door)));
+    section(&mut out, "lifts", model.lifts.iter().map(|lift| writer.lift(lift)));
     section(&mut out, "nodes", layout.graph.nodes().map(|node| writer.node(node)));
     section(&mut out, "lanes", writer.lanes());
     out
@@ -69,6 +75,11 @@ fn text(name: &str) -> String {
 
 fn list(entries: impl Iterator<Item = String>) -> String {
     format!("[{}]", entries.collect::<Vec<_>>().join(", "))
+}
+
+/// Those that are set, each after a comma.
+fn numbers<const N: usize>(entries: [(&str, Option<f64>); N]) -> String {
+    entries.into_iter().filter_map(|(key, number)| Some(format!(", {key}: {}", number?))).collect()
 }
 
 fn vehicle_type(vehicle: &VehicleType) -> String {
@@ -162,22 +173,42 @@ impl Writer<'_> {
 
     fn course(&self, lane: &ModelLane) -> String {
         let Some(course) = &lane.course else { return String::new() };
-        let numbers = [("length", course.length), ("speed", course.speed), ("ticks", course.ticks.map(f64::from))];
-        let numbers = numbers.into_iter().filter_map(|(key, number)| Some(format!(", {key}: {}", number?)));
+        let ticks = course.ticks.map(f64::from);
         let via = list(course.via.iter().map(|[x, y]| format!("[{x}, {y}]")));
-        numbers.chain(lane.is_curved().then(|| format!(", via: {via}"))).collect()
+        let via = if lane.is_curved() { format!(", via: {via}") } else { String::new() };
+        numbers([("length", course.length), ("speed", course.speed), ("ticks", ticks)]) + &via
     }
 
     fn station(&self, station: &Station) -> String {
         format!("{{name: {}, nodes: {}}}", text(&station.name), self.ids(&station.nodes))
     }
 
-    fn lifts(&self) -> impl Iterator<Item = String> {
-        let mut lifts: BTreeMap<&str, Vec<NodeId>> = BTreeMap::new();
-        for (&node, name) in &self.layout.cabins {
-            lifts.entry(name).or_default().push(node);
-        }
-        lifts.into_iter().map(|(name, nodes)| format!("{{name: {}, nodes: {}}}", text(name), self.ids(&nodes)))
+    fn each_once(&self, nodes: &[NodeId]) -> impl Iterator<Item = String> {
+        let mut seen = BTreeSet::new();
+        nodes.iter().filter(move |&&node| seen.insert(node)).map(|&node| self.id(node))
+    }
+
+    /// The line of that key, with the words that make a difference.
+    fn imported(&self) -> Option<String> {
+        let model = self.model;
+        let marks = [
+            model.imported.chargers && !model.chargers.is_empty(),
+            model.imported.havens,
+            model.imported.levels && model.level_names.len() > 1,
+            model.is_no_waiting_imported && !model.no_waiting.is_empty(),
+        ];
+        let words = Imported::WORDS.into_iter().zip(marks).filter(|(_, is_set)| *is_set);
+        marks.contains(&true).then(|| format!("imported: {}\n", list(words.map(|(word, _)| word.into()))))
+    }
+
+    fn door(&self, door: &Door) -> String {
+        let lanes = list(door.lanes.iter().map(|ends| self.ids(ends)));
+        format!("{{name: {}, lanes: {lanes}{}}}", text(&door.name), numbers([("door_time", door.door_time)]))
+    }
+
+    fn lift(&self, lift: &Lift) -> String {
+        let times = numbers([("door_time", lift.door_time), ("travel_time", lift.travel_time)]);
+        format!("{{name: {}, nodes: {}{times}}}", text(&lift.name), self.ids(&lift.nodes))
     }
 
     /// A block may name a lane that was locked, and so is not among `lanes`.

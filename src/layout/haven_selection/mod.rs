@@ -53,8 +53,10 @@ impl Rules {
         support.filter(|support| support.suits(layout, havens, vehicles))
     }
 
+    /// Stored sites have Havens in the cabins of lifts that are not operated.
     fn may_use(self, layout: &Layout, node: NodeId) -> bool {
-        self == Rules::Frozen || !layout.is_cabin(node)
+        let is_idle_cabin = layout.is_cabin(node) && layout.devices.lift_at(node).is_none();
+        layout.allows_stopping(node) || (self == Rules::Frozen && is_idle_cabin)
     }
 }
 
@@ -69,7 +71,7 @@ pub fn draw_havens(layout: &Layout, count: usize, seed: u64) -> Result<Vec<NodeI
         let mut shuffled = room.clone();
         Rng::with_seed(seed).shuffle(&mut shuffled);
         let endpoints = BTreeSet::from_iter(&layout.endpoints);
-        shuffled.sort_by_key(|node| endpoints.contains(node));
+        shuffled.sort_by_key(|node| (layout.is_charger(*node), endpoints.contains(node)));
         shuffled.truncate(count);
         let mut havens = if holds_tasks(layout, &shuffled) { shuffled } else { sure.to_vec() };
         havens.sort_unstable();
@@ -82,6 +84,7 @@ pub fn draw_sparing_endpoints(layout: &Layout, count: usize, seed: u64) -> Resul
     let mut order = candidates(layout);
     let mut rng = Rng::with_seed(seed);
     rng.shuffle(&mut order);
+    order.sort_by_key(|&node| layout.is_charger(node));
     let mut draw = Selection::new(layout, Rules::Frozen, count, WORK_LIMIT);
     if count <= order.len() {
         // Unless the layout's author chose the candidates, first try those that cost no other node.
@@ -94,6 +97,7 @@ pub fn draw_sparing_endpoints(layout: &Layout, count: usize, seed: u64) -> Resul
         // An early Haven can shut out several later ones, while a part of a full set nearly always fits.
         let mut most = most_havens(layout);
         rng.shuffle(&mut most);
+        most.sort_by_key(|&node| layout.is_charger(node));
         draw = Selection::new(layout, Rules::Frozen, count, WORK_LIMIT);
         draw.take_from(&most, None);
     }
@@ -120,7 +124,7 @@ fn sure_havens(layout: &Layout) -> Vec<NodeId> {
     let marked = BTreeSet::from_iter(&layout.haven_candidates);
     let named = layout.robots.iter().map(|robot_spec| robot_spec.haven).filter(|haven| marked.contains(haven));
     for mut fleet in [layout.haven_candidates.clone(), named.collect()] {
-        fleet.retain(|&haven| !layout.is_cabin(haven));
+        fleet.retain(|&haven| layout.allows_stopping(haven));
         if fleet.len() > best.len() && holds_tasks(layout, &fleet) {
             best = fleet;
         }
@@ -210,10 +214,12 @@ fn work_per_check(layout: &Layout) -> usize {
     layout.graph.node_count() + members
 }
 
-/// Havens in dead ends never shut others out, and one on an endpoint takes it out of use.
+/// Havens in dead ends never shut others out, and one on a charger or an endpoint takes it out of use.
 fn sort_best_first(layout: &Layout, nodes: &mut [NodeId]) {
     let endpoints = BTreeSet::from_iter(&layout.endpoints);
-    nodes.sort_by_cached_key(|node| (endpoints.contains(node), layout.graph.lanes_from(*node).len()));
+    nodes.sort_by_cached_key(|&node| {
+        (layout.is_charger(node), endpoints.contains(&node), layout.graph.lanes_from(node).len())
+    });
 }
 
 fn candidates(layout: &Layout) -> Vec<NodeId> {
@@ -258,13 +264,28 @@ struct Selection<'a> {
     havens: Vec<NodeId>,
     /// The types that the Havens are for, and then those of the next ones. Empty for the default type alone.
     vehicles: Vec<VehicleId>,
+    /// The chargers that robots can reach on an empty floor. No Haven is to cut one off.
+    chargers: Vec<NodeId>,
+    /// The chargers that the file does not offer as Havens.
+    kept_free: BTreeSet<NodeId>,
     work_left: usize,
     work_per_check: usize,
 }
 
 impl<'a> Selection<'a> {
     fn new(layout: &'a Layout, rules: Rules, count: usize, work_left: usize) -> Self {
+        let mut chargers = layout.chargers.clone();
+        let mut kept_free = BTreeSet::from_iter(chargers.iter().copied());
+        if !chargers.is_empty() {
+            let whole = rules.support(layout, &[]);
+            chargers.retain(|&node| whole.as_ref().is_some_and(|support| support.contains(node)));
+            for node in &layout.haven_candidates {
+                kept_free.remove(node);
+            }
+        }
         Self {
+            chargers,
+            kept_free,
             layout,
             rules,
             count,
@@ -284,7 +305,9 @@ impl<'a> Selection<'a> {
     /// that grow while they pass, so a roomy layout needs a single check.
     fn take_from(&mut self, candidates: &[NodeId], whole_support: Option<usize>) -> Vec<NodeId> {
         let taken = BTreeSet::from_iter(&self.havens);
-        let is_free = |&node: &NodeId| !taken.contains(&node) && self.rules.may_use(self.layout, node);
+        let is_free = |&node: &NodeId| {
+            !taken.contains(&node) && !self.kept_free.contains(&node) && self.rules.may_use(self.layout, node)
+        };
         let untaken: Vec<_> = candidates.iter().copied().filter(is_free).collect();
         let mut candidates = &untaken[..];
         let mut passed_over = Vec::new();
@@ -316,6 +339,7 @@ impl<'a> Selection<'a> {
         // A task needs two places.
         support.nodes().len() >= 2
             && endpoints_left >= endpoints.count().min(2)
+            && self.chargers.iter().all(|node| support.contains(*node) || self.havens.contains(node))
             && whole_support.is_none_or(|whole| support.nodes().len() + self.havens.len() >= whole)
     }
 }

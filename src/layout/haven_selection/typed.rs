@@ -40,7 +40,7 @@ pub fn draw_for_types(layout: &Layout, vehicles: &[VehicleId], seed: u64) -> Res
     let mut order = candidates(layout);
     Rng::with_seed(seed).shuffle(&mut order);
     let endpoints = BTreeSet::from_iter(&layout.endpoints);
-    order.sort_by_key(|node| endpoints.contains(node));
+    order.sort_by_key(|node| (layout.is_charger(*node), endpoints.contains(node)));
     let mut selection = Selection::new(layout, Rules::Advised, 0, WORK_LIMIT);
     for (vehicle, count) in narrowest_first(layout, vehicles) {
         selection.take_for(vehicle, count, &order);
