@@ -44,7 +44,7 @@ fn needs<'a>(
 ) -> impl Iterator<Item = Need> + use<'a> {
     let (visit, before) = (&route.visits[index], index.checked_sub(1).map(|before| &route.visits[before]));
     // As with a hold, nobody overtakes a granted move.
-    let enter = before.filter(|_| index > route.granted).map_or(Tick::ZERO, |before| before.grant_due());
+    let enter = if index > route.granted { route.visits[route.entry_before(index)].grant_due() } else { Tick::ZERO };
     let need = move |leave, ends_at| move |zone| Need { zone, claim: Claim { leave, enter, robot }, ends_at };
     let lane = before.map(|before| Place::lane(before.node, visit.node));
     let leave = route.visits.get(index + 1).map_or(visit.depart + 1, |next| next.arrive);

@@ -19,7 +19,7 @@ impl Approach {
 }
 
 /// The lane by which a state was reached, and whether the robot rolls. One number, since states are compared by it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Stance(u32);
 
 impl Stance {

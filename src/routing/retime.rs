@@ -22,6 +22,8 @@ pub struct Ground<'a> {
     pub is_blocked: &'a IsBlocked<'a>,
     /// Per robot, whether it does not even finish the move that it is making.
     pub halted: &'a [bool],
+    /// Per robot, the tick before which it cannot set out from its node, as for a door. Empty if that holds for none.
+    pub held_until: &'a [Tick],
     /// Per robot, how it moves at first, and after each stop of its route. None for one that keeps the graph's times.
     pub motions: &'a [Vec<&'a Motion>],
     pub now: Tick,
@@ -139,22 +141,31 @@ impl Replay<'_> {
         Some(hold.robot)
     }
 
-    /// The robot that has yet to leave a zone on this one's next move.
-    fn in_the_zone(&self, robot: RobotId) -> Option<RobotId> {
-        let mut gates = self.gates.before(robot, self.reached[robot.index()] + 1);
-        gates.find(|gate| self.reached[gate.other.index()] < gate.other_index).map(|gate| gate.other)
+    /// The robot that has yet to leave a zone on this one's next move, or any later place of its next transit.
+    fn in_the_way(&self, robot: RobotId) -> Option<RobotId> {
+        let route = &self.routes[robot.index()];
+        let targets = route.granted_with(self.reached[robot.index()]);
+        let mut gates = targets.clone().flat_map(|index| self.gates.before(robot, index));
+        let in_a_zone = gates.find(|gate| self.reached[gate.other.index()] < gate.other_index).map(|gate| gate.other);
+        let on_the_node = |index: usize| self.first_in_line(route.visits[index].node).filter(|&first| first != robot);
+        in_a_zone.or_else(|| targets.skip(1).find_map(on_the_node))
+    }
+
+    /// The last tick of the hold that has ended last on the node.
+    fn held_last(&self, node: NodeId) -> Option<Tick> {
+        Some(self.table.holds(node)[(self.passed[node.index()] as usize).checked_sub(1)?].end)
     }
 
     fn drain(&mut self) {
         while let Some(robot) = self.awake.pop() {
             while let Some(to) = self.next_node(robot).filter(|&to| self.first_in_line(to) == Some(robot)) {
-                if let Some(other) = self.in_the_zone(robot) {
+                if let Some(other) = self.in_the_way(robot) {
                     self.held_up[other.index()].push(robot);
                     break;
                 }
                 let mut step = self.earliest(robot, to);
-                if let Some(before) = (self.passed[to.index()] as usize).checked_sub(1) {
-                    let clear = self.table.holds(to)[before].end + self.table.clearance().ticks();
+                if let Some(end) = self.held_last(to) {
+                    let clear = end + self.table.clearance().ticks();
                     step.depart = step.depart.max(clear + step.stride.start.lead);
                     step.arrive = step.arrive.max(step.depart + step.stride.ticks);
                 }
@@ -171,7 +182,7 @@ impl Replay<'_> {
         let start = loop {
             let last = chain[chain.len() - 1];
             // A wait for a zone takes time, so it may lead to a loop but is never part of one.
-            let Some(ahead) = self.in_the_zone(last).or_else(|| self.first_in_line(self.next_node(last)?)) else {
+            let Some(ahead) = self.in_the_way(last).or_else(|| self.first_in_line(self.next_node(last)?)) else {
                 return false;
             };
             match chain.iter().position(|&earlier| earlier == ahead) {
@@ -197,19 +208,27 @@ impl Replay<'_> {
         let here = &route.visits[index];
         let stride = self.stride(robot, to);
         let (Start { delay, lead }, now) = (stride.start, self.ground.now);
+        let held_until = self.ground.held_until.get(robot.index()).copied().filter(|_| index == 0).unwrap_or_default();
         if index == 0 && route.granted > 0 {
-            let due = (route.moving_since + delay + stride.ticks).max(now + 1);
+            let due = (route.moving_since.max(held_until) + delay + stride.ticks).max(now + 1);
             let arrive = if self.ground.halted[robot.index()] { now.someday() } else { due };
             return Move { depart: due - stride.ticks, arrive, stride };
         }
         let ready = if index == 0 { now.max(route.busy_until) } else { here.arrive };
-        let mut grant = here.stay_until;
-        for gate in self.gates.before(robot, index + 1) {
-            let left = self.routes[gate.other.index()].visits.get(gate.other_index);
-            grant = left.map_or(grant, |left| grant.max(left.arrive));
-        }
+        let (mut grant, mut is_blocked) = (here.stay_until.max(held_until), false);
         let served = self.drives.get(robot.index()).map_or(0, |drive| drive.stops_passed + usize::from(here.stops));
-        if index >= route.granted && (self.ground.is_blocked)(robot, served, here.node, to) {
+        for target in route.granted_with(index) {
+            for gate in self.gates.before(robot, target) {
+                let left = self.routes[gate.other.index()].visits.get(gate.other_index);
+                grant = left.map_or(grant, |left| grant.max(left.arrive));
+            }
+            let (from, to) = (route.visits[target - 1].node, route.visits[target].node);
+            if target > index + 1 {
+                grant = self.held_last(to).map_or(grant, |end| grant.max(end + 1));
+            }
+            is_blocked |= index >= route.granted && (self.ground.is_blocked)(robot, served, from, to);
+        }
+        if is_blocked {
             grant = grant.max(now.someday());
         } else if index >= route.granted && index > 0 {
             grant = grant.max(now);

@@ -1,5 +1,7 @@
 //! A robot's way from where it is to its Haven.
 
+use std::ops::Range;
+
 use super::{Clearance, Hold, Tick, Visits};
 use crate::layout::{Heading, NodeId, RobotId};
 
@@ -21,6 +23,8 @@ pub struct Visit {
     pub lead: u32,
     /// It arrives at speed, so `arrive` allows no time for braking.
     pub is_rolling: bool,
+    /// It must not wait here, so the move on is reserved and granted with the move that leads here. Never the anchor.
+    pub in_transit: bool,
 }
 
 impl Visit {
@@ -34,6 +38,7 @@ impl Visit {
             stay_until: Tick::ZERO,
             lead: 0,
             is_rolling: false,
+            in_transit: false,
         }
     }
 
@@ -80,6 +85,19 @@ impl Route {
     /// The nodes that the robot may occupy without a further command.
     pub fn held(&self) -> &[Visit] {
         self.visits.get(..=self.granted).unwrap_or_default()
+    }
+
+    /// The last visit before `index` at which the robot may wait. The way from there to `index` is granted as one.
+    #[inline]
+    pub fn entry_before(&self, index: usize) -> usize {
+        self.visits[..index].iter().rposition(|visit| !visit.in_transit).unwrap_or(0)
+    }
+
+    /// The visits that the grant of the move from `index` takes the robot to: one, all of a transit, or at the end none.
+    #[inline]
+    pub fn granted_with(&self, index: usize) -> Range<usize> {
+        let ahead = self.visits.get(index + 1..).unwrap_or_default();
+        index + 1..index + 1 + ahead.iter().position(|visit| !visit.in_transit).map_or(0, |last| last + 1)
     }
 
     /// The first tick at which the robot could begin something new at its anchor.
@@ -131,11 +149,13 @@ impl Route {
     /// On a small loop, a lead could reach back into the robot's own earlier stay at the next node.
     pub(super) fn trim_leads(&mut self, from: usize) {
         for index in from..self.visits.len().saturating_sub(1) {
-            let (here, to) = (self.visits[index], self.visits[index + 1].node);
+            let here = self.visits[index];
             if here.is_rolling {
+                let ahead = &self.visits[self.granted_with(index)];
                 let mut recent =
                     self.visits[..=index].windows(2).rev().take_while(|pair| pair[1].arrive > here.grant_due());
-                if let Some(left) = recent.find(|pair| pair[0].node == to).map(|pair| pair[1].arrive) {
+                let comes_again = |pair: &&[Visit]| ahead.iter().any(|visit| visit.node == pair[0].node);
+                if let Some(left) = recent.find(comes_again).map(|pair| pair[1].arrive) {
                     self.visits[index].lead = here.depart.since(left);
                 }
             }
@@ -156,11 +176,17 @@ impl Route {
     pub(super) fn hold(&self, robot: RobotId, index: usize, clearance: Clearance) -> Hold {
         // A hold that starts at zero leaves no room ahead of it: nobody overtakes a granted move.
         // Without clearance a granted robot may still be following another, so its times stand.
-        let taken = index == 0 || (index <= self.granted && clearance == Clearance::One);
+        let start = match index.checked_sub(1).map(|before| &self.visits[before]) {
+            None => Tick::ZERO,
+            Some(before) if index <= self.granted && (clearance == Clearance::One || before.in_transit) => Tick::ZERO,
+            // Whatever the clearance, the robot before it has left by the time that it enters the transit.
+            Some(before) if before.in_transit => self.visits[self.entry_before(index)].grant_due() + clearance.ticks(),
+            Some(before) => before.grant_due() + 1,
+        };
         let visit = &self.visits[index];
         let next = self.visits.get(index + 1);
         Hold {
-            start: if taken { Tick::ZERO } else { self.visits[index - 1].grant_due() + 1 },
+            start,
             end: next.map_or(visit.depart, |next| next.arrive - 1),
             robot,
             leaves_to: next.unwrap_or(visit).node,

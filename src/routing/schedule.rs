@@ -114,31 +114,39 @@ impl Schedule {
         others
     }
 
-    /// The robot that must leave the next node, or a zone on the way there, before this one may enter it.
+    /// The robot that must leave the next node, or a zone on the way there, before this one may enter it. In a transit
+    /// that goes for all of its nodes.
     pub fn ahead_of(&self, robot: RobotId) -> Option<RobotId> {
         let route = self.route(robot);
-        let next = route.visits.get(route.granted + 1)?;
-        let first = self.table.holds(next.node).first()?;
-        let own = route.hold(robot, route.granted + 1, self.table.clearance());
-        (*first != own).then_some(first.robot).or_else(|| self.ahead_in_a_zone(robot))
+        let on_the_node = |index: usize| {
+            let first = self.table.holds(route.visits[index].node).first()?;
+            (*first != route.hold(robot, index, self.table.clearance())).then_some(first.robot)
+        };
+        route.granted_with(route.granted).find_map(on_the_node).or_else(|| self.ahead_in_a_zone(robot))
     }
 
     pub fn ahead_in_a_zone(&self, robot: RobotId) -> Option<RobotId> {
-        let route =
-            Some(self.route(robot)).filter(|route| self.has_zones() && route.granted + 1 < route.visits.len())?;
-        self.table.claims.before(route, robot, route.granted + 1).next().map(|(_, other)| other.robot)
+        let route = Some(self.route(robot)).filter(|_| self.has_zones())?;
+        let mut earlier =
+            route.granted_with(route.granted).flat_map(|index| self.table.claims.before(route, robot, index));
+        earlier.next().map(|(_, other)| other.robot)
     }
 
-    /// Marks the next move as granted.
+    /// Marks the next move as granted, or all moves of the next transit.
     pub fn grant(&mut self, robot: RobotId, now: Tick) {
-        let target = self.route(robot).granted + 1;
-        self.release(robot, target..target + 1);
+        let targets = self.route(robot).granted_with(self.route(robot).granted);
+        self.release(robot, targets.clone());
         let route = &mut self.routes[robot.index()];
         if route.granted == 0 {
             route.moving_since = now;
         }
-        route.granted = target;
-        self.reserve(robot, target..target + 1);
+        route.granted += targets.len();
+        self.reserve(robot, targets);
+    }
+
+    /// The robot begins its first granted move only now.
+    pub fn note_setting_out(&mut self, robot: RobotId, now: Tick) {
+        self.routes[robot.index()].moving_since = now;
     }
 
     /// The robot has come to a standstill at its first node.
@@ -153,14 +161,15 @@ impl Schedule {
         self.routes[robot.index()].heading = Some(heading);
     }
 
-    /// Takes back the granted moves of a robot that is known not to be making them.
-    pub fn revoke(&mut self, graph: &Graph, robot: RobotId) {
+    /// Takes back all but the first `kept` of the granted moves, which the robot is known not to be making.
+    pub fn revoke(&mut self, graph: &Graph, robot: RobotId, kept: usize) {
         let held = 0..self.route(robot).granted + 1;
         self.release(robot, held.clone());
         let route = &mut self.routes[robot.index()];
-        route.granted = 0;
+        route.granted = kept;
+        route.visits[kept].in_transit = false;
         // Only a move under way may take longer than its lane says.
-        if let [here, next, ..] = &mut *route.visits {
+        if let [here, next, ..] = &mut route.visits[kept..] {
             here.depart = next.arrive - graph.lane_ticks(here.node, next.node).unwrap_or(1);
         }
         self.reserve(robot, held);

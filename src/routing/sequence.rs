@@ -1,6 +1,6 @@
 //! Giving times to moves whose order is already decided.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Table, Tail, Tick, Visit};
 use crate::layout::{Graph, NodeId, Place, ZoneId};
@@ -24,11 +24,30 @@ impl<'a> Sequencer<'a> {
         Self { graph, table, horizon, nodes_clear: BTreeMap::new(), zones_clear: BTreeMap::new() }
     }
 
-    /// Adds the move from the tail's last node to `to`, no sooner than `ready`.
-    pub fn add_move(&mut self, tail: &mut Tail, to: NodeId, ready: Tick) {
+    /// Adds the moves from the tail's last node through `way`, no sooner than `ready`.
+    pub fn add_way(&mut self, tail: &mut Tail, way: &[NodeId], ready: Tick) {
+        for transit in way.split_inclusive(|&node| !self.graph.forbids_waiting(node)) {
+            let Some(start) = tail.last().map(|last| last.node) else { return };
+            let nodes = [&[start], transit].concat();
+            let all_clear = nodes.windows(2).map(|pair| self.way_clear(pair[0], pair[1])).max().unwrap_or_default();
+            // A robot that turns back in a transit cannot hold its nodes from the start for both stays.
+            let is_simple = BTreeSet::from_iter(&nodes).len() == nodes.len();
+            for (place, &to) in transit.iter().enumerate() {
+                self.add_move(tail, to, ready, all_clear);
+                if let [.., passed, _] = &mut tail[..] {
+                    passed.in_transit = is_simple && place > 0;
+                }
+            }
+        }
+    }
+
+    fn way_clear(&self, from: NodeId, to: NodeId) -> Tick {
+        self.node_clear(to).max(self.zones_clear(Place::lane(from, to))).max(self.zones_clear(Place::Node(to)))
+    }
+
+    fn add_move(&mut self, tail: &mut Tail, to: NodeId, ready: Tick, all_clear: Tick) {
         let Some(here) = tail.last_mut() else { return };
-        let lane = Place::lane(here.node, to);
-        let way_clear = self.node_clear(to).max(self.zones_clear(lane)).max(self.zones_clear(Place::Node(to)));
+        let (lane, way_clear) = (Place::lane(here.node, to), all_clear.max(self.way_clear(here.node, to)));
         here.depart = (here.arrive.max(ready) + here.dwell).max(here.stay_until).max(way_clear);
         // These are the graph's times. A vehicle's own come with the next shift of the times.
         here.lead = 0;

@@ -156,7 +156,7 @@ proptest! {
         for halt in [true, false] {
             halted[last.index()] = halt;
             let is_blocked = |robot: RobotId, _, from, to| halted[robot.index()] || !crowd.restrictions.allows_move(robot, from, to);
-            let ground = Ground { graph: &layout.graph, is_blocked: &is_blocked, halted: &halted, motions: &[], now: Tick(5) };
+            let ground = Ground { graph: &layout.graph, is_blocked: &is_blocked, halted: &halted, held_until: &[], motions: &[], now: Tick(5) };
             crowd.schedule.retime(ground);
             prop_assert_eq!(&crowd.order(), &order);
             prop_assert!(!crowd.schedule.table().has_conflict());

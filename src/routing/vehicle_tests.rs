@@ -51,6 +51,7 @@ impl Floor {
         let motions: Vec<Vec<&Motion>> = motions.map(|motion| Vec::from_iter(motion.map(|motion| &**motion))).collect();
         let is_blocked = |_, _, _, _| false;
         self.schedule.retime(Ground {
+            held_until: &[],
             graph: &layout.graph,
             is_blocked: &is_blocked,
             halted: &halted,

@@ -59,7 +59,7 @@ fn wait_after(
     // Its own old route must not count among those that it waits for.
     change.withdraw(robot);
     let mut sequencer = Sequencer::new(change.graph(), change.schedule().table(), Tick::NEVER - 1);
-    way_home.into_iter().skip(1).for_each(|node| sequencer.add_move(&mut tail, node, change.now()));
+    sequencer.add_way(&mut tail, &way_home[1..], change.now());
     change.set_route(robot, tail);
     true
 }
@@ -152,6 +152,7 @@ impl<'a> Survey<'a> {
         let mut later = self.state.schedule().table().robots_after(node, self.state.now().foreseeable());
         if !self.restrictions.is_public(node)
             || self.state.layout().is_cabin(node)
+            || self.graph().forbids_waiting(node)
             || !self.state.can_leave(self.robot, node, self.is_loaded)
             || later.any(|other| other != self.robot)
         {

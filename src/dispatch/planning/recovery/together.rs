@@ -205,10 +205,10 @@ fn commit(state: &mut PlanningView, puzzle: &Puzzle, slides: &[Slide]) -> bool {
         }
     }
     let mut sequencer = Sequencer::new(state.graph(), state.schedule().table(), state.now().foreseeable());
-    for slide in slides {
-        let robot = puzzle.pieces[slide.piece].robot;
+    for turn in slides.chunk_by(|first, second| first.piece == second.piece) {
+        let (robot, way) = (puzzle.pieces[turn[0].piece].robot, Vec::from_iter(turn.iter().map(|slide| slide.to)));
         let ready = state.now().max(state.route(robot).busy_until);
-        tails.entry(robot).and_modify(|tail| sequencer.add_move(tail, slide.to, ready));
+        tails.entry(robot).and_modify(|tail| sequencer.add_way(tail, &way, ready));
     }
     let displaced: Vec<_> = tails.keys().copied().filter(|&robot| state.is_displaced(robot)).collect();
     let mut change = state.change_routes();
@@ -230,6 +230,7 @@ fn foreseeable_tail(state: &FleetState, robot: RobotId) -> Tail {
         Some(last) => {
             last.depart = Tick::NEVER;
             last.stay_until = Tick::ZERO;
+            last.in_transit = false;
         }
         None => tail.push(Visit::at(state.node(robot), state.now())),
     }

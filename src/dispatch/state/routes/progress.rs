@@ -44,7 +44,7 @@ impl FleetState {
 
     /// Takes back the granted moves of a robot that is known not to be making them.
     pub(in crate::dispatch::state) fn revoke_grants(&mut self, robot: RobotId) {
-        self.routes.schedule.revoke(&self.layout.graph, robot);
+        self.routes.schedule.revoke(&self.layout.graph, robot, 0);
         self.routes.times_stale = true;
     }
 

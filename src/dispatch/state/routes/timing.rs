@@ -50,6 +50,7 @@ impl FleetState {
             graph: &layout.graph,
             is_blocked: &is_blocked,
             halted: blockages.halted(),
+            held_until: &[],
             motions: &motions,
             now: self.now,
         });

@@ -3,6 +3,8 @@
 //! A state is a leg, a node and one of the node's safe intervals, with the earliest arrival there. For a vehicle with
 //! mass it is also the lane that led there, and whether the robot rolls on or stops.
 
+mod transit;
+
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -15,6 +17,8 @@ use crate::tuning::engine::{MOST_GREED, TICKS_PER_GREEDY_TICK};
 const NONE: u32 = u32::MAX;
 /// Relative times are cut here, so that adding a lane, a dwell and a distance cannot overflow.
 const FOREVER: u32 = 3 << 30;
+/// In place of the end of its safe interval, marks a state that the robot only passes in a transit.
+const IN_TRANSIT: u32 = u32::MAX;
 /// Marks the tie of a state in a timed leg, which then holds the ticks left.
 const TIMED: u32 = 1 << 23;
 
@@ -105,7 +109,8 @@ impl Search {
         let firm = |robot: RobotId| around.firm_until.map_or(Tick::NEVER, |firm_until| firm_until[robot.index()]);
         let vehicle = query.legs.first().and_then(|leg| leg.motion.as_ref());
         let vehicle = vehicle.map(|_| WithMass { first_heading: query.approach.heading });
-        let goal = match (vehicle, around.firm_until, around.graph.zones().is_empty()) {
+        let is_plain = around.graph.zones().is_empty() && !around.graph.forbids_waiting_anywhere();
+        let goal = match (vehicle, around.firm_until, is_plain) {
             (Some(vehicle), _, true) => self.explore::<false>(around, query, vehicle, firm),
             (Some(vehicle), _, false) => self.explore::<true>(around, query, vehicle, firm),
             (None, None, true) => self.explore::<false>(around, query, Massless, |_| Tick::NEVER),
@@ -143,7 +148,7 @@ impl Search {
         self.timed_limit = query.timed_deadline.since(self.origin);
     }
 
-    /// Compiled apart for layouts without zones and for massless robots, which then pay nothing for either.
+    /// Compiled apart for layouts without zones or transits, and for massless robots, which then pay nothing for those.
     fn explore<const ZONES: bool>(
         &mut self,
         around: Surroundings,
@@ -193,7 +198,7 @@ impl Search {
             if state.arrive != arrive {
                 continue;
             }
-            if self.effort.expanded == checkpoint {
+            if self.effort.expanded >= checkpoint {
                 if checkpoint == last_expansion {
                     return None;
                 }
@@ -217,7 +222,14 @@ impl Search {
                 }
             }
             let spare = self.goal_limit(query, state.leg);
+            let begins_transit = |to| ZONES && transit::leads_through(around.graph, leg, to);
+            if around.graph.lanes_from(state.node).iter().any(|lane| begins_transit(lane.node)) {
+                self.expand_transits(around, query, gait, from, finish);
+            }
             for (number, lane) in (around.graph.first_lane(state.node)..).zip(around.graph.lanes_from(state.node)) {
+                if begins_transit(lane.node) {
+                    continue;
+                }
                 let rank = self.lane_ranks.get(number).copied().unwrap_or(0);
                 for Step { first_grant, ticks, stance } in gait.steps(leg, state.stance, state.arrive, number, lane) {
                     // The robot holds this node until just before it arrives at the next.
@@ -356,7 +368,8 @@ impl Search {
         let mut next_leg = query.legs.len() as u32;
         while let Some(state) = self.states.get(index as usize) {
             let (leg, arrive) = (&query.legs[state.leg as usize], self.origin + state.arrive);
-            let here = Visit { is_rolling: state.stance.is_rolling(), ..Visit::at(state.node, arrive) };
+            let in_transit = state.safe_until == IN_TRANSIT;
+            let here = Visit { is_rolling: state.stance.is_rolling(), in_transit, ..Visit::at(state.node, arrive) };
             match tail.last_mut() {
                 Some(visit) if visit.node == state.node => visit.arrive = arrive,
                 Some(next) => {
