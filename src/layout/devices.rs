@@ -1,6 +1,6 @@
 //! Doors and lifts, and what each move needs of them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -74,6 +74,11 @@ impl Device {
         format!("{} {}", if self.is_lift() { "lift" } else { "door" }, self.name)
     }
 
+    /// No change of state is allowed longer.
+    pub fn longest_ticks(&self) -> u32 {
+        self.travel_ticks * self.cabins.len() as u32 + self.door_ticks * (1 + u32::from(self.is_lift()))
+    }
+
     /// What the layout allows for a change of state. A lift that is on no known level counts as far away.
     pub fn ticks_between(&self, from: DeviceState, to: DeviceState) -> u32 {
         if from.cabin == to.cabin {
@@ -99,6 +104,7 @@ pub struct Devices {
     by_name: BTreeMap<Arc<str>, DeviceId>,
     needs: BTreeMap<(NodeId, NodeId), Vec<DeviceNeed>>,
     lifts_by_cabin: BTreeMap<NodeId, DeviceId>,
+    doors_around: BTreeMap<NodeId, Vec<DeviceId>>,
 }
 
 impl Devices {
@@ -128,6 +134,11 @@ impl Devices {
         self.lifts_by_cabin.get(&node).copied()
     }
 
+    /// The doors of which two or more lanes meet at the node.
+    pub fn doors_around(&self, node: NodeId) -> &[DeviceId] {
+        self.doors_around.get(&node).map_or(&[], Vec::as_slice)
+    }
+
     /// Whether the move is from a lift's cabin to that cabin on another level. The robot has nothing to drive.
     pub fn is_ride(&self, from: NodeId, to: NodeId) -> bool {
         self.lift_at(from).is_some_and(|lift| self.lift_at(to) == Some(lift))
@@ -137,6 +148,12 @@ impl Devices {
     pub(super) fn find_needs(&mut self, graph: &Graph, doors: &[Door]) {
         let mut needs = Vec::new();
         for (device, door) in self.ids().zip(doors) {
+            let places: BTreeSet<_> = door.lanes.iter().map(|&[a, b]| Place::lane(a, b)).collect();
+            let mut ends: Vec<_> = places.into_iter().flat_map(Place::ends).collect();
+            ends.sort_unstable();
+            for shared in ends.chunk_by(PartialEq::eq).filter(|ends| ends.len() > 1) {
+                self.doors_around.entry(shared[0]).or_default().push(device);
+            }
             let both_ways = door.lanes.iter().flat_map(|&[a, b]| [(a, b), (b, a)]);
             let state = DeviceState { is_open: true, cabin: None };
             let lanes = both_ways.filter(|&(from, to)| graph.lane_ticks(from, to).is_some());

@@ -70,6 +70,11 @@ impl VehicleType {
         Some(self.speed_on(track, is_loaded).powi(2) / (2.0 * self.acceleration?))
     }
 
+    /// Whether it takes time to speed up or to turn.
+    pub fn has_mass(&self) -> bool {
+        self.acceleration.or(self.turn_rate).is_some()
+    }
+
     /// With what it leaves out taken from `default`.
     pub fn or(self, default: &VehicleType) -> Self {
         Self {
@@ -83,7 +88,7 @@ impl VehicleType {
 
     /// Whether it drives otherwise than the graph's lane times say, which are for the speed of `default`.
     fn has_own_times(&self, default: &VehicleType) -> bool {
-        self.acceleration.or(self.turn_rate).or(self.loaded_speed).is_some() || self.speed != default.speed
+        self.has_mass() || self.loaded_speed.is_some() || self.speed != default.speed
     }
 }
 
