@@ -4,13 +4,16 @@ use std::sync::Arc;
 
 use crate::dispatch::model::record::{Name, Saved, TaskRecord};
 use crate::dispatch::model::{
-    AlertKind, Duty, Effects, Options, OutgoingCommand, Refusal, Report, RestoreError, StepError, StreamId, Task,
-    TaskEvent, TaskKey, TaskSpec, Unstored,
+    AlertKind, DeviceReport, Duty, Effects, Options, OutgoingCommand, Refusal, Report, RestoreError, StepError,
+    StreamId, Task, TaskEvent, TaskKey, TaskSpec, TaskState, Unstored,
 };
-use crate::dispatch::planning::{Planner, Recovery};
+use crate::dispatch::planning::{ChargerRota, Planner, Recovery};
 use crate::dispatch::state::{Closures, FleetState};
-use crate::dispatch::view::{Forecast, Itinerary, RobotStatus, itinerary, robot_status};
-use crate::layout::{Layout, NodeId, RobotId, RobotSpec, Site, Support};
+use crate::dispatch::view::{
+    ChargerStatus, DeviceStatus, Forecast, Itinerary, RobotStatus, charger_statuses, device_status, itinerary,
+    robot_status,
+};
+use crate::layout::{DeviceId, Layout, NodeId, RobotId, RobotSpec, Site, Support};
 use crate::routing::{Effort, Route, Tick};
 
 /// The dispatcher of one floor.
@@ -19,7 +22,7 @@ use crate::routing::{Effort, Route, Tick};
 ///
 /// 1. When a tick is due, [`Self::begin_tick`].
 /// 2. [`Self::work`], for as long as it can spare, until that returns false. Other calls may come in between.
-/// 3. Any inputs: [`Self::report`], [`Self::submit`], [`Self::cancel`] and the operator's requests.
+/// 3. Any inputs: [`Self::report`], [`Self::report_device`], [`Self::submit`], [`Self::cancel`] and the operator's requests.
 /// 4. [`Self::take_unstored`]. It stores the facts, and only then sends the commands and answers the callers.
 ///    If storing fails, it drops the engine and makes another with [`Self::restore`].
 ///
@@ -28,6 +31,7 @@ use crate::routing::{Effort, Route, Tick};
 pub struct Engine {
     pub(super) state: FleetState,
     recovery: Recovery,
+    rota: ChargerRota,
     planner: Planner,
     phase: Phase,
 }
@@ -36,6 +40,7 @@ pub struct Engine {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Phase {
     Recover,
+    Charge,
     Dispatch,
     Done,
 }
@@ -58,7 +63,13 @@ impl Engine {
     }
 
     fn around(state: FleetState) -> Self {
-        Self { planner: Planner::new(&state), recovery: Recovery::default(), phase: Phase::Done, state }
+        Self {
+            planner: Planner::new(&state),
+            recovery: Recovery::default(),
+            rota: ChargerRota::default(),
+            phase: Phase::Done,
+            state,
+        }
     }
 }
 
@@ -87,6 +98,11 @@ impl Engine {
         self.phase = match self.phase {
             Phase::Recover if self.recovery.work(view) => Phase::Recover,
             Phase::Recover if !view.is_paused() => {
+                self.rota.begin_tick(view);
+                Phase::Charge
+            }
+            Phase::Charge if self.rota.work(view) => Phase::Charge,
+            Phase::Charge => {
                 self.planner.begin_tick(view);
                 Phase::Dispatch
             }
@@ -114,7 +130,11 @@ impl Engine {
         self.find_robot(&report.robot).is_some_and(|robot| self.state.report(robot, report))
     }
 
-    /// The stream has ended. Its robots get no further command until they report again.
+    pub fn report_device(&mut self, report: &DeviceReport) {
+        self.state.report_device(report);
+    }
+
+    /// The stream has ended. Its robots and devices get no further command until they report again.
     pub fn disconnect(&mut self, stream: StreamId) {
         self.state.disconnect(stream);
     }
@@ -135,7 +155,17 @@ impl Engine {
 
     /// Accepts all of the tasks or none. Their ids must differ from those of open tasks.
     pub fn submit(&mut self, specs: Vec<Arc<TaskSpec>>) -> Result<(), Refusal> {
-        self.state.submit(specs)
+        self.submit_after(specs, &[])
+    }
+
+    /// The same. Tasks that are to follow one of `undelivered`, which have failed or been cancelled, fail at once. Any other
+    /// task that they are to follow counts as delivered, unless it is open or one of them.
+    pub fn submit_after(
+        &mut self,
+        specs: Vec<Arc<TaskSpec>>,
+        undelivered: &[(Arc<str>, TaskState)],
+    ) -> Result<(), Refusal> {
+        self.state.submit(specs, undelivered)
     }
 
     pub fn cancel(&mut self, task: TaskKey, put_down_at: Option<NodeId>) -> Result<(), Refusal> {
@@ -190,6 +220,11 @@ impl Engine {
         self.state.set_paused(paused);
     }
 
+    /// While it lasts, every robot goes to its Haven and stays there. A pause goes before it.
+    pub fn set_recalled(&mut self, is_recalled: bool) {
+        self.state.set_recalled(is_recalled);
+    }
+
     pub fn set_closed(&mut self, nodes: &[NodeId], lanes: &[(NodeId, NodeId)], closed: bool) -> Result<(), Refusal> {
         self.state.set_closed(nodes, lanes, closed)
     }
@@ -241,6 +276,22 @@ impl Engine {
 
     pub fn is_paused(&self) -> bool {
         self.state.is_paused()
+    }
+
+    pub fn is_recalled(&self) -> bool {
+        self.state.is_recalled()
+    }
+
+    pub fn device_stream(&self, device: DeviceId) -> Option<StreamId> {
+        self.state.device_stream(device)
+    }
+
+    pub fn device_statuses(&self) -> Vec<DeviceStatus> {
+        self.layout().devices.ids().map(|device| device_status(&self.state, device)).collect()
+    }
+
+    pub fn charger_statuses(&self) -> Vec<ChargerStatus> {
+        charger_statuses(&self.state)
     }
 
     pub fn closures(&self) -> &Closures {
@@ -305,7 +356,12 @@ impl Engine {
     }
 
     pub fn pending_task_count(&self) -> usize {
-        self.state.tasks().pending_count() + self.state.tasks().scheduled_count()
+        self.state.tasks().pending_count() + self.state.tasks().scheduled_count() + self.following_task_count()
+    }
+
+    /// The pending tasks that wait for other tasks.
+    pub fn following_task_count(&self) -> usize {
+        self.state.tasks().following_count()
     }
 
     /// The most ticks that a pending task has waited since it could start.

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::dispatch::model::record::{Facts, Name, TaskRecord};
-use crate::dispatch::model::{Command, StreamId, Task};
+use crate::dispatch::model::{Command, DeviceCommand, StreamId, Task};
 use crate::layout::RobotId;
 use crate::routing::Tick;
 
@@ -35,6 +35,8 @@ pub enum AlertKind {
     Stranded,
     BatteryLow,
     SlowType,
+    Device,
+    Charger,
     Recovered,
 }
 
@@ -42,7 +44,7 @@ pub enum AlertKind {
 pub struct Alert {
     pub tick: Tick,
     pub kind: AlertKind,
-    /// `None` if it is about a vehicle type.
+    /// `None` if it is about a vehicle type or a device.
     pub robot: Option<RobotId>,
     pub message: String,
 }
@@ -55,6 +57,7 @@ pub struct Effects {
     /// Events of tasks that do not fit the layout, and so exist only as records.
     pub dropped_tasks: Vec<(u64, TaskRecord)>,
     pub commands: Vec<OutgoingCommand>,
+    pub device_commands: Vec<DeviceCommand>,
     pub alerts: Vec<Alert>,
     /// Alerts about robots that may not be in the fleet.
     pub notices: Vec<String>,
@@ -63,8 +66,10 @@ pub struct Effects {
     pub rerouted: BTreeSet<RobotId>,
     /// `changed_robots` and `rerouted` are the whole fleet: any other robot is gone.
     pub whole_fleet: bool,
-    /// The fleet's pause or the closures have changed.
+    /// Something in [`super::record::FleetControls`] has changed.
     pub controls_changed: bool,
+    /// The status of a device or a charger has changed.
+    pub building_changed: bool,
 }
 
 /// Effects that nobody may see until their facts are durable.

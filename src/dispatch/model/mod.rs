@@ -2,6 +2,8 @@
 
 mod clock;
 mod command;
+mod device;
+mod docking;
 mod effects;
 mod errors;
 mod options;
@@ -12,12 +14,14 @@ mod task;
 
 pub use clock::{Clock, Moment};
 pub use command::{Command, Instruction};
+pub use device::{DeviceCommand, DeviceCondition, DeviceReport};
+pub use docking::DockChoices;
 pub use effects::{Alert, AlertKind, Effects, OutgoingCommand, TaskEvent, Unstored};
 pub use errors::{Refusal, RestoreError, StepError};
-pub use options::{DEFAULT_EFFORT, MAX_EFFORT, Mode, Options, Policy};
+pub use options::{DEFAULT_CHARGE_TIMEOUT_TICKS, DEFAULT_EFFORT, MAX_EFFORT, Mode, Options, Policy};
 pub use report::{Failure, Findings, Report, StreamId};
 pub use robot::{Duty, Trouble};
 pub use task::{
-    Action, Expected, MAX_DWELL, MAX_PRIORITY, Progress, Stop, Task, TaskConstraints, TaskKey, TaskSpec, TaskState,
-    calls, is_loaded_after,
+    Action, Expected, MAX_AFTER, MAX_DWELL, MAX_PRIORITY, Progress, Stop, Task, TaskConstraints, TaskKey, TaskSpec,
+    TaskState, calls, is_loaded_after,
 };

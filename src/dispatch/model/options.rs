@@ -2,6 +2,8 @@
 
 use crate::routing::Clearance;
 
+/// Three minutes at the default tick.
+pub const DEFAULT_CHARGE_TIMEOUT_TICKS: u32 = 720;
 pub const DEFAULT_EFFORT: u32 = 10;
 pub const MAX_EFFORT: u32 = 1_000;
 
@@ -65,6 +67,8 @@ pub struct Options {
     /// A robot takes no task from when its battery is below the first percentage until it has reached the second.
     pub battery_low: u8,
     pub battery_charged: u8,
+    /// Ticks that a robot may stand on a charger without gaining a percentage point, before that counts as failed.
+    pub charge_timeout_ticks: u32,
     /// Converts the wall-clock times that tasks name.
     pub tick_ms: f64,
 }
@@ -86,6 +90,7 @@ impl Options {
             distance_cache_bytes: 384 << 20,
             battery_low: 20,
             battery_charged: 80,
+            charge_timeout_ticks: DEFAULT_CHARGE_TIMEOUT_TICKS,
             tick_ms: 250.0,
         }
     }

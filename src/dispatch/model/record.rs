@@ -41,6 +41,41 @@ pub struct FleetControls {
     /// Set in a backup, since the robots will have driven on by the time that it is used.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub outdated: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub recalled: bool,
+    /// Those that have had a command.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub devices: Vec<DeviceRecord>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub failed_chargers: Vec<Name>,
+}
+
+/// The last command that a door or lift was given.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct DeviceRecord {
+    pub name: Name,
+    pub sequence: u64,
+    pub open: bool,
+    /// For a lift, its node on the level that it was sent to.
+    pub cabin: Option<Name>,
+}
+
+/// What shared chargers add to a robot.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ChargingRecord {
+    /// The charger at which it has its turn.
+    pub charger: Option<Name>,
+    /// The percentage that it must reach for a task, if that is why it charges.
+    pub needed: Option<u8>,
+    /// The percentage points that it has lately used, and in how many ticks of work.
+    pub drain: (u32, u32),
+}
+
+impl ChargingRecord {
+    fn is_blank(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -61,6 +96,8 @@ pub struct RobotRecord {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub serial: Option<Name>,
     pub battery: Option<u8>,
+    #[serde(default, skip_serializing_if = "ChargingRecord::is_blank")]
+    pub charging: ChargingRecord,
     pub ever_connected: bool,
     pub load_stuck: bool,
     pub route_outdated: bool,
@@ -93,6 +130,9 @@ pub struct Timing {
     pub move_ticks: Vec<u32>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub heading: Option<Heading>,
+    /// The indices of the visits that are in transit.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub in_transit: Vec<usize>,
 }
 
 /// A visit's index, arrival, departure (none at the end), stops, dwell and deliberate wait.

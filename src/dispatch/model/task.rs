@@ -14,6 +14,9 @@ pub const MAX_DWELL: u32 = 100_000;
 
 pub const MAX_PRIORITY: i32 = 100;
 
+/// The most tasks that one can wait for.
+pub const MAX_AFTER: usize = 32;
+
 /// Waiting this long is worth one level of priority, so that low priorities do not starve.
 pub const TICKS_PER_LEVEL: i64 = 600;
 
@@ -60,6 +63,12 @@ pub struct TaskConstraints {
     /// By a stop's place, the parameters of its `pick` or `drop` that go before those of the vehicle's type.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub stop_parameters: BTreeMap<usize, ActionParameters>,
+    /// By a stop's place, the station of which any dock serves. The stop's node is the dock that is chosen for now.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub stations: BTreeMap<usize, Arc<str>>,
+    /// The tasks that must be delivered before it starts.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub after: Vec<Arc<str>>,
 }
 
 impl TaskConstraints {
@@ -90,6 +99,24 @@ impl<N> TaskSpec<N> {
             stops: vec![stop(pickup, Action::Pickup), stop(delivery, Action::Deliver)],
             constraints: TaskConstraints::default(),
         }
+    }
+
+    /// Whether the two are equal but for the docks that are chosen.
+    pub fn asks_the_same(&self, other: &Self) -> bool
+    where
+        N: PartialEq,
+    {
+        let is_same = |(place, (own, other)): (usize, (&Stop<N>, &Stop<N>))| {
+            (own.action, own.dwell) == (other.action, other.dwell)
+                && (own.node == other.node || self.constraints.stations.contains_key(&place))
+        };
+        (&self.id, &self.constraints, self.stops.len()) == (&other.id, &other.constraints, other.stops.len())
+            && self.stops.iter().zip(&other.stops).enumerate().all(is_same)
+    }
+
+    /// The robot that it merely sends to one node.
+    pub fn sends(&self) -> Option<&Arc<str>> {
+        self.constraints.robot.as_ref().filter(|_| matches!(self.stops[..], [Stop { action: Action::Visit, .. }]))
     }
 
     pub fn try_map_nodes<M, E>(&self, mut convert: impl FnMut(&N) -> Result<M, E>) -> Result<TaskSpec<M>, E> {
@@ -148,6 +175,9 @@ pub struct Progress {
     pub assigned_ms: Option<u64>,
     pub picked_up_ms: Option<u64>,
     pub finished_ms: Option<u64>,
+    /// Those of [`TaskConstraints::after`] that are still open.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub waits_for: Vec<Arc<str>>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

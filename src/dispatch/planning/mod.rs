@@ -1,5 +1,6 @@
 //! Who gets which task, and by which route. One file or folder per algorithm.
 
+mod chargers;
 mod plus;
 mod recovery;
 pub(super) mod sharp;
@@ -8,6 +9,7 @@ use crate::dispatch::model::{Expected, Policy, TaskKey};
 use crate::dispatch::state::{FleetState, PlanningView};
 use crate::routing::Tick;
 
+pub use chargers::ChargerRota;
 pub use recovery::Recovery;
 
 #[derive(Debug)]

@@ -65,7 +65,12 @@ impl Sharp {
                 .extend(nearest.map(|(distance, task)| Reverse(Proposal { distance, robot, task: Some(task) })));
             return true;
         };
-        let (key, spec) = (task.key, task.spec.clone());
+        let key = task.key;
+        if !state.check_range(robot, key) {
+            return true;
+        }
+        state.choose_docks(robot, key);
+        let Some(spec) = state.tasks().get(key).map(|task| task.spec.clone()) else { return true };
         // The horizon is only long enough for shortest paths, not for detours around a breakdown or for turning.
         let tail = match state.has_obstacles() || state.has_motion(robot) {
             true => state.plan_through(robot, &spec.stops),
@@ -84,7 +89,7 @@ impl Sharp {
 
     fn nearest_task(&mut self, state: &mut Searcher, robot: RobotId) -> Option<(u32, TaskKey)> {
         let (start, tasks, clock) = (state.route(robot).anchor()?.node, state.tasks(), state.clock());
-        let is_possible = |task: &&Task| state.may_take(robot, &task.spec) && state.has_a_way(robot, &task.spec.stops);
+        let is_possible = |task: &&Task| state.can_do(robot, task);
         let pickup = |task: &Task| (task.first_node(), task.key);
         let pickups: Vec<_> = if tasks.any_affects_order() {
             // The paper knows no priorities. With them, the nearest of the most urgent tasks is taken.

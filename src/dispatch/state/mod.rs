@@ -7,12 +7,16 @@
 //! | `routes` | The reserved routes, which only a [`RouteChange`] replaces |
 //! | `blockages` | Havens, closures and stopped robots, and all that they bar |
 //! | `execution` | Where each robot is, its commands and its link. Only this grants a move |
+//! | `devices` | What each door and lift has been told, and has reported |
+//! | `charging` | Turns at chargers, failed chargers, and each battery's drain |
 //! | `route_search` | The buffers and distances of searches |
 //!
 //! Anyone with a reference may read. The engine passes its inputs to the owners, and a planner gets
 //! only a [`PlanningView`].
 
 mod blockages;
+mod charging;
+mod devices;
 mod driving;
 mod execution;
 mod operations;
@@ -25,6 +29,8 @@ mod tasks;
 use std::sync::Arc;
 
 use self::blockages::Blockages;
+use self::charging::Charging;
+use self::devices::Devices;
 use self::execution::Execution;
 use self::operations::Roster;
 use self::route_search::Searches;
@@ -35,6 +41,7 @@ use crate::layout::{Graph, Layout, NodeId, RobotId, Site, Support};
 use crate::routing::Tick;
 
 pub use self::blockages::{Closures, Obstacles};
+pub use self::charging::Range;
 pub use self::planning_view::PlanningView;
 pub use self::route_search::Searcher;
 pub use self::routes::{RouteChange, Savepoint};
@@ -51,6 +58,8 @@ pub struct FleetState {
     routes: Routes,
     blockages: Blockages,
     execution: Execution,
+    devices: Devices,
+    charging: Charging,
     searches: Searches,
     /// Every owner adds to these.
     effects: Effects,
@@ -72,8 +81,10 @@ impl FleetState {
             routes: Routes::new(graph, options.clearance),
             blockages: Blockages::new(&site.layout),
             execution: Execution::default(),
+            devices: Devices::new(&site.layout),
+            charging: Charging::default(),
             searches: Searches::new(site, &options),
-            effects: Effects { whole_fleet: true, ..Effects::default() },
+            effects: Effects { whole_fleet: true, building_changed: true, ..Effects::default() },
             grants_due: false,
             options,
         };
@@ -91,6 +102,10 @@ impl FleetState {
                 self.review_untangling(robot);
             }
         }
+        self.watch_over_devices();
+        self.watch_over_chargers();
+        self.review_ranges();
+        self.review_recall();
         self.retry_obstructed_lanes();
         let restrictions_changed = self.have_restrictions_changed();
         if restrictions_changed || self.is_due_retiming() {

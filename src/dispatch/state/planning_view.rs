@@ -1,10 +1,10 @@
-//! All that a planner can do: read, search, assign tasks, and change routes in a [`RouteChange`].
+//! All that a planner can do: read, search, assign tasks and chargers, and change routes in a [`RouteChange`].
 
 use std::ops::{Deref, DerefMut};
 
 use crate::dispatch::model::TaskKey;
 use crate::dispatch::state::{FleetState, RouteChange, Searcher};
-use crate::layout::{RobotId, Sweep};
+use crate::layout::{NodeId, RobotId, Sweep};
 use crate::routing::Tail;
 
 /// It reads as a [`Searcher`], which reads as the state.
@@ -42,6 +42,30 @@ impl PlanningView<'_> {
     /// See [`FleetState::give_back_task`].
     pub fn give_back_task(&mut self, robot: RobotId, reason: impl FnOnce(&str) -> String) {
         self.0.state.give_back_task(robot, reason);
+    }
+
+    /// See [`Searcher::choose_docks`].
+    pub fn choose_docks(&mut self, robot: RobotId, task: TaskKey) {
+        self.0.choose_docks(robot, task);
+    }
+
+    /// See [`Searcher::check_range`].
+    pub fn check_range(&mut self, robot: RobotId, task: TaskKey) -> bool {
+        self.0.check_range(robot, task)
+    }
+
+    /// The charger must be free. The caller commits a route that stays there.
+    pub fn begin_turn(&mut self, robot: RobotId, charger: NodeId) {
+        self.0.state.begin_turn(robot, charger);
+    }
+
+    pub fn end_turn(&mut self, robot: RobotId) {
+        self.0.state.end_turn(robot);
+    }
+
+    /// Lets a robot work again before it has charged fully.
+    pub fn end_charging(&mut self, robot: RobotId) {
+        self.0.state.end_charging(robot);
     }
 
     /// See [`FleetState::set_must_move`].

@@ -1,11 +1,13 @@
 //! When open tasks should be done, and why pending ones wait. It is a snapshot, so it can be asked
 //! about any of a million tasks away from the engine.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::dispatch::model::record::TaskRecord;
-use crate::dispatch::model::{Action, Clock, Expected, Moment, Stop, TaskKey, TaskState, calls, is_loaded_after};
+use crate::dispatch::model::{
+    Action, Clock, DockChoices, Expected, Moment, Stop, TaskKey, TaskState, calls, is_loaded_after,
+};
 use crate::dispatch::state::{FleetState, Obstacles};
 use crate::layout::{Layout, RobotId, RobotSpec, Support};
 use crate::routing::Restrictions;
@@ -16,7 +18,12 @@ pub enum Hindrance {
     NoCapableRobot,
     /// There are robots that its constraints admit, but the lanes' rules let none of them do it.
     NoLanes,
+    /// It waits for other tasks.
+    AfterTasks,
     FleetPaused,
+    Recalled,
+    /// No robot that could do it would get to a charger afterwards, even on a full battery.
+    OutOfRange,
     CutOff,
     NoRobotAvailable,
     Queued,
@@ -29,6 +36,8 @@ pub struct Forecast {
     layout: Arc<Layout>,
     support: Arc<Support>,
     paused: bool,
+    recalled: bool,
+    out_of_range: BTreeSet<(TaskKey, Arc<str>)>,
     /// Each robot, and whether it takes work.
     fleet: Vec<(RobotSpec, bool)>,
     detours: Option<(Obstacles, Restrictions)>,
@@ -39,13 +48,23 @@ impl Forecast {
     pub fn new(state: &FleetState, pencilled_in: Vec<(TaskKey, Expected)>) -> Self {
         let assigned = state.fleet().filter_map(|robot| Some((state.task_key(robot)?, expected_of(state, robot))));
         Self {
-            expected: pencilled_in.into_iter().chain(assigned).filter(|_| !state.is_paused()).collect(),
+            expected: pencilled_in
+                .into_iter()
+                .chain(assigned)
+                .filter(|_| !state.is_paused() && !state.is_recalled())
+                .collect(),
             fleet: state.fleet().map(|robot| (state.robot_spec(robot), state.is_available(robot))).collect(),
             detours: state.has_obstacles().then(|| (state.obstacles().bare(), state.restrictions().clone())),
             clock: state.clock(),
             layout: state.layout().clone(),
             support: state.support().clone(),
             paused: state.is_paused(),
+            recalled: state.is_recalled(),
+            out_of_range: state
+                .tasks_out_of_range()
+                .iter()
+                .map(|&(task, robot)| (task, state.robot(robot).name.clone()))
+                .collect(),
         }
     }
 
@@ -78,32 +97,40 @@ impl Forecast {
         let (constraints, ranges) = (&task.spec.constraints, self.support.ranges());
         let needs_nodes = ranges.any() || self.detours.is_some();
         let spec = needs_nodes.then(|| task.spec.try_map_nodes(|name| self.layout.graph.find(name).ok_or(())).ok());
-        let stops = spec.as_ref().and_then(|spec| Some(&spec.as_ref()?.stops[..]));
+        let spec = spec.flatten();
+        let choices = spec.as_ref().map(|spec| DockChoices::of(&self.layout, &self.support, spec, 0));
+        let any_docks = |fits: &dyn Fn(&[Stop]) -> bool| Some(choices.as_ref()?.any_fits(&spec.as_ref()?.stops, fits));
         let admitted = || {
             self.fleet.iter().filter(|(robot_spec, _)| constraints.admit(&robot_spec.name, &robot_spec.capabilities))
         };
-        let capable = || admitted().filter(|(robot, _)| ranges.cover(robot.haven, calls(stops.unwrap_or_default(), 0)));
+        let capable = || {
+            admitted()
+                .filter(|(robot, _)| any_docks(&|stops| ranges.cover(robot.haven, calls(stops, 0))).unwrap_or(true))
+        };
+        let has_a_way = |robot: &RobotSpec| any_docks(&|stops| self.has_a_way(robot, stops)).unwrap_or(false);
         Some(match task.progress.state {
             _ if admitted().next().is_none() => Hindrance::NoCapableRobot,
             _ if capable().next().is_none() => Hindrance::NoLanes,
+            _ if !task.progress.waits_for.is_empty() => Hindrance::AfterTasks,
             _ if constraints.earliest_start.is_some_and(|start| self.clock.ticks_until(start) > 0) => {
                 Hindrance::NotYetDue
             }
             _ if self.paused => Hindrance::FleetPaused,
-            _ if self.is_cut_off(stops, capable().map(|(robot_spec, _)| robot_spec)) => Hindrance::CutOff,
+            _ if self.recalled => Hindrance::Recalled,
+            _ if self.detours.is_some() && !capable().any(|(robot, _)| has_a_way(robot)) => Hindrance::CutOff,
+            _ if capable().all(|(robot, _)| self.out_of_range.contains(&(task.key, robot.name.clone()))) => {
+                Hindrance::OutOfRange
+            }
             _ if !capable().any(|(_, available)| *available) => Hindrance::NoRobotAvailable,
             _ => Hindrance::Queued,
         })
     }
 
-    fn is_cut_off<'a>(&self, stops: Option<&[Stop]>, mut robots: impl Iterator<Item = &'a RobotSpec>) -> bool {
-        let Some((obstacles, restrictions)) = &self.detours else { return false };
-        let Some(stops) = stops else { return true };
-        !robots.any(|robot| {
-            let profile_after =
-                |served| self.layout.vehicles.profile(robot.vehicle, served > 0 && is_loaded_after(stops, served));
-            obstacles.leave_a_way(&self.layout, restrictions, [robot.haven; 2], stops, profile_after)
-        })
+    fn has_a_way(&self, robot: &RobotSpec, stops: &[Stop]) -> bool {
+        let Some((obstacles, restrictions)) = &self.detours else { return true };
+        let profile_after =
+            |served| self.layout.vehicles.profile(robot.vehicle, served > 0 && is_loaded_after(stops, served));
+        obstacles.leave_a_way(&self.layout, restrictions, [robot.haven; 2], stops, profile_after)
     }
 }
 

@@ -19,15 +19,15 @@ pub struct Itinerary {
     /// The highest sequence numbers that it has finished, and that have been used.
     pub completed: u64,
     pub issued: u64,
-    /// Its granted moves, or one pickup or delivery. Their numbers have no gaps.
+    /// Its open moves, or one pickup or delivery. Their numbers have no gaps.
     pub commands: Vec<Command>,
     /// Set with a pickup or delivery.
     pub handling: Option<Handling>,
-    /// Its route beyond the granted moves, up to its next stop. This may still change.
+    /// Its route beyond those moves, up to its next stop. This may still change.
     pub ahead: Vec<NodeId>,
     pub is_paused: bool,
     pub is_fleet_paused: bool,
-    /// It is low, and in its Haven for good.
+    /// It stands where it is to charge, and has no command.
     pub is_due_charging: bool,
 }
 
@@ -43,7 +43,7 @@ pub struct Handling {
 pub fn itinerary(state: &FleetState, robot: RobotId) -> Option<Itinerary> {
     let horizon = state.vehicle(robot).vda5050.as_ref().filter(|_| !state.standing(robot).removed)?.horizon;
     let (own, ledger, route, duty) = (state.robot(robot), state.ledger(robot), state.route(robot), state.duty(robot));
-    let moves = route.visits.get(route.granted..).unwrap_or_default().windows(2);
+    let moves = route.visits.get(state.open_moves(robot)..).unwrap_or_default().windows(2);
     Some(Itinerary {
         robot: own.name.clone(),
         serial: own.serial.clone().unwrap_or_else(|| own.name.clone()),
@@ -58,8 +58,21 @@ pub fn itinerary(state: &FleetState, robot: RobotId) -> Option<Itinerary> {
         ahead: moves.take_while(|pair| pair[0].stops == 0).take(horizon).map(|pair| pair[1].node).collect(),
         is_paused: duty.paused,
         is_fleet_paused: state.is_paused(),
-        is_due_charging: duty.charging && route.visits.len() == 1 && ledger.unfinished.is_empty(),
+        is_due_charging: ledger.unfinished.is_empty() && is_due_charging(state, robot),
     })
+}
+
+fn is_due_charging(state: &FleetState, robot: RobotId) -> bool {
+    let (visits, haven) = (&*state.route(robot).visits, state.haven(robot));
+    match visits {
+        [_] if state.layout().is_charger(haven) => {
+            state.duty(robot).charging
+                || state.robot(robot).battery.is_some_and(|level| level < state.options().battery_charged)
+        }
+        [_] => state.duty(robot).charging && state.chargers_for(robot).next().is_none(),
+        [here, ..] => state.is_on_its_charger(robot) && here.stay_until > state.now(),
+        [] => false,
+    }
 }
 
 fn handling(state: &FleetState, robot: RobotId) -> Option<Handling> {

@@ -23,6 +23,7 @@ pub enum RobotState {
     Drained,
     Charging,
     Stranded,
+    Recalled,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -46,12 +47,17 @@ pub struct RobotStatus {
     /// Every node that it may occupy.
     pub held: Vec<NodeId>,
     pub waits_for: Option<Arc<str>>,
+    pub waits_for_device: Option<Arc<str>>,
     pub must_move: Vec<Arc<str>>,
+    /// The charger at which it has its turn.
+    pub charger: Option<NodeId>,
+    pub is_loaded: bool,
 }
 
 pub fn robot_status(state: &FleetState, robot: RobotId) -> RobotStatus {
     let name = |robot: RobotId| state.robot(robot).name.clone();
-    let (summary, detail) = problem(state, robot).unwrap_or_else(|| (activity(state, robot), None));
+    let (summary, detail) =
+        problem(state, robot).unwrap_or_else(|| (activity(state, robot), wait_for_a_charger(state, robot)));
     RobotStatus {
         name: name(robot),
         haven: state.haven(robot),
@@ -68,6 +74,9 @@ pub fn robot_status(state: &FleetState, robot: RobotId) -> RobotStatus {
         heading: state.heading(robot),
         size: state.vehicle(robot).size,
         waits_for: state.waits_for(robot).map(name),
+        waits_for_device: state.waits_for_device(robot).map(|device| state.layout().devices.get(device).name.clone()),
+        charger: state.charger_of(robot),
+        is_loaded: state.has_stuck_load(robot) || state.task_of(robot).is_some_and(|task| task.is_loaded()),
         must_move: state.standing(robot).must_move.iter().copied().map(name).collect(),
     }
 }
@@ -122,6 +131,8 @@ fn problem(state: &FleetState, robot: RobotId) -> Option<(RobotState, Option<Str
 fn activity(state: &FleetState, robot: RobotId) -> RobotState {
     let is_under_way = state.route(robot).visits.len() > 1;
     match state.duty(robot) {
+        _ if state.is_recalled() => RobotState::Recalled,
+        _ if state.charger_of(robot).is_some() => RobotState::Charging,
         Duty { draining: true, .. } if is_under_way => RobotState::Draining,
         Duty { draining: true, .. } => RobotState::Drained,
         _ if state.task_key(robot).is_some() => RobotState::Busy,
@@ -129,4 +140,15 @@ fn activity(state: &FleetState, robot: RobotId) -> RobotState {
         _ if is_under_way => RobotState::Retreating,
         _ => RobotState::Idle,
     }
+}
+
+fn wait_for_a_charger(state: &FleetState, robot: RobotId) -> Option<String> {
+    let has_no_turn = activity(state, robot) == RobotState::Charging && state.charger_of(robot).is_none();
+    let mut chargers = state.chargers_for(robot).peekable();
+    (has_no_turn && chargers.peek().is_some()).then(|| {
+        match chargers.all(|charger| state.passes_over(robot, charger)) {
+            true => "every charger that it can use has failed; each is tried again now and then".into(),
+            false => "it waits for its turn at a charger".into(),
+        }
+    })
 }

@@ -106,5 +106,6 @@ fn constraints(
         robot: (!spec.robot_id.is_empty()).then(|| name(&spec.robot_id, || field("robot_id"))).transpose()?,
         capabilities: capabilities(&spec.capabilities, || field("capabilities"))?,
         labels: spec.labels.clone(),
+        ..TaskConstraints::default()
     })
 }

@@ -69,15 +69,20 @@ impl Plus {
         // Reports have come in since the agenda was made.
         let mut moves = Vec::new();
         for &robot in &chain {
-            let spec = self.wanted(robot).map(|key| state.tasks().get(key).map(|task| task.spec.clone()));
-            if state.is_committed(robot) || spec == Some(None) {
+            let task = self.wanted(robot).map(|key| state.tasks().get(key));
+            if state.is_committed(robot) || task == Some(None) {
                 return;
             }
-            let takes = self.is_free_to_change(state, robot);
-            if takes && spec.flatten().is_some_and(|spec| !state.has_a_way(robot, &spec.stops)) {
+            let task = task.flatten().filter(|_| self.is_free_to_change(state, robot));
+            let (key, is_possible) = (task.map(|task| task.key), task.is_none_or(|task| state.can_do(robot, task)));
+            let new = key.filter(|_| key != state.task_key(robot));
+            if !is_possible || new.is_some_and(|key| !state.check_range(robot, key)) {
                 return self.refuse(state, robot);
             }
-            moves.push((robot, self.wanted(robot).filter(|_| takes)));
+            moves.push((robot, key));
+        }
+        for (robot, task) in moves.iter().filter_map(|&(robot, task)| Some((robot, task?))) {
+            state.choose_docks(robot, task);
         }
         state.reassign(&moves);
         for &(robot, task) in moves.iter().rev() {

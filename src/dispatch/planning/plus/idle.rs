@@ -129,6 +129,7 @@ impl IdlePositioning {
         let usable: Vec<_> = near
             .iter()
             .filter(|spot| state.can_serve(robot, &[Stop { node: spot.node, action: Action::Visit, dwell: 0 }]))
+            .filter(|spot| !state.graph().forbids_waiting(spot.node) && !state.layout().is_charger(spot.node))
             .filter(|spot| state.restrictions().is_public(spot.node) && self.is_out_of_the_way(state, spot.node))
             .collect();
         let (worth, best) = usable.into_iter().map(|spot| (worth(spot), spot)).rev().max_by_key(|(worth, _)| *worth)?;

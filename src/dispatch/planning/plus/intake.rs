@@ -254,14 +254,11 @@ fn level(state: &FleetState, key: TaskKey) -> i64 {
 }
 
 fn takers(state: &FleetState, key: TaskKey) -> Option<Arc<[bool]>> {
-    let spec = state
-        .tasks()
-        .get(key)
-        .filter(|task| state.has_obstacles() || state.support().ranges().any() || task.spec.constraints.limit_robots())?
-        .spec
-        .clone();
+    let is_any_barred =
+        state.has_obstacles() || state.support().ranges().any() || !state.tasks_out_of_range().is_empty();
+    let task = state.tasks().get(key).filter(|task| is_any_barred || task.spec.constraints.limit_robots())?;
     let robots = state.robot_ids();
-    let takes = |robot| state.may_take(robot, &spec) && state.has_a_way(robot, &spec.stops);
+    let takes = |robot| state.can_do(robot, task);
     Some(robots.map(takes).collect::<Arc<[bool]>>()).filter(|takers| takers.contains(&false))
 }
 

@@ -138,9 +138,9 @@ impl Router {
     }
 }
 
-/// Whether the robot can be counted on to follow a new route.
+/// Whether the robot can be counted on to follow a new route. One that has its turn at a charger keeps its own.
 pub fn is_movable(state: &FleetState, robot: RobotId) -> bool {
-    state.is_running(robot) && state.is_connected(robot)
+    state.is_running(robot) && state.is_connected(robot) && state.charger_of(robot).is_none()
 }
 
 /// The retreat sets out towards the robot's likely next task, so that its first moves are not wasted.
@@ -149,7 +149,7 @@ fn next_pickup(state: &FleetState, agenda: &Agenda, robot: RobotId, is_loaded: b
     let next = agenda.queue(robot).items.iter().find(|item| item.key != task)?;
     let row = next.trips.of(state.robot(robot).vehicle).to_pickup.clone();
     // The row is for an empty robot.
-    (state.profile(robot, is_loaded) == state.profile(robot, false))
+    (state.profile(robot, is_loaded) == state.profile(robot, false) && !state.graph().forbids_waiting(next.pickup))
         .then(|| state.leg_along(robot, is_loaded, next.pickup, row))
 }
 

@@ -7,7 +7,8 @@ use fastrand::Rng;
 
 use super::agenda::{Agenda, Hold, Item, TICK};
 use super::lateness::delay;
-use crate::dispatch::state::PlanningView;
+use crate::dispatch::model::Task;
+use crate::dispatch::state::{PlanningView, Range};
 use crate::layout::RobotId;
 use crate::routing::Query;
 use crate::tuning::planner::{SLOTS_PER_TRADE_WORK, TRADE_CHANCE_TICKS, TRADE_LENGTH_PERCENT, TRADE_MARGIN_TICKS};
@@ -36,13 +37,14 @@ pub fn trade(state: &mut PlanningView, agenda: &mut Agenda, robot: RobotId, rng:
     else {
         return false;
     };
-    let Some(spec) = state.tasks().get(item.key).filter(|task| task.robot.is_none()).map(|task| task.spec.clone())
-    else {
+    // Docks are chosen in a handover.
+    let is_tradable = |task: &&Task| task.robot.is_none() && task.spec.constraints.stations.is_empty();
+    let Some(spec) = state.tasks().get(item.key).filter(is_tradable).map(|task| task.spec.clone()) else {
         return false;
     };
 
     let allowed = (item.travel_from(vehicle, query.start) + item.length(vehicle) + limit - burden(item) - 1) / TICK;
-    if !state.is_available(robot) {
+    if !state.is_available(robot) || state.range_for(robot, item.key) != Range::Enough {
         return false;
     }
     let legs = state.legs(robot, &spec.stops);

@@ -117,10 +117,11 @@ impl Recovery {
     }
 
     fn find_new_route(&mut self, state: &mut PlanningView, robot: RobotId) -> bool {
+        state.task_key(robot).into_iter().for_each(|task| state.choose_docks(robot, task));
         if try_change(state, |change| resume_task(change, robot)) {
             return true;
         }
-        if !state.is_blocked(robot) && state.is_committed(robot) {
+        if !state.is_blocked(robot) && state.is_committed(robot) && !state.is_recalled() {
             // It is going home with its load, or waits there, until a way opens.
             return false;
         }

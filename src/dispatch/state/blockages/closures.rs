@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::obstructions::Obstruction;
 use crate::dispatch::model::Refusal;
 use crate::dispatch::state::FleetState;
-use crate::layout::{Direction, Graph, Layout, NodeId, Profile, RobotId, Sweep, UNREACHABLE};
+use crate::layout::{DeviceId, Direction, Graph, Layout, NodeId, Profile, RobotId, Sweep, UNREACHABLE};
 
 #[derive(Debug, Clone, Default)]
 pub struct Closures {
@@ -14,6 +14,8 @@ pub struct Closures {
     lanes: BTreeSet<(NodeId, NodeId)>,
     /// The lanes on which robots have given moves up.
     pub(super) obstructed: BTreeMap<(NodeId, NodeId), Obstruction>,
+    /// The doors and lifts that are out of order, with their lanes.
+    broken_devices: BTreeMap<DeviceId, Vec<(NodeId, NodeId)>>,
     /// The graph without the shut lanes, if there are any.
     pub(super) open_graph: Option<Arc<Graph>>,
     /// By profile, the same for those that may not use every lane.
@@ -37,10 +39,10 @@ impl Closures {
         &self.nodes
     }
 
-    /// The lanes that an operator has closed, and those that are avoided as obstructed.
+    /// The lanes that an operator has closed, those that are avoided as obstructed, and those of broken devices.
     pub fn shut_lanes(&self) -> impl Iterator<Item = (NodeId, NodeId)> {
         let avoided = self.obstructed.iter().filter(|(_, obstruction)| obstruction.retry_at.is_some());
-        self.lanes.iter().chain(avoided.map(|(lane, _)| lane)).copied()
+        self.lanes.iter().chain(avoided.map(|(lane, _)| lane)).chain(self.broken_devices.values().flatten()).copied()
     }
 
     /// Whether a way through these nodes uses anything closed.
@@ -124,8 +126,31 @@ impl FleetState {
             if self.closures().nodes.contains(&to) {
                 return Some(format!("node {}", self.node_name(to)));
             }
-            self.closures().lanes.contains(&(from, to)).then(|| self.lane_in_words((from, to)))
+            let device = self.broken_device_on(from, to).map(|device| self.layout.devices.get(device).describe());
+            device.or_else(|| self.closures().lanes.contains(&(from, to)).then(|| self.lane_in_words((from, to))))
         })
+    }
+
+    /// Shuts the device's lanes, or opens them again.
+    pub(in crate::dispatch::state) fn set_device_broken(&mut self, device: DeviceId, is_broken: bool) {
+        let broken = &mut self.blockages.closures.broken_devices;
+        let has_changed = match is_broken {
+            true => broken.insert(device, self.layout.devices.get(device).lanes.clone()).is_none(),
+            false => broken.remove(&device).is_some(),
+        };
+        if has_changed {
+            self.apply_lane_changes();
+        }
+    }
+
+    pub(super) fn broken_device_on(&self, from: NodeId, to: NodeId) -> Option<DeviceId> {
+        let mut devices = self.layout.devices.needs(from, to).iter().map(|need| need.device);
+        devices.find(|device| self.closures().broken_devices.contains_key(device))
+    }
+
+    pub(super) fn apply_lane_changes(&mut self) {
+        self.blockages.closures.is_open_graph_stale = true;
+        self.derive_restrictions();
     }
 
     /// Whether closures leave the robot a way to its Haven, whatever robots stand in it.

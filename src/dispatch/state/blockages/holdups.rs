@@ -2,7 +2,7 @@
 
 use super::Blocker;
 use crate::dispatch::state::FleetState;
-use crate::layout::{Direction, NodeId, RobotId, Sweep};
+use crate::layout::{DeviceId, Direction, NodeId, RobotId, Sweep};
 
 impl FleetState {
     /// The robot that must move before this one can.
@@ -11,8 +11,9 @@ impl FleetState {
         if !self.ledger(robot).unfinished.is_empty() || standing.trouble.any() || standing.paused {
             return None;
         }
-        let visits = &*self.route(robot).visits;
-        let [here, next, ..] = visits else {
+        let route = self.route(robot);
+        let visits = &*route.visits;
+        let [here, _, ..] = visits else {
             return match visits {
                 _ if self.is_halted(robot) => self.claimant(robot, self.node(robot)),
                 [] if flags.cut_off => flags.cut_off_by,
@@ -23,11 +24,25 @@ impl FleetState {
             };
         };
         let has_stepped_aside = here.stay_until > self.now.foreseeable();
-        match self.blockages.blocker(robot, self.driver(robot, 0), here.node, next.node) {
+        match self.next_blocker(robot) {
             Some(Blocker::Halted) => self.claimant(robot, here.node),
             _ if has_stepped_aside => self.first_obstacle(robot, visits.iter().map(|visit| visit.node)),
-            Some(Blocker::Node) => self.claimant(robot, next.node),
-            Some(Blocker::Lane) | None => self.schedule().ahead_of(robot),
+            Some(Blocker::Node) => visits[route.granted_with(0)].iter().find_map(|to| self.claimant(robot, to.node)),
+            _ if route.granted > 0 => None,
+            Some(Blocker::Lane | Blocker::Device(_)) | None => self.schedule().ahead_of(robot),
+        }
+    }
+
+    /// The door or lift that the robot stands and waits for, whether that works or not.
+    pub fn waits_for_device(&self, robot: RobotId) -> Option<DeviceId> {
+        match Some(self.next_blocker(robot)?).filter(|_| self.ledger(robot).unfinished.is_empty())? {
+            Blocker::Device(device) => (self.device_user(device) == Some(robot)).then_some(device),
+            Blocker::Lane => {
+                let route = self.route(robot);
+                let mut moves = route.visits[..route.granted_with(0).end].windows(2);
+                moves.find_map(|pair| self.broken_device_on(pair[0].node, pair[1].node))
+            }
+            Blocker::Halted | Blocker::Node => None,
         }
     }
 

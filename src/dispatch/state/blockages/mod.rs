@@ -1,4 +1,4 @@
-//! What blocks a move, whoever is next in line: Havens, closures, lanes' rules, and robots that are stopped or astray.
+//! What blocks a move, whoever is next in line: Havens, closures, lanes' rules, devices, and robots that are stopped or astray.
 //!
 //! The causes are private to this folder, and every setter works out again all that follows from them.
 //! CONTRIBUTING.md says how to add a kind of restriction.
@@ -15,7 +15,7 @@ use self::lanes::Driver;
 use super::put_entry;
 use crate::dispatch::model::{AlertKind, Trouble};
 use crate::dispatch::state::FleetState;
-use crate::layout::{Layout, NodeId, Place, RobotId};
+use crate::layout::{DeviceId, DeviceNeed, DeviceState, Layout, NodeId, Place, RobotId};
 use crate::routing::Restrictions;
 
 pub use closures::Closures;
@@ -61,12 +61,22 @@ pub enum Blocker {
     Node,
     /// The same for the lane, or it is barred to this robot by its type or its load.
     Lane,
+    /// A door or lift that works has yet to report the state that the move needs.
+    Device(DeviceId),
+}
+
+impl Blocker {
+    /// Whether nobody can tell when it will pass.
+    pub fn is_lasting(self) -> bool {
+        !matches!(self, Blocker::Device(_))
+    }
 }
 
 #[derive(Debug)]
 pub(super) struct Blockages {
-    /// Set if any lane is barred to any type.
-    ruled_layout: Option<Arc<Layout>>,
+    layout: Arc<Layout>,
+    /// Per device, the state that it can be relied on to stay in.
+    held_states: Vec<Option<DeviceState>>,
     standings: Vec<Standing>,
     closures: Closures,
     is_fleet_paused: bool,
@@ -91,7 +101,8 @@ impl Blockages {
     pub fn new(layout: &Arc<Layout>) -> Self {
         let graph = &layout.graph;
         Self {
-            ruled_layout: layout.vehicles.have_rules().then(|| layout.clone()),
+            layout: layout.clone(),
+            held_states: layout.devices.ids().map(|_| None).collect(),
             standings: Vec::new(),
             closures: Closures::default(),
             is_fleet_paused: false,
@@ -108,14 +119,15 @@ impl Blockages {
     /// What blocks a move. Granting, the shifting of times and `waits_for` all go by this.
     #[inline]
     pub fn blocker(&self, robot: RobotId, driver: Driver, from: NodeId, to: NodeId) -> Option<Blocker> {
-        let is_barred =
-            |layout: &Layout| driver.awaits_route || !layout.vehicles.may_use(driver.profile, &layout.graph, from, to);
+        let Layout { graph, vehicles, devices, .. } = &*self.layout;
+        let is_barred = || driver.awaits_route || !vehicles.may_use(driver.profile, graph, from, to);
         if self.halted[robot.index()] {
             Some(Blocker::Halted)
-        } else if self.ruled_layout.as_deref().is_some_and(is_barred) {
+        } else if vehicles.have_rules() && is_barred() {
             Some(Blocker::Lane)
         } else if self.for_granting.allows_move(robot, from, to) {
-            None
+            let is_unmet = |need: &&DeviceNeed| self.held_states[need.device.index()] != Some(need.state);
+            devices.needs(from, to).iter().find(is_unmet).map(|need| Blocker::Device(need.device))
         } else if self.for_granting.allows(robot, to) {
             Some(Blocker::Lane)
         } else {
@@ -153,6 +165,32 @@ impl FleetState {
     pub fn is_unheard_of(&self, robot: RobotId) -> bool {
         let Standing { displaced, trouble, .. } = self.standing(robot);
         *displaced && (trouble.silent || trouble.lost)
+    }
+
+    /// What keeps the robot from its next command to move. Before a transit, that is what blocks any of its moves. Only
+    /// the devices from a ride on cannot be ready yet.
+    #[inline]
+    pub(super) fn next_blocker(&self, robot: RobotId) -> Option<Blocker> {
+        let (route, open, driver) = (self.route(robot), self.open_moves(robot), self.driver(robot, 0));
+        let (mut device, mut needs_devices_now) = (None, true);
+        for target in route.granted_with(open) {
+            let (from, to) = (route.visits[target - 1].node, route.visits[target].node);
+            let is_later = target > open + 1;
+            needs_devices_now &= !is_later || (open == route.granted && !self.layout.devices.is_ride(from, to));
+            match self.blockages.blocker(robot, driver, from, to) {
+                Some(blocker) if blocker.is_lasting() => return Some(blocker),
+                blocker if needs_devices_now => device = device.or(blocker),
+                _ => {}
+            }
+            needs_devices_now &= !self.layout.devices.is_ride(from, to);
+        }
+        device
+    }
+
+    /// `None` while the device is on its way to a state, or cannot be heard.
+    pub(super) fn set_held_state(&mut self, device: DeviceId, state: Option<DeviceState>) {
+        let known = std::mem::replace(&mut self.blockages.held_states[device.index()], state);
+        self.grants_due |= state.is_some() && state != known;
     }
 
     pub fn is_paused(&self) -> bool {

@@ -67,9 +67,4 @@ impl FleetState {
             self.apply_lane_changes();
         }
     }
-
-    fn apply_lane_changes(&mut self) {
-        self.blockages.closures.is_open_graph_stale = true;
-        self.derive_restrictions();
-    }
 }

@@ -2,12 +2,20 @@
 
 use crate::dispatch::model::{Action, Command, Instruction, Mode, OutgoingCommand, Stop};
 use crate::dispatch::state::FleetState;
+use crate::dispatch::state::blockages::Blocker;
 use crate::layout::{NodeId, Place, RobotId};
 
 impl FleetState {
     pub fn grant_what_is_due(&mut self) {
-        if std::mem::take(&mut self.grants_due) && self.options.mode == Mode::Realtime {
+        let is_due = std::mem::take(&mut self.grants_due);
+        if self.options.mode == Mode::Lockstep {
+            return;
+        }
+        if is_due {
             self.robot_ids().for_each(|robot| self.grant(robot));
+        }
+        if is_due || !self.effects.changed_robots.is_empty() {
+            self.operate_devices();
         }
     }
 
@@ -17,7 +25,7 @@ impl FleetState {
             return;
         }
         while self.grant_stop(robot) {}
-        while self.grant_move(robot) {}
+        while self.command_move(robot) {}
     }
 
     pub(super) fn may_act(&self, robot: RobotId) -> bool {
@@ -56,28 +64,53 @@ impl FleetState {
         true
     }
 
-    fn grant_move(&mut self, robot: RobotId) -> bool {
-        let route = self.route(robot);
-        let Some([from, to, ..]) = route.visits.get(route.granted..) else { return false };
-        if route.granted >= self.link(robot).window.max(1) || from.stops > 0 || !self.may_act(robot) {
+    /// The moves of a transit are granted as one, and commanded one by one as the robot's window allows.
+    fn command_move(&mut self, robot: RobotId) -> bool {
+        let (route, open) = (self.route(robot), self.ledger(robot).unfinished.len());
+        let Some([from, to, ..]) = route.visits.get(open..) else { return false };
+        let (from, to, is_granted) = (from.node, to.node, open < route.granted);
+        if open >= self.link(robot).window.max(1) || !self.may_act(robot) {
             return false;
         }
-        let is_its_turn = match self.options.mode {
-            Mode::Realtime => from.stay_until <= self.now && self.schedule().ahead_of(robot).is_none(),
-            Mode::Lockstep => from.grant_due() <= self.now && self.schedule().ahead_in_a_zone(robot).is_none(),
-        };
-        if !is_its_turn || !self.needs_next_move(robot) {
-            return false;
-        }
-        if self.blockages.blocker(robot, self.driver(robot, 0), from.node, to.node).is_some() {
+        if !(is_granted || self.is_due_a_grant(robot)) || self.next_blocker(robot).is_some() {
             return false;
         }
         let ticks = self.ticks_to_next_node(robot);
-        let instruction = Instruction::Move { from: from.node, to: to.node };
-        self.time_granted_move(robot);
-        self.mark_next_move_granted(robot);
-        self.issue(robot, instruction, ticks);
+        if !is_granted {
+            self.time_granted_moves(robot);
+            self.mark_next_moves_granted(robot);
+        } else if open == 0 && !self.layout.devices.is_ride(from, to) {
+            self.note_setting_out(robot);
+        }
+        self.issue(robot, Instruction::Move { from, to }, ticks);
         true
+    }
+
+    fn is_due_a_grant(&self, robot: RobotId) -> bool {
+        let Some(from) = self.route(robot).anchor().filter(|from| from.stops == 0) else { return false };
+        let is_its_turn = match self.options.mode {
+            Mode::Realtime if self.is_recalled_at_home(robot) => false,
+            Mode::Realtime => from.stay_until <= self.now && self.schedule().ahead_of(robot).is_none(),
+            Mode::Lockstep => from.grant_due() <= self.now && self.schedule().ahead_in_a_zone(robot).is_none(),
+        };
+        is_its_turn && self.needs_next_move(robot)
+    }
+
+    /// It is about to be told to stay, so it must not set out on the route that it had before the recall.
+    fn is_recalled_at_home(&self, robot: RobotId) -> bool {
+        let flags = self.route_flags(robot);
+        self.is_recalled() && flags.outdated && !flags.untangling && self.anchor(robot) == self.haven(robot)
+    }
+
+    /// A robot that is barred from the rest of its transit may wait where its commands leave it, and be routed from there.
+    pub(in crate::dispatch::state) fn take_back_barred_grants(&mut self) {
+        for robot in self.robot_ids().filter(|_| self.graph().forbids_waiting_anywhere()).collect::<Vec<_>>() {
+            let open = self.open_moves(robot);
+            let is_barred = || matches!(self.next_blocker(robot), Some(Blocker::Node | Blocker::Lane));
+            if open < self.route(robot).granted && is_barred() {
+                self.revoke_grants(robot, open);
+            }
+        }
     }
 
     pub(super) fn issue(&mut self, robot: RobotId, instruction: Instruction, ticks: u32) {

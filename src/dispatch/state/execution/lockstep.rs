@@ -35,6 +35,11 @@ impl FleetState {
 
     /// Ends the tick, and returns each robot's node at the next.
     pub fn make_moves(&mut self) -> Vec<NodeId> {
+        if !self.layout.devices.is_empty() {
+            self.robot_ids().for_each(|robot| self.serve_stops(robot));
+            self.play_devices();
+        }
+        self.retime_for_held_robots();
         for robot in self.robot_ids() {
             self.serve_stops(robot);
             self.grant(robot);

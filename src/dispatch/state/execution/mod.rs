@@ -24,7 +24,7 @@ pub struct Ledger {
     pub issued: u64,
     /// The highest that the robot has reported finished.
     pub completed: u64,
-    /// The granted moves, or one pickup or delivery.
+    /// The moves that it has been told to make, or one pickup or delivery.
     pub unfinished: Vec<Command>,
     /// Moves that were under way when the robot turned up elsewhere. They are repeated until the
     /// controller closes them or gets a newer command.
@@ -99,6 +99,12 @@ impl FleetState {
         matches!(self.ledger(robot).unfinished.first(), Some(Command { instruction: Instruction::Handle { .. }, .. }))
     }
 
+    /// How many moves it has been told to make, and has not reported. The first granted ones are those.
+    #[inline]
+    pub fn open_moves(&self, robot: RobotId) -> usize {
+        if self.is_handling(robot) { 0 } else { self.ledger(robot).unfinished.len() }
+    }
+
     pub fn is_connected(&self, robot: RobotId) -> bool {
         self.options.mode == Mode::Lockstep || self.link(robot).stream.is_some()
     }
@@ -120,6 +126,7 @@ impl FleetState {
     /// The stream has ended. Its robots get no further command until they report again.
     pub fn disconnect(&mut self, stream: StreamId) {
         self.robot_ids().for_each(|robot| self.detach(robot, stream));
+        self.disconnect_devices(stream);
     }
 
     /// The same for one robot of a stream that goes on.

@@ -86,17 +86,18 @@ impl FleetState {
     }
 
     /// Call it before the route has the grant.
-    pub(super) fn time_granted_move(&mut self, robot: RobotId) {
+    pub(super) fn time_granted_moves(&mut self, robot: RobotId) {
         if !self.is_timed(robot) {
             return;
         }
-        let (stands, now) = (self.route(robot).granted == 0, self.now);
+        let route = self.route(robot);
+        let (stands, moves, now) = (route.granted == 0, route.granted_with(route.granted).len(), self.now);
         let stopwatch = &mut self.link_mut(robot).stopwatch;
         if stands {
             stopwatch.grants.clear();
             stopwatch.rolling = None;
         }
-        stopwatch.grants.push_back(now);
+        stopwatch.grants.extend(std::iter::repeat_n(now, moves));
     }
 
     /// The open moves will take as long as a fault or a lost connection lasts.

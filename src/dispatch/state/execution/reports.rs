@@ -175,7 +175,7 @@ impl FleetState {
             // It gave up on a move without leaving.
             Some(reached) if all_closed => {
                 freed = self.advance(robot, reached);
-                self.revoke_grants(robot);
+                self.revoke_grants(robot, 0);
                 // A simulator's robot that has not arrived is only late.
                 if self.options.mode == Mode::Realtime && !self.standing(robot).trouble.explains_a_refusal() {
                     self.note_refusal(robot);
@@ -193,12 +193,14 @@ impl FleetState {
     /// Does nothing for a move.
     fn finish_handling(&mut self, robot: RobotId, command: Command, failed: Option<(u64, &Failure)>) {
         let Instruction::Handle { stop, .. } = command.instruction else { return };
+        self.gauge_work(robot, stop.dwell);
         self.end_stop(robot, command.due == self.now);
         let Some((_, failure)) = failed.filter(|(sequence, _)| *sequence == command.sequence) else {
             return self.stop_served(robot);
         };
         if self.stop_failed(robot, stop, failure) {
-            if self.node(robot) == stop.node && !self.is_displaced(robot) && self.may_act(robot) {
+            let is_there = self.node(robot) == stop.node && !self.is_displaced(robot);
+            if is_there && self.may_act(robot) && !self.is_recalled() {
                 self.issue(robot, command.instruction, stop.dwell);
             } else {
                 self.outdate_route(robot);
@@ -238,6 +240,7 @@ impl FleetState {
             self.link_mut(robot).facing = Facing::CameFrom(left);
             self.ledger_mut(robot).node = reached;
             self.note_lane_driven(robot, (left, reached));
+            self.gauge_move(robot, left, reached);
             freed.push(left);
         }
         freed

@@ -11,7 +11,11 @@ impl FleetState {
     }
 
     pub fn takes_work(&self, robot: RobotId) -> bool {
-        self.duty(robot) == Duty::default() && !self.has_stuck_load(robot) && !self.standing(robot).removed
+        let is_needed_elsewhere = self.is_recalled() || self.charger_of(robot).is_some();
+        self.duty(robot) == Duty::default()
+            && !self.has_stuck_load(robot)
+            && !self.standing(robot).removed
+            && !is_needed_elsewhere
     }
 
     pub fn change_duty(&mut self, robot: RobotId, change: impl FnOnce(&mut Duty)) {
@@ -22,7 +26,10 @@ impl FleetState {
         if duty.paused != before.paused {
             self.change_standing(robot, |standing| standing.paused = duty.paused);
         }
-        if duty != before && duty != Duty::default() {
+        // A robot that runs low on its way to a charger drives on.
+        let keeps_its_turn = self.charger_of(robot).is_some() && !duty.paused && !duty.draining;
+        if duty != before && duty != Duty::default() && !keeps_its_turn {
+            self.end_turn(robot);
             let why = match duty {
                 Duty { paused: true, .. } => "is paused",
                 Duty { draining: true, .. } => "is being drained",
@@ -47,14 +54,17 @@ impl FleetState {
     pub fn note_battery(&mut self, robot: RobotId, percent: u8) {
         // A level alone is not worth a commit, so it is stored with the robot's next change.
         self.roster.robots[robot.index()].battery = Some(percent);
-        let is_charging = self.robot(robot).charging;
+        self.gauge_battery(robot, percent);
+        let (is_charging, needed) = (self.robot(robot).charging, self.needed_charge(robot));
         if !is_charging && percent < self.options.battery_low {
             let what = format!("is down to {percent}% and takes no task until it has charged");
             self.alert(robot, AlertKind::BatteryLow, what);
             self.change_duty(robot, |duty| duty.charging = true);
-        } else if is_charging && percent >= self.options.battery_charged {
-            self.alert(robot, AlertKind::Recovered, format_args!("has charged to {percent}%"));
-            self.change_duty(robot, |duty| duty.charging = false);
+        } else if is_charging && percent >= self.options.battery_charged.max(needed.unwrap_or(0)) {
+            if needed.is_none() {
+                self.alert(robot, AlertKind::Recovered, format_args!("has charged to {percent}%"));
+            }
+            self.end_charging(robot);
         }
     }
 }

@@ -1,14 +1,15 @@
 //! Who is in the fleet, and what operators change about that. Each request takes effect whole or is refused.
 
 mod duty;
+mod recall;
 mod registry;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::dispatch::model::TaskSpec;
 use crate::dispatch::state::FleetState;
 use crate::layout::{RobotId, RobotSpec, VehicleId};
+use crate::routing::Tick;
 
 #[derive(Debug, Clone)]
 pub struct Robot {
@@ -30,6 +31,7 @@ pub(super) struct Roster {
     by_name: BTreeMap<Arc<str>, RobotId>,
     /// The fleet that the settings name. Operators may have changed it since.
     configured: Vec<RobotSpec>,
+    recalled_at: Option<Tick>,
 }
 
 impl FleetState {
@@ -65,12 +67,6 @@ impl FleetState {
             vehicle: *vehicle,
             serial: serial.clone(),
         }
-    }
-
-    /// Whether the task's constraints and the lanes' rules let this robot take it.
-    pub fn may_take(&self, robot: RobotId, task: &TaskSpec) -> bool {
-        task.constraints.admit(&self.robot(robot).name, &self.robot(robot).capabilities)
-            && self.can_serve(robot, &task.stops)
     }
 
     pub(super) fn configured_fleet(&self) -> &[RobotSpec] {

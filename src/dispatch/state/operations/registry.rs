@@ -38,6 +38,7 @@ impl FleetState {
             },
         );
         self.start_without_task(robot);
+        self.start_charging_afresh(robot);
         self.open_ledger(robot, spec.haven);
         self.start_route_afresh(robot, Some(spec.haven));
     }
@@ -100,6 +101,7 @@ impl FleetState {
         let site = self.site_with(robot, None)?;
         self.give_back_task(robot, |name| format!("robot {name} was removed"));
         self.end_assignment(robot, TaskState::Failed, Some(format!("robot {name} was removed, and any load with it")));
+        self.end_turn(robot);
         self.roster.by_name.remove(&name);
         self.close_ledger(robot);
         self.start_route_afresh(robot, None);
@@ -173,6 +175,7 @@ impl FleetState {
         self.support = site.support.clone();
         self.searches.follow_havens(site, &self.options);
         self.note_new_havens();
+        self.effects.building_changed = true;
         self.robot_ids().for_each(|robot| self.mark_rerouted(robot));
         self.effects.whole_fleet = true;
     }

@@ -1,8 +1,10 @@
 //! Taking stored tasks over to a layout or fleet that the stored routes no longer fit, or from a backup.
 
 use super::stored_fleet::{configured_site, stored_site};
-use crate::dispatch::model::record::{FleetControls, LedgerRecord, RobotRecord, Saved, TaskRecord};
-use crate::dispatch::model::{Command, Instruction, Mode, Options, RestoreError, TaskState, Trouble};
+use crate::dispatch::model::record::{
+    ChargingRecord, FleetControls, LedgerRecord, Name, RobotRecord, Saved, TaskRecord,
+};
+use crate::dispatch::model::{Command, Instruction, Mode, Options, RestoreError, Stop, TaskState, Trouble};
 use crate::dispatch::state::FleetState;
 use crate::dispatch::state::blockages::Standing;
 use crate::dispatch::state::execution::Ledger;
@@ -37,6 +39,9 @@ impl FleetState {
             let owner = saved.robots.iter().find(|robot| Some(&robot.name) == record.robot.as_ref());
             let is_handling = owner.is_some_and(|robot| robot.timing.granted < robot.ledger.unfinished.len());
             state.adopt_task(record, is_handling && !controls.outdated);
+        }
+        for (_, dropped) in state.effects.dropped_tasks.clone() {
+            state.release_followers(dropped.spec.id, TaskState::Failed);
         }
         state.restore_controls(&FleetControls { paused: controls.paused || !notices.is_empty(), ..controls });
         state.effects.alerts.clear();
@@ -96,6 +101,7 @@ impl FleetState {
         }
         self.restore_ledger(robot, ledger);
         self.restore_duty(robot, record.duty, record.battery);
+        self.restore_charging(robot, &ChargingRecord { charger: None, ..record.charging.clone() });
         self.set_stuck_load(robot, record.load_stuck);
         let may_have_left = record.ever_connected || record.timing.visits_left != 1 || node != Ok(haven);
         let trouble = Trouble { silent: may_have_left && is_realtime, ..Trouble::default() };
@@ -113,6 +119,7 @@ impl FleetState {
             record.robot = None;
             record.progress.state = TaskState::Pending;
         }
+        self.move_to_usable_docks(&mut record, is_being_handled);
         match self.task_from(&record) {
             Ok(task) => self.restore_task(task, record != *stored),
             Err(cause) => {
@@ -123,6 +130,19 @@ impl FleetState {
                 record.progress.state = TaskState::Failed;
                 record.progress.reason = Some(format!("the layout or fleet changed: {cause}").into());
                 self.publish_record(record);
+            }
+        }
+    }
+
+    /// A dock that the new site has lost gives way to another of its station.
+    fn move_to_usable_docks(&self, record: &mut TaskRecord, is_being_handled: bool) {
+        let takes_tasks = |node: &NodeId| self.check_stop(*node).is_ok();
+        let first = record.progress.stops_done + usize::from(is_being_handled);
+        for (&place, station) in record.spec.constraints.stations.range(first..) {
+            let is_lost = |stop: &&mut Stop<Name>| !self.graph().find(&stop.node).as_ref().is_some_and(takes_tasks);
+            let dock = self.layout.station(station).and_then(|station| station.nodes.iter().copied().find(takes_tasks));
+            if let Some((stop, dock)) = record.spec.stops.get_mut(place).filter(is_lost).zip(dock) {
+                stop.node = self.graph().name(dock).clone();
             }
         }
     }

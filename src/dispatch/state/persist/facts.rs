@@ -48,6 +48,9 @@ impl FleetState {
             configured_serials: self.configured_fleet().iter().filter_map(numbered).collect(),
             paused: self.is_paused(),
             outdated: false,
+            recalled: self.is_recalled(),
+            devices: self.device_records(),
+            failed_chargers: self.failed_chargers().map(|node| self.stored_name(node)).collect(),
             closed_nodes: self.closures().nodes().iter().map(|&node| self.stored_name(node)).collect(),
             closed_lanes: self.closures().lanes().iter().map(lane).collect(),
         }
@@ -84,6 +87,7 @@ impl FleetState {
             vehicle_type: self.layout.vehicles.stated_name(self.robot(robot).vehicle).cloned(),
             serial: self.robot(robot).serial.clone(),
             battery: self.robot(robot).battery,
+            charging: self.charging_record(robot),
             ever_connected: self.ledger(robot).ever_connected,
             load_stuck: self.has_stuck_load(robot),
             route_outdated: self.route_flags(robot).outdated,
@@ -121,5 +125,15 @@ fn timing(route: &Route, keeps_move_ticks: bool) -> Timing {
     let Route { granted, moving_since, busy_until, heading, .. } = *route;
     let moves = route.visits.windows(2).take_while(|_| keeps_move_ticks);
     let move_ticks = moves.map(|pair| pair[1].arrive.since(pair[0].depart)).collect();
-    Timing { visits_left: route.visits.len(), granted, moving_since, busy_until, pauses, move_ticks, heading }
+    let in_transit = (0..route.visits.len()).filter(|&index| route.visits[index].in_transit).collect();
+    Timing {
+        visits_left: route.visits.len(),
+        granted,
+        moving_since,
+        busy_until,
+        pauses,
+        move_ticks,
+        heading,
+        in_transit,
+    }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::stored_fleet::stored_site;
 use crate::dispatch::model::record::{FleetControls, Name, Pause, RobotRecord, Saved, TaskRecord, Timing};
-use crate::dispatch::model::{Command, Instruction, MAX_DWELL, Mode, Options, RestoreError, Task, Trouble};
+use crate::dispatch::model::{Command, Instruction, MAX_DWELL, Mode, Options, RestoreError, Task, TaskState, Trouble};
 use crate::dispatch::state::FleetState;
 use crate::dispatch::state::blockages::Standing;
 use crate::dispatch::state::execution::Ledger;
@@ -69,6 +69,7 @@ impl FleetState {
         state.now = counters.now;
         state.restore_task_counters(counters);
         state.retire_sequence(counters.retired_sequence);
+        state.restore_devices(&[], false);
         state.robot_ids().for_each(|robot| state.open_ledger(robot, state.haven(robot)));
         Ok(state)
     }
@@ -81,6 +82,9 @@ impl FleetState {
         let lanes = controls.closed_lanes.iter().filter_map(|(from, to)| graph.find(from).zip(graph.find(to)));
         let lanes: Vec<_> = lanes.filter(|&(from, to)| graph.lane_ticks(from, to).is_some()).collect();
         self.set_paused(controls.paused);
+        self.set_recalled(controls.recalled);
+        self.restore_devices(&controls.devices, controls.outdated);
+        self.restore_failed_chargers(&controls.failed_chargers);
         // What it could refuse has just been left out.
         self.set_closed(&nodes, &lanes, true).ok();
     }
@@ -123,6 +127,7 @@ impl FleetState {
         }
         if task.spec.stops.is_empty()
             || task.progress.stops_done >= task.stops().len()
+            || (task.progress.state != TaskState::Pending && !task.progress.waits_for.is_empty())
             || task.stops().iter().any(|stop| stop.dwell > MAX_DWELL)
         {
             return Err(Damaged(format!("task {id} has impossible stops")));
@@ -155,6 +160,7 @@ impl FleetState {
         self.restore_route(robot, route, record.route_outdated);
         self.restore_ledger(robot, ledger);
         self.restore_duty(robot, record.duty, record.battery);
+        self.restore_charging(robot, &record.charging);
         self.set_stuck_load(robot, record.load_stuck);
         Ok(Standing { trouble, paused, displaced, suspected, ..Standing::parked(self.haven(robot)) })
     }
@@ -218,6 +224,10 @@ impl FleetState {
         if timing.granted >= visits.len().max(1) || timing.moving_since.max(timing.busy_until) >= Tick::NEVER {
             return Err(damaged());
         }
+        for &index in &timing.in_transit {
+            let is_passed = index != timing.granted && index + 1 < visits.len();
+            visits.get_mut(index).filter(|_| is_passed).ok_or_else(damaged)?.in_transit = true;
+        }
         Ok(Route {
             visits: visits.into(),
             granted: timing.granted,
@@ -234,7 +244,10 @@ impl FleetState {
             let is_move = |command: &&Command| matches!(command.instruction, Instruction::Move { .. });
             let stops: usize = route.visits.iter().map(|visit| usize::from(visit.stops)).sum();
             let ends = route.visits.first().zip(route.visits.last());
-            if self.ledger(robot).unfinished.iter().filter(is_move).count() != route.granted
+            let open = self.ledger(robot).unfinished.iter().filter(is_move).count();
+            let mut uncommanded = route.held().iter().take(route.granted).skip(open);
+            if open > route.granted
+                || uncommanded.any(|from| !from.in_transit)
                 || stops > self.stops_ahead(robot).len()
                 || (self.is_handling(robot) && self.task_key(robot).is_none())
                 || ends.is_some_and(|(first, last)| first.node != self.node(robot) || last.node != self.haven(robot))

@@ -6,7 +6,7 @@ use crate::layout::{Heading, NodeId, RobotId};
 use crate::tuning::engine::HEADING_TOLERANCE_DEGREES;
 
 impl FleetState {
-    pub(in crate::dispatch::state) fn mark_next_move_granted(&mut self, robot: RobotId) {
+    pub(in crate::dispatch::state) fn mark_next_moves_granted(&mut self, robot: RobotId) {
         let route = self.route(robot);
         if route.granted == 0 {
             let here = route.visits[0];
@@ -42,10 +42,17 @@ impl FleetState {
         }
     }
 
-    /// Takes back the granted moves of a robot that is known not to be making them.
-    pub(in crate::dispatch::state) fn revoke_grants(&mut self, robot: RobotId) {
-        self.routes.schedule.revoke(&self.layout.graph, robot, 0);
+    /// The robot has been told to make a move that it was granted earlier, and had no other open.
+    pub(in crate::dispatch::state) fn note_setting_out(&mut self, robot: RobotId) {
+        self.routes.times_stale |= self.route(robot).moving_since != self.now;
+        self.routes.schedule.note_setting_out(robot, self.now);
+    }
+
+    /// Takes back all but the first `kept` of the granted moves, which the robot is known not to be making.
+    pub(in crate::dispatch::state) fn revoke_grants(&mut self, robot: RobotId, kept: usize) {
+        self.routes.schedule.revoke(&self.layout.graph, robot, kept);
         self.routes.times_stale = true;
+        self.mark_changed(robot);
     }
 
     pub(in crate::dispatch::state) fn begin_stop(&mut self, robot: RobotId, dwell: u32) {

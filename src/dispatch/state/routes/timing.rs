@@ -2,8 +2,9 @@
 
 use crate::dispatch::model::Mode;
 use crate::dispatch::state::FleetState;
+use crate::dispatch::state::blockages::Blocker;
 use crate::layout::{Motion, RobotId, Vehicles};
-use crate::routing::{Ground, Route};
+use crate::routing::{Ground, Route, Tick};
 use crate::tuning::engine::{RETIMING_TICKS_PER_TOLERATED_TICK, VISITS_PER_TOLERATED_TICK};
 
 impl FleetState {
@@ -33,7 +34,9 @@ impl FleetState {
     }
 
     pub(in crate::dispatch::state) fn retime(&mut self) {
+        self.take_back_barred_grants();
         self.end_waits_aside();
+        let held_until = self.times_held_until();
         let layout = self.layout.clone();
         let robots = self.robot_ids().filter(|_| layout.vehicles.any_has_motion());
         let motions: Vec<_> = robots.map(|robot| self.motions_ahead(robot, &layout.vehicles)).collect();
@@ -44,13 +47,13 @@ impl FleetState {
         let blockages = &self.blockages;
         let is_blocked = |robot: RobotId, served: usize, from, to| {
             let driver = drivers.get(robot.index()).and_then(|ahead| ahead.get(served).or(ahead.last()));
-            blockages.blocker(robot, driver.copied().unwrap_or_default(), from, to).is_some()
+            blockages.blocker(robot, driver.copied().unwrap_or_default(), from, to).is_some_and(Blocker::is_lasting)
         };
         let changed = self.routes.schedule.retime(Ground {
             graph: &layout.graph,
             is_blocked: &is_blocked,
             halted: blockages.halted(),
-            held_until: &[],
+            held_until: &held_until,
             motions: &motions,
             now: self.now,
         });
@@ -58,6 +61,36 @@ impl FleetState {
         self.routes.times_stale = false;
         self.routes.retimed_at = self.now;
         self.note_retimed();
+    }
+
+    /// For [`Ground::held_until`].
+    fn times_held_until(&self) -> Vec<Tick> {
+        let may_be_held = self.graph().forbids_waiting_anywhere() || !self.layout.devices.is_empty();
+        self.robot_ids().filter(|_| may_be_held).map(|robot| self.held_until(robot).unwrap_or_default()).collect()
+    }
+
+    /// When a robot can set out that waits for a device, or has yet to be told a granted move.
+    fn held_until(&self, robot: RobotId) -> Option<Tick> {
+        let route = Some(self.route(robot)).filter(|_| self.open_moves(robot) == 0)?;
+        let [here, next, ..] = &*route.visits else { return None };
+        let commanded = match self.next_blocker(robot) {
+            Some(Blocker::Device(device)) => self.device_due(device),
+            _ => Some(self.now).filter(|_| route.granted > 0)?,
+        };
+        // All but the last tick of a ride are the lift's, and pass before the command.
+        let ride =
+            self.graph().lane_ticks(here.node, next.node).filter(|_| self.layout.devices.is_ride(here.node, next.node));
+        Some(commanded - ride.map_or(0, |ticks| ticks - 1))
+    }
+
+    /// In lockstep mode robots move by their times alone, so those must show each robot that is held in this tick.
+    pub(in crate::dispatch::state) fn retime_for_held_robots(&mut self) {
+        let is_planned_sooner = |(robot, held_until): (RobotId, Tick)| {
+            self.route(robot).visits.first().is_some_and(|here| here.sets_out() < held_until)
+        };
+        if self.robot_ids().zip(self.times_held_until()).any(is_planned_sooner) {
+            self.retime();
+        }
     }
 
     /// How the robot moves at first, and after each stop ahead of it.

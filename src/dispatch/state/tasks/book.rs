@@ -16,6 +16,11 @@ pub struct TaskBook {
     pending_by_rank: BTreeSet<(i64, TaskKey)>,
     /// Those that may not yet.
     scheduled: BTreeSet<(Moment, TaskKey)>,
+    /// Those that wait for others, by the id of each of these.
+    followers: BTreeSet<(Arc<str>, TaskKey)>,
+    following_count: usize,
+    /// The pending tasks that merely send a robot to a node, by its name.
+    errands: BTreeSet<(Arc<str>, TaskKey)>,
     /// How many open tasks have a priority or a deadline.
     with_order: usize,
     pending_by_node: BTreeSet<(NodeId, TaskKey)>,
@@ -31,6 +36,9 @@ impl TaskBook {
             pending: BTreeMap::new(),
             pending_by_rank: BTreeSet::new(),
             scheduled: BTreeSet::new(),
+            followers: BTreeSet::new(),
+            following_count: 0,
+            errands: BTreeSet::new(),
             with_order: 0,
             pending_by_node: BTreeSet::new(),
             pending_counts: vec![0; nodes],
@@ -65,6 +73,30 @@ impl TaskBook {
 
     pub fn scheduled_count(&self) -> usize {
         self.scheduled.len()
+    }
+
+    /// How many wait for other tasks.
+    pub fn following_count(&self) -> usize {
+        self.following_count
+    }
+
+    pub fn followers_of(&self, id: &Arc<str>) -> impl Iterator<Item = &Task> {
+        self.listed_under(&self.followers, id)
+    }
+
+    /// The pending tasks that merely send this robot to a node, oldest first.
+    pub fn errands_of(&self, robot: &Arc<str>) -> impl Iterator<Item = &Task> {
+        self.listed_under(&self.errands, robot)
+    }
+
+    fn listed_under<'a>(
+        &'a self,
+        index: &'a BTreeSet<(Arc<str>, TaskKey)>,
+        name: &Arc<str>,
+    ) -> impl Iterator<Item = &'a Task> + use<'a> {
+        index
+            .range((name.clone(), TaskKey(0))..=(name.clone(), TaskKey(u64::MAX)))
+            .filter_map(|(_, key)| self.get(*key))
     }
 
     pub fn any_affects_order(&self) -> bool {
@@ -105,16 +137,13 @@ impl TaskBook {
     /// Adds a task, replaces it, or drops it if it is finished.
     pub(super) fn put(&mut self, task: Task, clock: &Clock) {
         let (key, node, constraints) = (task.key, task.first_node(), &task.spec.constraints);
-        if let Some(rank) = self.pending.remove(&key) {
-            self.pending_by_rank.remove(&(rank, key));
-            self.pending_by_node.remove(&(node, key));
-            self.pending_counts[node.index()] -= 1;
-        }
-        if let Some(start) = constraints.earliest_start {
-            self.scheduled.remove(&(start, key));
+        self.unlist(key);
+        for id in &task.progress.waits_for {
+            self.followers.insert((id.clone(), key));
         }
         match constraints.earliest_start.filter(|&start| clock.ticks_until(start) > 0) {
             _ if task.progress.state != TaskState::Pending => {}
+            _ if !task.progress.waits_for.is_empty() => self.following_count += 1,
             Some(start) => self.scheduled.extend([(start, key)]),
             None => {
                 let rank = task.rank(clock);
@@ -122,6 +151,7 @@ impl TaskBook {
                 self.pending_by_rank.insert((rank, key));
                 self.pending_by_node.insert((node, key));
                 self.pending_counts[node.index()] += 1;
+                self.errands.extend(task.spec.sends().map(|robot| (robot.clone(), key)));
             }
         }
         let (id, affects_order) = (task.spec.id.clone(), usize::from(constraints.affect_order()));
@@ -131,6 +161,26 @@ impl TaskBook {
         } else if self.open.insert(key, task).is_none() {
             self.keys.insert(id, key);
             self.with_order += affects_order;
+        }
+    }
+
+    /// Takes the task, as it is before a change, out of the lists of those that wait.
+    fn unlist(&mut self, key: TaskKey) {
+        let Some(task) = self.open.get(&key).filter(|task| task.progress.state == TaskState::Pending) else { return };
+        if let Some(rank) = self.pending.remove(&key) {
+            self.pending_by_rank.remove(&(rank, key));
+            self.pending_by_node.remove(&(task.first_node(), key));
+            self.pending_counts[task.first_node().index()] -= 1;
+        }
+        if let Some(start) = task.spec.constraints.earliest_start {
+            self.scheduled.remove(&(start, key));
+        }
+        if let Some(robot) = task.spec.sends() {
+            self.errands.remove(&(robot.clone(), key));
+        }
+        self.following_count -= usize::from(!task.progress.waits_for.is_empty());
+        for id in &task.progress.waits_for {
+            self.followers.remove(&(id.clone(), key));
         }
     }
 }

@@ -1,7 +1,9 @@
 //! Every change of a task's state. Each one updates task and robot together and emits one event.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::order::refuse_cycles;
 use crate::dispatch::model::{
     Action, AlertKind, Failure, Progress, Refusal, Stop, Task, TaskEvent, TaskKey, TaskSpec, TaskState,
 };
@@ -31,16 +33,25 @@ impl FleetState {
         Err(Refusal::UnusableNode { node: self.node_name(node).into(), why })
     }
 
-    /// Accepts all of the tasks or none. Their ids must be new.
-    pub fn submit(&mut self, specs: Vec<Arc<TaskSpec>>) -> Result<(), Refusal> {
+    /// Accepts all of the tasks or none. Their ids must be new. A task that they are to follow counts as delivered,
+    /// unless it is open, one of them, or among `undelivered`.
+    pub fn submit(&mut self, specs: Vec<Arc<TaskSpec>>, undelivered: &[(Arc<str>, TaskState)]) -> Result<(), Refusal> {
         specs.iter().flat_map(|spec| &spec.stops).try_for_each(|stop| self.check_stop(stop.node))?;
         let (open, limit) = (self.tasks().len(), self.options.max_open_tasks);
         if specs.len() > limit.saturating_sub(open) {
             return Err(Refusal::QueueFull { open, limit });
         }
+        refuse_cycles(&specs)?;
+        let any_follows = specs.iter().any(|spec| !spec.constraints.after.is_empty());
+        let ids = specs.iter().map(|spec| &spec.id).chain(undelivered.iter().map(|(id, _)| id));
+        let awaited: BTreeSet<_> = ids.filter(|_| any_follows).cloned().collect();
         for spec in specs {
             self.tasks.last_task.0 += 1;
-            let progress = Progress { released: self.now, submitted_ms: self.unix_ms, ..Progress::default() };
+            let is_awaited = |id: &&Arc<str>| awaited.contains(*id) || self.tasks().find(id).is_some();
+            let waits_for =
+                Vec::from_iter(BTreeSet::from_iter(spec.constraints.after.iter().filter(is_awaited).cloned()));
+            let progress =
+                Progress { released: self.now, submitted_ms: self.unix_ms, waits_for, ..Progress::default() };
             self.publish(Task {
                 key: self.tasks.last_task,
                 spec,
@@ -50,6 +61,7 @@ impl FleetState {
                 original: None,
             });
         }
+        undelivered.iter().for_each(|(id, state)| self.release_followers(id.clone(), *state));
         Ok(())
     }
 
@@ -210,6 +222,7 @@ impl FleetState {
         reason: Option<String>,
     ) {
         let Some(key) = self.assignment_mut(robot).task.take() else { return };
+        self.end_turn(robot);
         self.outdate_route(robot);
         self.change_task(key, |task| {
             task.robot = task.robot.filter(|_| state != TaskState::Pending);
@@ -226,9 +239,19 @@ impl FleetState {
         }
     }
 
-    pub(super) fn publish(&mut self, mut task: Task) {
+    pub(super) fn publish(&mut self, task: Task) {
+        let ending = task.progress.state.is_finished().then(|| (task.spec.id.clone(), task.progress.state));
+        self.publish_alone(task);
+        if let Some((id, state)) = ending {
+            self.release_followers(id, state);
+        }
+    }
+
+    /// The tasks that wait for it are left to the caller.
+    pub(super) fn publish_alone(&mut self, mut task: Task) {
         self.tasks.last_event += 1;
         if task.progress.state.is_finished() {
+            task.progress.waits_for.clear();
             task.progress.finished_ms = self.unix_ms;
             self.effects.finished.insert(task.spec.id.clone(), self.effects.events.len());
         }

@@ -1,7 +1,9 @@
 //! The open tasks, and which robot has which.
 
 mod book;
+mod docks;
 mod flow;
+mod order;
 
 use self::book::TaskBook;
 use super::put_entry;
@@ -55,9 +57,10 @@ impl FleetState {
         self.tasks().get(self.task_key(robot)?)
     }
 
-    /// The stops of the robot's task that have not been commanded yet.
+    /// The stops of the robot's task that have not been commanded yet. None while a recall or a charge comes first.
     pub fn stops_ahead(&self, robot: RobotId) -> &[Stop] {
-        let stops = self.task_of(robot).map_or(&[][..], |task| task.stops_left());
+        let task = self.task_of(robot).filter(|_| !self.is_recalled() && self.charger_of(robot).is_none());
+        let stops = task.map_or(&[][..], |task| task.stops_left());
         stops.get(usize::from(self.is_handling(robot))..).unwrap_or_default()
     }
 

@@ -26,6 +26,7 @@ fn robot_state(state: RobotState) -> proto::RobotState {
         RobotState::Drained => proto::RobotState::Drained,
         RobotState::Charging => proto::RobotState::Charging,
         RobotState::Stranded => proto::RobotState::Stranded,
+        RobotState::Recalled => proto::RobotState::Recalled,
     }
 }
 
@@ -69,6 +70,8 @@ pub fn alert(alert: &NumberedAlert) -> proto::Alert {
         AlertKind::Stranded => proto::AlertKind::Stranded,
         AlertKind::BatteryLow => proto::AlertKind::BatteryLow,
         AlertKind::SlowType => proto::AlertKind::SlowType,
+        AlertKind::Device => proto::AlertKind::Device,
+        AlertKind::Charger => proto::AlertKind::Charger,
         AlertKind::Recovered => proto::AlertKind::Recovered,
     };
     proto::Alert {

@@ -75,6 +75,11 @@ pub fn task_with_forecast(record: &TaskRecord, forecast: &Forecast) -> proto::Ta
                 (PendingReason::NoRobotAvailable, "no robot that could serve it is taking work")
             }
             Hindrance::CutOff => (PendingReason::CutOff, "a closure or a stopped robot cuts it off"),
+            Hindrance::AfterTasks => (PendingReason::AfterTasks, "it waits for other tasks"),
+            Hindrance::Recalled => (PendingReason::FleetRecalled, "the fleet is recalled"),
+            Hindrance::OutOfRange => {
+                (PendingReason::OutOfRange, "no battery would last through it and on to a charger")
+            }
             Hindrance::FleetPaused => (PendingReason::FleetPaused, "the fleet is paused"),
         };
         task.pending_reason = reason.into();
