@@ -66,8 +66,10 @@ pub struct Effects {
     pub rerouted: BTreeSet<RobotId>,
     /// `changed_robots` and `rerouted` are the whole fleet: any other robot is gone.
     pub whole_fleet: bool,
-    /// Something in [`super::record::FleetControls`] has changed.
+    /// The fleet's pause, its recall or the closures have changed.
     pub controls_changed: bool,
+    /// A device has a new order, or a charger has failed or recovered. That is stored with the controls.
+    pub building_unstored: bool,
     /// The status of a device or a charger has changed.
     pub building_changed: bool,
 }

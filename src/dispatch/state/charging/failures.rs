@@ -92,7 +92,7 @@ impl FleetState {
     }
 
     fn note_failed_chargers_changed(&mut self) {
-        self.effects.controls_changed = true;
+        self.effects.building_unstored = true;
         self.effects.building_changed = true;
     }
 

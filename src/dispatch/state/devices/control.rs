@@ -69,7 +69,7 @@ impl FleetState {
             device.issued += 1;
             device.order = Some(order);
         });
-        self.effects.controls_changed = true;
+        self.effects.building_unstored = true;
         self.send_order(id);
     }
 

@@ -37,7 +37,7 @@ impl FleetState {
             }
             note_progress(device, now, was_broken);
         });
-        self.effects.controls_changed |= is_ahead;
+        self.effects.building_unstored |= is_ahead;
         if changes_stream || is_ahead {
             self.send_order(id);
         }
