@@ -51,7 +51,7 @@ impl FleetState {
         task.is_some_and(|task| task.spec.id == *id && is_loaded_after(task.stops(), place + 1))
     }
 
-    /// The same where that changes how any type moves, and otherwise false. Planning asks this too often to work it out in vain.
+    /// [`Self::is_loaded_after`] where a load changes how any type moves, and otherwise false, since planning asks it often.
     #[inline]
     pub fn drives_loaded_after(&self, robot: RobotId, stops: &[Stop], served: usize) -> bool {
         self.layout.vehicles.any_has_motion() && self.is_loaded_after(robot, stops, served)
