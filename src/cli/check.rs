@@ -1,6 +1,6 @@
 //! `haven check`.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
@@ -12,8 +12,8 @@ use super::sources::Sources;
 use crate::layout::formats::text::{counted, listed};
 use crate::layout::svg::Picture;
 use crate::layout::{
-    Cause, DrawError, Fault, Layout, NodeId, NotReachable, RobotSpec, Support, VehicleId, Zone, propose_for_types,
-    propose_havens, room_for_robots,
+    Cause, Device, DrawError, Fault, Layout, NodeId, NotReachable, Place, RobotSpec, Support, VehicleId, Zone,
+    propose_for_types, propose_havens, room_for_robots,
 };
 use crate::sim::files;
 use crate::sim::fleet::Fleet;
@@ -61,8 +61,10 @@ pub fn run(args: Args) -> Result<()> {
     let file = args.layout.as_deref().map_or_else(|| settings.layout(), Ok)?;
     let fleet = settings.fleet()?;
     let name = file.display().to_string();
-    let layout = files::layout(file, &fleet.scale)?;
-    let findings = Findings::of(&layout, &fleet).context(name.clone())?;
+    let (layout, without_stand_in) = files::layout_for(file, &fleet)?;
+    // A number of robots is drawn on the layout as it is without them.
+    let room = room_for_robots(without_stand_in.as_ref().unwrap_or(&layout));
+    let findings = Findings::of(&layout, &fleet, room).context(name.clone())?;
     files::warn_about(&layout, findings.havens.iter().copied(), file);
     for warning in findings.verdict.iter().flat_map(|support| support.warnings(&layout, &findings.robot_specs)) {
         tracing::warn!("{name}: {warning}");
@@ -84,7 +86,7 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 impl<'a> Findings<'a> {
-    fn of(layout: &'a Layout, fleet: &Fleet) -> Result<Self> {
+    fn of(layout: &'a Layout, fleet: &Fleet, room: usize) -> Result<Self> {
         let (robot_specs, verdict) = match fleet.robot_specs(layout) {
             Ok(robot_specs) => {
                 let verdict = Support::for_fleet(layout, &robot_specs).map_err(Into::into);
@@ -116,7 +118,7 @@ impl<'a> Findings<'a> {
             layout,
             robots,
             remedy,
-            room: room_for_robots(layout),
+            room,
             warnings: [layout.warnings.clone(), layout.warnings_about(&havens), about_rules].concat(),
             robot_specs,
             havens,
@@ -165,6 +167,33 @@ impl<'a> Findings<'a> {
         nodes.iter().map(|&node| &**self.layout.graph.name(node)).collect()
     }
 
+    /// The lifts or the doors that are operated.
+    fn devices(&self, lifts: bool) -> impl Iterator<Item = &Device> {
+        let devices = &self.layout.devices;
+        devices.ids().map(|id| devices.get(id)).filter(move |device| device.is_lift() == lifts)
+    }
+
+    fn levels(&self, lift: &Device) -> Vec<&str> {
+        lift.cabins.iter().map(|&cabin| self.layout.projection.level_name(cabin)).collect()
+    }
+
+    /// A line for each kind of thing that the layout has.
+    fn building_as_text(&self) -> impl Iterator<Item = String> {
+        let layout = self.layout;
+        let nodes = |nodes: &[NodeId]| listed(nodes.iter().map(|&node| layout.graph.name(node)));
+        let parked = |robot: &RobotSpec| format!("{} at {}", robot.name, layout.graph.name(robot.haven));
+        let are_the_files = self.robot_specs == layout.robots;
+        let lift = |lift: &Device| format!("{} ({})", lift.name, self.levels(lift).join(", "));
+        let kinds = [
+            ("robots", listed(self.robot_specs.iter().filter(|_| are_the_files).map(parked))),
+            ("chargers", nodes(&layout.chargers)),
+            ("no waiting", nodes(&layout.marked_no_waiting())),
+            ("doors", listed(self.devices(false).map(|door| &door.name))),
+            ("lifts", listed(self.devices(true).map(lift))),
+        ];
+        kinds.into_iter().filter_map(|(kind, names)| Some(format!("{kind:<12}{}", names?)))
+    }
+
     fn as_json(&self) -> Value {
         let layout = self.layout;
         let graph = &self.layout.graph;
@@ -191,6 +220,13 @@ impl<'a> Findings<'a> {
                 "message": zone.describe(graph),
             })
         };
+        let robot = |robot: &RobotSpec| json!({"id": robot.name, "type": layout.vehicles.get(robot.vehicle).name, "haven": graph.name(robot.haven)});
+        let door = |door: &Device| {
+            let lanes: BTreeSet<_> = door.lanes.iter().map(|&(from, to)| Place::lane(from, to).ends()).collect();
+            json!({"name": door.name, "lanes": lanes.iter().map(|ends| self.names(ends)).collect::<Value>()})
+        };
+        let lift =
+            |lift: &Device| json!({"name": lift.name, "nodes": self.names(&lift.cabins), "levels": self.levels(lift)});
         json!({
             "nodes": graph.node_count(),
             "lanes": graph.lane_count(),
@@ -210,6 +246,11 @@ impl<'a> Findings<'a> {
             "exclusions": graph.zones().all().iter().map(exclusion).collect::<Value>(),
             "faults": self.faults().iter().map(fault).collect::<Value>(),
             "restricted_types": self.restricted_types().into_iter().map(restricted).collect::<Value>(),
+            "robots": self.robot_specs.iter().map(robot).collect::<Value>(),
+            "chargers": self.names(&layout.chargers),
+            "no_waiting": self.names(&layout.marked_no_waiting()),
+            "doors": self.devices(false).map(door).collect::<Value>(),
+            "lifts": self.devices(true).map(lift).collect::<Value>(),
             "warnings": self.warnings,
         })
     }
@@ -232,8 +273,9 @@ impl<'a> Findings<'a> {
             format!("Havens      {}", self.havens.len()),
             format!("room        found for {}, {among}", counted(self.room, "robot")),
             format!("dead ends   {}", graph.dead_end_count()),
-            format!("exclusions  {}", zones.len()),
         ];
+        lines.extend(self.building_as_text());
+        lines.push(format!("exclusions  {}", zones.len()));
         lines.extend(zones.iter().take(EXCLUSIONS_SHOWN).map(|zone| format!("  {}", zone.describe(graph))));
         if zones.len() > EXCLUSIONS_SHOWN {
             lines.push("  … --json lists them all".into());

@@ -32,12 +32,17 @@ pub fn run(args: Args) -> Result<()> {
     let fleet = args.sources.load(&args.fleet)?.fleet()?;
     let mut model = files::model(&args.layout)?;
     model.adopt(&fleet.scale);
+    if fleet.scale.takes_file_fleet {
+        model.define_file_types();
+    }
     model.define_listed_types();
     let layout = files::build(model.clone(), &fleet.scale, &args.layout)?;
     let robots = match fleet.robots.is_some() || !fleet.named.is_empty() {
         true => fleet.robot_specs(&layout).with_context(|| args.layout.display().to_string())?,
         false => layout.robots.clone(),
     };
+    // What was asked for holds in the site file without a flag.
+    model.imported.chargers &= !fleet.scale.shares_chargers && !fleet.scale.takes_file_fleet;
     files::warn_about(&layout, robots.iter().map(|robot| robot.haven), &args.layout);
     let text = write_site(&model, &layout, &robots);
     ensure!(

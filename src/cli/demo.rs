@@ -22,7 +22,7 @@ use crate::proto::{TaskSpec, TaskState};
 use crate::server::auth::Access;
 use crate::server::{Config, Server};
 use crate::sim::files;
-use crate::sim::fleet::Fleet;
+use crate::sim::fleet::{Fleet, Robots};
 use crate::sim::workload::Workload;
 use crate::store::Storage;
 
@@ -68,9 +68,10 @@ struct FloorFlags {
     /// A layout file, or a built-in layout: well-formed, narrow-bi, narrow-bi-dead, tree [default: tree]
     #[arg(long, value_name = "FILE")]
     layout: Option<PathBuf>,
-    /// The size of the fleet [default: the robots that the settings or a site file name, else up to 20]
-    #[arg(long, value_name = "N")]
-    robots: Option<usize>,
+    /// The size of the fleet, or `file` for the layout's own vehicles
+    /// [default: the robots that the settings or a site file name, else up to 20]
+    #[arg(long, value_name = "N|file")]
+    robots: Option<Robots>,
     /// Seed for the Havens and the orders [default: 0]
     #[arg(long, value_name = "S")]
     seed: Option<u64>,

@@ -10,7 +10,7 @@ use super::logging::LogFormat;
 use crate::dispatch::{Mode, Options, Policy};
 use crate::layout::{DEFAULT_TICK, Scale, Site, VehicleType};
 use crate::sim::files;
-use crate::sim::fleet::{Fleet, NamedRobot};
+use crate::sim::fleet::{Fleet, NamedRobot, Robots};
 use crate::store::DEFAULT_LEASE;
 
 const SHORTEST_TICK: Duration = Duration::from_millis(1);
@@ -21,7 +21,7 @@ const LONGEST_TICK: Duration = Duration::from_secs(60);
 #[serde(default)]
 pub struct Settings {
     pub layout: Option<PathBuf>,
-    pub robots: Option<usize>,
+    pub robots: Option<Robots>,
     pub seed: u64,
     pub fleet: Vec<NamedRobot>,
     pub robot_size: Option<f64>,
@@ -140,9 +140,10 @@ impl Default for Settings {
 
 #[derive(Debug, clap::Args, Serialize)]
 pub struct FleetFlags {
-    /// Draw this many Havens [default: a site file's robots, else one on each Haven candidate]
-    #[arg(long, value_name = "N")]
-    robots: Option<usize>,
+    /// Draw this many Havens, or with `file` take the vehicles that the layout names
+    /// [default: a site file's robots, else one on each Haven candidate]
+    #[arg(long, value_name = "N|file")]
+    robots: Option<Robots>,
     /// Seed for all that is drawn [default: 0]
     #[arg(long, value_name = "S")]
     seed: Option<u64>,
@@ -260,6 +261,7 @@ impl Settings {
         let scale = Scale {
             operates_devices: self.operate_devices,
             shares_chargers: self.share_chargers,
+            takes_file_fleet: false,
             tick: self.tick,
             robot_size: self.robot_size,
             robot_speed: self.robot_speed,
@@ -268,7 +270,8 @@ impl Settings {
             cell_size: self.cell_size,
             vehicle_types: self.vehicle_types.clone(),
         };
-        Ok(Fleet { named: self.fleet.clone(), robots: self.robots, seed: self.seed, scale })
+        let fleet = Fleet { named: self.fleet.clone(), robots: None, seed: self.seed, scale };
+        Ok(self.robots.into_iter().fold(fleet, Fleet::with_robots))
     }
 
     pub fn site(&self) -> Result<Site> {

@@ -3,6 +3,7 @@
 pub mod builtin;
 mod devices;
 mod distances;
+mod file_fleet;
 pub mod formats;
 pub mod geometry;
 mod graph;
@@ -32,6 +33,7 @@ use std::time::Duration;
 
 pub use devices::{Device, DeviceId, DeviceNeed, DeviceState, Devices, Door, Lift};
 pub use distances::{Distances, Row, Sweep, UNREACHABLE};
+pub use file_fleet::FileVehicle;
 pub use graph::{Direction, Graph, GraphBuilder, Lane, MAX_NODES, NodeId};
 pub use haven_selection::{
     DrawError, draw_for_types, draw_havens, draw_sparing_endpoints, most_havens, propose_for_types, propose_havens,
@@ -68,7 +70,9 @@ pub struct Layout {
     pub vehicles: Vehicles,
     /// In metres. Set for a grid whose lanes take their time from a speed.
     pub cell_size: Option<f64>,
-    /// The lanes of such a grid that state a length, speed or time of their own.
+    /// For a Moving AI grid, whose cells the League of Robot Runners numbers row by row.
+    pub grid_width: Option<u64>,
+    /// The lanes of a grid with a cell size that state a length, speed or time of their own.
     pub measured_lanes: BTreeSet<Place>,
     /// Its lanes' rules are from another program's file. A fleet that they break is accepted with a warning, since it
     /// may be in service.
@@ -101,6 +105,7 @@ impl Layout {
             robots: Vec::new(),
             vehicles: Vehicles::default(),
             cell_size: None,
+            grid_width: None,
             measured_lanes: BTreeSet::new(),
             has_imported_rules: false,
             cabins: BTreeMap::new(),
@@ -137,6 +142,14 @@ impl Layout {
 
     pub fn is_charger(&self, node: NodeId) -> bool {
         self.chargers.binary_search(&node).is_ok()
+    }
+
+    /// The nodes that forbid waiting, but for those that do as the cabin of a lift.
+    pub fn marked_no_waiting(&self) -> Vec<NodeId> {
+        self.graph
+            .nodes()
+            .filter(|&node| self.graph.forbids_waiting(node) && self.devices.lift_at(node).is_none())
+            .collect()
     }
 
     /// Whether a robot may be sent to stop or park there.

@@ -11,7 +11,8 @@ use super::lane_rules::LaneRules;
 use super::lane_times::Yardstick;
 use super::vehicles::{DEFAULT_VEHICLE_NAME, MAX_VEHICLE_TYPES};
 use super::{
-    Devices, Door, GraphBuilder, Layout, Lift, Names, NodeId, Place, Projection, RobotSpec, VehicleType, Vehicles, Zone,
+    Devices, Door, FileVehicle, GraphBuilder, Layout, Lift, Names, NodeId, Place, Projection, RobotSpec, VehicleType,
+    Vehicles, Zone,
 };
 
 pub const DEFAULT_TICK: Duration = Duration::from_millis(250);
@@ -33,6 +34,7 @@ pub struct SiteModel {
     pub endpoints: Vec<NodeId>,
     pub haven_candidates: Vec<NodeId>,
     pub robots: Vec<RobotSpec>,
+    pub file_fleet: Vec<FileVehicle>,
     /// They are looked up when the layout is built, since the settings may define them.
     pub robot_types: Vec<RobotType>,
     /// For each robot of a site file, the line that gives its serial number, or would.
@@ -59,6 +61,9 @@ pub struct SiteModel {
     pub vehicle_types: Vec<VehicleType>,
     /// Its unit is the cell, y runs downward, and a lane takes one tick unless it says otherwise.
     pub is_grid: bool,
+    /// See [`Layout::grid_width`].
+    pub grid_width: Option<u64>,
+    pub speed_shares: Vec<SpeedShare>,
     pub warnings: Vec<String>,
 }
 
@@ -107,6 +112,22 @@ pub struct Course {
     pub via: Vec<[f64; 2]>,
 }
 
+/// A lane's speed limit that is a share of the robots' speed, which the settings may give.
+#[derive(Debug, Clone, Copy)]
+pub struct SpeedShare {
+    /// Its place in [`SiteModel::lanes`].
+    pub lane: usize,
+    pub share: f64,
+    /// A limit in metres per second that holds too.
+    pub limit: Option<f64>,
+}
+
+impl SpeedShare {
+    pub fn speed(self, robot_speed: Option<f64>) -> f64 {
+        (self.share * robot_speed.unwrap_or(DEFAULT_SPEED)).min(self.limit.unwrap_or(f64::INFINITY))
+    }
+}
+
 /// A named place of work. Its name stands for the first of its nodes.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Station {
@@ -152,6 +173,8 @@ pub struct Scale {
     pub operates_devices: bool,
     /// Without it, the chargers of another program's file are only Haven candidates.
     pub shares_chargers: bool,
+    /// The layout's `robots` are to be the vehicles that its file names. They share its chargers.
+    pub takes_file_fleet: bool,
 }
 
 impl Default for Scale {
@@ -166,6 +189,7 @@ impl Default for Scale {
             vehicle_types: Vec::new(),
             operates_devices: false,
             shares_chargers: false,
+            takes_file_fleet: false,
         }
     }
 }
@@ -200,6 +224,13 @@ impl SiteModel {
         self.robot_acceleration = scale.robot_acceleration.or(self.robot_acceleration);
         self.robot_turn_rate = scale.robot_turn_rate.or(self.robot_turn_rate);
         self.cell_size = scale.cell_size.or(self.cell_size);
+        for vehicle in &mut self.file_fleet {
+            vehicle.speed = vehicle.speed.filter(|_| scale.robot_speed.is_none());
+            vehicle.size = vehicle.size.filter(|_| scale.robot_size.is_none());
+        }
+        for share in &self.speed_shares {
+            self.lanes[share.lane].course.get_or_insert_default().speed = Some(share.speed(self.robot_speed));
+        }
         for vehicle in &scale.vehicle_types {
             match self.vehicle_types.iter_mut().find(|own| own.name == vehicle.name) {
                 Some(own) => *own = vehicle.clone(),
@@ -225,6 +256,8 @@ impl SiteModel {
             size: size.filter(|&size| size > 0.0),
             ..VehicleType::default()
         };
+        let file_fleet =
+            (scale.takes_file_fleet && self.robots.is_empty()).then(|| self.take_file_fleet()).transpose()?;
         let types = std::mem::take(&mut self.vehicle_types);
         let needs_tracks = Vehicles::need_tracks(&default, &types);
         let yardstick = Yardstick { tick: scale.tick, speed, cell_size: self.metres_per_cell(needs_tracks)? };
@@ -249,7 +282,7 @@ impl SiteModel {
         if self.imported.levels {
             self.keep_work_within_reach(scale.operates_devices);
         }
-        if self.imported.chargers && !scale.shares_chargers {
+        if self.imported.chargers && !scale.shares_chargers && !scale.takes_file_fleet {
             self.chargers.clear();
         }
         let work_level = self.work_level();
@@ -271,7 +304,7 @@ impl SiteModel {
         let (doors, mut chargers) = (std::mem::take(&mut self.doors), std::mem::take(&mut self.chargers));
         chargers.sort_unstable();
         chargers.dedup();
-        let is_no_waiting_imported = self.is_no_waiting_imported;
+        let (is_no_waiting_imported, grid_width) = (self.is_no_waiting_imported, self.grid_width);
         let mut station_names = Names::default();
         for (place, station) in self.stations.iter().enumerate() {
             station_names.add(station.name.clone(), place);
@@ -290,8 +323,9 @@ impl SiteModel {
             Some(line) => format!("line {line}: {}", fault.cause),
             None => fault.cause,
         })?;
-        Ok(Layout {
+        let mut layout = Layout {
             vehicles,
+            grid_width,
             cell_size: yardstick.cell_size,
             measured_lanes,
             has_imported_rules,
@@ -309,7 +343,9 @@ impl SiteModel {
             tick: scale.tick,
             warnings,
             ..Layout::bare(graph)
-        })
+        };
+        file_fleet.map(|vehicles| layout.place_file_fleet(vehicles)).transpose()?;
+        Ok(layout)
     }
 
     /// For a grid whose lanes take their time from a speed. Vehicles need one, so for them it is 1 unless set.

@@ -72,15 +72,20 @@ impl Support {
         !layout.has_binding_rules() || Ranges::find(layout, self, &RobotSpec::typed(havens, vehicles)).is_ok()
     }
 
+    /// The same, with imported rules counting as others do.
+    pub(super) fn suits_fully(&self, layout: &Layout, havens: &[NodeId], vehicles: &[VehicleId]) -> bool {
+        Ranges::find(layout, self, &RobotSpec::typed(havens, vehicles)).is_ok_and(|ranges| ranges.are_whole())
+    }
+
     /// Where the robots can work that may not use every lane.
     #[inline]
     pub fn ranges(&self) -> &Ranges {
         &self.ranges
     }
 
-    /// About what the lanes' rules keep this fleet from.
+    /// About the places that this fleet cannot use.
     pub fn warnings(&self, layout: &Layout, robots: &[RobotSpec]) -> Vec<String> {
-        self.ranges.warnings(layout, self, robots)
+        [self.ranges.warnings(layout, self, robots), layout.warnings_about_chargers(self, robots)].concat()
     }
 
     /// For robots that may use every lane.

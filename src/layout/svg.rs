@@ -1,4 +1,4 @@
-//! A layout as an SVG picture, with its Havens, its zones and what is wrong with it.
+//! A layout as an SVG picture, with its Havens, zones, doors, lifts and chargers, and what is wrong with it.
 
 use std::collections::BTreeSet;
 
@@ -10,7 +10,7 @@ const SPACING: (f64, f64) = (6.0, 64.0);
 const WIDTH: f64 = 1_300.0;
 const LARGEST_SIDE: f64 = 30_000.0;
 const MARGIN: f64 = 70.0;
-const HEADER: f64 = 70.0;
+const HEADER: f64 = 90.0;
 /// With more nodes than this, only those at fault are labelled.
 const LABELLED_NODES: usize = 400;
 const LABELLED_FAULTS: usize = 24;
@@ -18,7 +18,12 @@ const STYLE: &str = "text{font:12px sans-serif;fill:#1e2228;paint-order:stroke;s
 path{fill:none;stroke-linecap:round;stroke-linejoin:round}.title{font-size:16px;font-weight:bold}\
 .lane{stroke:#aab2bd;stroke-width:1.5}.zone{stroke:#e69f00;stroke-width:5;opacity:.55}.node{fill:#7d8794}\
 .endpoint{fill:#0072b2}.candidate{fill:#fff;stroke:#00875f;stroke-width:1.5}.haven{fill:#00875f}.blocker{fill:#c81e3c}\
-.fault{stroke:#c81e3c;stroke-width:2.5}.proposed{stroke:#7b3fc4;stroke-width:2;stroke-dasharray:4 4}";
+.fault{stroke:#c81e3c;stroke-width:2.5}.proposed{stroke:#7b3fc4;stroke-width:2;stroke-dasharray:4 4}\
+.door{stroke:#8a4b14;stroke-width:3.5}.lift{fill:#dfe3e8;stroke:#1e2228;stroke-width:1.5}\
+.charger{fill:#ffd21f;stroke:#1e2228;stroke-width:.8}.no-waiting{stroke:#1e2228;stroke-width:1.5}";
+/// From one entry of the legend to the next, and from one of its rows to the next.
+const LEGEND_STEP: [f64; 2] = [136.0, 20.0];
+const LEGEND_COLUMNS: usize = 7;
 
 #[derive(Debug)]
 pub struct Picture<'a> {
@@ -46,6 +51,19 @@ fn cross([x, y]: [f64; 2], r: f64) -> String {
 
 fn dash([x, y]: [f64; 2], r: f64) -> String {
     format!("M{:.1} {y:.1}h{:.1}", x - r, 2.0 * r)
+}
+
+fn diamond([x, y]: [f64; 2], r: f64) -> String {
+    format!("M{:.1} {y:.1}l{r:.1} -{r:.1} {r:.1} {r:.1} -{r:.1} {r:.1}z", x - r)
+}
+
+fn bolt([x, y]: [f64; 2], r: f64) -> String {
+    let corners = [[0.4, -1.0], [-0.6, 0.2], [-0.05, 0.2], [-0.4, 1.0], [0.6, -0.2], [0.05, -0.2]];
+    format!("M{}z", corners.map(|[right, down]| format!("{:.1} {:.1}", x + right * r, y + down * r)).join(" "))
+}
+
+fn bar([x, y]: [f64; 2], r: f64) -> String {
+    format!("M{x:.1} {:.1}v{:.1}", y - r, 2.0 * r)
 }
 
 fn path(class: &str, outlines: impl Iterator<Item = String>) -> String {
@@ -82,13 +100,29 @@ impl<'a> Canvas<'a> {
         self.place(self.layout.drawn_at(node))
     }
 
-    fn lane(&self, from: NodeId, to: NodeId, two_way: bool) -> String {
+    /// Both ends included.
+    fn course(&self, from: NodeId, to: NodeId) -> Vec<[f64; 2]> {
         let (low, high) = (from.min(to), from.max(to));
         let via = self.layout.drawn_via(low, high).map(|at| self.place(at));
         let mut points: Vec<_> = [self.node(low)].into_iter().chain(via).chain([self.node(high)]).collect();
         if low != from {
             points.reverse();
         }
+        points
+    }
+
+    /// A bar across the middle of the lane.
+    fn door(&self, from: NodeId, to: NodeId) -> String {
+        let points = self.course(from.min(to), from.max(to));
+        let [start, end] = [0, 1].map(|next| points[(points.len() - 1) / 2 + next]);
+        let [x, y] = [0, 1].map(|axis| (start[axis] + end[axis]) / 2.0);
+        let (sin, cos) = (end[1] - start[1]).atan2(end[0] - start[0]).sin_cos();
+        let [right, down] = [-sin, cos].map(|share| 1.1 * self.radius * share);
+        format!("M{:.1} {:.1} {:.1} {:.1}", x - right, y - down, x + right, y + down)
+    }
+
+    fn lane(&self, from: NodeId, to: NodeId, two_way: bool) -> String {
+        let points = self.course(from, to);
         let line: Vec<_> = points.iter().map(|[x, y]| format!("{x:.1} {y:.1}")).collect();
         let middle = (points.len() - 1) / 2;
         format!(
@@ -137,18 +171,25 @@ impl Picture<'_> {
                 Place::Lane(from, to) => canvas.lane(from, to, true),
             }),
         );
-        svg += &path("lane", layout.drawn_lanes().map(|(from, to, two_way)| canvas.lane(from, to, two_way)));
+        // A ride would be a line right across the levels between its ends.
+        let lanes = layout.drawn_lanes().filter(|&(from, to, _)| !layout.devices.is_ride(from, to));
+        svg += &path("lane", lanes.map(|(from, to, two_way)| canvas.lane(from, to, two_way)));
 
         let all: Vec<_> = graph.nodes().filter(|_| canvas.radius > 3.0).collect();
         let at_fault: Vec<_> = self.faults.iter().filter_map(|fault| graph.find(&fault.node)).collect();
         let blockers: Vec<_> =
             self.faults.iter().flat_map(|fault| &fault.blocked_by).filter_map(|name| graph.find(name)).collect();
-        let marks: [(&str, &str, &[NodeId], Shape, f64); 7] = [
+        let cabins: Vec<_> = layout.cabins.keys().copied().collect();
+        let no_waiting = layout.marked_no_waiting();
+        let marks: [(&str, &str, &[NodeId], Shape, f64); 10] = [
+            ("lift", "lift", &cabins, square, 1.3),
+            ("no-waiting", "no waiting", &no_waiting, diamond, 1.2),
             ("node", "", &all, dot, 0.35),
             ("candidate", "Haven candidate", &layout.haven_candidates, square, 1.0),
             ("endpoint", "task endpoint", &layout.endpoints, dot, 0.7),
             ("haven", "Haven", self.havens, square, 1.0),
             ("blocker", "Haven in the way", &blockers, square, 1.0),
+            ("charger", "charger", &layout.chargers, bolt, 1.2),
             ("fault", "cut off", &at_fault, cross, 1.3),
             ("proposed", "proposed Haven", self.proposed, square, 1.6),
         ];
@@ -156,15 +197,23 @@ impl Picture<'_> {
         if !zoned.is_empty() {
             legend.push(("zone", "one robot at a time", dash as Shape));
         }
+        let doors = layout.devices.ids().map(|id| layout.devices.get(id)).filter(|device| !device.is_lift());
+        let doorways: Vec<_> = doors.flat_map(|door| &door.lanes).map(|&(from, to)| canvas.door(from, to)).collect();
+        if !doorways.is_empty() {
+            svg += &path("door", BTreeSet::from_iter(doorways).into_iter());
+            legend.push(("door", "door", bar));
+        }
         for (class, words, nodes, shape, size) in marks.into_iter().filter(|mark| !mark.2.is_empty()) {
             svg += &path(class, nodes.iter().map(|&node| shape(canvas.node(node), size * canvas.radius)));
             if !words.is_empty() {
                 legend.push((class, words, shape));
             }
         }
-        for (x, (class, words, shape)) in (22..).step_by(136).zip(legend) {
-            svg += &path(class, [shape([f64::from(x), 48.0], 6.0)].into_iter());
-            svg += &format!("<text x=\"{}\" y=\"52\">{words}</text>\n", x + 12);
+        for (place, (class, words, shape)) in legend.into_iter().enumerate() {
+            let x = 22.0 + LEGEND_STEP[0] * (place % LEGEND_COLUMNS) as f64;
+            let y = 48.0 + LEGEND_STEP[1] * (place / LEGEND_COLUMNS) as f64;
+            svg += &path(class, [shape([x, y], 6.0)].into_iter());
+            svg += &format!("<text x=\"{}\" y=\"{}\">{words}</text>\n", x + 12.0, y + 4.0);
         }
         let culprits = at_fault.iter().take(LABELLED_FAULTS).chain(&blockers);
         svg + &self.labels(&canvas, culprits.copied()) + "</svg>\n"
@@ -178,7 +227,11 @@ impl Picture<'_> {
             nodes.extend(
                 layout.endpoints.iter().chain(&layout.haven_candidates).chain(self.havens).chain(self.proposed),
             );
+            nodes.extend(&layout.chargers);
         }
-        nodes.into_iter().map(|node| canvas.label(node, layout.graph.name(node))).collect()
+        // Nothing else shows which cabins belong together.
+        let cabins = layout.cabins.iter().filter(|(node, _)| !nodes.contains(node));
+        let lifts = cabins.map(|(&node, lift)| canvas.label(node, lift));
+        nodes.iter().map(|&node| canvas.label(node, layout.graph.name(node))).chain(lifts).collect()
     }
 }

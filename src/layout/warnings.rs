@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::formats::text::{listed, quoted};
 use super::names::look_alikes;
-use super::{Cause, Layout, NodeId, Place, SiteModel, VehicleType, Version, Zone, Zones};
+use super::{Call, Cause, Layout, NodeId, Place, RobotSpec, SiteModel, Support, VehicleType, Version, Zone, Zones};
 
 impl SiteModel {
     /// Needs the model's own zones to have been found.
@@ -103,6 +103,26 @@ impl SiteModel {
 }
 
 impl Layout {
+    pub(super) fn warnings_about_chargers(&self, support: &Support, robots: &[RobotSpec]) -> Vec<String> {
+        if self.chargers.is_empty() || robots.is_empty() {
+            return Vec::new();
+        }
+        let can_use = |robot: &RobotSpec, node: NodeId| {
+            let call = Call { node, arrives_loaded: Some(false), leaves_loaded: false };
+            robot.haven == node || (support.contains(node) && support.ranges().cover(robot.haven, [call].into_iter()))
+        };
+        let unused = self.chargers.iter().filter(|&&node| !robots.iter().any(|robot| can_use(robot, node)));
+        let without = robots.iter().filter(|robot| !self.chargers.iter().any(|&node| can_use(robot, node)));
+        let notes = [
+            ("no robot can get to these chargers and back", listed(unused.map(|&node| self.graph.name(node)))),
+            (
+                "these robots can use no charger, so they are expected to charge in their Havens",
+                listed(without.map(|robot| &robot.name)),
+            ),
+        ];
+        notes.into_iter().filter_map(|(what, names)| Some(format!("{what}: {}", names?))).collect()
+    }
+
     pub fn warnings_about(&self, havens: &[NodeId]) -> Vec<String> {
         let mut warnings = Vec::new();
         if self.is_off_work_level(havens) {

@@ -37,7 +37,12 @@ pub fn model(source: &Path) -> Result<SiteModel> {
         bail!("{} is neither a file nor a built-in layout ({})", source.display(), builtin::names().join(", "));
     }
     let bytes = builtin.map_or_else(|| read(source), |text| Ok(text.into()))?;
-    formats::parse_model(&bytes).with_context(|| source.display().to_string())
+    formats::parse_model_beside(&bytes, &beside(source)).with_context(|| source.display().to_string())
+}
+
+/// Reads the files that `file` names. Their paths are relative to it.
+fn beside(file: &Path) -> impl Fn(&str) -> Result<Vec<u8>, String> {
+    move |path| read(&file.with_file_name(path)).map_err(|error| format!("{error:#}"))
 }
 
 pub fn layout(source: &Path, scale: &Scale) -> Result<Arc<Layout>> {
@@ -47,14 +52,29 @@ pub fn layout(source: &Path, scale: &Scale) -> Result<Arc<Layout>> {
 /// Builds a site model that was read from `source`, and logs its warnings.
 pub fn build(model: SiteModel, scale: &Scale, source: &Path) -> Result<Arc<Layout>> {
     let layout = model.build(scale).map_err(anyhow::Error::msg).with_context(|| source.display().to_string())?;
+    Ok(with_warnings_logged(layout, source))
+}
+
+fn with_warnings_logged(layout: Layout, source: &Path) -> Arc<Layout> {
     for warning in &layout.warnings {
         tracing::warn!("{}: {warning}", source.display());
     }
-    Ok(Arc::new(layout))
+    Arc::new(layout)
+}
+
+/// The layout that this fleet runs on. Where another fleet stands in for the default one, also the layout without it.
+pub fn layout_for(source: &Path, fleet: &Fleet) -> Result<(Arc<Layout>, Option<Layout>)> {
+    if fleet.robots.is_some() || !fleet.named.is_empty() {
+        return Ok((layout(source, &fleet.scale)?, None));
+    }
+    let built = model(source)?.build_for_default_fleet(&fleet.scale);
+    let (layout, plain) = built.map_err(anyhow::Error::msg).with_context(|| source.display().to_string())?;
+    Ok((with_warnings_logged(layout, source), plain))
 }
 
 pub fn site(source: &Path, fleet: &Fleet) -> Result<Site> {
-    place(layout(source, &fleet.scale)?, fleet, source)
+    let (layout, _) = layout_for(source, fleet)?;
+    place(layout, fleet, source)
 }
 
 /// Puts the fleet on a layout that was read from `source`.
@@ -70,7 +90,7 @@ pub fn place(layout: Arc<Layout>, fleet: &Fleet, source: &Path) -> Result<Site> 
     Ok(site)
 }
 
-/// Logs what the lanes' rules keep this fleet from.
+/// Logs the places that this fleet cannot use.
 pub fn warn_about_rules(site: &Site, source: &Path) {
     for warning in site.support.warnings(&site.layout, &site.robots) {
         tracing::warn!("{}: {warning}", source.display());
@@ -85,5 +105,5 @@ pub fn warn_about(layout: &Layout, havens: impl Iterator<Item = NodeId>, source:
 }
 
 pub fn orders(path: &Path, site: &Site) -> Result<Vec<Order>> {
-    task_file::parse(&read(path)?, site).with_context(|| path.display().to_string())
+    task_file::parse(&read(path)?, site, &beside(path)).with_context(|| path.display().to_string())
 }

@@ -1,6 +1,7 @@
 //! Which robots there are at the start, and where they park.
 
 use std::collections::HashSet;
+use std::str::FromStr;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -29,6 +30,44 @@ pub struct NamedRobot {
     pub serial_place: String,
 }
 
+/// The setting `robots`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub enum Robots {
+    Drawn(usize),
+    OfTheFile,
+}
+
+impl FromStr for Robots {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if text.trim().eq_ignore_ascii_case("file") {
+            return Ok(Self::OfTheFile);
+        }
+        text.parse()
+            .map(Self::Drawn)
+            .map_err(|_| format!("robots must be a whole number or `file`, not {}", quoted(text)))
+    }
+}
+
+impl TryFrom<String> for Robots {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl From<Robots> for String {
+    fn from(robots: Robots) -> Self {
+        match robots {
+            Robots::Drawn(count) => count.to_string(),
+            Robots::OfTheFile => "file".into(),
+        }
+    }
+}
+
 /// The named robots, or `robots` drawn ones, or those of the layout's file, or one on every Haven candidate.
 #[derive(Debug, Clone, Default)]
 pub struct Fleet {
@@ -39,8 +78,17 @@ pub struct Fleet {
 }
 
 impl Fleet {
+    pub fn with_robots(mut self, robots: Robots) -> Self {
+        self.robots = if let Robots::Drawn(count) = robots { Some(count) } else { None };
+        self.scale.takes_file_fleet = robots == Robots::OfTheFile;
+        self
+    }
+
     pub fn robot_specs(&self, layout: &Layout) -> Result<Vec<RobotSpec>> {
         let havens = match self.robots {
+            None if !self.named.is_empty() && self.scale.takes_file_fleet => {
+                bail!("the settings name a fleet, so the file's own cannot be taken too")
+            }
             None if !self.named.is_empty() => return self.named_robot_specs(layout),
             Some(_) if !self.named.is_empty() => {
                 bail!("the settings name a fleet, so no number of robots can be given too")

@@ -11,6 +11,7 @@ mod dispatcher;
 pub mod files;
 pub mod fleet;
 mod jobs;
+mod league_tasks;
 mod lockstep;
 mod method;
 mod physical;

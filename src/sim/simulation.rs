@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use super::fleet::Fleet;
+use super::fleet::{Fleet, Robots};
 use super::method::Method;
 use super::run::{Run, StopRules};
 use super::trace::Trace;
@@ -87,7 +87,12 @@ impl Simulation {
 
     /// Draws this many Havens, instead of putting a robot on each candidate.
     pub fn robots(self, robots: usize) -> Self {
-        Self { fleet: Fleet { robots: Some(robots), ..self.fleet }, ..self }
+        Self { fleet: self.fleet.with_robots(Robots::Drawn(robots)), ..self }
+    }
+
+    /// Runs the vehicles that the layout's file names, instead of putting a robot on each candidate.
+    pub fn robots_of_the_file(self) -> Self {
+        Self { fleet: self.fleet.with_robots(Robots::OfTheFile), ..self }
     }
 
     /// Commands the layout's doors and lifts. Unless set, doors count as open and lifts are not used.

@@ -1,25 +1,32 @@
-//! Task files: Kiva `.task` files and CSV lists, told apart by their content.
+//! Task files: Kiva `.task` files, CSV lists and those of the League of Robot Runners, told apart by their content.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::league_tasks;
 use super::workload::{MAX_RELEASE_TICK, Order};
 use crate::dispatch::{MAX_DWELL, MAX_PRIORITY, Moment, TaskSpec};
-use crate::layout::formats::ParseError;
 use crate::layout::formats::table::Table;
 use crate::layout::formats::text::{
     check_name, counted, decode, filled_lines, listed, numeric_id, quoted, whole_number,
 };
+use crate::layout::formats::{ParseError, ReadBeside, league};
 use crate::layout::{Call, NodeId, Site, Support};
 
 const COLUMNS: [&str; 8] =
     ["id", "release", "pickup", "delivery", "pickup_dwell", "delivery_dwell", "priority", "deadline"];
 
-pub fn parse(bytes: &[u8], site: &Site) -> Result<Vec<Order>, ParseError> {
+pub fn parse(bytes: &[u8], site: &Site, beside: ReadBeside) -> Result<Vec<Order>, ParseError> {
     let text = decode(bytes)?;
-    match Table::find(&text, "pickup").or_else(|| Table::find(&text, "delivery")) {
-        Some(table) => parse_table(&table?, site),
-        None => parse_kiva(&text, site),
+    let find = |cell: &str| site.layout.graph.find(cell);
+    if let Some(table) = Table::find(&text, "pickup").or_else(|| Table::find(&text, "delivery")) {
+        parse_table(&table?, site)
+    } else if let Some(tasks) = league::problem_tasks(&text, beside, find) {
+        league_tasks::orders(tasks?, site)
+    } else if let Some(width) = site.layout.grid_width.filter(|_| league::is_task_list(&text)) {
+        league_tasks::orders(league::entries(&text, width, find)?, site)
+    } else {
+        parse_kiva(&text, site)
     }
 }
 
@@ -169,7 +176,8 @@ mod tests {
     use crate::layout::testing::site;
 
     fn read(text: &str) -> Result<Vec<(u64, u32, u32, u32)>, String> {
-        let orders = parse(text.as_bytes(), &site(&["re.ee"])).map_err(|error| error.to_string())?;
+        let orders =
+            parse(text.as_bytes(), &site(&["re.ee"]), &|_| Err(String::new())).map_err(|error| error.to_string())?;
         let flat = |order: &Order| {
             (order.release, order.spec.stops[0].node.0, order.spec.stops[1].node.0, order.spec.stops[1].dwell)
         };

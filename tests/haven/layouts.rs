@@ -8,7 +8,7 @@ use crate::proto::{GetLayoutRequest, TaskState};
 #[test]
 fn every_format_is_simulated_and_its_site_file_gives_the_same_run() {
     let place = Workplace::new();
-    for file in ["depot.lif.json", "depot.opentcs.xml", "depot.rmf.yaml", "yard.map"] {
+    for file in ["depot.lif.json", "depot.opentcs.xml", "depot.rmf.yaml", "depot.nav2.geojson", "yard.map"] {
         place.bring(&format!("tests/fixtures/{file}"));
         place.succeeds(&format!("convert {file} --robots 3 --seed 1 --out site.yaml --force"));
         let run = |layout: &str| {
@@ -176,6 +176,6 @@ async fn a_lift_cabin_takes_no_new_task_or_haven_but_a_stored_task_stays() {
 
     let drawn = place.json("check lift.yaml --robots 3");
     assert_eq!((&drawn["haven_reachable"], &drawn["room_for_robots"]), (&json!(true), &json!(2)));
-    assert!(drawn["warnings"][1].as_str().unwrap().ends_with("proposes: p3"));
+    assert!(drawn["warnings"].as_array().unwrap().last().unwrap().as_str().unwrap().ends_with("proposes: p3"));
     assert!(!drawn["proposed_havens"].as_array().unwrap().contains(&json!("p3")));
 }

@@ -9,6 +9,7 @@ mod crashes;
 mod drive;
 #[cfg(unix)]
 mod failover;
+mod file_fleets;
 mod harness;
 mod http;
 mod layering;

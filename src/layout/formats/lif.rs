@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::ParseError;
 use super::document::{Item, Kind};
-use super::model_building::{curve_points, speaks_of_parking};
+use super::model_building::{curve_points, speaks_of_charging, speaks_of_parking};
 use crate::layout::lane_rules::{Permit, Types};
 use crate::layout::model::Course;
 use crate::layout::{Imported, NodeId, SiteModel, geometry};
@@ -117,6 +117,7 @@ impl<'a> Reader<'a> {
         if item.all("vehicleTypeNodeProperties").next().is_none() {
             self.untyped.push(id);
         }
+        self.model.chargers.extend(words.iter().any(|words| speaks_of_charging(words)).then_some(node));
         if words.into_iter().any(speaks_of_parking) {
             self.model.haven_candidates.push(node);
         }
@@ -256,10 +257,14 @@ impl<'a> Reader<'a> {
         }
         // LIF has no mark for parking. Some files add a type, and the others say it in words.
         let description = item.text_at("stationDescription");
-        let is_for_parking = match item.text_at("stationType") {
-            Some(kind) => speaks_of_parking(kind),
-            None => names.iter().copied().chain(description).any(speaks_of_parking),
+        let says = |speaks_of: fn(&str) -> bool| match item.text_at("stationType") {
+            Some(kind) => speaks_of(kind),
+            None => names.iter().copied().chain(description).any(speaks_of),
         };
+        if says(speaks_of_charging) {
+            self.model.chargers.extend(&nodes);
+        }
+        let is_for_parking = says(speaks_of_parking);
         if is_for_parking && item.get("stationType").is_none() {
             self.parking_by_words.push(id);
         }

@@ -61,26 +61,22 @@ impl SiteModel {
     }
 }
 
-/// Whether one of its words is about parking or charging, as in `startCharging` but not in `discharge`.
+/// Whether one of its words is about parking or charging.
 pub fn speaks_of_parking(text: &str) -> bool {
-    const WORDS: [&str; 11] = [
-        "park",
-        "parking",
-        "parkplatz",
-        "charge",
-        "charger",
-        "charging",
-        "recharge",
-        "recharging",
-        "ladestation",
-        "dwell",
-        "dwelling",
-    ];
+    speaks_of_charging(text) || has_word(text, &["park", "parking", "parkplatz", "dwell", "dwelling"])
+}
+
+/// As `startCharging` does, but not `discharge`.
+pub fn speaks_of_charging(text: &str) -> bool {
+    has_word(text, &["charge", "charger", "charging", "recharge", "recharging", "ladestation"])
+}
+
+fn has_word(text: &str, known: &[&str]) -> bool {
     let letters: Vec<_> = text.chars().collect();
     let words = letters.chunk_by(|first, next| {
         first.is_alphabetic() && next.is_alphabetic() && !(first.is_lowercase() && next.is_uppercase())
     });
-    words.map(|word| String::from_iter(word).to_lowercase()).any(|word| WORDS.contains(&word.as_str()))
+    words.map(|word| String::from_iter(word).to_lowercase()).any(|word| known.contains(&word.as_str()))
 }
 
 /// The points of a curve under `key`.

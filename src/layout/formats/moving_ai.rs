@@ -35,6 +35,7 @@ pub fn parse(text: &str) -> Result<SiteModel, ParseError> {
                     .zip(width)
                     .ok_or_else(|| ParseError::at(line, "the height and the width must come before `map`"));
                 let mut model = size.and_then(|(height, width)| grid::read(lines, height, width, &LEGEND))?;
+                model.grid_width = width.map(|(_, width)| width);
                 model.warn("cells count as squares with four neighbours, though the map's type is", other_type);
                 return Ok(model);
             }

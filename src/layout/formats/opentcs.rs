@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use super::ParseError;
 use super::document::Item;
-use super::model_building::{curve_points, speaks_of_parking};
+use super::model_building::{curve_points, speaks_of_charging, speaks_of_parking};
 use super::text::quoted;
 use crate::layout::lane_rules::{Permit, Types};
 use crate::layout::model::Course;
 use crate::layout::names::plain_spelling;
-use crate::layout::{Cause, Names, NodeId, Place, SiteModel, Zone, geometry};
+use crate::layout::{Cause, Imported, Names, NodeId, Place, SiteModel, Zone, geometry};
 
 pub(super) const PER_METRE: f64 = 1_000.0;
 /// Points further apart in height than this are on different floors.
@@ -52,11 +52,13 @@ pub fn read(plant: Item) -> Result<SiteModel, ParseError> {
     for owner in ["point", "path", "location", "block", "vehicle"].into_iter().flat_map(|kind| plant.all(kind)) {
         let bars_a_group = |property| ROUTING_COSTS.iter().any(|cost| barred_group(property, cost).is_some());
         let others = owner.all("property").filter(|&property| owner.key() != "path" || !bars_a_group(property));
-        properties.extend(others.filter_map(|property| property.text_at("name")));
+        let names = others.filter_map(|property| property.text_at("name"));
+        properties.extend(names.filter(|name| !super::opentcs_vehicles::PROPERTIES.contains(name)));
         owner.ignore_keys(&["property"]);
     }
     plant.ignore_keys(&["property"]);
     reader.model.warn("properties are not honoured", properties);
+    reader.model.imported = Imported { levels: false, ..Imported::ALL };
     reader.model.lane_rules.are_imported = true;
     let groups = reader.model.lane_rules.listed_types.clone();
     reader
@@ -223,13 +225,15 @@ impl<'a> Reader<'a> {
     }
 
     fn locations(&mut self, plant: Item<'a>) -> Result<(), ParseError> {
-        let recharges = |kind: &Item| {
-            kind.all("allowedOperation").filter_map(|operation| operation.text_at("name")).any(speaks_of_parking)
+        let types_that = |speaks_of: fn(&str) -> bool| -> BTreeSet<_> {
+            let allows = |kind: &Item| {
+                kind.all("allowedOperation").filter_map(|operation| operation.text_at("name")).any(speaks_of)
+            };
+            plant.all("locationType").filter(allows).filter_map(|kind| kind.text_at("name")).collect()
         };
-        let chargers: BTreeSet<_> =
-            plant.all("locationType").filter(recharges).filter_map(|kind| kind.text_at("name")).collect();
+        let (for_parking, for_charging) = (types_that(speaks_of_parking), types_that(speaks_of_charging));
         plant.ignore_keys(&["locationType"]);
-        let plain_chargers: BTreeSet<_> = chargers.iter().map(|kind| plain_spelling(kind)).collect();
+        let plain_for_parking: BTreeSet<_> = for_parking.iter().map(|kind| plain_spelling(kind)).collect();
         let mut unlinked = Vec::new();
         let mut locked = Vec::new();
         let mut misspelt = Vec::new();
@@ -248,18 +252,21 @@ impl<'a> Reader<'a> {
                 "zPosition",
             ]);
             let kind = location.text_at("type");
-            let is_charger = kind.is_some_and(|kind| chargers.contains(kind));
+            let is_for_parking = kind.is_some_and(|kind| for_parking.contains(kind));
             // To match it would add a robot to the default fleet of a site that may be in service.
-            if !is_charger && kind.is_some_and(|kind| plain_chargers.contains(&plain_spelling(kind))) {
+            if !is_for_parking && kind.is_some_and(|kind| plain_for_parking.contains(&plain_spelling(kind))) {
                 misspelt.push(name);
             }
             if nodes.is_empty() {
                 unlinked.push(name);
             }
             if location.flag("locked")? {
-                locked.push(name)
-            } else {
-                self.model.add_station(&[name], &nodes, is_charger)
+                locked.push(name);
+                continue;
+            }
+            self.model.add_station(&[name], &nodes, is_for_parking);
+            if kind.is_some_and(|kind| for_charging.contains(kind)) {
+                self.model.chargers.extend(nodes);
             }
         }
         self.model.warn("locations without a link to a point are left out", unlinked);

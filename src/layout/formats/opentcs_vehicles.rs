@@ -6,11 +6,20 @@ use super::ParseError;
 use super::document::Item;
 use super::opentcs::PER_METRE;
 use crate::layout::model::SizeNeed;
-use crate::layout::{Place, SiteModel, geometry};
+use crate::layout::{FileVehicle, NodeId, Place, SiteModel, geometry};
 
-/// Every robot is taken to be as large and as slow as the worst of the vehicles.
+const ASSIGNED_PARKING: &str = "tcs:assignedParkingPosition";
+const PREFERRED_PARKING: &str = "tcs:preferredParkingPosition";
+/// Of a point. The lowest number is used first.
+const PARKING_PRIORITY: &str = "tcs:parkingPositionPriority";
+const ROUTING_GROUP: &str = "tcs:routingGroup";
+/// Those that the model's own fleet honours.
+pub const PROPERTIES: [&str; 4] = [ASSIGNED_PARKING, PREFERRED_PARKING, PARKING_PRIORITY, ROUTING_GROUP];
+
+/// The default type is taken to be as large and as slow as the worst of the vehicles.
 pub fn read(plant: Item, model: &mut SiteModel) -> Result<(), ParseError> {
-    let mut names = Vec::new();
+    let mut fleet = Vec::new();
+    let mut unknown_points = Vec::new();
     let mut forward_only = Vec::new();
     let mut reader = Reader::default();
     let mut largest = Extent::default();
@@ -19,21 +28,38 @@ pub fn read(plant: Item, model: &mut SiteModel) -> Result<(), ParseError> {
         let body = vehicle.get("boundingBox").unwrap_or(vehicle);
         let sides = body.measure_at("length", PER_METRE)?.into_iter().chain(body.measure_at("width", PER_METRE)?);
         model.robot_size = sides.chain(model.robot_size).reduce(f64::max);
-        model.robot_speed =
-            vehicle.measure_at("maxVelocity", PER_METRE)?.into_iter().chain(model.robot_speed).reduce(f64::min);
+        let speed = vehicle.measure_at("maxVelocity", PER_METRE)?;
+        model.robot_speed = speed.into_iter().chain(model.robot_speed).reduce(f64::min);
         let extent = reader.extent(body);
         largest = largest.with(extent);
         turning_radius = extent.turning_radius().max(turning_radius);
         let name = vehicle.text_at("name");
         let cannot_reverse = vehicle.number_at("maxReverseVelocity") == Ok(Some(0.0));
         if let Some(name) = name {
-            names.push(name);
+            let parking = property(vehicle, ASSIGNED_PARKING).or_else(|| property(vehicle, PREFERRED_PARKING));
+            let haven = parking.and_then(|point| model.node(point).ok());
+            unknown_points.extend((parking.is_some() && haven.is_none()).then_some(name));
+            fleet.push(FileVehicle {
+                name: name.into(),
+                type_name: property(vehicle, ROUTING_GROUP).and_then(|group| group.text().ok()).map(Into::into),
+                speed,
+                size: Some(SizeNeed::new(2.0 * extent.turning_radius(), "").metres).filter(|&size| size > 0.0),
+                haven,
+            });
             if cannot_reverse {
                 forward_only.push(name);
             }
         }
     }
     plant.ignore_keys(&["vehicle"]);
+    for vehicle in &mut fleet {
+        vehicle.speed = vehicle.speed.filter(|&speed| Some(speed) != model.robot_speed);
+        vehicle.size = vehicle.size.filter(|&size| Some(size) < model.robot_size);
+    }
+    park_by_priority(plant, model, &mut fleet)?;
+    let names: Vec<_> = fleet.iter().map(|vehicle| vehicle.name.clone()).collect();
+    model.set_file_fleet(fleet);
+    model.warn("the parking positions of these vehicles are no points of the model", unknown_points);
     let mut too_tight = Vec::new();
     for point in plant.all("point") {
         let Some(limit) = point.get("maxVehicleBoundingBox") else { continue };
@@ -51,10 +77,34 @@ pub fn read(plant: Item, model: &mut SiteModel) -> Result<(), ParseError> {
     ] {
         model.size_needs.push(SizeNeed::new(2.0 * radius, cause));
     }
-    model.warn("only the size and speed of vehicles are used, not their names or other settings", names);
+    model.warn(
+        "of vehicles, only the size and speed are used, and with --robots file the name, routing group and parking \
+         position, but no other settings",
+        names,
+    );
     model.warn("these vehicles cannot reverse, but are sent along every path that allows it", forward_only);
     model.warn("robots also use these points, though a vehicle exceeds their maxVehicleBoundingBox", too_tight);
     model.warn("these sizes are not numbers and count as 0, so check robot_size", reader.unreadable);
+    Ok(())
+}
+
+fn property<'a>(owner: Item<'a>, name: &str) -> Option<Item<'a>> {
+    owner.all("property").find(|property| property.text_at("name") == Some(name))?.get("value")
+}
+
+/// Gives the park positions that have a priority to the vehicles that name none.
+fn park_by_priority(plant: Item, model: &SiteModel, fleet: &mut [FileVehicle]) -> Result<(), ParseError> {
+    let taken: BTreeSet<_> = fleet.iter().filter_map(|vehicle| vehicle.haven).collect();
+    let mut ranked: Vec<(f64, NodeId)> = Vec::new();
+    for point in plant.all("point").filter(|point| point.text_at("type") == Some("PARK_POSITION")) {
+        let node = model.node(point.require("name")?)?;
+        let priority = property(point, PARKING_PRIORITY).and_then(|value| value.number().ok());
+        ranked.extend(priority.filter(|_| !taken.contains(&node)).map(|priority| (priority, node)));
+    }
+    ranked.sort_by(|first, second| first.0.total_cmp(&second.0));
+    for (vehicle, (_, node)) in fleet.iter_mut().filter(|vehicle| vehicle.haven.is_none()).zip(ranked) {
+        vehicle.haven = Some(node);
+    }
     Ok(())
 }
 

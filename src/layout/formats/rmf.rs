@@ -7,7 +7,7 @@ use super::devices::{Lifts, MAX_DOORS};
 use super::document::{Item, Kind};
 use super::text::check_name;
 use crate::layout::model::Course;
-use crate::layout::{Cause, Door, Imported, MAX_NODES, NodeId, Place, SiteModel, Zone};
+use crate::layout::{Cause, Door, FileVehicle, Imported, MAX_NODES, NodeId, Place, SiteModel, Zone};
 
 /// Rules for a vertex or lane. Their warnings name the places.
 const RESTRICTIONS: [(&str, &str); 2] = [
@@ -20,6 +20,7 @@ struct Reader<'a> {
     model: SiteModel,
     mutex_groups: BTreeMap<&'a str, Vec<Place>>,
     lifts: Lifts,
+    vehicles: Vec<FileVehicle>,
     /// Each with the first lane that names it, and the ends of all of them.
     doors: BTreeMap<&'a str, (Item<'a>, BTreeSet<[NodeId; 2]>)>,
     doors_of_lifts: BTreeSet<&'a str>,
@@ -46,6 +47,7 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
     model.builder.zones.extend(reader.mutex_groups.into_iter().map(block));
     model.imported = Imported::ALL;
     model.is_no_waiting_imported = true;
+    model.set_file_fleet(reader.vehicles);
     model.reconcile_imported_chargers();
     model.warn("as in RMF, a door on a lane into or out of a lift is left to the lift", reader.doors_of_lifts);
     model.warn("docking is not commanded", reader.docks);
@@ -106,6 +108,15 @@ impl<'a> Reader<'a> {
         if let Some(lift) = lift.or(cabin).and_then(|name| name.text().ok()) {
             let lift = self.lifts.named(&mut self.model, entry, lift);
             self.lifts.add_cabin(&mut self.model, entry, lift, node)?;
+        }
+        if let Some(name) = filled_text(parameters, "spawn_robot_name") {
+            let type_name = filled_text(parameters, "spawn_robot_type").map(Into::into);
+            self.vehicles.push(FileVehicle {
+                name: name.into(),
+                type_name,
+                haven: Some(node),
+                ..FileVehicle::default()
+            });
         }
         // A robot may wait on any node that is not a pass-through point.
         parameters.ignore_keys(&["is_holding_point", "spawn_robot_type"]);

@@ -12,11 +12,11 @@ fn converted(text: &str) -> String {
 }
 
 #[track_caller]
-fn assert_warns(warnings: &[String], words: &str) {
+pub fn assert_warns(warnings: &[String], words: &str) {
     assert!(warnings.iter().any(|warning| warning.contains(words)), "{words}: {warnings:#?}");
 }
 
-fn names(layout: &Layout, nodes: &[NodeId]) -> Vec<String> {
+pub fn names(layout: &Layout, nodes: &[NodeId]) -> Vec<String> {
     nodes.iter().map(|&node| layout.graph.name(node).to_string()).collect()
 }
 

@@ -7,12 +7,13 @@ use super::ParseError;
 use super::document::Item;
 use super::model_building::curve_points;
 use super::text::quoted;
+use crate::layout::file_fleet::MAX_FILE_VEHICLES;
 use crate::layout::lane_rules::{Permit, Types};
 use crate::layout::model::{Course, MAX_LANE_TICKS, RobotType};
-use crate::layout::{Cause, NodeId, Place, RobotSpec, SiteModel, Station, VehicleType, Zone};
+use crate::layout::{Cause, FileVehicle, NodeId, Place, RobotSpec, SiteModel, Station, VehicleType, Zone};
 
 pub const VERSION: usize = 1;
-const KEYS: [&str; 20] = [
+const KEYS: [&str; 21] = [
     "haven_site",
     "grid",
     "robot_size",
@@ -33,6 +34,7 @@ const KEYS: [&str; 20] = [
     "imported",
     "vehicle_types",
     "robots",
+    "vehicles",
 ];
 
 pub fn read(root: Item) -> Result<SiteModel, ParseError> {
@@ -73,6 +75,7 @@ pub fn read(root: Item) -> Result<SiteModel, ParseError> {
     read_blocks(&mut model, root, &mut known_lanes)?;
     super::site_building::read(&mut model, root, &mut known_lanes)?;
     read_robots(&mut model, root)?;
+    read_vehicles(&mut model, root)?;
     model.haven_candidates = nodes(&model, root, "havens")?;
     model.endpoints = nodes(&model, root, "endpoints")?;
     if root.get("endpoints").is_none() {
@@ -219,6 +222,30 @@ fn read_robots(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {
             capabilities: robot.names("capabilities")?,
             serial: serial.map(Item::text).transpose()?.map(Arc::from),
             ..RobotSpec::plain(id.into(), haven)
+        });
+    }
+    Ok(())
+}
+
+fn read_vehicles(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {
+    let mut ids = HashSet::new();
+    for item in root.all("vehicles") {
+        let id = item.allow_only_keys(&["id", "haven", "type", "speed", "size"])?.require("id")?.name()?;
+        if !model.robots.is_empty() {
+            return Err(item.error("give `robots` or `vehicles`, not both"));
+        }
+        if !ids.insert(id) {
+            return Err(item.error(format!("there is already a vehicle {}", quoted(id))));
+        }
+        if ids.len() > MAX_FILE_VEHICLES {
+            return Err(item.error(format!("a file has at most {MAX_FILE_VEHICLES} `vehicles`")));
+        }
+        model.file_fleet.push(FileVehicle {
+            name: id.into(),
+            type_name: item.get("type").map(Item::name).transpose()?.map(Arc::from),
+            speed: strictly_above_zero(item, "speed")?,
+            size: strictly_above_zero(item, "size")?,
+            haven: item.get("haven").map(|haven| model.node(haven)).transpose()?,
         });
     }
     Ok(())

@@ -9,7 +9,7 @@ use super::site::VERSION;
 use crate::layout::model::ModelLane;
 use crate::layout::vehicles::Access;
 use crate::layout::{
-    Cause, Door, Imported, Layout, Lift, NodeId, Place, RobotSpec, SiteModel, Station, VehicleType, Zone,
+    Cause, Door, FileVehicle, Imported, Layout, Lift, NodeId, Place, RobotSpec, SiteModel, Station, VehicleType, Zone,
 };
 
 /// Stations and types are those of `layout`, which was built from the same file as `model`.
@@ -29,7 +29,7 @@ pub fn write_site(model: &SiteModel, layout: &Layout, robots: &[RobotSpec]) -> S
     ];
     out.extend(measures.into_iter().filter_map(|(key, value)| Some(format!("{key}: {}\n", value?))));
     let writer = Writer { model, layout };
-    out.extend(writer.imported());
+    out.extend(writer.imported(robots));
     let lanes: BTreeSet<_> = model
         .lanes
         .iter()
@@ -38,6 +38,8 @@ pub fn write_site(model: &SiteModel, layout: &Layout, robots: &[RobotSpec]) -> S
         .collect();
     section(&mut out, "vehicle_types", model.vehicle_types.iter().map(vehicle_type));
     section(&mut out, "robots", robots.iter().map(|robot| writer.robot(robot)));
+    let vehicles = model.file_fleet.iter().filter(|_| robots.is_empty());
+    section(&mut out, "vehicles", vehicles.map(|vehicle| writer.vehicle(vehicle)));
     section(&mut out, "havens", writer.each_once(&model.haven_candidates));
     section(&mut out, "stations", layout.stations.iter().map(|station| writer.station(station)));
     section(&mut out, "endpoints", writer.each_once(&model.endpoints));
@@ -189,11 +191,11 @@ impl Writer<'_> {
     }
 
     /// The line of that key, with the words that make a difference.
-    fn imported(&self) -> Option<String> {
+    fn imported(&self, robots: &[RobotSpec]) -> Option<String> {
         let model = self.model;
         let marks = [
             model.imported.chargers && !model.chargers.is_empty(),
-            model.imported.havens,
+            model.imported.havens && robots.is_empty(),
             model.imported.levels && model.level_names.len() > 1,
             model.is_no_waiting_imported && !model.no_waiting.is_empty(),
         ];
@@ -218,6 +220,13 @@ impl Writer<'_> {
         let nodes: Vec<_> = places.iter().filter_map(|place| place.as_node()).collect();
         let lanes = places.iter().filter(|place| lanes.contains(place)).map(|lane| self.ids(&lane.ends()));
         Some(format!("{{name: {}, nodes: {}, lanes: {}}}", text(name), self.ids(&nodes), list(lanes)))
+    }
+
+    fn vehicle(&self, vehicle: &FileVehicle) -> String {
+        let names =
+            [("haven", vehicle.haven.map(|node| self.id(node))), ("type", vehicle.type_name.as_deref().map(text))];
+        let names: String = names.into_iter().filter_map(|(key, name)| Some(format!(", {key}: {}", name?))).collect();
+        format!("{{id: {}{names}{}}}", text(&vehicle.name), numbers([("speed", vehicle.speed), ("size", vehicle.size)]))
     }
 
     fn robot(&self, robot: &RobotSpec) -> String {

@@ -6,6 +6,8 @@ use fastrand::Rng;
 use proptest::prelude::*;
 use serde_json::json;
 
+use super::building_tests::{BUILDING, HOTEL};
+use super::fleet_tests::{PLANT, PROBLEM, parse_with_files};
 use super::{parse_model, write_site};
 use crate::layout::svg::Picture;
 use crate::layout::testing::layout;
@@ -17,10 +19,12 @@ pub const LIF: &str = include_str!("../../../tests/fixtures/depot.lif.json");
 pub const OPENTCS: &str = include_str!("../../../tests/fixtures/depot.opentcs.xml");
 pub const RMF: &str = include_str!("../../../tests/fixtures/depot.rmf.yaml");
 pub const MOVING_AI: &str = include_str!("../../../tests/fixtures/yard.map");
-const ALL: [&str; 6] = [SITE, LIF, OPENTCS, RMF, MOVING_AI, "2,3\n2\n1\n5000\nr.e\n@e@\n"];
+pub const NAV2: &str = include_str!("../../../tests/fixtures/depot.nav2.geojson");
+const ALL: [&str; 11] =
+    [SITE, LIF, OPENTCS, RMF, NAV2, BUILDING, HOTEL, PLANT, PROBLEM, MOVING_AI, "2,3\n2\n1\n5000\nr.e\n@e@\n"];
 
-fn load(bytes: &[u8], scale: &Scale) -> Result<Layout, String> {
-    parse_model(bytes).map_err(|error| error.to_string())?.build(scale)
+pub fn load(bytes: &[u8], scale: &Scale) -> Result<Layout, String> {
+    parse_with_files(bytes).map_err(|error| error.to_string())?.build(scale)
 }
 
 /// All that planning depends on.
@@ -38,8 +42,12 @@ pub fn essence(layout: &Layout) -> String {
     let profiles = vehicles.ids().flat_map(|vehicle| [false, true].map(|load| vehicles.profile(vehicle, load)));
     let own_graphs = profiles.map(|profile| vehicles.own_graph(profile).unwrap_or(graph));
     let own_lanes: Vec<Vec<_>> = own_graphs.map(|own| own.nodes().map(|node| own.lanes_from(node)).collect()).collect();
+    let types: Vec<_> = layout.robots.iter().map(|robot| vehicles.get(robot.vehicle)).collect();
+    let stops: Vec<_> = graph.nodes().map(|node| (graph.forbids_waiting(node), layout.allows_stopping(node))).collect();
+    let devices: Vec<_> = layout.devices.ids().map(|device| layout.devices.get(device)).collect();
+    let building = (types, stops, devices, &layout.chargers);
     format!(
-        "{own_lanes:?} {nodes:?} {zones:?} {:?} {:?} {:?} {:?} {:?}",
+        "{building:?} {own_lanes:?} {nodes:?} {zones:?} {:?} {:?} {:?} {:?} {:?}",
         layout.endpoints, layout.haven_candidates, layout.stations, layout.robots, layout.cabins
     )
 }
@@ -63,6 +71,13 @@ fn every_format_gives_the_same_depot() {
         assert_eq!(other.haven_candidates, [4, 5, 6].map(NodeId));
         assert_eq!(other.endpoints, ["Goods in", "Büro Süd"].map(|name| other.graph.find(name).unwrap()));
         assert_eq!(other.endpoints, [7, 8].map(NodeId));
+    }
+    let nav2 = layout(NAV2);
+    assert!(site.graph.nodes().all(|node| nav2.graph.lanes_from(node) == site.graph.lanes_from(node)));
+    assert_eq!((zones(&nav2), nav2.warnings), (vec!["lane 0 – 2 crosses lane 1 – 3".into()], Vec::new()));
+    let sharing = Scale { shares_chargers: true, ..Scale::default() };
+    for (text, chargers) in [(LIF, vec![NodeId(5), NodeId(6)]), (OPENTCS, vec![NodeId(5)]), (RMF, vec![NodeId(5)])] {
+        assert_eq!((load(text.as_bytes(), &sharing).unwrap().chargers, layout(text).chargers), (chargers, Vec::new()));
     }
     assert_eq!(zones(&layout(OPENTCS))[0], "block Sluice: node office, lane b – office, lane c – dock");
     assert_eq!(zones(&layout(RMF))[0], "block Sluice: node Büro Süd, lane L1:2 – Goods in");
@@ -151,6 +166,21 @@ fn speed_and_tick_set_the_lanes_times() {
 }
 
 #[test]
+fn a_nav2_speed_limit_is_a_share_of_the_robots_speed() {
+    let ticks = |text: &str, robot_speed| {
+        let layout = load(text.as_bytes(), &Scale { robot_speed, ..Scale::default() }).unwrap();
+        [(1, 2), (2, 1)].map(|(from, to)| layout.graph.lane_ticks(NodeId(from), NodeId(to)).unwrap())
+    };
+    assert_eq!([ticks(NAV2, None), ticks(NAV2, Some(2.0)), ticks(NAV2, Some(0.5))], [[48, 48], [48, 24], [48, 96]]);
+    assert_eq!(ticks(&NAV2.replace(": 50}", ": 50, \"abs_speed_limit\": 0.75}"), Some(2.0)), [48, 32]);
+    let more = r#": 0.25, "penalty": 3}, "cost": 2, "operations": {"gate": {"type": "open_door"}}"#;
+    let odd = NAV2.replace(": 50}", more);
+    assert_eq!(ticks(&odd, None), [48, 96]);
+    let named: Vec<_> = layout(&odd).warnings.iter().map(|line| line.rsplit(": ").next().unwrap().to_owned()).collect();
+    assert_eq!(named, ["2 to 1", "2 to 1", "open_door", "penalty"]);
+}
+
+#[test]
 fn geometry_decides_what_excludes_what() {
     let floor = |size: f64, nodes: &str, lanes: &str| {
         let ends = "{id: a, x: 0, y: 0, level: G}, {id: b, x: 10, y: 0, level: G}";
@@ -184,7 +214,10 @@ fn files_as_people_save_them_read_the_same() {
             format!("\n{}\n\n", text.replace('\n', "  \r\n\r\n")).into_bytes(),
             text.trim_end().into(),
         ] {
-            assert_eq!(load(&bytes, &Scale::default()).map(|other| essence(&other)), Ok(essence(&layout(text))));
+            assert_eq!(
+                load(&bytes, &Scale::default()).map(|other| essence(&other)),
+                load(text.as_bytes(), &Scale::default()).map(|own| essence(&own))
+            );
         }
     }
     let russian = SITE.replace("Büro Süd", "Приёмка товара");
@@ -266,6 +299,11 @@ fn a_wrong_file_names_the_line_and_the_cause() {
         (OPENTCS, "<member name=\"office\"", "<member name=\"x\"", "line 32: the block's member \"x\" is no point"),
         (RMF, "[1, 3,", "[1, 9,", "line 34: there is no vertex 9: the level has 9"),
         (RMF, "[8, 6, {}]", "[8, 6, 0, name]", "line 7: expected a vertex as [x, y, {parameters}]"),
+        (NAV2, "\"endid\": 8", "\"endid\": 9", "line 31: \"endid\": there is no node \"9\""),
+        (NAV2, "\"id\": 1,", "\"id\": 0,", "line 6: there is already a node \"0\""),
+        (NAV2, "[8, 6]", "[8]", "line 7: the `coordinates` of a node must be [x, y]"),
+        (NAV2, "2, \"frame\": \"map", "2, \"frame\": \"odom", "line 7: this node is in the frame \"odom\""),
+        (NAV2, ": 50}", ": -5}", "line 17: \"speed_limit\" must be 0 or more"),
         (MOVING_AI, "height 4", "height 5", "line 8: the grid ends after 4 rows, but line 2 says 5"),
         (MOVING_AI, "height 4", "height 4000000", "line 2: a grid has 1 to 4000000 cells"),
         (MOVING_AI, "type octile", "id,release", "line 1: this is none of the layout formats"),
@@ -289,7 +327,16 @@ fn exercise(bytes: &[u8]) -> bool {
         proposed: &[],
     };
     assert!(!picture.svg().contains("<script"));
-    let site = write_site(&parse_model(bytes).unwrap(), &layout, &layout.robots);
+    let model = parse_with_files(bytes).unwrap();
+    let site = write_site(&model, &layout, &layout.robots);
+    let converted = parse_model(site.as_bytes()).unwrap();
+    for [operates_devices, takes_file_fleet] in [[false, false], [true, false], [true, true]] {
+        let scale = Scale { operates_devices, takes_file_fleet, ..Scale::default() };
+        let Ok((own, _)) = model.clone().build_for_default_fleet(&scale) else { continue };
+        let again = converted.clone().build_for_default_fleet(&scale).map(|(again, _)| essence(&again));
+        // A site file's rules bind the choice of Havens, and imported ones do not.
+        assert!(own.vehicles.have_rules() || again == Ok(essence(&own)), "{site}\n{again:?}\n{}", essence(&own));
+    }
     assert_eq!(load(site.as_bytes(), &Scale::default()).map(|again| essence(&again)), Ok(essence(&layout)), "{site}");
     true
 }

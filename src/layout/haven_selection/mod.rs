@@ -1,6 +1,7 @@
 //! Choosing Havens so that the layout stays Haven-Reachable: at random, as many as fit, or near to a given set.
 
 mod typed;
+mod wishes;
 
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
@@ -11,6 +12,7 @@ use super::formats::text::counted;
 use super::{Direction, Layout, NodeId, Regions, Support, VehicleId};
 
 pub use typed::{draw_for_types, propose_for_types};
+pub use wishes::place_near_wishes;
 
 /// Each check walks the whole graph. This many node visits bound a hopeless draw to seconds.
 const WORK_LIMIT: usize = 200_000_000;
@@ -36,7 +38,7 @@ pub struct DrawError {
 enum Rules {
     /// Stored sites depend on what a seed draws, so these rules, and the searches under them, never change.
     Frozen,
-    /// For advice: the task area keeps to the level that is worked on, and lift cabins stay free.
+    /// For advice and stand-in fleets: the task area keeps to the level that is worked on, and lift cabins stay free.
     Advised,
 }
 
@@ -117,8 +119,8 @@ pub fn room_for_robots(layout: &Layout) -> usize {
     sure_havens(layout).len()
 }
 
-/// Candidates, in an order in which any number of the first ones work as Havens.
-fn sure_havens(layout: &Layout) -> Vec<NodeId> {
+/// Candidates, in an order in which any number of the first ones work as Havens. Stored sites depend on which they are.
+pub fn sure_havens(layout: &Layout) -> Vec<NodeId> {
     let mut best = pack_havens(layout, Rules::Advised);
     // The fleets that the file itself gives may have a Haven on every endpoint.
     let marked = BTreeSet::from_iter(&layout.haven_candidates);
@@ -268,6 +270,8 @@ struct Selection<'a> {
     chargers: Vec<NodeId>,
     /// The chargers that the file does not offer as Havens.
     kept_free: BTreeSet<NodeId>,
+    /// Whether a Haven is passed over where imported rules would give a warning about it.
+    heeds_imported_rules: bool,
     work_left: usize,
     work_per_check: usize,
 }
@@ -286,6 +290,7 @@ impl<'a> Selection<'a> {
         Self {
             chargers,
             kept_free,
+            heeds_imported_rules: false,
             layout,
             rules,
             count,
@@ -340,6 +345,7 @@ impl<'a> Selection<'a> {
         support.nodes().len() >= 2
             && endpoints_left >= endpoints.count().min(2)
             && self.chargers.iter().all(|node| support.contains(*node) || self.havens.contains(node))
+            && (!self.heeds_imported_rules || support.suits_fully(self.layout, &self.havens, &self.vehicles))
             && whole_support.is_none_or(|whole| support.nodes().len() + self.havens.len() >= whole)
     }
 }

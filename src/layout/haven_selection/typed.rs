@@ -28,11 +28,7 @@ pub fn propose_for_types(layout: &Layout, robots: &[RobotSpec]) -> Vec<Option<No
         selection
     };
     let best = std::cmp::max_by_key(proposal(false), proposal(true), |selection| selection.havens.len());
-    let mut free: BTreeSet<_> = best.vehicles.into_iter().zip(best.havens).collect();
-    let kept: Vec<_> = robots.iter().map(|robot| free.take(&(robot.vehicle, robot.haven))).collect();
-    let places =
-        kept.into_iter().zip(vehicles).map(|(kept, vehicle)| Some(kept.or_else(|| take(&mut free, vehicle))?.1));
-    places.collect()
+    best.hand_out(&Vec::from_iter(robots.iter().map(|robot| (robot.vehicle, Some(robot.haven)))))
 }
 
 /// Draws a Haven from the layout's candidates for each of these robots, in their order.
@@ -56,7 +52,7 @@ fn take(free: &mut BTreeSet<(VehicleId, NodeId)>, vehicle: VehicleId) -> Option<
 }
 
 /// Each type with its number of robots. One with fewer lanes has less choice, so it chooses earlier.
-fn narrowest_first(layout: &Layout, fleet: &[VehicleId]) -> Vec<(VehicleId, usize)> {
+pub(super) fn narrowest_first(layout: &Layout, fleet: &[VehicleId]) -> Vec<(VehicleId, usize)> {
     let vehicles = &layout.vehicles;
     let lanes = |vehicle, is_loaded| {
         vehicles.own_graph(vehicles.profile(vehicle, is_loaded)).unwrap_or(&layout.graph).lane_count()
@@ -70,9 +66,26 @@ fn narrowest_first(layout: &Layout, fleet: &[VehicleId]) -> Vec<(VehicleId, usiz
 impl Selection<'_> {
     /// Takes candidates in order, until there are `count` Havens for this type.
     fn take_for(&mut self, vehicle: VehicleId, count: usize, candidates: &[NodeId]) {
+        self.take_sparing(vehicle, count, candidates, None);
+    }
+
+    /// Gives each vehicle the Haven that it wishes for if that was taken for its type, or else another that was.
+    pub(super) fn hand_out(self, wishes: &[(VehicleId, Option<NodeId>)]) -> Vec<Option<NodeId>> {
+        let mut free: BTreeSet<_> = self.vehicles.into_iter().zip(self.havens).collect();
+        let kept: Vec<_> = wishes.iter().map(|&(vehicle, haven)| free.take(&(vehicle, haven?))).collect();
+        kept.into_iter().zip(wishes).map(|(kept, wish)| Some(kept.or_else(|| take(&mut free, wish.0))?.1)).collect()
+    }
+
+    pub(super) fn take_sparing(
+        &mut self,
+        vehicle: VehicleId,
+        count: usize,
+        candidates: &[NodeId],
+        whole_support: Option<usize>,
+    ) {
         self.count = self.havens.len() + count - self.vehicles.iter().filter(|&&own| own == vehicle).count();
         self.vehicles.resize(self.count, vehicle);
-        self.take_from(candidates, None);
+        self.take_from(candidates, whole_support);
         self.vehicles.truncate(self.havens.len());
     }
 }

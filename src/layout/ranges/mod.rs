@@ -126,6 +126,11 @@ impl Ranges {
         self.of(haven).is_none_or(|range| range.covers(calls))
     }
 
+    /// Whether every robot has a way to its work and back, unloaded and loaded.
+    pub(super) fn are_whole(&self) -> bool {
+        self.warnings.is_empty()
+    }
+
     /// Whether any robot may not use every lane.
     #[inline]
     pub fn any(&self) -> bool {
