@@ -50,7 +50,7 @@ impl Strangers {
         } else if let Some((oldest, _)) = self.heard.iter().min_by_key(|(_, stranger)| stranger.heard_unix_ms) {
             self.heard.remove(&oldest.clone());
         }
-        let [prefix, manufacturer, serial] = [prefix, manufacturer, serial].map(|level| printable(&level));
+        let [prefix, manufacturer, serial] = [prefix, manufacturer, serial].map(|level| level.to_string());
         self.heard.insert(path.into(), Stranger { prefix, manufacturer, serial, ..Stranger::default() });
     }
 

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::error::{ServiceError, invalid};
+use super::printable::printable;
 use crate::layout::formats::text::{check_name, quoted};
 use crate::layout::{Graph, Heading, Layout, NodeId, VehicleId};
-use crate::server::limits::MAX_CAPABILITIES;
+use crate::server::limits::{MAX_CAPABILITIES, MAX_SEQUENCE};
 
 pub fn find_node(graph: &Graph, name: &str, field: impl FnOnce() -> String) -> Result<NodeId, ServiceError> {
     graph.find(name).ok_or_else(|| invalid(&field(), format_args!("the layout has no node {}", quoted(name))))
@@ -43,4 +44,16 @@ pub fn battery(percent: Option<u32>, field: impl FnOnce() -> String) -> Result<O
         Some(101..) => Err(invalid(&field(), "it must be from 0 to 100")),
         percent => Ok(percent.map(|percent| percent as u8)),
     }
+}
+
+pub fn sequence(completed: u64) -> Result<u64, ServiceError> {
+    if completed > MAX_SEQUENCE {
+        return Err(invalid("completed_sequence", format_args!("it is above the limit of {MAX_SEQUENCE}")));
+    }
+    Ok(completed)
+}
+
+/// A controller's own words, on one line. They are never refused: the fault itself must get through.
+pub fn fault(text: &str) -> Arc<str> {
+    printable(&text.replace(['\r', '\n', '\t'], " ")).into()
 }

@@ -12,14 +12,14 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::checks::{self, find_node};
-use super::error::{ErrorKind, ServiceError, invalid, no_robot, shutting_down};
+use super::error::{ErrorKind, ServiceError, no_robot, shutting_down};
 use super::handle::Runtime;
 use super::itineraries::Itineraries;
 use super::link_registry::Commands;
+use super::printable::printable;
 use crate::dispatch::record::Name;
 use crate::dispatch::{Failure, Findings, Mode, Report, StreamId};
 use crate::layout::formats::text::MAX_NAME_BYTES;
-use crate::server::limits::{MAX_FAULT_CHARS, MAX_SEQUENCE};
 
 /// What a controller says of one robot, not yet checked. Robots and nodes go by their ids.
 #[derive(Debug, Clone, Default)]
@@ -132,11 +132,8 @@ impl Link {
             Some(name) => Some(find_node(self.runtime.graph(), name, || "node".into())?),
             None => None,
         };
-        if report.completed > MAX_SEQUENCE {
-            return Err(invalid("completed_sequence", format_args!("it is above the limit of {MAX_SEQUENCE}")));
-        }
         let Failure { cause, is_uncertain } = report.findings.failure;
-        let failure = Failure { cause: cause.map(|cause| printable(&cause).into()), is_uncertain };
+        let failure = Failure { cause: cause.map(|cause| checks::fault(&cause)), is_uncertain };
         Ok(Report {
             findings: Findings { failure, ..report.findings },
             robot: report.robot.into(),
@@ -146,17 +143,12 @@ impl Link {
             restarted: report.restarted,
             number: report.number,
             node,
-            completed: report.completed,
+            completed: checks::sequence(report.completed)?,
             failed: report.failed,
             battery: checks::battery(report.battery_percent, || "battery_percent".into())?,
             window: report.window,
             heading: checks::heading(report.heading, "heading")?,
-            fault: report.fault.map(|fault| printable(&fault).into()),
+            fault: report.fault.as_deref().map(checks::fault),
         })
     }
-}
-
-/// Cuts a text that a robot has sent, and leaves nothing in it that could steer a terminal.
-pub fn printable(text: &str) -> String {
-    text.chars().take(MAX_FAULT_CHARS).map(|letter| if letter.is_control() { ' ' } else { letter }).collect()
 }

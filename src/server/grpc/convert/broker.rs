@@ -3,6 +3,7 @@
 use crate::proto;
 use crate::server::limits::{MAX_TEXT_BYTES, MAX_UNKNOWN_VEHICLES, MAX_VEHICLE_WARNINGS, MAX_VEHICLE_WORD_BYTES};
 use crate::server::runtime::commissioning::{BrokerView, Presence, Stranger, Whereabouts};
+use crate::server::runtime::printable_within;
 
 pub fn broker(view: &BrokerView) -> proto::Broker {
     proto::Broker { url: view.url.clone(), connected: view.outage.is_none() }
@@ -57,30 +58,9 @@ fn connection(presence: Presence) -> proto::VehicleConnection {
 }
 
 fn word(text: &str) -> String {
-    printable(text, MAX_VEHICLE_WORD_BYTES)
+    printable_within(text, MAX_VEHICLE_WORD_BYTES)
 }
 
 fn sentence(text: &str) -> String {
-    printable(text, MAX_TEXT_BYTES)
-}
-
-/// What would steer a terminal, reorder a line or not show is spelt out, since it may be the very typo that is sought.
-fn printable(text: &str, most_bytes: usize) -> String {
-    let is_unseen = |letter: char| {
-        letter.is_control()
-            || matches!(letter, '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{206f}' | '\u{feff}')
-    };
-    let mut shown = String::new();
-    for letter in text.chars() {
-        if is_unseen(letter) {
-            shown.extend(letter.escape_default())
-        } else {
-            shown.push(letter)
-        }
-        if shown.len() > most_bytes {
-            shown.truncate(shown.floor_char_boundary(most_bytes - '…'.len_utf8()));
-            return shown + "…";
-        }
-    }
-    shown
+    printable_within(text, MAX_TEXT_BYTES)
 }
