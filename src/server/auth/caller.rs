@@ -37,15 +37,24 @@ impl Caller {
         self.role().is_none_or(|role| role.has(permission))
     }
 
-    pub fn may_see(&self, robot: &str) -> bool {
-        self.rights.as_ref().and_then(|rights| rights.robots.as_ref()).is_none_or(|robots| robots.contains(robot))
+    /// Of a robot or a device. The gate has already kept the tokens of each from the calls about the other.
+    pub fn may_see(&self, id: &str) -> bool {
+        self.rights.as_ref().and_then(|rights| rights.ids.as_ref()).is_none_or(|ids| ids.contains(id))
     }
 
-    pub fn require_robot(&self, robot: &str) -> Result<(), ServiceError> {
-        if self.may_see(robot) {
+    pub fn require_robot(&self, id: &str) -> Result<(), ServiceError> {
+        self.require("robot", id)
+    }
+
+    pub fn require_device(&self, id: &str) -> Result<(), ServiceError> {
+        self.require("device", id)
+    }
+
+    fn require(&self, kind: &str, id: &str) -> Result<(), ServiceError> {
+        if self.may_see(id) {
             return Ok(());
         }
-        Err(ServiceError::permission_denied(format!("robot_id: this token is not for robot {}", quoted(robot))))
+        Err(ServiceError::permission_denied(format!("{kind}_id: this token is not for {kind} {}", quoted(id))))
     }
 
     /// Counts one request against the caller's rate.

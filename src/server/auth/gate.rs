@@ -74,8 +74,8 @@ impl Gate {
         if let Some(role) = caller.role().filter(|role| !role.has(permission)) {
             return Err(ServiceError::permission_denied(format!("the role {} may not do this", role.name())));
         }
-        // A flood of other calls must not keep robots from connecting.
-        if permission != Permission::Drive {
+        // A flood of other calls must not keep controllers from connecting.
+        if !matches!(permission, Permission::Drive | Permission::ControlDevices) {
             caller.keep_pace()?;
         }
         match self.published.standby_refusal() {

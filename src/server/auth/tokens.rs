@@ -17,8 +17,8 @@ const MAX_TOKENS: usize = 25_000;
 pub struct Rights {
     pub role: Role,
     pub name: String,
-    /// For the role `robot`: its robots. `None` is all of them.
-    pub robots: Option<BTreeSet<String>>,
+    /// For the roles `robot` and `device`: its robots, or its devices. `None` is all of them.
+    pub ids: Option<BTreeSet<String>>,
 }
 
 pub type Entry = (Vec<u8>, Rights);
@@ -27,7 +27,7 @@ fn fingerprint(token: &[u8]) -> Vec<u8> {
     digest(&SHA256, token).as_ref().into()
 }
 
-/// Each line is `ROLE NAME TOKEN`, and for a robot's token then its ids between commas, or `*`.
+/// Each line is `ROLE NAME TOKEN`, and for a robot's or a device's token then its ids between commas, or `*`.
 pub fn parse(text: &str) -> Result<Vec<Entry>, ParseError> {
     let lines = filled_lines(text).filter(|(_, line)| !line.starts_with('#'));
     lines.map(|(number, line)| parse_line(line).map_err(|cause| ParseError::at(number, cause))).collect()
@@ -43,19 +43,19 @@ fn parse_line(mut rest: &str) -> Result<Entry, String> {
     let name = word();
     let token = word();
     let role = Role::ALL.into_iter().find(|known| known.name().eq_ignore_ascii_case(role));
-    let role = role.ok_or("expected `ROLE NAME TOKEN`, where the role is viewer, submitter, robot or operator")?;
+    let role = role.ok_or("expected `ROLE NAME TOKEN`, where the role is viewer, submitter, robot, device or operator")?;
     check_name(name)?;
     if !TOKEN_BYTES.contains(&token.len()) || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
         let (least, most) = TOKEN_BYTES.into_inner();
         return Err(format!("the third word must be a token of {least} to {most} ASCII characters"));
     }
-    let robots = match (role, rest.trim()) {
-        (Role::Robot, "") => return Err("after a robot's token come its robot ids, between commas, or `*`".into()),
-        (Role::Robot, "*") | (_, "") => None,
-        (Role::Robot, ids) => Some(ids.split(',').map(|id| id.trim().into()).collect()),
-        _ => return Err("only the role robot has anything after its token".into()),
+    let ids = match (role.is_controller(), rest.trim()) {
+        (true, "") => return Err(format!("after a {0}'s token come its {0} ids, between commas, or `*`", role.name())),
+        (true, "*") | (false, "") => None,
+        (true, ids) => Some(ids.split(',').map(|id| id.trim().into()).collect()),
+        (false, _) => return Err("only the roles robot and device have anything after their token".into()),
     };
-    Ok((fingerprint(token.as_bytes()), Rights { role, name: name.into(), robots }))
+    Ok((fingerprint(token.as_bytes()), Rights { role, name: name.into(), ids }))
 }
 
 #[derive(Debug, Default)]
@@ -106,7 +106,8 @@ mod tests {
             (format!("{SECRET} ada viewer"), "where the role is"),
             (format!("viewer {SECRET}"), "the third word"),
             (format!("robot ada {SECRET}"), "its robot ids"),
-            (format!("viewer ada {SECRET} {SECRET}"), "only the role robot"),
+            (format!("viewer ada {SECRET} {SECRET}"), "only the roles robot and device"),
+            (format!("device ada {SECRET}"), "its device ids"),
         ] {
             let error = parse(&format!("# people\n{line}")).unwrap_err().to_string();
             assert!(error.starts_with("line 2: ") && error.contains(cause) && !error.contains(SECRET), "{error}");
