@@ -44,7 +44,7 @@ fn list(ListDevicesResponse { devices, chargers, .. }: &ListDevicesResponse, rem
     })
 }
 
-pub fn kind(device: &Device) -> String {
+fn kind(device: &Device) -> String {
     enum_word(device.kind().as_str_name())
 }
 
@@ -53,7 +53,7 @@ pub fn condition(device: &Device) -> String {
 }
 
 /// As in "open at L2". Empty if there is none.
-pub fn state_in_words(state: Option<&DeviceState>) -> String {
+fn state_in_words(state: Option<&DeviceState>) -> String {
     state.map_or(String::new(), |state| {
         let door = if state.open { "open" } else { "shut" };
         if state.level.is_empty() { door.into() } else { format!("{door} at {}", state.level) }
@@ -68,6 +68,17 @@ pub fn charger_state(charger: &Charger) -> String {
         _ => "reserved",
     };
     state.into()
+}
+
+/// As in "lift east is moving, shut at L1".
+pub fn in_words(device: &Device) -> String {
+    let state = if device.state.is_some() { format!(", {}", state_in_words(device.state.as_ref())) } else { String::new() };
+    format!("{} {} is {}{state}", kind(device), device.id, condition(device))
+}
+
+pub fn charger_in_words(charger: &Charger) -> String {
+    let robot = if charger.robot_id.is_empty() { String::new() } else { format!(" ({})", charger.robot_id) };
+    format!("charger {} is {}{robot}", charger.node, charger_state(charger))
 }
 
 pub fn as_table(devices: &[Device]) -> String {

@@ -6,12 +6,12 @@ use anyhow::Result;
 use serde_json::{Value, json};
 
 use super::remote::Remote;
-use super::robot;
+use super::{device, robot};
 use crate::client::Client;
 use crate::json;
 use crate::layout::Names;
 use crate::layout::formats::text::counted;
-use crate::proto::{GetLayoutResponse, Lane, Node, Robot, WatchFleetResponse, Ways};
+use crate::proto::{Door, GetLayoutResponse, Lane, Lift, Node, ResumeFleetRequest, Robot, WatchFleetResponse, Ways};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -25,13 +25,19 @@ pub struct Args {
 enum Action {
     /// Give no robot a further command. This is no emergency stop
     Pause,
-    /// End the pause
-    Resume,
+    /// Send every robot to its Haven now, loaded or not, as for a fire alarm
+    Recall,
+    /// End the pause and the recall
+    Resume {
+        /// End only the pause
+        #[arg(long)]
+        keep_recall: bool,
+    },
     /// Close nodes and lanes
     Close(WayFlags),
     /// Reopen nodes and lanes
     Reopen(WayFlags),
-    /// Print the robots' changes and the alerts as they happen
+    /// Print the changes of robots and devices, and the alerts, as they happen
     Watch,
     /// Show the layout; --json lists its nodes and lanes
     Layout,
@@ -98,9 +104,19 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
                 || "the fleet is paused; robots finish the commands that they have".into(),
             )
         }
-        Action::Resume => {
-            client.resume_fleet().await?;
-            remote.show(|| json!({"paused": false}), || "the fleet is running".into())
+        Action::Recall => {
+            let paused = client.recall_fleet().await?.paused;
+            let outcome = if paused {
+                ", but PAUSED, so no robot moves: `haven fleet resume --keep-recall` lets them go to their Havens"
+            } else {
+                "; robots go to their Havens, and stay there until `haven fleet resume`"
+            };
+            remote.show(|| json!({"paused": paused, "recalled": true}), || format!("the fleet is recalled{outcome}"))
+        }
+        Action::Resume { keep_recall } => {
+            let recalled = client.resume_fleet_as(ResumeFleetRequest { keep_recall }).await?.recalled;
+            let text = || format!("the fleet is {}", state_in_words(false, recalled));
+            remote.show(|| json!({"paused": false, "recalled": recalled}), text)
         }
         Action::Close(flags) => {
             let answer = client.close(flags.ways(&client).await?).await?;
@@ -129,47 +145,84 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
 
 async fn watch(client: &Client, remote: &Remote) -> Result<()> {
     let mut changes = client.watch_fleet().await?;
-    let mut was_paused = false;
-    while let Some(WatchFleetResponse { tick, robots, removed_robot_ids, alerts, paused, closed, .. }) =
-        changes.next().await?
-    {
+    let mut state_before = state_in_words(false, false);
+    while let Some(change) = changes.next().await? {
+        let WatchFleetResponse { tick, robots, removed_robot_ids, alerts, paused, recalled, closed, .. } = &change;
         let object = || {
             json!({
                 "tick": tick,
                 "robots": robots.iter().map(json::robot).collect::<Vec<_>>(),
                 "removed_robot_ids": removed_robot_ids,
                 "alerts": alerts.iter().map(json::alert).collect::<Vec<_>>(),
+                "devices": change.devices.iter().map(json::device).collect::<Vec<_>>(),
+                "chargers": change.chargers.iter().map(json::charger).collect::<Vec<_>>(),
                 "paused": paused,
+                "recalled": recalled,
                 "closed": closed.as_ref().map(json::ways),
             })
         };
         let mut lines: Vec<_> =
             robots.iter().map(|robot| format!("{} is {} at {}", robot.id, robot::state(robot), robot.node)).collect();
         lines.extend(removed_robot_ids.iter().map(|id| format!("{id} is removed")));
+        lines.extend(change.devices.iter().map(device::in_words));
+        lines.extend(change.chargers.iter().map(device::charger_in_words));
         lines.extend(alerts.iter().map(|alert| format!("ALERT: {}", alert.message)));
         if let Some(closed) = &closed {
             lines.push(format!("closed: {}", in_words(closed)));
         }
-        if paused != was_paused {
-            lines.push(format!("the fleet is {}", if paused { "paused" } else { "running" }));
+        let state = state_in_words(*paused, *recalled);
+        if state != state_before {
+            lines.push(format!("the fleet is {state}"));
         }
         remote.show(object, || lines.iter().map(|line| format!("{tick:>6}  {line}")).collect::<Vec<_>>().join("\n"))?;
-        was_paused = paused;
+        state_before = state;
     }
     Ok(())
 }
 
 async fn layout(client: &Client, remote: &Remote) -> Result<()> {
     let layout = client.layout().await?;
+    let usable = layout.nodes.iter().filter(|node| node.takes_tasks).count();
+    remote.show(
+        || layout_as_json(&layout),
+        || {
+            let (nodes, lanes) = (counted(layout.nodes.len(), "node"), counted(layout.lanes.len(), "directed lane"));
+            let chargers = layout.nodes.iter().filter(|node| node.charger).count();
+            let fittings = [(layout.doors.len(), "door"), (layout.lifts.len(), "lift"), (chargers, "charger")];
+            let fittings = fittings.into_iter().filter(|&(count, _)| count > 0);
+            let text = format!("{nodes}, of which {usable} {} tasks; {lanes}", if usable == 1 { "takes" } else { "take" });
+            fittings.fold(text, |text, (count, kind)| format!("{text}; {}", counted(count, kind)))
+        },
+    )
+}
+
+fn layout_as_json(layout: &GetLayoutResponse) -> Value {
     let node = |node: &Node| json!({"id": node.id, "x": node.x, "y": node.y, "endpoint": node.endpoint, "takes_tasks": node.takes_tasks, "level": node.level});
     let lane = |lane: &Lane| json!({"from": lane.from_node, "to": lane.to_node, "ticks": lane.ticks});
-    let stations = || layout.stations.iter().map(|station| (&*station.name, &station.nodes[..])).collect::<Value>();
-    let object = || json!({"stations": stations(), "nodes": layout.nodes.iter().map(node).collect::<Vec<_>>(), "lanes": layout.lanes.iter().map(lane).collect::<Vec<_>>()});
-    let usable = layout.nodes.iter().filter(|node| node.takes_tasks).count();
-    remote.show(object, || {
-        let (nodes, lanes) = (counted(layout.nodes.len(), "node"), counted(layout.lanes.len(), "directed lane"));
-        format!("{nodes}, of which {usable} {} tasks; {lanes}", if usable == 1 { "takes" } else { "take" })
+    let door = |door: &Door| {
+        let lanes: Value = door.lanes.iter().map(|lane| json!([lane.from_node, lane.to_node])).collect();
+        json!({"name": door.name, "lanes": lanes})
+    };
+    let lift = |lift: &Lift| json!({"name": lift.name, "nodes": lift.nodes, "levels": lift.levels});
+    let ids_where = |is_marked: fn(&&Node) -> bool| layout.nodes.iter().filter(is_marked).map(|node| &*node.id);
+    json!({
+        "stations": layout.stations.iter().map(|station| (&*station.name, &station.nodes[..])).collect::<Value>(),
+        "nodes": layout.nodes.iter().map(node).collect::<Value>(),
+        "lanes": layout.lanes.iter().map(lane).collect::<Value>(),
+        "doors": layout.doors.iter().map(door).collect::<Value>(),
+        "lifts": layout.lifts.iter().map(lift).collect::<Value>(),
+        "chargers": ids_where(|node| node.charger).collect::<Value>(),
+        "no_waiting": ids_where(|node| node.no_waiting).collect::<Value>(),
     })
+}
+
+pub fn state_in_words(paused: bool, recalled: bool) -> &'static str {
+    match (paused, recalled) {
+        (true, true) => "paused and recalled",
+        (true, false) => "paused",
+        (false, true) => "recalled",
+        (false, false) => "running",
+    }
 }
 
 pub fn in_words(ways: &Ways) -> String {

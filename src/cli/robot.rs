@@ -195,7 +195,10 @@ pub fn state(robot: &Robot) -> String {
 pub fn as_table(robots: &[Robot]) -> String {
     let row = |robot: &Robot| {
         let battery = robot.battery_percent.map_or(String::new(), |percent| format!("{percent}%"));
-        [&robot.id, &state(robot), &robot.node, &robot.haven, &battery, &robot.task_id, &robot.waits_for, &robot.detail]
+        let battery = if robot.charger.is_empty() { battery } else { format!("{battery} > {}", robot.charger) };
+        let task = if robot.loaded { format!("{} (loaded)", robot.task_id) } else { robot.task_id.clone() };
+        let waits_for = if robot.waits_for.is_empty() { &robot.waits_for_device } else { &robot.waits_for };
+        [&robot.id, &state(robot), &robot.node, &robot.haven, &battery, &task, waits_for, &robot.detail]
             .map(String::clone)
     };
     if robots.iter().all(|robot| ["", DEFAULT_VEHICLE_NAME].contains(&robot.vehicle_type.as_str())) {

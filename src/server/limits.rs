@@ -36,6 +36,7 @@ pub const MAX_UNKNOWN_VEHICLES: usize = 256;
 pub const MAX_SEQUENCE: u64 = 1 << 63;
 
 pub const MAX_DRIVE_STREAMS: usize = 16_384;
+pub const MAX_OPERATE_STREAMS: usize = 4_096;
 pub const MAX_WATCHERS: usize = 1_024;
 /// Each compares the whole fleet ten times a second.
 pub const MAX_FLEET_WATCHERS: usize = 64;
@@ -64,7 +65,7 @@ pub const JOB_QUEUE: usize = 256;
 /// Submissions that wait for the engine, each task counted with what it takes in memory beyond its text.
 pub const MAX_WAITING_KIB: usize = 128 << 10;
 pub const WAITING_TASK_BYTES: usize = 500;
-/// Commands that a stream may leave unread, for each of its robots, before it is closed.
+/// Commands that a stream may leave unread, for each of its robots or devices, before it is closed.
 pub const UNREAD_COMMANDS: usize = 128;
 
 /// One vehicle's MQTT messages per second, and again for its visualizations. A message counts once more for each [`MQTT_MESSAGE_UNIT_BYTES`].

@@ -100,7 +100,7 @@ impl FleetService for Fleet {
             truncated: page.is_full(),
             durable: self.runtime.settings.storage.is_durable(),
             broker,
-            recalled: false,
+            recalled: view.recalled,
         }))
     }
 
@@ -131,8 +131,19 @@ impl FleetService for Fleet {
         }))
     }
 
-    async fn list_devices(&self, _: Request<ListDevicesRequest>) -> Answer<ListDevicesResponse> {
-        Ok(Response::new(ListDevicesResponse::default()))
+    async fn list_devices(&self, request: Request<ListDevicesRequest>) -> Answer<ListDevicesResponse> {
+        let (caller, layout) = (&admission(&request)?.caller, &self.runtime.settings.site.layout);
+        let view = self.runtime.published.view();
+        let (devices, chargers) = (view.devices.clone(), view.chargers.clone());
+        drop(view);
+        let devices = devices.iter().filter(|device| caller.may_see(&device.name));
+        let chargers = chargers.iter().filter(|_| caller.has(Permission::View));
+        let mut page = Page::new(request.get_ref().page_size, request.get_ref().page_token);
+        Ok(Response::new(ListDevicesResponse {
+            devices: page.fill(devices, |status| convert::device(layout, status)),
+            chargers: page.fill(chargers, |status| convert::charger(&layout.graph, status)),
+            next_page_token: page.next_token()?,
+        }))
     }
 
     type WatchFleetStream = Streamed<WatchFleetResponse>;
@@ -195,17 +206,18 @@ impl FleetService for Fleet {
     }
 
     async fn pause_fleet(&self, request: Request<PauseFleetRequest>) -> Answer<PauseFleetResponse> {
-        self.runtime.set_fleet_paused(admission(&request)?.actor(), true).await?;
+        self.runtime.pause_fleet(admission(&request)?.actor()).await?;
         Ok(Response::new(PauseFleetResponse {}))
     }
 
-    async fn recall_fleet(&self, _: Request<RecallFleetRequest>) -> Answer<RecallFleetResponse> {
-        Err(Status::unimplemented("the engine cannot recall the fleet"))
+    async fn recall_fleet(&self, request: Request<RecallFleetRequest>) -> Answer<RecallFleetResponse> {
+        let paused = self.runtime.recall_fleet(admission(&request)?.actor()).await?;
+        Ok(Response::new(RecallFleetResponse { paused }))
     }
 
     async fn resume_fleet(&self, request: Request<ResumeFleetRequest>) -> Answer<ResumeFleetResponse> {
-        self.runtime.set_fleet_paused(admission(&request)?.actor(), false).await?;
-        Ok(Response::new(ResumeFleetResponse { recalled: false }))
+        let (by, ResumeFleetRequest { keep_recall }) = actor_and_message(request)?;
+        Ok(Response::new(ResumeFleetResponse { recalled: self.runtime.resume_fleet(by, keep_recall).await? }))
     }
 
     async fn close_ways(&self, request: Request<CloseWaysRequest>) -> Answer<CloseWaysResponse> {

@@ -4,11 +4,13 @@ mod admitted;
 mod call_limits;
 pub mod convert;
 mod deadline;
+mod devices;
 mod fleet;
 mod fleet_pages;
 mod fleet_watch;
 mod health;
 mod http2;
+mod link_stream;
 mod listing;
 mod page;
 mod reflection;
@@ -32,7 +34,7 @@ use tower_http::trace::{DefaultOnFailure, TraceLayer};
 
 use self::call_limits::CallLimits;
 use crate::proto::services::{
-    fleet_service_server, robot_service_server, simulation_service_server, task_service_server,
+    device_service_server, fleet_service_server, robot_service_server, simulation_service_server, task_service_server,
 };
 use crate::server::auth::Gate;
 use crate::server::auth::tls::Protocol;
@@ -73,11 +75,13 @@ pub async fn serve(
     let tracing = TraceLayer::new_for_grpc().on_failure(DefaultOnFailure::new().level(tracing::Level::DEBUG));
     let tasks = task_service_server::TaskServiceServer::from_arc(tasks);
     let robots = robot_service_server::RobotServiceServer::new(robots::Robots::new(runtime.clone()));
+    let devices = device_service_server::DeviceServiceServer::new(devices::Devices::new(runtime.clone()));
     let simulation = simulation_service_server::SimulationServiceServer::new(runtime.clone());
     let fleet = fleet_service_server::FleetServiceServer::from_arc(fleet);
     let routes = Routes::new(health)
         .add_service(tasks.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(robots.max_decoding_message_size(MAX_MESSAGE_BYTES))
+        .add_service(devices.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(simulation.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(fleet.max_decoding_message_size(MAX_MESSAGE_BYTES))
         .into_axum_router()

@@ -13,13 +13,13 @@ use super::handle::Runtime;
 use super::itineraries::Feed;
 use super::jobs::{Job, Reply};
 use super::link::LinkEvent;
-use super::link_registry::{Attachment, LinkRegistry};
+use super::link_registry::LinkRegistry;
 use super::pacer::SubmissionPacer;
 use super::published::{Outage, Published};
 use super::settings::Settings;
 use super::stored_engine::StoredEngine;
 use super::takeover::try_to_lead;
-use crate::dispatch::{Mode, Report, StreamId};
+use crate::dispatch::{DeviceReport, Mode, Report, StreamId};
 use crate::server::limits::{JOB_QUEUE, REPORT_QUEUE};
 use crate::server::telemetry::Telemetry;
 use crate::store::{Store, StoreError};
@@ -189,6 +189,7 @@ impl EngineLoop {
                 (None, None) => {}
             },
             LinkEvent::Report { report, received } => self.take_report(report, received),
+            LinkEvent::DeviceReport(report) => self.take_device_report(report),
             LinkEvent::Detached(link, robot) => {
                 if let Some(robot) = self.stored.engine.find_robot(&robot) {
                     self.stored.engine.detach(robot, link);
@@ -212,11 +213,8 @@ impl EngineLoop {
     }
 
     fn take_report(&mut self, mut report: Report, received: Instant) {
-        report.attaches = match self.links.attach(report.stream, &report.robot) {
-            Attachment::New => true,
-            Attachment::Known => false,
-            Attachment::LinkIsClosed => return,
-        };
+        let Some(attaches) = self.links.attach(report.stream, &report.robot) else { return };
+        report.attaches = attaches;
         match self.check_driver(&report) {
             Ok(()) => self.answered.extend(self.stored.engine.report(&report).then_some(received)),
             // The fleet has changed, and the next itineraries say so.
@@ -225,6 +223,13 @@ impl EngineLoop {
                 self.stored.engine.disconnect(report.stream);
                 self.links.close(report.stream, Some(&refusal));
             }
+        }
+    }
+
+    fn take_device_report(&mut self, report: DeviceReport) {
+        let name = &self.stored.settings.site.layout.devices.get(report.device).name;
+        if let Some(attaches) = self.links.attach(report.stream, name) {
+            self.stored.engine.report_device(&DeviceReport { attaches, ..report });
         }
     }
 
@@ -284,6 +289,12 @@ impl EngineLoop {
         for command in effects.take_commands().filter(|command| Some(command.stream) != fed_link) {
             let link = command.stream;
             if !self.links.send(command) {
+                cut_off.push(link);
+            }
+        }
+        for command in effects.take_device_commands() {
+            let link = command.stream;
+            if !self.links.send_to_device(command) {
                 cut_off.push(link);
             }
         }

@@ -4,7 +4,7 @@
 //! takes from [`Commands`], and calls [`Link::close`] when the connection ends. One link can carry many robots. A
 //! robot's commands go to the link on which it last attached, which its first report there does.
 //!
-//! The transport for VDA 5050 calls [`Runtime::open_itinerary_link`] instead.
+//! The transport for VDA 5050 calls [`Runtime::open_itinerary_link`] instead. For doors and lifts, see `device_link`.
 
 use std::sync::Arc;
 
@@ -15,10 +15,10 @@ use super::checks::{self, find_node};
 use super::error::{ErrorKind, ServiceError, no_robot, shutting_down};
 use super::handle::Runtime;
 use super::itineraries::Itineraries;
-use super::link_registry::Commands;
+use super::link_registry::{CommandSender, Commands, Outlet};
 use super::printable::printable;
 use crate::dispatch::record::Name;
-use crate::dispatch::{Failure, Findings, Mode, Report, StreamId};
+use crate::dispatch::{DeviceReport, Failure, Findings, Mode, Report, StreamId};
 use crate::layout::formats::text::MAX_NAME_BYTES;
 
 /// What a controller says of one robot, not yet checked. Robots and nodes go by their ids.
@@ -47,7 +47,7 @@ pub struct RobotReport {
 /// One connection of a controller. If it is dropped and not closed, its robots are taken for silent in time.
 pub struct Link {
     id: StreamId,
-    runtime: Runtime,
+    pub(super) runtime: Runtime,
     closed: CancellationToken,
 }
 
@@ -55,6 +55,7 @@ pub struct Link {
 pub(super) enum LinkEvent {
     Opened(StreamId, Option<Arc<Itineraries>>),
     Report { report: Report, received: Instant },
+    DeviceReport(DeviceReport),
     Detached(StreamId, Name),
     Noticed(Name, String),
     Closed(StreamId),
@@ -63,21 +64,21 @@ pub(super) enum LinkEvent {
 impl Runtime {
     /// While the service is not ready, the link is closed at once, and its commands end with the reason.
     pub async fn open_link(&self) -> Result<(Link, Commands), ServiceError> {
-        self.open(None).await
+        self.open(Outlet::Robots, None).await
     }
 
     /// A link for all robots that speak VDA 5050. There is one at a time: close it before opening the next.
     pub async fn open_itinerary_link(&self) -> Result<(Link, Arc<Itineraries>), ServiceError> {
         let itineraries = Arc::new(Itineraries::default());
-        Ok((self.open(Some(itineraries.clone())).await?.0, itineraries))
+        Ok((self.open(Outlet::Robots, Some(itineraries.clone())).await?.0, itineraries))
     }
 
-    async fn open(&self, itineraries: Option<Arc<Itineraries>>) -> Result<(Link, Commands), ServiceError> {
+    pub(super) async fn open<C>(&self, outlet: fn(CommandSender<C>) -> Outlet, itineraries: Option<Arc<Itineraries>>) -> Result<(Link, Commands<C>), ServiceError> {
         self.require(Mode::Realtime)?;
         // The only wait comes first, so that a caller who gives up leaves nothing in the registry.
         let place = self.link_events.reserve().await.map_err(|_| shutting_down())?;
         let closed = CancellationToken::new();
-        let (id, commands) = self.links.open(closed.clone());
+        let (id, commands) = self.links.open(closed.clone(), outlet);
         place.send(LinkEvent::Opened(id, itineraries));
         // A loop that has ended just now may have missed this link as it closed the others.
         if self.link_events.is_closed() {
@@ -109,7 +110,7 @@ impl Link {
         self.send(LinkEvent::Noticed(robot, printable(what))).await
     }
 
-    async fn send(&self, event: LinkEvent) -> Result<(), ServiceError> {
+    pub(super) async fn send(&self, event: LinkEvent) -> Result<(), ServiceError> {
         self.runtime.link_events.send(event).await.map_err(|_| shutting_down())
     }
 

@@ -2,7 +2,7 @@
 //!
 //! [`start`] returns the loop and a [`Runtime`], which is all that a transport gets:
 //!
-//! - `link`: robots' reports in, and their commands or `itineraries` out;
+//! - `link`: robots' reports in, and their commands or `itineraries` out; `device_link`: the same for doors and lifts;
 //! - `submissions`, `operations` and [`lockstep`]: requests, each of which is a job on the loop's thread;
 //! - `published`: what can be read without waiting for that thread.
 //!
@@ -12,6 +12,7 @@ mod alerts;
 pub mod checks;
 pub mod commissioning;
 mod concurrency;
+mod device_link;
 mod engine_loop;
 pub mod error;
 mod handle;
@@ -33,12 +34,15 @@ mod ways;
 
 pub use alerts::{NumberedAlert, shortened};
 pub use concurrency::ConcurrencyLimit;
+pub use device_link::DeviceNews;
 pub use engine_loop::start;
 pub use handle::Runtime;
 pub use itineraries::{Itineraries, News};
 pub use link::{Link, RobotReport};
 pub use printable::{printable, printable_within};
 pub use link_registry::Commands;
+#[cfg(test)]
+pub use link_registry::DeviceCommands;
 pub use operations::{RobotAction, RouteStep};
 pub use published::{History, Published};
 pub use settings::Settings;

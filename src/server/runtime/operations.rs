@@ -87,11 +87,32 @@ impl Runtime {
         .await
     }
 
-    pub async fn set_fleet_paused(&self, by: Actor, paused: bool) -> Result<(), ServiceError> {
-        let what = if paused { "paused the fleet" } else { "resumed the fleet" };
-        self.operate(AuditEntry::new(by, what.into()), move |engine| {
-            engine.set_paused(paused);
+    pub async fn pause_fleet(&self, by: Actor) -> Result<(), ServiceError> {
+        self.operate(AuditEntry::new(by, "paused the fleet".into()), |engine| {
+            engine.set_paused(true);
             Ok(())
+        })
+        .await
+    }
+
+    /// Returns whether a pause keeps the robots standing.
+    pub async fn recall_fleet(&self, by: Actor) -> Result<bool, ServiceError> {
+        self.operate(AuditEntry::new(by, "recalled the fleet".into()), |engine| {
+            engine.set_recalled(true);
+            Ok(engine.is_paused())
+        })
+        .await
+    }
+
+    /// Returns whether the fleet is still recalled.
+    pub async fn resume_fleet(&self, by: Actor, keep_recall: bool) -> Result<bool, ServiceError> {
+        let what = if keep_recall { "ended the fleet's pause, and not its recall" } else { "resumed the fleet" };
+        self.operate(AuditEntry::new(by, what.into()), move |engine| {
+            if !keep_recall {
+                engine.set_recalled(false);
+            }
+            engine.set_paused(false);
+            Ok(engine.is_recalled())
         })
         .await
     }

@@ -12,7 +12,7 @@ use super::settings::Settings;
 use super::stored_engine::StoredEffects;
 use super::throughput::Throughput;
 use super::ways::Ways;
-use crate::dispatch::{Engine, Forecast, RobotStatus, TaskState};
+use crate::dispatch::{ChargerStatus, DeviceStatus, Engine, Forecast, RobotStatus, TaskState};
 use crate::layout::{RobotId, Support};
 use crate::server::telemetry::metrics::{Gauges, Metrics};
 
@@ -50,6 +50,10 @@ pub struct View {
     pub forecast: Option<Arc<Forecast>>,
     pub closed: Arc<Ways>,
     pub paused: bool,
+    pub recalled: bool,
+    /// In the layout's order, as are the chargers.
+    pub devices: Arc<[DeviceStatus]>,
+    pub chargers: Arc<[ChargerStatus]>,
     pub alerts: Alerts,
     pub tick: u64,
     pub open_tasks: u64,
@@ -77,6 +81,9 @@ impl Published {
             forecast: None,
             closed: Arc::default(),
             paused: false,
+            recalled: false,
+            devices: Arc::default(),
+            chargers: Arc::default(),
             alerts: Alerts::default(),
             tick: 0,
             open_tasks: 0,
@@ -138,6 +145,8 @@ impl Published {
         let statuses: Vec<_> = shown.into_iter().map(|robot| (robot, engine.robot_status(robot))).collect();
         let forecast = shows_all.then(|| Arc::new(engine.forecast()));
         let longest_wait = is_view_stale.then(|| engine.longest_wait());
+        let building = (shows_all || effects.building_changed)
+            .then(|| (engine.device_statuses().into(), engine.charger_statuses().into()));
 
         let mut view = self.view.write().unwrap_or_else(PoisonError::into_inner);
         if fleet_changed {
@@ -145,11 +154,15 @@ impl Published {
             view.robot_names = statuses.iter().map(|(_, status)| status.name.clone()).collect();
             view.closed = Ways::closed_in(engine).into();
             view.paused = engine.is_paused();
+            view.recalled = engine.is_recalled();
             view.support = engine.support().clone();
         }
         view.robots.extend(statuses);
         if forecast.is_some() {
             view.forecast = forecast;
+        }
+        if let Some(building) = building {
+            (view.devices, view.chargers) = building;
         }
         if let Some(ticks) = longest_wait {
             view.longest_wait = ticks;

@@ -8,7 +8,7 @@ use super::lockstep::StepAnswer;
 use super::published::Published;
 use super::settings::Settings;
 use super::takeover::restore;
-use crate::dispatch::{Effects, Engine, Mode, OutgoingCommand};
+use crate::dispatch::{DeviceCommand, Effects, Engine, Mode, OutgoingCommand};
 use crate::server::limits::EVENTS_IN_MEMORY;
 use crate::store::{Commit, Store, StoreError};
 
@@ -41,7 +41,23 @@ pub struct StoredCommand {
     pub keeps_load: bool,
 }
 
+/// The same for a door or a lift.
+#[derive(Debug)]
+pub struct StoredDeviceCommand(DeviceCommand);
+
+impl Deref for StoredDeviceCommand {
+    type Target = DeviceCommand;
+
+    fn deref(&self) -> &DeviceCommand {
+        &self.0
+    }
+}
+
 impl StoredEffects {
+    pub fn take_device_commands(&mut self) -> impl Iterator<Item = StoredDeviceCommand> {
+        self.effects.device_commands.drain(..).map(StoredDeviceCommand)
+    }
+
     pub fn take_commands(&mut self) -> impl Iterator<Item = StoredCommand> {
         let commands = self.effects.commands.drain(..).zip(self.keeps_load.drain(..));
         commands.map(|(command, keeps_load)| StoredCommand { command, keeps_load })

@@ -27,6 +27,8 @@ pub enum Call {
     Close(NodeId),
     ReopenAll,
     SetPaused(bool),
+    /// Ending a recall ends a pause too.
+    SetRecalled(bool),
 }
 
 #[derive(Debug, Clone)]
@@ -155,6 +157,9 @@ async fn carry_out(runtime: Runtime, call: Call) -> Result<(), ServiceError> {
         }
         Call::Close(node) => runtime.close_ways(by, ways(vec![node])).await.map(drop),
         Call::ReopenAll => runtime.reopen_ways(by, ways(runtime.graph().nodes().collect())).await.map(drop),
-        Call::SetPaused(paused) => runtime.set_fleet_paused(by, paused).await,
+        Call::SetPaused(true) => runtime.pause_fleet(by).await,
+        Call::SetPaused(false) => runtime.resume_fleet(by, true).await.map(drop),
+        Call::SetRecalled(true) => runtime.recall_fleet(by).await.map(drop),
+        Call::SetRecalled(false) => runtime.resume_fleet(by, false).await.map(drop),
     }
 }

@@ -50,7 +50,9 @@ pub fn robot(graph: &Graph, status: &RobotStatus) -> proto::Robot {
         must_move: status.must_move.iter().take(MAX_MUST_MOVE).map(ToString::to_string).collect(),
         vda5050: None,
         serial: text(&status.serial),
-        ..proto::Robot::default()
+        charger: status.charger.as_ref().map(node).unwrap_or_default(),
+        waits_for_device: text(&status.waits_for_device),
+        loaded: status.is_loaded,
     }
 }
 

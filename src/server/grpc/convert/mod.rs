@@ -6,7 +6,7 @@ mod fleet;
 mod tasks;
 
 pub use broker::{broker, unknown_vehicles};
-pub use building::{door, lift};
+pub use building::{charger, device, device_command, door, lift};
 pub use fleet::{alert, command, node, robot, robot_with_vehicle, route_step, ways};
 pub use tasks::{task, task_state, task_with_forecast};
 
