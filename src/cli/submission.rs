@@ -31,15 +31,25 @@ const COLUMNS: [&str; 11] = [
     "capabilities",
 ];
 
+/// A row has one of each pair.
+const ENDS: [[&str; 2]; 2] = [["pickup", "pickup_station"], ["delivery", "delivery_station"]];
+
 #[derive(Debug, clap::Args)]
-#[command(group = clap::ArgGroup::new("what").required(true).args(["pickup", "stop", "go_to", "file"]))]
+#[command(group = clap::ArgGroup::new("what").required(true).args(["pickup", "pickup_station", "stop", "go_to", "file"]))]
+#[command(group = clap::ArgGroup::new("destination").args(["delivery", "delivery_station"]))]
 pub struct Submission {
     /// The node to pick up at; a grid cell is x,y
-    #[arg(long, value_name = "NODE", requires = "delivery")]
+    #[arg(long, value_name = "NODE", requires = "destination")]
     pickup: Option<String>,
+    /// In its place, a station: any open node of it serves
+    #[arg(long, value_name = "NAME", requires = "destination")]
+    pickup_station: Option<String>,
     /// The node to deliver to
     #[arg(long, value_name = "NODE", conflicts_with_all = ["stop", "go_to"])]
     delivery: Option<String>,
+    /// In its place, a station: any open node of it serves
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["stop", "go_to", "file"])]
+    delivery_station: Option<String>,
     /// Ticks to reserve for the pickup
     #[arg(long, value_name = "TICKS", default_value_t = 0, conflicts_with_all = ["stop", "go_to"])]
     pickup_dwell: u32,
@@ -52,7 +62,8 @@ pub struct Submission {
     /// The same for its drop
     #[arg(long, value_name = "KEY=VALUE", value_parser = parameter, conflicts_with_all = ["go_to", "file"])]
     delivery_parameter: Vec<(String, Value)>,
-    /// One of several stops: pickup=NODE, deliver=NODE or visit=NODE; with a dwell, pickup+4=NODE
+    /// One of several stops: pickup=NODE, deliver=NODE or visit=NODE; with a dwell, pickup+4=NODE; at any node of a
+    /// station, pickup@STATION
     #[arg(long, value_name = "ACTION=NODE", value_parser = stop)]
     stop: Vec<Stop>,
     /// Only send a robot to this node
@@ -70,6 +81,9 @@ pub struct Submission {
     /// No robot sets out before this; written like a deadline
     #[arg(long, value_name = "WHEN", value_parser = moment)]
     earliest_start: Option<When>,
+    /// No robot sets out before this task is delivered; repeat for more
+    #[arg(long, value_name = "ID", conflicts_with = "file")]
+    after: Vec<String>,
     /// Only this robot may take it
     #[arg(long, value_name = "ID")]
     robot: Option<String>,
@@ -96,6 +110,9 @@ impl Submission {
             id: self.id.unwrap_or_default(),
             pickup: self.pickup.unwrap_or_default(),
             delivery: self.delivery.unwrap_or_default(),
+            pickup_station: self.pickup_station.unwrap_or_default(),
+            delivery_station: self.delivery_station.unwrap_or_default(),
+            after: self.after,
             pickup_dwell: self.pickup_dwell,
             delivery_dwell: self.delivery_dwell,
             stops: self.stop.into_iter().chain(visit).collect(),
@@ -205,28 +222,39 @@ async fn restore_numeric_ids(client: &Client, orders: &mut [Order]) -> Result<()
 /// Each task with its line.
 fn parse(bytes: &[u8]) -> Result<Vec<(usize, Order)>, ParseError> {
     let no_header = || ParseError::at(1, "expected a header with the columns pickup and delivery");
-    let table = Table::find(&decode(bytes)?, "pickup").ok_or_else(no_header)??;
-    let (pickup, delivery) = (table.required("pickup")?, table.required("delivery")?);
-    let is_label = |name: &String| !name.is_empty() && !COLUMNS.contains(&name.as_str());
+    let text = decode(bytes)?;
+    let table = ENDS[0].into_iter().find_map(|key| Table::find(&text, key)).ok_or_else(no_header)??;
+    for [node, station] in ENDS {
+        table.column(station).map_or_else(|| table.required(node), Ok)?;
+    }
     table.refuse_misspelt(&COLUMNS)?;
     let task = |row: &Record| {
         let line = row.line;
         let cell = |name| row.get(table.column(name));
         let when = |field| moment(field).map_err(|cause| ParseError::at(line, cause));
         let dwell = |name| cell(name).map_or(Ok(0), |field| task_file::dwell(field, line));
+        let [from, to] = ENDS.map(|[node, station]| match (cell(node), cell(station)) {
+            (Some(node), _) => Ok((node, "")),
+            (None, Some(station)) => Ok(("", station)),
+            (None, None) => Err(ParseError::at(line, format!("the {node} is missing"))),
+        });
+        let ((pickup, pickup_station), (delivery, delivery_station)) = (from?, to?);
+        // Beside a node, a station is a label like any other column.
+        let is_end = |name: &str| ENDS.iter().any(|&[node, station]| name == station && cell(node).is_none());
+        let is_label = |name: &str| !name.is_empty() && name != "after" && !COLUMNS.contains(&name) && !is_end(name);
         let labels = table.columns.iter().enumerate().filter(|(_, name)| is_label(name));
+        let words = |name| cell(name).unwrap_or_default().split_whitespace().map(String::from).collect();
         let spec = TaskSpec {
             pickup_dwell: dwell("pickup_dwell")?,
             delivery_dwell: dwell("delivery_dwell")?,
             priority: cell("priority").map_or(Ok(0), |field| task_file::priority(field, line))?,
             robot_id: cell("robot").unwrap_or_default().into(),
-            capabilities: cell("capabilities").unwrap_or_default().split_whitespace().map(String::from).collect(),
+            capabilities: words("capabilities"),
+            after: words("after"),
+            pickup_station: pickup_station.into(),
+            delivery_station: delivery_station.into(),
             labels: labels.filter_map(|(column, name)| Some((name.clone(), row.get(Some(column))?.into()))).collect(),
-            ..TaskSpec::new(
-                cell("id").unwrap_or_default(),
-                row.filled(pickup, "pickup")?,
-                row.filled(delivery, "delivery")?,
-            )
+            ..TaskSpec::new(cell("id").unwrap_or_default(), pickup, delivery)
         };
         let [deadline, start] =
             [cell("deadline"), cell("earliest_start").or(cell("release"))].map(|time| time.map(when).transpose());
@@ -253,12 +281,14 @@ fn moment(text: &str) -> Result<When, String> {
 }
 
 fn stop(text: &str) -> Result<Stop, String> {
-    let expected = "expected pickup=NODE, deliver=NODE or visit=NODE, or with a dwell pickup+4=NODE";
-    let (action, node) = text.split_once('=').ok_or(expected)?;
+    let expected = "expected pickup=NODE, deliver=NODE or visit=NODE, with a dwell pickup+4=NODE, or pickup@STATION";
+    let (action, place) = text.split_once(['=', '@']).ok_or(expected)?;
+    let (node, station) = if text[action.len()..].starts_with('@') { ("", place) } else { (place, "") };
     let (action, dwell) = action.split_once('+').unwrap_or((action, "0"));
     let action = StopAction::from_str_name(&format!("STOP_ACTION_{}", action.to_uppercase())).ok_or(expected)?;
     Ok(Stop {
         node: node.into(),
+        station: station.into(),
         action: action.into(),
         dwell: dwell.parse().map_err(|_| expected)?,
         ..Stop::default()

@@ -142,6 +142,7 @@ fn constraints(task: &Task) -> String {
         ("earliest start", when(spec.earliest_start)),
         ("only for robot", spec.robot_id),
         ("capabilities", spec.capabilities.join(", ")),
+        ("after", spec.after.join(", ")),
         ("labels", labels.join(", ")),
     ];
     let lines = lines.iter().filter(|line| !line.1.is_empty()).map(|(name, value)| format!("\n{name}: {value}"));
@@ -157,11 +158,16 @@ fn constraints(task: &Task) -> String {
 fn as_table(tasks: &[Task]) -> String {
     let row = |task: &Task| {
         let spec = task.spec.clone().unwrap_or_default();
-        let nodes = if spec.stops.is_empty() {
-            vec![spec.pickup, spec.delivery]
+        let places = if spec.stops.is_empty() {
+            vec![(spec.pickup, spec.pickup_station), (spec.delivery, spec.delivery_station)]
         } else {
-            spec.stops.into_iter().map(|stop| stop.node).collect()
+            spec.stops.into_iter().map(|stop| (stop.node, stop.station)).collect()
         };
+        let with_dock = |(place, (node, station)): (usize, (String, String))| match task.stop_nodes.get(place) {
+            Some(dock) if !station.is_empty() => format!("{station} ({dock})"),
+            _ => node,
+        };
+        let nodes: Vec<_> = places.into_iter().enumerate().map(with_dock).collect();
         let time = |tick: Option<u64>, expected: Option<Moment>| {
             tick.map(|tick| tick.to_string())
                 .or(expected.map(|moment| format!("~{}", moment.tick())))

@@ -41,7 +41,8 @@ impl Tasks {
 impl TaskService for Tasks {
     async fn submit_tasks(&self, request: Request<SubmitTasksRequest>) -> Answer<SubmitTasksResponse> {
         let (by, request) = actor_and_message(request)?;
-        let specs = task_specs::tasks(self.runtime.graph(), self.runtime.settings.options.mode, &request.tasks)?;
+        let settings = &self.runtime.settings;
+        let specs = task_specs::tasks(&settings.site.layout, settings.options.mode, &request.tasks)?;
         let bytes = request.encoded_len();
         drop(request);
         let tasks = self.runtime.submit_tasks(by, specs, bytes).await?;

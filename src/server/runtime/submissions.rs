@@ -1,6 +1,6 @@
 //! Submitting and cancelling tasks, so that any call can be repeated safely.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use ring::rand::{SecureRandom, SystemRandom};
@@ -103,11 +103,10 @@ impl StoredEngine {
         for (place, spec) in specs.iter().enumerate() {
             let first = *first_use.entry(&spec.id).or_insert(place);
             let same_content = match known.get(&spec.id) {
-                Some(known) => known.spec == self.engine.spec_record(spec),
+                Some(known) => known.spec.asks_the_same(&self.engine.spec_record(spec)),
                 None if first < place => specs[first] == *spec,
                 None => {
-                    self.check_against_fleet(place, spec)?;
-                    fresh.push(Arc::new(spec.clone()));
+                    fresh.push((place, Arc::new(self.fit_to_fleet(place, spec)?)));
                     true
                 }
             };
@@ -116,26 +115,58 @@ impl StoredEngine {
                 return Err(in_field(ErrorKind::AlreadyExists, &format!("tasks[{place}].id"), cause));
             }
         }
-        self.engine.submit(fresh)?;
+        let undelivered = self.check_predecessors(&fresh)?;
+        self.engine.submit_after(fresh.into_iter().map(|(_, spec)| spec).collect(), &undelivered)?;
         let stored = |spec: &TaskSpec| known.get(&spec.id).cloned().or_else(|| self.recent_task(&spec.id));
         specs.iter().map(|spec| stored(spec).ok_or_else(|| no_task(&spec.id))).collect()
     }
 
-    fn check_against_fleet(&self, place: usize, spec: &TaskSpec) -> Result<(), ServiceError> {
+    /// The same task with a usable dock for each of its stations, if the fleet can take it.
+    fn fit_to_fleet(&self, place: usize, spec: &TaskSpec) -> Result<TaskSpec, ServiceError> {
         let is_transport = spec.stops.iter().map(|stop| stop.action).eq([Action::Pickup, Action::Deliver]);
-        for (index, stop) in spec.stops.iter().enumerate() {
-            let name =
-                || if is_transport { ["pickup", "delivery"][index].into() } else { format!("stops[{index}].node") };
-            self.engine
-                .check_stop(stop.node)
-                .map_err(|refusal| invalid(&format!("tasks[{place}].{}", name()), refusal))?;
+        let mut fitted = spec.clone();
+        for (index, stop) in fitted.stops.iter_mut().enumerate() {
+            let station = spec.constraints.stations.get(&index).and_then(|name| self.engine.layout().station(name));
+            let mut docks = station.into_iter().flat_map(|station| station.nodes.iter().copied());
+            stop.node = docks.find(|&dock| self.engine.check_stop(dock).is_ok()).unwrap_or(stop.node);
+            let Err(refusal) = self.engine.check_stop(stop.node) else { continue };
+            let name = match (is_transport, station) {
+                (true, None) => ["pickup", "delivery"][index].into(),
+                (true, Some(_)) => ["pickup_station", "delivery_station"][index].into(),
+                (false, None) => format!("stops[{index}].node"),
+                (false, Some(_)) => format!("stops[{index}].station"),
+            };
+            let preface = station.map(|station| format!("no node of station {} takes tasks: ", quoted(&station.name)));
+            return Err(invalid(&format!("tasks[{place}].{name}"), preface.unwrap_or_default() + &refusal.to_string()));
         }
         match &spec.constraints.robot {
             Some(robot) if self.engine.find_robot(robot).is_none() => {
                 Err(no_robot(ErrorKind::InvalidArgument, &format!("tasks[{place}].robot_id"), robot))
             }
-            _ => Ok(()),
+            _ => Ok(fitted),
         }
+    }
+
+    /// Refuses an unknown id in an `after`. Returns those there that have failed or been cancelled.
+    fn check_predecessors(
+        &mut self,
+        fresh: &[(usize, Arc<TaskSpec>)],
+    ) -> Result<Vec<(Arc<str>, TaskState)>, ServiceError> {
+        let mut sought: BTreeSet<&str> =
+            fresh.iter().flat_map(|(_, spec)| &spec.constraints.after).map(|id| &**id).collect();
+        for (_, spec) in fresh {
+            sought.remove(&*spec.id);
+        }
+        let found = self.find_tasks(sought.iter().copied())?;
+        for (place, spec) in fresh {
+            let mut after = spec.constraints.after.iter().enumerate();
+            if let Some((index, id)) = after.find(|&(_, id)| sought.contains(&**id) && !found.contains_key(id)) {
+                let cause = format_args!("there is no task {}, or it is no longer kept", quoted(id));
+                return Err(invalid(&format!("tasks[{place}].after[{index}]"), cause));
+            }
+        }
+        let states = sought.into_iter().filter_map(|id| Some((Arc::from(id), found.get(id)?.progress.state)));
+        Ok(states.filter(|(_, state)| matches!(state, TaskState::Failed | TaskState::Cancelled)).collect())
     }
 
     /// In lockstep mode ids come from the task counter alone, so that an episode repeats exactly.

@@ -24,15 +24,21 @@ fn spec(spec: &TaskSpec<Name>) -> proto::TaskSpec {
         labels: constraints.labels.clone(),
         robot_id: text(&constraints.robot),
         capabilities: constraints.capabilities.iter().map(ToString::to_string).collect(),
+        after: constraints.after.iter().map(ToString::to_string).collect(),
         ..proto::TaskSpec::default()
+    };
+    // As it was asked for: the dock of a station is the service's choice, and is in `stop_nodes`.
+    let node_or_station = |place: usize| match constraints.stations.get(&place) {
+        Some(station) => (String::new(), station.to_string()),
+        None => (spec.stops[place].node.to_string(), String::new()),
     };
     let parameters = |place: usize| json::to_parameters(constraints.stop_parameters.get(&place).into_iter().flatten());
     match &spec.stops[..] {
         [pickup @ Stop { action: Action::Pickup, .. }, delivery @ Stop { action: Action::Deliver, .. }] => {
-            converted.pickup = pickup.node.to_string();
+            (converted.pickup, converted.pickup_station) = node_or_station(0);
             converted.pickup_dwell = pickup.dwell;
             converted.pickup_parameters = parameters(0);
-            converted.delivery = delivery.node.to_string();
+            (converted.delivery, converted.delivery_station) = node_or_station(1);
             converted.delivery_dwell = delivery.dwell;
             converted.delivery_parameters = parameters(1);
         }
@@ -42,13 +48,8 @@ fn spec(spec: &TaskSpec<Name>) -> proto::TaskSpec {
                 Action::Deliver => proto::StopAction::Deliver,
                 Action::Visit => proto::StopAction::Visit,
             };
-            proto::Stop {
-                node: stop.node.to_string(),
-                action: action.into(),
-                dwell: stop.dwell,
-                parameters: parameters(place),
-                station: String::new(),
-            }
+            let (node, station) = node_or_station(place);
+            proto::Stop { node, station, action: action.into(), dwell: stop.dwell, parameters: parameters(place) }
         })),
     }
     converted
@@ -90,6 +91,7 @@ pub fn task_with_forecast(record: &TaskRecord, forecast: &Forecast) -> proto::Ta
 
 pub fn task(record: &TaskRecord) -> proto::Task {
     let progress = &record.progress;
+    let docked_stops = record.spec.stops.iter().filter(|_| !record.spec.constraints.stations.is_empty());
     proto::Task {
         spec: Some(spec(&record.spec)),
         state: task_state(progress.state).into(),
@@ -104,6 +106,8 @@ pub fn task(record: &TaskRecord) -> proto::Task {
         picked_up_unix_ms: progress.picked_up_ms,
         finished_unix_ms: progress.finished_ms,
         put_down_at: record.put_down.as_ref().map(|(_, node)| node.to_string()).unwrap_or_default(),
+        waits_for: progress.waits_for.iter().map(ToString::to_string).collect(),
+        stop_nodes: docked_stops.map(|stop| stop.node.to_string()).collect(),
         ..proto::Task::default()
     }
 }
