@@ -15,6 +15,8 @@ mod levels;
 mod model;
 mod names;
 mod projection;
+#[cfg(test)]
+mod random_buildings;
 mod ranges;
 mod reachability;
 mod regions;

@@ -6,6 +6,7 @@ use fastrand::Rng;
 
 use super::formats::parse_model;
 use super::model::Course;
+pub use super::random_buildings::random_building;
 use super::vehicles::Access;
 use super::{
     Call, Cause, DEFAULT_TICK, Graph, GraphBuilder, Heading, Lane, Layout, NodeId, Place, RobotSpec, Scale, Site,

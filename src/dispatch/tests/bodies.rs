@@ -147,11 +147,13 @@ impl Hall {
 
     /// Once all tasks have ended: each load was put down as often as its task's end says.
     pub fn assert_loads_match(&self, disk: &Disk) {
+        let is_undelivered = |id: &Name| disk.tasks[id].progress.state != TaskState::Delivered;
         for (id, task) in &disk.tasks {
             let (progress, put_down) = (&task.progress, self.deliveries.get(id).copied().unwrap_or(0));
             match progress.state {
                 TaskState::Delivered => assert_eq!(put_down, u32::from(task.spec.stops.len() > 1), "task {id}"),
                 TaskState::Cancelled => assert_eq!(put_down, u32::from(progress.picked_up.is_some()), "task {id}"),
+                _ if task.spec.constraints.after.iter().any(is_undelivered) => assert_eq!(put_down, 0, "task {id}"),
                 _ => assert!(put_down <= 1 && progress.reason.as_ref().unwrap().contains("was removed"), "task {id}"),
             }
         }
@@ -194,7 +196,8 @@ impl Hall {
                 let profile = layout.vehicles.profile(body.vehicle, body.load.is_some());
                 let may_use = layout.vehicles.may_use(profile, graph, from, to);
                 assert!(may_use, "robot {robot} drives a barred lane to {to:?}, with the load {:?}", body.load);
-                graph.lane_ticks(from, to).expect("a move follows a lane")
+                let ticks = graph.lane_ticks(from, to).expect("a move follows a lane");
+                if layout.devices.is_ride(from, to) { 1 } else { ticks }
             }
             Instruction::Handle { stop, .. } => stop.dwell,
         };

@@ -36,6 +36,16 @@ impl Disk {
         self.saved.controls.as_ref().is_some_and(|controls| controls.paused)
     }
 
+    pub fn is_recalled(&self) -> bool {
+        self.saved.controls.as_ref().is_some_and(|controls| controls.recalled)
+    }
+
+    /// Of the device's last command, or 0.
+    pub fn device_sequence(&self, name: &str) -> u64 {
+        let mut records = self.saved.controls.iter().flat_map(|controls| &controls.devices);
+        records.find(|record| *record.name == *name).map_or(0, |record| record.sequence)
+    }
+
     pub fn read(&self) -> Saved {
         Saved {
             open_tasks: self.tasks.values().filter(|task| !task.progress.state.is_finished()).cloned().collect(),

@@ -10,7 +10,7 @@ use crate::layout::formats::text::{listed, quoted};
 use crate::layout::{Device, DeviceState, Layout, NodeId};
 
 /// What a controller says of one door or lift, not yet checked.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct DeviceNews {
     pub device: String,
     /// The sequence number of the last command that it has finished.

@@ -11,15 +11,14 @@ use crate::dispatch::record::Name;
 use crate::dispatch::tests::bodies::{BEATS, Body, Clumsiness, chance};
 use crate::dispatch::{Policy, TaskSpec};
 use crate::layout::testing::{any_vehicle, fault_site};
-use crate::layout::{NodeId, Place, RobotSpec};
+use crate::layout::{NodeId, Place, RobotSpec, Site};
 use crate::testing::{panic_message, run_fault_seeds};
 
-const STORM_TICKS: u32 = 200;
+pub const STORM_TICKS: u32 = 200;
 const SETTLING_TICKS: u32 = 6_000;
 
-fn warehouse(seed: u64) -> Warehouse {
-    let mut rng = Rng::with_seed(seed);
-    let mut config = config(fault_site(seed, &mut rng));
+pub fn warehouse(site: Site, mut rng: Rng) -> Warehouse {
+    let mut config = config(site);
     config.options.policy = Policy::ALL[rng.usize(..Policy::ALL.len())];
     config.options.silence_ticks = 6;
     config.options.move_timeout_ticks = 8;
@@ -36,7 +35,7 @@ fn warehouse(seed: u64) -> Warehouse {
     warehouse
 }
 
-fn mishap(warehouse: &mut Warehouse) {
+pub fn mishap(warehouse: &mut Warehouse) {
     let instance = warehouse.rng.usize(..warehouse.instances.len());
     let robot = warehouse.rng.usize(..warehouse.hall.bodies.len());
     let body = &mut warehouse.hall.bodies[robot];
@@ -59,9 +58,10 @@ fn mishap(warehouse: &mut Warehouse) {
 fn repair_the_floor(warehouse: &mut Warehouse) {
     warehouse.hall.bodies.iter_mut().for_each(Body::repair);
     warehouse.hall.pallets.clear();
+    warehouse.building.repair();
 }
 
-fn meddle(warehouse: &mut Warehouse, operator: &mut Operator, tick: u32) {
+pub fn meddle(warehouse: &mut Warehouse, operator: &mut Operator, tick: u32) {
     let (rng, site) = (&mut warehouse.rng, &warehouse.config.site);
     let robot = site.robots[rng.usize(..site.robots.len())].name.clone();
     let node = NodeId(rng.u32(..site.layout.graph.node_count() as u32));
@@ -89,17 +89,20 @@ fn meddle(warehouse: &mut Warehouse, operator: &mut Operator, tick: u32) {
     }
 }
 
-async fn run_tick(warehouse: &mut Warehouse, operator: &mut Operator) {
+pub async fn run_tick(warehouse: &mut Warehouse, operator: &mut Operator) {
     for _ in 0..BEATS {
         warehouse.beat().await;
         operator.act(warehouse);
     }
 }
 
-fn is_at_rest(warehouse: &Warehouse) -> bool {
+pub fn all_are_home(warehouse: &Warehouse) -> bool {
     let graph = &warehouse.config.site.layout.graph;
     all_robots(warehouse, |body, record| body.node == graph.find(&record.haven) && body.doing.is_none())
-        && warehouse.database.lock().disk.tasks.values().all(|task| task.progress.state.is_finished())
+}
+
+pub fn is_at_rest(warehouse: &Warehouse) -> bool {
+    all_are_home(warehouse) && warehouse.database.lock().disk.tasks.values().all(|task| task.progress.state.is_finished())
 }
 
 /// One that the lanes' rules keep from all robots that are left.
@@ -112,7 +115,7 @@ fn task_without_lanes(warehouse: &Warehouse) -> Option<Name> {
 }
 
 /// The faults have stopped, and the operator does only what the service asks for.
-async fn settle(warehouse: &mut Warehouse, operator: &mut Operator) {
+pub async fn settle(warehouse: &mut Warehouse, operator: &mut Operator, is_done: fn(&Warehouse) -> bool) {
     warehouse.clumsiness = Clumsiness::default();
     warehouse.lag = 0.0;
     warehouse.database.lock().failure_rate = 0.0;
@@ -124,7 +127,7 @@ async fn settle(warehouse: &mut Warehouse, operator: &mut Operator) {
         if !operator.is_idle() {
             continue;
         }
-        if is_at_rest(warehouse) {
+        if is_done(warehouse) {
             return;
         }
         let instances = warehouse.instances.iter().flatten().map(|instance| &instance.runtime.published);
@@ -137,8 +140,8 @@ async fn settle(warehouse: &mut Warehouse, operator: &mut Operator) {
             operator.call(Call::Cancel(task, None));
         }
     }
-    let views: Vec<_> =
-        warehouse.instances.iter().flatten().map(|it| it.runtime.published.view().robots.clone()).collect();
+    let views: Vec<_> = warehouse.instances.iter().flatten().map(|it| it.runtime.published.view()).collect();
+    let views: Vec<_> = views.iter().map(|view| (&view.robots, &view.devices, &view.chargers)).collect();
     panic!("the work never ends\n{views:#?}\n{:#?}", warehouse.database.lock().disk.read().open_tasks);
 }
 
@@ -151,7 +154,7 @@ async fn storm_and_calm(mut warehouse: Warehouse) -> [usize; 6] {
         }
         run_tick(&mut warehouse, &mut operator).await;
     }
-    settle(&mut warehouse, &mut operator).await;
+    settle(&mut warehouse, &mut operator, is_at_rest).await;
     let contents = warehouse.database.lock();
     warehouse.hall.assert_loads_match(&contents.disk);
     let (tasks, streams) = (contents.disk.tasks.len(), warehouse.streams_opened);
@@ -160,7 +163,8 @@ async fn storm_and_calm(mut warehouse: Warehouse) -> [usize; 6] {
 
 fn simulate(seed: u64, streams_keep_numbers: bool) -> [usize; 6] {
     in_virtual_time(async {
-        let mut warehouse = warehouse(seed);
+        let mut rng = Rng::with_seed(seed);
+        let mut warehouse = warehouse(fault_site(seed, &mut rng), rng);
         warehouse.streams_keep_numbers = streams_keep_numbers;
         storm_and_calm(warehouse).await
     })

@@ -8,9 +8,9 @@ use tokio::sync::mpsc::error::TryRecvError;
 use tokio_util::sync::CancellationToken;
 
 use super::database::Database;
-use crate::dispatch::{OutgoingCommand, Report, StreamId};
+use crate::dispatch::{DeviceCommand, OutgoingCommand, Report, StreamId};
 use crate::layout::RobotId;
-use crate::server::runtime::{self, Commands, Link, RobotReport, Runtime, Settings};
+use crate::server::runtime::{self, Commands, DeviceCommands, DeviceNews, Link, RobotReport, Runtime, Settings};
 
 pub struct Instance {
     pub runtime: Runtime,
@@ -18,6 +18,7 @@ pub struct Instance {
     main_loop: BoxFuture<'static, anyhow::Result<()>>,
     links: BTreeMap<StreamId, Link>,
     commands: BTreeMap<StreamId, Commands>,
+    device_commands: BTreeMap<StreamId, DeviceCommands>,
     /// What is on its way over each stream, and has not reached the link.
     in_transit: VecDeque<(StreamId, Message)>,
     streams: u64,
@@ -28,12 +29,19 @@ enum Message {
     Open,
     /// With the planted bug, it carries a number for its robot.
     Report(RobotReport, Option<RobotId>),
+    OpenForDevices,
+    DeviceReport(DeviceNews),
     HangUp,
 }
 
 /// The loop's queue is never full here, so nothing has to wait.
 pub fn at_once<T>(future: impl Future<Output = T>) -> T {
     future.now_or_never().unwrap()
+}
+
+/// Fails with `Disconnected` once the link is closed, for whatever reason.
+fn next<C>(commands: Option<&mut Commands<C>>) -> Result<C, TryRecvError> {
+    commands.ok_or(TryRecvError::Empty)?.try_recv()?.map_err(|_| TryRecvError::Disconnected)
 }
 
 impl Instance {
@@ -46,6 +54,7 @@ impl Instance {
                 main_loop: main_loop.boxed(),
                 links: BTreeMap::new(),
                 commands: BTreeMap::new(),
+                device_commands: BTreeMap::new(),
                 in_transit: VecDeque::new(),
                 streams: 0,
             }),
@@ -73,6 +82,12 @@ impl Instance {
                     }
                     at_once(self.links[&stream].report(report)).unwrap();
                 }
+                Message::OpenForDevices => {
+                    let (link, commands) = at_once(self.runtime.open_device_link()).unwrap();
+                    self.links.insert(stream, link);
+                    self.device_commands.insert(stream, commands);
+                }
+                Message::DeviceReport(news) => at_once(self.links[&stream].report_device(news)).unwrap(),
                 Message::HangUp => {
                     if let Some(link) = self.links.remove(&stream) {
                         at_once(link.close());
@@ -92,17 +107,30 @@ impl Instance {
     }
 
     pub fn open_stream(&mut self) -> StreamId {
+        self.open(Message::Open)
+    }
+
+    pub fn open_device_stream(&mut self) -> StreamId {
+        self.open(Message::OpenForDevices)
+    }
+
+    fn open(&mut self, opening: Message) -> StreamId {
         self.streams += 1;
         let stream = StreamId(self.streams);
-        self.in_transit.push_back((stream, Message::Open));
+        self.in_transit.push_back((stream, opening));
         stream
     }
 
-    /// Fails with `Disconnected` once the link is closed, for whatever reason.
     pub fn next_command(&mut self, stream: StreamId) -> Result<OutgoingCommand, TryRecvError> {
-        let commands = self.commands.get_mut(&stream).ok_or(TryRecvError::Empty)?;
-        let command = commands.try_recv()?.map_err(|_| TryRecvError::Disconnected)?;
-        Ok(OutgoingCommand::clone(&command))
+        next(self.commands.get_mut(&stream)).map(|command| OutgoingCommand::clone(&command))
+    }
+
+    pub fn next_device_command(&mut self, stream: StreamId) -> Result<DeviceCommand, TryRecvError> {
+        next(self.device_commands.get_mut(&stream)).map(|command| *command)
+    }
+
+    pub fn report_device(&mut self, stream: StreamId, news: DeviceNews) {
+        self.in_transit.push_back((stream, Message::DeviceReport(news)));
     }
 
     /// A body reports in the engine's terms, and a transport in those of a controller.
@@ -127,6 +155,7 @@ impl Instance {
     pub fn break_stream(&mut self, stream: StreamId, is_noticed: bool) {
         self.in_transit.retain(|(other, _)| *other != stream);
         self.commands.remove(&stream);
+        self.device_commands.remove(&stream);
         if is_noticed {
             self.in_transit.push_back((stream, Message::HangUp));
         } else {

@@ -1,7 +1,10 @@
 //! Tests of the service in process.
 
+mod building;
+mod building_faults;
 mod commissioning;
 mod database;
+mod device_gateways;
 mod fault_simulation;
 mod full_disk;
 mod instance;

@@ -106,6 +106,7 @@ impl Operator {
                 assert!(warehouse.database.lock().disk.tasks.contains_key(&spec.id), "an acknowledged task is lost");
             }
             (Ok(()), Call::SetPaused(paused)) => assert_eq!(warehouse.database.lock().disk.is_paused(), paused),
+            (Ok(()), Call::SetRecalled(recalled)) => assert_eq!(warehouse.database.lock().disk.is_recalled(), recalled),
             (Ok(()), Call::Add(_) | Call::Remove(_) | Call::MoveHaven(..)) => self.fleet_changes += 1,
             _ => {}
         }

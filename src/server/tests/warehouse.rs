@@ -1,4 +1,4 @@
-//! Instances of the service, their database, and robots behind gateways, a beat at a time.
+//! Instances of the service, their database, and robots and devices behind gateways, a beat at a time.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -6,11 +6,13 @@ use std::time::Duration;
 use fastrand::Rng;
 use tokio::sync::mpsc::error::TryRecvError;
 
+use super::building::{Building, lane_of};
 use super::database::Database;
+use super::device_gateways::DeviceGateway;
 use super::instance::Instance;
 use crate::dispatch::record::Name;
 use crate::dispatch::tests::bodies::{BEATS, Clumsiness, Hall, chance};
-use crate::dispatch::{Instruction, StreamId};
+use crate::dispatch::{Action, Instruction, StreamId, TaskState};
 use crate::layout::{Place, RobotId};
 use crate::server::Config;
 
@@ -20,10 +22,12 @@ pub struct Warehouse {
     pub config: Config,
     pub rng: Rng,
     pub hall: Hall,
+    pub building: Building,
     pub database: Database,
     /// One, or two where the store is shared. `None` while it is not running.
     pub instances: Vec<Option<Instance>>,
     gateways: Vec<Gateway>,
+    pub device_gateways: Vec<DeviceGateway>,
     pub clumsiness: Clumsiness,
     /// The chance per beat that messages are held up on their way.
     pub lag: f32,
@@ -31,6 +35,8 @@ pub struct Warehouse {
     pub is_rearranged: bool,
     /// The planted bug: a stream goes by the number that its robot had when it first reported.
     pub streams_keep_numbers: bool,
+    /// Another: see [`super::building::Fitting::promise`].
+    pub devices_report_early: bool,
     pub streams_opened: usize,
     beats: u32,
 }
@@ -55,7 +61,11 @@ impl Warehouse {
         robots.retain(|robot| config.site.layout.vehicles.get(robot.vehicle).vda5050.is_none());
         let hall = Hall::new(&robots);
         let gateway = |robots: &[usize]| Gateway { robots: robots.into(), link: None };
+        let devices: Vec<_> = config.site.layout.devices.ids().collect();
         let mut warehouse = Self {
+            building: Building::new(&config.site.layout),
+            device_gateways: devices.chunks(1 + devices.len() / 2).map(DeviceGateway::new).collect(),
+            devices_report_early: false,
             gateways: hall.on_floor().chunks(rng.usize(1..4)).map(gateway).collect(),
             database: Database::new(rng.u64(..), LEASE),
             instances: (0..=usize::from(config.storage.is_shared())).map(|_| None).collect(),
@@ -90,6 +100,9 @@ impl Warehouse {
         for gateway in &mut self.gateways {
             gateway.link.take_if(|link| link.instance == number);
         }
+        for gateway in &mut self.device_gateways {
+            gateway.link.take_if(|link| link.instance == number);
+        }
     }
 
     pub fn repair_the_service(&mut self) {
@@ -119,6 +132,8 @@ impl Warehouse {
             instance.run(if chance(&mut self.rng, self.lag) { self.rng.usize(..3) } else { usize::MAX });
         }
         self.follow_the_registry();
+        self.building.advance(self.beat_seconds());
+        self.operate_devices(self.beats.is_multiple_of(BEATS));
         for gateway in 0..self.gateways.len() {
             self.connect(gateway);
             self.read_commands(gateway);
@@ -129,6 +144,10 @@ impl Warehouse {
         if !self.is_rearranged {
             self.assert_the_store_covers_every_robot();
         }
+    }
+
+    fn beat_seconds(&self) -> f64 {
+        (self.config.tick / BEATS).as_secs_f64()
     }
 
     /// A robot leaves the floor, or is put in its Haven, at the moment when that is stored.
@@ -151,10 +170,13 @@ impl Warehouse {
         }
     }
 
+    /// A gateway's keep-alive pings find a frozen instance out in the end.
+    pub(super) fn finds_frozen(&mut self, number: usize) -> bool {
+        self.instances[number].as_ref().is_some_and(|instance| instance.is_frozen) && chance(&mut self.rng, 0.05)
+    }
+
     fn connect(&mut self, gateway: usize) {
-        // Its keep-alive pings find a frozen instance out in the end.
-        let linked = self.gateways[gateway].link.as_ref().and_then(|link| self.instances[link.instance].as_ref());
-        if linked.is_some_and(|instance| instance.is_frozen) && chance(&mut self.rng, 0.05) {
+        if self.gateways[gateway].link.as_ref().map(|link| link.instance).is_some_and(|at| self.finds_frozen(at)) {
             self.hang_up(gateway);
         }
         let number = self.rng.usize(..self.instances.len());
@@ -180,6 +202,7 @@ impl Warehouse {
             assert!(link.numbers.contains_key(&sent.robot), "a command for {} on another's stream", sent.robot);
             let issued = self.database.lock().disk.robots.get(&sent.robot).map(|record| record.ledger.issued);
             assert!(issued.is_none_or(|issued| sent.command.sequence <= issued), "a command that is not stored");
+            self.check_stop(&sent.command.instruction);
             let body = self.hall.bodies.iter_mut().find(|body| body.name == sent.robot).unwrap();
             // One that has been lifted off since, and perhaps put back, has never reported in this life.
             if body.stream.is_some() && !body.dead {
@@ -188,11 +211,45 @@ impl Warehouse {
         }
     }
 
+    /// A stop comes after the tasks that it must follow, and is at a dock of its station. A load can be had at any of those.
+    fn check_stop(&mut self, instruction: &Instruction) {
+        let Instruction::Handle { task: id, place, stop } = instruction else { return };
+        let contents = self.database.lock();
+        let Some(task) = contents.disk.tasks.get(id).filter(|task| task.put_down.is_none()) else { return };
+        for earlier in &task.spec.constraints.after {
+            let is_delivered = contents.disk.tasks[earlier].progress.state == TaskState::Delivered;
+            assert!(is_delivered && self.hall.deliveries.contains_key(earlier), "{id} is served before {earlier}");
+        }
+        let Some(station) = task.spec.constraints.stations.get(place) else { return };
+        assert!(self.config.site.layout.station(station).unwrap().nodes.contains(&stop.node), "{id} misses {station}");
+        if let Some(load) = self.hall.loads.get_mut(id).filter(|_| stop.action == Action::Pickup) {
+            *load = stop.node;
+        }
+    }
+
+    /// Returns whether the robot has closed a command. One that has died in a doorway is still there.
+    fn move_body(&mut self, robot: usize) -> bool {
+        let (layout, seconds) = (&self.config.site.layout, self.beat_seconds());
+        let node_before = self.hall.bodies[robot].node;
+        let has_news = !self.hall.bodies[robot].dead && self.hall.act(layout, robot, &mut self.rng, self.clumsiness);
+        let body = &mut self.hall.bodies[robot];
+        let lane_just_left = node_before.zip(body.node).filter(|(from, to)| from != to);
+        lane_just_left.or(lane_of(body)).into_iter().for_each(|lane| self.building.watch(layout, lane));
+        if !self.building.batteries.is_empty() {
+            let haven = self.database.lock().disk.robots.get(&body.name).and_then(|it| layout.graph.find(&it.haven));
+            self.building.power(layout, robot, body, haven, seconds);
+        }
+        has_news
+    }
+
     fn live(&mut self, gateway: usize, robot: usize) {
-        if self.hall.bodies[robot].node.is_none() || self.hall.bodies[robot].dead {
+        if self.hall.bodies[robot].node.is_none() {
             return;
         }
-        let has_news = self.hall.act(&self.config.site.layout, robot, &mut self.rng, self.clumsiness);
+        let has_news = self.move_body(robot);
+        if self.hall.bodies[robot].dead {
+            return;
+        }
         let Some(link) = &mut self.gateways[gateway].link else { return };
         let Some(instance) = &mut self.instances[link.instance] else { return };
         let body = &mut self.hall.bodies[robot];
