@@ -5,10 +5,11 @@ use std::collections::BTreeSet;
 use haven_dispatch::client::Client;
 use tonic::{Code, Request};
 
+use crate::devices::{BUILDING, furnish};
 use crate::harness::{Service, Workplace, eventually};
 use crate::proto::*;
 
-const ROLES: [&str; 4] = ["viewer", "submitter", "robot", "operator"];
+const ROLES: [&str; 5] = ["viewer", "submitter", "robot", "device", "operator"];
 const GUARDED: &str = "--layout corridor.map --http-listen 127.0.0.1:0 --tokens-file tokens";
 
 fn token(holder: &str) -> String {
@@ -16,8 +17,8 @@ fn token(holder: &str) -> String {
 }
 
 fn tokens() -> String {
-    let line = |role| format!("{role} the-{role} {} {}\n", token(role), if role == "robot" { "*" } else { "" });
-    ROLES.map(line).concat() + &format!("robot gate {} r1\n", token("gate"))
+    let line = |role| format!("{role} the-{role} {} {}\n", token(role), if ["robot", "device"].contains(&role) { "*" } else { "" });
+    ROLES.map(line).concat() + &format!("robot gate {} r1\ndevice porter {} east\n", token("gate"), token("porter"))
 }
 
 fn workplace() -> Workplace {
@@ -112,6 +113,26 @@ async fn a_robots_token_is_good_for_its_own_robots_only() {
 }
 
 #[tokio::test]
+async fn a_devices_token_is_good_for_its_own_devices_only() {
+    let place = workplace();
+    furnish(&place);
+    let service = place.serve(&format!("{BUILDING} --tokens-file tokens"));
+    let porter = client(&service, "porter").await;
+    let listed = porter.devices().await.unwrap();
+    assert_eq!((listed.devices.iter().map(|device| &*device.id).collect(), listed.chargers.len()), (vec!["east"], 0));
+    let report = |device: &str| {
+        let mut report = haven_dispatch::proto::OperateRequest::default();
+        report.device_id = device.into();
+        report
+    };
+    let mut commands = porter.operate(tokio_stream::iter(["east", "goods"].map(report))).await.unwrap();
+    assert!(commands.next().await.unwrap_err().to_string().contains("not for device \"goods\""));
+    let all = client(&service, "viewer").await.devices().await.unwrap().devices;
+    assert_eq!(all.iter().map(|device| device.state.is_some()).collect::<Vec<_>>(), [true, false]);
+    place.succeeds(&format!("status --server {} --token {}", service.address, token("robot")));
+}
+
+#[tokio::test]
 async fn tokens_change_without_a_restart_and_never_reach_the_log() {
     let place = workplace();
     let mut command = place.command(&format!("serve --listen 127.0.0.1:0 {GUARDED}"));
@@ -197,6 +218,10 @@ async fn one_tokens_flood_is_refused_and_costs_the_others_nothing() {
         |error: &dyn std::error::Error| error.to_string().contains("per second is reached; try again (Res");
     eventually("the limit", async || gate.status().await.is_err_and(|error| is_limited(&error))).await;
     assert_eq!(grpc_code(&service, "/haven.v1.RobotService/Drive", Some(&token("gate"))).await, Code::Ok);
+    let porter = client(&service, "porter").await;
+    eventually("the limit", async || porter.status().await.is_err_and(|error| is_limited(&error))).await;
+    let operate = grpc_code(&service, "/haven.v1.DeviceService/Operate", Some(&token("porter"))).await;
+    assert_eq!(operate, Code::FailedPrecondition, "it has passed the gate");
     client(&service, "viewer").await.status().await.unwrap();
     let header = format!("authorization: Bearer {}", token("viewer"));
     eventually("the limit over HTTP", async || service.http("GET /api/tasks", &[&header], "").0 == 429).await;

@@ -11,7 +11,7 @@ use crate::proto::*;
 
 pub struct Link {
     pub reports: mpsc::Sender<DriveRequest>,
-    commands: Streaming<DriveResponse>,
+    pub commands: Streaming<DriveResponse>,
 }
 
 impl Link {

@@ -6,6 +6,7 @@ mod backlogs;
 mod command_line;
 mod commissioning;
 mod crashes;
+mod devices;
 mod drive;
 #[cfg(unix)]
 mod failover;
@@ -25,13 +26,16 @@ mod postgres_server;
 mod reflection;
 #[cfg(unix)]
 mod relay;
+mod recall;
 mod releases;
 mod shift;
 mod simulated_vehicles;
 #[cfg(unix)]
 mod standby;
+mod stations;
 mod stop_parameters;
 mod study;
+mod task_order;
 mod tls;
 mod vda5050_lib;
 mod vda5050_settings;

@@ -6,7 +6,9 @@ use std::time::Duration;
 use tokio::sync::MutexGuard;
 use tonic::Code;
 
+use crate::devices::{BUILDING, carry_a_load_upstairs, furnish};
 use crate::harness::{DATABASE, KEPT_ADDRESS, Service, Workplace, assert_refused, eventually, spec};
+use crate::proto::device_service_client::DeviceServiceClient;
 use crate::relay::{Fault, Relay};
 use crate::shift::{Shift, TREE};
 
@@ -80,6 +82,24 @@ async fn the_standby_takes_over_from_a_leader_that_is_killed_or_stopped() {
         (leader, standby) = (standby, restarted);
     }
     shift.end_well().await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL"]
+async fn a_ride_goes_on_after_a_takeover_in_each_doorway_and_between_levels() {
+    let site = Site::new().await;
+    furnish(&site.place);
+    let serve = || site.place.serve(&format!("{BUILDING} --http-listen 127.0.0.1:0 {}", site.flags(&site.url)));
+    let take_over = async |leader: Service| {
+        let standby = serve();
+        stands_by(&standby, &leader).await;
+        let refusal = DeviceServiceClient::new(standby.channel()).operate(tokio_stream::pending()).await;
+        assert_refused(refusal, Code::Unavailable, &leader.address);
+        drop(leader);
+        leads(&standby).await;
+        standby
+    };
+    carry_a_load_upstairs(serve(), take_over).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
