@@ -72,7 +72,8 @@ pub fn charger_state(charger: &Charger) -> String {
 
 /// As in "lift east is moving, shut at L1".
 pub fn in_words(device: &Device) -> String {
-    let state = if device.state.is_some() { format!(", {}", state_in_words(device.state.as_ref())) } else { String::new() };
+    let state =
+        if device.state.is_some() { format!(", {}", state_in_words(device.state.as_ref())) } else { String::new() };
     format!("{} {} is {}{state}", kind(device), device.id, condition(device))
 }
 

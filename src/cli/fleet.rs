@@ -190,7 +190,8 @@ async fn layout(client: &Client, remote: &Remote) -> Result<()> {
             let chargers = layout.nodes.iter().filter(|node| node.charger).count();
             let fittings = [(layout.doors.len(), "door"), (layout.lifts.len(), "lift"), (chargers, "charger")];
             let fittings = fittings.into_iter().filter(|&(count, _)| count > 0);
-            let text = format!("{nodes}, of which {usable} {} tasks; {lanes}", if usable == 1 { "takes" } else { "take" });
+            let text =
+                format!("{nodes}, of which {usable} {} tasks; {lanes}", if usable == 1 { "takes" } else { "take" });
             fittings.fold(text, |text, (count, kind)| format!("{text}; {}", counted(count, kind)))
         },
     )

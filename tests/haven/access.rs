@@ -17,7 +17,9 @@ fn token(holder: &str) -> String {
 }
 
 fn tokens() -> String {
-    let line = |role| format!("{role} the-{role} {} {}\n", token(role), if ["robot", "device"].contains(&role) { "*" } else { "" });
+    let line = |role| {
+        format!("{role} the-{role} {} {}\n", token(role), if ["robot", "device"].contains(&role) { "*" } else { "" })
+    };
     ROLES.map(line).concat() + &format!("robot gate {} r1\ndevice porter {} east\n", token("gate"), token("porter"))
 }
 

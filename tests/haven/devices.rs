@@ -271,10 +271,12 @@ async fn the_layout_and_the_devices_come_whole_or_in_pages() {
         ])
     );
     // Seven nodes, twelve lanes and the door come before it.
-    let last = service.fleet().get_layout(GetLayoutRequest { page_size: 1, page_token: 20 }).await.unwrap().into_inner();
+    let last =
+        service.fleet().get_layout(GetLayoutRequest { page_size: 1, page_token: 20 }).await.unwrap().into_inner();
     assert_eq!((last.lifts[0].door_ticks, last.lifts[0].travel_ticks, last.next_page_token), (2, 4, 0));
     for (page_token, expected) in [(0, (2, 0, 2)), (2, (0, 1, 0))] {
-        let page = service.fleet().list_devices(ListDevicesRequest { page_size: 2, page_token }).await.unwrap().into_inner();
+        let page =
+            service.fleet().list_devices(ListDevicesRequest { page_size: 2, page_token }).await.unwrap().into_inner();
         assert_eq!((page.devices.len(), page.chargers.len(), page.next_page_token), expected);
     }
 }

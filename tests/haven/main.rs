@@ -23,10 +23,10 @@ mod operations;
 mod physics;
 #[cfg(unix)]
 mod postgres_server;
+mod recall;
 mod reflection;
 #[cfg(unix)]
 mod relay;
-mod recall;
 mod releases;
 mod shift;
 mod simulated_vehicles;

@@ -17,7 +17,9 @@ async fn a_recalled_robot_takes_its_load_home_through_a_pause_and_a_crash_and_de
     link.report("r0", "1,0", 1).await;
     assert_eq!(link.command().await, "r0 #2 pick up a");
     assert_eq!(place.json(&format!("fleet pause --server {}", service.address))["paused"], true);
-    assert!(place.succeeds(&format!("fleet recall --server {}", service.address)).contains("PAUSED, so no robot moves"));
+    assert!(
+        place.succeeds(&format!("fleet recall --server {}", service.address)).contains("PAUSED, so no robot moves")
+    );
     service.logs("has recalled the fleet").await;
     drop(service);
 
@@ -39,7 +41,8 @@ async fn a_recalled_robot_takes_its_load_home_through_a_pause_and_a_crash_and_de
 
     assert_eq!(place.succeeds(&command("fleet resume")), "the fleet is running\n");
     while watch.message().await.unwrap().unwrap().recalled {}
-    for (sequence, (expected, node)) in (4..).zip([("0,0 to 1,0", "1,0"), ("1,0 to 2,0", "2,0"), ("deliver a", "2,0")]) {
+    for (sequence, (expected, node)) in (4..).zip([("0,0 to 1,0", "1,0"), ("1,0 to 2,0", "2,0"), ("deliver a", "2,0")])
+    {
         assert_eq!(link.command().await, format!("r0 #{sequence} {expected}"));
         link.report("r0", node, sequence).await;
     }

@@ -76,7 +76,10 @@ async fn a_station_that_cannot_serve_is_refused_with_its_field() {
     for (task, message) in [
         (between("", "nowhere", "out"), "tasks[0].pickup_station: the layout has no station \"nowhere\""),
         (between("", "in", "parking"), "tasks[0].delivery_station: no node of station \"parking\" takes tasks"),
-        (TaskSpec { pickup: "a".into(), ..between("", "in", "out") }, "pickup_station: give either a node or a station"),
+        (
+            TaskSpec { pickup: "a".into(), ..between("", "in", "out") },
+            "pickup_station: give either a node or a station",
+        ),
         (TaskSpec { stops: vec![visit("in")], ..between("", "in", "") }, "tasks[0].stops: give either"),
         (TaskSpec { stops: vec![visit("in"), visit("parking")], ..spec("", "", "") }, "tasks[0].stops[1].station: no"),
     ] {

@@ -27,7 +27,7 @@ async fn a_task_says_what_it_waits_for_and_starts_only_when_that_is_delivered() 
     let task = place.json(&format!("task get last --server {}", service.address));
     assert_eq!(
         json!([task["after"], task["waits_for"], task["pending_reason"], task["reason"]]),
-        json!([["second", "first"], ["second", "first"], "after_tasks", "it waits for the delivery of second, first"])
+        json!([["second", "first"], ["first", "second"], "after_tasks", "it waits for the delivery of first, second"])
     );
     let client = Client::connect(&service.address).await.unwrap();
     let _fleet = SimulatedFleet::new(&client).start().await.unwrap();
@@ -52,7 +52,7 @@ async fn a_task_fails_with_one_that_it_follows_whenever_that_has_ended() {
     assert!(late.iter().all(|task| task.state() == TaskState::Failed), "{late:?}");
     for (id, earlier) in [("b", "a"), ("c", "b"), ("d", "a"), ("e", "d")] {
         let task = service.task(id).await.unwrap();
-        let is_named = task.reason.split(|letter: char| !letter.is_alphabetic()).any(|word| word == earlier);
+        let is_named = task.reason.contains(&format!("to follow task {earlier},"));
         assert!(task.state() == TaskState::Failed && is_named, "{task:?}");
     }
 }
@@ -67,8 +67,11 @@ async fn an_unknown_id_or_a_cycle_refuses_the_batch_and_names_the_field() {
         (vec![after("a", &["fine", "nobody"])], "tasks[1].after[1]: there is no task \"nobody\""),
         (vec![after("a", &[""])], "tasks[1].after[0]: a name has"),
         (vec![after("a", &["open"; 33])], "tasks[1].after: a task waits for at most 32"),
-        (vec![after("a", &["a"])], "tasks[1].after: "),
-        (vec![after("tail", &["a"]), after("a", &["b"]), after("b", &["fine", "a"])], "tasks[2].after: "),
+        (vec![after("a", &["a"])], "tasks[1].after: tasks wait for each other"),
+        (
+            vec![after("tail", &["a"]), after("a", &["b"]), after("b", &["fine", "a"])],
+            "tasks[2].after: tasks wait for each other in a cycle: \"a\" after \"b\" after \"a\"",
+        ),
     ] {
         assert_refused(service.submit([vec![fine.clone()], bad].concat()).await, Code::InvalidArgument, message);
     }

@@ -9,6 +9,9 @@ pub enum Refusal {
     /// The request names something that cannot be; the text says what.
     #[error("{0}")]
     Invalid(String),
+    /// New tasks wait for each other. `task` is one of them.
+    #[error("tasks wait for each other in a cycle: {chain}")]
+    Cycle { task: std::sync::Arc<str>, chain: String },
     /// Choose another id.
     #[error("{0}")]
     Exists(String),

@@ -43,7 +43,8 @@ fn parse_line(mut rest: &str) -> Result<Entry, String> {
     let name = word();
     let token = word();
     let role = Role::ALL.into_iter().find(|known| known.name().eq_ignore_ascii_case(role));
-    let role = role.ok_or("expected `ROLE NAME TOKEN`, where the role is viewer, submitter, robot, device or operator")?;
+    let role =
+        role.ok_or("expected `ROLE NAME TOKEN`, where the role is viewer, submitter, robot, device or operator")?;
     check_name(name)?;
     if !TOKEN_BYTES.contains(&token.len()) || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
         let (least, most) = TOKEN_BYTES.into_inner();

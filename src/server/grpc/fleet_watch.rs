@@ -26,7 +26,15 @@ pub struct FleetWatcher {
 impl FleetWatcher {
     pub fn new(runtime: Runtime, permit: OwnedSemaphorePermit) -> Self {
         let last_alert = runtime.published.view().alerts.last_number();
-        Self { runtime, robots: BTreeMap::new(), last_alert, devices: Arc::default(), chargers: Arc::default(), controls: None, _permit: permit }
+        Self {
+            runtime,
+            robots: BTreeMap::new(),
+            last_alert,
+            devices: Arc::default(),
+            chargers: Arc::default(),
+            controls: None,
+            _permit: permit,
+        }
     }
 
     pub async fn next_message(&mut self) -> Result<WatchFleetResponse, ServiceError> {

@@ -63,6 +63,7 @@ fn cabin_on(layout: &Layout, device: &Device, level: &str) -> Result<Option<Node
         return Ok(cabin.copied());
     }
     let (lift, known) = (device.describe(), listed(device.cabins.iter().map(level_of)).unwrap_or_default());
-    let cause = format!("{lift} has no level {}, only {known}; report any other place as an empty level", quoted(level));
+    let cause =
+        format!("{lift} has no level {}, only {known}; report any other place as an empty level", quoted(level));
     Err(invalid("level", cause))
 }

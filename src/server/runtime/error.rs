@@ -117,7 +117,7 @@ pub fn took_too_long() -> ServiceError {
 impl From<Refusal> for ServiceError {
     fn from(refusal: Refusal) -> Self {
         let kind = match refusal {
-            Refusal::UnusableNode { .. } | Refusal::Invalid(_) => ErrorKind::InvalidArgument,
+            Refusal::UnusableNode { .. } | Refusal::Invalid(_) | Refusal::Cycle { .. } => ErrorKind::InvalidArgument,
             Refusal::Exists(_) => ErrorKind::AlreadyExists,
             Refusal::QueueFull { .. } => ErrorKind::ResourceExhausted,
             Refusal::NotNow(_) => ErrorKind::FailedPrecondition,

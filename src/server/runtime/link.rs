@@ -73,7 +73,11 @@ impl Runtime {
         Ok((self.open(Outlet::Robots, Some(itineraries.clone())).await?.0, itineraries))
     }
 
-    pub(super) async fn open<C>(&self, outlet: fn(CommandSender<C>) -> Outlet, itineraries: Option<Arc<Itineraries>>) -> Result<(Link, Commands<C>), ServiceError> {
+    pub(super) async fn open<C>(
+        &self,
+        outlet: fn(CommandSender<C>) -> Outlet,
+        itineraries: Option<Arc<Itineraries>>,
+    ) -> Result<(Link, Commands<C>), ServiceError> {
         self.require(Mode::Realtime)?;
         // The only wait comes first, so that a caller who gives up leaves nothing in the registry.
         let place = self.link_events.reserve().await.map_err(|_| shutting_down())?;

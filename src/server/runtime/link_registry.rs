@@ -41,7 +41,11 @@ struct LiveLink {
 
 impl LinkRegistry {
     /// Later links have higher ids, whatever their transport. `closed` is cancelled when the link is closed.
-    pub fn open<C>(&self, closed: CancellationToken, outlet: fn(CommandSender<C>) -> Outlet) -> (StreamId, Commands<C>) {
+    pub fn open<C>(
+        &self,
+        closed: CancellationToken,
+        outlet: fn(CommandSender<C>) -> Outlet,
+    ) -> (StreamId, Commands<C>) {
         let id = StreamId(self.last_id.fetch_add(1, Ordering::Relaxed) + 1);
         // The limit grows with the link's members, so `offer` keeps it and not the channel.
         let (sender, receiver) = mpsc::channel(Semaphore::MAX_PERMITS);

@@ -39,11 +39,11 @@ pub use engine_loop::start;
 pub use handle::Runtime;
 pub use itineraries::{Itineraries, News};
 pub use link::{Link, RobotReport};
-pub use printable::{printable, printable_within};
 pub use link_registry::Commands;
 #[cfg(test)]
 pub use link_registry::DeviceCommands;
 pub use operations::{RobotAction, RouteStep};
+pub use printable::{printable, printable_within};
 pub use published::{History, Published};
 pub use settings::Settings;
 pub use ways::Ways;

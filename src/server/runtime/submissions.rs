@@ -9,7 +9,7 @@ use super::error::{ErrorKind, ServiceError, in_field, invalid, no_robot, no_task
 use super::handle::Runtime;
 use super::stored_engine::StoredEngine;
 use crate::dispatch::record::TaskRecord;
-use crate::dispatch::{Action, Mode, TaskSpec, TaskState};
+use crate::dispatch::{Action, Mode, Refusal, TaskSpec, TaskState};
 use crate::layout::NodeId;
 use crate::layout::formats::text::quoted;
 use crate::server::telemetry::audit::{Actor, AuditEntry};
@@ -116,7 +116,11 @@ impl StoredEngine {
             }
         }
         let undelivered = self.check_predecessors(&fresh)?;
-        self.engine.submit_after(fresh.into_iter().map(|(_, spec)| spec).collect(), &undelivered)?;
+        let fresh = fresh.into_iter().map(|(_, spec)| spec).collect();
+        self.engine.submit_after(fresh, &undelivered).map_err(|refusal| match &refusal {
+            Refusal::Cycle { task, .. } => invalid(&format!("tasks[{}].after", first_use[task]), &refusal),
+            _ => refusal.into(),
+        })?;
         let stored = |spec: &TaskSpec| known.get(&spec.id).cloned().or_else(|| self.recent_task(&spec.id));
         specs.iter().map(|spec| stored(spec).ok_or_else(|| no_task(&spec.id))).collect()
     }

@@ -47,7 +47,8 @@ impl Warehouse {
     }
 
     fn connect_devices(&mut self, gateway: usize) {
-        if self.device_gateways[gateway].link.as_ref().map(|link| link.instance).is_some_and(|at| self.finds_frozen(at)) {
+        if self.device_gateways[gateway].link.as_ref().map(|link| link.instance).is_some_and(|at| self.finds_frozen(at))
+        {
             self.hang_up_devices(gateway);
         }
         let number = self.rng.usize(..self.instances.len());

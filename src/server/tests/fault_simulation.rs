@@ -102,7 +102,8 @@ pub fn all_are_home(warehouse: &Warehouse) -> bool {
 }
 
 pub fn is_at_rest(warehouse: &Warehouse) -> bool {
-    all_are_home(warehouse) && warehouse.database.lock().disk.tasks.values().all(|task| task.progress.state.is_finished())
+    all_are_home(warehouse)
+        && warehouse.database.lock().disk.tasks.values().all(|task| task.progress.state.is_finished())
 }
 
 /// One that the lanes' rules keep from all robots that are left.

@@ -23,7 +23,10 @@ pub enum Call {
     Remove(Name),
     MoveHaven(Name, NodeId),
     Pause(Name),
-    Resume { robot: Name, unloaded: bool },
+    Resume {
+        robot: Name,
+        unloaded: bool,
+    },
     Close(NodeId),
     ReopenAll,
     SetPaused(bool),

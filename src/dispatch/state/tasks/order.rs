@@ -34,11 +34,8 @@ pub(super) fn refuse_cycles(specs: &[Arc<TaskSpec>]) -> Result<(), Refusal> {
                 let cycle: Vec<_> = way.iter().map(|(id, _)| *id).skip_while(|id| *id != next).collect();
                 let mut names: Vec<_> = cycle.iter().take(NAMED_IN_CYCLE).map(|id| quoted(id)).collect();
                 names.extend((cycle.len() > NAMED_IN_CYCLE).then(|| format!("{} more", cycle.len() - NAMED_IN_CYCLE)));
-                let names = names.join(" after ");
-                return Err(Refusal::Invalid(format!(
-                    "tasks wait for each other in a cycle: {names} after {}",
-                    quoted(next)
-                )));
+                names.push(quoted(next));
+                return Err(Refusal::Cycle { task: next.clone(), chain: names.join(" after ") });
             }
             way.push((next, 0));
         }

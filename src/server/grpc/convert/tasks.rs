@@ -4,6 +4,7 @@ use super::text;
 use crate::dispatch::record::{Name, TaskRecord};
 use crate::dispatch::{Action, Forecast, Hindrance, Moment, Stop, TaskSpec, TaskState};
 use crate::json;
+use crate::layout::formats::text::listed;
 use crate::proto::{self, PendingReason};
 use crate::routing::Tick;
 
@@ -64,6 +65,7 @@ pub fn task_with_forecast(record: &TaskRecord, forecast: &Forecast) -> proto::Ta
     task.expected_delivery = expected.delivery.map(moment);
     task.late = forecast.is_late(record);
     if let Some(hindrance) = forecast.hindrance(record) {
+        let awaited = || listed(&record.progress.waits_for).unwrap_or_default();
         let (reason, words) = match hindrance {
             Hindrance::Queued => (PendingReason::Queued, "it waits for its turn"),
             Hindrance::NotYetDue => (PendingReason::NotYetDue, "its earliest start has not come"),
@@ -76,7 +78,9 @@ pub fn task_with_forecast(record: &TaskRecord, forecast: &Forecast) -> proto::Ta
                 (PendingReason::NoRobotAvailable, "no robot that could serve it is taking work")
             }
             Hindrance::CutOff => (PendingReason::CutOff, "a closure or a stopped robot cuts it off"),
-            Hindrance::AfterTasks => (PendingReason::AfterTasks, "it waits for other tasks"),
+            Hindrance::AfterTasks => {
+                (PendingReason::AfterTasks, &*format!("it waits for the delivery of {}", awaited()))
+            }
             Hindrance::Recalled => (PendingReason::FleetRecalled, "the fleet is recalled"),
             Hindrance::OutOfRange => {
                 (PendingReason::OutOfRange, "no battery would last through it and on to a charger")
