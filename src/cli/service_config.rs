@@ -108,7 +108,7 @@ impl Settings {
             handling_timeout_ticks: ticks(self.handling_timeout),
             resend_ticks: ticks(self.resend_interval),
             handling_attempts: self.handling_attempts,
-            charge_timeout_ticks: crate::dispatch::DEFAULT_CHARGE_TIMEOUT_TICKS,
+            charge_timeout_ticks: ticks(self.charge_timeout),
             battery_low: self.battery_low as u8,
             battery_charged: self.battery_charged as u8,
             tick_ms: self.tick.as_secs_f64() * 1e3,

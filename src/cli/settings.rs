@@ -77,6 +77,8 @@ pub struct Settings {
     pub handling_attempts: u32,
     pub battery_low: u32,
     pub battery_charged: u32,
+    #[serde(with = "humantime_serde")]
+    pub charge_timeout: Duration,
     pub distance_cache_mib: usize,
 }
 
@@ -133,6 +135,7 @@ impl Default for Settings {
             handling_attempts: engine.handling_attempts,
             battery_low: engine.battery_low.into(),
             battery_charged: engine.battery_charged.into(),
+            charge_timeout: tick * engine.charge_timeout_ticks,
             distance_cache_mib: engine.distance_cache_bytes >> 20,
         }
     }
