@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::formats::text::quoted;
-use super::{Layout, NodeId, Regions, SiteModel};
+use super::{Layout, NodeId, Regions, Scale, SiteModel};
 
 impl SiteModel {
     fn lanes_join_levels(&self) -> bool {
@@ -11,9 +11,13 @@ impl SiteModel {
     }
 
     /// For a file that describes a whole building. The lanes of operated lifts must have been added.
-    pub(super) fn keep_work_within_reach(&mut self, operates_lifts: bool) {
-        if !operates_lifts || self.lifts.iter().all(|lift| lift.nodes.len() < 2) {
-            return self.keep_work_on_one_level();
+    pub(super) fn keep_work_within_reach(&mut self, scale: &Scale) {
+        if !scale.operates_devices || self.lifts.iter().all(|lift| lift.nodes.len() < 2) {
+            self.keep_work_on_one_level();
+        }
+        // Otherwise the candidates stay as they are, since stored sites depend on what a seed draws from them.
+        if !scale.operates_devices && !scale.takes_file_fleet {
+            return;
         }
         let (regions, main) = self.main_region();
         let mut left_out = BTreeSet::new();

@@ -75,13 +75,13 @@ pub struct Imported {
     /// The candidates are not meant to be taken all at once. If they cannot be, another fleet is run.
     pub havens: bool,
     /// The file describes a whole building, and what robots cannot reach of it is left out.
-    pub levels: bool,
+    pub reach: bool,
 }
 
 impl Imported {
-    pub const ALL: Self = Self { chargers: true, havens: true, levels: true };
+    pub const ALL: Self = Self { chargers: true, havens: true, reach: true };
     /// In a site file. The last is for [`SiteModel::is_no_waiting_imported`].
-    pub const WORDS: [&str; 4] = ["chargers", "havens", "levels", "no_waiting"];
+    pub const WORDS: [&str; 4] = ["chargers", "havens", "reach", "no_waiting"];
 }
 
 /// The `type` that the file gives one of its robots.
@@ -279,8 +279,8 @@ impl SiteModel {
         // After the geometry: a ride crosses nothing.
         let mut devices = if scale.operates_devices { self.install_devices(scale.tick)? } else { Devices::default() };
         self.no_waiting.iter().for_each(|&node| self.builder.forbid_waiting(node));
-        if self.imported.levels {
-            self.keep_work_within_reach(scale.operates_devices);
+        if self.imported.reach {
+            self.keep_work_within_reach(scale);
         }
         if self.imported.chargers && !scale.shares_chargers && !scale.takes_file_fleet {
             self.chargers.clear();

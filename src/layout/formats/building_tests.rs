@@ -116,7 +116,7 @@ fn a_wrong_building_is_refused_with_its_place() {
         ("door_time: 3", "door_time: 0", "line 17: `door_time` must be above 0"),
         ("door_time: 1", "door_time: NaN", "line 19: \"door_time\" must be a number"),
         ("travel_time: 10", "travel_time: 5000", "line 19: `travel_time` is in seconds, and at most 3600"),
-        ("[plug]", "[]\nimported: [level]", "line 15: `imported`: there is no word \"level\"; did you mean `levels`?"),
+        ("[plug]", "[]\nimported: [reech]", "line 15: `imported`: there is no word \"reech\"; did you mean `reach`?"),
     ] {
         let error = load(BUILDING.replace(from, to).as_bytes(), &Scale::default()).unwrap_err();
         assert!(error.starts_with(message), "{error}");

@@ -102,6 +102,8 @@ fn a_vehicle_whose_place_does_not_work_is_moved() {
 #[test]
 fn the_files_fleet_is_its_robots_or_its_vehicles() {
     assert_eq!(fleet(&load(HOTEL.as_bytes(), &own_fleet()).unwrap()), ["tiny Acme/Tiny plug"]);
+    let with_island = HOTEL.replace("{name: bar}]", "{name: bar}]\n      - [9, 9, {name: island}]");
+    assert_warns(&load(with_island.as_bytes(), &own_fleet()).unwrap().warnings, "so they are left out: island");
     assert_eq!(load(SITE.as_bytes(), &own_fleet()).unwrap().robots, by_default(SITE).robots);
     assert!(load(NAV2.as_bytes(), &own_fleet()).unwrap_err().starts_with("the file names no vehicles"));
     let both = load(format!("{SITE}vehicles: [{{id: a}}]").as_bytes(), &own_fleet()).unwrap_err();

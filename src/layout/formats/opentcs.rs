@@ -58,7 +58,7 @@ pub fn read(plant: Item) -> Result<SiteModel, ParseError> {
     }
     plant.ignore_keys(&["property"]);
     reader.model.warn("properties are not honoured", properties);
-    reader.model.imported = Imported { levels: false, ..Imported::ALL };
+    reader.model.imported = Imported { reach: false, ..Imported::ALL };
     reader.model.lane_rules.are_imported = true;
     let groups = reader.model.lane_rules.listed_types.clone();
     reader

@@ -57,7 +57,7 @@ fn read_imported(model: &mut SiteModel, root: Item) -> Result<(), ParseError> {
         let mark = match word {
             "chargers" => &mut model.imported.chargers,
             "havens" => &mut model.imported.havens,
-            "levels" => &mut model.imported.levels,
+            "reach" => &mut model.imported.reach,
             "no_waiting" => &mut model.is_no_waiting_imported,
             _ => return Err(key.error(format!("`imported`: {}", unknown_key("word", word, &Imported::WORDS)))),
         };

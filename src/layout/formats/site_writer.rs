@@ -196,7 +196,7 @@ impl Writer<'_> {
         let marks = [
             model.imported.chargers && !model.chargers.is_empty(),
             model.imported.havens && robots.is_empty(),
-            model.imported.levels && model.level_names.len() > 1,
+            model.imported.reach,
             model.is_no_waiting_imported && !model.no_waiting.is_empty(),
         ];
         let words = Imported::WORDS.into_iter().zip(marks).filter(|(_, is_set)| *is_set);

@@ -107,6 +107,7 @@ impl<'a> Item<'a> {
 
     pub fn require(self, key: &str) -> Result<Item<'a>> {
         match self.kind() {
+            Kind::Map if self.key.is_empty() => self.get(key).ok_or_else(|| self.error(format!("`{key}` is missing"))),
             Kind::Map => self.get(key).ok_or_else(|| self.error(format!("`{key}` is missing in {}", quoted(self.key)))),
             _ => Err(self.expected(&format!("a set of keys with `{key}`"))),
         }
