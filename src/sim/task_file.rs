@@ -1,11 +1,11 @@
 //! Task files: Kiva `.task` files, CSV lists and those of the League of Robot Runners, told apart by their content.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::league_tasks;
 use super::workload::{MAX_RELEASE_TICK, Order};
-use crate::dispatch::{MAX_DWELL, MAX_PRIORITY, Moment, TaskSpec};
+use crate::dispatch::{MAX_AFTER, MAX_DWELL, MAX_PRIORITY, Moment, TaskSpec};
 use crate::layout::formats::table::Table;
 use crate::layout::formats::text::{
     check_name, counted, decode, filled_lines, listed, numeric_id, quoted, whole_number,
@@ -15,6 +15,8 @@ use crate::layout::{Call, NodeId, Site, Support};
 
 const COLUMNS: [&str; 8] =
     ["id", "release", "pickup", "delivery", "pickup_dwell", "delivery_dwell", "priority", "deadline"];
+/// Apart from those, so that a file is not refused for a column of its own that is spelt nearly so.
+const AFTER: &str = "after";
 
 pub fn parse(bytes: &[u8], site: &Site, beside: ReadBeside) -> Result<Vec<Order>, ParseError> {
     let text = decode(bytes)?;
@@ -78,18 +80,19 @@ fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
     let release = table.required("release")?;
     let (pickup, delivery) = (table.required("pickup")?, table.required("delivery")?);
     table.refuse_misspelt(&COLUMNS)?;
-    let unused = listed(table.columns.iter().filter(|name| !name.is_empty() && !COLUMNS.contains(&name.as_str())));
+    let is_used = |name: &str| name == AFTER || COLUMNS.contains(&name);
+    let unused = listed(table.columns.iter().filter(|name| !name.is_empty() && !is_used(name)));
     if let Some(names) = unused {
         tracing::warn!("these columns of the task file are not used: {names}");
     }
     let dwells = ["pickup_dwell", "delivery_dwell"].map(|name| table.column(name));
-    let mut lines_by_id = HashMap::new();
+    let mut places_by_id = HashMap::new();
     let mut orders = Vec::new();
     for (place, row) in table.rows.iter().enumerate() {
         let line = row.line;
         let id = row.filled(id, "id")?;
         check_name(id).map_err(|cause| ParseError::at(line, format!("the id: {cause}")))?;
-        if let Some(first) = lines_by_id.insert(id, line) {
+        if let Some(first) = places_by_id.insert(id, place).map(|first| table.rows[first].line) {
             return Err(ParseError::at(line, format!("the id {} is already used on line {first}", quoted(id))));
         }
         let node = |column, what: &str| {
@@ -119,13 +122,30 @@ fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
         spec.constraints.priority = row.get(table.column("priority")).map_or(Ok(0), |field| priority(field, line))?;
         let deadline = row.get(table.column("deadline")).map(|field| whole_number(field, "the deadline", line));
         spec.constraints.deadline = deadline.transpose()?.map(Moment::Tick);
-        orders.push(Order {
-            place,
-            release: release_tick(row.filled(release, "release tick")?, line)?,
-            spec: Arc::new(spec),
-        });
+        let release = release_tick(row.filled(release, "release tick")?, line)?;
+        // The engine takes a task that it has not been given yet for delivered.
+        let comes_first = |other: &str| {
+            let earlier: Option<&Order> = places_by_id.get(other).and_then(|&place| orders.get(place));
+            earlier.is_some_and(|earlier| earlier.release <= release)
+        };
+        spec.constraints.after =
+            row.get(table.column(AFTER)).map_or(Ok(Vec::new()), |ids| after(ids, line, comes_first))?;
+        orders.push(Order { place, release, spec: Arc::new(spec) });
     }
     Ok(orders)
+}
+
+fn after(field: &str, line: usize, comes_first: impl Fn(&str) -> bool) -> Result<Vec<Arc<str>>, ParseError> {
+    let ids: BTreeSet<_> = field.split_whitespace().collect();
+    if let Some(id) = ids.iter().find(|id| !comes_first(id)) {
+        let cause =
+            format!("`after` names {}, which is no task of an earlier row that is released no later", quoted(id));
+        return Err(ParseError::at(line, cause));
+    }
+    if ids.len() > MAX_AFTER {
+        return Err(ParseError::at(line, format!("`after` names more than the limit of {MAX_AFTER} tasks")));
+    }
+    Ok(ids.into_iter().map(Arc::from).collect())
 }
 
 /// A run could never finish with a task that no robot can do.
@@ -198,6 +218,17 @@ mod tests {
         ] {
             assert_eq!(read(text), Ok(vec![(5, 1, 3, 0), (0, 4, 1, 3)]), "{text}");
         }
+    }
+
+    #[test]
+    fn a_task_follows_only_those_that_are_released_before_it() {
+        let after = |last: &str| {
+            let text = format!("id;release;pickup;delivery;after\na;0;1,0;3,0\nb;5;1,0;3,0\nc;{last}");
+            let orders = parse(text.as_bytes(), &site(&["re.ee"]), &|_| Err(String::new()));
+            orders.map(|orders| orders[2].spec.constraints.after.join("+")).map_err(|error| error.line)
+        };
+        let rows = ["5;1,0;3,0;b a b", "4;1,0;3,0;b", "5;1,0;3,0;c", "5;1,0;3,0;x"];
+        assert_eq!(rows.map(after), [Ok("a+b".into()), Err(4), Err(4), Err(4)]);
     }
 
     #[test]

@@ -33,6 +33,7 @@ impl<'a> Backlog<'a> {
         for task in tasks {
             let plain = task.stops.len() == 2 && task.stops.iter().all(|stop| stop.dwell == 0);
             ensure!(plain, "task {}: the baselines know only a pickup and a delivery that take no time", task.id);
+            ensure!(task.constraints.after.is_empty(), "task {}: the baselines know no order between tasks", task.id);
             self.jobs.push(Job { number: self.released, pickup: task.stops[0].node, delivery: task.stops[1].node });
             self.released += 1;
         }

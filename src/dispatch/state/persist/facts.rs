@@ -26,7 +26,8 @@ impl FleetState {
             events,
             robots: effects.changed_robots.iter().filter(in_fleet).map(|&robot| self.robot_record(robot)).collect(),
             routes: effects.rerouted.iter().filter(in_fleet).map(|&robot| self.route_record(robot)).collect(),
-            controls: (effects.whole_fleet || effects.controls_changed || effects.building_unstored).then(|| self.controls()),
+            controls: (effects.whole_fleet || effects.controls_changed || effects.building_unstored)
+                .then(|| self.controls()),
             whole_fleet: effects.whole_fleet,
         }
     }
