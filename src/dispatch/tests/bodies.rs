@@ -20,6 +20,8 @@ pub struct Hall {
     pub bodies: Vec<Body>,
     /// Where each load lies while no robot has it.
     pub loads: BTreeMap<Name, NodeId>,
+    /// The loads that a station hands out at any of these docks.
+    pub stocks: BTreeMap<Name, Vec<NodeId>>,
     /// Per task, how often its load was put down at a delivery node.
     pub deliveries: BTreeMap<Name, u32>,
     /// The lanes on which something lies. Robots give up their moves there.
@@ -112,13 +114,21 @@ impl Body {
         }
     }
 
+    /// The ends of the lane that it is on.
+    pub fn lane(&self) -> Option<(NodeId, NodeId)> {
+        match self.doing.as_ref()?.0.instruction {
+            Instruction::Move { from, to } => Some((from, to)),
+            Instruction::Handle { .. } => None,
+        }
+    }
+
+    pub fn nodes(&self) -> impl Iterator<Item = NodeId> + use<> {
+        self.node.into_iter().chain(self.lane().map(|(_, to)| to))
+    }
+
     /// The node that it stands on, and while it moves, its lane and the node ahead.
     pub fn places(&self) -> Vec<Place> {
-        let mut places = Vec::from_iter(self.node.map(Place::Node));
-        if let Some((Command { instruction: Instruction::Move { from, to }, .. }, _)) = self.doing {
-            places.extend([Place::lane(from, to), Place::Node(to)]);
-        }
-        places
+        self.nodes().map(Place::Node).chain(self.lane().map(|(from, to)| Place::lane(from, to))).collect()
     }
 }
 
@@ -230,7 +240,8 @@ impl Hall {
         if unlucky || body.fumbles > 0 || body.node != Some(stop.node) {
             (body.failed, body.fumbles) = (command.sequence, body.fumbles.saturating_sub(1));
         } else if stop.action == Action::Pickup {
-            assert_eq!(self.loads.remove(&task), Some(stop.node), "the load of {task} is picked up where it lies");
+            let docks = self.stocks.remove(&task).unwrap_or_else(|| Vec::from_iter(self.loads.remove(&task)));
+            assert!(docks.contains(&stop.node), "the load of {task} is picked up where it lies");
             assert_eq!(body.load.replace(task), None, "a robot carries one load");
         } else {
             body.load = None;

@@ -1,11 +1,13 @@
 //! Tests that drive the whole engine.
 
 pub mod bodies;
+mod building;
 mod constraints;
 pub mod disk;
 mod driving;
 mod fault_simulation;
 mod field_reports;
+mod gateways;
 mod guarantee;
 pub mod invariant;
 mod lanes;

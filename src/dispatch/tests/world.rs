@@ -6,6 +6,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::bodies::{BEATS, Body, Clumsiness, Hall, chance};
+use super::building::Building;
 use super::disk::Disk;
 use super::invariant::assert_invariant;
 use crate::dispatch::record::TaskRecord;
@@ -31,15 +32,20 @@ pub struct World {
     pub rng: Rng,
     pub weather: Weather,
     pub hall: Hall,
+    pub building: Building,
     pub disk: Disk,
     pub alerts: Vec<Alert>,
     /// The planted bug: the engine hears that a move is over as soon as it grants it.
     pub free_on_grant: bool,
+    /// Another: it hears that a door or lift has obeyed as soon as it commands it.
+    pub believes_devices: bool,
     pub crashes: u32,
     pub requests_granted: usize,
     pub reports: Vec<Report>,
     /// Each with the number of its body.
     commands: Vec<(usize, OutgoingCommand)>,
+    pub device_reports: Vec<DeviceReport>,
+    pub device_commands: Vec<DeviceCommand>,
     pub streams: u64,
     /// Of every command, event, alert and status so far.
     pub digest: crc32fast::Hasher,
@@ -51,15 +57,19 @@ impl World {
         Self {
             engine: Engine::new(&site, options.clone()),
             hall: Hall::new(&site.robots),
+            building: Building::new(&site.layout),
             rng: Rng::with_seed(seed),
             weather: Weather::default(),
             disk: Disk::default(),
             alerts: Vec::new(),
             free_on_grant: false,
+            believes_devices: false,
             crashes: 0,
             requests_granted: 0,
             reports: Vec::new(),
             commands: Vec::new(),
+            device_reports: Vec::new(),
+            device_commands: Vec::new(),
             streams: 0,
             digest: crc32fast::Hasher::new(),
             site,
@@ -98,11 +108,21 @@ impl World {
 
     /// Tries again, as a client would, until the task is stored.
     pub fn submit_spec(&mut self, spec: TaskSpec) {
-        self.hall.loads.extend(
-            spec.stops.iter().find(|stop| stop.action == Action::Pickup).map(|stop| (spec.id.clone(), stop.node)),
-        );
+        if !spec.constraints.after.is_empty() {
+            self.flush();
+        }
+        if let Some(place) = spec.stops.iter().position(|stop| stop.action == Action::Pickup) {
+            match spec.constraints.stations.get(&place).and_then(|name| self.site.layout.station(name)) {
+                Some(station) => self.hall.stocks.extend([(spec.id.clone(), station.nodes.clone())]),
+                None => self.hall.loads.extend([(spec.id.clone(), spec.stops[place].node)]),
+            }
+        }
+        let ended = spec.constraints.after.iter().filter_map(|id| Some((id.clone(), self.disk.tasks.get(id)?)));
+        let ended = ended.map(|(id, task)| (id, task.progress.state));
+        let undelivered: Vec<_> =
+            ended.filter(|(_, state)| matches!(state, TaskState::Failed | TaskState::Cancelled)).collect();
         while !self.disk.tasks.contains_key(&spec.id) {
-            self.engine.submit(vec![Arc::new(spec.clone())]).unwrap();
+            self.engine.submit_after(vec![Arc::new(spec.clone())], &undelivered).unwrap();
             self.flush();
         }
     }
@@ -141,8 +161,10 @@ impl World {
             let pieces = if beat + 1 == BEATS { u32::MAX } else { self.rng.u32(..8) };
             (0..pieces).take_while(|_| self.engine.work()).count();
             self.flush();
+            self.run_building(beat == 0);
             self.deliver_commands();
             self.hall.on_floor().into_iter().for_each(|robot| self.live(robot, beat == 0));
+            self.building.judge(&self.site.layout, &self.hall.bodies);
             self.deliver_reports();
         }
         assert_invariant(&self.engine);
@@ -168,6 +190,12 @@ impl World {
             (&sent.robot, sent.command.sequence, sent.command.due.0).hash(&mut self.digest);
         }
         self.alerts.extend(effects.alerts);
+        for command in effects.device_commands {
+            if self.chance(self.weather.crash) {
+                return self.crash();
+            }
+            self.send_to_device(command);
+        }
         for dispatch in effects.commands {
             if self.chance(self.weather.crash) {
                 return self.crash();
@@ -204,6 +232,9 @@ impl World {
         self.reports.clear();
         self.deliver_commands();
         self.hall.bodies.iter_mut().for_each(|body| body.stream = None);
+        self.device_reports.clear();
+        self.deliver_device_commands();
+        self.building.fittings.iter_mut().for_each(|fitting| fitting.stream = None);
     }
 
     /// The controller opens a new stream. The engine may not notice that the old one is gone.
@@ -302,7 +333,7 @@ impl World {
     }
 
     /// What the network lets through now, in any order, and what it keeps for later.
-    fn transmit<T: Clone>(&mut self, mut messages: Vec<T>) -> (Vec<T>, Vec<T>) {
+    pub(super) fn transmit<T: Clone>(&mut self, mut messages: Vec<T>) -> (Vec<T>, Vec<T>) {
         messages.retain(|_| !self.chance(self.weather.lose));
         let (mut later, now): (Vec<T>, Vec<T>) =
             messages.into_iter().partition(|_| self.chance(self.weather.hold_back));
