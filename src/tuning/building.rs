@@ -37,9 +37,9 @@ pub const DRAIN_MEMORY_POINTS: u32 = 40;
 /// A task's use is taken to be this many times that of its shortest way, plus these percentage points.
 pub const RANGE_FACTOR: f64 = 1.25;
 pub const RANGE_RESERVE_POINTS: f64 = 5.0;
-/// In percent. No robot is made to charge beyond the first for a task, and from the second it counts as full.
+/// No robot is made to charge beyond this for a task. Within these percentage points of it, it counts as full.
 pub const HIGHEST_NEEDED_PERCENT: u8 = 95;
-pub const FULL_PERCENT: u8 = 92;
+pub const NEARLY_FULL_POINTS: u8 = 3;
 /// Tasks that are beyond a robot's range are judged afresh after this many ticks.
 pub const RANGE_REVIEW_TICKS: u64 = 240;
 

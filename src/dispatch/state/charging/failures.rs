@@ -42,6 +42,7 @@ impl FleetState {
             self.note_charged(robot, charger);
         } else if ticks > self.options.charge_timeout_ticks && level >= self.options.battery_charged {
             // Some batteries stop short of full.
+            self.battery_mut(robot).top = Some(level);
             self.end_charging(robot);
         } else if ticks > self.options.charge_timeout_ticks || first.saturating_sub(level) >= FALLING_POINTS {
             self.note_not_charged(robot, charger, ticks);

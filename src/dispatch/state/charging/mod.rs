@@ -31,6 +31,8 @@ struct Battery {
     turn: Option<Turn>,
     /// The percentage that it must reach for a task, if that is why it charges.
     needed: Option<u8>,
+    /// Where it has stopped rising, if it has been seen to stop short of what a task needed.
+    top: Option<u8>,
     gauge: Gauge,
     /// Where it has failed to charge since it last did, and when it may try there again.
     failed_at: BTreeMap<NodeId, Tick>,

@@ -6,8 +6,8 @@ use crate::dispatch::model::TaskKey;
 use crate::dispatch::state::{FleetState, Searcher};
 use crate::layout::{NodeId, RobotId, Row};
 use crate::tuning::building::{
-    DRAIN_MEMORY_POINTS, FULL_PERCENT, HIGHEST_NEEDED_PERCENT, LEAST_DRAIN_POINTS, RANGE_FACTOR, RANGE_RESERVE_POINTS,
-    RANGE_REVIEW_TICKS,
+    DRAIN_MEMORY_POINTS, HIGHEST_NEEDED_PERCENT, LEAST_DRAIN_POINTS, NEARLY_FULL_POINTS, RANGE_FACTOR,
+    RANGE_RESERVE_POINTS, RANGE_REVIEW_TICKS,
 };
 
 /// What a battery has lost, against the work done. Waiting in traffic counts as loss and not as work.
@@ -123,14 +123,21 @@ impl Searcher<'_> {
         }
         let [straight, by_the_haven] = self.ticks_to_a_charger(robot, end).map(f64::from);
         let safe = (ticks + by_the_haven) * most * RANGE_FACTOR + RANGE_RESERVE_POINTS;
+        let top = self.highest_needed(robot);
         // A robot that is full goes by the bare figures, or it would never take a long task.
-        let is_full = level >= FULL_PERCENT.max(self.options.battery_charged.min(HIGHEST_NEEDED_PERCENT));
+        let is_full = level.saturating_add(NEARLY_FULL_POINTS) >= top;
         match (ticks + straight) * least {
             _ if safe <= f64::from(level) => Range::Enough,
-            bare if bare >= f64::from(level.max(HIGHEST_NEEDED_PERCENT)) => Range::Beyond,
+            bare if bare >= f64::from(level.max(top)) => Range::Beyond,
             bare if is_full && bare < f64::from(level) => Range::Enough,
-            _ => Range::Needs((safe.ceil() as u8).min(HIGHEST_NEEDED_PERCENT)),
+            _ => Range::Needs((safe.ceil() as u8).min(top)),
         }
+    }
+
+    /// A robot without a charger is not watched while it charges, so nothing would notice its battery stopping short.
+    fn highest_needed(&self, robot: RobotId) -> u8 {
+        let usual = if self.chargers_for(robot).next().is_some() { HIGHEST_NEEDED_PERCENT } else { 0 };
+        self.battery(robot).top.unwrap_or(usual).max(self.options.battery_charged)
     }
 
     /// Straight there, and by way of its Haven, where it may have to wait for its turn.
