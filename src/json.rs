@@ -2,18 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use prost_types::value::Kind;
 use serde_json::{Value, json};
 
+use crate::proto::parameter_value::Kind;
 use crate::proto::{
     Alert, Charger, Device, DeviceState, GetRobotResponse, Moment, Robot, RouteStep, Stop, Task, UnknownVehicle,
     Vda5050Vehicle, VehiclePosition, Ways,
 };
+use crate::proto::{ParameterList, ParameterValue};
 
 /// 2^53. From here on, protobuf's numbers skip whole ones.
 pub const EXACT_BELOW: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
 
-type Parameters = BTreeMap<String, prost_types::Value>;
+type Parameters = BTreeMap<String, ParameterValue>;
 
 /// `TASK_STATE_PICKED_UP` as `picked_up`.
 pub fn enum_word(proto_name: &str) -> String {
@@ -83,15 +84,14 @@ pub fn parameters(given: &Parameters) -> BTreeMap<String, Value> {
 }
 
 /// Protobuf has one kind of number. A whole one becomes an integer, since a vehicle may refuse `3.0` for a count.
-fn parameter(value: &prost_types::Value) -> Value {
+fn parameter(value: &ParameterValue) -> Value {
     match &value.kind {
-        None | Some(Kind::NullValue(_)) => Value::Null,
+        None => Value::Null,
         Some(Kind::NumberValue(number)) if number.fract() == 0.0 && number.abs() < EXACT_BELOW => json!(*number as i64),
         Some(Kind::NumberValue(number)) => json!(number),
         Some(Kind::StringValue(text)) => json!(text),
         Some(Kind::BoolValue(flag)) => json!(flag),
         Some(Kind::ListValue(list)) => list.values.iter().map(parameter).collect(),
-        Some(Kind::StructValue(object)) => json!(parameters(&object.fields)),
     }
 }
 
@@ -100,15 +100,17 @@ pub fn to_parameters<'a>(given: impl IntoIterator<Item = (&'a String, &'a Value)
     given.into_iter().map(|(key, value)| (key.clone(), to_parameter(value))).collect()
 }
 
-fn to_parameter(value: &Value) -> prost_types::Value {
-    match value {
-        Value::Null => Kind::NullValue(0).into(),
-        Value::Bool(flag) => (*flag).into(),
-        Value::Number(number) => number.as_f64().unwrap_or(f64::NAN).into(),
-        Value::String(text) => text.as_str().into(),
-        Value::Array(items) => Vec::from_iter(items.iter().map(to_parameter)).into(),
-        Value::Object(members) => to_parameters(members).into(),
-    }
+fn to_parameter(value: &Value) -> ParameterValue {
+    let kind = match value {
+        Value::Null | Value::Object(_) => None,
+        Value::Bool(flag) => Some(Kind::BoolValue(*flag)),
+        Value::Number(number) => number.as_f64().map(Kind::NumberValue),
+        Value::String(text) => Some(Kind::StringValue(text.clone())),
+        Value::Array(items) => {
+            Some(Kind::ListValue(ParameterList { values: items.iter().map(to_parameter).collect() }))
+        }
+    };
+    ParameterValue { kind }
 }
 
 pub fn robot(robot: &Robot) -> Value {

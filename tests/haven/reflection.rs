@@ -38,7 +38,6 @@ async fn a_symbol_comes_with_its_file_and_all_that_it_imports() {
             (Question::FileContainingSymbol("google.rpc.Status".into()), "google/rpc/status.proto"),
             (Question::FileContainingSymbol("haven.v1.SimulationService.Step".into()), "haven/v1/simulation.proto"),
             (Question::FileContainingSymbol("haven.v1.TaskState".into()), "haven/v1/tasks.proto"),
-            (Question::FileContainingSymbol("google.protobuf.Value".into()), "google/protobuf/struct.proto"),
             (Question::FileByFilename("google/rpc/status.proto".into()), "google/rpc/status.proto"),
         ] {
             let answers = ask(&service, version, vec![Some(question)]).await;

@@ -2,22 +2,29 @@
 
 use std::collections::BTreeMap;
 
-use prost_types::value::Kind;
-use prost_types::{ListValue, Struct, Value};
 use serde_json::json;
 use tonic::Code;
 
 use crate::harness::{Workplace, assert_refused, spec};
-use crate::proto::{Stop, StopAction, TaskSpec};
+use crate::proto::parameter_value::Kind;
+use crate::proto::{ParameterList, ParameterValue, Stop, StopAction, TaskSpec};
 
-type Parameters = BTreeMap<String, Value>;
+type Parameters = BTreeMap<String, ParameterValue>;
+
+fn value(kind: Kind) -> ParameterValue {
+    let mut value = ParameterValue::default();
+    value.kind = Some(kind);
+    value
+}
 
 fn one(kind: Kind) -> Parameters {
-    [("a".into(), Value { kind: Some(kind) })].into()
+    [("a".into(), value(kind))].into()
 }
 
 fn list(kind: Kind) -> Kind {
-    Kind::ListValue(ListValue { values: vec![Value { kind: Some(kind) }] })
+    let mut list = ParameterList::default();
+    list.values.push(value(kind));
+    Kind::ListValue(list)
 }
 
 fn stop(action: StopAction, node: &str, parameters: Parameters) -> Stop {
@@ -57,7 +64,8 @@ fn the_command_line_gives_each_value_its_type() {
 async fn parameters_are_part_of_what_a_retry_must_repeat_even_after_a_restart() {
     let place = Workplace::new();
     // Numbers with all their digits, which a quick reader of JSON gets wrong in the last.
-    let heights = (1..=30).map(|n| (format!("h{n}"), Value::from(f64::from(n).ln() / 7.0))).collect::<Parameters>();
+    let heights =
+        (1..=30).map(|n| (format!("h{n}"), value(Kind::NumberValue(f64::from(n).ln() / 7.0)))).collect::<Parameters>();
     let given = TaskSpec { delivery_parameters: heights.clone(), ..spec("t", "1,0", "2,0") };
     let service = place.serve("--layout corridor.map");
     assert_eq!(service.submit([given.clone()]).await.unwrap()[0].spec.as_ref(), Some(&given));
@@ -83,15 +91,16 @@ async fn what_cannot_go_to_a_vehicle_is_refused_with_its_field() {
     };
     let text = |bytes| Kind::StringValue("x".repeat(bytes));
     for (pickup_parameters, cause) in [
-        (one(Kind::NullValue(0)), "\"a\" holds a null"),
-        ([("a".into(), Value::default())].into(), "\"a\" holds a null"),
+        ([("a".into(), ParameterValue::default())].into(), "\"a\" holds a null"),
         (one(list(Kind::NumberValue(f64::NAN))), "\"a\" holds a number that is not finite"),
         (one(Kind::NumberValue(f64::NEG_INFINITY)), "\"a\" holds a number that is not finite"),
         (one(Kind::NumberValue(-(2f64.powi(53)))), "\"a\" holds a number that is too long"),
-        (one(list(Kind::StructValue(Struct::default()))), "\"a\" holds an object"),
         (one((0..5).fold(text(1), |inner, _| list(inner))), "\"a\" nests deeper than the limit of 4"),
-        ([(String::new(), true.into())].into(), "the key \"\""),
-        ((0..33).map(|key| (key.to_string(), true.into())).collect(), "an action has at most 32 parameters"),
+        ([(String::new(), value(Kind::BoolValue(true)))].into(), "the key \"\""),
+        (
+            (0..33).map(|key| (key.to_string(), value(Kind::BoolValue(true)))).collect(),
+            "an action has at most 32 parameters",
+        ),
         (one(text(2_048)), "an action's parameters take at most 2048 bytes"),
     ] {
         refused(TaskSpec { pickup_parameters, ..spec("t", "1,0", "2,0") }, &format!("pickup_parameters: {cause}"))

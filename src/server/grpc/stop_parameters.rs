@@ -2,13 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use prost_types::Value;
-use prost_types::value::Kind;
-
 use crate::json::{self, EXACT_BELOW};
 use crate::layout::formats::text::quoted;
 use crate::layout::{ActionParameters, check_parameters};
-use crate::proto::{self, StopAction};
+use crate::proto::parameter_value::Kind;
+use crate::proto::{self, ParameterValue, StopAction};
 use crate::server::limits::MAX_PARAMETER_BYTES;
 use crate::server::runtime::error::{ServiceError, invalid};
 
@@ -49,10 +47,9 @@ pub fn of_task(
     Ok(all)
 }
 
-fn check_value(value: &Value) -> Result<(), &'static str> {
+fn check_value(value: &ParameterValue) -> Result<(), &'static str> {
     match &value.kind {
-        None | Some(Kind::NullValue(_)) => Err("holds a null"),
-        Some(Kind::StructValue(_)) => Err("holds an object; give text, a number, a boolean or a list of those"),
+        None => Err("holds a null or an object; give text, a number, a boolean or a list of those"),
         Some(Kind::NumberValue(number)) if !number.is_finite() => Err("holds a number that is not finite"),
         Some(Kind::NumberValue(number)) if number.abs() >= EXACT_BELOW => {
             Err("holds a number that is too long to be exact; give it as text")

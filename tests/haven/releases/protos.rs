@@ -43,3 +43,21 @@ fn the_api_holds_all_that_any_release_had() {
         assert!(lost.is_empty(), "lost since {}: {lost:#?}", release.0.display());
     }
 }
+
+/// A program may compile only the files that it knows, and with no include path but ours.
+#[test]
+fn a_released_file_imports_what_it_did() {
+    let imports = |file: &Path| -> Vec<String> {
+        std::fs::read_to_string(file)
+            .unwrap()
+            .lines()
+            .filter(|line| line.starts_with("import"))
+            .map(String::from)
+            .collect()
+    };
+    for release in Release::all() {
+        for file in std::fs::read_dir(release.0.join("proto/haven/v1")).unwrap().map(|entry| entry.unwrap()) {
+            assert_eq!(imports(&Path::new("proto/haven/v1").join(file.file_name())), imports(&file.path()));
+        }
+    }
+}
