@@ -21,6 +21,8 @@ pub struct Itinerary {
     pub issued: u64,
     /// Its open moves, or one pickup or delivery. Their numbers have no gaps.
     pub commands: Vec<Command>,
+    /// How many of those may be sent to a vehicle that does not have them yet.
+    pub sendable: usize,
     /// Set with a pickup or delivery.
     pub handling: Option<Handling>,
     /// Its route beyond those moves, up to its next stop. This may still change.
@@ -54,6 +56,7 @@ pub fn itinerary(state: &FleetState, robot: RobotId) -> Option<Itinerary> {
         completed: ledger.completed,
         issued: ledger.issued,
         commands: ledger.unfinished.clone(),
+        sendable: state.sendable(&ledger.unfinished),
         handling: handling(state, robot),
         ahead: moves.take_while(|pair| pair[0].stops == 0).take(horizon).map(|pair| pair[1].node).collect(),
         is_paused: duty.paused,

@@ -119,20 +119,26 @@ impl Blockages {
     /// What blocks a move. Granting, the shifting of times and `waits_for` all go by this.
     #[inline]
     pub fn blocker(&self, robot: RobotId, driver: Driver, from: NodeId, to: NodeId) -> Option<Blocker> {
-        let Layout { graph, vehicles, devices, .. } = &*self.layout;
+        let Layout { graph, vehicles, .. } = &*self.layout;
         let is_barred = || driver.awaits_route || !vehicles.may_use(driver.profile, graph, from, to);
         if self.halted[robot.index()] {
             Some(Blocker::Halted)
         } else if vehicles.have_rules() && is_barred() {
             Some(Blocker::Lane)
         } else if self.for_granting.allows_move(robot, from, to) {
-            let is_unmet = |need: &&DeviceNeed| self.held_states[need.device.index()] != Some(need.state);
-            devices.needs(from, to).iter().find(is_unmet).map(|need| Blocker::Device(need.device))
+            self.unready_device(from, to).map(Blocker::Device)
         } else if self.for_granting.allows(robot, to) {
             Some(Blocker::Lane)
         } else {
             Some(Blocker::Node)
         }
+    }
+
+    /// The first that is not held in the state that the move needs.
+    #[inline]
+    pub fn unready_device(&self, from: NodeId, to: NodeId) -> Option<DeviceId> {
+        let is_unmet = |need: &&DeviceNeed| self.held_states[need.device.index()] != Some(need.state);
+        self.layout.devices.needs(from, to).iter().find(is_unmet).map(|need| need.device)
     }
 
     pub fn halted(&self) -> &[bool] {
@@ -187,10 +193,11 @@ impl FleetState {
         device
     }
 
-    /// `None` while the device is on its way to a state, or cannot be heard.
-    pub(super) fn set_held_state(&mut self, device: DeviceId, state: Option<DeviceState>) {
-        let known = std::mem::replace(&mut self.blockages.held_states[device.index()], state);
-        self.grants_due |= state.is_some() && state != known;
+    /// `None` while the device is on its way to a state, or cannot be heard. Returns whether that is news.
+    pub(super) fn set_held_state(&mut self, device: DeviceId, state: Option<DeviceState>) -> bool {
+        let is_news = std::mem::replace(&mut self.blockages.held_states[device.index()], state) != state;
+        self.grants_due |= is_news && state.is_some();
+        is_news
     }
 
     pub fn is_paused(&self) -> bool {

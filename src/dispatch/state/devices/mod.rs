@@ -10,7 +10,7 @@ mod wishes;
 use std::sync::Arc;
 
 use crate::dispatch::model::record::DeviceRecord;
-use crate::dispatch::model::{DeviceCondition, Mode, StreamId};
+use crate::dispatch::model::{Command, DeviceCondition, Instruction, Mode, StreamId};
 use crate::dispatch::state::FleetState;
 use crate::layout::{DeviceId, DeviceState, Layout, RobotId};
 use crate::routing::Tick;
@@ -83,8 +83,23 @@ impl FleetState {
         let device = self.device(id);
         let is_held = self.is_device_connected(id) && device.has_obeyed() && !device.is_broken();
         let (held, is_broken) = (device.reported.filter(|_| is_held), device.is_broken());
-        self.set_held_state(id, held);
+        if self.set_held_state(id, held) {
+            self.note_passers_affected(id);
+        }
         self.set_device_broken(id, is_broken);
+    }
+
+    /// Whether a robot's open commands may be sent has changed, which its transport must hear of.
+    fn note_passers_affected(&mut self, device: DeviceId) {
+        let needs_it = |command: &Command| match command.instruction {
+            Instruction::Move { from, to } => {
+                self.layout.devices.needs(from, to).iter().any(|need| need.device == device)
+            }
+            Instruction::Handle { .. } => false,
+        };
+        let passers: Vec<_> =
+            self.fleet().filter(|&robot| self.ledger(robot).unfinished.iter().any(needs_it)).collect();
+        self.effects.changed_robots.extend(passers);
     }
 
     pub fn is_device_connected(&self, device: DeviceId) -> bool {

@@ -129,9 +129,19 @@ impl FleetState {
             return;
         }
         let ledger = self.ledger(robot);
-        for command in [&ledger.abandoned[..], &ledger.unfinished[..]].concat() {
-            self.send(robot, command);
-        }
+        let commands = [&ledger.abandoned[..], &ledger.unfinished[..]].concat();
+        let sendable = self.sendable(&commands);
+        commands.into_iter().take(sendable).for_each(|command| self.send(robot, command));
+    }
+
+    /// How many of these open commands may reach a robot now. One that it has missed must not lead it into a door or lift
+    /// that is no longer as it was when the command was given.
+    pub fn sendable(&self, commands: &[Command]) -> usize {
+        let is_safe = |command: &&Command| match command.instruction {
+            Instruction::Move { from, to } => self.blockages.unready_device(from, to).is_none(),
+            Instruction::Handle { .. } => true,
+        };
+        commands.iter().take_while(is_safe).count()
     }
 
     fn send(&mut self, robot: RobotId, command: Command) {
