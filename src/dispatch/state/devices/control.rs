@@ -2,7 +2,7 @@
 
 use super::Order;
 use super::wishes::Wish;
-use crate::dispatch::model::DeviceCommand;
+use crate::dispatch::model::{AlertKind, DeviceCommand};
 use crate::dispatch::state::FleetState;
 use crate::layout::{DeviceId, DeviceState};
 
@@ -17,8 +17,16 @@ impl FleetState {
             if self.device(id).user != user {
                 self.change_device(id, |device| device.user = user);
             }
+            if wish.is_some_and(|wish| wish.is_passing() && wish.state.is_none()) {
+                continue;
+            }
             if !self.is_paused() {
                 self.operate(id, wish);
+            }
+            // An order that is left over must not shut a door on a robot, as while the fleet is paused.
+            let order = self.device(id).order.map(|order| order.state);
+            if wish.is_none_or(|wish| !wish.is_passing() || wish.state == order) {
+                self.send_order(id);
             }
         }
     }
@@ -36,10 +44,24 @@ impl FleetState {
             _ if device.is_stalled => {}
             (order, Some(Some(state))) if order.is_none_or(|order| order.state != state) => self.order(id, state),
             // People have moved it since.
-            (Some(order), Some(Some(state))) if order.is_fulfilled && has_strayed => self.order(id, state),
+            (Some(order), Some(Some(state))) if order.is_fulfilled && has_strayed => {
+                if let Some(wish) = wish.filter(Wish::is_passing) {
+                    let device = self.layout.devices.get(id).describe();
+                    let what = format_args!("had been told to pass {device}, which has moved by itself: see to both");
+                    self.alert(wish.robot, AlertKind::Device, what);
+                }
+                self.order(id, state);
+            }
             (Some(order), Some(Some(_))) if may_repeat => self.issue_order(id, order),
             (Some(Order { state, .. }), None) if state.is_open => {
                 self.order(id, DeviceState { is_open: false, ..state })
+            }
+            // Its last order was in a backup.
+            (None, None) if device.issued > 0 => {
+                let is_known = |state: &DeviceState| state.cabin.is_some() || !self.layout.devices.get(id).is_lift();
+                if let Some(state) = device.reported.filter(|state| state.is_open && is_known(state)) {
+                    self.order(id, DeviceState { is_open: false, ..state });
+                }
             }
             _ => {}
         }
@@ -68,15 +90,18 @@ impl FleetState {
         self.change_device(id, |device| {
             device.issued += 1;
             device.order = Some(order);
+            device.is_due_sending = true;
         });
         self.effects.building_unstored = true;
-        self.send_order(id);
     }
 
     /// Sends its order, under the latest sequence number, unless it has reported that carried out.
-    pub(super) fn send_order(&mut self, id: DeviceId) {
+    fn send_order(&mut self, id: DeviceId) {
         let device = &mut self.devices.0[id.index()];
-        if let Some((stream, order)) = device.stream.zip(device.order).filter(|_| device.completed < device.issued) {
+        let is_due = std::mem::take(&mut device.is_due_sending);
+        if let Some((stream, order)) =
+            device.stream.zip(device.order).filter(|_| is_due && device.completed < device.issued)
+        {
             device.sent_at = self.now;
             let command = DeviceCommand { device: id, stream, sequence: device.issued, state: order.state };
             self.effects.device_commands.push(command);

@@ -40,6 +40,8 @@ struct Device {
     stream: Option<StreamId>,
     heard_at: Tick,
     sent_at: Tick,
+    /// Its order is to be sent, as soon as no robot is in doubt in its doorway.
+    is_due_sending: bool,
     is_silent: bool,
     is_stalled: bool,
     fault: Option<Arc<str>>,

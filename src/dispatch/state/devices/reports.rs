@@ -39,7 +39,8 @@ impl FleetState {
         });
         self.effects.building_unstored |= is_ahead;
         if changes_stream || is_ahead {
-            self.send_order(id);
+            self.devices.0[id.index()].is_due_sending = true;
+            self.grants_due = true;
         }
         if was_broken && !self.device(id).is_broken() {
             let message = format!("{} works again, and its lanes are open", self.layout.devices.get(id).describe());
@@ -75,9 +76,8 @@ impl FleetState {
                 self.alert_of_device(id, &format!("is {} overdue with its command", counted(overdue, "tick")));
                 self.change_device(id, |device| device.is_stalled = true);
             }
-            if self.now.since(self.device(id).sent_at) >= self.options.resend_ticks {
-                self.send_order(id);
-            }
+            let device = &mut self.devices.0[id.index()];
+            device.is_due_sending |= self.now.since(device.sent_at) >= self.options.resend_ticks;
         }
     }
 
@@ -92,6 +92,10 @@ fn note_progress(device: &mut Device, now: Tick, was_broken: bool) {
     let (has_obeyed, is_sound) = (device.has_obeyed(), device.fault.is_none());
     let Some(order) = device.order.as_mut() else { return };
     device.is_stalled &= !has_obeyed;
+    if order.is_fulfilled && device.completed < device.issued {
+        // The controller has restarted, and has the order to carry out anew.
+        (order.is_fulfilled, order.issued_at) = (false, now);
+    }
     if order.is_fulfilled {
         return;
     }

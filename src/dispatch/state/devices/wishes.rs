@@ -29,6 +29,13 @@ pub(super) struct Wish {
     pub state: Option<DeviceState>,
 }
 
+impl Wish {
+    /// The robot has been told to pass, or may be in the doorway without that.
+    pub fn is_passing(&self) -> bool {
+        self.urgency == Urgency::Passing
+    }
+}
+
 impl FleetState {
     /// Per device.
     pub(super) fn wishes(&self) -> Vec<Option<Wish>> {
@@ -52,8 +59,11 @@ impl FleetState {
                     wish(need.device, Wish { urgency: Urgency::Passing, robot, state: Some(need.state) });
                 }
             }
-            self.doorways_in_doubt(robot)
-                .for_each(|device| wish(device, Wish { urgency: Urgency::Passing, robot, state: None }));
+            for device in self.doorways_in_doubt(robot) {
+                // An open door harms nobody, whereas no level is sure to be right for a lift.
+                let state = (!devices.get(device).is_lift()).then_some(DeviceState { is_open: true, cabin: None });
+                wish(device, Wish { urgency: Urgency::Passing, robot, state });
+            }
             let aboard = devices.lift_at(self.node(robot));
             aboard.into_iter().for_each(|lift| wish(lift, Wish { urgency: Urgency::Aboard, robot, state: None }));
             for DeviceNeed { device, state } in self.open_doors_around(robot) {
