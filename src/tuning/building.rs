@@ -31,8 +31,11 @@ pub const FAILED_CHARGER_TIMEOUTS: u32 = 4;
 
 // A robot's range
 
-/// In percentage points: the least use from which a drain is judged, and the use after which older use counts half.
-pub const LEAST_DRAIN_POINTS: u32 = 2;
+/// In steps of a battery's readings: the least use from which a drain is judged.
+pub const LEAST_DRAIN_STEPS: u32 = 2;
+/// In percentage points. A reading that falls by more says nothing about work: the robot was switched off, or is starting.
+pub const LARGEST_STEP_POINTS: u32 = 10;
+/// In percentage points: the use after which older use counts half.
 pub const DRAIN_MEMORY_POINTS: u32 = 40;
 /// A task's use is taken to be this many times that of its shortest way, plus these percentage points.
 pub const RANGE_FACTOR: f64 = 1.25;

@@ -6,8 +6,8 @@ use crate::dispatch::model::TaskKey;
 use crate::dispatch::state::{FleetState, Searcher};
 use crate::layout::{NodeId, RobotId, Row};
 use crate::tuning::building::{
-    DRAIN_MEMORY_POINTS, HIGHEST_NEEDED_PERCENT, LEAST_DRAIN_POINTS, NEARLY_FULL_POINTS, RANGE_FACTOR,
-    RANGE_RESERVE_POINTS, RANGE_REVIEW_TICKS,
+    DRAIN_MEMORY_POINTS, HIGHEST_NEEDED_PERCENT, LARGEST_STEP_POINTS, LEAST_DRAIN_STEPS, NEARLY_FULL_POINTS,
+    RANGE_FACTOR, RANGE_RESERVE_POINTS, RANGE_REVIEW_TICKS,
 };
 
 /// What a battery has lost, against the work done. Waiting in traffic counts as loss and not as work.
@@ -16,6 +16,8 @@ pub(super) struct Gauge {
     /// In percentage points.
     used: u32,
     work_ticks: u32,
+    /// The largest loss of one reading, which is how exact the readings are.
+    step: u32,
     /// The level from which the next loss counts. A reading that flickers by one point does not raise it.
     level: Option<u8>,
     /// Since that level was set.
@@ -33,11 +35,18 @@ pub enum Range {
 
 impl Gauge {
     pub fn with_drain((used, work_ticks): (u32, u32)) -> Self {
-        Self { used: used.min(2 * DRAIN_MEMORY_POINTS), work_ticks, ..Self::default() }
+        Self { used: used.min(2 * DRAIN_MEMORY_POINTS), work_ticks, step: 1, ..Self::default() }
     }
 
     pub fn drain(&self) -> (u32, u32) {
-        (self.used, self.work_ticks)
+        if self.bounds().is_some() { (self.used, self.work_ticks) } else { (0, 0) }
+    }
+
+    /// The least and the most points per tick of work. `None` until the use is large against the readings' steps.
+    fn bounds(&self) -> Option<[f64; 2]> {
+        let per_tick = |points: u32| f64::from(points) / f64::from(self.work_ticks);
+        let is_shown = self.used >= LEAST_DRAIN_STEPS * self.step.max(1) && self.work_ticks > 0;
+        is_shown.then(|| [per_tick(self.used - self.step), per_tick(self.used + self.step)])
     }
 
     fn read(&mut self, level: u8) {
@@ -45,11 +54,13 @@ impl Gauge {
         if level == before || level == before + 1 {
             return;
         }
-        if self.has_worked {
-            self.used += u32::from(before.saturating_sub(level));
+        let loss = u32::from(before.saturating_sub(level));
+        if self.has_worked && loss <= LARGEST_STEP_POINTS {
+            self.used += loss;
+            self.step = self.step.max(loss);
         }
         if self.used > DRAIN_MEMORY_POINTS {
-            (self.used, self.work_ticks) = (self.used / 2, self.work_ticks / 2);
+            (self.used, self.work_ticks, self.step) = (self.used / 2, self.work_ticks / 2, self.step.div_ceil(2));
         }
         (self.level, self.has_worked) = (Some(level), false);
     }
@@ -80,14 +91,9 @@ impl FleetState {
         }
     }
 
-    /// The least and the most points per tick of work, since levels come in whole points. A robot that has not shown its
-    /// drain goes by another of its type.
+    /// A robot that has not shown its drain goes by another of its type.
     fn drain(&self, robot: RobotId) -> Option<[f64; 2]> {
-        let shown = |robot: RobotId| {
-            let Gauge { used, work_ticks, .. } = self.battery(robot).gauge;
-            let per_tick = |points: u32| f64::from(points) / f64::from(work_ticks);
-            (used >= LEAST_DRAIN_POINTS && work_ticks > 0).then(|| [per_tick(used - 1), per_tick(used + 1)])
-        };
+        let shown = |robot: RobotId| self.battery(robot).gauge.bounds();
         let mut alike = self.fleet().filter(|&other| self.robot(other).vehicle == self.robot(robot).vehicle);
         shown(robot).or_else(|| alike.find_map(shown))
     }
