@@ -34,8 +34,10 @@ impl FleetState {
         let Some(turn) = &mut self.charging.batteries[robot.index()].turn else { return };
         let Some(level) = level else { return turn.levels = None };
         let (charger, [first, lowest]) = (turn.charger, turn.levels.unwrap_or([level; 2]));
-        let has_risen = level > lowest;
-        turn.levels = Some(if has_risen { [level; 2] } else { [first, level] });
+        // A reading that flickers by one point is no rise.
+        let has_risen = level > *turn.best.get_or_insert(level) || level.saturating_sub(lowest) > 1;
+        turn.best = if has_risen { Some(level) } else { turn.best };
+        turn.levels = Some(if has_risen { [level; 2] } else { [first, level.min(lowest)] });
         turn.fruitless_ticks = if has_risen { 0 } else { turn.fruitless_ticks + 1 };
         let ticks = turn.fruitless_ticks;
         if has_risen {

@@ -22,6 +22,8 @@ struct Turn {
     charger: NodeId,
     /// For how long the robot has stood on it since its battery last rose.
     fruitless_ticks: u32,
+    /// Its battery when it first stood there, or when that last rose.
+    best: Option<u8>,
     /// While it stands there, its battery on arriving or when it last rose, and the lowest since.
     levels: Option<[u8; 2]>,
 }
@@ -84,7 +86,7 @@ impl FleetState {
     /// The caller commits a route that stays there.
     pub(super) fn begin_turn(&mut self, robot: RobotId, charger: NodeId) {
         self.end_turn(robot);
-        self.battery_mut(robot).turn = Some(Turn { charger, fruitless_ticks: 0, levels: None });
+        self.battery_mut(robot).turn = Some(Turn { charger, fruitless_ticks: 0, best: None, levels: None });
         self.charging.users.insert(charger, robot);
         self.effects.building_changed = true;
     }
