@@ -3,7 +3,7 @@
 
 use std::cmp::Reverse;
 
-use crate::dispatch::model::TaskKey;
+use crate::dispatch::model::{DockChoices, Task, TaskKey};
 use crate::dispatch::state::{FleetState, PlanningView};
 use crate::layout::{NodeId, RobotId};
 use crate::routing::{Leg, Query, Tail, Tick};
@@ -24,10 +24,13 @@ impl ChargerRota {
     pub fn begin_tick(&mut self, state: &mut PlanningView) {
         self.retry_at.resize(state.robot_count(), Tick::ZERO);
         end_early_turns(state);
-        let is_slack = state.tasks().pending_count() == 0 && !state.layout().chargers.is_empty();
-        let early_from = state.options().battery_charged.checked_sub(EARLY_CHARGING_POINTS).filter(|_| is_slack);
-        let could_charge_early =
-            |robot| state.robot(robot).battery.zip(early_from).is_some_and(|(level, from)| level <= from);
+        let has_chargers = !state.layout().chargers.is_empty();
+        let early_from = state.options().battery_charged.checked_sub(EARLY_CHARGING_POINTS).filter(|_| has_chargers);
+        let could_charge_early = |robot| {
+            let mut waiting = state.tasks().pending().take(WAITING_TASKS_COMPARED);
+            let is_worth_it = state.robot(robot).battery.zip(early_from).is_some_and(|(level, from)| level <= from);
+            is_worth_it && state.task_key(robot).is_none() && !waiting.any(|task| state.can_do(robot, task))
+        };
         let is_concerned = |&robot: &RobotId| {
             state.charger_of(robot).is_some()
                 || ((state.duty(robot).charging || could_charge_early(robot)) && is_free(state, robot))
@@ -66,14 +69,20 @@ impl ChargerRota {
         }
         let may_charge_at = |node| {
             let is_taken = state.charger_user(node).is_some_and(|user| state.task_key(user).is_some());
-            (state.layout().chargers.is_empty() || state.layout().is_charger(node))
-                && !is_taken
-                && !state.passes_over(robot, node)
+            !is_taken && state.may_be_sent_to_charge(robot, node) && state.can_reach_charger(robot, node)
         };
-        let errands = state.tasks().errands_of(&state.robot(robot).name).take(WAITING_TASKS_COMPARED);
-        let errand = errands.filter(|task| may_charge_at(task.first_node())).find(|task| state.can_do(robot, task));
-        let Some((task, charger)) = errand.map(|task| (task.key, task.first_node())) else { return false };
-        self.begin_turn(state, robot, charger, Some(task))
+        let with_a_dock = |task: &Task| {
+            let choices = DockChoices::of(state.layout(), state.support(), &task.spec, 0);
+            let mut dockings = std::iter::once(task.spec.stops.clone()).chain(choices.others(&task.spec.stops));
+            Some((task.key, dockings.find(|stops| may_charge_at(stops[0].node))?))
+        };
+        let own = state.robot(robot);
+        let errands = state.tasks().errands_of(&own.name).take(WAITING_TASKS_COMPARED);
+        let errand =
+            errands.filter(|task| task.spec.constraints.admit(&own.name, &own.capabilities)).find_map(with_a_dock);
+        let Some((task, stops)) = errand else { return false };
+        state.set_docks(task, &stops);
+        self.begin_turn(state, robot, stops[0].node, Some(task))
     }
 
     fn begin_turn(
@@ -101,7 +110,7 @@ impl ChargerRota {
         if is_charged
             || !is_usable
             || !state.is_running(robot)
-            || !(is_there || state.has_a_way_to_charger(robot, charger))
+            || !(is_there || state.can_reach_charger(robot, charger))
         {
             return leave(state, robot);
         }
@@ -157,7 +166,7 @@ fn best_charger(state: &mut PlanningView, robot: RobotId) -> Option<NodeId> {
     let (haven, must_charge) = (state.haven(robot), state.duty(robot).charging);
     let is_to_be_had = |&charger: &NodeId| {
         let is_vacant = state.charger_user(charger).is_none_or(|user| must_charge && gives_way(state, user, robot));
-        is_vacant && !state.passes_over(robot, charger) && state.has_a_way_to_charger(robot, charger)
+        is_vacant && !state.passes_over(robot, charger) && state.can_reach_charger(robot, charger)
     };
     let chargers: Vec<_> = state.chargers_for(robot).filter(is_to_be_had).collect();
     if chargers.contains(&haven) {

@@ -66,18 +66,18 @@ impl Sharp {
             return true;
         };
         let key = task.key;
-        if !state.check_range(robot, key) {
+        let stops = state.docked_stops(robot, key);
+        if !state.check_range(robot, key, &stops) {
             return true;
         }
-        state.choose_docks(robot, key);
-        let Some(spec) = state.tasks().get(key).map(|task| task.spec.clone()) else { return true };
         // The horizon is only long enough for shortest paths, not for detours around a breakdown or for turning.
         let tail = match state.has_obstacles() || state.has_motion(robot) {
-            true => state.plan_through(robot, &spec.stops),
-            false => plan_full_path(state, robot, &spec.stops, self.horizon),
+            true => state.plan_through(robot, &stops),
+            false => plan_full_path(state, robot, &stops, self.horizon),
         };
         match tail {
             Some(tail) => {
+                state.set_docks(key, &stops);
                 state.commit_route(robot, tail);
                 state.assign(key, robot);
                 self.untried.extend(self.rejected.drain(..).map(Reverse));

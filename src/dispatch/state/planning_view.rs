@@ -2,7 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-use crate::dispatch::model::TaskKey;
+use crate::dispatch::model::{Stop, TaskKey};
 use crate::dispatch::state::{FleetState, RouteChange, Searcher};
 use crate::layout::{NodeId, RobotId, Sweep};
 use crate::routing::Tail;
@@ -44,14 +44,14 @@ impl PlanningView<'_> {
         self.0.state.give_back_task(robot, reason);
     }
 
-    /// See [`Searcher::choose_docks`].
-    pub fn choose_docks(&mut self, robot: RobotId, task: TaskKey) {
-        self.0.choose_docks(robot, task);
+    /// See [`FleetState::set_docks`].
+    pub fn set_docks(&mut self, task: TaskKey, stops: &[Stop]) {
+        self.0.state.set_docks(task, stops);
     }
 
     /// See [`Searcher::check_range`].
-    pub fn check_range(&mut self, robot: RobotId, task: TaskKey) -> bool {
-        self.0.check_range(robot, task)
+    pub fn check_range(&mut self, robot: RobotId, task: TaskKey, stops: &[Stop]) -> bool {
+        self.0.check_range(robot, task, stops)
     }
 
     /// The charger must be free. The caller commits a route that stays there.

@@ -67,7 +67,7 @@ impl Plus {
         }
         self.changes.robots.retain(|robot| !chain.contains(robot));
         // Reports have come in since the agenda was made.
-        let mut moves = Vec::new();
+        let (mut moves, mut dockings) = (Vec::new(), Vec::new());
         for &robot in &chain {
             let task = self.wanted(robot).map(|key| state.tasks().get(key));
             if state.is_committed(robot) || task == Some(None) {
@@ -75,15 +75,19 @@ impl Plus {
             }
             let task = task.flatten().filter(|_| self.is_free_to_change(state, robot));
             let (key, is_possible) = (task.map(|task| task.key), task.is_none_or(|task| state.can_do(robot, task)));
-            let new = key.filter(|_| key != state.task_key(robot));
-            if !is_possible || new.is_some_and(|key| !state.check_range(robot, key)) {
+            if !is_possible {
                 return self.refuse(state, robot);
+            }
+            if let Some(key) = key.filter(|_| key != state.task_key(robot)) {
+                let stops = state.docked_stops(robot, key);
+                if !state.check_range(robot, key, &stops) {
+                    return self.refuse(state, robot);
+                }
+                dockings.push((key, stops));
             }
             moves.push((robot, key));
         }
-        for (robot, task) in moves.iter().filter_map(|&(robot, task)| Some((robot, task?))) {
-            state.choose_docks(robot, task);
-        }
+        dockings.iter().for_each(|(key, stops)| state.set_docks(*key, stops));
         state.reassign(&moves);
         for &(robot, task) in moves.iter().rev() {
             if let Some(item) = self.agenda.queues[robot.index()].items.first_mut().filter(|_| task.is_some()) {

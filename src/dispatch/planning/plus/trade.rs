@@ -44,7 +44,7 @@ pub fn trade(state: &mut PlanningView, agenda: &mut Agenda, robot: RobotId, rng:
     };
 
     let allowed = (item.travel_from(vehicle, query.start) + item.length(vehicle) + limit - burden(item) - 1) / TICK;
-    if !state.is_available(robot) || state.range_for(robot, item.key) != Range::Enough {
+    if !state.is_available(robot) || state.range_for(robot, &spec.stops) != Range::Enough {
         return false;
     }
     let legs = state.legs(robot, &spec.stops);

@@ -117,7 +117,10 @@ impl Recovery {
     }
 
     fn find_new_route(&mut self, state: &mut PlanningView, robot: RobotId) -> bool {
-        state.task_key(robot).into_iter().for_each(|task| state.choose_docks(robot, task));
+        if let Some(task) = state.task_key(robot).filter(|_| !state.stops_ahead(robot).is_empty()) {
+            let stops = state.docked_stops(robot, task);
+            state.set_docks(task, &stops);
+        }
         if try_change(state, |change| resume_task(change, robot)) {
             return true;
         }

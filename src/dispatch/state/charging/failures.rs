@@ -16,6 +16,16 @@ impl FleetState {
         self.charging.failed.keys().copied()
     }
 
+    /// Whether the robot may go to charge at a node that a task names. Where no charger is marked, the task may mean
+    /// something else. So the robot tries only one such node, and only while it has not charged at home.
+    pub fn may_be_sent_to_charge(&self, robot: RobotId, node: NodeId) -> bool {
+        if self.layout.chargers.is_empty() {
+            let is_low = self.robot(robot).battery.is_some_and(|level| level < self.options.battery_low);
+            return is_low && self.battery(robot).failed_at.is_empty();
+        }
+        self.layout.is_charger(node) && !self.passes_over(robot, node)
+    }
+
     pub fn passes_over(&self, robot: RobotId, charger: NodeId) -> bool {
         let lists = [&self.charging.failed, &self.battery(robot).failed_at];
         lists.into_iter().filter_map(|failed| failed.get(&charger)).any(|&retry_at| retry_at > self.now)

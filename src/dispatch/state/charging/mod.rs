@@ -47,6 +47,9 @@ pub(super) struct Charging {
     users: BTreeMap<NodeId, RobotId>,
     /// The chargers that have failed, and when each is tried again.
     failed: BTreeMap<NodeId, Tick>,
+    /// The robot that has been sent to charge for a task. One is enough.
+    charging_for: BTreeMap<TaskKey, RobotId>,
+    /// The robots that leave a task alone for now, since their batteries would not last through it.
     out_of_range: BTreeSet<(TaskKey, RobotId)>,
 }
 
@@ -74,9 +77,10 @@ impl FleetState {
         self.layout.chargers.iter().copied().filter(move |&node| node == self.haven(robot) || is_shared(node))
     }
 
-    /// Whether obstacles leave the robot a way to the charger and home.
-    pub fn has_a_way_to_charger(&self, robot: RobotId, charger: NodeId) -> bool {
-        charger == self.haven(robot) || self.has_a_way(robot, &[visit_to(charger)])
+    /// Whether its lanes and the obstacles leave the robot a way to the charger and home.
+    pub fn can_reach_charger(&self, robot: RobotId, charger: NodeId) -> bool {
+        let stops = [visit_to(charger)];
+        charger == self.haven(robot) || (self.can_serve(robot, &stops) && self.has_a_way(robot, &stops))
     }
 
     pub(super) fn needed_charge(&self, robot: RobotId) -> Option<u8> {
@@ -103,7 +107,11 @@ impl FleetState {
 
     /// The robot has charged enough to work again.
     pub(super) fn end_charging(&mut self, robot: RobotId) {
-        self.battery_mut(robot).needed = None;
+        let layout = self.layout.clone();
+        let battery = self.battery_mut(robot);
+        battery.needed = None;
+        battery.failed_at.retain(|&node, _| layout.is_charger(node));
+        self.charging.charging_for.retain(|_, charging| *charging != robot);
         self.end_turn(robot);
         self.change_duty(robot, |duty| duty.charging = false);
     }

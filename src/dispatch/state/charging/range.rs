@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::dispatch::model::TaskKey;
+use crate::dispatch::model::{Stop, TaskKey};
 use crate::dispatch::state::{FleetState, Searcher};
 use crate::layout::{NodeId, RobotId, Row};
 use crate::tuning::building::{
@@ -103,9 +103,16 @@ impl FleetState {
         self.charging.out_of_range.contains(&(task, robot))
     }
 
-    /// Each task with a robot whose full battery would not last through it.
+    /// Each task with a robot whose battery would not last through it, and that is not charging for it.
     pub fn tasks_out_of_range(&self) -> &BTreeSet<(TaskKey, RobotId)> {
         &self.charging.out_of_range
+    }
+
+    fn is_available_once_charged(&self, robot: RobotId) -> bool {
+        self.needed_charge(robot).is_some()
+            && self.is_connected(robot)
+            && self.is_running(robot)
+            && !self.duty(robot).draining
     }
 
     /// Robots move, and their drain changes.
@@ -118,12 +125,13 @@ impl FleetState {
 
 impl Searcher<'_> {
     /// For a new task. Without chargers in the layout, `battery_low` alone decides.
-    pub fn range_for(&mut self, robot: RobotId, task: TaskKey) -> Range {
+    pub fn range_for(&mut self, robot: RobotId, stops: &[Stop]) -> Range {
         let level = self.robot(robot).battery.filter(|_| !self.layout.chargers.is_empty());
-        let judged = level.and_then(|level| Some((level, self.drain(robot)?, self.tasks().get(task)?.spec.clone())));
-        let Some((level, [least, most], spec)) = judged else { return Range::Enough };
+        let Some((level, [least, most])) = level.and_then(|level| Some((level, self.drain(robot)?))) else {
+            return Range::Enough;
+        };
         let (mut end, mut ticks) = (self.anchor(robot), 0.0);
-        for leg in self.legs_to_stops(robot, &spec.stops) {
+        for leg in self.legs_to_stops(robot, stops) {
             ticks += f64::from(leg.row.from(end)) + f64::from(leg.dwell);
             end = leg.goal;
         }
@@ -157,14 +165,17 @@ impl Searcher<'_> {
     }
 
     /// Whether the robot's battery lets it take the task. If a charge would help, the robot is sent for one.
-    pub(in crate::dispatch::state) fn check_range(&mut self, robot: RobotId, task: TaskKey) -> bool {
-        match self.range_for(robot, task) {
+    pub(in crate::dispatch::state) fn check_range(&mut self, robot: RobotId, task: TaskKey, stops: &[Stop]) -> bool {
+        let is_seen_to =
+            self.charging.charging_for.get(&task).is_some_and(|&other| self.is_available_once_charged(other));
+        match self.range_for(robot, stops) {
             Range::Enough => return true,
-            Range::Needs(percent) => {
+            Range::Needs(percent) if !is_seen_to => {
+                self.state.charging.charging_for.insert(task, robot);
                 self.state.battery_mut(robot).needed = Some(percent);
                 self.state.change_duty(robot, |duty| duty.charging = true);
             }
-            Range::Beyond => self.state.charging.out_of_range.extend([(task, robot)]),
+            Range::Needs(_) | Range::Beyond => self.state.charging.out_of_range.extend([(task, robot)]),
         }
         false
     }

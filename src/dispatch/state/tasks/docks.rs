@@ -18,6 +18,14 @@ impl FleetState {
             && DockChoices::of(&self.layout, &self.support, spec, 0).any_fits(&spec.stops, fits)
     }
 
+    /// `stops` are the task's own, but for their docks. If any has changed, the task's robot needs a new route.
+    pub(in crate::dispatch::state) fn set_docks(&mut self, key: TaskKey, stops: &[Stop]) {
+        let Some(task) = self.tasks().get(key).filter(|task| task.spec.stops != stops).cloned() else { return };
+        task.robot.into_iter().for_each(|owner| self.outdate_route(owner));
+        let spec = Arc::new(TaskSpec { stops: stops.to_vec(), ..TaskSpec::clone(&task.spec) });
+        self.publish(Task { spec, ..task });
+    }
+
     /// Which nodes the robot can get to while the stopped robots stay where they are.
     fn nodes_in_reach(&self, robot: RobotId) -> Vec<bool> {
         let passable = |node| {
@@ -37,12 +45,12 @@ impl FleetState {
 }
 
 impl Searcher<'_> {
-    /// Gives the task the docks at which this robot would be done soonest. If any changes, the task's robot needs a new route.
-    pub(in crate::dispatch::state) fn choose_docks(&mut self, robot: RobotId, key: TaskKey) {
-        let has_choices = |task: &&Task| {
-            !task.spec.constraints.stations.is_empty() && task.cut_short.is_none() && task.original.is_none()
-        };
-        let Some(task) = self.tasks().get(key).filter(has_choices).cloned() else { return };
+    /// The task's stops, with the docks at which this robot would be done soonest. Empty if there is no such task.
+    pub fn docked_stops(&mut self, robot: RobotId, key: TaskKey) -> Vec<Stop> {
+        let Some(task) = self.tasks().get(key) else { return Vec::new() };
+        if task.spec.constraints.stations.is_empty() || task.cut_short.is_some() || task.original.is_some() {
+            return task.spec.stops.clone();
+        }
         let first = task.progress.stops_done + usize::from(task.robot.is_some_and(|owner| self.is_handling(owner)));
         let choices = DockChoices::of(&self.layout, &self.support, &task.spec, first);
         // A robot that is stuck is itself among the obstacles.
@@ -58,7 +66,7 @@ impl Searcher<'_> {
         let Some(mut best) =
             std::iter::once(current.clone()).chain(choices.others(&current)).find(|stops| fits(self, stops))
         else {
-            return;
+            return current;
         };
         let mut soonest = self.finish_time(robot, &best[first..]);
         for (place, dock) in choices.0.iter().flat_map(|(place, docks)| docks.iter().map(move |&dock| (*place, dock))) {
@@ -71,11 +79,7 @@ impl Searcher<'_> {
                 (best, soonest) = (stops, finish);
             }
         }
-        if best != current {
-            task.robot.into_iter().for_each(|owner| self.state.outdate_route(owner));
-            let spec = Arc::new(TaskSpec { stops: best, ..TaskSpec::clone(&task.spec) });
-            self.state.publish(Task { spec, ..task });
-        }
+        best
     }
 
     /// On an empty floor, but for the waits at the stops themselves.
