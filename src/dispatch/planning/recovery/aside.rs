@@ -106,6 +106,7 @@ impl<'a> Survey<'a> {
         }
         let mut work_nodes: BTreeMap<_, _> =
             state.layout().endpoints.iter().map(|&node| (node, ENDPOINT_COST)).collect();
+        work_nodes.extend(state.layout().chargers.iter().map(|&node| (node, SHUTTING_IN_COST)));
         let assigned = state.fleet().filter(|&other| other != robot).filter_map(|other| state.task_of(other));
         let tasks: Vec<_> = assigned.chain(state.tasks().pending()).take(TASKS_CONSIDERED).collect();
         for (urgency, task) in (0..).zip(tasks.into_iter().rev()) {
