@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-use std::time::SystemTime;
 
 use tokio::time::Instant;
 
@@ -16,7 +15,7 @@ use crate::layout::{Layout, Version};
 use crate::mqtt::{Message, Topic};
 use crate::server::runtime::commissioning::{BrokerView, Presence};
 use crate::server::runtime::error::ServiceError;
-use crate::server::runtime::{Link, News, Published, Runtime};
+use crate::server::runtime::{Link, News, Published, Runtime, unix_ms};
 
 pub struct Master {
     floor: Floor,
@@ -150,8 +149,4 @@ impl Master {
         let unheard: Vec<_> = unheard.map(|(robot, (driver, _))| (robot, driver.address())).collect();
         view.strangers = self.strangers.list(&unheard);
     }
-}
-
-pub(super) fn unix_ms() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64)
 }

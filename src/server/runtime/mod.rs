@@ -46,4 +46,5 @@ pub use operations::{RobotAction, RouteStep};
 pub use printable::{printable, printable_within};
 pub use published::{History, Published};
 pub use settings::Settings;
+pub use stored_engine::unix_ms;
 pub use ways::Ways;

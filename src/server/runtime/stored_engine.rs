@@ -105,7 +105,7 @@ impl StoredEngine {
     /// In lockstep mode the wall clock is kept from the engine, so that an episode repeats exactly.
     pub fn tell_time(&mut self) {
         if self.settings.options.mode == Mode::Realtime {
-            self.engine.set_time(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64));
+            self.engine.set_time(unix_ms());
         }
     }
 
@@ -132,4 +132,8 @@ impl StoredEngine {
         let kept = if self.settings.storage.is_durable() { u64::MAX } else { EVENTS_IN_MEMORY };
         self.store.prune(cutoff, self.engine.last_event().saturating_sub(kept))
     }
+}
+
+pub fn unix_ms() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64)
 }

@@ -3,11 +3,10 @@
 use tokio::time::Instant;
 
 use super::{Context, Driver, Output};
-use crate::server::mqtt::master::unix_ms;
 use crate::server::mqtt::screening::{Complaints, Flaw};
 use crate::server::mqtt::wire::{Position, State};
 use crate::server::runtime::commissioning::{Presence, VehicleView, Whereabouts};
-use crate::server::runtime::printable;
+use crate::server::runtime::{printable, unix_ms};
 use crate::tuning::service::COMPLAINT_INTERVAL;
 
 /// In errors of one state that are compared with those of the state before.
