@@ -82,15 +82,18 @@ impl Layout {
 
     /// The same for the points of a lane, both ends included.
     pub fn course_in_metres(&self, from: NodeId, to: NodeId) -> Vec<[f64; 2]> {
-        let (low, high) = (from.min(to), from.max(to));
-        let via = self.projection.curves.get(&(low, high)).into_iter().flatten();
-        let via = via.map(|point| point.map(|at| at * self.cell_size.unwrap_or(1.0)));
-        let mut points: Vec<_> = [self.place_in_metres(low)].into_iter().chain(via).collect();
-        points.push(self.place_in_metres(high));
-        if from != low {
+        let mut points: Vec<_> = self.points_in_metres(from.min(to), from.max(to)).collect();
+        if from > to {
             points.reverse();
         }
         points
+    }
+
+    /// Those points, from the lower node to the higher.
+    pub fn points_in_metres(&self, low: NodeId, high: NodeId) -> impl Iterator<Item = [f64; 2]> + Clone {
+        let via = self.projection.curves.get(&(low, high)).into_iter().flatten();
+        let via = via.map(|point| point.map(|at| at * self.cell_size.unwrap_or(1.0)));
+        [self.place_in_metres(low)].into_iter().chain(via).chain([self.place_in_metres(high)])
     }
 
     /// In the layout's own axes, at the end of the lane. `None` for one that has no length, as in a lift.

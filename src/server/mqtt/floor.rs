@@ -55,8 +55,9 @@ impl Floor {
         if straight[0] == straight[1] {
             return geometry::length(&[straight[0], position.point]);
         }
-        let course = self.layout.course_in_metres(ends[0], ends[1]);
-        geometry::distance(&straight, position.point).min(geometry::distance(&course, position.point))
+        let points = self.layout.points_in_metres(ends[0].min(ends[1]), ends[0].max(ends[1]));
+        let pieces = points.clone().zip(points.skip(1)).map(<[_; 2]>::from).chain([straight]);
+        pieces.map(|piece| geometry::distance(&piece, position.point)).fold(f64::INFINITY, f64::min)
     }
 
     /// Those on the position's map, the nearest first.
