@@ -70,7 +70,7 @@ impl<'a> Yard<'a> {
         settings.state_interval *= settings.clock_rate;
         settings.quirks.reads_only_old_key = keys.only_old_instant_actions_key;
         if !keys.start_charging {
-            settings.drain_per_metre = 0.0;
+            settings.battery = None;
         }
         let point = *self.points.get(&robot.node).ok_or_else(|| unknown("node"))?;
         let level = self.levels.get(robot.node.as_str()).copied().unwrap_or_default();

@@ -1,10 +1,11 @@
-//! Carrying out the base: driving, reporting nodes, and handling loads.
+//! Carrying out the base: driving, reporting nodes, handling loads, and finding its place after a ride.
 
 use super::errors::{Cause, Error, Level};
-use super::incoming::Action;
+use super::incoming::{Action, NewPosition};
 use super::order::{Status, Work};
 use super::outgoing::Load;
 use super::vehicle::{Handling, Vehicle};
+use crate::layout::Heading;
 
 impl Vehicle {
     /// Does one thing that is due, and returns whether there was any.
@@ -48,9 +49,10 @@ impl Vehicle {
     fn arrive(&mut self) {
         self.report_next_node();
         let Some(leg) = self.order.legs.pop_front() else { return };
-        let metres = leg.lane.map_or(0.0, |lane| lane.track.length);
-        self.charge = (self.charge - metres * self.settings.drain_per_metre).max(0.0);
-        if let Some(position) = leg.node.node_position {
+        if let Some(lane) = leg.lane.filter(|lane| lane.is_empty() && lane.from != lane.to) {
+            self.wheels.ride_to(lane.to);
+        }
+        if let Some(position) = leg.node.node_position.filter(|_| !self.settings.quirks.keeps_its_map) {
             self.map_id = position.map_id;
         }
         self.order.due.extend(leg.node.actions);
@@ -100,8 +102,11 @@ impl Vehicle {
                 (work, if is_held_up { Status::Paused } else { Status::Running })
             }
             None if !is_held_up && let Some(action) = self.order.due.pop_front() => {
-                let is_handling = ["pick", "drop"].contains(&action.action_type.as_str());
-                let seconds = self.settings.vehicle.handling_time.filter(|_| is_handling).unwrap_or(0.0);
+                let seconds = match action.action_type.as_str() {
+                    "pick" | "drop" => self.settings.vehicle.handling_time.unwrap_or(0.0),
+                    kind if kind == self.settings.init_position() => self.settings.locating_time,
+                    _ => 0.0,
+                };
                 (Work { action, seconds_left: seconds / self.settings.pace, since: None }, Status::Running)
             }
             unchanged => {
@@ -127,9 +132,20 @@ impl Vehicle {
         match action.action_type.as_str() {
             "pick" => self.handle(action, true),
             "drop" => self.handle(action, false),
+            kind if kind == self.settings.init_position() => self.set_position(action),
             other => self.is_charging = other == "startCharging",
         }
         Status::Finished
+    }
+
+    fn set_position(&mut self, action: &Action) {
+        let Some(NewPosition { point, theta, map_id, last_node_id }) = action.new_position() else { return };
+        self.wheels.relocate(point, Heading::from_degrees(theta.to_degrees()));
+        (self.map_id, self.is_localized) = (map_id.into(), true);
+        self.order.last_node_id = last_node_id.into();
+        if self.settings.quirks.resets_sequence_id {
+            self.order.last_sequence_id = 0;
+        }
     }
 
     fn handle(&mut self, action: &Action, is_pick: bool) {

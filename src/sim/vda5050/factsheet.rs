@@ -93,7 +93,7 @@ fn features(own: &Settings) -> Value {
     let instant = instant.into_iter().chain(own.is_v3().then_some("clearInstantActions"));
     let actions: Vec<Value> = (instant.map(|kind| action(kind, &["INSTANT"])))
         .chain(["startCharging", "stopCharging"].map(|kind| action(kind, &["INSTANT", "NODE"])))
-        .chain(["pick", "drop"].map(|kind| action(kind, &["NODE"])))
+        .chain(["pick", "drop", own.init_position()].map(|kind| action(kind, &["NODE"])))
         .collect();
     json!({
         "optionalParameters": parameters.map(|parameter| json!({"parameter": parameter, "support": "SUPPORTED"})),

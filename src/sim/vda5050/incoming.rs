@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
+use super::Point;
 use super::errors::{Cause, Refusal, require};
 use super::settings::Settings;
 use crate::layout::Version;
@@ -147,12 +148,13 @@ impl Node {
             action.check(own)?;
             let is_possible = match action.action_type.as_str() {
                 "pick" | "drop" => action.blocking_type == "HARD",
+                kind if kind == own.init_position() => action.new_position().is_some(),
                 other => ["startCharging", "stopCharging"].contains(&other),
             };
             require(
                 is_possible,
                 Cause::UnsupportedAction,
-                "a node has an unknown action, or handling that is not HARD",
+                "a node has an unknown or incomplete action, or handling that is not HARD",
             )?;
         }
         Ok(())
@@ -202,13 +204,35 @@ impl Trajectory {
     }
 }
 
+pub struct NewPosition<'a> {
+    pub point: Point,
+    pub theta: f64,
+    pub map_id: &'a str,
+    pub last_node_id: &'a str,
+}
+
 impl Action {
     pub fn parameters(&self) -> &[Parameter] {
         self.action_parameters.as_deref().unwrap_or_default()
     }
 
     pub fn parameter(&self, key: &str) -> Option<&str> {
-        self.parameters().iter().find(|parameter| parameter.key == key)?.value.as_str()
+        self.value(key)?.as_str()
+    }
+
+    fn value(&self, key: &str) -> Option<&Value> {
+        self.parameters().iter().find(|parameter| parameter.key == key).map(|parameter| &parameter.value)
+    }
+
+    /// If it has all the parameters of the action that sets a position.
+    pub fn new_position(&self) -> Option<NewPosition<'_>> {
+        let number = |key| self.value(key)?.as_f64();
+        Some(NewPosition {
+            point: [number("x")?, number("y")?],
+            theta: number("theta")?,
+            map_id: self.parameter("mapId")?,
+            last_node_id: self.parameter("lastNodeId")?,
+        })
     }
 
     fn check(&self, own: &Settings) -> Result<(), Refusal> {

@@ -154,7 +154,7 @@ impl Vehicle {
     fn position(&self) -> Position<'_> {
         let pose = self.pose(self.now);
         let ([x, y], turn) = (pose.point, pose.heading.degrees().to_radians());
-        let (position_initialized, localized) = self.by_version(true);
+        let (position_initialized, localized) = self.by_version(self.is_localized);
         let theta = if turn > PI { turn - TAU } else { turn };
         Position { x, y, theta, map_id: &self.map_id, position_initialized, localized }
     }
@@ -163,7 +163,7 @@ impl Vehicle {
         let (order, settings) = (&self.order, &self.settings);
         let (agv_position, mobile_robot_position) =
             if settings.quirks.omits_position { (None, None) } else { self.by_version(self.position()) };
-        let (battery_charge, state_of_charge) = self.by_version(self.charge);
+        let (battery_charge, state_of_charge) = self.by_version(self.charge());
         let (battery_state, power_supply) =
             self.by_version(Battery { charging: self.is_charging, battery_charge, state_of_charge });
         let (e_stop, active_emergency_stop) =

@@ -2,13 +2,20 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use super::Point;
 use crate::layout::{Heading, VehicleType, Version};
 use crate::mqtt::Address;
+use crate::sim::battery::BatteryRating;
 
-/// Most may be changed while it runs, through [`super::Vehicle::settings`]. Its body keeps the type and pace.
+const USUAL_BATTERY: BatteryRating = BatteryRating {
+    run_time: Duration::from_secs(6 * 3_600),
+    charge_time: Some(Duration::from_secs(200)),
+    start_percent: None,
+};
+
+/// Most may be changed while it runs, through [`super::Vehicle::settings`]. Its body keeps the type, pace and battery.
 #[derive(Debug, Clone)]
 pub struct Settings {
     pub address: Address,
@@ -25,9 +32,10 @@ pub struct Settings {
     /// The longest time between two states.
     pub state_interval: f64,
     pub visualization_interval: Option<f64>,
-    /// In percent of its battery.
-    pub drain_per_metre: f64,
-    pub charge_per_second: f64,
+    /// Without one, it is always full.
+    pub battery: Option<BatteryRating>,
+    /// How long it takes to find its place on a new map.
+    pub locating_time: f64,
     /// Where the nodes are, for orders that do not say.
     pub taught_nodes: Arc<BTreeMap<String, Point>>,
     /// For timestamps: the date at its time 0, and how many of its seconds pass in a real one.
@@ -49,14 +57,19 @@ impl Settings {
             early_reports: 0.0,
             state_interval: 30.0,
             visualization_interval: None,
-            drain_per_metre: 0.005,
-            charge_per_second: 0.5,
+            battery: Some(USUAL_BATTERY),
+            locating_time: 0.0,
             taught_nodes: Arc::default(),
             epoch: SystemTime::UNIX_EPOCH,
             clock_rate: 1.0,
             limits: Limits::default(),
             quirks: Quirks::default(),
         }
+    }
+
+    /// The action that sets its position.
+    pub(super) fn init_position(&self) -> &'static str {
+        self.word("initPosition", "initializePosition")
     }
 
     pub(super) fn is_v3(&self) -> bool {
@@ -106,6 +119,10 @@ pub struct Quirks {
     pub has_stale_sequence_id: bool,
     /// It runs the actions of an update's first node once more.
     pub repeats_stitching_actions: bool,
+    /// Only setting its position changes its map. Otherwise it takes the map of each node that it reaches.
+    pub keeps_its_map: bool,
+    /// Setting its position sets `lastNodeSequenceId` to 0.
+    pub resets_sequence_id: bool,
 }
 
 /// Where a vehicle is switched on.

@@ -1,6 +1,7 @@
 //! What tests can do to a vehicle. Each takes effect at `now`, and makes a state.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::Point;
 use super::errors::{Cause, Error, Errors, Level};
@@ -10,6 +11,7 @@ use super::settings::Start;
 use super::vehicle::{Mode, Vehicle};
 use super::wheels::Wheels;
 use crate::mqtt::Message;
+use crate::sim::battery::{Battery, BatteryRating};
 
 impl Vehicle {
     /// It stops dead, keeps its order, and carries on when this is released.
@@ -51,16 +53,29 @@ impl Vehicle {
     /// Clears its order. `node` is the one that is truly there. Its `lastNodeId` goes stale, or else empty.
     pub fn put_at(&mut self, point: Point, node: Option<&str>, keeps_last_node: bool, now: f64) {
         self.change(now, |vehicle| {
-            vehicle.clear_order();
-            let heading = vehicle.pose(now).heading;
-            let start = Start { node: node.map(Arc::from), heading, ..Start::on("", point, "") };
-            vehicle.wheels = Wheels::new(&vehicle.settings, &start);
-            vehicle.wheels.set_loaded(!vehicle.loads.is_empty());
-            vehicle.is_charging = false;
+            vehicle.stand_at(Start { node: node.map(Arc::from), ..Start::on("", point, "") });
             if !keeps_last_node {
                 vehicle.order.last_node_id = Arc::default();
             }
         });
+    }
+
+    /// The same by a person who also tells it its map, and perhaps its node.
+    pub fn put_down(&mut self, start: Start, now: f64) {
+        self.change(now, |vehicle| {
+            vehicle.stand_at(start.clone());
+            (vehicle.map_id, vehicle.is_localized) = (start.map_id, true);
+            if let Some(node) = start.node.filter(|_| start.knows_node) {
+                vehicle.order.last_node_id = node;
+            }
+        });
+    }
+
+    fn stand_at(&mut self, start: Start) {
+        self.clear_order();
+        self.wheels = Wheels::new(&self.settings, &Start { heading: self.pose(self.now).heading, ..start });
+        self.wheels.set_loaded(!self.loads.is_empty());
+        self.is_charging = false;
     }
 
     /// As a person does at its panel, for a vehicle that cannot tell by itself.
@@ -81,7 +96,45 @@ impl Vehicle {
 
     /// In percent.
     pub fn set_charge(&mut self, charge: f64, now: f64) {
-        self.change(now, |vehicle| vehicle.charge = charge);
+        let rating = self.settings.battery.map(|rating| BatteryRating { start_percent: Some(charge), ..rating });
+        self.change(now, |vehicle| vehicle.battery = rating.as_ref().map(Battery::new));
+    }
+
+    /// Puts in a full one that lasts and charges for these seconds. This makes no state.
+    pub fn fit_battery(&mut self, run_time: u64, charge_time: u64) {
+        let [run_time, charge_time] = [run_time, charge_time].map(Duration::from_secs);
+        self.settings.battery = Some(BatteryRating { run_time, charge_time: Some(charge_time), start_percent: None });
+        self.battery = self.settings.battery.as_ref().map(Battery::new);
+    }
+
+    /// Without it, charging does nothing. This makes no state.
+    pub fn set_current(&mut self, has_current: bool) {
+        self.switches.has_no_current = !has_current;
+    }
+
+    /// It finds itself at this point of another map, by its own means. It must be at rest.
+    pub fn set_map(&mut self, map_id: &str, point: Point, now: f64) {
+        self.change(now, |vehicle| {
+            vehicle.wheels.relocate(point, vehicle.pose(now).heading);
+            (vehicle.map_id, vehicle.is_localized) = (map_id.into(), true);
+        });
+    }
+
+    /// Until its position is set.
+    pub fn lose_its_bearings(&mut self, now: f64) {
+        self.change(now, |vehicle| vehicle.is_localized = false);
+    }
+
+    pub fn map_id(&self) -> &str {
+        &self.map_id
+    }
+
+    pub fn is_localized(&self) -> bool {
+        self.is_localized
+    }
+
+    pub fn is_charging(&self) -> bool {
+        self.is_charging
     }
 
     /// As an operator would, after a task has failed.

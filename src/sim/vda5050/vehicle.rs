@@ -9,6 +9,7 @@ use super::settings::{Settings, Start};
 use super::wheels::{Place, Pose, Wheels};
 use crate::layout::ActionParameters;
 use crate::mqtt::{Message, Topic};
+use crate::sim::battery::{Battery, Draw};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[cfg_attr(not(test), expect(dead_code, reason = "only tests change the mode"))]
@@ -62,6 +63,7 @@ pub(super) struct Switches {
     pub is_pause_button_down: bool,
     pub fails_next_action: bool,
     pub refuses_next_order: bool,
+    pub has_no_current: bool,
 }
 
 #[derive(Debug)]
@@ -72,8 +74,8 @@ pub struct Vehicle {
     pub(super) wheels: Wheels,
     pub(super) map_id: String,
     pub(super) loads: Vec<Load>,
-    /// In percent.
-    pub(super) charge: f64,
+    pub(super) is_localized: bool,
+    pub(super) battery: Option<Battery>,
     pub(super) is_charging: bool,
     pub(super) mode: Mode,
     pub(super) switches: Switches,
@@ -92,12 +94,13 @@ impl Vehicle {
         let last_node_id = start.node.clone().filter(|_| start.knows_node).unwrap_or_default();
         Self {
             wheels: Wheels::new(&settings, &start),
+            battery: settings.battery.as_ref().map(Battery::new),
             settings,
             record: Record::default(),
             now,
             map_id: start.map_id,
             loads: Vec::new(),
-            charge: 100.0,
+            is_localized: true,
             is_charging: false,
             mode: Mode::Automatic,
             switches: Switches::default(),
@@ -177,6 +180,11 @@ impl Vehicle {
         self.wheels.place(now, self.settings.tolerance)
     }
 
+    /// In percent.
+    pub fn charge(&self) -> f64 {
+        self.battery.map_or(100.0, |battery| battery.level())
+    }
+
     /// Makes a change at `now`, and reports it.
     pub(super) fn change(&mut self, now: f64, change: impl FnOnce(&mut Self)) {
         self.advance(now);
@@ -193,9 +201,14 @@ impl Vehicle {
     }
 
     fn pass_time(&mut self, now: f64) {
-        if self.is_charging {
-            self.charge = (self.charge + (now - self.now) * self.settings.charge_per_second).min(100.0);
-        }
+        let draw = if self.is_charging && !self.switches.has_no_current {
+            Draw::Charging
+        } else if self.wheels.is_driving() || self.order.work.is_some() {
+            Draw::Working
+        } else {
+            Draw::Standing
+        };
+        self.battery.iter_mut().for_each(|battery| battery.spend(draw, now - self.now));
         self.now = now;
     }
 

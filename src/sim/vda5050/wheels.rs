@@ -104,6 +104,19 @@ impl Wheels {
         self.stand(point, heading);
     }
 
+    /// A lift has taken it to this node. It must be at rest.
+    pub fn ride_to(&mut self, node: Arc<str>) {
+        self.ends = vec![(node, self.point)];
+    }
+
+    /// It has not moved, but goes by other coordinates from now on. It must be at rest.
+    pub fn relocate(&mut self, point: Point, heading: Heading) {
+        for (_, end) in &mut self.ends {
+            *end = [0, 1].map(|axis| end[axis] + point[axis] - self.point[axis]);
+        }
+        self.stand(point, heading);
+    }
+
     fn stand(&mut self, point: Point, heading: Heading) {
         self.body = Body::new(self.vehicle.clone(), self.pace, heading);
         self.body.set_loaded(self.is_loaded);

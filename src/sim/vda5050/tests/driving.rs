@@ -1,5 +1,7 @@
 //! How it moves. It drives at 1 m/s, and takes 1 s and 0.5 m to reach that or to stop.
 
+use std::f64::consts::FRAC_PI_2;
+
 use super::*;
 
 #[test]
@@ -192,9 +194,9 @@ fn a_mode_without_orders_clears_the_order_and_a_hand_may_move_it() {
 }
 
 #[test]
-fn the_battery_drains_by_the_metre_and_charges_by_the_second() {
+fn the_battery_drains_at_work_and_charges_only_when_told() {
     each_version(|mut bench| {
-        bench.vehicle.settings.drain_per_metre = 2.0;
+        bench.vehicle.fit_battery(100, 200);
         bench.quirks().refuses_orders_while_charging = true;
         bench.with(|vehicle, now| vehicle.set_charge(20.0, now));
         bench.give("a", 0, 0, "0 3");
@@ -205,8 +207,29 @@ fn the_battery_drains_by_the_metre_and_charges_by_the_second() {
         bench.assert_refused(bench.order("b", 0, 0, "3 4"), "orderError", "ORDER_REFUSED");
         bench.run_until(20.0);
         bench.instant("stopCharging", "stop");
-        let battery = json!({"charging": false, bench.word("batteryCharge", "stateOfCharge"): 19.0});
-        assert_eq!(bench.state()[bench.word("batteryState", "powerSupply")], battery);
+        let battery = &bench.state()[bench.word("batteryState", "powerSupply")];
+        assert_eq!(battery["charging"], false);
+        // It has driven for 4 s, stood for 6 s and charged for 10 s.
+        assert_near(battery[bench.word("batteryCharge", "stateOfCharge")].as_f64().unwrap(), 20.0 - 4.0 - 0.6 + 5.0);
         bench.give("b", 0, 0, "3 4");
+    });
+}
+
+#[test]
+fn a_ride_takes_it_to_another_node_and_setting_its_position_to_another_map() {
+    each_version(|mut bench| {
+        (bench.quirks().keeps_its_map, bench.vehicle.settings.locating_time) = (true, 1.0);
+        let mut order = bench.order("a", 0, 0, &format!("0 0.0:{}", bench.vehicle.settings.init_position()));
+        bench.assert_refused(order.clone(), "orderError", "INVALID_ORDER_ACTION");
+        let given = json!({"x": 7, "y": 0, "theta": FRAC_PI_2, "mapId": "attic", "lastNodeId": "0.0"});
+        let parameters = given.as_object().unwrap().iter().map(|(key, value)| json!({"key": key, "value": value}));
+        order["nodes"][1]["actions"][0]["actionParameters"] = parameters.collect();
+        order["nodes"][1]["nodePosition"]["mapId"] = "attic".into();
+        assert_eq!(bench.offer(order), None);
+        assert_eq!((bench.place(), bench.vehicle.map_id()), (Place::On("0.0".into()), "hall"));
+        bench.run_until(1.0);
+        let position = &bench.state()[bench.word("agvPosition", "mobileRobotPosition")];
+        assert_eq!((&position["x"], &position["mapId"]), (&json!(7.0), &json!("attic")));
+        assert_near(position["theta"].as_f64().unwrap(), FRAC_PI_2);
     });
 }
