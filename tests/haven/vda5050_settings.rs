@@ -45,7 +45,8 @@ fn convert_keeps_every_key_and_the_type_of_every_parameter() {
         horizon = 0
         window = 16
         position_tolerance = 0.25
-        start_charging = false"#;
+        start_charging = false
+        init_position = false"#;
     place.write("haven.toml", &SETTINGS.replace("horizon = 4", keys).replace("2.0.0", "2.1.3"));
     let converted = place.succeeds("convert corridor.map --config haven.toml");
     let expected = concat!(
@@ -53,7 +54,7 @@ fn convert_keeps_every_key_and_the_type_of_every_parameter() {
         r#"pick: {code: "007", count: 16, fast: true, height: 1.0, "none": "", note: " a: b ", word: "true"}, "#,
         r#"drop: {at: {"x y": 1000}, forks: [1, -2.5e-7, "3", [false]]}, instant_actions_key: instantActions, "#,
         "omit: [nodePosition, allowedDeviationXY, maxSpeed, length, trajectory, edgeDescription], ",
-        "horizon: 0, window: 16, position_tolerance: 0.25, start_charging: false}}\n\nrobots:\n",
+        "horizon: 0, window: 16, position_tolerance: 0.25, start_charging: false, init_position: false}}\n\nrobots:\n",
         r#"  - {id: ada, haven: "0,0", type: tug, serial: "0017"}"#,
     );
     assert!(converted.contains(expected), "{converted}");
@@ -126,6 +127,7 @@ fn a_bad_key_is_refused_alike_in_both_files_with_its_line() {
         ("position_tolerance", "0", " must be a number of metres above 0"),
         ("position_tolerance", "inf", " must be a number of metres above 0"),
         ("start_charging", "'often'", " must be true or false"),
+        ("init_position", "2", " must be true or false"),
     ] {
         refused(7, with(7, key, value), &format!("`vda5050.{key}`{cause}"));
     }

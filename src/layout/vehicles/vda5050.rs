@@ -68,8 +68,10 @@ pub struct Vda5050 {
     pub window: Option<usize>,
     /// In metres: how near to a node a vehicle must be to count as on it.
     pub position_tolerance: f64,
-    /// Whether a vehicle that is low is told to charge in its Haven.
+    /// Whether a vehicle is told to charge when that is due.
     pub start_charging: bool,
+    /// Whether a vehicle is told its new place after a ride in a lift.
+    pub init_position: bool,
 }
 
 impl Vda5050 {
@@ -90,6 +92,7 @@ impl Vda5050 {
             window: None,
             position_tolerance: 0.1,
             start_charging: true,
+            init_position: true,
         }
     }
 }

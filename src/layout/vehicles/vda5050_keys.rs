@@ -12,7 +12,7 @@ use crate::layout::formats::ParseError;
 use crate::layout::formats::text::{check_name, plain_digits, unknown_key};
 use crate::layout::formats::written::Written;
 
-const KEYS: [&str; 12] = [
+const KEYS: [&str; 13] = [
     "version",
     "manufacturer",
     "topic_prefix",
@@ -25,6 +25,7 @@ const KEYS: [&str; 12] = [
     "window",
     "position_tolerance",
     "start_charging",
+    "init_position",
 ];
 const INSTANT_ACTIONS_KEYS: [(&str, InstantActionsKey); 3] = [
     ("actions", InstantActionsKey::Actions),
@@ -81,9 +82,8 @@ impl Vda5050 {
                 let metres = |text| number(text).filter(|&metres| metres > 0.0);
                 self.position_tolerance = value.single(path, "a number of metres above 0", metres)?;
             }
-            "start_charging" => {
-                self.start_charging = value.single(path, "true or false", |text| text.to_lowercase().parse().ok())?;
-            }
+            "start_charging" => self.start_charging = switch(value, path)?,
+            "init_position" => self.init_position = switch(value, path)?,
             _ => {}
         }
         Ok(())
@@ -114,6 +114,7 @@ impl Vda5050 {
             json!(self.window),
             json!(self.position_tolerance),
             json!(self.start_charging),
+            json!(self.init_position),
         ]
     }
 }
@@ -136,6 +137,10 @@ fn choice<T: Copy>(value: &Written, key: &str, choices: &[(&str, T)]) -> Result<
     let words: Vec<_> = choices.iter().map(|&(word, _)| word).collect();
     let chosen = |text| choices.iter().find(|(word, _)| *word == text).map(|&(_, choice)| choice);
     value.single(key, &format!("one of {}", words.join(", ")), chosen)
+}
+
+fn switch(value: &Written, key: &str) -> Result<bool> {
+    value.single(key, "true or false", |text| text.to_lowercase().parse().ok())
 }
 
 fn number(text: &str) -> Option<f64> {

@@ -13,7 +13,7 @@ const ROUNDING_METRES: f64 = 1e-3;
 /// So that a vehicle as large as its lane can arrive at all.
 const SIZE_SLACK_METRES: f64 = 0.01;
 
-/// A vehicle's node, and its open commands from there.
+/// A vehicle's node, and its open commands from there, as far as one order can hold them.
 #[derive(Clone, Copy)]
 pub struct Course<'a> {
     pub floor: &'a Floor,
@@ -24,23 +24,6 @@ pub struct Course<'a> {
     pub reached: Reached,
     pub open: &'a [Command],
     pub trust: &'a Trust,
-}
-
-/// Where a vehicle is, as against its course.
-#[derive(Debug, Clone, PartialEq)]
-pub enum Spot {
-    /// On its node. With no position to go by, it may also have set out on its first move.
-    OnNode,
-    /// Beside its node, or on the lane of its first move. Such a vehicle's order starts at this point.
-    OffNode(Option<[f64; 2]>),
-    /// At or beyond the end of this command.
-    Past(u64),
-    /// Somewhere on its moves. A later state will tell where.
-    Undecided,
-    /// Standing on a node that is not held for it.
-    Elsewhere(NodeId),
-    /// `why` follows the robot's name.
-    Astray { near: Vec<NodeId>, why: Option<String> },
 }
 
 pub fn lane(command: &Command) -> [NodeId; 2] {
@@ -119,11 +102,11 @@ impl<'a> Course<'a> {
             && self.floor.layout.graph.find(name).is_none()
     }
 
-    fn tolerance(&self) -> f64 {
+    pub fn tolerance(&self) -> f64 {
         self.settings.position_tolerance + ROUNDING_METRES
     }
 
-    fn stray_limit(&self) -> f64 {
+    pub fn stray_limit(&self) -> f64 {
         STRAY_METRES.max(2.0 * self.tolerance())
     }
 
@@ -131,7 +114,7 @@ impl<'a> Course<'a> {
         self.floor.distance_to_node(self.settings, position, node)
     }
 
-    fn is_on(&self, position: Position, node: NodeId) -> bool {
+    pub fn is_on(&self, position: Position, node: NodeId) -> bool {
         self.distance_to(position, node) <= self.tolerance()
     }
 
@@ -141,13 +124,13 @@ impl<'a> Course<'a> {
     }
 
     /// Whether it is on this end of the move's lane. However large the tolerance, that is a quarter of the lane at most.
-    fn is_on_an_end(&self, position: Position, command: &Command, end: NodeId) -> bool {
+    pub fn is_on_an_end(&self, position: Position, command: &Command, end: NodeId) -> bool {
         let quarter = Some(self.floor.span(lane(command)) / 4.0).filter(|&quarter| quarter > 0.0);
         self.is_on(position, end) && quarter.is_none_or(|quarter| self.distance_to(position, end) <= quarter)
     }
 
     /// It must also leave room for a vehicle of its size on the start, unless exclusions see to that.
-    fn is_at_the_end_of(&self, position: Position, command: &Command) -> bool {
+    pub fn is_at_the_end_of(&self, position: Position, command: &Command) -> bool {
         let [from, to] = lane(command);
         let room = self.size.filter(|&size| size <= self.floor.span([from, to])).unwrap_or(0.0);
         self.is_on_an_end(position, command, to) && self.distance_to(position, from) >= room - SIZE_SLACK_METRES
@@ -159,6 +142,9 @@ impl<'a> Course<'a> {
 
     /// The last move that the vehicle has finished: it has traversed the move's end, and is clear of its start.
     pub fn last_move_finished(&self, state: &State, position: Option<Position>) -> Option<u64> {
+        if let Some(ride) = self.ride() {
+            return self.has_ridden(ride, state, position).then_some(ride.sequence);
+        }
         let count = (self.passed(state)? - self.here()) as usize;
         let (passed, onward) = self.moves().split_at_checked(count).filter(|_| !state.is_delocalized())?;
         let newest = passed.last()?;
@@ -177,7 +163,7 @@ impl<'a> Course<'a> {
     }
 
     /// The move on whose lane the position lies. Of several that are equally near, the first.
-    fn nearest(&self, position: Position, moves: impl Iterator<Item = &'a Command>) -> Option<u64> {
+    pub fn nearest(&self, position: Position, moves: impl Iterator<Item = &'a Command>) -> Option<u64> {
         let measured = moves.map(|command| (self.distance_to_lane(position, command), command.sequence));
         let within_reach = measured.filter(|(distance, _)| *distance <= self.stray_limit());
         within_reach.reduce(|best, next| if next.0 < best.0 - ROUNDING_METRES { next } else { best }).map(|it| it.1)
@@ -190,70 +176,15 @@ impl<'a> Course<'a> {
         if action.is_some_and(|action| action.action_status == ActionStatus::Open) {
             return true;
         }
+        if self.ride_action(state).is_some_and(|action| action.action_status == ActionStatus::Open) {
+            return true;
+        }
+        // A vehicle may lose its bearings in a lift. With its order intact, nobody has taken it out.
+        let is_lost = state.is_delocalized() && (state.driving || self.cabins().is_empty());
         let is_on_course = |position| {
-            self.distance_to(position, self.reached.node) <= self.tolerance().max(START_OFFSET_METRES)
+            self.distance_to(position, self.own_node_for(position)) <= self.tolerance().max(START_OFFSET_METRES)
                 || self.nearest(position, self.moves().iter()).is_some()
         };
-        self.base_end(state).is_some() && !state.is_delocalized() && state.position().is_none_or(is_on_course)
-    }
-
-    /// For a vehicle whose order does not tell.
-    pub fn spot(&self, state: &State) -> Spot {
-        match state.position() {
-            Some(position) => self.spot_by_position(position, state.driving),
-            None if state.is_delocalized() => Spot::Astray { near: Vec::new(), why: Some("is not localized".into()) },
-            None => self.spot_by_last_node(state),
-        }
-    }
-
-    fn spot_by_position(&self, position: Position, is_driving: bool) -> Spot {
-        let own = self.reached.node;
-        if self.moves().first().map_or(self.is_on(position, own), |first| self.is_on_an_end(position, first, own)) {
-            return Spot::OnNode;
-        }
-        if let Some(command) = self.moves().iter().find(|command| self.is_at_the_end_of(position, command)) {
-            return Spot::Past(command.sequence);
-        }
-        let is_held = |node| self.moves().iter().any(|command| lane(command).contains(&node));
-        let nearest_node = self.floor.nodes_around(self.settings, position).first().copied();
-        let on_node = nearest_node.filter(|&node| self.is_on(position, node) && !is_held(node));
-        match (on_node, self.nearest(position, self.moves().iter())) {
-            (Some(node), _) if !is_driving => Spot::Elsewhere(node),
-            (_, Some(command)) if command > self.here() + 1 => Spot::Past(command - 1),
-            (_, Some(_)) => Spot::OffNode(Some(position.point)),
-            _ if nearest_node == Some(own) && self.distance_to(position, own) <= START_OFFSET_METRES => {
-                Spot::OffNode(Some(position.point))
-            }
-            _ => self.astray(position, nearest_node),
-        }
-    }
-
-    fn astray(&self, position: Position, nearest_node: Option<NodeId>) -> Spot {
-        let near = self.floor.lane_near(self.settings, position, 2.0 * self.stray_limit());
-        let why = match (nearest_node, self.floor.map_of(self.settings, self.reached.node)) {
-            (None, Some(map)) => format!("is on map {:?}, but its node is on {map:?}: check `map_id`", position.map),
-            _ => "is off its nodes and lanes: drive it onto a node, or check `position_tolerance`".into(),
-        };
-        Spot::Astray { near: near.into_iter().flatten().collect(), why: Some(why) }
-    }
-
-    fn spot_by_last_node(&self, state: &State) -> Spot {
-        let name = &*state.last_node_id;
-        let astray = |near, why: &str| Spot::Astray { near, why: Some(why.into()) };
-        let Some(node) = self.floor.layout.graph.find(name) else {
-            return astray(Vec::new(), "gives no position, and no `lastNodeId` of the layout");
-        };
-        if self.trust.doubts(state) {
-            return astray(vec![node], "may not be on its `lastNodeId`: if it is there, pause and resume it");
-        }
-        let is_beyond = state.distance_since_last_node.is_some_and(|metres| metres > self.tolerance());
-        match self.moves().iter().find(|command| lane(command)[1] == node) {
-            _ if node == self.reached.node && !is_beyond => Spot::OnNode,
-            _ if node == self.reached.node && !self.moves().is_empty() => Spot::OffNode(None),
-            Some(_) if self.trust.may_drive_on => Spot::Undecided,
-            Some(command) => Spot::Past(command.sequence),
-            None if is_beyond || state.driving => astray(vec![node], "is between nodes: drive it onto one"),
-            None => Spot::Elsewhere(node),
-        }
+        self.base_end(state).is_some() && !is_lost && state.position().is_none_or(is_on_course)
     }
 }

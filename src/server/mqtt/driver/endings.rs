@@ -1,8 +1,9 @@
 //! Which commands a state ends: those that the vehicle has finished, and those that it will never carry out.
 
-use super::course::{Spot, lane};
+use super::course::lane;
 use super::handling::Verdict;
 use super::sight::Sight;
+use super::spot::Spot;
 use super::{Context, Driver, Reached};
 use crate::dispatch::Failure;
 use crate::layout::NodeId;

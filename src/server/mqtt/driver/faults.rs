@@ -1,7 +1,8 @@
 //! All that keeps a vehicle from work, in words for the operator.
 
-use super::course::{Spot, lane};
+use super::course::lane;
 use super::sight::Sight;
+use super::spot::Spot;
 use super::{Context, Driver};
 use crate::layout::NodeId;
 use crate::server::mqtt::wire::{InstantAction, State};
@@ -28,8 +29,13 @@ impl Driver {
             causes.push("it does not cancel its order: clear that at the vehicle".into());
         }
         if let Some(node) = self.node_out_of_reach(state, context) {
-            let node = context.floor.name(node);
-            causes.push(format!("it keeps stopping short of {node}: drive it there, or check `position_tolerance`"));
+            let (node, is_riding) = (context.floor.name(node), self.course(context.floor).ride().is_some());
+            causes.push(match is_riding {
+                true => format!(
+                    "it has come to {node} by lift, but not by its position: set that, or check `init_position`"
+                ),
+                false => format!("it keeps stopping short of {node}: drive it there, or check `position_tolerance`"),
+            });
         }
         (!causes.is_empty()).then(|| causes.join("; "))
     }

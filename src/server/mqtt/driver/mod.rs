@@ -15,7 +15,9 @@ mod handling;
 mod mailbox;
 mod order_builder;
 mod reports;
+mod riding;
 mod sight;
+mod spot;
 mod steering;
 mod trust;
 mod view;
@@ -146,7 +148,7 @@ impl Driver {
         (own.vehicle, &own.serial) == (itinerary.vehicle, &itinerary.serial) && own.completed <= itinerary.completed
     }
 
-    pub fn follow(&mut self, itinerary: Itinerary, answered_report: Option<u64>, context: &Context) {
+    pub fn follow(&mut self, mut itinerary: Itinerary, answered_report: Option<u64>, context: &Context) {
         if itinerary.completed >= self.reached.command {
             self.reached = Reached { command: itinerary.completed, node: itinerary.node };
         }
@@ -160,6 +162,10 @@ impl Driver {
             self.mailbox.questions.ask_by(context.now);
         }
         self.take_operators_word(&itinerary);
+        // A vehicle with a horizon is busy, and may refuse to charge.
+        if itinerary.is_due_charging {
+            itinerary.ahead.clear();
+        }
         self.itinerary = itinerary;
     }
 
@@ -219,7 +225,7 @@ impl Driver {
             size: self.vehicle.size,
             ids: self.mailbox.ids(),
             reached: self.reached,
-            open,
+            open: riding::as_far_as_one_order_goes(open, &floor.layout),
             trust: &self.trust,
         }
     }

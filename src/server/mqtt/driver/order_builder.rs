@@ -38,11 +38,14 @@ impl Driver {
             ..Order::default()
         };
         self.add_commands(&mut order, &course.open[(before - course.here()) as usize..], course, state);
+        if let Some((ride, end)) = course.ride().zip(order.nodes.get_mut(1)) {
+            *end = course.end_of_ride(ride, id, state, |cabin| self.node(cabin, course, state));
+        }
         // A vehicle that knows nodes only by their ids could not find a temporary one.
         if let Start::Anew(Some(point)) = start
             && !self.settings.omit.contains(&OptionalField::NodePosition)
         {
-            start_at(&mut order, point);
+            start_at(&mut order, point, state.position().map(|position| position.map).filter(|map| !map.is_empty()));
         }
         self.fit_to_factsheet(&mut order, (before - course.here()) as usize);
         let released = before + 1..before + order.base as u64;
@@ -57,8 +60,9 @@ impl Driver {
             order.nodes.push(Node { action: self.action(command), ..self.node(to, course, state) });
         }
         order.base = order.nodes.len();
-        // After a pick or drop the vehicle is to be idle, so that the next order is a new one.
-        let has_horizon = course.handling().is_none() && (order.update > 0 || !commands.is_empty());
+        // After a pick, a drop or a ride the vehicle is to be idle, so that the next order is a new one.
+        let ends_here = course.handling().or(course.ride()).is_some();
+        let has_horizon = !ends_here && (order.update > 0 || !commands.is_empty());
         let Some(mut from) = course.end_of(course.last()).filter(|_| has_horizon) else { return };
         for &to in &self.itinerary.ahead {
             order.edges.push(self.edge(from, to, course));
@@ -81,6 +85,10 @@ impl Driver {
     /// A pick or drop is on an extra node at the same place, since the node before it has been released already.
     fn edge(&self, from: NodeId, to: NodeId, course: Course) -> Edge {
         let layout = &course.floor.layout;
+        if layout.devices.is_ride(from, to) {
+            return Edge::default();
+        }
+        // `Layout::track` has none for a fleet without times of its own.
         let track = layout.graph.lane_number(from, to).and_then(|number| layout.vehicles.track(number));
         let mut points = layout.course_in_metres(from, to);
         let most_points = self.factsheet.as_ref().and_then(|factsheet| factsheet.most_curve_points);
@@ -126,12 +134,13 @@ fn shorten(order: &mut Order, nodes: usize) {
 }
 
 /// Puts a temporary node in place of the first, since that must be where the vehicle stands.
-fn start_at(order: &mut Order, point: [f64; 2]) {
+fn start_at(order: &mut Order, point: [f64; 2], map: Option<&str>) {
     let id: Arc<str> = order.id.as_str().into();
     if let Some(first) = order.nodes.first_mut() {
         (first.id, first.point) = (id, point);
+        first.map = map.map_or_else(|| first.map.clone(), Arc::from);
     }
-    if let Some(edge) = order.edges.first_mut() {
+    if let Some(edge) = order.edges.first_mut().filter(|edge| !edge.course.is_empty()) {
         let distance = |ends: &[[f64; 2]]| geometry::distance(ends, point);
         let pieces = edge.course.windows(2).enumerate();
         let passed = pieces.min_by(|a, b| distance(a.1).total_cmp(&distance(b.1))).map_or(0, |(piece, _)| piece);

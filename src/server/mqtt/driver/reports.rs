@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 
 use tokio::time::Instant;
 
-use super::course::Spot;
 use super::endings::Ending;
 use super::sight::Sight;
+use super::spot::Spot;
 use super::{Context, Driver, Output};
 use crate::dispatch::Findings;
 use crate::server::runtime::RobotReport;

@@ -2,10 +2,11 @@
 
 use tokio::time::Instant;
 
-use super::course::{Course, Spot, lane};
+use super::course::{Course, lane};
 use super::handling::Verdict;
 use super::order_builder::Start;
 use super::sight::Sight;
+use super::spot::Spot;
 use super::{Context, Driver};
 use crate::dispatch::Command;
 use crate::layout::Version;
@@ -151,8 +152,10 @@ impl Driver {
         // A pause of the fleet only holds back commands. After a restart, nothing would tell it from pauses set by hand.
         let is_to_pause = itinerary.is_paused;
         let has_work = !course.open.is_empty();
-        let may_charge =
-            self.settings.start_charging && state.is_idle() && !state.is_held_up() && !itinerary.is_fleet_paused;
+        let is_to_charge = self.settings.start_charging && itinerary.is_due_charging && !itinerary.is_fleet_paused;
+        let can_charge =
+            || state.is_idle() && !state.is_held_up() && matches!(course.spot(state), Spot::OnNode | Spot::OffNode(_));
+        let has_ended_by_itself = !state.battery.charging && !itinerary.is_due_charging;
         // It is asked once, and again after each refusal, which may be for a limit whose factsheet was lost.
         let last_refused_at = self.mailbox.last_order_at().filter(|_| self.mailbox.was_last_order_refused());
         let may_lack_its_limits = self.mailbox.instants.last_sent(FactsheetRequest) <= last_refused_at;
@@ -160,21 +163,30 @@ impl Driver {
             (FactsheetRequest, self.factsheet.is_none() && may_lack_its_limits),
             (StopPause, state.paused && self.trust.holds_pause && (!is_to_pause || has_work)),
             (StartPause, !state.paused && is_to_pause && !has_work && !state.driving),
-            (StopCharging, state.battery.charging && has_work && !state.driving),
-            (StartCharging, !state.battery.charging && itinerary.is_due_charging && may_charge),
+            (StopCharging, self.may_be_charging(state) && (has_work || has_ended_by_itself) && !state.driving),
+            (StartCharging, !state.battery.charging && is_to_charge && can_charge()),
             (ClearInstantActions, state.instant_action_states.len() > MOST_LISTED_INSTANT_ACTIONS),
         ];
         let is_due = |action| {
-            let pause =
-                if action == StartCharging || state.is_running(action) { timeouts.moving } else { timeouts.resend };
+            let takes_time = (action == StartCharging && self.is_told_to_charge()) || state.is_running(action);
+            let pause = if takes_time { timeouts.moving } else { timeouts.resend };
             !self.mailbox.instants.was_sent_within(action, pause, context.now)
         };
         wanted.into_iter().find(|&(action, is_wanted)| is_wanted && is_due(action)).map(|(action, _)| action)
     }
 
+    fn is_told_to_charge(&self) -> bool {
+        self.mailbox.instants.last_sent(StartCharging) > self.mailbox.instants.last_sent(StopCharging)
+    }
+
+    /// Its latest state may be from before it was told to.
+    fn may_be_charging(&self, state: &State) -> bool {
+        state.battery.charging || self.is_told_to_charge()
+    }
+
     fn may_order(&self, state: &State, context: &Context) -> bool {
         // One that charges on the way, or does not stop when told, is given its order all the same in the end.
-        let must_stop_charging = state.battery.charging
+        let must_stop_charging = self.may_be_charging(state)
             && !state.driving
             && !self.mailbox.instants.has_been_tried_for(StopCharging, context.timeouts.moving, context.now);
         !state.is_held_up() && !must_stop_charging && self.mailbox.recent_refusal(context.now).is_none()
@@ -236,8 +248,9 @@ impl Driver {
         }
         let horizon = state.node_states.iter().filter(|node| !node.released).map(|node| &*node.node_id);
         let ahead = self.itinerary.ahead.iter().map(|&node| &**context.floor.name(node));
-        let is_horizon_stale = !horizon.clone().eq(ahead.take(horizon.count()))
-            && self.mailbox.last_order_at().is_none_or(|at| context.now >= at + context.timeouts.resend);
+        let may_replace_it = self.itinerary.is_due_charging
+            || self.mailbox.last_order_at().is_none_or(|at| context.now >= at + context.timeouts.resend);
+        let is_horizon_stale = may_replace_it && !horizon.clone().eq(ahead.take(horizon.count()));
         if base_end < course.last() || is_horizon_stale { Step::Order(Start::After(base_end)) } else { Step::Wait }
     }
 }

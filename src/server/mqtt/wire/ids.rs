@@ -60,6 +60,12 @@ impl Ids {
         format!("{}{command}-load", self.prefix)
     }
 
+    /// That of the action which ends a ride. It differs in each order that the ride is put into.
+    pub fn ride(&self, order: OrderId, command: u64) -> String {
+        let try_number = if order.first_command == command { u64::from(order.attempt) + 1 } else { 0 };
+        format!("{}{command}-m{try_number}", self.prefix)
+    }
+
     pub fn instant(&self, action: InstantAction, number: u64) -> String {
         format!("{}{}{number}", self.own_instants, action.letter())
     }

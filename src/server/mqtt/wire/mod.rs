@@ -8,4 +8,4 @@ mod state;
 pub use factsheet::Factsheet;
 pub use ids::{HIGHEST_ADOPTED_COMMAND, Ids, OrderId};
 pub use orders::{Action, Edge, Header, InstantAction, Node, Order};
-pub use state::{ActionStatus, Position, State, VehicleError, Visualization, read_presence};
+pub use state::{ActionState, ActionStatus, Position, State, VehicleError, Visualization, read_presence};

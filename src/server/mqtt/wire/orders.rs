@@ -31,9 +31,9 @@ pub struct Node {
     pub action: Option<Action>,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Edge {
-    /// Both ends included.
+    /// Both ends included. Empty for a ride in a lift.
     pub course: Vec<[f64; 2]>,
     pub length: Option<f64>,
     pub speed_limit: Option<f64>,

@@ -216,6 +216,12 @@ impl State {
         self.position.as_ref()?.known()
     }
 
+    /// In radians, and even while it does not know where it is. `None` if it gives no position at all.
+    pub fn theta(&self) -> Option<f64> {
+        let position = self.position.as_ref().filter(|_| self.position().is_some() || self.is_delocalized())?;
+        Some(position.theta.unwrap_or(0.0))
+    }
+
     pub fn take_position_of(&mut self, visualization: &Visualization) {
         self.position.clone_from(&visualization.position);
     }
