@@ -47,3 +47,27 @@ tests:
           - { labels: '{alertname="HavenPlanningOverruns", site="ill"}', value: 1 }
           - { labels: '{alertname="HavenCommandsAreSlow", site="ill"}', value: 1 }
           - { labels: '{alertname="HavenVehicleTypeIsSlow", site="ill"}', value: 1 }
+  - interval: 1m
+    input_series:
+      - { series: 'haven_fleet_recalled{site="well"}', values: 0x70 }
+      - { series: 'haven_devices{site="well", kind="lift", condition="moving"}', values: 1x70 }
+      - { series: 'haven_devices{site="well", kind="door", condition="silent"}', values: 0x69 1 }
+      - { series: 'haven_chargers{site="well", state="occupied"}', values: 4x70 }
+      - { series: 'haven_chargers{site="well", state="failed"}', values: 0x70 }
+      - { series: 'haven_robots_waiting{site="well", for="charger"}', values: 2x30 0 2x38 }
+      - { series: 'haven_robots_waiting{site="well", for="lift"}', values: 1x70 }
+      - { series: 'haven_lowest_battery_percent{site="well"}', values: 15x70 }
+      - { series: 'haven_fleet_recalled{site="ill"}', values: 0x69 1 }
+      - { series: 'haven_devices{site="ill", kind="lift", condition="stalled"}', values: 0x65 1x4 }
+      - { series: 'haven_chargers{site="ill", state="failed"}', values: 0x69 1 }
+      - { series: 'haven_robots_waiting{site="ill", for="charger"}', values: 1x70 }
+      - { series: 'haven_lowest_battery_percent{site="ill"}', values: 70-1x70 }
+    promql_expr_test:
+      - expr: count by (alertname, site) (ALERTS{alertstate="firing"})
+        eval_time: 70m
+        exp_samples:
+          - { labels: '{alertname="HavenFleetRecalled", site="ill"}', value: 1 }
+          - { labels: '{alertname="HavenDeviceNeedsHelp", site="ill"}', value: 1 }
+          - { labels: '{alertname="HavenChargerFailed", site="ill"}', value: 1 }
+          - { labels: '{alertname="HavenRobotsWaitForChargers", site="ill"}', value: 1 }
+          - { labels: '{alertname="HavenBatteryNearlyFlat", site="ill"}', value: 1 }

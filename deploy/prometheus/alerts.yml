@@ -48,6 +48,34 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "The fleet of {{ $labels.site }} has been paused for 15 minutes."
+      - alert: HavenFleetRecalled
+        expr: max by (site) (haven_fleet_recalled) == 1
+        labels: { severity: warning }
+        annotations:
+          summary: "The fleet of {{ $labels.site }} is recalled, and does no work until it is resumed."
+      - alert: HavenDeviceNeedsHelp
+        expr: sum by (site, kind, condition) (haven_devices{condition=~"silent|faulted|stalled"}) > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "A {{ $labels.kind }} of {{ $labels.site }} is {{ $labels.condition }}, so its lanes are closed."
+      - alert: HavenChargerFailed
+        expr: sum by (site) (haven_chargers{state="failed"}) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Chargers of {{ $labels.site }} that do not charge: {{ $value }}."
+      - alert: HavenRobotsWaitForChargers
+        expr: sum by (site) (haven_robots_waiting{for="charger"}) > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "For an hour, some robot of {{ $labels.site }} has always been waiting for a charger."
+      - alert: HavenBatteryNearlyFlat
+        expr: min by (site) (haven_lowest_battery_percent) < 5
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "A robot of {{ $labels.site }} is down to {{ $value }}%."
       - alert: HavenPlanningOverruns
         expr: rate(haven_tick_duration_seconds_sum[2m]) / rate(haven_tick_duration_seconds_count[2m]) > 0.8 * haven_tick_period_seconds
         for: 5m

@@ -51,6 +51,7 @@ pub struct RobotStatus {
     pub must_move: Vec<Arc<str>>,
     /// The charger at which it has its turn.
     pub charger: Option<NodeId>,
+    pub waits_for_charger: bool,
     pub is_loaded: bool,
 }
 
@@ -58,6 +59,7 @@ pub fn robot_status(state: &FleetState, robot: RobotId) -> RobotStatus {
     let name = |robot: RobotId| state.robot(robot).name.clone();
     let (summary, detail) =
         problem(state, robot).unwrap_or_else(|| (activity(state, robot), wait_for_a_charger(state, robot)));
+    let waits_for_charger = summary == RobotState::Charging && detail.is_some();
     RobotStatus {
         name: name(robot),
         haven: state.haven(robot),
@@ -76,6 +78,7 @@ pub fn robot_status(state: &FleetState, robot: RobotId) -> RobotStatus {
         waits_for: state.waits_for(robot).map(name),
         waits_for_device: state.waits_for_device(robot).map(|device| state.layout().devices.get(device).name.clone()),
         charger: state.charger_of(robot),
+        waits_for_charger,
         is_loaded: state.has_stuck_load(robot) || state.task_of(robot).is_some_and(|task| task.is_loaded()),
         must_move: state.standing(robot).must_move.iter().copied().map(name).collect(),
     }

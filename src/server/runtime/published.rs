@@ -13,12 +13,14 @@ use super::stored_engine::StoredEffects;
 use super::throughput::Throughput;
 use super::ways::Ways;
 use crate::dispatch::{ChargerStatus, DeviceStatus, Engine, Forecast, RobotStatus, TaskState};
-use crate::layout::{RobotId, Support};
+use crate::layout::{Layout, RobotId, Support};
+use crate::server::telemetry::building::BuildingGauges;
 use crate::server::telemetry::metrics::{Gauges, Metrics};
 
 #[derive(Debug)]
 pub struct Published {
     view: RwLock<View>,
+    layout: Arc<Layout>,
     pub history: watch::Sender<History>,
     pub outage: watch::Sender<Option<Outage>>,
     /// `None` without a broker. Its transport writes this, and not the engine's thread.
@@ -58,6 +60,7 @@ pub struct View {
     pub tick: u64,
     pub open_tasks: u64,
     pub pending_tasks: u64,
+    following_tasks: u64,
     /// In ticks.
     pub longest_wait: i64,
     pub throughput: Throughput,
@@ -88,12 +91,14 @@ impl Published {
             tick: 0,
             open_tasks: 0,
             pending_tasks: 0,
+            following_tasks: 0,
             longest_wait: 0,
             throughput: Throughput::default(),
             time_ratios: Vec::new(),
         };
         Ok(Self {
             view: view.into(),
+            layout: settings.site.layout.clone(),
             history: watch::Sender::default(),
             outage: watch::Sender::default(),
             broker: watch::Sender::default(),
@@ -123,11 +128,14 @@ impl Published {
             is_ready,
             is_broker_connected,
             is_paused: view.paused,
+            is_recalled: view.recalled,
             open_tasks: view.open_tasks,
             pending_tasks: view.pending_tasks,
+            following_tasks: view.following_tasks,
             longest_wait: view.longest_wait,
             robot_states: view.robots.values().map(|robot| robot.state).collect(),
             time_ratios: view.time_ratios.clone(),
+            building: BuildingGauges::of(&self.layout.devices, &view.devices, &view.chargers, view.robots.values()),
         }
     }
 
@@ -180,6 +188,7 @@ impl Published {
         }
         view.open_tasks = engine.open_task_count() as u64;
         view.pending_tasks = engine.pending_task_count() as u64;
+        view.following_tasks = engine.following_task_count() as u64;
         drop(view);
 
         let last = engine.last_event();

@@ -9,12 +9,13 @@ use prometheus::{
     Result, TextEncoder,
 };
 
+use super::building::{BuildingGauges, BuildingMetrics};
 use crate::dispatch::{RobotState, TaskState};
 
 const SHORT_TIMES: [f64; 14] = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.035, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0];
 const SERVICE_TIMES: [f64; 13] =
     [1.0, 2.5, 5.0, 10.0, 20.0, 30.0, 60.0, 120.0, 300.0, 600.0, 1_200.0, 3_600.0, 14_400.0];
-const ROBOT_STATES: [(RobotState, &str); 15] = [
+const ROBOT_STATES: [(RobotState, &str); 16] = [
     (RobotState::Offline, "offline"),
     (RobotState::Idle, "idle"),
     (RobotState::Busy, "busy"),
@@ -30,6 +31,7 @@ const ROBOT_STATES: [(RobotState, &str); 15] = [
     (RobotState::Drained, "drained"),
     (RobotState::Charging, "charging"),
     (RobotState::Stranded, "stranded"),
+    (RobotState::Recalled, "recalled"),
 ];
 const REFUSALS: [(RefusalReason, &str); 4] = [
     (RefusalReason::Unauthenticated, "unauthenticated"),
@@ -54,14 +56,18 @@ pub struct Gauges {
     /// `None` without a broker.
     pub is_broker_connected: Option<bool>,
     pub is_paused: bool,
+    pub is_recalled: bool,
     pub open_tasks: u64,
     pub pending_tasks: u64,
+    /// Those that wait for other tasks.
+    pub following_tasks: u64,
     /// In ticks.
     pub longest_wait: i64,
     /// One for each robot.
     pub robot_states: Vec<RobotState>,
     /// By the name of a vehicle type.
     pub time_ratios: Vec<(Arc<str>, f64)>,
+    pub building: BuildingGauges,
 }
 
 #[derive(Debug)]
@@ -81,20 +87,23 @@ pub struct Metrics {
     pub mqtt_published: IntCounter,
     pub mqtt_resent: IntCounter,
     pub mqtt_unusable: IntCounterVec,
+    pub building: BuildingMetrics,
     refusals: IntCounterVec,
     ready: IntGauge,
     /// With no labels. Unlike a plain gauge, it is absent until it is set.
     broker_connected: IntGaugeVec,
     paused: IntGauge,
+    recalled: IntGauge,
     open_tasks: IntGauge,
     pending_tasks: IntGauge,
+    following_tasks: IntGauge,
     oldest_wait: Gauge,
     tick_period: Gauge,
     robots: IntGaugeVec,
     time_ratios: GaugeVec,
 }
 
-fn add<T: Collector + Clone + 'static>(registry: &Registry, metric: Result<T>) -> Result<T> {
+pub(super) fn add<T: Collector + Clone + 'static>(registry: &Registry, metric: Result<T>) -> Result<T> {
     let metric = metric?;
     registry.register(Box::new(metric.clone()))?;
     Ok(metric)
@@ -136,6 +145,7 @@ impl Metrics {
                 "Messages of the fleet's vehicles that were not used.",
                 "cause",
             )?,
+            building: BuildingMetrics::new(&registry)?,
             refusals: counters(
                 "requests_refused_total",
                 "Requests turned away before they reached a method.",
@@ -150,8 +160,10 @@ impl Metrics {
                 ),
             )?,
             paused: gauge("fleet_paused", "1 if an operator has paused the fleet.")?,
+            recalled: gauge("fleet_recalled", "1 if an operator has recalled the fleet.")?,
             open_tasks: gauge("open_tasks", "Tasks that have not ended.")?,
             pending_tasks: gauge("pending_tasks", "Tasks that wait for a robot.")?,
+            following_tasks: gauge("tasks_waiting_for_tasks", "Tasks that must follow one that is still open.")?,
             oldest_wait: add(
                 &registry,
                 Gauge::new("oldest_pending_task_seconds", "The longest wait among tasks that may start."),
@@ -193,6 +205,9 @@ impl Metrics {
             self.broker_connected.with_label_values::<&str>(&[]).set(is_connected.into());
         }
         self.paused.set(gauges.is_paused.into());
+        self.recalled.set(gauges.is_recalled.into());
+        self.building.set(&gauges.building);
+        self.following_tasks.set(gauges.following_tasks as i64);
         self.open_tasks.set(gauges.open_tasks as i64);
         self.pending_tasks.set(gauges.pending_tasks as i64);
         self.oldest_wait.set(gauges.longest_wait as f64 * self.tick_period.get());

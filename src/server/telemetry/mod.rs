@@ -1,10 +1,12 @@
 //! What the logs and the metrics are told of the engine's effects, once those are durable.
 
 pub mod audit;
+pub mod building;
 pub mod metrics;
 
 use std::time::Duration;
 
+use self::building::Operations;
 use self::metrics::Metrics;
 use crate::dispatch::{AlertKind, Effects, Engine, Task, TaskState};
 use crate::routing::Effort;
@@ -12,6 +14,7 @@ use crate::routing::Effort;
 #[derive(Debug, Default)]
 pub struct Telemetry {
     counted: Effort,
+    operations: Operations,
 }
 
 impl Telemetry {
@@ -28,6 +31,9 @@ impl Telemetry {
         }
         for event in &effects.events {
             record_task(engine, &event.task, metrics, tick);
+        }
+        if effects.building_changed {
+            self.operations.follow(engine, &metrics.building, tick);
         }
         let effort = engine.effort();
         // An engine that has been rebuilt counts from zero again.
