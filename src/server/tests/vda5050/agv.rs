@@ -4,12 +4,21 @@ use std::ops::{Deref, DerefMut};
 
 use super::broker::{Broker, Connection};
 use crate::dispatch::record::Name;
-use crate::layout::{Layout, NodeId, Place, RobotSpec};
+use crate::layout::{Layout, NodeId, Place, RobotSpec, Vda5050};
 use crate::mqtt::{Address, Topic};
 use crate::sim::vda5050::{Settings, Start, Vehicle};
 
 /// The master allows for a rounding of a millimetre.
 const TOLERANCE_MARGIN: f64 = 0.002;
+
+/// What a vehicle makes of a lift's travel.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum InLifts {
+    NoticesNothing,
+    /// It finds itself on each level that the lift stops at or passes.
+    SwitchesMap,
+    LosesItsBearings,
+}
 
 pub struct Agv {
     pub spec: RobotSpec,
@@ -26,6 +35,14 @@ pub struct Agv {
     pub load: Option<Name>,
     /// It has forgotten how far it had come with its order, and has not been seen to work on another.
     pub has_forgotten: bool,
+    pub in_lifts: InLifts,
+    /// The cabin that it is in, by its orders.
+    pub cabin: Option<NodeId>,
+}
+
+fn map_of<'a>(dialect: &'a Vda5050, layout: &'a Layout, node: NodeId) -> &'a str {
+    let level = Some(layout.projection.level_name(node)).filter(|level| !level.is_empty());
+    dialect.map_id.as_deref().or(level).unwrap_or("map")
 }
 
 impl Agv {
@@ -40,8 +57,7 @@ impl Agv {
         };
         let mut settings = Settings::new(address, dialect.version, vehicle);
         settings.tolerance = dialect.position_tolerance + TOLERANCE_MARGIN;
-        let level = Some(layout.projection.level_name(spec.haven)).filter(|level| !level.is_empty());
-        let map = dialect.map_id.as_deref().or(level).unwrap_or("map");
+        let map = map_of(&dialect, layout, spec.haven);
         let mut start = Start::on(layout.graph.name(spec.haven), layout.place_in_metres(spec.haven), map);
         change(&mut settings, &mut start);
         Self {
@@ -54,6 +70,8 @@ impl Agv {
             carried_to: None,
             load: None,
             has_forgotten: false,
+            in_lifts: InLifts::NoticesNothing,
+            cabin: None,
         }
     }
 
@@ -100,12 +118,32 @@ impl Agv {
         (self.greets, self.has_forgotten) = (true, true);
     }
 
-    /// By hand, which clears its order. One that gives no position is told where it is.
+    pub fn map_for(&self, node: NodeId, layout: &Layout) -> String {
+        map_of(self.settings.vehicle.vda5050.as_ref().unwrap(), layout, node).into()
+    }
+
+    /// By hand, which clears its order. It is told its map, and its node if its position does not tell that.
     pub fn put_on(&mut self, node: NodeId, layout: &Layout, now: f64) {
-        let name = layout.graph.name(node);
-        self.put_at(layout.place_in_metres(node), Some(name), true, now);
-        if self.settings.quirks.omits_position {
-            self.set_last_node(name, now);
+        let (name, point, map) = (layout.graph.name(node), layout.place_in_metres(node), self.map_for(node, layout));
+        let level = layout.projection.level_name(node);
+        let knows_node = self.settings.quirks.omits_position || (!level.is_empty() && map != level);
+        self.put_down(Start { knows_node, ..Start::on(name, point, &map) }, now);
+        self.cabin = None;
+    }
+
+    /// It is in a lift, which is at this cabin or between two.
+    pub fn ride_along(&mut self, cabin: Option<NodeId>, layout: &Layout, now: f64) {
+        match (self.in_lifts, cabin) {
+            _ if self.nodes_ahead().count() > 0 => {}
+            (InLifts::LosesItsBearings, None) if self.is_localized() => self.lose_its_bearings(now),
+            (InLifts::SwitchesMap, Some(cabin)) => {
+                let (map, point) = (self.map_for(cabin, layout), layout.place_in_metres(cabin));
+                let [x, y] = self.pose(now).point;
+                if self.map_id() != map || (x - point[0]).hypot(y - point[1]) > self.settings.tolerance {
+                    self.set_map(&map, point, now);
+                }
+            }
+            _ => {}
         }
     }
 }

@@ -1,5 +1,5 @@
 //! Faults around vehicles that speak VDA 5050, at random and in virtual time: messages that are lost, repeated or late,
-//! restarts of every party, all that can happen to a vehicle, and operators' calls.
+//! restarts of every party, all that can happen to a vehicle, a door or a lift, and operators' calls.
 
 use std::collections::BTreeMap;
 
@@ -20,7 +20,7 @@ const SETTLING_TICKS: u32 = 1_200;
 /// In seconds: longer than any message takes.
 pub const REBOOT_TIME: f64 = 2.0 * LONGEST_DELAY + 0.25;
 
-const COUNTED: [&str; 9] = [
+const COUNTED: [&str; 15] = [
     "tasks accounted for",
     "tasks failed in doubt",
     "orders",
@@ -30,6 +30,12 @@ const COUNTED: [&str; 9] = [
     "kills",
     "takeovers",
     "vehicles carried home",
+    "rides",
+    "beats in doorways",
+    "beats on shared chargers",
+    "recalls",
+    "tasks for a station",
+    "tasks after another",
 ];
 
 pub struct Storm {
@@ -40,6 +46,7 @@ pub struct Storm {
     broker_restarts: usize,
     kills: usize,
     pub carried: usize,
+    pub recalls: usize,
 }
 
 impl Storm {
@@ -103,13 +110,28 @@ impl Storm {
                 }
                 self.in_manual_mode.insert(robot, now + REBOOT_TIME);
             }
+            61 => agv.set_current(false),
+            62 | 63 => agv.set_charge(15.0, now),
             20..=60 => self.repair(robot),
+            _ => {}
+        }
+    }
+
+    fn mishap_of_a_device(&mut self) {
+        let (rng, building) = (&mut self.plant.warehouse.rng, &mut self.plant.warehouse.building);
+        let Some(device) = rng.choice(&mut building.devices) else { return };
+        match rng.u8(..200) {
+            0 | 1 => device.controller.set_fault(Some("jammed".into()), building.now),
+            2 | 3 => device.is_mute = true,
+            4 | 5 => device.controller.set_pace(0.1),
+            6..=20 => building.repair(),
             _ => {}
         }
     }
 
     fn repair(&mut self, robot: usize) {
         let (agv, now) = (&mut self.plant.agvs[robot], self.plant.now);
+        agv.set_current(true);
         // Each switch makes a state, and one of them is enough.
         let mut switch_off = |switch: fn(&mut super::agv::Agv, f64)| {
             agv.take_messages();
@@ -137,6 +159,7 @@ impl Storm {
         (broker.network, broker.is_down) = (Network::default(), false);
         warehouse.database.lock().failure_rate = 0.0;
         warehouse.repair_the_service();
+        warehouse.building.repair();
         operator.call(Call::ReopenAll);
         for spec in &warehouse.config.site.robots {
             operator.call(Call::Resume { robot: spec.name.clone(), unloaded: false });
@@ -150,7 +173,9 @@ impl Storm {
             if tick % 8 == 0 && self.plant.operator.is_idle() {
                 self.in_manual_mode.clone().into_keys().for_each(|robot| self.repair(robot));
                 self.do_as_asked();
-                self.resume_the_fleet();
+                // A recall ends only once it has brought everybody home.
+                let is_over = self.plant.are_all_home();
+                self.resume_the_fleet(if is_over { Call::SetRecalled(false) } else { Call::SetPaused(false) });
                 if self.plant.warehouse.database.lock().disk.robots.is_empty() {
                     self.plant.operator.call(Call::Add(self.plant.agvs[0].spec.clone()));
                 }
@@ -163,6 +188,7 @@ impl Storm {
         for tick in 0..STORM_TICKS {
             self.mishap_of_the_service();
             self.mishap_of_a_vehicle();
+            self.mishap_of_a_device();
             if self.plant.operator.is_idle() {
                 self.meddle(tick);
             }
@@ -171,6 +197,7 @@ impl Storm {
         self.settle().await;
         let (plant, in_doubt) = (&self.plant, self.plant.assert_loads_match());
         let contents = plant.warehouse.database.lock();
+        let constraints = || contents.disk.tasks.values().map(|task| &task.spec.constraints);
         let (tasks, orders, lost) = (contents.disk.tasks.len(), plant.orders_published, plant.broker.lost);
         [
             tasks,
@@ -182,6 +209,12 @@ impl Storm {
             self.kills,
             contents.takeovers,
             self.carried,
+            plant.rides,
+            plant.beats_in_doorways,
+            plant.beats_on_chargers,
+            self.recalls,
+            constraints().filter(|it| !it.stations.is_empty()).count(),
+            constraints().filter(|it| !it.after.is_empty()).count(),
         ]
     }
 }
@@ -190,9 +223,17 @@ pub fn simulate(seed: u64, prepare: impl FnOnce(&mut Plant)) -> [usize; COUNTED.
     in_virtual_time(async {
         let mut plant = random_plant(seed);
         prepare(&mut plant);
-        Storm { plant, in_manual_mode: BTreeMap::new(), reboots: 0, broker_restarts: 0, kills: 0, carried: 0 }
-            .run()
-            .await
+        Storm {
+            plant,
+            in_manual_mode: BTreeMap::new(),
+            reboots: 0,
+            broker_restarts: 0,
+            kills: 0,
+            carried: 0,
+            recalls: 0,
+        }
+        .run()
+        .await
     })
 }
 

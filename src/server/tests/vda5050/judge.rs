@@ -41,6 +41,7 @@ fn task_in_hand(record: &RobotRecord) -> Option<&Name> {
 impl Plant {
     pub(super) fn judge(&mut self) {
         self.assert_no_collision();
+        (0..self.agvs.len()).for_each(|robot| self.judge_in_the_building(robot));
         let contents = self.warehouse.database.lock();
         for agv in self.agvs.iter_mut().filter(|agv| agv.is_on_floor) {
             let (record, graph) = (&contents.disk.robots[&agv.spec.name], &self.layout.graph);
@@ -59,6 +60,37 @@ impl Plant {
             agv.has_forgotten &= agv.nodes_ahead().count() == 0;
             let is_in_doubt = agv.has_forgotten && (agv.settings.quirks.omits_loads || agv.carried_to.is_some());
             self.doubtful_tasks.extend(task_in_hand(record).filter(|_| is_in_doubt).cloned());
+        }
+    }
+
+    fn judge_in_the_building(&mut self, robot: usize) {
+        let (agv, layout, building) = (&mut self.agvs[robot], &*self.layout, &self.warehouse.building);
+        let (nodes, now) = (agv.nodes(layout, self.now), self.now);
+        let cabin = nodes.first().copied().filter(|&node| nodes.len() == 1 && layout.is_cabin(node));
+        let was_in = std::mem::replace(&mut agv.cabin, cabin);
+        if let Some((from, to)) = was_in.zip(cabin).filter(|(from, to)| from != to) {
+            building.assert_safe_move(layout, from, to);
+            self.rides += 1;
+        }
+        let name = &agv.spec.name;
+        match nodes[..] {
+            [from, to] if layout.devices.is_ride(from, to) => agv.cabin = Some(from),
+            [from, to] => {
+                self.beats_in_doorways += usize::from(building.assert_safe_move(layout, from, to));
+                let knows_its_map = agv.settings.quirks.omits_position
+                    || [from, to].iter().any(|&node| agv.map_for(node, layout) == agv.map_id());
+                assert!(knows_its_map, "{name} drives by the map {} at {now} s", agv.map_id());
+            }
+            [node] if agv.is_charging() => {
+                assert!(layout.is_charger(node) || node == agv.spec.haven, "{name} charges on a lane at {now} s");
+                self.beats_on_chargers += usize::from(node != agv.spec.haven);
+            }
+            _ => {}
+        }
+        // It is free to drive all of its base.
+        let base: Vec<_> = agv.nodes_ahead().filter_map(|node| layout.graph.find(node)).collect();
+        for lane in base.windows(2).filter(|lane| lane[0] != lane[1]) {
+            building.assert_safe_move(layout, lane[0], lane[1]);
         }
     }
 
@@ -90,7 +122,9 @@ impl Plant {
             // A temporary node has the order's id.
             for node in order.nodes.iter().filter(|node| node.released && node.node_id != order.order_id) {
                 assert!(holds(record, node.node_id), "{} is released before it is stored", node.node_id);
-                assert!(node.actions.is_empty() || task_in_hand(record).is_some(), "an action that is not stored");
+                let is_cabin = self.layout.graph.find(node.node_id).is_some_and(|node| self.layout.is_cabin(node));
+                let is_stored = node.actions.is_empty() || is_cabin || task_in_hand(record).is_some();
+                assert!(is_stored, "an action that is not stored");
             }
         }
     }
@@ -106,6 +140,8 @@ impl Plant {
             if handling.is_pick {
                 let task = Name::from(handling.parameters["loadId"].as_str().unwrap());
                 assert_eq!(hall.loads.remove(&task), Some(node), "the load of {task} is picked once, where it lies");
+                let after = self.warehouse.database.lock().disk.tasks[&task].spec.constraints.after.clone();
+                assert!(after.iter().all(|id| hall.deliveries.contains_key(id)), "{task} is picked before {after:?}");
                 assert_eq!(agv.load.replace(task), None, "a vehicle carries one load");
             } else {
                 let task = agv.load.take().expect("a load is dropped once");
@@ -124,10 +160,18 @@ impl Plant {
             let place = hall.loads.get(id).map(|&node| self.layout.graph.name(node));
             let fate = (hall.deliveries.get(id).copied().unwrap_or(0), place);
             let reason = progress.reason.as_deref().unwrap_or_default();
+            let has_failed = |id: &Name| contents.disk.tasks[id].progress.state != TaskState::Delivered;
+            for (&stop, station) in &task.spec.constraints.stations {
+                let dock = self.layout.graph.find(&stops[stop].node).unwrap();
+                assert!(self.layout.station(station).unwrap().nodes.contains(&dock), "task {id} leaves its station");
+            }
             match (progress.state, task.put_down.as_ref().filter(|_| progress.picked_up.is_some())) {
                 (TaskState::Delivered, _) => assert_eq!(fate, (1, stops.last().map(|stop| &stop.node)), "task {id}"),
                 (TaskState::Cancelled, Some((_, node))) => assert_eq!(fate, (1, Some(node)), "task {id}"),
                 (TaskState::Cancelled, None) => assert_eq!(fate, (0, Some(&stops[0].node)), "task {id}"),
+                _ if task.spec.constraints.after.iter().any(has_failed) => {
+                    assert_eq!(fate, (0, Some(&stops[0].node)), "task {id}");
+                }
                 _ if reason.contains("was removed") => {}
                 _ if progress.failures == self.warehouse.config.options.handling_attempts => {}
                 _ => {

@@ -19,27 +19,46 @@ impl Storm {
         let open_tasks =
             warehouse.database.lock().disk.tasks.values().filter(|task| !task.progress.state.is_finished()).count();
         match rng.u8(..200) {
-            0..=59 if open_tasks < MOST_OPEN_TASKS => {
-                let stops = [(); 2].map(|()| *rng.choice(site.support.nodes()).unwrap());
-                self.plant.submit(&format!("t{tick}"), stops, |_| {});
-            }
+            0..=59 if open_tasks < MOST_OPEN_TASKS => self.submit(&format!("t{tick}")),
             60..=63 => {
-                let contents = warehouse.database.lock();
-                let task = contents.disk.tasks.values().max_by_key(|task| task.key).map(|task| task.spec.id.clone());
-                operator.call(Call::Cancel(task.unwrap_or_default(), rng.bool().then_some(node)));
+                let put_down_at = rng.bool().then_some(node);
+                let task = self.plant.latest_task().unwrap_or_default();
+                self.plant.operator.call(Call::Cancel(task, put_down_at));
             }
             64 => operator.call(Call::Remove(spec.name)),
             65..=85 => operator.call(Call::Add(spec)),
             86 | 87 => operator.call(Call::Pause(spec.name)),
             88..=108 => operator.call(Call::Resume { robot: spec.name, unloaded: false }),
             109 | 110 => operator.call(Call::SetPaused(true)),
-            111..=130 => self.resume_the_fleet(),
+            111..=122 => self.resume_the_fleet(Call::SetPaused(false)),
+            123..=130 => self.resume_the_fleet(Call::SetRecalled(false)),
             131 => operator.call(Call::Close(node)),
             132..=140 => operator.call(Call::ReopenAll),
             141..=180 => self.do_as_asked(),
             181..=195 => self.carry_one_home(),
+            196 | 197 => {
+                operator.call(Call::SetRecalled(true));
+                self.recalls += 1;
+            }
             _ => {}
         }
+    }
+
+    /// Some go to any dock of a station, and some wait for the task before.
+    fn submit(&mut self, id: &str) {
+        let warehouse = &mut self.plant.warehouse;
+        let (rng, site) = (&mut warehouse.rng, &warehouse.config.site);
+        let serves = |node: &&NodeId| site.layout.takes_tasks(&site.support, **node);
+        let places: Vec<_> = site.support.nodes().iter().filter(serves).collect();
+        let mut stops = [(); 2].map(|()| **rng.choice(&places).unwrap());
+        let station = site.layout.stations.first().filter(|_| rng.u8(..3) == 0);
+        let dock = station.and_then(|station| Some((station.name.clone(), *station.nodes.iter().find(serves)?)));
+        stops[1] = dock.as_ref().map_or(stops[1], |(_, dock)| *dock);
+        let earlier = self.plant.latest_task().filter(|_| self.plant.warehouse.rng.u8(..4) == 0);
+        self.plant.submit(id, stops, |spec| {
+            spec.constraints.stations.extend(dock.map(|(station, _)| (1, station)));
+            spec.constraints.after.extend(earlier);
+        });
     }
 
     /// As the runbook has it: with the fleet paused, and all others standing. Recovery may lead those through any Haven.
@@ -64,9 +83,9 @@ impl Storm {
     }
 
     /// Not before the service knows where a vehicle has been carried.
-    pub fn resume_the_fleet(&mut self) {
+    pub fn resume_the_fleet(&mut self, call: Call) {
         if self.plant.agvs.iter().all(|agv| agv.carried_to.is_none()) {
-            self.plant.operator.call(Call::SetPaused(false));
+            self.plant.operator.call(call);
         }
     }
 
@@ -83,6 +102,8 @@ impl Storm {
                 && agv.settings.quirks.omits_position
             {
                 agv.put_on(ahead, layout, *now);
+            } else if ["is not localized", "several levels"].iter().any(|words| detail.contains(words)) {
+                agv.put_on(agv.nodes(layout, *now)[0], layout, *now);
             } else if detail.contains("resume it as unloaded") {
                 agv.unload(*now);
                 agv.load = None;

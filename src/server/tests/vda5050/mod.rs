@@ -4,6 +4,7 @@
 
 mod agv;
 mod broker;
+mod house;
 mod judge;
 mod meddling;
 mod observations;
@@ -12,14 +13,20 @@ mod session;
 mod stage;
 
 mod bad_input;
+mod charging;
 mod fault_simulation;
+mod levels;
+mod lifts;
 mod loads;
+mod metrics;
 mod odd_vehicles;
 mod operations;
 mod orders;
+mod random_building;
 mod random_plant;
 mod restarts;
 mod rows_on_orders;
 mod rows_on_states;
 #[cfg(feature = "schemas")]
 mod schemas;
+mod traffic;

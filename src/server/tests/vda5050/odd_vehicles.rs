@@ -238,7 +238,7 @@ fn one_whose_cancel_runs_for_good_still_gets_its_updates() {
 #[test]
 fn one_whose_list_of_actions_cannot_be_cleared_is_no_longer_asked_and_is_not_silent() {
     play(async |plant| {
-        plant.agvs[ADA].settings.charge_per_second = 0.01;
+        plant.agvs[ADA].fit_battery(20_000, 10_000);
         plant.agvs[ADA].set_charge(10.0, 0.0);
         plant.hold(300.0, |plant| plant.status(ADA).state != RobotState::Silent).await;
         let state = plant.latest(ADA, Topic::State).unwrap();

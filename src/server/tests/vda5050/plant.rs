@@ -43,6 +43,10 @@ pub struct Plant {
     /// All that they have published, each with its time. `None` if it is not kept.
     pub log: Option<Vec<(f64, Message)>>,
     pub orders_published: usize,
+    pub rides: usize,
+    /// Beats that vehicles have spent in doorways, and on chargers away from their Havens.
+    pub beats_in_doorways: usize,
+    pub beats_on_chargers: usize,
     /// Those at whose pickup or delivery a vehicle had forgotten its order, and had no `loads` or was carried off.
     pub doubtful_tasks: BTreeSet<Name>,
 }
@@ -69,6 +73,9 @@ impl Plant {
             filter: Box::new(|_| true),
             log: Some(Vec::new()),
             orders_published: 0,
+            rides: 0,
+            beats_in_doorways: 0,
+            beats_on_chargers: 0,
             doubtful_tasks: BTreeSet::new(),
         }
     }
@@ -116,6 +123,10 @@ impl Plant {
         for robot in 0..self.agvs.len() {
             let agv = &mut self.agvs[robot];
             agv.advance(self.now);
+            if let Some(lift) = agv.cabin.and_then(|cabin| self.layout.devices.lift_at(cabin)) {
+                let cabin = self.warehouse.building.devices[lift.index()].controller.state().cabin;
+                agv.ride_along(cabin, &self.layout, self.now);
+            }
             agv.connect_if_due(&mut self.broker, self.now);
             while let Some(message) = agv.connection.and_then(|connection| self.broker.receive(connection)) {
                 agv.receive(&message, self.now);
@@ -182,12 +193,21 @@ impl Plant {
         self.operator.call(Call::Submit(spec));
     }
 
+    pub fn latest_task(&self) -> Option<Name> {
+        self.warehouse.database.lock().disk.tasks.values().max_by_key(|task| task.key).map(|task| task.spec.id.clone())
+    }
+
     pub fn task_state(&self, id: &str) -> Option<TaskState> {
         self.warehouse.database.lock().disk.tasks.get(id).map(|task| task.progress.state)
     }
 
-    /// All tasks have ended, and every robot stands in its Haven, as the store knows.
     pub fn is_at_rest(&self) -> bool {
+        let have_ended = self.warehouse.database.lock().disk.tasks.values().all(|it| it.progress.state.is_finished());
+        self.operator.is_idle() && have_ended && self.are_all_home()
+    }
+
+    /// Every robot stands in its Haven, as the store knows.
+    pub fn are_all_home(&self) -> bool {
         let (contents, graph) = (self.warehouse.database.lock(), &self.layout.graph);
         let is_home = |name: &Name, nodes: &[NodeId]| {
             contents.disk.robots.get(name).is_none_or(|record| {
@@ -195,9 +215,7 @@ impl Plant {
                 is_known && nodes == graph.find(&record.haven).as_slice()
             })
         };
-        self.operator.is_idle()
-            && contents.disk.tasks.values().all(|task| task.progress.state.is_finished())
-            && self.agvs.iter().all(|agv| is_home(&agv.spec.name, &agv.nodes(&self.layout, self.now)))
+        self.agvs.iter().all(|agv| is_home(&agv.spec.name, &agv.nodes(&self.layout, self.now)))
             && self.warehouse.hall.bodies.iter().all(|body| is_home(&body.name, body.node.as_slice()))
     }
 
@@ -205,6 +223,8 @@ impl Plant {
     pub fn describe(&self) -> String {
         let statuses = self.leader().map(|(_, published)| published.view().robots.clone()).unwrap_or_default();
         let mut lines: Vec<_> = statuses.values().map(|status| format!("{status:?}")).collect();
+        let devices = self.leader().map(|(_, published)| published.view().devices.clone()).unwrap_or_default();
+        lines.extend(devices.iter().map(|status| format!("{status:?}")));
         let saved = self.warehouse.database.lock().disk.read();
         lines.extend(saved.robots.iter().map(|robot| format!("{} {:?}", robot.name, robot.ledger)));
         lines.extend(saved.open_tasks.iter().map(|task| format!("{task:?}")));

@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::agv::Agv;
+use super::agv::{Agv, InLifts};
 use super::broker::Network;
 use super::plant::Plant;
+use super::random_building::building_model;
 use crate::dispatch::Policy;
 use crate::dispatch::tests::bodies::{Clumsiness, chance};
 use crate::layout::testing::planar_model;
@@ -29,6 +30,7 @@ pub fn random_plant(seed: u64) -> Plant {
     let options = &mut config.options;
     options.policy = Policy::ALL[rng.usize(..Policy::ALL.len())];
     (options.silence_ticks, options.move_timeout_ticks, options.resend_ticks) = (12, 12, 2);
+    options.charge_timeout_ticks = 40;
     options.handling_attempts = u32::MAX;
     if rng.bool() {
         config.storage = SHARED.clone();
@@ -39,6 +41,14 @@ pub fn random_plant(seed: u64) -> Plant {
             vary(settings, &mut rng);
             start.knows_node = settings.quirks.omits_position || rng.bool();
         });
+        agv.fit_battery(20_000, 4);
+        let is_told_its_place = agv.settings.vehicle.vda5050.as_ref().unwrap().init_position;
+        agv.in_lifts = match rng.u8(..4) {
+            _ if agv.settings.quirks.omits_position => InLifts::NoticesNothing,
+            0 if is_told_its_place => InLifts::LosesItsBearings,
+            1 | 2 if is_told_its_place => InLifts::NoticesNothing,
+            _ => InLifts::SwitchesMap,
+        };
     }
     let mut quirks = plant.agvs.iter().map(|agv| agv.settings.quirks);
     let is_timed = quirks.any(|quirks| quirks.hides_state_requests || quirks.ignores_state_requests);
@@ -54,10 +64,18 @@ pub fn random_plant(seed: u64) -> Plant {
 }
 
 /// Each vehicle has a type of its own. On every other site, some robots are of the default type and speak gRPC.
+/// Every other site is a building.
 fn site(rng: &mut Rng) -> Site {
     let vehicle_types = (1..=MOST_ROBOTS).map(|number| vehicle_type(number, rng)).collect();
-    let scale = Scale { vehicle_types, robot_speed: Some(3.0), robot_size: Some(0.5), ..Scale::default() };
-    let layout = Arc::new(planar_model(rng).build(&scale).unwrap());
+    let scale = Scale {
+        vehicle_types,
+        robot_speed: Some(3.0),
+        robot_size: Some(0.5),
+        operates_devices: true,
+        ..Scale::default()
+    };
+    let model = if rng.bool() { building_model(rng) } else { planar_model(rng) };
+    let layout = Arc::new(model.build(&scale).unwrap());
     let Ok(havens) = draw_havens(&layout, rng.u8(2..=MOST_ROBOTS).into(), rng.u64(..)) else { return site(rng) };
     let is_mixed = rng.bool();
     let vehicle = |number| VehicleId(if number > 1 && is_mixed && rng.bool() { 0 } else { number });
@@ -70,6 +88,8 @@ fn vehicle_type(number: u8, rng: &mut Rng) -> VehicleType {
     dialect.horizon = rng.choice([0, 2, 32]).unwrap();
     dialect.window = rng.choice([None, None, Some(1), Some(4)]).unwrap();
     dialect.position_tolerance = rng.choice([0.05, 0.1, 0.2]).unwrap();
+    dialect.map_id = chance(rng, 0.3).then(|| "site".into());
+    dialect.init_position = chance(rng, 0.8);
     dialect.omit.extend(chance(rng, 0.2).then_some(OptionalField::Trajectory));
     VehicleType {
         name: format!("type{number}").into(),
@@ -99,11 +119,14 @@ fn vary(settings: &mut Settings, rng: &mut Rng) {
         writes_sloppy_json: with(0.05),
         has_stale_sequence_id: with(0.2),
         repeats_stitching_actions: with(0.3),
+        keeps_its_map: with(0.5),
+        resets_sequence_id: with(0.3),
     };
+    settings.quirks.keeps_its_map &= !settings.quirks.omits_position;
     settings.limits = Limits { order_nodes: with(0.1).then_some(3), ..Limits::default() };
     settings.visualization_interval = with(0.15).then_some(0.4);
     settings.state_interval = if settings.quirks.ignores_state_requests { 0.5 } else { 5.0 };
     settings.early_reports = rng.choice([0.0, 0.3, 1.0, 5.0]).unwrap();
     settings.pace = 0.7 + 0.6 * rng.f64();
-    settings.charge_per_second = 25.0;
+    settings.locating_time = rng.choice([0.0, 0.5]).unwrap();
 }

@@ -263,7 +263,8 @@ fn row_10_a_refusal_cancels_no_update_that_is_still_on_its_way() {
 pub fn row_16_charging_is_stopped_before_an_order() {
     play(async |plant| {
         let ada = &mut plant.agvs[ADA];
-        (ada.settings.quirks.refuses_orders_while_charging, ada.settings.charge_per_second) = (true, 10.0);
+        ada.settings.quirks.refuses_orders_while_charging = true;
+        ada.fit_battery(20_000, 10);
         ada.set_charge(10.0, 0.0);
         plant.wait(1.0).await;
         plant.lose(1, |message| String::from_utf8_lossy(&message.payload).contains("stopCharging"));

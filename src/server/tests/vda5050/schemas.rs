@@ -10,13 +10,13 @@ use boon::{Compiler, SchemaIndex, Schemas};
 use serde_json::Value;
 
 use super::stage::{json_of, list, nodes};
-use super::{fault_simulation, operations, orders, rows_on_orders, rows_on_states};
+use super::{charging, fault_simulation, lifts, operations, orders, rows_on_orders, rows_on_states};
 use crate::layout::Version;
 use crate::mqtt::{Message, Topic};
 use crate::sim::vda5050::Settings;
 
 const FAULT_SEEDS: u64 = 60;
-const KINDS: [&str; 19] = [
+const KINDS: [&str; 20] = [
     "order",
     "instantActions",
     "state",
@@ -29,6 +29,7 @@ const KINDS: [&str; 19] = [
     "trajectory",
     "pick",
     "drop",
+    "ride",
     "stateRequest",
     "factsheetRequest",
     "cancelOrder",
@@ -98,6 +99,7 @@ fn kinds(topic: Topic, message: &Value) -> Vec<&str> {
             ("update", is_update),
             ("update of the horizon alone", is_update && nodes(message, true).len() == 1),
             ("temporary node", message["nodes"][0]["nodeId"] == message["orderId"]),
+            ("ride", message["nodes"][1]["actions"][0]["actionParameters"][0]["key"] == "lastNodeId"),
             ("trajectory", list(&message["edges"]).iter().any(|edge| edge.get("trajectory").is_some())),
         ];
         kinds.extend(features.into_iter().filter(|(_, is_there)| *is_there).map(|(kind, _)| kind));
@@ -128,6 +130,8 @@ fn every_message_is_valid_by_the_official_schemas() {
     orders::an_idle_vehicles_list_of_actions_stays_short();
     operations::a_paused_vehicle_finishes_its_base_is_told_to_pause_and_is_released_again();
     operations::a_vehicle_that_is_low_delivers_goes_home_and_is_told_to_charge();
+    lifts::a_ride_ends_its_order_on_the_new_map_and_sets_the_position_there();
+    charging::vehicles_take_turns_and_the_one_that_waits_in_its_haven_is_not_told_to_charge();
     for seed in 0..FAULT_SEEDS {
         fault_simulation::simulate(seed, |_| {});
     }

@@ -87,7 +87,8 @@ impl Stage {
     fn build(self) -> Plant {
         let vehicle_types = vec![VehicleType { vda5050: Some(self.dialect.into()), ..self.vehicle }];
         let model = parse_model(format!("haven_site: 1{}", self.site).as_bytes()).unwrap();
-        let layout = Arc::new(model.build(&Scale { vehicle_types, ..Scale::default() }).unwrap());
+        let layout =
+            Arc::new(model.build(&Scale { vehicle_types, operates_devices: true, ..Scale::default() }).unwrap());
         let mut config = config(Site::new(layout.clone(), layout.robots.clone()).unwrap());
         (self.change_options)(&mut config.options);
         if self.has_standby {
