@@ -1,6 +1,6 @@
 //! Where things go in a picture of the floor: y runs downward, and levels lie side by side.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::{Heading, Layout, NodeId, SiteModel};
@@ -30,6 +30,18 @@ struct FloorViewJson<'a> {
     /// Whether the layout's y was negated, and so its headings must be.
     y_runs_up: bool,
     metres_per_unit: f64,
+    /// Their names, and each node's place among those.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    levels: Option<(&'a [Arc<str>], &'a [u16])>,
+    /// Each with its lanes, in one direction.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    doors: Vec<(&'a str, BTreeSet<[u32; 2]>)>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    lifts: Vec<(&'a str, Vec<u32>)>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    chargers: Vec<u32>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    no_waiting: Vec<u32>,
 }
 
 impl Projection {
@@ -122,16 +134,27 @@ impl Layout {
             .nodes()
             .flat_map(|from| graph.lanes_from(from).iter().flat_map(move |lane| [from.0, lane.node.0, lane.ticks]));
         let curve = |&(low, high): &(NodeId, NodeId)| (low.0, high.0, self.drawn_via(low, high).collect());
+        let (lifts, doors): (Vec<_>, _) =
+            self.devices.ids().map(|id| self.devices.get(id)).partition(|it| it.is_lift());
+        let ends = |&(from, to): &(NodeId, NodeId)| [from.min(to).0, from.max(to).0];
+        let numbers = |nodes: &[NodeId]| nodes.iter().map(|node| node.0).collect();
+        let is_marked = |&node: &NodeId| graph.forbids_waiting(node) && self.devices.lift_at(node).is_none();
+        let Projection { level_names, levels, .. } = &self.projection;
         let drawn = FloorViewJson {
             ids: graph.nodes().map(|node| &**graph.name(node)).collect(),
             positions: graph.nodes().flat_map(|node| self.drawn_at(node)).collect(),
             lanes: lanes.collect(),
             curves: self.projection.curves.keys().map(curve).collect(),
-            endpoints: self.endpoints.iter().map(|node| node.0).collect(),
+            endpoints: numbers(&self.endpoints),
             stations: self.stations.iter().map(|station| (&*station.name, station.nodes[0].0)).collect(),
             spacing: self.spacing(),
             y_runs_up: self.projection.y_runs_up,
             metres_per_unit: self.cell_size.unwrap_or(1.0),
+            levels: (level_names.len() > 1).then_some((level_names, levels)),
+            doors: doors.iter().map(|door| (&*door.name, door.lanes.iter().map(ends).collect())).collect(),
+            lifts: lifts.iter().map(|lift| (&*lift.name, numbers(&lift.cabins))).collect(),
+            chargers: numbers(&self.chargers),
+            no_waiting: graph.nodes().filter(is_marked).map(|node| node.0).collect(),
         };
         serde_json::to_string(&drawn).unwrap_or_default()
     }

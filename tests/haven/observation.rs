@@ -69,6 +69,8 @@ fn the_floor_views_calls_refuse_with_a_status_and_a_cause() {
         ("POST /api/submit", task(&"x".repeat(66_000)), 413, "65536 bytes"),
         ("POST /api/submit", "{".into(), 400, "line 1"),
         ("POST /api/pause", r#"{"pause": true}"#.into(), 400, "unknown field `pause`"),
+        ("POST /api/recall", r#"{"recalled": false}"#.into(), 400, "unknown field `recalled`"),
+        ("POST /api/recall", "{}".into(), 200, r#""recalled":true"#),
         ("POST /api/cancel", r#"{"id": "b"}"#.into(), 404, "b"),
         ("GET /api/robot", String::new(), 400, "`id`"),
         ("GET /api/nothing", String::new(), 404, ""),

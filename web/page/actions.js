@@ -1,7 +1,7 @@
 // What an operator can do from the page.
 
 import { call, Refusal } from "./api.js";
-import { button, element, input, onSubmit, reason, setText, tell } from "./dom.js";
+import { button, dialog, element, input, onSubmit, reason, setText, tell } from "./dom.js";
 import { Live } from "./live.js";
 
 /** @import { Input } from "./input.js" */
@@ -22,6 +22,10 @@ export class Actions {
     this.scene = scene;
     this.chooser = chooser;
     button("pause").onclick = () => this.#attempt((live) => this.#pause(!live.figures.paused));
+    button("recall").onclick = () =>
+      this.#live?.figures.recalled ? this.#attempt(() => this.#resume()) : dialog("confirm-recall").showModal();
+    button("keep-working").onclick = () => dialog("confirm-recall").close();
+    onSubmit("recall-form", () => this.#attempt(() => this.#recall()));
     button("close-node").onclick = () => this.#attempt((live) => this.#toggleNode(live));
     button("pick").onclick = () => this.#pickStops();
     onSubmit("submit", () => this.#attempt(() => this.#submit()));
@@ -39,11 +43,14 @@ export class Actions {
     const [live, node] = [this.#live, this.scene.node];
     const [maySubmit, mayOperate] = [live?.greeting?.may_submit, live?.greeting?.may_operate];
     element("new-task").hidden = !maySubmit;
-    button("pause").hidden = !mayOperate;
+    const { paused = false, recalled = false } = live?.figures ?? {};
+    button("pause").hidden = button("recall").hidden = !mayOperate;
     button("close-node").hidden = !mayOperate || node === undefined;
-    ["pause", "close-node", "submit-task"].forEach((id) => (button(id).disabled = !isConnected));
-    button("pause").classList.toggle("primary", live?.figures.paused ?? false);
-    setText(button("pause"), live?.figures.paused ? "Resume fleet" : "Pause fleet");
+    ["pause", "recall", "close-node", "submit-task"].forEach((id) => (button(id).disabled = !isConnected));
+    button("pause").classList.toggle("primary", paused);
+    button("recall").classList.toggle("primary", recalled && !paused);
+    setText(button("pause"), !paused ? "Pause fleet" : recalled ? "End the pause" : "Resume fleet");
+    setText(button("recall"), recalled ? "Resume fleet" : "Recall fleet");
     setText(button("close-node"), live?.closed.nodes.includes(node ?? -1) ? "Reopen node" : "Close node");
     setText(element("role"), live?.greeting?.role ? `Signed in as ${live.greeting.role}` : "");
     return maySubmit && isConnected
@@ -68,10 +75,25 @@ export class Actions {
     }
   }
 
-  /** @param {boolean} paused */
+  /**
+   * It leaves a recall in force, even one that the page has not heard of yet.
+   * @param {boolean} paused
+   */
   async #pause(paused) {
-    await call("pause", { paused });
-    return paused ? "Paused. Robots finish the moves that they have been given." : "The fleet is running.";
+    await call("pause", { paused, keep_recall: true });
+    return paused ? "Paused. Robots finish the moves that they have been given." : "The pause has ended.";
+  }
+
+  async #recall() {
+    dialog("confirm-recall").close();
+    /** @type {{ paused: boolean }} */
+    const { paused } = await call("recall", {});
+    return paused ? "Recalled, but the fleet is paused." : "Recalled. Robots are going home.";
+  }
+
+  async #resume() {
+    await call("pause", { paused: false });
+    return "The fleet is running.";
   }
 
   /** @param {Live} live */

@@ -13,6 +13,11 @@
  * @property {number} spacing
  * @property {boolean} [y_runs_up] Older traces have neither this nor the next.
  * @property {number} [metres_per_unit]
+ * @property {[string[], number[]]} [levels] Their names, and each node's place among those.
+ * @property {[string, [number, number][]][]} [doors]
+ * @property {[string, number[]][]} [lifts]
+ * @property {number[]} [chargers]
+ * @property {number[]} [no_waiting]
  */
 
 export class Floor {
@@ -27,10 +32,18 @@ export class Floor {
     this.numbers = new Map([...drawn.stations, ...drawn.ids.map((id, node) => /** @type {const} */ ([id, node]))]);
     this.stations = new Map(drawn.stations.map(([name, node]) => [node, name]));
     this.curves = new Map(drawn.curves.map(([low, high, via]) => [this.key(low, high), via]));
-    /** @type {Map<number, number>} */
+    this.levelNames = drawn.levels?.[0] ?? [];
+    this.levels = drawn.levels?.[1] ?? [];
+    this.doors = new Map(drawn.doors);
+    this.lifts = new Map(drawn.lifts);
+    this.cabins = new Map([...this.lifts].flatMap(([lift, nodes]) => nodes.map((node) => [node, lift])));
+    this.chargers = new Set(drawn.chargers);
+    this.noWaiting = new Set(drawn.no_waiting);
+    /** @type {Map<number, number>} Of the lanes that are driven. A ride is none. */
     this.ticks = new Map();
     this.slowest = 1;
     for (let at = 0; at < drawn.lanes.length; at += 3) {
+      if (this.isRide(drawn.lanes[at], drawn.lanes[at + 1])) continue;
       this.ticks.set(this.key(drawn.lanes[at], drawn.lanes[at + 1]), drawn.lanes[at + 2]);
       this.slowest = Math.max(this.slowest, drawn.lanes[at + 2]);
     }
@@ -68,6 +81,22 @@ export class Floor {
    */
   laneTicks(from, to) {
     return this.ticks.get(this.key(from, to));
+  }
+
+  /**
+   * @param {number} from
+   * @param {number} to
+   */
+  isRide(from, to) {
+    return from !== to && this.cabins.has(from) && this.cabins.get(from) === this.cabins.get(to);
+  }
+
+  /**
+   * Empty on a floor of one level.
+   * @param {number} node
+   */
+  levelName(node) {
+    return this.levelNames[this.levels[node]] ?? "";
   }
 
   /** Each lane once, with whether it is one-way. */
@@ -134,13 +163,17 @@ export class Floor {
     return best;
   }
 
-  /** The lowest and the highest corner. */
-  bounds() {
+  /**
+   * The lowest and the highest corner.
+   * @param {number} [level]
+   */
+  bounds(level) {
     const [low, high] = [
       [Infinity, Infinity],
       [-Infinity, -Infinity],
     ];
     this.positions.forEach((value, at) => {
+      if (level !== undefined && this.levels[at >> 1] !== level) return;
       low[at % 2] = Math.min(low[at % 2], value);
       high[at % 2] = Math.max(high[at % 2], value);
     });

@@ -1,16 +1,18 @@
 // The floor of a running service.
 
 import { call, follow } from "./api.js";
+import { Building } from "./building.js";
 
+/** @import { Charger, Device } from "./building.js" */
 /** @import { Floor } from "./floor.js" */
 /** @import { Alert, Details, Figures, Robot, Source, Task } from "./main.js" */
 
 /**
  * @typedef {{ tick_seconds: number, role: string | null, may_submit: boolean, may_operate: boolean, alerts: Alert[] }} Greeting
  * @typedef {{ id: string, state: string, robot_id: string, pickup: string, delivery: string, stops: { node: string }[],
- *   reason: string, pending_reason: string | null }} TaskAnswer
+ *   reason: string, pending_reason: string | null, waits_for: string[], stop_nodes: string[] }} TaskAnswer
  * @typedef {{ route: { node: string }[], waits_for: string, detail: string, battery_percent: number | null, task?: TaskAnswer,
- *   vda5050?: Details["vehicle"] }} RobotAnswer
+ *   charger: string, waits_for_device: string, loaded: boolean, vda5050?: Details["vehicle"] }} RobotAnswer
  *
  * @typedef {object} Line
  * @property {string} [error]
@@ -20,8 +22,10 @@ import { call, follow } from "./api.js";
  * @property {string[]} removed
  * @property {Alert[]} alerts
  * @property {{ nodes: string[], lanes: string[][] } | null} closed
+ * @property {Device[]} devices
+ * @property {Charger[]} chargers
  * @property {string | null} outage
- * @property {Figures & { paused: boolean }} figures
+ * @property {Figures & { paused: boolean, recalled: boolean }} figures
  */
 
 const ALERTS_SHOWN = 50;
@@ -31,13 +35,25 @@ const GLIDE_MS = matchMedia("(prefers-reduced-motion: reduce)").matches ? 1 : 90
 /** A robot is not shown at the end of its lane until it has said that it is there. */
 const FARTHEST_UNREPORTED = 0.85;
 
+/** @param {TaskAnswer} answer */
+function stopsOf({ stop_nodes: chosen, stops, pickup, delivery }) {
+  if (chosen.length > 0) return chosen;
+  return stops.length > 0 ? stops.map((stop) => stop.node) : [pickup, delivery];
+}
+
+/** @param {TaskAnswer} answer */
+function noteOn({ waits_for: earlier, pending_reason: cause, reason }) {
+  if (earlier.length > 0) return `waits for ${earlier.join(", ")}`;
+  return cause === "queued" ? "" : reason;
+}
+
 /** @type {(answer: TaskAnswer) => Task} */
 const toTask = (answer) => ({
   id: answer.id,
   state: answer.state,
   robot: answer.robot_id,
-  stops: answer.stops.length > 0 ? answer.stops.map((stop) => stop.node) : [answer.pickup, answer.delivery],
-  note: answer.pending_reason === "queued" ? "" : answer.reason,
+  stops: stopsOf(answer),
+  note: noteOn(answer),
 });
 
 /** @implements {Source} */
@@ -46,12 +62,13 @@ export class Live {
   robots = new Map();
   /** @type {Source["closed"]} */
   closed = { nodes: [], lanes: [] };
+  building = new Building();
   /** @type {Task[]} */
   tasks = [];
   /** @type {Alert[]} */
   alerts = [];
   /** @type {Line["figures"]} */
-  figures = { tick: 0, open: 0, pending: 0, longest_wait: 0, periods: [], paused: false };
+  figures = { tick: 0, open: 0, pending: 0, longest_wait: 0, periods: [], paused: false, recalled: false };
   tickSeconds = 1;
   /** @type {Greeting | undefined} */
   greeting;
@@ -106,10 +123,21 @@ export class Live {
       groundChanged ||= old?.haven !== haven;
       const [type, heading, size] = line.bodies[place];
       const body = { type, size: size ?? undefined, facing: heading === null ? undefined : this.floor.facing(heading) };
-      this.robots.set(id, { ...body, id, state, node, next, haven, since, at: old?.at ?? this.floor.at(node) });
+      const glidesOn = old !== undefined && this.floor.levels[old.node] === this.floor.levels[node];
+      this.robots.set(id, {
+        ...body,
+        id,
+        state,
+        node,
+        next,
+        haven,
+        since,
+        at: glidesOn ? old.at : this.floor.at(node),
+      });
     }
     if (line.closed)
       this.closed = { nodes: line.closed.nodes.map(number), lanes: line.closed.lanes.map((ends) => ends.map(number)) };
+    this.building.take(line);
     this.alerts = [...this.alerts, ...line.alerts].slice(-ALERTS_SHOWN);
     [this.figures, this.outage] = [line.figures, line.outage];
     return groundChanged;
@@ -122,6 +150,7 @@ export class Live {
     for (const robot of this.robots.values()) {
       const { node, next = node, since, at } = robot;
       const ticks = this.floor.laneTicks(node, next);
+      if (this.floor.cabins.has(node) && !ticks && this.#ride(robot)) continue;
       const share = ticks
         ? Math.min(Math.max(now - since, 0) / (1000 * ticks * this.tickSeconds), FARTHEST_UNREPORTED)
         : 0;
@@ -129,6 +158,21 @@ export class Live {
       if (share > 0) robot.facing = this.floor.facingAlong(node, next, share);
       robot.at = [at[0] + (x - at[0]) * pull, at[1] + (y - at[1]) * pull];
     }
+  }
+
+  /**
+   * A robot in a lift goes where the lift does, without gliding from level to level. Returns whether it has been put there.
+   * @param {Robot} robot
+   */
+  #ride(robot) {
+    const { floor, building } = this;
+    const lift = floor.cabins.get(robot.node) ?? "";
+    const gap = (/** @type {number} */ node) => Math.hypot(...floor.at(node).map((at, axis) => at - robot.at[axis]));
+    const shown = floor.lifts.get(lift)?.reduce((one, other) => (gap(other) < gap(one) ? other : one)) ?? robot.node;
+    const cabin = building.cabinOf(floor, lift) ?? shown;
+    if (cabin === shown && cabin === robot.node) return false;
+    robot.at = floor.at(cabin);
+    return true;
   }
 
   /**
@@ -144,6 +188,9 @@ export class Live {
       waitsFor: answer.waits_for,
       note: answer.detail,
       battery: answer.battery_percent === null ? "" : `${answer.battery_percent}%`,
+      charger: answer.charger,
+      device: answer.waits_for_device,
+      isLoaded: answer.loaded,
       vehicle: answer.vda5050,
     };
   }

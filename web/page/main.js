@@ -6,10 +6,11 @@ import { button, dialog, element, input, make, onSubmit, reason, setText, tell }
 import { Floor } from "./floor.js";
 import { Input } from "./input.js";
 import { Live } from "./live.js";
-import { showLink, showPanel, showSelection } from "./panel.js";
+import { showBuilding, showLink, showPanel, showSelection } from "./panel.js";
 import { Replay } from "./replay.js";
 import { Scene } from "./scene.js";
 
+/** @import { Building } from "./building.js" */
 /** @import { Point } from "./floor.js" */
 /** @import { Trace } from "./replay.js" */
 
@@ -27,7 +28,7 @@ import { Scene } from "./scene.js";
  * @typedef {{ id: string, state: string, robot: string, stops: string[], note: string }} Task
  * @typedef {{ tick: number, kind: string, message: string }} Alert
  * @typedef {{ route: number[], task: Task | undefined, waitsFor: string, note: string, battery: string,
- *   vehicle?: { connection: string, mode: string, last_error: string } }} Details
+ *   charger?: string, device?: string, isLoaded?: boolean, vehicle?: { connection: string, mode: string, last_error: string } }} Details
  * @typedef {{ tick: number, open: number, pending: number, longest_wait: number,
  *   periods: { ticks: number, delivered: number, service_ticks: number }[] }} Figures
  *
@@ -35,6 +36,7 @@ import { Scene } from "./scene.js";
  * @property {Floor} floor
  * @property {Map<string, Robot>} robots
  * @property {{ nodes: number[], lanes: number[][] }} closed
+ * @property {Building} building
  * @property {Task[]} tasks
  * @property {Alert[]} alerts
  * @property {Figures} figures
@@ -80,6 +82,7 @@ function refresh() {
   const source = scene.source;
   if (!source) return;
   showPanel(source, actions.offer(isConnected));
+  showBuilding(source, (node) => chooser.select({ node }));
   showSelection(source, scene, details);
   if (scene.robot !== undefined && !isAsking) askForDetails(source, scene.robot);
 }
@@ -114,6 +117,10 @@ function replay(trace) {
 function showHealth({ outage, figures }) {
   isConnected = outage === null;
   if (outage !== null) showLink("Not ready", "bad", `The service is not ready: ${outage}`);
+  else if (figures.recalled && figures.paused)
+    showLink("Recalled", "warning", "The fleet is recalled, but no robot goes home until the pause is ended.");
+  else if (figures.recalled)
+    showLink("Recalled", "warning", "The fleet is recalled. Robots go to their Havens, and take no tasks.");
   else if (figures.paused) showLink("Paused", "warning", "The fleet is paused.");
   else showLink("Live", "good");
 }

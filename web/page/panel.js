@@ -1,10 +1,22 @@
-// The text around the floor: figures, the selection, the queue, alerts and the legend.
+// The text around the floor: figures, the selection, the queue, the building, alerts and the legend.
 
 import { button, canvas, colour, element, freshContext, make, setText, showList } from "./dom.js";
+import { FIXTURES, Pen } from "./fixtures.js";
 import { drawMarks, LOOKS, lookOf } from "./states.js";
 
 /** @import { Details, Figures, Source, Task } from "./main.js" */
 /** @import { Scene } from "./scene.js" */
+
+/** Alerts that are not about one robot. */
+const SUBJECTS = new Map([
+  ["device", "Door or lift"],
+  ["charger", "Charger"],
+]);
+/** Work goes on without a charger. Any kind that is not listed is bad. */
+const TONES = new Map([
+  ["recovered", "good"],
+  ["charger", "warning"],
+]);
 
 const words = (/** @type {string} */ state) => state.replaceAll("_", " ");
 const count = (/** @type {number} */ number) => Math.round(number).toLocaleString("en");
@@ -106,6 +118,37 @@ function showTasks(source, cancel) {
   );
 }
 
+/**
+ * @param {Source} source
+ * @param {(node: number) => void} select
+ */
+export function showBuilding({ floor, building }, select) {
+  const entries = building.entries(floor);
+  element("building").hidden = entries.length === 0;
+  showList(
+    element("fixtures"),
+    entries,
+    (entry) => entry.name,
+    (entry) => make("li", make("button", entry.name), " ", make("span")),
+    (row, entry) => {
+      Object.assign(row.children[0], { onclick: () => select(entry.node) });
+      setText(row.children[1], entry.text);
+      row.dataset.tone = entry.tone;
+    },
+  );
+  const shown = FIXTURES.filter((fixture) => fixture.isOn(floor));
+  element("symbols").hidden = shown.length === 0;
+  showList(
+    element("symbols"),
+    shown,
+    (fixture) => fixture.name,
+    (fixture) => make("li", make("canvas"), fixture.name),
+    ({ children: [mark] }, fixture) =>
+      mark instanceof HTMLCanvasElement &&
+      fixture.draw(new Pen(freshContext(mark, 16, 16), colour, fixture.radius), [8, 8]),
+  );
+}
+
 /** @param {Source} source */
 function showAlerts({ alerts }) {
   showList(
@@ -119,7 +162,8 @@ function showAlerts({ alerts }) {
         " ",
         Object.assign(make("span", `tick ${count(alert.tick)}`), { className: "quiet" }),
       );
-      row.dataset.tone = alert.kind === "recovered" ? "good" : "bad";
+      if (SUBJECTS.has(alert.kind)) row.prepend(make("b", `${SUBJECTS.get(alert.kind)}: `));
+      row.dataset.tone = TONES.get(alert.kind) ?? "bad";
       return row;
     },
   );
@@ -145,7 +189,11 @@ export function showPanel(source, cancel) {
 function describe(source, scene, details) {
   const [floor, robot, node] = [source.floor, source.robots.get(scene.robot ?? ""), scene.node];
   if (robot) {
-    const route = details?.route ?? [];
+    const [route, device] = [details?.route ?? [], details?.device];
+    const awaited = [
+      details?.waitsFor && `robot ${details.waitsFor}`,
+      device && `${floor.lifts.has(device) ? "lift" : "door"} ${device}`,
+    ];
     return [
       `Robot ${robot.id}`,
       [
@@ -160,7 +208,9 @@ function describe(source, scene, details) {
             ? `${moves(route.length - 1)} from ${floor.name(route[0])} to ${floor.name(route[route.length - 1])}`
             : `at ${floor.name(robot.node)}`,
         ],
-        ["Waits for", details?.waitsFor ? `robot ${details.waitsFor}` : "nobody"],
+        ["Waits for", awaited.filter(Boolean).join(" and ") || "nobody"],
+        ["Level", floor.levelName(robot.node)],
+        ["Load", details?.isLoaded ? "aboard" : ""],
         ["Haven", floor.name(robot.haven)],
         [
           "Type",
@@ -169,6 +219,7 @@ function describe(source, scene, details) {
             .join(", "),
         ],
         ["Battery", details?.battery ?? ""],
+        ["Charger", nodeName(source, details?.charger ?? "")],
         ["Connection", details?.vehicle?.connection ?? ""],
         ["Mode", details?.vehicle?.mode ?? ""],
         ["Last error", details?.vehicle?.last_error ?? ""],
@@ -182,6 +233,7 @@ function describe(source, scene, details) {
       ["State", source.closed.nodes.includes(node) ? "closed" : "open"],
       ["Station", floor.stations.get(node) ?? ""],
       ["Haven of", [...source.robots.values()].find((owner) => owner.haven === node)?.id ?? ""],
+      ...source.building.factsAt(floor, node),
     ],
   ];
 }

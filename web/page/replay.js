@@ -1,5 +1,6 @@
 // A trace of `haven simulate`, with its player.
 
+import { Building } from "./building.js";
 import { button, input, select, setText } from "./dom.js";
 import { Floor } from "./floor.js";
 
@@ -21,6 +22,8 @@ const PERIODS = 30;
 /** @implements {Source} */
 export class Replay {
   closed = { nodes: [], lanes: [] };
+  /** A trace has no states of doors, lifts and chargers. */
+  building = new Building();
   /** @type {Source["alerts"]} */
   alerts = [];
   #time = 0;
@@ -104,7 +107,9 @@ export class Replay {
   #facingAtRest(path) {
     const node = path[this.#tick];
     const before = path.subarray(0, this.#tick).findLast((other) => other !== node);
-    return before === undefined ? undefined : this.floor.facingAlong(before, node, 1);
+    return before === undefined || this.floor.isRide(before, node)
+      ? undefined
+      : this.floor.facingAlong(before, node, 1);
   }
 
   /**

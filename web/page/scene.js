@@ -2,6 +2,7 @@
 
 import { Camera } from "./camera.js";
 import { canvas, colour, element, freshContext } from "./dom.js";
+import { drawFixtures, drawLevels, Pen } from "./fixtures.js";
 import { drawMarks, LOOKS, lookOf } from "./states.js";
 
 /** @import { Floor, Point } from "./floor.js" */
@@ -11,6 +12,7 @@ import { drawMarks, LOOKS, lookOf } from "./states.js";
 const SETTLE_MS = 120;
 /** In pixels, the radius of the smallest mark that can be made out. */
 const SMALLEST_MARK = 2.2;
+const SMALLEST_FIXTURE = 4;
 /** Pixels between neighbours from which there is room for more. */
 const ROOM_FOR = { headings: 10, nodes: 12, arrows: 16, stations: 22, robotNames: 30, nodeNames: 80 };
 
@@ -74,6 +76,7 @@ export class Scene {
     if (!this.#drawn || (hasMoved && now - this.#movedAt > SETTLE_MS)) {
       const names = [
         "ground",
+        "paper",
         "ink",
         "quiet",
         "lane",
@@ -100,6 +103,10 @@ export class Scene {
   #drawGround(context, { floor, robots, closed }) {
     const [camera, radius, room] = [this.camera, this.radius, floor.spacing * this.camera.scale];
     const visible = (/** @type {number} */ node) => camera.shows(camera.toScreen(floor.at(node)), 3 * radius);
+    drawLevels(this.#pen(context), floor, (point) => camera.toScreen(point));
+    [...floor.noWaiting]
+      .filter(visible)
+      .forEach((node) => this.#pen(context).noWaiting(camera.toScreen(floor.at(node))));
     context.lineWidth = Math.min(Math.max(room / 14, 0.7), 2.5);
     context.strokeStyle = this.#colours.lane;
     for (const { from, to, oneWay } of floor.lanes()) {
@@ -133,26 +140,52 @@ export class Scene {
     const others = room > ROOM_FOR.nodeNames ? nodes.filter((node) => !floor.stations.has(node)) : [];
     /** @type {DOMRect[]} */
     const taken = [];
+    for (const [node, lift] of room > ROOM_FOR.stations ? floor.cabins : []) {
+      this.#label(context, lift, floor.at(node), 1.6 * radius + 13, this.#colours.quiet, taken);
+    }
     for (const node of [...stations, ...others]) {
       this.#label(context, floor.name(node), floor.at(node), radius + 13, this.#colours.quiet, taken);
     }
+  }
+
+  /** @param {CanvasRenderingContext2D} context */
+  #pen(context) {
+    return new Pen(context, (name) => this.#colours[name], Math.max(this.radius, SMALLEST_FIXTURE));
+  }
+
+  /**
+   * @param {CanvasRenderingContext2D} context
+   * @param {Floor} floor
+   * @param {number[]} route
+   */
+  #drawRoute(context, floor, route) {
+    let driven = [];
+    for (const [step, to] of route.slice(1).entries()) {
+      if (!floor.isRide(route[step], to)) {
+        driven.push(...floor.shape(route[step], to));
+        continue;
+      }
+      this.#line(context, driven);
+      driven = [];
+      this.#pen(context).ride(this.camera.toScreen(floor.at(route[step])), this.camera.toScreen(floor.at(to)));
+    }
+    this.#line(context, driven);
   }
 
   /**
    * @param {CanvasRenderingContext2D} context
    * @param {Source} source
    */
-  #drawTraffic(context, { floor, robots }) {
+  #drawTraffic(context, source) {
+    const { floor, robots } = source;
+    drawFixtures(this.#pen(context), source, (point) => this.camera.toScreen(point));
     const [camera, radius, colours] = [this.camera, this.radius, this.#colours];
     const [selected, blocker] = [robots.get(this.robot ?? ""), robots.get(this.blocker ?? "")];
     context.strokeStyle = colours.accent;
     if (selected) {
       const ahead = this.route.slice(Math.max(this.route.indexOf(selected.node), 0));
       Object.assign(context, { lineWidth: Math.max(radius / 2, 2.5), lineJoin: "round", globalAlpha: 0.55 });
-      this.#line(
-        context,
-        ahead.slice(1).flatMap((node, step) => floor.shape(ahead[step], node)),
-      );
+      this.#drawRoute(context, floor, ahead);
       Object.assign(context, { lineWidth: 2, globalAlpha: 1 });
       this.#box(context, floor.at(selected.haven), radius * 1.15);
     }

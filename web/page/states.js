@@ -18,6 +18,15 @@ const CROSS = [
   [0.65, 1.15],
 ];
 
+export const BOLT = [
+  [0.55, -1.4],
+  [0.25, -0.3],
+  [0.95, -0.3],
+  [-0.55, 1.4],
+  [-0.25, 0.3],
+  [-0.95, 0.3],
+];
+
 /** @type {Look[]} */
 export const LOOKS = [
   { name: "Working", colour: "working", states: ["busy"], corners: null },
@@ -56,12 +65,27 @@ export const LOOKS = [
   {
     name: "Off duty",
     colour: "held",
-    states: ["paused", "drained", "charging"],
+    states: ["paused", "drained"],
     corners: [
       [-1.1, -0.5],
       [1.1, -0.5],
       [1.1, 0.5],
       [-1.1, 0.5],
+    ],
+  },
+  { name: "Charging", colour: "held", states: ["charging"], corners: BOLT },
+  {
+    name: "Recalled",
+    colour: "waiting",
+    states: ["recalled"],
+    corners: [
+      [0, -1.2],
+      [1.2, -0.1],
+      [0.75, -0.1],
+      [0.75, 1],
+      [-0.75, 1],
+      [-0.75, -0.1],
+      [-1.2, -0.1],
     ],
   },
   { name: "Offline", colour: "idle", states: ["offline"], corners: null, hollow: true },

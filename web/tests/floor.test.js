@@ -208,7 +208,7 @@ scenario("it asks for a token, and offers only what that allows", async (place, 
   await page.fill("#token", "a-token-to-view-with");
   await press(page, "Enter");
   await shows(page, "#role", "viewer");
-  assert.equal(await page.locator("#pause:visible, #new-task:visible").count(), 0);
+  assert.equal(await page.locator("#pause:visible, #recall:visible, #new-task:visible").count(), 0);
 });
 
 scenario("a page from another origin cannot pause the fleet", async (place, page) => {

@@ -30,6 +30,7 @@ pub fn routes() -> Router {
         .route("/api/cancel", post(cancel))
         .route("/api/close", post(close))
         .route("/api/pause", post(pause))
+        .route("/api/recall", post(recall))
 }
 
 pub fn request<T>(admission: Admission, message: T) -> Request<T> {
@@ -143,17 +144,32 @@ async fn close(
 #[serde(deny_unknown_fields)]
 struct Pause {
     paused: bool,
+    #[serde(default)]
+    keep_recall: bool,
 }
 
 async fn pause(
     Extension(services): Extension<Services>,
     Extension(admission): Extension<Admission>,
-    Json(Pause { paused }): Json<Pause>,
+    Json(Pause { paused, keep_recall }): Json<Pause>,
 ) -> Answer {
     if paused {
         services.fleet.pause_fleet(request(admission, PauseFleetRequest {})).await?;
     } else {
-        services.fleet.resume_fleet(request(admission, ResumeFleetRequest::default())).await?;
+        services.fleet.resume_fleet(request(admission, ResumeFleetRequest { keep_recall })).await?;
     }
     Ok(Json(json!({"paused": paused})))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Recall {}
+
+async fn recall(
+    Extension(services): Extension<Services>,
+    Extension(admission): Extension<Admission>,
+    Json(Recall {}): Json<Recall>,
+) -> Answer {
+    let answer = services.fleet.recall_fleet(request(admission, RecallFleetRequest {})).await?.into_inner();
+    Ok(Json(json!({"recalled": true, "paused": answer.paused})))
 }

@@ -72,6 +72,8 @@ fn update(runtime: &Runtime, change: &WatchFleetResponse) -> Value {
         "bodies": change.robots.iter().map(body).collect::<Value>(),
         "removed": change.removed_robot_ids,
         "alerts": change.alerts.iter().map(json::alert).collect::<Value>(),
+        "devices": change.devices.iter().map(json::device).collect::<Value>(),
+        "chargers": change.chargers.iter().map(json::charger).collect::<Value>(),
         "closed": change.closed.as_ref().map(json::ways),
         "outage": runtime.published.outage.borrow().as_ref().map(|outage| &outage.reason),
     });
@@ -79,6 +81,7 @@ fn update(runtime: &Runtime, change: &WatchFleetResponse) -> Value {
     line["figures"] = json!({
         "tick": view.tick,
         "paused": view.paused,
+        "recalled": view.recalled,
         "open": view.open_tasks,
         "pending": view.pending_tasks,
         "longest_wait": view.longest_wait,

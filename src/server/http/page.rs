@@ -20,6 +20,8 @@ pub fn routes() -> Router {
         "dom.js",
         "floor.js",
         "states.js",
+        "building.js",
+        "fixtures.js",
         "camera.js",
         "scene.js",
         "input.js",
