@@ -88,12 +88,13 @@ impl SiteModel {
         }
         let plain = self.clone().build(scale)?;
         let candidates = plain.haven_candidates.len();
-        if candidates > 0 && Support::for_fleet(&plain, &RobotSpec::numbered(&plain.haven_candidates)).is_ok() {
-            return Ok((plain, None));
-        }
-        let cause = match candidates {
-            0 => "the file marks no Havens".into(),
-            _ => format!("a robot on each of its {} is not Haven-Reachable", counted(candidates, "Haven candidate")),
+        let verdict = Support::for_fleet(&plain, &RobotSpec::numbered(&plain.haven_candidates));
+        let on_each = format!("a robot on each of its {}", counted(candidates, "Haven candidate"));
+        let cause = match &verdict {
+            _ if candidates == 0 => "the file marks no Havens".into(),
+            Ok(support) if plain.has_work_on_every_level(support) => return Ok((plain, None)),
+            Ok(_) => format!("{on_each} leaves a level no place for tasks"),
+            Err(_) => format!("{on_each} is not Haven-Reachable"),
         };
         let with_note = |mut layout: Layout, fleet: &str| {
             let robots = counted(layout.robots.len(), "robot");
@@ -107,7 +108,7 @@ impl SiteModel {
                 return Ok((with_note(own, "the file's own fleet"), Some(plain)));
             }
         }
-        let mut havens = if candidates == 0 { Vec::new() } else { sure_havens(&plain) };
+        let mut havens = if candidates == 0 || verdict.is_ok() { Vec::new() } else { sure_havens(&plain) };
         if havens.is_empty() {
             return Ok((plain, None));
         }

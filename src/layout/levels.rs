@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::formats::text::quoted;
-use super::{Layout, NodeId, Regions, Scale, SiteModel};
+use super::{Layout, NodeId, Regions, Scale, SiteModel, Support};
 
 impl SiteModel {
     fn lanes_join_levels(&self) -> bool {
@@ -75,6 +75,14 @@ impl SiteModel {
 }
 
 impl Layout {
+    /// False if an operated lift reaches a level whose endpoints are all lost to Havens.
+    pub(super) fn has_work_on_every_level(&self, support: &Support) -> bool {
+        let level = |node: &NodeId| self.projection.level(*node);
+        let served: BTreeSet<_> = self.endpoints.iter().filter(|&&node| support.contains(node)).map(level).collect();
+        let has_rides = self.devices.ids().any(|device| self.devices.get(device).cabins.len() > 1);
+        !has_rides || self.endpoints.iter().all(|node| served.contains(&level(node)))
+    }
+
     /// The nodes of the level that is worked on, if the Havens leave the task area free to be there.
     pub(super) fn work_level_nodes(&self, havens: &[NodeId]) -> Option<Vec<NodeId>> {
         let level = self.work_level.filter(|_| !self.is_off_work_level(havens))?;

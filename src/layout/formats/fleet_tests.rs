@@ -128,6 +128,14 @@ fn a_refused_default_fleet_gives_way_to_the_files_own_or_the_largest() {
 }
 
 #[test]
+fn with_lifts_a_default_fleet_that_takes_a_whole_level_gives_way() {
+    let model = parse_with_files(HOTEL.replace("name: roof", "name: roof, is_parking_spot: true").as_bytes()).unwrap();
+    let (hotel, _) = model.build_for_default_fleet(&Scale { operates_devices: true, ..Scale::default() }).unwrap();
+    assert_eq!(fleet(&hotel), ["tiny Acme/Tiny plug"]);
+    assert_warns(&hotel.warnings, "leaves a level no place for tasks, so the file's own fleet runs");
+}
+
+#[test]
 fn a_default_fleet_that_works_or_that_the_author_chose_stays() {
     let chosen = "nodes: [{id: a, x: 0, y: 0}, {id: h, x: 1, y: 0}, {id: g, x: 2, y: 0}, {id: b, x: -1, y: 0}]
 lanes: [{between: [a, h]}, {between: [h, g]}, {between: [a, b]}]\nhavens: [h, g]";
