@@ -84,9 +84,12 @@ impl Site {
         self.robots.iter().any(|robot| self.support.ranges().cover(robot.haven, calls.clone()))
     }
 
-    /// Where generated tasks go: the endpoints that take tasks, or all nodes that do if the layout marks none.
+    /// Where generated tasks go: the endpoints that take tasks, or all nodes that do if the layout marks none or the
+    /// Havens leave none.
     pub fn task_nodes(&self) -> Vec<NodeId> {
-        let nodes = if self.layout.endpoints.is_empty() { self.support.nodes() } else { &self.layout.endpoints };
-        nodes.iter().copied().filter(|&node| self.layout.takes_tasks(&self.support, node)).collect()
+        let usable = |nodes: &[NodeId]| -> Vec<_> {
+            nodes.iter().copied().filter(|&node| self.layout.takes_tasks(&self.support, node)).collect()
+        };
+        Some(usable(&self.layout.endpoints)).filter(|nodes| !nodes.is_empty()).unwrap_or_else(|| usable(self.support.nodes()))
     }
 }

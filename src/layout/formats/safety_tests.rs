@@ -83,6 +83,14 @@ fn a_fleet_that_was_put_on_another_level_still_works_there() {
 }
 
 #[test]
+fn tasks_are_drawn_anywhere_if_every_endpoint_is_a_haven() {
+    let park = |name| json!({"name": name, "is_parking_spot": true});
+    let level = rmf_level(&[park("p"), json!({}), json!({}), park("q")], &[[0, 1], [1, 2], [2, 3]]);
+    let layout = layout(&json!({"levels": {"L": level}}).to_string());
+    assert_eq!(Site::with_havens(layout.into(), &[0, 3].map(NodeId)).unwrap().task_nodes(), [1, 2].map(NodeId));
+}
+
+#[test]
 fn a_lift_cabin_is_no_place_for_tasks_or_for_advice() {
     for key in ["lift", "lift_cabin"] {
         let vertices = [json!({}), json!({}), json!({}), json!({}), json!({key: "Lift 1"})];
