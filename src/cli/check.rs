@@ -1,19 +1,20 @@
 //! `haven check`.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
+use super::check_building::Building;
 use super::output::{print_note, print_result};
 use super::settings::FleetFlags;
 use super::sources::Sources;
 use crate::layout::formats::text::{counted, listed};
 use crate::layout::svg::Picture;
 use crate::layout::{
-    Cause, Device, DrawError, Fault, Layout, NodeId, NotReachable, Place, RobotSpec, Support, VehicleId, Zone,
-    propose_for_types, propose_havens, room_for_robots,
+    Cause, DrawError, Fault, Layout, NodeId, NotReachable, RobotSpec, Support, VehicleId, Zone, propose_for_types,
+    propose_havens, room_for_robots,
 };
 use crate::sim::files;
 use crate::sim::fleet::Fleet;
@@ -167,33 +168,6 @@ impl<'a> Findings<'a> {
         nodes.iter().map(|&node| &**self.layout.graph.name(node)).collect()
     }
 
-    /// The lifts or the doors that are operated.
-    fn devices(&self, lifts: bool) -> impl Iterator<Item = &Device> {
-        let devices = &self.layout.devices;
-        devices.ids().map(|id| devices.get(id)).filter(move |device| device.is_lift() == lifts)
-    }
-
-    fn levels(&self, lift: &Device) -> Vec<&str> {
-        lift.cabins.iter().map(|&cabin| self.layout.projection.level_name(cabin)).collect()
-    }
-
-    /// A line for each kind of thing that the layout has.
-    fn building_as_text(&self) -> impl Iterator<Item = String> {
-        let layout = self.layout;
-        let nodes = |nodes: &[NodeId]| listed(nodes.iter().map(|&node| layout.graph.name(node)));
-        let parked = |robot: &RobotSpec| format!("{} at {}", robot.name, layout.graph.name(robot.haven));
-        let are_the_files = self.robot_specs == layout.robots;
-        let lift = |lift: &Device| format!("{} ({})", lift.name, self.levels(lift).join(", "));
-        let kinds = [
-            ("robots", listed(self.robot_specs.iter().filter(|_| are_the_files).map(parked))),
-            ("chargers", nodes(&layout.chargers)),
-            ("no waiting", nodes(&layout.marked_no_waiting())),
-            ("doors", listed(self.devices(false).map(|door| &door.name))),
-            ("lifts", listed(self.devices(true).map(lift))),
-        ];
-        kinds.into_iter().filter_map(|(kind, names)| Some(format!("{kind:<12}{}", names?)))
-    }
-
     fn as_json(&self) -> Value {
         let layout = self.layout;
         let graph = &self.layout.graph;
@@ -220,13 +194,7 @@ impl<'a> Findings<'a> {
                 "message": zone.describe(graph),
             })
         };
-        let robot = |robot: &RobotSpec| json!({"id": robot.name, "type": layout.vehicles.get(robot.vehicle).name, "haven": graph.name(robot.haven)});
-        let door = |door: &Device| {
-            let lanes: BTreeSet<_> = door.lanes.iter().map(|&(from, to)| Place::lane(from, to).ends()).collect();
-            json!({"name": door.name, "lanes": lanes.iter().map(|ends| self.names(ends)).collect::<Value>()})
-        };
-        let lift =
-            |lift: &Device| json!({"name": lift.name, "nodes": self.names(&lift.cabins), "levels": self.levels(lift)});
+        let building = Building { layout, robots: &self.robot_specs };
         json!({
             "nodes": graph.node_count(),
             "lanes": graph.lane_count(),
@@ -246,11 +214,11 @@ impl<'a> Findings<'a> {
             "exclusions": graph.zones().all().iter().map(exclusion).collect::<Value>(),
             "faults": self.faults().iter().map(fault).collect::<Value>(),
             "restricted_types": self.restricted_types().into_iter().map(restricted).collect::<Value>(),
-            "robots": self.robot_specs.iter().map(robot).collect::<Value>(),
+            "robots": building.robots_as_json(),
             "chargers": self.names(&layout.chargers),
             "no_waiting": self.names(&layout.marked_no_waiting()),
-            "doors": self.devices(false).map(door).collect::<Value>(),
-            "lifts": self.devices(true).map(lift).collect::<Value>(),
+            "doors": building.doors_as_json(),
+            "lifts": building.lifts_as_json(),
             "warnings": self.warnings,
         })
     }
@@ -274,7 +242,7 @@ impl<'a> Findings<'a> {
             format!("room        found for {}, {among}", counted(self.room, "robot")),
             format!("dead ends   {}", graph.dead_end_count()),
         ];
-        lines.extend(self.building_as_text());
+        lines.extend(Building { layout, robots: &self.robot_specs }.as_lines());
         lines.push(format!("exclusions  {}", zones.len()));
         lines.extend(zones.iter().take(EXCLUSIONS_SHOWN).map(|zone| format!("  {}", zone.describe(graph))));
         if zones.len() > EXCLUSIONS_SHOWN {

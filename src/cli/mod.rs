@@ -3,6 +3,7 @@
 mod backup;
 mod broker;
 mod check;
+mod check_building;
 mod commissioning;
 mod convert;
 mod demo;

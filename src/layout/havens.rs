@@ -90,6 +90,8 @@ impl Site {
         let usable = |nodes: &[NodeId]| -> Vec<_> {
             nodes.iter().copied().filter(|&node| self.layout.takes_tasks(&self.support, node)).collect()
         };
-        Some(usable(&self.layout.endpoints)).filter(|nodes| !nodes.is_empty()).unwrap_or_else(|| usable(self.support.nodes()))
+        Some(usable(&self.layout.endpoints))
+            .filter(|nodes| !nodes.is_empty())
+            .unwrap_or_else(|| usable(self.support.nodes()))
     }
 }

@@ -20,6 +20,7 @@ mod random_buildings;
 mod ranges;
 mod reachability;
 mod regions;
+mod scale;
 mod shadows;
 mod sizes;
 pub mod svg;
@@ -42,12 +43,13 @@ pub use haven_selection::{
     room_for_robots,
 };
 pub use havens::{RobotId, RobotSpec, Site};
-pub use model::{DEFAULT_TICK, Imported, Scale, SiteModel, Station};
+pub use model::{DEFAULT_TICK, Imported, SiteModel, Station};
 pub use names::Names;
 pub use projection::Projection;
 pub use ranges::Call;
 pub use reachability::{Fault, NotReachable, Support};
 pub use regions::Regions;
+pub use scale::Scale;
 pub use vehicles::{
     ActionParameters, DEFAULT_VEHICLE_NAME, Heading, InstantActionsKey, Motion, MotionSweep, OptionalField, Pose,
     Profile, Start, Track, Vda5050, VehicleId, VehicleType, Vehicles, Version, check_parameters, is_corner,

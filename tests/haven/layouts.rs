@@ -39,6 +39,39 @@ fn check_proposes_havens_that_work_and_draws_the_problem() {
 }
 
 #[test]
+fn check_lists_and_draws_a_building_and_a_task_rides_its_lift() {
+    const SITE: &str = "nodes: [{id: p, x: 0, y: 2, level: G}, {id: a, x: 0, y: 0, level: G}, {id: f, x: 2, y: 0, level: G},
+  {id: b, x: 4, y: 0, level: G}, {id: low, x: 6, y: 0, level: G}, {id: high, x: 6, y: 0, level: U}, {id: c, x: 4, y: 0, level: U}]
+lanes: [{between: [p, a]}, {between: [a, f]}, {between: [f, b]}, {between: [b, low]}, {between: [high, c]}]
+robots: [{id: ada, haven: p}]
+chargers: [c]
+no_waiting: [f]
+doors: [{name: east, lanes: [[f, a]]}]
+lifts: [{name: north, nodes: [low, high]}]";
+    let place = Workplace::new();
+    place.write("site.yaml", SITE);
+    let report = place.json("check site.yaml --operate-devices --svg site.svg");
+    let building = ["chargers", "no_waiting", "doors", "lifts", "warnings"].map(|key| report[key].clone());
+    let doors = json!([{"name": "east", "lanes": [["a", "f"]]}]);
+    let lifts = json!([{"name": "north", "nodes": ["low", "high"], "levels": ["G", "U"]}]);
+    assert_eq!(building, [json!(["c"]), json!(["f"]), doors, lifts, json!([])]);
+    for class in ["door", "lift", "charger", "no-waiting"] {
+        assert!(place.read("site.svg").contains(&format!("class=\"{class}\"")), "{class}");
+    }
+    assert!(place.succeeds("check site.yaml --operate-devices").contains("lifts       north (G, U)"));
+    let idle = place.json("check site.yaml")["warnings"].to_string();
+    assert!(idle.contains("no robot can get to these chargers and back: c"), "{idle}");
+
+    place.write("orders.csv", "id,release,pickup,delivery,after\nup,0,a,c\ndown,0,c,b,up\n");
+    assert_eq!(place.json("simulate --layout site.yaml --operate-devices --tasks orders.csv")["delivered"], 2);
+    place.fails_with("simulate --layout site.yaml --tasks orders.csv", "outside the task-support region");
+    for (haven, cause) in [("f", "is marked `no_waiting`"), ("low", "is in the cabin of lift")] {
+        place.write("fleet.toml", &format!("[[fleet]]\nid = \"r\"\nhaven = \"{haven}\""));
+        place.fails_with("check site.yaml --operate-devices --config fleet.toml", cause);
+    }
+}
+
+#[test]
 fn check_proposes_havens_that_each_type_can_reach() {
     const SITE: &str = "vehicle_types: [{name: tug}, {name: mouse}, {name: ghost}]
 robots: [{id: ada, haven: ADA, type: tug}, {id: bob, haven: BOB, type: mouse}, {id: cy, haven: far, type: CY}]

@@ -6,7 +6,8 @@ use super::ParseError;
 use super::document::Item;
 use super::text::quoted;
 use crate::layout::SiteModel;
-use crate::layout::model::{Course, SpeedShare};
+use crate::layout::model::Course;
+use crate::layout::scale::SpeedShare;
 
 /// That of a node that names none.
 const DEFAULT_FRAME: &str = "map";
