@@ -70,7 +70,6 @@ fn the_floor_views_calls_refuse_with_a_status_and_a_cause() {
         ("POST /api/submit", "{".into(), 400, "line 1"),
         ("POST /api/pause", r#"{"pause": true}"#.into(), 400, "unknown field `pause`"),
         ("POST /api/recall", r#"{"recalled": false}"#.into(), 400, "unknown field `recalled`"),
-        ("POST /api/recall", "{}".into(), 200, r#""recalled":true"#),
         ("POST /api/cancel", r#"{"id": "b"}"#.into(), 404, "b"),
         ("GET /api/robot", String::new(), 400, "`id`"),
         ("GET /api/nothing", String::new(), 404, ""),
@@ -80,4 +79,6 @@ fn the_floor_views_calls_refuse_with_a_status_and_a_cause() {
         let said = answer[if status == 200 { "state" } else { "error" }].as_str().unwrap();
         assert!(found == status && said.contains(words), "{request}: {found} {answer}");
     }
+    let answer = service.http("POST /api/recall", &[], "{}").1;
+    assert_eq!(serde_json::from_str::<Value>(&answer).unwrap(), json!({"recalled": true, "paused": false}));
 }
