@@ -23,6 +23,8 @@ pub struct Course<'a> {
     pub ids: &'a Ids,
     pub reached: Reached,
     pub open: &'a [Command],
+    /// The first command that must not reach the vehicle now, since its door or lift is no longer ready.
+    pub withheld_from: Option<u64>,
     pub trust: &'a Trust,
 }
 
@@ -41,6 +43,10 @@ impl<'a> Course<'a> {
 
     pub fn last(&self) -> u64 {
         self.here() + self.open.len() as u64
+    }
+
+    pub fn last_sendable(&self) -> u64 {
+        self.withheld_from.map_or(self.last(), |first| (first - 1).clamp(self.here(), self.last()))
     }
 
     pub fn end_of(&self, command: u64) -> Option<NodeId> {

@@ -156,7 +156,7 @@ impl Driver {
             self.reporter.note_new_commands(answered_report);
         }
         // Nothing is sent on an old state, and a vehicle that is excused would not be asked for a new one.
-        let wishes = |it: &Itinerary| (it.issued, it.is_paused, it.is_fleet_paused, it.is_due_charging);
+        let wishes = |it: &Itinerary| (it.issued, it.sendable, it.is_paused, it.is_fleet_paused, it.is_due_charging);
         if wishes(&itinerary) != wishes(&self.itinerary) && self.sight.as_ref().is_some_and(|it| !it.is_recent(context))
         {
             self.mailbox.questions.ask_by(context.now);
@@ -226,6 +226,7 @@ impl Driver {
             ids: self.mailbox.ids(),
             reached: self.reached,
             open: riding::as_far_as_one_order_goes(open, &floor.layout),
+            withheld_from: commands.get(self.itinerary.sendable).map(|command| command.sequence),
             trust: &self.trust,
         }
     }

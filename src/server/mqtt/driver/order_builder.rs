@@ -37,7 +37,11 @@ impl Driver {
             answers_state: self.reporter.answered_state,
             ..Order::default()
         };
-        self.add_commands(&mut order, &course.open[(before - course.here()) as usize..], course, state);
+        let [from, to] = [before, course.last_sendable().max(before)].map(|command| (command - course.here()) as usize);
+        self.add_commands(&mut order, &course.open[from..to], course, state);
+        if to == course.open.len() {
+            self.add_horizon(&mut order, course, state);
+        }
         if let Some((ride, end)) = course.ride().zip(order.nodes.get_mut(1)) {
             *end = course.end_of_ride(ride, id, state, |cabin| self.node(cabin, course, state));
         }
@@ -47,7 +51,7 @@ impl Driver {
         {
             start_at(&mut order, point, state.position().map(|position| position.map).filter(|map| !map.is_empty()));
         }
-        self.fit_to_factsheet(&mut order, (before - course.here()) as usize);
+        self.fit_to_factsheet(&mut order, from);
         let released = before + 1..before + order.base as u64;
         self.reporter.answered_state = None;
         self.mailbox.send_order(id, order, released, state, context);
@@ -60,9 +64,12 @@ impl Driver {
             order.nodes.push(Node { action: self.action(command), ..self.node(to, course, state) });
         }
         order.base = order.nodes.len();
+    }
+
+    fn add_horizon(&self, order: &mut Order, course: Course, state: &State) {
         // After a pick, a drop or a ride the vehicle is to be idle, so that the next order is a new one.
         let ends_here = course.handling().or(course.ride()).is_some();
-        let has_horizon = !ends_here && (order.update > 0 || !commands.is_empty());
+        let has_horizon = !ends_here && (order.update > 0 || order.base > 1);
         let Some(mut from) = course.end_of(course.last()).filter(|_| has_horizon) else { return };
         for &to in &self.itinerary.ahead {
             order.edges.push(self.edge(from, to, course));

@@ -107,7 +107,8 @@ impl Driver {
             true => matches!(course.spot(state), Spot::OnNode | Spot::OffNode(_)).then_some(course.here()),
             false => course.base_end(state).filter(|_| course.is_followed(state)),
         };
-        let is_next = |first: u64| continues_from == Some(first - 1) && first <= course.last();
+        let is_withheld = course.withheld_from.is_some_and(|command| pending.may_release(command));
+        let is_next = |first: u64| continues_from == Some(first - 1) && first <= course.last() && !is_withheld;
         let has_lost_count = state.is_idle() && course.handling().is_some() && course.passed(state).is_none();
         let is_in_doubt = has_lost_count || self.looks_handled(state);
         match pending.first_command {
@@ -207,7 +208,9 @@ impl Driver {
             None => lane(command)[0] == self.reached.node,
         };
         let may_start = match course.open.first() {
-            Some(first) if is_to_do(first) => self.node_out_of_reach(state, context).is_none(),
+            Some(first) if is_to_do(first) => {
+                first.sequence <= course.last_sendable() && self.node_out_of_reach(state, context).is_none()
+            }
             // A later state ends it.
             Some(_) => return if self.is_at_rest_for_good(sight) { Step::Wait } else { Step::Confirm },
             None => point.is_none() && self.lists_too_many_actions(state, context),
@@ -251,6 +254,7 @@ impl Driver {
         let may_replace_it = self.itinerary.is_due_charging
             || self.mailbox.last_order_at().is_none_or(|at| context.now >= at + context.timeouts.resend);
         let is_horizon_stale = may_replace_it && !horizon.clone().eq(ahead.take(horizon.count()));
-        if base_end < course.last() || is_horizon_stale { Step::Order(Start::After(base_end)) } else { Step::Wait }
+        let has_news = base_end < course.last_sendable() || (base_end == course.last() && is_horizon_stale);
+        if has_news { Step::Order(Start::After(base_end)) } else { Step::Wait }
     }
 }

@@ -1,8 +1,10 @@
 //! Doors, nodes without waiting, recall, stations and the order of tasks.
 
+use serde_json::Value;
+
 use super::house::play_in_house;
 use super::plant::Plant;
-use super::stage::{ADA, BOB};
+use super::stage::{ADA, BOB, json_of, nodes};
 use crate::dispatch::{RobotState, TaskState};
 use crate::server::tests::operator::Call;
 
@@ -39,6 +41,27 @@ fn a_vehicle_waits_for_a_slow_door_before_the_nodes_without_waiting() {
                 plant.finish_cleanly().await;
             },
         );
+    }
+}
+
+#[test]
+fn a_move_that_has_not_reached_the_vehicle_is_withheld_while_its_door_has_a_fault() {
+    for restarts in [false, true] {
+        play(async |plant| {
+            let leads_through = |order: &Value| nodes(order, true).contains(&"g3");
+            plant.lose(usize::MAX, move |it| it.topic.ends_with("/order") && leads_through(&json_of(it)));
+            plant.give(ADA, "t", ["bay", "shed"]);
+            plant.until("it is released", |plant| plant.orders(ADA).iter().any(leads_through)).await;
+            plant.jam("gate", true);
+            plant.until("the fault is known", |plant| plant.has_alert("jammed")).await;
+            plant.stop_meddling();
+            if restarts {
+                plant.agvs[ADA].reboot(0.5, &mut plant.broker, plant.now);
+            }
+            plant.hold(15.0, |plant| plant.x(ADA) <= 4.0).await;
+            plant.jam("gate", false);
+            plant.finish_cleanly().await;
+        });
     }
 }
 

@@ -60,6 +60,11 @@ impl Pending {
     pub fn is_update(&self) -> bool {
         self.order.update > 0
     }
+
+    /// Whether its base goes as far as this command.
+    pub fn may_release(&self, command: u64) -> bool {
+        self.first_command.is_some_and(|first| command < first + self.order.base as u64 - 1)
+    }
 }
 
 impl Mailbox {
