@@ -70,8 +70,8 @@ impl Sharp {
         if !state.check_range(robot, key, &stops) {
             return true;
         }
-        // The horizon is only long enough for shortest paths, not for detours around a breakdown or for turning.
-        let tail = match state.has_obstacles() || state.has_motion(robot) {
+        // The horizon is only long enough for shortest paths, not for turning, or for getting past a breakdown or a charging robot.
+        let tail = match state.has_obstacles() || state.has_motion(robot) || state.is_any_charger_in_use() {
             true => state.plan_through(robot, &stops),
             false => plan_full_path(state, robot, &stops, self.horizon),
         };

@@ -65,6 +65,10 @@ impl FleetState {
         self.charging.users.get(&charger).copied()
     }
 
+    pub fn is_any_charger_in_use(&self) -> bool {
+        !self.charging.users.is_empty()
+    }
+
     /// The robot has its turn, and stands on the charger.
     pub fn is_on_its_charger(&self, robot: RobotId) -> bool {
         self.charger_of(robot) == Some(self.node(robot)) && self.ledger(robot).unfinished.is_empty()
