@@ -13,10 +13,10 @@ mod view;
 
 pub use engine::Engine;
 pub use model::{
-    Action, AlertKind, Command, DEFAULT_CHARGE_TIMEOUT_TICKS, DEFAULT_EFFORT, DeviceCommand, DeviceCondition,
-    DeviceReport, Effects, Failure, Findings, Instruction, MAX_AFTER, MAX_DWELL, MAX_EFFORT, MAX_PRIORITY, Mode,
-    Moment, Options, OutgoingCommand, Policy, Refusal, Report, RestoreError, Stop, StreamId, Task, TaskConstraints,
-    TaskKey, TaskSpec, TaskState, is_loaded_after, record,
+    Action, AlertKind, Command, DEFAULT_EFFORT, DeviceCommand, DeviceCondition, DeviceReport, Effects, Failure,
+    Findings, Instruction, MAX_AFTER, MAX_DWELL, MAX_EFFORT, MAX_PRIORITY, Mode, Moment, Options, OutgoingCommand,
+    Policy, Refusal, Report, RestoreError, Stop, StreamId, Task, TaskConstraints, TaskKey, TaskSpec, TaskState,
+    is_loaded_after, record,
 };
 #[cfg(test)]
 pub use model::{Alert, TaskEvent};
