@@ -19,7 +19,7 @@ pub use docking::DockChoices;
 pub use effects::{Alert, AlertKind, Effects, OutgoingCommand, TaskEvent, Unstored};
 pub use errors::{Refusal, RestoreError, StepError};
 pub use options::{DEFAULT_EFFORT, MAX_EFFORT, Mode, Options, Policy};
-pub use report::{Failure, Findings, Report, StreamId};
+pub use report::{Failure, Findings, MAX_WINDOW, Report, StreamId};
 pub use robot::{Duty, Trouble};
 pub use task::{
     Action, Expected, MAX_AFTER, MAX_DWELL, MAX_PRIORITY, Progress, Stop, Task, TaskConstraints, TaskKey, TaskSpec,

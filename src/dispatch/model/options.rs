@@ -3,7 +3,7 @@
 use crate::routing::Clearance;
 
 /// Three minutes at the default tick.
-pub const DEFAULT_CHARGE_TIMEOUT_TICKS: u32 = 720;
+const DEFAULT_CHARGE_TIMEOUT_TICKS: u32 = 720;
 pub const DEFAULT_EFFORT: u32 = 10;
 pub const MAX_EFFORT: u32 = 1_000;
 

@@ -4,6 +4,10 @@ use std::sync::Arc;
 
 use crate::layout::{Heading, NodeId};
 
+/// The most unfinished moves that a robot is given, since all their nodes are kept from other robots. A vehicle with mass
+/// gets only as many of them as it needs.
+pub const MAX_WINDOW: u32 = 16;
+
 /// One connection of a controller. Streams opened later have higher ids.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct StreamId(pub u64);

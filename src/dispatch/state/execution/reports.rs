@@ -3,14 +3,12 @@
 use std::sync::Arc;
 
 use super::Facing;
-use crate::dispatch::model::{AlertKind, Command, Failure, Instruction, Mode, Report};
+use crate::dispatch::model::{AlertKind, Command, Failure, Instruction, MAX_WINDOW, Mode, Report};
 use crate::dispatch::state::FleetState;
 use crate::layout::{NodeId, RobotId};
 
 /// A controller cannot make the service count on from more than this, so that room always remains.
 const HIGHEST_ADOPTED_SEQUENCE: u64 = 1 << 62;
-/// Every node of a window is kept from all other robots.
-const MAX_WINDOW: usize = 16;
 
 /// What a report says of the robot's stream.
 enum Contact {
@@ -61,7 +59,7 @@ impl FleetState {
         link.stream = Some(report.stream);
         link.newest_stream = link.newest_stream.max(report.stream);
         link.report_number = report.number;
-        link.window = report.window.min(MAX_WINDOW);
+        link.window = report.window.min(MAX_WINDOW as usize);
         link.heard_at = self.now;
         if !self.ledger(robot).ever_connected || changes_stream {
             self.ledger_mut(robot).ever_connected = true;

@@ -8,12 +8,10 @@ use super::endings::Ending;
 use super::sight::Sight;
 use super::spot::Spot;
 use super::{Context, Driver, Output};
-use crate::dispatch::Findings;
+use crate::dispatch::{Findings, MAX_WINDOW};
 use crate::server::runtime::RobotReport;
 use crate::tuning::service::MASSLESS_WINDOW;
 
-/// The engine grants a vehicle with mass only as much of this as it needs.
-const FULL_WINDOW: usize = 16;
 /// In reports whose states are remembered, until the engine has said which one led to a command.
 const RECENT_REPORTS: usize = 32;
 
@@ -107,7 +105,7 @@ impl Driver {
 
     fn window(&self) -> usize {
         let has_mass = self.vehicle.acceleration.or(self.vehicle.turn_rate).is_some();
-        let window = self.settings.window.unwrap_or(if has_mass { FULL_WINDOW } else { MASSLESS_WINDOW });
+        let window = self.settings.window.unwrap_or(if has_mass { MAX_WINDOW as usize } else { MASSLESS_WINDOW });
         let most_nodes = self.factsheet.as_ref().and_then(|factsheet| factsheet.most_nodes);
         most_nodes.map_or(window, |most| window.min(most - 1))
     }
