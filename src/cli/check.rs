@@ -25,7 +25,7 @@ const PROPOSED_SHOWN: usize = 200;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A layout file, or a built-in layout: well-formed, narrow-bi, narrow-bi-dead, tree [default: that of --config]
+    /// A layout file, or a built-in layout: well-formed, narrow-bi, narrow-bi-dead, tree, building [default: that of --config]
     #[arg(value_name = "FILE", required_unless_present = "config")]
     layout: Option<PathBuf>,
     #[command(flatten)]
