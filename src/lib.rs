@@ -22,4 +22,4 @@ mod testing;
 mod tuning;
 
 pub use cli::run_command_line;
-pub use sim::{PlanTime, Simulation, SimulationError, Summary, TimeShares};
+pub use sim::{BatteryUse, FlatBattery, PlanTime, Simulation, SimulationError, Summary, TimeShares};

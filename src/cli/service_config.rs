@@ -92,10 +92,7 @@ impl Settings {
         ensure!(self.effort <= MAX_EFFORT, "effort must be from 0 to {MAX_EFFORT}");
         ensure!(self.handling_attempts > 0, "handling_attempts must be at least 1");
         ensure!(self.max_open_tasks > 0, "max_open_tasks must be at least 1");
-        ensure!(
-            self.battery_low <= self.battery_charged && self.battery_charged <= 100,
-            "battery_charged must be from battery_low to 100"
-        );
+        let charging = self.charging_rules()?;
         let ticks = |time: Duration| time.div_duration_f64(self.tick).ceil().max(1.0) as u32;
         Ok(Options {
             policy: self.policy.parse().map_err(anyhow::Error::msg)?,
@@ -108,9 +105,9 @@ impl Settings {
             handling_timeout_ticks: ticks(self.handling_timeout),
             resend_ticks: ticks(self.resend_interval),
             handling_attempts: self.handling_attempts,
-            charge_timeout_ticks: ticks(self.charge_timeout),
-            battery_low: self.battery_low as u8,
-            battery_charged: self.battery_charged as u8,
+            charge_timeout_ticks: ticks(charging.timeout),
+            battery_low: charging.low,
+            battery_charged: charging.charged,
             tick_ms: self.tick.as_secs_f64() * 1e3,
             distance_cache_bytes: self.distance_cache_mib.saturating_mul(1 << 20),
         })

@@ -11,6 +11,7 @@ use crate::dispatch::{Mode, Options, Policy};
 use crate::layout::{DEFAULT_TICK, Scale, Site, VehicleType};
 use crate::sim::files;
 use crate::sim::fleet::{Fleet, NamedRobot, Robots};
+use crate::sim::world::ChargingRules;
 use crate::store::DEFAULT_LEASE;
 
 const SHORTEST_TICK: Duration = Duration::from_millis(1);
@@ -143,6 +144,16 @@ impl Default for Settings {
 
 #[derive(Debug, clap::Args, Serialize)]
 pub struct FleetFlags {
+    #[command(flatten)]
+    #[serde(flatten)]
+    robots: RobotFlags,
+    #[command(flatten)]
+    #[serde(flatten)]
+    scale: ScaleFlags,
+}
+
+#[derive(Debug, clap::Args, Serialize)]
+pub struct RobotFlags {
     /// Draw this many Havens, or with `file` take the vehicles that the layout names
     /// [default: a site file's robots, else one on each Haven candidate]
     #[arg(long, value_name = "N|file")]
@@ -150,9 +161,6 @@ pub struct FleetFlags {
     /// Seed for all that is drawn [default: 0]
     #[arg(long, value_name = "S")]
     seed: Option<u64>,
-    #[command(flatten)]
-    #[serde(flatten)]
-    scale: ScaleFlags,
 }
 
 #[derive(Debug, clap::Args, Serialize)]
@@ -218,7 +226,7 @@ fn as_text<S: Serializer>(number: &Option<f64>, serializer: S) -> Result<S::Ok, 
 
 #[derive(Debug, clap::Args, Serialize)]
 pub struct EngineFlags {
-    /// A layout file, or a built-in layout: well-formed, narrow-bi, narrow-bi-dead, tree
+    /// A layout file, or a built-in layout: well-formed, narrow-bi, narrow-bi-dead, tree, building
     #[arg(long, value_name = "FILE")]
     layout: Option<PathBuf>,
     #[command(flatten)]
@@ -275,6 +283,18 @@ impl Settings {
         };
         let fleet = Fleet { named: self.fleet.clone(), robots: None, seed: self.seed, scale };
         Ok(self.robots.into_iter().fold(fleet, Fleet::with_robots))
+    }
+
+    pub fn charging_rules(&self) -> Result<ChargingRules> {
+        ensure!(
+            self.battery_low <= self.battery_charged && self.battery_charged <= 100,
+            "battery_charged must be from battery_low to 100"
+        );
+        Ok(ChargingRules {
+            low: self.battery_low as u8,
+            charged: self.battery_charged as u8,
+            timeout: self.charge_timeout,
+        })
     }
 
     pub fn site(&self) -> Result<Site> {

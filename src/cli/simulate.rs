@@ -2,15 +2,16 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 
+use super::batteries::BatteryFlags;
 use super::output::{print_result, progress_bar};
 use super::settings::EngineFlags;
 use super::sources::Sources;
+use crate::dispatch::MAX_WINDOW;
 use crate::layout::formats::text::counted;
 use crate::sim::Simulation;
 use crate::sim::workload::PAPER_RELEASE_TICKS;
-use crate::sim::world::FULL_WINDOW;
 
 #[derive(Debug, clap::Args)]
 #[command(group = clap::ArgGroup::new("workload").required(true).multiple(true).args(["tasks", "rate", "backlog"]))]
@@ -36,7 +37,7 @@ pub struct Args {
     #[arg(long, value_name = "TICKS", allow_negative_numbers = true, default_value_t = 0, conflicts_with = "tasks")]
     dwell: u32,
     /// How many moves a vehicle with mass asks for at a time
-    #[arg(long, value_name = "N", allow_negative_numbers = true, default_value_t = FULL_WINDOW)]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, default_value_t = MAX_WINDOW)]
     window: u32,
     /// Make vehicles with mass this many times as fast as the planner is told
     #[arg(long, value_name = "FACTOR", allow_negative_numbers = true, default_value_t = 1.0)]
@@ -55,6 +56,8 @@ pub struct Args {
     trace: Option<PathBuf>,
     #[command(flatten)]
     sources: Sources,
+    #[command(flatten)]
+    batteries: BatteryFlags,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -74,6 +77,9 @@ pub fn run(args: Args) -> Result<()> {
         simulation = simulation.backlog(open_tasks, ticks);
     }
     simulation = simulation.effort(settings.effort).delays(args.delay_probability, args.delay_max);
+    if let Some(rating) = args.batteries.rating()? {
+        simulation = simulation.battery_rating(rating, settings.charging_rules()?);
+    }
     if let Some(file) = args.trace {
         simulation = simulation.trace(file);
     }
@@ -85,6 +91,9 @@ pub fn run(args: Args) -> Result<()> {
     bar.finish_and_clear();
     let summary = summary?;
     let printed = if args.json { print_result(serde_json::to_string(&summary)?) } else { print_result(&summary) };
+    if let Some(why) = summary.stopped.filter(|_| summary.batteries.is_some_and(|all| all.flat.is_some())) {
+        bail!(why);
+    }
     let undelivered = summary.tasks - summary.delivered;
     let verb = if undelivered == 1 { "was" } else { "were" };
     ensure!(undelivered == 0 || args.backlog.is_some(), "{} {verb} not delivered", counted(undelivered, "task"));

@@ -68,6 +68,10 @@ impl Projection {
         self.levels.get(node.index()).copied().unwrap_or(0)
     }
 
+    pub fn level_names(&self) -> &[Arc<str>] {
+        &self.level_names
+    }
+
     pub fn level_name(&self, node: NodeId) -> &str {
         self.levels.get(node.index()).map_or("", |&level| &self.level_names[usize::from(level)])
     }

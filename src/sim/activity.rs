@@ -11,8 +11,15 @@ pub struct Activity {
     /// In its Haven, with nowhere to go.
     pub idle: f64,
     pub moves: u64,
+    pub rides: u64,
     pub standstills: u64,
     pub degrees_turned: f64,
+}
+
+impl Activity {
+    pub fn worked(&self) -> f64 {
+        self.driving + self.turning + self.handling
+    }
 }
 
 impl Add for Activity {
@@ -25,6 +32,7 @@ impl Add for Activity {
             handling: self.handling + other.handling,
             idle: self.idle + other.idle,
             moves: self.moves + other.moves,
+            rides: self.rides + other.rides,
             standstills: self.standstills + other.standstills,
             degrees_turned: self.degrees_turned + other.degrees_turned,
         }

@@ -8,6 +8,8 @@ use crate::layout::{Call, NodeId, Site};
 const STANDING_DRAW: f64 = 0.1;
 /// A full charge takes this share of the run time, unless it is given.
 const USUAL_CHARGE_SHARE: f64 = 0.125;
+/// The emptiest battery of a fleet starts with this, unless a level is given.
+const LOWEST_START_PERCENT: f64 = 40.0;
 
 /// What all batteries of a fleet are like.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -21,6 +23,21 @@ pub struct BatteryRating {
 }
 
 impl BatteryRating {
+    /// Unless a level is given, a fleet's batteries start evenly spread, as they are in service.
+    pub fn for_robot(self, robot: usize, robots: usize) -> Self {
+        let spread = 100.0 - (100.0 - LOWEST_START_PERCENT) * robot as f64 / (robots.max(2) - 1) as f64;
+        Self { start_percent: self.start_percent.or(Some(spread)), ..self }
+    }
+
+    /// For a clock on which everything takes this many times as long.
+    pub fn stretched(self, factor: f64) -> Self {
+        let stretch = |time: Duration| {
+            let stretched = Duration::try_from_secs_f64(time.as_secs_f64() * factor).unwrap_or(Duration::MAX);
+            stretched.max(Duration::from_nanos(1))
+        };
+        Self { run_time: stretch(self.run_time), charge_time: self.charge_time.map(stretch), ..self }
+    }
+
     pub fn check(&self) -> Result<(), String> {
         if self.run_time.is_zero() || self.charge_time.is_some_and(|time| time.is_zero()) {
             return Err("a battery's run time and charge time must be above 0".into());
@@ -80,8 +97,8 @@ impl Battery {
         self.level == 0.0
     }
 
-    pub fn is_full(&self) -> bool {
-        self.level == 100.0
+    pub fn seconds_until_full(&self) -> f64 {
+        (100.0 - self.level) / self.gain
     }
 }
 

@@ -24,6 +24,8 @@ pub enum Step {
         dwell: f64,
         leaves_loaded: bool,
     },
+    /// A lift has brought it to another level, and it has nothing to drive.
+    Ride,
     /// It stands still for this long. No event tells of it.
     Stall(f64),
 }
@@ -221,6 +223,10 @@ impl Body {
         match self.steps.pop_front()? {
             Step::Drive(track) => self.heading = track.end,
             Step::Handle { leaves_loaded, .. } => self.is_loaded = leaves_loaded,
+            Step::Ride => {
+                self.activity.moves += 1;
+                self.activity.rides += 1;
+            }
             Step::Stall(_) => return None,
         }
         Some(Event::Finished)
@@ -236,6 +242,10 @@ impl Body {
             Step::Drive(track) => Phase::Driving(self.leg(track.length)),
             Step::Handle { dwell, .. } => {
                 Phase::Handling { seconds: dwell.max(self.vehicle.handling_time.unwrap_or(0.0) / self.pace) }
+            }
+            Step::Ride => {
+                self.phase = Phase::Stalled { seconds: 0.0 };
+                return Some(Event::SetOut);
             }
             Step::Stall(seconds) => Phase::Stalled { seconds },
         };

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use anyhow::{Result, anyhow, bail, ensure};
 
+use super::device_checker::DeviceChecker;
 use super::dispatcher::Claim;
-use super::jobs::JobBook;
+use super::jobs::{JobBook, must_pass};
 use crate::dispatch::{Stop, TaskSpec};
-use crate::layout::{NodeId, Place, Site};
+use crate::layout::{DeviceId, DeviceState, NodeId, Place, RobotId, Site};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Rules {
@@ -21,6 +22,10 @@ struct Body {
     node: NodeId,
     /// Since when it has stood there with nothing to do.
     free_since: u64,
+    /// The ticks of all the stops that it has served.
+    dwell_served: u64,
+    /// It has been delayed on this node, or has served a stop here.
+    may_linger: bool,
 }
 
 pub struct Checker<'a> {
@@ -34,7 +39,7 @@ pub struct Checker<'a> {
     last_inside: Vec<Option<(u64, usize)>>,
     owners: Vec<Option<usize>>,
     jobs: JobBook<'a, u64>,
-    dwell_served: u64,
+    devices: DeviceChecker<'a>,
 }
 
 impl<'a> Checker<'a> {
@@ -43,13 +48,14 @@ impl<'a> Checker<'a> {
         for (robot, robot_spec) in site.robots.iter().enumerate() {
             owners[robot_spec.haven.index()] = Some(robot);
         }
+        let at_home = |node| Body { node, free_since: 0, dwell_served: 0, may_linger: false };
         Self {
-            bodies: site.robots.iter().map(|robot_spec| Body { node: robot_spec.haven, free_since: 0 }).collect(),
+            bodies: site.robots.iter().map(|robot_spec| at_home(robot_spec.haven)).collect(),
             last_seen: owners.iter().map(|owner| owner.map(|robot| (0, robot))).collect(),
             last_inside: vec![None; site.layout.graph.traffic_zones().all().len()],
             tick: 0,
             jobs: JobBook::new(site),
-            dwell_served: 0,
+            devices: DeviceChecker::new(&site.layout.devices),
             owners,
             site,
             rules,
@@ -63,24 +69,34 @@ impl<'a> Checker<'a> {
     /// Checks that the robot can have served the stop by now. Returns whether the task is finished.
     pub fn claim(&mut self, claim: Claim) -> Result<bool> {
         let (tick, robot) = (self.tick, &self.site.robots[claim.robot.index()].name);
-        let Body { node, free_since } = &mut self.bodies[claim.robot.index()];
+        let Body { node, free_since, dwell_served, may_linger } = &mut self.bodies[claim.robot.index()];
         let has_dwelt = |stop: Stop, released: u64| {
             *free_since = released.max(*free_since) + u64::from(stop.dwell);
-            self.dwell_served += u64::from(stop.dwell);
+            *dwell_served += u64::from(stop.dwell);
+            *may_linger = true;
             *free_since <= tick
         };
         self.jobs.claim(claim, Some(*node), has_dwelt).map_err(|fault| anyhow!("tick {tick}: robot {robot} {fault}"))
     }
 
-    /// The ticks of all the stops served so far.
-    pub fn dwell_served(&self) -> u64 {
-        self.dwell_served
+    pub fn dwell_served(&self, robot: usize) -> u64 {
+        self.bodies[robot].dwell_served
+    }
+
+    pub fn command_device(&mut self, device: DeviceId, state: DeviceState) {
+        self.devices.command(device, state, self.tick);
+    }
+
+    /// The robot is late through no fault of the planner.
+    pub fn excuse(&mut self, robot: RobotId) {
+        self.bodies[robot.index()].may_linger = true;
     }
 
     /// Checks the moves to the next tick, and returns how many robots moved.
     pub fn advance(&mut self, next: &[NodeId]) -> Result<u64> {
         self.tick += 1;
         let tick = self.tick;
+        self.devices.advance(tick);
         let graph = &self.site.layout.graph;
         ensure!(
             next.len() == self.bodies.len(),
@@ -102,6 +118,12 @@ impl<'a> Checker<'a> {
                 bail!("{}, {why}", step());
             }
             ensure!(body.free_since + u64::from(lane.ticks) <= tick, "{} faster than the lane allows", step());
+            let began = tick - u64::from(lane.ticks);
+            let must_go_on = !body.may_linger && must_pass(self.site, robot, body.node);
+            ensure!(!must_go_on || began == body.free_since, "{} after waiting where no robot may wait", step());
+            if let Err(why) = self.devices.check(robot, [body.node, to], [began, tick]) {
+                bail!("{}, {why}", step());
+            }
             let trespasses = self.rules.private_havens && self.owners[to.index()].is_some_and(|owner| owner != robot);
             ensure!(!trespasses, "{}, another robot's Haven", step());
             if let Some((seen, other)) = self.last_seen[to.index()].filter(|&(_, other)| other != robot) {
@@ -125,6 +147,7 @@ impl<'a> Checker<'a> {
             if body.node != to {
                 body.node = to;
                 body.free_since = tick;
+                body.may_linger = false;
             }
         }
         Ok(moves)
@@ -161,9 +184,9 @@ impl<'a> Checker<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::layout::Scale;
     use crate::layout::testing::{layout, site};
-    use crate::layout::{RobotId, Scale};
-    use crate::sim::jobs::testing::{A, B, HAVEN, LANE_CASES, task, triangle};
+    use crate::sim::jobs::testing::{A, B, HAVEN, LANE_CASES, task, tower, triangle};
 
     const LOOSE: Rules = Rules { clearance: 0, private_havens: true };
 
@@ -212,6 +235,58 @@ lanes: [{between: [w, e], ticks: 2}, {between: [s, n], ticks: 2}, {between: [e, 
         for arrival in [2, 3] {
             assert!(second_arrives_at(arrival).unwrap_err().contains("lane w – e crosses lane s – n"));
         }
+    }
+
+    /// Each event in the tower is a tick, and a robot that arrives at a node or a device that is asked to open there.
+    fn climb(events: &[(u64, &str, &str)], is_delayed: bool) -> Result<(), String> {
+        let site = tower(&Scale::default());
+        let mut checker = Checker::new(&site, LOOSE);
+        let mut at: Vec<_> = site.robots.iter().map(|robot| robot.haven).collect();
+        for tick in 1..50 {
+            let mut commands = Vec::new();
+            for &(_, who, node) in events.iter().filter(|event| event.0 == tick) {
+                let node = site.layout.graph.find(node);
+                match site.layout.devices.find(who) {
+                    Some(device) => commands.push((device, DeviceState { is_open: true, cabin: node })),
+                    None => at[usize::from(who == "r1")] = node.unwrap(),
+                }
+            }
+            if is_delayed {
+                checker.excuse(RobotId(0));
+            }
+            checker.advance(&at).map_err(|error| error.to_string())?;
+            commands.into_iter().for_each(|(device, state)| checker.command_device(device, state));
+        }
+        Ok(())
+    }
+
+    #[test]
+    fn each_misuse_of_a_door_or_lift_and_each_wait_where_none_is_allowed_is_caught() {
+        let lift = [(2, "up", "low"), (8, "up", "high"), (25, "up", "low")];
+        let first = [(4, "r0", "hall"), (8, "r0", "low"), (21, "r0", "high"), (25, "r0", "gate"), (29, "r0", "loft")];
+        let all = [&lift[..], &first, &[(17, "hatch", ""), (12, "r1", "hall"), (41, "r1", "low")]].concat();
+        let moved = |event: usize, tick| {
+            let mut events = all.clone();
+            events[event].0 = tick;
+            events
+        };
+        assert_eq!(climb(&all, false), Ok(()));
+        for (event, tick, cause) in [
+            (0, 3, "to low, where lift up is not open"),
+            (1, 7, "to low, where lift up is not open"),
+            (1, 9, "to high, where lift up is not open"),
+            (2, 24, "to gate, where lift up is not open"),
+            (5, 20, "faster"),
+            (7, 30, "where no robot may wait"),
+            (8, 18, "door hatch is not open"),
+            (10, 40, "to low, where lift up is not open"),
+        ] {
+            let error = climb(&moved(event, tick), false).unwrap_err();
+            assert!(error.contains(cause), "{error}");
+        }
+        assert_eq!(climb(&moved(7, 30), true), Ok(()));
+        let crowded = [&lift[..2], &first[..3], &[(12, "r1", "hall"), (21, "up", "low"), (37, "r1", "low")]].concat();
+        assert!(climb(&crowded, false).unwrap_err().contains("while another robot has lift up"));
     }
 
     #[test]

@@ -99,6 +99,7 @@ impl DeviceController {
     }
 
     /// With a fault it stands still, even in mid-movement. Without, it carries on.
+    #[cfg(test)]
     pub fn set_fault(&mut self, cause: Option<Arc<str>>, now: f64) {
         self.advance(now);
         if let (Some((_, since)), Some(stroke)) = (&self.fault, &mut self.stroke) {
@@ -109,6 +110,7 @@ impl DeviceController {
     }
 
     /// It forgets its command and its numbers.
+    #[cfg(test)]
     pub fn restart(&mut self, now: f64) {
         self.advance(now);
         (self.goal, self.completed) = (None, 0);

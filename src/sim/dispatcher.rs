@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use crate::dispatch::{Engine, Task, TaskSpec};
-use crate::layout::{NodeId, RobotId};
+use crate::layout::{DeviceId, DeviceState, NodeId, RobotId};
 use crate::routing::Effort;
 
 /// A dispatcher's word on a task, which the checker holds against the robots' paths.
@@ -42,6 +42,14 @@ pub trait Dispatcher {
         true
     }
 
+    /// The state that each door and lift has last been asked for.
+    fn device_commands(&self) -> Vec<(DeviceId, DeviceState)> {
+        Vec::new()
+    }
+
+    /// The baselines are given no batteries.
+    fn hear_battery(&mut self, _robot: RobotId, _percent: u8) {}
+
     fn work_done(&self) -> Effort;
 }
 
@@ -62,6 +70,14 @@ impl Dispatcher for Engine {
 
     fn stays_put(&self, robot: RobotId) -> bool {
         self.route(robot).visits.len() == 1
+    }
+
+    fn device_commands(&self) -> Vec<(DeviceId, DeviceState)> {
+        self.device_statuses().into_iter().filter_map(|status| Some((status.device, status.wanted?))).collect()
+    }
+
+    fn hear_battery(&mut self, robot: RobotId, percent: u8) {
+        self.note_battery(robot, percent);
     }
 
     fn work_done(&self) -> Effort {

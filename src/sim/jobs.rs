@@ -89,6 +89,12 @@ impl<'a, Time: Copy> JobBook<'a, Time> {
     }
 }
 
+/// Whether the robot may only stop there to serve a task. Where another program's file forbids waiting, it may also park
+/// and charge.
+pub fn must_pass(site: &Site, robot: usize, node: NodeId) -> bool {
+    site.layout.graph.forbids_waiting(node) && node != site.robots[robot].haven && !site.layout.is_charger(node)
+}
+
 #[cfg(test)]
 pub mod testing {
     use super::*;
@@ -111,6 +117,23 @@ lanes: [{{between: [h, a]}}, {{between: [a, b], {rule}}}, {{between: [a, c]}}, {
         let layout = formats::parse_model(text.as_bytes()).unwrap().build(scale).unwrap();
         let robot = RobotSpec { vehicle: layout.vehicles.find("tug").unwrap(), ..RobotSpec::plain("r".into(), HAVEN) };
         Site::new(Arc::new(layout), vec![robot]).unwrap()
+    }
+
+    /// Two robots below a lift that takes 3 s, and above it a `gate` without waiting and a door. A lane takes 1 s.
+    pub fn tower(scale: &Scale) -> Site {
+        let text = "robots: [{id: r0, haven: h0}, {id: r1, haven: h1}]
+lifts: [{name: up, nodes: [low, high], door_time: 0.5, travel_time: 2}]
+doors: [{name: hatch, lanes: [[gate, loft]]}]
+no_waiting: [gate]
+nodes: [{id: h0, x: 0, y: 1, level: a}, {id: h1, x: 0, y: -1, level: a}, {id: hall, x: 0, y: 0, level: a},
+        {id: low, x: 1, y: 0, level: a}, {id: high, x: 1, y: 0, level: b}, {id: gate, x: 2, y: 0, level: b},
+        {id: loft, x: 3, y: 0, level: b}]
+lanes: [{between: [h0, hall]}, {between: [h1, hall]}, {between: [hall, low]}, {between: [high, gate]},
+        {between: [gate, loft]}]";
+        let scale = Scale { operates_devices: true, ..scale.clone() };
+        let layout = formats::parse_model(text.as_bytes()).unwrap().build(&scale).unwrap();
+        let robots = layout.robots.clone();
+        Site::new(Arc::new(layout), robots).unwrap()
     }
 
     /// A pickup at `a`, and deliveries at these nodes.

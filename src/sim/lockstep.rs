@@ -24,15 +24,17 @@ pub struct LockstepWorld<'a> {
     next: Vec<NodeId>,
     late: Vec<(RobotId, NodeId)>,
     activity: Activity,
+    /// By robot.
+    ticks_driven: Vec<u64>,
 }
 
 impl<'a> LockstepWorld<'a> {
     pub fn new(site: &'a Site, conditions: &Conditions) -> Result<Self> {
-        let Conditions { method, effort, seed, delay_probability, longest_delay, .. } = *conditions;
+        let Conditions { method, seed, delay_probability, longest_delay, .. } = *conditions;
         let rules = Rules { clearance: conditions.clearance.unwrap_or(0).into(), private_havens: method.has_havens() };
         Ok(Self {
             site,
-            dispatcher: method.start(site, conditions.lockstep_clearance()?, effort, seed)?,
+            dispatcher: method.start(site, conditions)?,
             checker: Checker::new(site, rules),
             delays: Delays::new(delay_probability, longest_delay, site.robots.len(), seed),
             tick_seconds: conditions.tick.as_secs_f64(),
@@ -40,13 +42,17 @@ impl<'a> LockstepWorld<'a> {
             next: Vec::new(),
             late: Vec::new(),
             activity: Activity::default(),
+            ticks_driven: vec![0; site.robots.len()],
         })
     }
 
     fn note_activity(&mut self) {
         for (robot, (&from, &to)) in self.at.iter().zip(&self.next).enumerate() {
-            if from != to {
+            if from != to && self.site.layout.devices.is_ride(from, to) {
+                self.activity.rides += 1;
+            } else if from != to {
                 let ticks = self.site.layout.graph.lane_ticks(from, to).unwrap_or(1);
+                self.ticks_driven[robot] += u64::from(ticks);
                 self.activity.driving += f64::from(ticks) * self.tick_seconds;
             } else if from == self.site.robots[robot].haven && self.dispatcher.stays_put(RobotId(robot as u32)) {
                 self.activity.idle += self.tick_seconds;
@@ -69,6 +75,9 @@ impl World for LockstepWorld<'_> {
         self.dispatcher.release(tasks)?;
         self.next = self.dispatcher.advance(&self.late, &mut claims)?;
         let planning = started.elapsed();
+        for (device, state) in self.dispatcher.device_commands() {
+            self.checker.command_device(device, state);
+        }
         for claim in claims {
             checked.push(Checked { claim, is_finished: self.checker.claim(claim).context(BROKEN)? });
         }
@@ -77,6 +86,7 @@ impl World for LockstepWorld<'_> {
 
     fn drive(&mut self, _: &mut Vec<Checked>) -> Result<()> {
         self.late = self.delays.hold_back(&self.site.layout.graph, &self.at, &mut self.next);
+        self.late.iter().for_each(|&(robot, _)| self.checker.excuse(robot));
         self.activity.moves += self.checker.advance(&self.next).context(BROKEN)?;
         self.note_activity();
         self.at = std::mem::take(&mut self.next);
@@ -92,6 +102,15 @@ impl World for LockstepWorld<'_> {
     }
 
     fn activity(&self) -> Activity {
-        Activity { handling: self.checker.dwell_served() as f64 * self.tick_seconds, ..self.activity }
+        let dwell: u64 = (0..self.at.len()).map(|robot| self.checker.dwell_served(robot)).sum();
+        Activity { handling: dwell as f64 * self.tick_seconds, ..self.activity }
+    }
+
+    fn seconds_worked(&self, robot: usize) -> f64 {
+        (self.ticks_driven[robot] + self.checker.dwell_served(robot)) as f64 * self.tick_seconds
+    }
+
+    fn note_battery(&mut self, robot: RobotId, percent: u8) {
+        self.dispatcher.hear_battery(robot, percent);
     }
 }

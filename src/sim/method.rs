@@ -4,9 +4,9 @@ use anyhow::{Result, bail};
 
 use super::baselines::Baseline;
 use super::dispatcher::Dispatcher;
-use crate::dispatch::{Engine, Options, Policy};
+use super::world::Conditions;
+use crate::dispatch::{Engine, Policy};
 use crate::layout::Site;
-use crate::routing::Clearance;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Method {
@@ -30,15 +30,19 @@ impl Method {
         matches!(self, Method::Policy(_))
     }
 
-    pub fn start(self, site: &Site, clearance: Clearance, effort: u32, seed: u64) -> Result<Box<dyn Dispatcher + '_>> {
+    pub fn start<'a>(self, site: &'a Site, conditions: &Conditions) -> Result<Box<dyn Dispatcher + 'a>> {
         match self {
+            Method::Baseline(baseline) if !site.layout.devices.is_empty() => {
+                bail!("{} cannot operate doors and lifts: leave out --operate-devices", baseline.name())
+            }
+            Method::Baseline(baseline) if site.layout.graph.forbids_waiting_anywhere() => {
+                bail!("{} cannot keep robots from waiting on the nodes that forbid it", baseline.name())
+            }
             Method::Baseline(baseline) if site.support.ranges().any() => {
                 bail!("{} cannot keep robots off the lanes that are barred to them", baseline.name())
             }
-            Method::Baseline(baseline) => baseline.start(site, seed),
-            Method::Policy(policy) => {
-                Ok(Box::new(Engine::new(site, Options { clearance, effort, ..Options::lockstep(policy) })))
-            }
+            Method::Baseline(baseline) => baseline.start(site, conditions.seed),
+            Method::Policy(policy) => Ok(Box::new(Engine::new(site, conditions.lockstep_options(policy)?))),
         }
     }
 }

@@ -4,9 +4,12 @@ mod activity;
 mod baselines;
 pub mod battery;
 pub mod body;
+#[cfg(test)]
+mod building_tests;
 mod checker;
 mod delays;
 pub mod device;
+mod device_checker;
 mod dispatcher;
 pub mod files;
 pub mod fleet;
@@ -15,6 +18,7 @@ mod league_tasks;
 mod lockstep;
 mod method;
 mod physical;
+mod power;
 mod run;
 mod simulation;
 pub mod study;
@@ -28,4 +32,4 @@ pub mod workload;
 pub mod world;
 
 pub use simulation::{Simulation, SimulationError};
-pub use summary::{PlanTime, Summary, TimeShares};
+pub use summary::{BatteryUse, FlatBattery, PlanTime, Summary, TimeShares};

@@ -1,10 +1,11 @@
 //! The simulator's loop. Its memory depends on the open tasks, not on the length of the run.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use hdrhistogram::Histogram;
 
+use super::power::Power;
 use super::trace::{Trace, TracedTask};
 use super::workload::{Order, Workload};
 use super::world::{Checked, Conditions, has_mass};
@@ -42,6 +43,8 @@ struct Totals {
     open: BTreeMap<u64, Order>,
     released: u64,
     service_time: u128,
+    /// Deliveries during a backlog's warm-up.
+    uncounted: u64,
     /// The tick of the last assignment, pickup or delivery.
     last_progress: u64,
 }
@@ -52,6 +55,11 @@ impl Run<'_> {
         let Workload { orders, count, backlog } = workload;
         let mut orders = orders.peekable();
         let mut totals = Totals::default();
+        totals.summary.tasks_per_level = self.level_names().map(|level| (level.into(), 0)).collect();
+        let tick_seconds = self.conditions.tick.as_secs_f64();
+        let Conditions { batteries, charging, .. } = self.conditions;
+        let mut power = batteries.map(|rating| Power::new(self.site, &rating, charging.low, tick_seconds));
+        let warm_up = backlog.map_or(0, |backlog| backlog.warm_up);
         let mut plan_times = Histogram::<u64>::new(3)?;
         let mut checked = Vec::new();
         let mut last_told = 0;
@@ -62,6 +70,16 @@ impl Run<'_> {
             }
             let was_unfinished = totals.summary.delivered < count;
             self.note_claims(&mut totals, &mut checked, tick);
+            if let Some(power) = &mut power {
+                power.follow(&mut *world, tick);
+                if let Some(flat) = power.flat() {
+                    totals.summary.stopped = Some(flat.in_words(tick_seconds));
+                    break;
+                }
+            }
+            if tick < warm_up {
+                totals.uncounted = totals.summary.delivered;
+            }
             if totals.open.is_empty() && orders.peek().is_some() {
                 totals.last_progress = tick;
             }
@@ -87,7 +105,9 @@ impl Run<'_> {
                 (self.progress)(done);
             }
             let all_delivered = totals.summary.delivered == count;
-            if (all_delivered && world.is_settled()) || backlog.is_some_and(|backlog| tick == backlog.ticks) {
+            // Robots with batteries never settle for good.
+            let is_over = all_delivered && (power.is_some() || world.is_settled());
+            if is_over || backlog.is_some_and(|backlog| tick == backlog.ticks) {
                 break;
             }
             if tick - totals.last_progress >= self.stop.stall || (tick >= self.stop.last_tick && !all_delivered) {
@@ -109,12 +129,13 @@ impl Run<'_> {
         }
 
         let Summary { delivered, makespan, service_time_max, .. } = totals.summary;
-        let tick_seconds = self.conditions.tick.as_secs_f64();
         let seconds = |ticks: u64| ticks as f64 * tick_seconds;
         let per_task = |amount: f64| amount / delivered.max(1) as f64;
         let measured_ticks = backlog.filter(|_| delivered < count).map_or(makespan, |backlog| backlog.ticks);
         let (effort, activity) = (world.work_done(), world.activity());
         let (robots, has_mass) = (self.site.robots.len(), has_mass(self.site));
+        let (batteries, charging) = power.map(|power| power.figures(tick)).unzip();
+        let measured_seconds = seconds(measured_ticks.saturating_sub(warm_up).max(1));
         Ok(Summary {
             policy: self.conditions.method.name().into(),
             robots,
@@ -125,16 +146,24 @@ impl Run<'_> {
             expanded: effort.expanded,
             failed_searches: effort.failed,
             plan_ms: PlanTime::from_nanoseconds(&plan_times),
-            tasks_per_hour: delivered as f64 * 3_600.0 / seconds(measured_ticks.max(1)),
+            tasks_per_hour: (delivered - totals.uncounted) as f64 * 3_600.0 / measured_seconds,
             tick_seconds,
             makespan_seconds: seconds(makespan),
             service_time_mean_seconds: per_task(totals.service_time as f64) * tick_seconds,
             service_time_max_seconds: seconds(service_time_max),
-            time_shares: TimeShares::of(&activity, seconds(tick) * robots as f64),
+            time_shares: TimeShares::of(&activity, charging.unwrap_or_default(), seconds(tick) * robots as f64),
             standstills_per_task: has_mass.then(|| per_task(activity.standstills as f64)),
             quarter_turns_per_task: has_mass.then(|| per_task(activity.degrees_turned / 90.0)),
+            rides: activity.rides,
+            batteries,
             ..totals.summary
         })
+    }
+
+    /// None if there is only one.
+    fn level_names(&self) -> impl Iterator<Item = &str> {
+        let names = self.site.layout.projection.level_names();
+        names.iter().map(|name| &**name).filter(|_| names.len() > 1)
     }
 
     fn note_release(&mut self, order: &Order) {
@@ -175,6 +204,12 @@ impl Run<'_> {
             summary.service_time_max = summary.service_time_max.max(service_time);
             summary.delivered += 1;
             summary.makespan = tick;
+            let levels = order.spec.stops.iter().map(|stop| self.site.layout.projection.level_name(stop.node));
+            for level in BTreeSet::from_iter(levels) {
+                if let Some(tasks) = summary.tasks_per_level.get_mut(level) {
+                    *tasks += 1;
+                }
+            }
             totals.open.remove(&claim.task);
         }
     }

@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
+use super::battery::BatteryRating;
 use super::fleet::{Fleet, Robots};
 use super::method::Method;
 use super::run::{Run, StopRules};
 use super::trace::Trace;
 use super::workload::{Backlog, PAPER_RELEASE_TICKS, Workload};
-use super::world::Conditions;
+use super::world::{ChargingRules, Conditions};
 use super::{Summary, files};
 use crate::dispatch::Policy;
 use crate::layout::Site;
@@ -77,7 +78,7 @@ impl Simulation {
 
     /// Keeps this many tasks open, and ends after `ticks`. That takes the place of the rate, or of a file's release ticks.
     pub fn backlog(self, open_tasks: u64, ticks: u64) -> Self {
-        Self { backlog: Some(Backlog { open_tasks, ticks }), ..self }
+        Self { backlog: Some(Backlog { open_tasks, ticks, warm_up: 0 }), ..self }
     }
 
     /// The ticks that each pickup and delivery of a drawn task takes; 0 unless set.
@@ -188,12 +189,32 @@ impl Simulation {
         self
     }
 
+    /// Gives each robot a battery that lasts for `run_time` of driving and handling, and fills in `charge_time`.
+    /// One that runs flat ends the run, and [`Summary::batteries`] names it.
+    pub fn batteries(mut self, run_time: Duration, charge_time: Duration) -> Self {
+        let rating = self.conditions.batteries.get_or_insert_default();
+        (rating.run_time, rating.charge_time) = (run_time, Some(charge_time));
+        self
+    }
+
+    /// How full each of those batteries is at first, from 1 to 100; unless set, spread evenly from 100 down to 40.
+    pub fn battery_start(mut self, percent: f64) -> Self {
+        self.conditions.batteries.get_or_insert_default().start_percent = Some(percent);
+        self
+    }
+
+    pub(crate) fn battery_rating(mut self, rating: BatteryRating, charging: ChargingRules) -> Self {
+        (self.conditions.batteries, self.conditions.charging) = (Some(rating), charging);
+        self
+    }
+
     /// Writes every robot's path and every task's times to this file, as JSON.
     pub fn trace(self, file: impl Into<PathBuf>) -> Self {
         Self { trace: Some(file.into()), ..self }
     }
 
     /// Runs until every task is delivered and every robot is home, or until the ticks of a backlog are over.
+    /// With batteries, it ends at the last delivery.
     pub fn run(&self) -> Result<Summary, SimulationError> {
         self.run_with_progress(&|_, _| ()).map_err(SimulationError)
     }

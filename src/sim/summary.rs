@@ -1,11 +1,14 @@
 //! The figures of one run.
 
+use std::collections::BTreeMap;
 use std::fmt;
+use std::time::Duration;
 
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
 use super::activity::Activity;
+use super::power::ChargingTime;
 use crate::layout::formats::text::counted;
 
 /// What `haven simulate --json` prints. Times are in ticks unless named otherwise.
@@ -36,7 +39,7 @@ pub struct Summary {
     pub failed_searches: u64,
     /// Time spent planning, over the ticks up to the last delivery.
     pub plan_ms: PlanTime,
-    /// Why the run was stopped with tasks undelivered, if it was.
+    /// Why the run was stopped with tasks undelivered or a flat battery, if it was.
     pub stopped: Option<String>,
     /// Deliveries over the time up to the last one; with a backlog that lasts, over the whole run.
     #[serde(default)]
@@ -60,6 +63,48 @@ pub struct Summary {
     pub standstills_per_task: Option<f64>,
     /// Turning on the spot, in right angles per delivery. Only for vehicles with mass.
     pub quarter_turns_per_task: Option<f64>,
+    /// For each level by name, the delivered tasks that had a stop there. Empty unless the layout has several.
+    #[serde(default)]
+    pub tasks_per_level: BTreeMap<String, u64>,
+    /// How often a lift took a robot to another level.
+    #[serde(default)]
+    pub rides: u64,
+    /// Only for robots with batteries.
+    pub batteries: Option<BatteryUse>,
+}
+
+/// What the batteries of a run have been through.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BatteryUse {
+    /// The lowest level of any battery at any time.
+    pub lowest_percent: f64,
+    /// Stays on a charger that gained at least 1 percent.
+    pub charges: u64,
+    /// The share of all robots' time spent standing below `battery_low` without charging.
+    pub waiting_share: f64,
+    /// The one that ran flat and so ended the run, if any did.
+    pub flat: Option<FlatBattery>,
+}
+
+/// A battery that has run flat.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FlatBattery {
+    /// Whose it is.
+    pub robot: String,
+    /// The last node that the robot reached.
+    pub node: String,
+    /// When it ran flat.
+    pub tick: u64,
+}
+
+impl FlatBattery {
+    pub(super) fn in_words(&self, tick_seconds: f64) -> String {
+        let Self { robot, node, tick } = self;
+        let time = humantime::format_duration(Duration::from_secs((*tick as f64 * tick_seconds) as u64));
+        format!("the battery of robot {robot} ran flat at {node}, at tick {tick} ({time})")
+    }
 }
 
 /// Shares of all robots' time, which add up to 1.
@@ -76,16 +121,22 @@ pub struct TimeShares {
     pub waiting: f64,
     /// In its Haven, with nowhere to go.
     pub idle: f64,
+    /// Gaining charge, on a charger or in its Haven.
+    #[serde(default)]
+    pub charging: f64,
 }
 
 impl TimeShares {
-    pub(super) fn of(activity: &Activity, robot_seconds: f64) -> Self {
+    pub(super) fn of(activity: &Activity, charging: ChargingTime, robot_seconds: f64) -> Self {
         if robot_seconds == 0.0 {
             return Self { idle: 1.0, ..Self::default() };
         }
-        let [driving, turning, handling, idle] =
-            [activity.driving, activity.turning, activity.handling, activity.idle].map(|time| time / robot_seconds);
-        Self { driving, turning, handling, idle, waiting: (1.0 - driving - turning - handling - idle).max(0.0) }
+        let idle = (activity.idle - charging.at_home).max(0.0);
+        let [driving, turning, handling, idle, charging] =
+            [activity.driving, activity.turning, activity.handling, idle, charging.in_all]
+                .map(|time| time / robot_seconds);
+        let waiting = (1.0 - driving - turning - handling - idle - charging).max(0.0);
+        Self { driving, turning, handling, idle, charging, waiting }
     }
 }
 
@@ -96,7 +147,8 @@ impl fmt::Display for TimeShares {
         write!(
             out,
             "{driving:.0}% driving, {turning:.0}% turning, {handling:.0}% handling, {waiting:.0}% waiting, {idle:.0}% idle"
-        )
+        )?;
+        if self.charging > 0.0 { write!(out, ", {:.0}% charging", 100.0 * self.charging) } else { Ok(()) }
     }
 }
 
@@ -148,6 +200,19 @@ impl fmt::Display for Summary {
         writeln!(out, "robot time    {}", self.time_shares)?;
         if let Some((standstills, turns)) = self.standstills_per_task.zip(self.quarter_turns_per_task) {
             writeln!(out, "per task      {standstills:.1} standstills, {turns:.1} quarter turns")?;
+        }
+        if let Some(BatteryUse { lowest_percent, charges, waiting_share, .. }) = self.batteries {
+            let (charges, waiting) = (counted(charges, "charge"), 100.0 * waiting_share);
+            let lowest = lowest_percent.floor();
+            writeln!(
+                out,
+                "batteries     {lowest}% at the lowest; {charges}; {waiting:.1}% of robot time waiting for a charger"
+            )?;
+        }
+        if !self.tasks_per_level.is_empty() {
+            let levels =
+                self.tasks_per_level.iter().map(|(level, &tasks)| format!("{} on {level}", counted(tasks, "task")));
+            writeln!(out, "levels        {}; {}", levels.collect::<Vec<_>>().join(", "), counted(self.rides, "ride"))?;
         }
         writeln!(out, "travel        {}", counted(self.travel, "move"))?;
         writeln!(

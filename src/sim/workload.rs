@@ -1,5 +1,6 @@
 //! The tasks of a run and when they are released.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
@@ -37,11 +38,13 @@ pub struct Workload {
 pub struct Backlog {
     pub open_tasks: u64,
     pub ticks: u64,
+    /// The first of those, which the tasks per hour leave out.
+    pub warm_up: u64,
 }
 
 impl Backlog {
     fn checked(self) -> Result<Self> {
-        let Self { open_tasks, ticks } = self;
+        let Self { open_tasks, ticks, .. } = self;
         ensure!(
             (1..=MAX_BACKLOG).contains(&open_tasks),
             "the backlog must be from 1 to {MAX_BACKLOG} tasks, not {open_tasks}"
@@ -115,6 +118,8 @@ struct Draw {
     counts: Rng,
     /// Where some robots may not use every lane: the site, and a task that they can do.
     restricted: Option<(Site, [NodeId; 2])>,
+    /// The first tasks. Where lifts are operated, one goes to each level, so that a short run leaves none out.
+    first: Vec<[NodeId; 2]>,
 }
 
 impl Draw {
@@ -124,17 +129,21 @@ impl Draw {
         // The same seed draws the Havens; another stream keeps the two independent.
         let mut places = Rng::with_seed(seed).fork();
         let counts = places.fork();
-        let mut draw = Self { nodes, places, counts, restricted: None };
+        let mut draw = Self { nodes, places, counts, restricted: None, first: Vec::new() };
         if site.support.ranges().any() {
             let pair = draw_servable_pair(site, &draw.nodes, &mut draw.places.clone());
             let pair = pair.context("no task could be drawn that a robot can do on the lanes that it may use")?;
             draw.restricted = Some((site.clone(), pair));
+        }
+        if site.layout.devices.ids().any(|device| site.layout.devices.get(device).is_lift()) {
+            draw.first = draw_one_per_level(site, &draw.nodes, &mut draw.places);
         }
         Ok(draw)
     }
 
     fn order(&mut self, place: usize, release: u64) -> Order {
         let [pickup, delivery] = match &self.restricted {
+            _ if place < self.first.len() => self.first[place],
             Some((site, known)) => draw_servable_pair(site, &self.nodes, &mut self.places).unwrap_or(*known),
             None => draw_pair(&self.nodes, &mut self.places),
         };
@@ -151,6 +160,24 @@ fn draw_pair(nodes: &[NodeId], rng: &mut Rng) -> [NodeId; 2] {
 fn draw_servable_pair(site: &Site, nodes: &[NodeId], rng: &mut Rng) -> Option<[NodeId; 2]> {
     let mut pairs = (0..MOST_DRAWS).map(|_| draw_pair(nodes, rng));
     pairs.find(|&[pickup, delivery]| site.can_serve(Call::transport(pickup, delivery).into_iter()))
+}
+
+/// On a level without any of `nodes`, the delivery is at any node that takes tasks.
+fn draw_one_per_level(site: &Site, nodes: &[NodeId], rng: &mut Rng) -> Vec<[NodeId; 2]> {
+    let by_level = |nodes: &[NodeId]| {
+        let mut levels = BTreeMap::<_, Vec<_>>::new();
+        for &node in nodes.iter().filter(|&&node| site.layout.takes_tasks(&site.support, node)) {
+            levels.entry(site.layout.projection.level(node)).or_default().push(node);
+        }
+        levels
+    };
+    let mut levels = by_level(site.support.nodes());
+    levels.extend(by_level(nodes));
+    let draw = |level: Vec<NodeId>| {
+        let mut pairs = (0..MOST_DRAWS).map(|_| [nodes[rng.usize(..nodes.len())], level[rng.usize(..level.len())]]);
+        pairs.find(|&[from, to]| from != to && site.can_serve(Call::transport(from, to).into_iter()))
+    };
+    levels.into_values().filter_map(draw).collect()
 }
 
 #[cfg(test)]

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use crate::dispatch::{Action, Stop, TaskSpec};
-use crate::layout::{NodeId, Place, Site, Track, ZoneId};
+use crate::layout::{DeviceId, DeviceState, NodeId, Place, Site, Track, ZoneId};
 use crate::sim::dispatcher::Claim;
-use crate::sim::jobs::JobBook;
+use crate::sim::jobs::{JobBook, must_pass};
 use crate::sim::world::Conditions;
 
 /// Seconds that the rounding of floats may cost.
@@ -17,9 +17,17 @@ const TOLERANCE: f64 = 1e-6;
 
 struct Seen {
     node: NodeId,
-    is_moving: bool,
+    /// Where it has set out for.
+    bound_for: Option<NodeId>,
+    has_served_here: bool,
     /// When it last set out, arrived, or served a stop.
     since: f64,
+}
+
+impl Seen {
+    fn on(node: NodeId, since: f64) -> Self {
+        Self { node, bound_for: None, has_served_here: false, since }
+    }
 }
 
 pub struct BodyChecker<'a> {
@@ -31,6 +39,8 @@ pub struct BodyChecker<'a> {
     owners: Vec<Option<usize>>,
     on_node: Vec<Option<usize>>,
     in_zone: Vec<Option<usize>>,
+    /// As they truly are.
+    devices: Vec<DeviceState>,
     jobs: JobBook<'a, f64>,
 }
 
@@ -41,7 +51,7 @@ impl<'a> BodyChecker<'a> {
         for (robot, spec) in site.robots.iter().enumerate() {
             owners[spec.haven.index()] = Some(robot);
         }
-        let at_home = site.robots.iter().map(|spec| Seen { node: spec.haven, is_moving: false, since: 0.0 });
+        let at_home = site.robots.iter().map(|spec| Seen::on(spec.haven, 0.0));
         let mut checker = Self {
             site,
             tick_seconds: conditions.tick.as_secs_f64(),
@@ -49,6 +59,7 @@ impl<'a> BodyChecker<'a> {
             robots: at_home.collect(),
             on_node: owners.clone(),
             in_zone: vec![None; graph.traffic_zones().all().len()],
+            devices: site.layout.devices.ids().map(|_| DeviceState::default()).collect(),
             owners,
             jobs: JobBook::new(site),
         };
@@ -82,6 +93,16 @@ impl<'a> BodyChecker<'a> {
         if let Some(other) = self.on_node[to.index()] {
             bail!("{}, and collides with {}", step(), name(other));
         }
+        let devices = &self.site.layout.devices;
+        if let Some(need) = devices.needs(from, to).iter().find(|need| self.devices[need.device.index()] != need.state)
+        {
+            bail!("{}, where {} is not open", step(), devices.get(need.device).describe());
+        }
+        let cabins = devices.lift_at(to).map_or(&[][..], |lift| &devices.get(lift).cabins);
+        if let Some(other) = cabins.iter().filter_map(|cabin| self.on_node[cabin.index()]).find(|&other| other != robot)
+        {
+            bail!("{}, into the lift that {} has", step(), name(other));
+        }
         let places = [Place::lane(from, to), Place::Node(to)];
         for zone in places.into_iter().flat_map(|place| zones_of(self.site, robot, place)) {
             if let Some(other) = self.in_zone[zone.index()].filter(|&other| other != robot) {
@@ -93,19 +114,16 @@ impl<'a> BodyChecker<'a> {
             self.mark_zones(robot, place, true);
         }
         self.on_node[to.index()] = Some(robot);
-        self.robots[robot].is_moving = true;
+        self.robots[robot].bound_for = Some(to);
         self.robots[robot].since = now;
         Ok(())
     }
 
     pub fn arrive(&mut self, robot: usize, to: NodeId, now: f64) -> Result<()> {
-        let Seen { node: from, since, is_moving } = self.robots[robot];
-        let track = self.track(robot, from, to, now)?;
-        let vehicle = self.site.layout.vehicles.get(self.site.robots[robot].vehicle);
-        let top_speed = vehicle.speed_on(track, false).max(vehicle.speed_on(track, true)) * self.pace;
-        let least = track.length / top_speed.min(track.speed_limit.unwrap_or(f64::INFINITY));
+        let Seen { node: from, since, bound_for, .. } = self.robots[robot];
+        let least = self.least_seconds(robot, from, to, now)?;
         ensure!(
-            is_moving && since + least <= now + TOLERANCE,
+            bound_for == Some(to) && since + least <= now + TOLERANCE,
             "{} faster than it can",
             self.describe(robot, from, to, now)
         );
@@ -113,23 +131,60 @@ impl<'a> BodyChecker<'a> {
         self.mark_zones(robot, Place::Node(from), false);
         self.mark_zones(robot, Place::lane(from, to), false);
         self.mark_zones(robot, Place::Node(to), true);
-        self.robots[robot] = Seen { node: to, is_moving: false, since: now };
+        self.robots[robot] = Seen::on(to, now);
+        Ok(())
+    }
+
+    /// A ride has taken its time once the lift is open on the other level.
+    fn least_seconds(&self, robot: usize, from: NodeId, to: NodeId, now: f64) -> Result<f64> {
+        if self.site.layout.devices.is_ride(from, to) {
+            return Ok(0.0);
+        }
+        let track = self.track(robot, from, to, now)?;
+        let vehicle = self.site.layout.vehicles.get(self.site.robots[robot].vehicle);
+        let top_speed = vehicle.speed_on(track, false).max(vehicle.speed_on(track, true)) * self.pace;
+        Ok(track.length / top_speed.min(track.speed_limit.unwrap_or(f64::INFINITY)))
+    }
+
+    /// The robot has reported its last command, and has been given no other. In a lift, it waits for its ride.
+    pub fn halt(&self, robot: usize, now: f64) -> Result<()> {
+        let Seen { node, has_served_here, .. } = self.robots[robot];
+        let (layout, name) = (&self.site.layout, &self.site.robots[robot].name);
+        ensure!(
+            has_served_here || !must_pass(self.site, robot, node) || layout.devices.lift_at(node).is_some(),
+            "at {now:.3} s, robot {name} is left on {}, where no robot may wait",
+            layout.graph.name(node)
+        );
+        Ok(())
+    }
+
+    /// A device has truly come into this state.
+    pub fn see_device(&mut self, device: DeviceId, state: DeviceState, now: f64) -> Result<()> {
+        let devices = &self.site.layout.devices;
+        self.devices[device.index()] = state;
+        for (robot, seen) in self.robots.iter().enumerate() {
+            let Some(to) = seen.bound_for else { continue };
+            if devices.needs(seen.node, to).iter().any(|need| need.device == device && need.state != state) {
+                let step = self.describe(robot, seen.node, to, now);
+                bail!("{step}, and {} moves while it is in the doorway", devices.get(device).describe());
+            }
+        }
         Ok(())
     }
 
     /// Checks that the robot can have served the stop by now. Returns whether the task is finished.
     pub fn claim(&mut self, claim: Claim, now: f64) -> Result<bool> {
         let name = &self.site.robots[claim.robot.index()].name;
-        let Seen { node, is_moving, since } = &mut self.robots[claim.robot.index()];
+        let Seen { node, bound_for, has_served_here, since } = &mut self.robots[claim.robot.index()];
         let has_dwelt = |stop: Stop, released: f64| {
             let dwell = if stop.action == Action::Visit { 0.0 } else { f64::from(stop.dwell) * self.tick_seconds };
             let is_long_enough = since.max(released) + dwell <= now + TOLERANCE;
             if is_long_enough {
-                *since = now;
+                (*since, *has_served_here) = (now, true);
             }
             is_long_enough
         };
-        let stands_at = (!*is_moving).then_some(*node);
+        let stands_at = bound_for.is_none().then_some(*node);
         self.jobs.claim(claim, stands_at, has_dwelt).map_err(|fault| anyhow!("at {now:.3} s, robot {name} {fault}"))
     }
 
@@ -153,7 +208,7 @@ fn zones_of(site: &Site, robot: usize, place: Place) -> impl Iterator<Item = Zon
 mod tests {
     use super::*;
     use crate::layout::{RobotId, Scale, formats};
-    use crate::sim::jobs::testing::{A, B, HAVEN, LANE_CASES, task, triangle};
+    use crate::sim::jobs::testing::{A, B, HAVEN, LANE_CASES, task, tower, triangle};
 
     const W: NodeId = NodeId(0);
     const E: NodeId = NodeId(1);
@@ -194,6 +249,38 @@ lanes: [{between: [w, e]}, {between: [s, n]}, {between: [e, n]}]";
         checker.set_out(1, N, E, 9.0).unwrap();
         checker.arrive(1, E, 12.0).unwrap();
         assert_caught(checker.set_out(1, E, W, 12.0), "another robot's Haven");
+    }
+
+    #[test]
+    fn each_misuse_of_a_door_or_lift_and_each_wait_where_none_is_allowed_is_caught() {
+        let site = tower(&Scale { robot_acceleration: Some(1.0), ..Scale::default() });
+        let [h0, h1, hall, low, high, gate, loft] = [0, 1, 2, 3, 4, 5, 6].map(NodeId);
+        let [door, lift] = ["hatch", "up"].map(|name| site.layout.devices.find(name).unwrap());
+        let open = |cabin| DeviceState { is_open: true, cabin };
+        let mut checker = BodyChecker::new(&site, &Conditions::default());
+        let drive = |checker: &mut BodyChecker, robot, from, to| {
+            checker.set_out(robot, from, to, 0.0).and_then(|()| checker.arrive(robot, to, 2.0))
+        };
+        drive(&mut checker, 0, h0, hall).unwrap();
+        assert_caught(drive(&mut checker, 0, hall, low), "lift up is not open");
+        checker.see_device(lift, open(Some(low)), 0.0).unwrap();
+        checker.set_out(0, hall, low, 0.0).unwrap();
+        assert_caught(checker.see_device(lift, DeviceState { is_open: false, cabin: Some(low) }, 1.0), "doorway");
+        checker.arrive(0, low, 2.0).unwrap();
+        checker.halt(0, 2.0).unwrap();
+        assert_caught(drive(&mut checker, 0, low, high), "lift up is not open");
+        checker.see_device(lift, open(Some(high)), 0.0).unwrap();
+        drive(&mut checker, 0, low, high).unwrap();
+        drive(&mut checker, 1, h1, hall).unwrap();
+        checker.see_device(lift, open(Some(low)), 0.0).unwrap();
+        assert_caught(drive(&mut checker, 1, hall, low), "the lift that r0 has");
+        assert_caught(drive(&mut checker, 0, high, gate), "lift up is not open");
+        checker.see_device(lift, open(Some(high)), 0.0).unwrap();
+        drive(&mut checker, 0, high, gate).unwrap();
+        assert_caught(checker.halt(0, 2.0), "where no robot may wait");
+        assert_caught(drive(&mut checker, 0, gate, loft), "door hatch is not open");
+        checker.see_device(door, open(None), 0.0).unwrap();
+        drive(&mut checker, 0, gate, loft).unwrap();
     }
 
     #[test]

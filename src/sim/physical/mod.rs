@@ -2,6 +2,7 @@
 //! their true times. Only the clock is virtual.
 
 mod checker;
+mod devices;
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
@@ -14,13 +15,12 @@ use self::checker::BodyChecker;
 use super::activity::Activity;
 use super::body::{Body, Event, Step};
 use super::delays::Delays;
+use super::device::DeviceController;
 use super::dispatcher::Claim;
 use super::world::{BROKEN, Checked, Conditions, World};
-use crate::dispatch::{
-    Action, Engine, Instruction, Mode, Options, OutgoingCommand, Policy, Report, StreamId, TaskSpec,
-};
-use crate::layout::{Direction, Heading, Layout, NodeId, RobotId, Site};
-use crate::routing::{Clearance, Effort, Tick};
+use crate::dispatch::{Action, Engine, Instruction, OutgoingCommand, Policy, Report, StreamId, TaskSpec};
+use crate::layout::{DeviceId, Direction, Heading, Layout, NodeId, RobotId, Site};
+use crate::routing::{Effort, Tick};
 
 pub struct PhysicalWorld<'a> {
     site: &'a Site,
@@ -32,9 +32,16 @@ pub struct PhysicalWorld<'a> {
     tick_seconds: f64,
     robots: Vec<Robot>,
     at: Vec<NodeId>,
-    /// When to look at which body. The bits of a float that is not negative sort as it does.
-    alarms: BinaryHeap<Reverse<(u64, usize)>>,
+    devices: Vec<DeviceController>,
+    /// When to look at what. The bits of a float that is not negative sort as it does.
+    alarms: BinaryHeap<Reverse<(u64, Actor)>>,
     idle_ticks: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Actor {
+    Robot(usize),
+    Device(DeviceId),
 }
 
 struct Robot {
@@ -46,22 +53,24 @@ struct Robot {
 }
 
 impl<'a> PhysicalWorld<'a> {
-    pub fn new(site: &'a Site, policy: Policy, conditions: &Conditions) -> Self {
-        let layout = &site.layout;
+    pub fn new(site: &'a Site, policy: Policy, conditions: &Conditions) -> Result<Self> {
+        let (layout, tick_seconds) = (&site.layout, conditions.tick.as_secs_f64());
         let robots = site.robots.iter().map(|spec| Robot {
             body: Body::new(layout.vehicles.get(spec.vehicle).clone(), conditions.pace, parked(layout, spec.haven)),
             commands: VecDeque::new(),
             received: 0,
             completed: 0,
         });
+        let controller = |device| DeviceController::of(layout.devices.get(device), tick_seconds);
         let mut world = Self {
             site,
-            engine: Engine::new(site, options(policy, conditions)),
+            engine: Engine::new(site, conditions.realtime_options(policy)?),
             checker: BodyChecker::new(site, conditions),
             delays: Delays::new(conditions.delay_probability, conditions.longest_delay, 0, conditions.seed),
             window: conditions.window as usize,
             tick: 0,
-            tick_seconds: conditions.tick.as_secs_f64(),
+            tick_seconds,
+            devices: layout.devices.ids().map(controller).collect(),
             robots: robots.collect(),
             at: site.robots.iter().map(|spec| spec.haven).collect(),
             alarms: BinaryHeap::new(),
@@ -70,7 +79,8 @@ impl<'a> PhysicalWorld<'a> {
         for robot in 0..site.robots.len() {
             world.engine.report(&Report { attaches: true, ..world.report_of(robot) });
         }
-        world
+        world.attach_devices()?;
+        Ok(world)
     }
 
     /// The seconds at the start of the current tick.
@@ -96,17 +106,23 @@ impl<'a> PhysicalWorld<'a> {
         }
     }
 
-    /// Checks what the engine says of tasks, and hands its commands to the bodies.
+    /// Checks what the engine says of tasks, and hands its commands to the bodies and the devices.
     fn take_effects(&mut self, now: f64, checked: &mut Vec<Checked>) -> Result<()> {
-        let effects = self.engine.take_effects();
-        for claim in effects.events.iter().filter_map(|event| Claim::about(&event.task)) {
-            checked.push(Checked { claim, is_finished: self.checker.claim(claim, now)? });
+        loop {
+            let effects = self.engine.take_effects();
+            for claim in effects.events.iter().filter_map(|event| Claim::about(&event.task)) {
+                checked.push(Checked { claim, is_finished: self.checker.claim(claim, now)? });
+            }
+            for sent in effects.commands {
+                let robot = self.engine.find_robot(&sent.robot).context("a command is for an unknown robot")?;
+                self.receive(robot.index(), sent, now)?;
+            }
+            if effects.device_commands.is_empty() {
+                return Ok(());
+            }
+            // A device may answer at once.
+            effects.device_commands.iter().try_for_each(|command| self.command_device(command, now))?;
         }
-        for sent in effects.commands {
-            let robot = self.engine.find_robot(&sent.robot).context("a command is for an unknown robot")?;
-            self.receive(robot.index(), sent, now)?;
-        }
-        Ok(())
     }
 
     fn receive(&mut self, index: usize, sent: OutgoingCommand, now: f64) -> Result<()> {
@@ -117,6 +133,7 @@ impl<'a> PhysicalWorld<'a> {
             return Ok(());
         }
         let step = match instruction {
+            Instruction::Move { from, to } if self.site.layout.devices.is_ride(from, to) => Step::Ride,
             Instruction::Move { from, to } => {
                 let stall = self.delays.draw();
                 if stall > 0 {
@@ -138,29 +155,43 @@ impl<'a> PhysicalWorld<'a> {
 
     fn set_alarm(&mut self, robot: usize) {
         if let Some(time) = self.robots[robot].body.next_change() {
-            self.alarms.push(Reverse((time.to_bits(), robot)));
+            self.set_alarm_at(time, Actor::Robot(robot));
         }
     }
 
-    fn move_bodies(&mut self, until: f64, checked: &mut Vec<Checked>) -> Result<()> {
-        while let Some(&Reverse((bits, robot))) = self.alarms.peek().filter(|alarm| alarm.0.0 <= until.to_bits()) {
+    fn set_alarm_at(&mut self, time: f64, actor: Actor) {
+        self.alarms.push(Reverse((time.to_bits(), actor)));
+    }
+
+    fn move_all(&mut self, until: f64, checked: &mut Vec<Checked>) -> Result<()> {
+        while let Some(&Reverse((bits, actor))) = self.alarms.peek().filter(|alarm| alarm.0.0 <= until.to_bits()) {
             self.alarms.pop();
             let now = f64::from_bits(bits);
-            // A later grant has brought this change forward.
-            if self.robots[robot].body.next_change() != Some(now) {
-                continue;
-            }
-            let event = self.robots[robot].body.advance(now);
-            self.set_alarm(robot);
-            match (event, self.robots[robot].commands.front()) {
-                (Some(Event::SetOut), Some(&(_, Instruction::Move { from, to }))) => {
-                    self.checker.set_out(robot, from, to, now)?
+            match actor {
+                Actor::Robot(robot) => self.move_body(robot, now, checked)?,
+                Actor::Device(device) => {
+                    self.change_device(device, now, |controller| controller.advance(now))?;
+                    self.take_effects(now, checked)?;
                 }
-                (Some(Event::Finished), _) => self.finish(robot, now, checked)?,
-                _ => {}
             }
         }
         Ok(())
+    }
+
+    fn move_body(&mut self, robot: usize, now: f64, checked: &mut Vec<Checked>) -> Result<()> {
+        // A later grant has brought this change forward.
+        if self.robots[robot].body.next_change() != Some(now) {
+            return Ok(());
+        }
+        let event = self.robots[robot].body.advance(now);
+        self.set_alarm(robot);
+        match (event, self.robots[robot].commands.front()) {
+            (Some(Event::SetOut), Some(&(_, Instruction::Move { from, to }))) => {
+                self.checker.set_out(robot, from, to, now)
+            }
+            (Some(Event::Finished), _) => self.finish(robot, now, checked),
+            _ => Ok(()),
+        }
     }
 
     fn finish(&mut self, robot: usize, now: f64, checked: &mut Vec<Checked>) -> Result<()> {
@@ -171,7 +202,8 @@ impl<'a> PhysicalWorld<'a> {
             self.at[robot] = to;
         }
         self.engine.report(&self.report_of(robot));
-        self.take_effects(now, checked)
+        self.take_effects(now, checked)?;
+        if self.robots[robot].commands.is_empty() { self.checker.halt(robot, now) } else { Ok(()) }
     }
 
     fn is_idle(&self, robot: usize) -> bool {
@@ -199,7 +231,7 @@ impl World for PhysicalWorld<'_> {
     fn drive(&mut self, checked: &mut Vec<Checked>) -> Result<()> {
         self.idle_ticks += (0..self.robots.len()).filter(|&robot| self.is_idle(robot)).count() as u64;
         self.tick += 1;
-        self.move_bodies(self.now(), checked).context(BROKEN)
+        self.move_all(self.now(), checked).context(BROKEN)
     }
 
     fn is_settled(&self) -> bool {
@@ -214,23 +246,13 @@ impl World for PhysicalWorld<'_> {
         let idle = Activity { idle: self.idle_ticks as f64 * self.tick_seconds, ..Activity::default() };
         self.robots.iter().fold(idle, |sum, robot| sum + robot.body.activity(self.now()))
     }
-}
 
-/// Those of a service with its default settings. These robots are never silent, so they need no heartbeat.
-fn options(policy: Policy, conditions: &Conditions) -> Options {
-    let usual = Options::lockstep(policy);
-    let tick_ms = conditions.tick.as_secs_f64() * 1e3;
-    let rescaled = |ticks: u32| (f64::from(ticks) * usual.tick_ms / tick_ms).ceil() as u32;
-    Options {
-        mode: Mode::Realtime,
-        clearance: Clearance::One,
-        effort: conditions.effort,
-        silence_ticks: u32::MAX,
-        move_timeout_ticks: rescaled(usual.move_timeout_ticks),
-        handling_timeout_ticks: rescaled(usual.handling_timeout_ticks),
-        resend_ticks: rescaled(usual.resend_ticks),
-        tick_ms,
-        ..usual
+    fn seconds_worked(&self, robot: usize) -> f64 {
+        self.robots[robot].body.activity(self.now()).worked()
+    }
+
+    fn note_battery(&mut self, robot: RobotId, percent: u8) {
+        self.engine.note_battery(robot, percent);
     }
 }
 
