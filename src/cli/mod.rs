@@ -1,6 +1,7 @@
 //! The `haven` command: one file per subcommand. Results go to standard output, the rest to standard error.
 
 mod backup;
+mod batteries;
 mod broker;
 mod check;
 mod check_building;
@@ -19,6 +20,7 @@ mod serve;
 mod service_config;
 mod settings;
 mod simulate;
+mod sizing;
 mod sources;
 mod status;
 mod study;
@@ -58,7 +60,7 @@ enum Command {
     Task(task::Args),
     /// Inspect and operate the robots of a running service
     Robot(robot::Args),
-    /// Inspect the doors, lifts and chargers of a running service
+    /// Inspect the doors, lifts and chargers of a running service, or play their controllers
     Device(device::Args),
     /// Pause, recall and watch the fleet of a running service, and close its nodes and lanes
     Fleet(fleet::Args),

@@ -3,15 +3,16 @@
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde::Serialize;
 
-use super::output::{print_note, print_result, progress_bar, table};
+use super::batteries::BatteryFlags;
+use super::output::{print_note, print_result, progress_bar};
 use super::settings::ScaleFlags;
+use super::sizing::size_fleet;
 use super::sources::SourcesOnRequest;
 use crate::layout::formats::text::counted;
-use crate::sim::TimeShares;
-use crate::sim::study::sizing::{OPEN_TASKS_PER_ROBOT, Question, Runs, Sizing};
+use crate::sim::study::sizing::Question;
 use crate::sim::study::{Design, Overrides, Preset, Study};
 use crate::sim::world::Conditions;
 
@@ -26,10 +27,10 @@ pub struct Args {
     preset: String,
     #[command(flatten)]
     settings: SettingFlags,
-    /// Instead, find the smallest fleet that sustains this many tasks per hour
+    /// Instead, find the smallest fleet that sustains this many tasks per hour and, with batteries, its chargers
     #[arg(long, value_name = "N", conflicts_with_all = ["preset", "rates", "plus_seeds", "out", "fresh"], allow_negative_numbers = true)]
     tasks_per_hour: Option<f64>,
-    /// The length of each run for that [default: 40 mean trips]
+    /// The length of each run for that [default: 40 mean trips, or 3 run times of a battery]
     #[arg(long, value_name = "N", requires = "tasks_per_hour", allow_negative_numbers = true)]
     ticks: Option<u64>,
     /// The fleet's vehicle types; tug,tug,cart is two tugs to each cart [default: in the proportions of the robots that
@@ -60,6 +61,8 @@ pub struct Args {
     fresh: bool,
     #[command(flatten)]
     sources: SourcesOnRequest,
+    #[command(flatten)]
+    batteries: BatteryFlags,
 }
 
 #[derive(Debug, clap::Args, Serialize)]
@@ -82,8 +85,11 @@ pub fn run(args: Args) -> Result<()> {
     let Args { robots, rates, seeds, plus_seeds, dwell, ticks, types, .. } = args;
     let settings = args.sources.load(&args.settings, &ScaleFlags::SETTINGS)?;
     let fleet = settings.fleet()?;
+    let batteries = args.batteries.rating()?;
+    ensure!(batteries.is_none() || args.tasks_per_hour.is_some(), "a study of batteries needs --tasks-per-hour");
+    let charging = settings.charging_rules()?;
     let (mut layout, effort, clearance, scale) = (settings.layout, settings.effort, settings.clearance, &fleet.scale);
-    let conditions = Conditions { effort, clearance, tick: scale.tick, ..Conditions::default() };
+    let conditions = Conditions { effort, clearance, tick: scale.tick, batteries, charging, ..Conditions::default() };
     let has_vehicles = scale.robot_acceleration.or(scale.robot_turn_rate).or(scale.cell_size).is_some()
         || !scale.vehicle_types.is_empty()
         || !types.is_empty();
@@ -115,47 +121,6 @@ pub fn run(args: Args) -> Result<()> {
         args.out,
         args.fresh,
     )
-}
-
-fn size_fleet(question: Question) -> Result<()> {
-    let Question { tasks_per_hour: wanted, seeds, conditions, .. } = question;
-    let sizing = Sizing::answer(question, &|robots, tasks_per_hour| {
-        print_note(format_args!("A fleet of {robots} delivers {} per hour.", counted(tasks_per_hour.round(), "task")));
-    })?;
-    let row = |(robots, runs): (&usize, &Runs)| {
-        let percent =
-            |share: fn(&TimeShares) -> f64| format!("{:.0}%", 100.0 * runs.mean(|run| share(&run.time_shares)));
-        [
-            robots.to_string(),
-            format!("{:.0}", runs.tasks_per_hour()),
-            format!("{:.0}", runs.lowest_tasks_per_hour()),
-            format!("{:.1} s", runs.mean(|run| run.service_time_mean_seconds)),
-            percent(|shares| shares.driving),
-            percent(|shares| shares.turning),
-            percent(|shares| shares.handling),
-            percent(|shares| shares.waiting),
-            percent(|shares| shares.idle),
-        ]
-    };
-    let header =
-        ["ROBOTS", "TASKS/HOUR", "WORST SEED", "SERVICE TIME", "DRIVING", "TURNING", "HANDLING", "WAITING", "IDLE"];
-    let wanted = counted(wanted, "task");
-    let verdict = match sizing.smallest_sufficient() {
-        Some(1) => format!("1 robot is the smallest fleet that delivers {wanted} per hour."),
-        Some(robots) => format!("{robots} robots are the smallest fleet tried that delivers {wanted} per hour."),
-        None => format!(
-            "No fleet tried delivers {wanted} per hour. The best is a fleet of {}, with {:.0}.",
-            sizing.best(),
-            sizing.measured.get(&sizing.best()).map_or(0.0, Runs::tasks_per_hour)
-        ),
-    };
-    let types = sizing.types_in_words(sizing.smallest_sufficient().unwrap_or(sizing.best()));
-    let types = types.map_or(String::new(), |types| format!("\nThat fleet is {types}."));
-    print_result(format_args!(
-        "{}\n\nMeans of {seeds} × {:.0} s, with {OPEN_TASKS_PER_ROBOT} tasks per robot always open.\n{verdict}{types}",
-        table(header, sizing.measured.iter().map(row)),
-        sizing.ticks as f64 * conditions.tick.as_secs_f64(),
-    ))
 }
 
 fn compare(preset: Preset, chosen: Overrides, out: Option<PathBuf>, fresh: bool) -> Result<()> {

@@ -105,7 +105,7 @@ impl Design {
             })
         };
         let mut design = Self {
-            layouts: builtin::names().into_iter().map(floor).collect::<Result<_>>()?,
+            layouts: builtin::paper_names().into_iter().map(floor).collect::<Result<_>>()?,
             fleets: (1..=steps).map(|step| PAIRED_ROBOTS * step / steps).collect(),
             rates: (1..=steps).map(|step| (3 * step) as f64 / steps as f64).collect(),
             paired_seeds: (paired_seeds.0.min(seeds), paired_seeds.1.min(seeds)),
@@ -153,9 +153,11 @@ impl Design {
         let site = self.mix.site(&layout, largest, 0).with_context(in_file)?;
         files::warn_about(&layout, site.robots.iter().map(|robot| robot.haven), file);
         files::warn_about_rules(&site, file);
-        if !Baseline::can_run_on(&layout) || site.support.ranges().any() {
+        let is_building = !layout.devices.is_empty() || layout.graph.forbids_waiting_anywhere();
+        if !Baseline::can_run_on(&layout) || site.support.ranges().any() || is_building {
             tracing::warn!(
-                "the baselines are left out: they need lanes that all take one tick, are open to all and exclude no others"
+                "the baselines are left out: they need lanes that all take one tick, are open to all and exclude no \
+                 others, no doors or lifts, and nodes that all allow waiting"
             );
             self.methods.retain(|method| method.has_havens());
         }
@@ -258,6 +260,12 @@ impl Design {
                 format!("{:?}{:?}{:?}", layout.endpoints, layout.haven_candidates, layout.graph.zones().all())
                     .as_bytes(),
             );
+            for device in layout.devices.ids() {
+                sum.update(format!("{:?}", layout.devices.get(device)).as_bytes());
+            }
+            for node in layout.graph.nodes().filter(|&node| layout.graph.forbids_waiting(node)) {
+                sum.update(&node.0.to_le_bytes());
+            }
             sum.update(self.mix.fingerprint(layout).as_bytes());
             if self.has_real_robots() {
                 let (vehicle, clearance) = (layout.vehicles.get(VehicleId::default()), self.conditions.clearance);

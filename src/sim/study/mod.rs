@@ -1,5 +1,7 @@
 //! The evaluation of the SHARP paper's section 5, on its layouts or on the user's.
 
+pub mod charger_sizing;
+mod chargers;
 mod charts;
 mod design;
 mod heat_map;

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::design::{MAX_STEPS, largest_fleet, mean_trip};
 use super::mix::Mix;
 use crate::layout::formats::text::counted;
-use crate::layout::{Layout, Site};
+use crate::layout::{Layout, NodeId, Scale, Site, SiteModel};
 use crate::sim::fleet::Fleet;
 use crate::sim::run::{Run, StopRules};
 use crate::sim::workload::{Backlog, Workload};
@@ -22,6 +22,8 @@ pub const OPEN_TASKS_PER_ROBOT: u64 = 3;
 const MAX_SEEDS: u64 = 1_000;
 /// A run lasts this many mean trips unless told otherwise, so that its start counts for little.
 const TRIPS_PER_RUN: f64 = 40.0;
+/// With batteries it lasts at least this many of their run times, of which the first is not counted.
+const RUN_TIMES_PER_RUN: u64 = 3;
 /// Each fleet tried on the way up is from this to that many times the last.
 const GROWTH: (f64, f64) = (1.5, 4.0);
 /// The way up ends after this many larger fleets in a row that deliver no more.
@@ -43,11 +45,14 @@ pub struct Question {
 
 pub struct Sizing {
     question: Question,
+    pub(super) model: SiteModel,
     layout: Arc<Layout>,
     mix: Mix,
     /// The length of each run.
     pub ticks: u64,
-    /// By fleet size.
+    /// The first of those, in which the batteries find their rhythm.
+    pub warm_up: u64,
+    /// By fleet size. With batteries, each robot has a charger in its Haven.
     pub measured: BTreeMap<usize, Runs>,
 }
 
@@ -61,6 +66,15 @@ impl Runs {
 
     pub fn tasks_per_hour(&self) -> f64 {
         self.mean(|run| run.tasks_per_hour)
+    }
+
+    /// In how many a battery ran flat.
+    pub fn flat_runs(&self) -> usize {
+        self.0.iter().filter(|run| run.batteries.as_ref().is_some_and(|batteries| batteries.flat.is_some())).count()
+    }
+
+    pub fn lowest_battery_percent(&self) -> f64 {
+        self.0.iter().filter_map(|run| Some(run.batteries.as_ref()?.lowest_percent)).fold(100.0, f64::min)
     }
 
     pub fn lowest_tasks_per_hour(&self) -> f64 {
@@ -78,14 +92,21 @@ impl Sizing {
         );
         ensure!((1..=MAX_SEEDS).contains(&seeds), "a fleet is sized with 1 to {MAX_SEEDS} seeds, not {seeds}");
         ensure!(question.fleets.len() <= MAX_STEPS, "a study takes at most {MAX_STEPS} fleet sizes");
-        let layout = files::layout(&question.layout, &question.fleet.scale)?;
+        let model = files::model(&question.layout)?;
+        let layout = files::build(model.clone(), &question.fleet.scale, &question.layout)?;
         let mix = Mix::of(&layout, &question.types, &question.fleet)
             .with_context(|| question.layout.display().to_string())?;
-        let mut sizing = Self { question, layout, mix, ticks: 0, measured: BTreeMap::new() };
+        let mut sizing = Self { question, model, layout, mix, ticks: 0, warm_up: 0, measured: BTreeMap::new() };
+        let Conditions { batteries, tick, .. } = sizing.question.conditions;
+        let run_time = batteries.map_or(0, |rating| rating.run_time.div_duration_f64(tick).ceil() as u64);
         sizing.ticks = match sizing.question.ticks {
             Some(ticks) => ticks,
-            None => (TRIPS_PER_RUN * mean_trip(&sizing.site(1, 0)?, sizing.question.dwell)?).ceil() as u64,
+            None => {
+                let trips = TRIPS_PER_RUN * mean_trip(&sizing.site(1, 0)?, sizing.question.dwell)?;
+                (trips.ceil() as u64).max(run_time.saturating_mul(RUN_TIMES_PER_RUN))
+            }
         };
+        sizing.warm_up = run_time.min(sizing.ticks / RUN_TIMES_PER_RUN);
         if sizing.question.fleets.is_empty() {
             sizing.search(on_measured)?;
         }
@@ -101,7 +122,7 @@ impl Sizing {
 
     /// The smallest fleet measured whose mean reaches the figure.
     pub fn smallest_sufficient(&self) -> Option<usize> {
-        let mut measured = self.measured.iter();
+        let mut measured = self.measured.iter().filter(|(_, runs)| runs.flat_runs() == 0);
         measured.find(|(_, runs)| runs.tasks_per_hour() >= self.question.tasks_per_hour).map(|(&robots, _)| robots)
     }
 
@@ -148,24 +169,39 @@ impl Sizing {
     }
 
     fn measure(&mut self, robots: usize, on_measured: &dyn Fn(usize, f64)) -> Result<f64> {
-        let run =
-            |seed| self.run(robots, seed).with_context(|| format!("{} with seed {seed}", counted(robots, "robot")));
-        let runs = Runs((0..self.question.seeds).into_par_iter().map(run).collect::<Result<_>>()?);
+        let site = |seed| match self.question.conditions.batteries {
+            Some(_) => self.with_chargers(self.site(robots, seed)?, Vec::new()),
+            None => self.site(robots, seed),
+        };
+        let runs = self.runs(site).with_context(|| counted(robots, "robot"))?;
         let tasks_per_hour = runs.tasks_per_hour();
         self.measured.insert(robots, runs);
         on_measured(robots, tasks_per_hour);
         Ok(tasks_per_hour)
     }
 
-    fn run(&self, robots: usize, seed: u64) -> Result<Summary> {
-        let site = self.site(robots, seed)?;
-        let backlog = Backlog { open_tasks: OPEN_TASKS_PER_ROBOT * robots as u64, ticks: self.ticks };
+    /// One for each seed.
+    pub(super) fn runs(&self, site: impl Fn(u64) -> Result<Site> + Sync) -> Result<Runs> {
+        let run = |seed| site(seed).and_then(|site| self.run(site, seed)).with_context(|| format!("seed {seed}"));
+        Ok(Runs((0..self.question.seeds).into_par_iter().map(run).collect::<Result<_>>()?))
+    }
+
+    fn run(&self, site: Site, seed: u64) -> Result<Summary> {
+        let open_tasks = OPEN_TASKS_PER_ROBOT * site.robots.len() as u64;
+        let backlog = Backlog { open_tasks, ticks: self.ticks, warm_up: self.warm_up };
         let workload = Workload::drawn_backlog(&site, backlog, seed)?.with_dwell(self.question.dwell)?;
         let conditions = Conditions { seed, ..self.question.conditions };
         Run { site: &site, conditions, stop: StopRules::POLICY, trace: None, progress: &|_| () }.drive(workload)
     }
 
-    fn site(&self, robots: usize, seed: u64) -> Result<Site> {
+    /// With these shared chargers in place of its own. Without any, each robot charges in its Haven.
+    pub(super) fn with_chargers(&self, site: Site, chargers: Vec<NodeId>) -> Result<Site> {
+        let scale = Scale { shares_chargers: true, ..self.question.fleet.scale.clone() };
+        let layout = SiteModel { chargers, ..self.model.clone() }.build(&scale).map_err(anyhow::Error::msg)?;
+        Ok(Site::new(Arc::new(layout), site.robots)?)
+    }
+
+    pub(super) fn site(&self, robots: usize, seed: u64) -> Result<Site> {
         self.mix.site(&self.layout, robots, seed)
     }
 }
