@@ -11,18 +11,20 @@ use tokio::sync::Semaphore;
 use tokio::time::MissedTickBehavior;
 use tonic::Code;
 
+use super::batteries::BatteryFlags;
 use super::output::{print_note, print_result, progress_bar};
-use super::settings::{Settings, VehicleFlags, check_tick};
+use super::settings::{RobotFlags, Settings, VehicleFlags, check_tick};
 use super::sources::SourcesOnRequest;
 use super::status::states_in_words;
-use crate::client::{Client, RunningFleet, SimulatedFleet};
+use crate::client::{Client, RunningFleet, SimulatedDevices, SimulatedFleet};
 use crate::layout::formats::text::counted;
-use crate::layout::{Site, most_havens};
+use crate::layout::{Imported, Site, SiteModel, most_havens};
 use crate::proto::{TaskSpec, TaskState};
 use crate::server::auth::Access;
 use crate::server::{Config, Server};
+use crate::sim::battery::BatteryRating;
 use crate::sim::files;
-use crate::sim::fleet::{Fleet, Robots};
+use crate::sim::fleet::Fleet;
 use crate::sim::workload::Workload;
 use crate::store::Storage;
 
@@ -37,9 +39,16 @@ const FAST_TICK: Duration = Duration::from_millis(15);
 const WATCHABLE_TICK: Duration = Duration::from_millis(120);
 const MAX_DEFAULT_ROBOTS: usize = 20;
 const NODES_PER_ROBOT: usize = 8;
+/// Short enough for the charging to be watched.
+const BATTERIES: BatteryRating =
+    BatteryRating { run_time: Duration::from_secs(30 * 60), charge_time: None, start_percent: None };
 const REDRAW: Duration = Duration::from_millis(100);
 
+const ROBOTS_HELP: &str = "The size of the fleet, or `file` for the layout's own vehicles \
+                           [default: the robots that the settings or a site file name, else up to 20]";
+
 #[derive(Debug, clap::Args)]
+#[command(mut_arg("robots", |robots| robots.help(ROBOTS_HELP)))]
 pub struct Args {
     #[command(flatten)]
     floor: FloorFlags,
@@ -61,20 +70,18 @@ pub struct Args {
     allow_unauthenticated: bool,
     #[command(flatten)]
     sources: SourcesOnRequest,
+    #[command(flatten)]
+    batteries: BatteryFlags,
 }
 
 #[derive(Debug, clap::Args, Serialize)]
 struct FloorFlags {
-    /// A layout file, or a built-in layout: well-formed, narrow-bi, narrow-bi-dead, tree [default: tree]
+    /// A layout file, or a built-in layout: well-formed, narrow-bi, narrow-bi-dead, tree, building [default: tree]
     #[arg(long, value_name = "FILE")]
     layout: Option<PathBuf>,
-    /// The size of the fleet, or `file` for the layout's own vehicles
-    /// [default: the robots that the settings or a site file name, else up to 20]
-    #[arg(long, value_name = "N|file")]
-    robots: Option<Robots>,
-    /// Seed for the Havens and the orders [default: 0]
-    #[arg(long, value_name = "S")]
-    seed: Option<u64>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    robots: RobotFlags,
     #[command(flatten)]
     #[serde(flatten)]
     vehicle: VehicleFlags,
@@ -87,6 +94,8 @@ struct Scenario {
     orders: Option<u64>,
     tick: Duration,
     seed: u64,
+    /// In the floor's time.
+    batteries: Option<BatteryRating>,
 }
 
 pub async fn run(args: Args) -> Result<()> {
@@ -97,13 +106,23 @@ pub async fn run(args: Args) -> Result<()> {
     check_tick(tick)?;
     let given = args.sources.load(&args.floor, &[])?;
     let layout = given.layout.as_deref().unwrap_or(Path::new(DEFAULT_LAYOUT));
-    let scenario = Scenario { site: site(layout, given.fleet()?)?, orders, tick, seed: given.seed };
+    let mut fleet = given.fleet()?;
+    let model = files::model(layout)?;
+    // Another program's file runs as it does elsewhere, unless flags ask for more.
+    let is_own = model.imported == Imported::default();
+    fleet.scale.operates_devices |= is_own && !(model.doors.is_empty() && model.chargers.is_empty());
+    let site = site(model, layout, fleet)?;
+    let batteries = args.batteries.rating()?.or((!site.layout.chargers.is_empty()).then_some(BATTERIES));
+    let scenario = Scenario { site, orders, tick, seed: given.seed, batteries };
+    let (battery_low, battery_charged) = (given.battery_low, given.battery_charged);
     let listen = args.listen;
     let http_listen = args.http_listen.or(Some("127.0.0.1:0".into()));
     // The file may be that of a real service, whose addresses, storage and secrets are not for a demo.
     let settings = Settings {
         policy: given.policy.clone(),
         effort: given.effort,
+        battery_low,
+        battery_charged,
         listen,
         http_listen,
         tick,
@@ -133,8 +152,8 @@ pub async fn run(args: Args) -> Result<()> {
     outcome
 }
 
-fn site(file: &Path, fleet: Fleet) -> Result<Site> {
-    let layout = files::layout(file, &fleet.scale)?;
+fn site(model: SiteModel, file: &Path, fleet: Fleet) -> Result<Site> {
+    let layout = files::build(model, &fleet.scale, file)?;
     let that_fit =
         || most_havens(&layout).len().min(layout.graph.node_count() / NODES_PER_ROBOT).clamp(1, MAX_DEFAULT_ROBOTS);
     let robots = fleet.robots.or_else(|| (fleet.named.is_empty() && layout.robots.is_empty()).then(that_fit));
@@ -142,7 +161,10 @@ fn site(file: &Path, fleet: Fleet) -> Result<Site> {
 }
 
 async fn play(client: &Client, scenario: &Scenario, stop: impl Future<Output = ()>) -> Result<()> {
-    let fleet = SimulatedFleet::new(client).robots_per_stream(1).start().await?;
+    let layout = &scenario.site.layout;
+    let devices = if layout.devices.is_empty() { None } else { Some(SimulatedDevices::new(client).start().await?) };
+    let batteries = scenario.batteries.map(|rating| rating.stretched(scenario.tick.div_duration_f64(layout.tick)));
+    let fleet = SimulatedFleet::new(client).robots_per_stream(1).battery_rating(batteries).start().await?;
     let started = Instant::now();
     let open_slots = Semaphore::new(OPEN_ORDERS_PER_ROBOT * scenario.site.robots.len());
     let mut counts = OrderCounts::default();
@@ -169,6 +191,14 @@ async fn play(client: &Client, scenario: &Scenario, stop: impl Future<Output = (
         tally.latency_p50_ms,
         tally.latency_p99_ms,
     ))?;
+    if let Some(devices) = devices {
+        print_result(format_args!("doors, lifts  {} carried out", counted(devices.completed_commands(), "command")))?;
+    }
+    if batteries.is_some() {
+        let lowest = client.robots().await?.iter().filter_map(|robot| robot.battery_percent).min().unwrap_or(100);
+        print_result(format_args!("batteries     {} ran flat; the emptiest now has {lowest}%", tally.flat_batteries))?;
+    }
+    ensure!(tally.flat_batteries == 0, "a battery ran flat");
     ensure!(
         tally.collisions == 0 && tally.repeated_deliveries == 0,
         "the robots saw a fault in the service: {tally:?}"

@@ -1,11 +1,13 @@
 //! `haven device`.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 
-use super::output::table;
+use super::output::{print_note, table};
 use super::remote::Remote;
+use crate::client::{Client, SimulatedDevices};
 use crate::json::{self, enum_word};
+use crate::layout::formats::text::counted;
 use crate::proto::{Charger, Device, DeviceState, ListDevicesResponse};
 
 #[derive(Debug, clap::Args)]
@@ -20,13 +22,31 @@ pub struct Args {
 enum Action {
     /// List the doors, lifts and shared chargers, and whom they serve
     List,
+    /// Play the controllers of all doors and lifts until interrupted. Never use it on a real floor
+    Simulate {
+        /// Make them this many times as fast as the service is told
+        #[arg(long, value_name = "FACTOR", allow_negative_numbers = true, default_value_t = 1.0)]
+        pace: f64,
+    },
 }
 
 pub async fn run(Args { remote, action }: Args) -> Result<()> {
     let client = remote.connect().await?;
     match action {
         Action::List => list(&client.devices().await?, &remote),
+        Action::Simulate { pace } => simulate(&client, pace, &remote).await,
     }
+}
+
+async fn simulate(client: &Client, pace: f64, remote: &Remote) -> Result<()> {
+    let stop = super::stop_signal()?;
+    let attached = client.devices().await?.devices.into_iter().find(|device| device.connected);
+    ensure!(attached.is_none(), "{} has a controller, which this would cut off", attached.unwrap_or_default().id);
+    let devices = SimulatedDevices::new(client).pace(pace).start().await?;
+    print_note("The doors and lifts are attached. Ctrl-C stops them.");
+    stop.await;
+    let commands = devices.completed_commands();
+    remote.show(|| json!({"commands": commands}), || counted(commands, "command"))
 }
 
 fn list(ListDevicesResponse { devices, chargers, .. }: &ListDevicesResponse, remote: &Remote) -> Result<()> {

@@ -5,6 +5,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use serde_json::json;
 
+use super::batteries::BatteryFlags;
 use super::broker::{self, BrokerFlags};
 use super::commissioning;
 use super::output::{print_note, table};
@@ -83,6 +84,8 @@ enum Action {
         /// Have VDA 5050 vehicles report each node this far before they reach it
         #[arg(long, value_name = "METRES", requires = "mqtt_url", help_heading = broker::HEADING)]
         early_reports: Option<f64>,
+        #[command(flatten)]
+        batteries: BatteryFlags,
     },
 }
 
@@ -106,7 +109,7 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
         Action::List { unknown } => return list(&client.robots_and_unknown_vehicles().await?, unknown, &remote),
         Action::Get { id } => return with_route(client.robot(&id).await?, &remote),
         Action::Alerts => return alerts(&client.alerts().await?, &remote),
-        Action::Simulate { move_time, window, pace, broker, early_reports } => {
+        Action::Simulate { move_time, window, pace, broker, early_reports, batteries } => {
             let mut fleet = SimulatedFleet::new(&client).pace(pace).early_reports(early_reports.unwrap_or(0.0));
             if let Some(time) = move_time {
                 fleet = fleet.move_time(time);
@@ -114,7 +117,7 @@ pub async fn run(Args { remote, action }: Args) -> Result<()> {
             if let Some(window) = window {
                 fleet = fleet.window(window);
             }
-            return simulate(&remote, fleet, broker.broker()?).await;
+            return simulate(&remote, fleet.battery_rating(batteries.rating()?), broker.broker()?).await;
         }
     };
     remote.show(|| json::robot(&robot), || as_table(std::slice::from_ref(&robot)))
@@ -178,12 +181,13 @@ async fn simulate(remote: &Remote, mut fleet: SimulatedFleet, broker: Option<Bro
     remote.show(
         || json!(tally),
         || {
-            [
+            let mut counts = vec![
                 counted(tally.moves, "move"),
                 counted(tally.deliveries, "delivery"),
                 counted(tally.collisions, "collision"),
-            ]
-            .join(", ")
+            ];
+            counts.extend((tally.flat_batteries > 0).then(|| counted(tally.flat_batteries, "flat battery")));
+            counts.join(", ")
         },
     )
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::building::Building;
 use crate::layout::{Heading, Track, VehicleType};
 use crate::proto::drive_response::Command;
 use crate::proto::{self, GetLayoutResponse, Robot};
@@ -105,14 +106,18 @@ impl Chassis {
     }
 
     /// Takes the next command, unless that starts somewhere else than the last one ends.
-    pub fn take(&mut self, command: &Command, now: Instant) -> bool {
+    pub fn take(&mut self, command: &Command, building: &Building, now: Instant) -> bool {
         let step = match command {
             Command::Move(lane) if lane.from_node == self.last_node => {
                 self.last_node.clone_from(&lane.to_node);
                 // The service may have restarted with more lanes.
                 let ahead = self.body.heading();
                 let unknown = Track { length: 1.0, speed_limit: None, start: ahead, end: ahead, offset: 0.0 };
-                Step::Drive(self.physics.track(lane).unwrap_or(unknown))
+                if building.is_ride(lane) {
+                    Step::Ride
+                } else {
+                    Step::Drive(self.physics.track(lane).unwrap_or(unknown))
+                }
             }
             Command::Pickup(handling) | Command::Deliver(handling) if handling.node == self.last_node => Step::Handle {
                 dwell: f64::from(handling.dwell_ticks) * self.physics.tick_seconds,
@@ -169,7 +174,7 @@ mod tests {
             let mut chassis = Chassis::new(physics.clone(), &Robot::default());
             let delivery = Command::Deliver(proto::Handling { keeps_load, ..Default::default() });
             for command in [Command::Pickup(Default::default()), delivery, Command::Move(Default::default())] {
-                assert!(chassis.take(&command, physics.epoch));
+                assert!(chassis.take(&command, &Building::default(), physics.epoch));
             }
             while chassis.advance(physics.epoch + Duration::from_secs(2)).is_some() {}
             chassis.taken() > 0

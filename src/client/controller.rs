@@ -1,14 +1,17 @@
 //! One simulated robot, which keeps the rules of docs/controllers.md.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::building::Building;
 use super::chassis::Chassis;
 use super::floor::PhysicalFloor;
 use crate::proto::drive_response::Command;
-use crate::proto::{DriveRequest, DriveResponse};
+use crate::proto::{DriveRequest, DriveResponse, Robot};
+use crate::sim::battery::{Battery, Draw};
 use crate::sim::body::Event;
 
 /// Each move of a robot without mass is up to this much faster or slower, since real robots do not march in step.
@@ -26,12 +29,24 @@ pub struct Controller {
     busy_until: Option<Instant>,
     move_time: Duration,
     rng: fastrand::Rng,
+    building: Arc<Building>,
+    haven: String,
+    /// With the time up to which it has been used.
+    battery: Option<(Battery, Instant)>,
 }
 
 impl Controller {
-    pub fn new(robot_id: String, node: String, chassis: Option<Chassis>, move_time: Duration, window: u32) -> Self {
-        let rng = fastrand::Rng::with_seed(crc32fast::hash(robot_id.as_bytes()).into());
-        let state = DriveRequest { robot_id, node, window, ..DriveRequest::default() };
+    pub fn new(
+        robot: &Robot,
+        building: Arc<Building>,
+        chassis: Option<Chassis>,
+        battery: Option<Battery>,
+        move_time: Duration,
+        window: u32,
+    ) -> Self {
+        let rng = fastrand::Rng::with_seed(crc32fast::hash(robot.id.as_bytes()).into());
+        let state =
+            DriveRequest { robot_id: robot.id.clone(), node: robot.node.clone(), window, ..DriveRequest::default() };
         Self {
             state,
             reported_at: Instant::now(),
@@ -41,14 +56,33 @@ impl Controller {
             busy_until: None,
             move_time,
             rng,
+            building,
+            haven: robot.haven.clone(),
+            battery: battery.map(|battery| (battery, Instant::now())),
         }
     }
 
-    pub fn report(&mut self) -> DriveRequest {
+    pub fn report(&mut self, floor: &mut PhysicalFloor) -> DriveRequest {
+        self.use_battery(floor);
         self.state.report_number += 1;
         self.state.heading = self.chassis.as_ref().map(Chassis::heading);
         self.reported_at = Instant::now();
         self.state.clone()
+    }
+
+    /// Must be called before the robot begins or ends its commands. With a flat battery it still finishes those it has.
+    fn use_battery(&mut self, floor: &mut PhysicalFloor) {
+        let Some((battery, since)) = &mut self.battery else { return };
+        let draw = match self.queue.is_empty() {
+            false => Draw::Working,
+            true if self.building.charges_at(&self.state.node, &self.haven) => Draw::Charging,
+            true => Draw::Standing,
+        };
+        let (was_flat, now) = (battery.is_flat(), Instant::now());
+        battery.spend(draw, (now - std::mem::replace(since, now)).as_secs_f64());
+        floor.tally.flat_batteries += u64::from(battery.is_flat() && !was_flat);
+        self.state.battery_percent = Some(battery.percent().into());
+        self.state.fault = if battery.is_flat() { "its battery is flat".into() } else { String::new() };
     }
 
     pub fn quiet_for(&self) -> Duration {
@@ -56,6 +90,7 @@ impl Controller {
     }
 
     pub fn receive(&mut self, response: DriveResponse, floor: &mut PhysicalFloor) {
+        self.use_battery(floor);
         if response.answers_report == self.state.report_number {
             floor.record_latency(self.quiet_for());
         }
@@ -72,6 +107,7 @@ impl Controller {
 
     /// Ends and begins commands as time allows. Returns whether one has ended.
     pub fn work(&mut self, now: Instant, floor: &mut PhysicalFloor) -> bool {
+        self.use_battery(floor);
         let completed = self.state.completed_sequence;
         match self.chassis.take() {
             Some(mut chassis) => {
@@ -94,7 +130,7 @@ impl Controller {
                 }
                 Some(Event::Finished) => self.finish_first(floor),
                 None => match self.queue.get(chassis.taken()) {
-                    Some((_, command)) if chassis.take(command, now) => {}
+                    Some((_, command)) if chassis.take(command, &self.building, now) => {}
                     // It is for somewhere else, and ends without a move.
                     Some(_) if chassis.taken() == 0 => self.finish_first(floor),
                     _ => return,
@@ -125,7 +161,8 @@ impl Controller {
         match command {
             Command::Move(lane) if lane.from_node == self.state.node => {
                 floor.set_out(&lane.to_node);
-                (self.move_time * lane.ticks.max(1)).mul_f64(1.0 + UNEVENNESS * (2.0 * self.rng.f64() - 1.0))
+                let ticks = if self.building.is_ride(lane) { 0 } else { lane.ticks.max(1) };
+                (self.move_time * ticks).mul_f64(1.0 + UNEVENNESS * (2.0 * self.rng.f64() - 1.0))
             }
             Command::Move(_) => Duration::ZERO,
             Command::Pickup(handling) | Command::Deliver(handling) => self.move_time * handling.dwell_ticks,

@@ -11,6 +11,11 @@ use tonic::{Code, Status, TimeoutExpired};
 pub struct ClientError(pub(super) Status);
 
 impl ClientError {
+    /// An outage passes by itself, but a refusal needs somebody to act.
+    pub(super) fn is_refusal(&self) -> bool {
+        matches!(self.0.code(), Code::Unauthenticated | Code::PermissionDenied | Code::NotFound | Code::InvalidArgument)
+    }
+
     /// The number of the gRPC status code, such as 5 for `NOT_FOUND` or 14 for `UNAVAILABLE`.
     pub fn grpc_code(&self) -> i32 {
         self.0.code().into()

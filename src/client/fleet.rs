@@ -8,20 +8,22 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, sleep_until};
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Code, Status};
+use tonic::Status;
 
+use super::building::Building;
 use super::chassis::{Chassis, Physics};
 use super::controller::Controller;
 use super::floor::SharedFloor;
 use super::mqtt_vehicle::Yard;
 use super::{Client, ClientError, Tally};
+use crate::dispatch::MAX_WINDOW;
 use crate::mqtt::Broker;
 use crate::proto::{DriveRequest, GetLayoutRequest, Robot};
+use crate::sim::battery::{Battery, BatteryRating};
 use crate::sim::body::check_pace;
-use crate::sim::world::FULL_WINDOW;
 
-const HEARTBEAT: Duration = Duration::from_secs(1);
-const RECONNECT_PAUSE: Duration = Duration::from_millis(100);
+pub(super) const HEARTBEAT: Duration = Duration::from_secs(1);
+pub(super) const RECONNECT_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_MOVE: Duration = Duration::from_secs(3_600);
 /// Room for unsent reports, per robot. Heartbeats stop at half of it, and open commands cannot fill the rest.
 const UNSENT_REPORTS: usize = 64;
@@ -39,6 +41,7 @@ pub struct SimulatedFleet {
     pace: f64,
     broker: Option<Broker>,
     early_reports: f64,
+    batteries: Option<BatteryRating>,
 }
 
 /// The robots drive, and reconnect when they must, until this is dropped.
@@ -67,6 +70,7 @@ impl SimulatedFleet {
             pace: 1.0,
             broker: None,
             early_reports: 0.0,
+            batteries: None,
         }
     }
 
@@ -106,9 +110,20 @@ impl SimulatedFleet {
         Self { early_reports: metres, ..self }
     }
 
+    /// Gives each robot on gRPC a battery that lasts for `run_time` of driving and handling, and fills in `charge_time`.
+    /// It starts as the service last saw it, or else somewhere from 100 down to 40 percent.
+    pub fn batteries(self, run_time: Duration, charge_time: Duration) -> Self {
+        self.battery_rating(Some(BatteryRating { run_time, charge_time: Some(charge_time), start_percent: None }))
+    }
+
+    pub(crate) fn battery_rating(self, batteries: Option<BatteryRating>) -> Self {
+        Self { batteries, ..self }
+    }
+
     /// Attaches the robots. It fails if this client may not drive.
     pub async fn start(self) -> Result<RunningFleet, ClientError> {
-        check_pace(self.pace).map_err(|cause| ClientError(Status::invalid_argument(cause)))?;
+        let checked = check_pace(self.pace).and(self.batteries.map_or(Ok(()), |rating| rating.check()));
+        checked.map_err(|cause| ClientError(Status::invalid_argument(cause)))?;
         if !(0.0..f64::INFINITY).contains(&self.early_reports) {
             let cause = format!("early reports must be 0 metres or more, not {}", self.early_reports);
             return Err(ClientError(Status::invalid_argument(cause)));
@@ -121,13 +136,18 @@ impl SimulatedFleet {
         let tick = Duration::try_from_secs_f64(status.tick_seconds).unwrap_or(HEARTBEAT);
         let move_time = self.move_time.unwrap_or(tick).min(LONGEST_MOVE);
         let cast = self.cast().await?;
-        let needs_layout = cast.has_mass || self.broker.is_some();
-        let layout = if needs_layout { self.client.layout().await? } else { Default::default() };
+        let layout = self.client.layout().await?;
+        let building = Arc::new(Building::new(&layout));
         let physics = Arc::new(Physics::new(&layout, move_time, self.pace));
-        let window = self.window.unwrap_or(if cast.has_mass { FULL_WINDOW } else { 1 });
-        let controller = |robot: &Robot| {
+        let window = self.window.unwrap_or(if cast.has_mass { MAX_WINDOW } else { 1 });
+        let mut places = 0..;
+        let mut controller = |robot: &Robot| {
             let chassis = cast.has_mass.then(|| Chassis::new(physics.clone(), robot));
-            Controller::new(robot.id.clone(), robot.node.clone(), chassis, move_time.div_f64(self.pace), window)
+            let battery = self.batteries.zip(places.next()).map(|(rating, place)| {
+                let start_percent = rating.start_percent.or(robot.battery_percent.map(|percent| percent.max(1).into()));
+                Battery::new(&BatteryRating { start_percent, ..rating }.for_robot(place, cast.over_grpc.len()))
+            });
+            Controller::new(robot, building.clone(), chassis, battery, move_time.div_f64(self.pace), window)
         };
         let floor = SharedFloor::default();
         let mut streams = JoinSet::new();
@@ -143,7 +163,7 @@ impl SimulatedFleet {
                 floor.lock().enter(&robot.node);
             }
             let stream = RobotStream {
-                controllers: robots.iter().map(controller).collect(),
+                controllers: robots.iter().map(&mut controller).collect(),
                 index_by_id: robots.iter().map(|robot| robot.id.clone()).zip(0..).collect(),
                 timers: BTreeSet::new(),
                 floor: floor.clone(),
@@ -198,13 +218,8 @@ impl RobotStream {
         }
     }
 
-    /// An outage passes by itself, but a refusal needs somebody to act.
     fn log_refusal(&self, error: &ClientError) {
-        let is_refusal = matches!(
-            error.0.code(),
-            Code::Unauthenticated | Code::PermissionDenied | Code::NotFound | Code::InvalidArgument
-        );
-        if is_refusal && self.floor.lock().refusal.replace(error.0.code()) != Some(error.0.code()) {
+        if error.is_refusal() && self.floor.lock().refusal.replace(error.0.code()) != Some(error.0.code()) {
             tracing::warn!("the simulated robots are refused, and keep trying: {error}");
         }
     }
@@ -215,7 +230,7 @@ impl RobotStream {
         let mut commands =
             client.drive(ReceiverStream::new(unsent)).await.inspect_err(|error| self.log_refusal(error)).ok()?;
         for controller in &mut self.controllers {
-            reports.try_send(controller.report()).ok()?;
+            reports.try_send(controller.report(&mut self.floor.lock())).ok()?;
         }
         let mut heartbeat = Instant::now() + HEARTBEAT;
         loop {
@@ -241,7 +256,7 @@ impl RobotStream {
                 }
                 let quiet = self.controllers.iter_mut().filter(|controller| controller.quiet_for() > HEARTBEAT / 2);
                 for controller in quiet {
-                    reports.try_send(controller.report()).ok()?;
+                    reports.try_send(controller.report(&mut self.floor.lock())).ok()?;
                 }
             }
         }
@@ -253,6 +268,6 @@ impl RobotStream {
         if let Some(end) = controller.next_change() {
             self.timers.insert((end, index));
         }
-        if ended { reports.try_send(controller.report()).ok() } else { Some(()) }
+        if ended { reports.try_send(controller.report(&mut self.floor.lock())).ok() } else { Some(()) }
     }
 }

@@ -22,6 +22,8 @@ pub struct Tally {
     pub repeated_deliveries: u64,
     /// Moves into a node that another robot was on, entering or still leaving. Must be 0.
     pub collisions: u64,
+    /// How often a battery ran flat. Its robot then reports a fault.
+    pub flat_batteries: u64,
     /// Streams, and connections to a broker, that broke.
     pub disconnections: u64,
     /// Messages that a VDA 5050 vehicle refused.

@@ -13,9 +13,11 @@
 //! ```
 
 mod builder;
+mod building;
 mod calls;
 mod chassis;
 mod controller;
+mod devices;
 mod error;
 mod fleet;
 mod floor;
@@ -27,6 +29,7 @@ mod updates;
 
 pub use builder::ClientBuilder;
 pub use calls::Client;
+pub use devices::{RunningDevices, SimulatedDevices};
 pub use error::ClientError;
 pub use fleet::{RunningFleet, SimulatedFleet};
 pub use floor::Tally;

@@ -29,6 +29,7 @@ mod reflection;
 mod relay;
 mod releases;
 mod shift;
+mod simulated_building;
 mod simulated_vehicles;
 #[cfg(unix)]
 mod standby;
