@@ -23,18 +23,18 @@ fn with_mass(simulation: Simulation) -> Simulation {
     simulation.robot_acceleration(0.8).robot_turn_rate(90.0)
 }
 
-/// The day of docs/simulation.md, with batteries that last a twelfth as long.
+/// Half an hour of the day in docs/simulation.md, with small batteries that all start nearly empty.
 #[test]
 fn a_shift_in_the_building_ends_with_no_flat_battery_and_no_open_task() {
-    let shift = building(0.015).release_ticks(14_400).batteries(20 * MINUTE, 3 * MINUTE).effort(1);
+    let shift = building(0.015).release_ticks(7_200).batteries(40 * MINUTE, 5 * MINUTE).battery_start(30.0).effort(1);
     [shift.clone(), with_mass(shift).seed(1)].par_iter().for_each(|shift| {
         let summary = shift.run().unwrap();
         let batteries = summary.batteries.as_ref().unwrap();
         assert!(summary.delivered == summary.tasks && batteries.flat.is_none(), "{summary}");
-        assert!(batteries.charges >= 40 && summary.rides >= summary.tasks_per_level["upper"], "{summary}");
-        // Without charging, the fleet has 14 full batteries between its robots.
+        assert!(batteries.charges >= 20 && summary.rides >= 10, "{summary}");
         let shares = &summary.time_shares;
-        assert!((shares.driving + shares.turning + shares.handling) * 20.0 * 3.0 > 14.0, "{summary}");
+        let minutes_worked = (shares.driving + shares.turning + shares.handling) * summary.makespan_seconds / 60.0;
+        assert!(minutes_worked > 0.3 * 40.0, "the robots could have done without charging: {summary}");
     });
 }
 

@@ -50,6 +50,10 @@ pub trait Dispatcher {
     /// The baselines are given no batteries.
     fn hear_battery(&mut self, _robot: RobotId, _percent: u8) {}
 
+    fn waits_for_charger(&self, _robot: RobotId) -> bool {
+        false
+    }
+
     fn work_done(&self) -> Effort;
 }
 
@@ -74,6 +78,10 @@ impl Dispatcher for Engine {
 
     fn device_commands(&self) -> Vec<(DeviceId, DeviceState)> {
         self.device_statuses().into_iter().filter_map(|status| Some((status.device, status.wanted?))).collect()
+    }
+
+    fn waits_for_charger(&self, robot: RobotId) -> bool {
+        self.robot_status(robot).waits_for_charger
     }
 
     fn hear_battery(&mut self, robot: RobotId, percent: u8) {

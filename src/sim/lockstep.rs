@@ -110,6 +110,10 @@ impl World for LockstepWorld<'_> {
         (self.ticks_driven[robot] + self.checker.dwell_served(robot)) as f64 * self.tick_seconds
     }
 
+    fn waits_for_charger(&self, robot: RobotId) -> bool {
+        self.dispatcher.waits_for_charger(robot)
+    }
+
     fn note_battery(&mut self, robot: RobotId, percent: u8) {
         self.dispatcher.hear_battery(robot, percent);
     }

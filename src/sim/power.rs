@@ -7,14 +7,17 @@ use crate::layout::{NodeId, RobotId, Site};
 
 /// A stay on a charger counts as a charge once it has gained this many percent.
 const LEAST_CHARGE: f64 = 1.0;
+/// To ask the dispatcher who waits for a charger is slow, so it is done only every so many ticks.
+const TICKS_BETWEEN_LOOKS: u64 = 8;
 
 pub struct Power<'a> {
     site: &'a Site,
     tick_seconds: f64,
-    /// In percent. Below it, a robot needs a charger.
-    low: f64,
     supplies: Vec<Supply>,
     lowest: f64,
+    /// Of the looks at a robot: how many there were, and how many found it waiting for a charger.
+    looks: u64,
+    waits: u64,
     flat: Option<FlatBattery>,
 }
 
@@ -38,7 +41,6 @@ struct Account {
     charges: u64,
     charging: f64,
     charging_at_home: f64,
-    waiting: f64,
 }
 
 /// The seconds that all robots have charged for.
@@ -50,7 +52,7 @@ pub struct ChargingTime {
 
 impl Supply {
     /// Its account, if it has stood on its node for this much longer.
-    fn after_standing(&self, seconds: f64, low: f64) -> Account {
+    fn after_standing(&self, seconds: f64) -> Account {
         let mut account = self.account;
         let draw = if self.charging_nodes.contains(&self.node) { Draw::Charging } else { Draw::Standing };
         account.battery.spend(draw, seconds);
@@ -60,27 +62,25 @@ impl Supply {
             account.charges += u64::from(after - before >= LEAST_CHARGE);
             account.charging += charging;
             account.charging_at_home += if self.node == self.haven { charging } else { 0.0 };
-        } else if after < before {
-            account.waiting += seconds * ((low - after) / (before - after)).clamp(0.0, 1.0);
         }
         account
     }
 
-    fn account_at(&self, tick: u64, tick_seconds: f64, low: f64) -> Account {
-        self.after_standing((tick - self.since) as f64 * tick_seconds, low)
+    fn account_at(&self, tick: u64, tick_seconds: f64) -> Account {
+        self.after_standing((tick - self.since) as f64 * tick_seconds)
     }
 }
 
 impl<'a> Power<'a> {
-    pub fn new(site: &'a Site, rating: &BatteryRating, low: u8, tick_seconds: f64) -> Self {
+    pub fn new(site: &'a Site, rating: &BatteryRating, tick_seconds: f64) -> Self {
         let supply = |robot: usize| {
             let battery = Battery::new(&rating.for_robot(robot, site.robots.len()));
-            let account = Account { battery, charges: 0, charging: 0.0, charging_at_home: 0.0, waiting: 0.0 };
+            let account = Account { battery, charges: 0, charging: 0.0, charging_at_home: 0.0 };
             let (charging_nodes, haven) = (charging_nodes(site, robot), site.robots[robot].haven);
             Supply { charging_nodes, haven, account, since: 0, node: haven, worked: 0.0, reported: None }
         };
         let supplies = (0..site.robots.len()).map(supply).collect();
-        Self { site, tick_seconds, low: low.into(), supplies, lowest: 100.0, flat: None }
+        Self { site, tick_seconds, supplies, lowest: 100.0, looks: 0, waits: 0, flat: None }
     }
 
     /// Brings every battery up to this tick, and tells the dispatcher of each new percentage.
@@ -90,15 +90,19 @@ impl<'a> Power<'a> {
             if worked > supply.worked || node != supply.node {
                 let work = worked - supply.worked;
                 let stood = ((tick - supply.since) as f64 * self.tick_seconds - work).max(0.0);
-                supply.account = supply.after_standing(stood, self.low);
+                supply.account = supply.after_standing(stood);
                 supply.account.battery.spend(Draw::Working, work);
                 (supply.since, supply.node, supply.worked) = (tick, node, worked);
             }
-            let battery = supply.account_at(tick, self.tick_seconds, self.low).battery;
+            let battery = supply.account_at(tick, self.tick_seconds).battery;
             self.lowest = self.lowest.min(battery.level());
             if battery.is_flat() {
                 let (robot, node) = (&self.site.robots[robot].name, self.site.layout.graph.name(node));
                 self.flat.get_or_insert(FlatBattery { robot: robot.to_string(), node: node.to_string(), tick });
+            }
+            if tick.is_multiple_of(TICKS_BETWEEN_LOOKS) {
+                self.looks += 1;
+                self.waits += u64::from(world.waits_for_charger(RobotId(robot as u32)));
             }
             if supply.reported.replace(battery.percent()) != supply.reported {
                 world.note_battery(RobotId(robot as u32), battery.percent());
@@ -112,13 +116,12 @@ impl<'a> Power<'a> {
     }
 
     pub fn figures(&self, tick: u64) -> (BatteryUse, ChargingTime) {
-        let accounts = || self.supplies.iter().map(|supply| supply.account_at(tick, self.tick_seconds, self.low));
+        let accounts = || self.supplies.iter().map(|supply| supply.account_at(tick, self.tick_seconds));
         let sum = |seconds: fn(Account) -> f64| accounts().map(seconds).sum::<f64>();
-        let robot_seconds = (tick.max(1) * self.supplies.len() as u64) as f64 * self.tick_seconds;
         let figures = BatteryUse {
             lowest_percent: self.lowest,
             charges: accounts().map(|account| account.charges).sum(),
-            waiting_share: sum(|account| account.waiting) / robot_seconds,
+            waiting_share: self.waits as f64 / self.looks.max(1) as f64,
             flat: self.flat.clone(),
         };
         (figures, ChargingTime { in_all: sum(|it| it.charging), at_home: sum(|it| it.charging_at_home) })

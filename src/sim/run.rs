@@ -57,8 +57,7 @@ impl Run<'_> {
         let mut totals = Totals::default();
         totals.summary.tasks_per_level = self.level_names().map(|level| (level.into(), 0)).collect();
         let tick_seconds = self.conditions.tick.as_secs_f64();
-        let Conditions { batteries, charging, .. } = self.conditions;
-        let mut power = batteries.map(|rating| Power::new(self.site, &rating, charging.low, tick_seconds));
+        let mut power = self.conditions.batteries.map(|rating| Power::new(self.site, &rating, tick_seconds));
         let warm_up = backlog.map_or(0, |backlog| backlog.warm_up);
         let mut plan_times = Histogram::<u64>::new(3)?;
         let mut checked = Vec::new();

@@ -81,7 +81,7 @@ pub struct BatteryUse {
     pub lowest_percent: f64,
     /// Stays on a charger that gained at least 1 percent.
     pub charges: u64,
-    /// The share of all robots' time spent standing below `battery_low` without charging.
+    /// The share of all robots' time in which they must charge, and have not been given a charger.
     pub waiting_share: f64,
     /// The one that ran flat and so ended the run, if any did.
     pub flat: Option<FlatBattery>,

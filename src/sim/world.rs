@@ -48,6 +48,9 @@ pub trait World {
     fn seconds_worked(&self, robot: usize) -> f64;
 
     fn note_battery(&mut self, robot: RobotId, percent: u8);
+
+    /// Whether the robot must charge, and has not been given a charger.
+    fn waits_for_charger(&self, robot: RobotId) -> bool;
 }
 
 /// All that decides a run, beside its site and its tasks.

@@ -16,7 +16,7 @@ use super::activity::Activity;
 use super::body::{Body, Event, Step};
 use super::delays::Delays;
 use super::device::DeviceController;
-use super::dispatcher::Claim;
+use super::dispatcher::{Claim, Dispatcher};
 use super::world::{BROKEN, Checked, Conditions, World};
 use crate::dispatch::{Action, Engine, Instruction, OutgoingCommand, Policy, Report, StreamId, TaskSpec};
 use crate::layout::{DeviceId, Direction, Heading, Layout, NodeId, RobotId, Site};
@@ -249,6 +249,10 @@ impl World for PhysicalWorld<'_> {
 
     fn seconds_worked(&self, robot: usize) -> f64 {
         self.robots[robot].body.activity(self.now()).worked()
+    }
+
+    fn waits_for_charger(&self, robot: RobotId) -> bool {
+        self.engine.waits_for_charger(robot)
     }
 
     fn note_battery(&mut self, robot: RobotId, percent: u8) {
