@@ -84,7 +84,7 @@ fn size_chargers(fleet_sizing: &Sizing, robots: usize, wanted: f64) -> Result<()
     let rows = table(header, shared.chain([("every Haven".into(), sizing.unlimited)]).map(row));
     let goal = format!("{:.0}% of what it does with one in every Haven", 100.0 * NEARLY_ALL);
     let fleet = format!("a fleet of {robots}");
-    let Some(count) = sizing.fewest_sufficient().or(sizing.best()) else {
+    let Some(count) = sizing.fewest_sufficient().or(sizing.fewest_near_best()) else {
         return print_result(format_args!(
             "\n{rows}\n\nNo number of shared chargers tried keeps {fleet} from running flat."
         ));
@@ -92,7 +92,9 @@ fn size_chargers(fleet_sizing: &Sizing, robots: usize, wanted: f64) -> Result<()
     let chargers = counted(count, "charger");
     let mut verdict = match sizing.fewest_sufficient() {
         Some(_) => format!("With {chargers}, and no fewer, {fleet} never runs flat and delivers {goal}."),
-        None => format!("With no number of chargers tried does {fleet} deliver {goal}. The best is {chargers}."),
+        None => format!(
+            "With {chargers}, {fleet} never runs flat, and more gain little. The ways to them keep it below {goal}."
+        ),
     };
     let delivered = sizing.measured.get(&count).map_or(0.0, Runs::tasks_per_hour);
     if delivered < wanted && sizing.unlimited.tasks_per_hour() >= wanted {

@@ -81,5 +81,8 @@ fn the_study_says_how_many_chargers_a_fleet_needs_and_where() {
         "study --layout well-formed --robots 6 --tasks-per-hour 100 --seeds 1 --effort 0 \
          --battery-run-time 10m --battery-charge-time 3m",
     );
-    assert!(answer.contains("With 2 chargers, and no fewer") && answer.contains("Added near the tasks"), "{answer}");
+    assert!(
+        answer.contains("With 2 chargers, a fleet of 6 never runs flat") && answer.contains("Added near the tasks"),
+        "{answer}"
+    );
 }

@@ -37,7 +37,7 @@ impl<'a> ChargerSizing<'a> {
                 .runs(|seed| sizing.site(count, seed))
                 .with_context(|| format!("{} with {}", counted(robots, "robot"), counted(count, "charger")))?;
             on_measured(count, &runs);
-            let is_enough = sizing.is_enough(&runs);
+            let is_enough = is_near(&runs, unlimited);
             sizing.measured.insert(count, runs);
             if sizing.best().is_some_and(|best| count >= best + TRIES_WITHOUT_GAIN) {
                 break;
@@ -48,11 +48,18 @@ impl<'a> ChargerSizing<'a> {
     }
 
     pub fn fewest_sufficient(&self) -> Option<usize> {
-        self.measured.iter().find(|(_, runs)| self.is_enough(runs)).map(|(&count, _)| count)
+        self.measured.iter().find(|(_, runs)| is_near(runs, self.unlimited)).map(|(&count, _)| count)
+    }
+
+    /// Where the ways to the chargers cost too much for any number to be sufficient: the fewest that deliver nearly as
+    /// much as the best number does.
+    pub fn fewest_near_best(&self) -> Option<usize> {
+        let best = self.measured.get(&self.best()?)?;
+        self.measured.iter().find(|(_, runs)| is_near(runs, best)).map(|(&count, _)| count)
     }
 
     /// The fewest that deliver most, of those with which no battery runs flat.
-    pub fn best(&self) -> Option<usize> {
+    fn best(&self) -> Option<usize> {
         let safe = self.measured.iter().rev().filter(|(_, runs)| runs.flat_runs() == 0);
         safe.max_by(|a, b| a.1.tasks_per_hour().total_cmp(&b.1.tasks_per_hour())).map(|(&count, _)| count)
     }
@@ -65,10 +72,6 @@ impl<'a> ChargerSizing<'a> {
         Ok((names(own), names(added)))
     }
 
-    fn is_enough(&self, runs: &Runs) -> bool {
-        runs.flat_runs() == 0 && runs.tasks_per_hour() >= NEARLY_ALL * self.unlimited.tasks_per_hour()
-    }
-
     fn places(&self, count: usize, seed: u64) -> Result<Vec<NodeId>> {
         Ok(chargers::place(&self.fleet_sizing.site(self.robots, seed)?, &self.fleet_sizing.model.chargers, count))
     }
@@ -76,4 +79,8 @@ impl<'a> ChargerSizing<'a> {
     fn site(&self, count: usize, seed: u64) -> Result<Site> {
         self.fleet_sizing.with_chargers(self.fleet_sizing.site(self.robots, seed)?, self.places(count, seed)?)
     }
+}
+
+fn is_near(runs: &Runs, ideal: &Runs) -> bool {
+    runs.flat_runs() == 0 && runs.tasks_per_hour() >= NEARLY_ALL * ideal.tasks_per_hour()
 }
