@@ -139,7 +139,7 @@ impl Building {
         };
         battery.spend(draw, BEAT);
         body.battery = Some(battery.percent());
-        self.counts.charging += usize::from(draw == Draw::Charging && !battery.is_full());
+        self.counts.charging += usize::from(draw == Draw::Charging && battery.percent() < 100);
         self.counts.flat += usize::from(battery.is_flat());
     }
 
