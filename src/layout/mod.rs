@@ -25,6 +25,8 @@ mod shadows;
 mod sizes;
 pub mod svg;
 #[cfg(test)]
+mod tangled_buildings;
+#[cfg(test)]
 pub mod testing;
 mod vehicles;
 mod warnings;

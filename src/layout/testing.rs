@@ -7,6 +7,7 @@ use fastrand::Rng;
 use super::formats::parse_model;
 use super::model::Course;
 pub use super::random_buildings::random_building;
+pub use super::tangled_buildings::building_site;
 use super::vehicles::Access;
 use super::{
     Call, Cause, DEFAULT_TICK, Graph, GraphBuilder, Heading, Lane, Layout, NodeId, Place, RobotSpec, Scale, Site,
@@ -73,6 +74,11 @@ pub fn massless_site(seed: u64, rng: &mut Rng) -> Site {
 /// The same floor and Havens, with a mix of up to four types of robot. The default one has no mass.
 /// On every other site some lanes have rules, though one robot at least can still do every task.
 pub fn with_vehicles(site: &Site, rng: &mut Rng) -> Site {
+    with_vehicles_in(site, rng, Layout::bare)
+}
+
+/// The same for a layout that has more than its graph.
+pub(super) fn with_vehicles_in(site: &Site, rng: &mut Rng, layout_around: impl Fn(Graph) -> Layout) -> Site {
     let mut maybe = |values: [f64; 2]| [None, Some(values[0]), Some(values[1])][rng.usize(..3)];
     let vehicle = |number| VehicleType {
         vda5050: None,
@@ -98,7 +104,7 @@ pub fn with_vehicles(site: &Site, rng: &mut Rng) -> Site {
         let tracks = lanes.map(|(from, lane)| track(&graph, from, lane)).collect();
         let vehicles = Vehicles::new(default.clone(), named.clone(), &graph, tracks, DEFAULT_TICK).unwrap();
         let vehicles = vehicles.with_access(&graph, access);
-        let layout = Layout { vehicles, endpoints: old.endpoints.clone(), ..Layout::bare(graph) };
+        let layout = Layout { vehicles, endpoints: old.endpoints.clone(), ..layout_around(graph) };
         Site::new(Arc::new(layout), robots.clone()).ok().filter(has_an_all_rounder)
     };
     let mut access = vec![Access::everyone(4); old.graph.lane_count()];
@@ -159,12 +165,7 @@ fn track(graph: &Graph, from: NodeId, lane: &Lane) -> Track {
 /// A tree, a maze with loops, or a one-way graph with slow lanes, holding up to seven robots.
 /// Half of them have zones.
 pub fn random_site(rng: &mut Rng) -> Site {
-    let mut builder = GraphBuilder::default();
-    match rng.u8(..3) {
-        0 => tree(&mut builder, rng),
-        1 => maze(&mut builder, rng),
-        _ => one_way(&mut builder, rng),
-    }
+    let mut builder = random_floor(rng);
     if rng.bool() {
         add_zones(&mut builder, rng);
     }
@@ -175,6 +176,16 @@ pub fn random_site(rng: &mut Rng) -> Site {
         Some(havens) => Site::with_havens(Arc::new(layout), &havens).unwrap(),
         None => random_site(rng),
     }
+}
+
+pub(super) fn random_floor(rng: &mut Rng) -> GraphBuilder {
+    let mut builder = GraphBuilder::default();
+    match rng.u8(..3) {
+        0 => tree(&mut builder, rng),
+        1 => maze(&mut builder, rng),
+        _ => one_way(&mut builder, rng),
+    }
+    builder
 }
 
 /// A small maze whose nodes and lanes lie where they could on a real floor, 1.5 m apart. Some lanes are curved, slow or
@@ -217,7 +228,7 @@ pub fn scatter(layout: &Layout, count: usize, rng: &mut Rng) -> Option<Vec<NodeI
 }
 
 /// Zones of any nodes and lanes, near or far. Neighbours in number are often joined by a lane.
-fn add_zones(builder: &mut GraphBuilder, rng: &mut Rng) {
+pub(super) fn add_zones(builder: &mut GraphBuilder, rng: &mut Rng) {
     let nodes = builder.positions().len() as u32;
     for _ in 0..rng.u32(1..=nodes / 2) {
         let size = rng.usize(2..5);

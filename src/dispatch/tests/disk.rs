@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::dispatch::TaskState;
 use crate::dispatch::record::{Facts, Name, RobotRecord, RouteRecord, Saved, TaskRecord};
 
 #[derive(Debug, Default)]
@@ -14,7 +15,12 @@ pub struct Disk {
 
 impl Disk {
     pub fn write(&mut self, facts: Facts) {
+        let has_events = !facts.events.is_empty();
         for (sequence, record) in facts.events {
+            if matches!(record.progress.state, TaskState::Assigned | TaskState::PickedUp | TaskState::Delivered) {
+                let is_due = self.states_before(&record).all(|state| state == TaskState::Delivered);
+                assert!(is_due, "task {} has started before those that it is to follow", record.spec.id);
+            }
             assert_eq!(sequence, self.saved.counters.last_event + 1, "events have no gaps");
             self.saved.counters.last_event = sequence;
             let before = self.tasks.insert(record.spec.id.clone(), record.clone());
@@ -23,6 +29,11 @@ impl Disk {
                 assert!(before.progress.stops_done == 0 || before.robot == record.robot, "a load stays with its robot");
             }
         }
+        for task in self.tasks.values().filter(|task| has_events && !task.progress.state.is_finished()) {
+            let is_doomed =
+                self.states_before(task).any(|state| matches!(state, TaskState::Failed | TaskState::Cancelled));
+            assert!(!is_doomed, "task {} waits for one that will never be delivered", task.spec.id);
+        }
         if facts.whole_fleet {
             (self.robots, self.routes) = Default::default();
         }
@@ -30,6 +41,11 @@ impl Disk {
         self.saved.controls = facts.controls.or(self.saved.controls.take());
         self.robots.extend(facts.robots.into_iter().map(|record| (record.name.clone(), record)));
         self.routes.extend(facts.routes.into_iter().map(|record| (record.robot.clone(), record)));
+    }
+
+    /// Those of the tasks that it is to follow.
+    fn states_before(&self, task: &TaskRecord) -> impl Iterator<Item = TaskState> {
+        task.spec.constraints.after.iter().filter_map(|id| Some(self.tasks.get(id)?.progress.state))
     }
 
     pub fn is_paused(&self) -> bool {

@@ -5,16 +5,19 @@ use fastrand::Rng;
 use super::bodies::{Body, Clumsiness};
 use super::world::{Weather, World};
 use crate::dispatch::record::TaskRecord;
-use crate::dispatch::{Policy, TaskSpec, TaskState};
-use crate::layout::Place;
+use crate::dispatch::{Policy, TaskState};
 use crate::layout::testing::{fault_site, scatter};
+use crate::layout::{Place, Site};
 use crate::testing::{panic_message, run_fault_seeds};
 
 const STORM_TICKS: u32 = 150;
 
 pub fn world(seed: u64) -> World {
     let rng = &mut Rng::with_seed(seed);
-    let site = fault_site(seed, rng);
+    stormy_world(fault_site(seed, rng), seed, rng)
+}
+
+pub fn stormy_world(site: Site, seed: u64, rng: &mut Rng) -> World {
     let mut world = World::new(site, Policy::ALL[rng.usize(..Policy::ALL.len())], seed);
     (world.options.silence_ticks, world.options.move_timeout_ticks, world.options.resend_ticks) = (4, 6, 2);
     // A task may fail for good only where a scenario says so.
@@ -67,16 +70,12 @@ pub fn simulate(mut world: World) -> World {
     let operated = world.rng.u8(..4) > 0;
     for tick in 0..STORM_TICKS {
         if world.chance(0.15) {
-            let nodes = world.engine.support().nodes().to_vec();
-            let [pickup, delivery] = [(); 2].map(|()| nodes[world.rng.usize(..nodes.len())]);
-            let mut spec = TaskSpec::transport(&format!("t{tick}"), pickup, delivery);
-            spec.stops[world.rng.usize(..2)].dwell = world.rng.u32(..3);
-            if operated {
-                world.embellish(&mut spec);
-            }
-            world.submit_spec(spec);
+            world.submit_any(tick, operated);
         }
         mishap(&mut world);
+        if world.is_a_building {
+            world.building_mishap();
+        }
         if operated {
             world.meddle();
         }
@@ -85,6 +84,7 @@ pub fn simulate(mut world: World) -> World {
     world.weather = Weather::default();
     world.hall.bodies.iter_mut().for_each(Body::repair);
     world.hall.pallets.clear();
+    world.repair_building();
     world.stop_meddling();
     for _ in 0..200 {
         world.run(20);
@@ -95,7 +95,7 @@ pub fn simulate(mut world: World) -> World {
     }
     world.run_until("all tasks finish and all robots go home once the faults stop", World::is_at_rest);
     let is_cancelled = |task: &TaskRecord| task.progress.state == TaskState::Cancelled;
-    assert!(operated || !world.disk.tasks.values().any(is_cancelled));
+    assert!(operated || world.is_a_building || !world.disk.tasks.values().any(is_cancelled));
     world.hall.assert_loads_match(&world.disk);
     world
 }

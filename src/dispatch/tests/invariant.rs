@@ -2,15 +2,18 @@
 
 use std::collections::BTreeMap;
 
+use super::picture::trace;
 use crate::dispatch::Engine;
 use crate::layout::{NodeId, Place};
 use crate::routing::{Clearance, Tick};
 
 /// Panics with the clause that does not hold.
 pub fn assert_invariant(engine: &Engine) {
+    trace(engine);
     let state = &engine.state;
     let graph = state.graph();
     let mut stays: BTreeMap<NodeId, Vec<(Tick, Tick, u32)>> = BTreeMap::new();
+    let gap = u32::from(state.options().clearance == Clearance::One);
     let mut moves = BTreeMap::new();
     let mut zones: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for id in state.fleet().filter(|&id| !state.is_displaced(id)) {
@@ -29,6 +32,8 @@ pub fn assert_invariant(engine: &Engine) {
         let waits_for_a_way = flags.outdated && planned.is_empty();
         assert!(planned == wanted || waits_for_a_way, "clause 1: {planned:?} are not the stops {wanted:?}");
 
+        // From when the robot needs all of its way up to the next node where it may wait.
+        let mut entered = Tick::ZERO;
         for (index, visit) in visits.iter().enumerate() {
             let foreign = state.fleet().any(|other| other != id && state.haven(other) == visit.node);
             assert!(
@@ -47,11 +52,24 @@ pub fn assert_invariant(engine: &Engine) {
                 assert!(index <= route.granted || visit.arrive + visit.dwell <= visit.depart, "dwell is reserved");
                 moves.insert((visit.node, next.node, next.arrive), id);
             }
-            let start = index.checked_sub(1).map_or(Tick::ZERO, |before| visits[before].grant_due() + 1);
+            if visit.in_transit {
+                assert!(graph.forbids_waiting(visit.node) && visit.stops == 0, "a transit has no stop");
+                assert!(index != route.granted && next.is_some(), "a transit is granted as one");
+                let drives_on = index < route.granted || state.has_motion(id) || visit.depart == visit.arrive;
+                assert!(drives_on, "no wait is planned in a transit");
+            }
+            let start = match index.checked_sub(1).map(|before| &visits[before]) {
+                None => Tick::ZERO,
+                Some(before) if !before.in_transit => entered + 1,
+                Some(_) if index <= route.granted => Tick::ZERO,
+                Some(_) => entered + gap,
+            };
             let end = next.map_or(Tick::NEVER, |next| next.arrive - 1);
             stays.entry(visit.node).or_default().push((start, end, id.0));
-            let lane = next.map(|next| (Place::lane(visit.node, next.node), visit.grant_due()));
-            for (place, from) in lane.into_iter().chain([(Place::Node(visit.node), start - 1)]) {
+            let on_the_node = (Place::Node(visit.node), entered);
+            entered = if visit.in_transit { entered } else { visit.grant_due() };
+            let lane = next.map(|next| (Place::lane(visit.node, next.node), entered));
+            for (place, from) in lane.into_iter().chain([on_the_node]) {
                 graph
                     .traffic_zones()
                     .taken_up(place, state.layout().vehicles.size(state.robot(id).vehicle))
@@ -59,7 +77,6 @@ pub fn assert_invariant(engine: &Engine) {
             }
         }
     }
-    let gap = u32::from(state.options().clearance == Clearance::One);
     for (node, stays) in &mut stays {
         stays.sort();
         for pair in stays.windows(2) {
@@ -80,5 +97,15 @@ pub fn assert_invariant(engine: &Engine) {
     }
     for &(from, to, tick) in moves.keys() {
         assert!(!moves.contains_key(&(to, from, tick)), "clause 3: a swap at tick {tick}");
+    }
+}
+
+/// Holds until a fault, a closure or a displaced robot cuts a transit short.
+pub fn assert_nobody_plans_to_wait(engine: &Engine) {
+    let layout = engine.layout();
+    for robot in engine.robot_ids() {
+        let mut stays = engine.route(robot).visits.iter().filter(|visit| !visit.in_transit);
+        let stay = stays.find(|visit| !layout.allows_stopping(visit.node));
+        assert_eq!(stay, None, "{} may have to wait where that is forbidden", engine.robot_name(robot));
     }
 }

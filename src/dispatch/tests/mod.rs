@@ -2,6 +2,8 @@
 
 pub mod bodies;
 mod building;
+mod building_faults;
+mod building_guarantee;
 mod charging;
 mod constraints;
 pub mod disk;
@@ -18,6 +20,7 @@ mod operations;
 mod operator;
 mod pace;
 mod passing;
+mod picture;
 mod plus;
 mod protocol;
 mod recovery;

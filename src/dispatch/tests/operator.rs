@@ -10,9 +10,31 @@ impl World {
         NodeId(self.rng.u32(..self.site.layout.graph.node_count() as u32))
     }
 
+    fn task_nodes(&self) -> Vec<NodeId> {
+        self.engine.support().nodes().iter().copied().filter(|&node| self.site.layout.allows_stopping(node)).collect()
+    }
+
+    /// A task between any two nodes, unless the Havens have left no node for one.
+    pub fn submit_any(&mut self, number: u32, has_terms: bool) {
+        let nodes = self.task_nodes();
+        if nodes.is_empty() {
+            return;
+        }
+        let [pickup, delivery] = [(); 2].map(|()| nodes[self.rng.usize(..nodes.len())]);
+        let mut spec = TaskSpec::transport(&format!("t{number}"), pickup, delivery);
+        spec.stops[self.rng.usize(..2)].dwell = self.rng.u32(..3);
+        if has_terms {
+            self.embellish(&mut spec);
+        }
+        if self.is_a_building {
+            self.embellish_for_building(&mut spec);
+        }
+        self.submit_spec(spec);
+    }
+
     /// Gives a plain task some of the terms and stops that a task can have.
-    pub fn embellish(&mut self, spec: &mut TaskSpec) {
-        let (now, nodes) = (self.now().0, self.engine.support().nodes().to_vec());
+    fn embellish(&mut self, spec: &mut TaskSpec) {
+        let (now, nodes) = (self.now().0, self.task_nodes());
         let visit =
             Stop { node: nodes[self.rng.usize(..nodes.len())], action: Action::Visit, dwell: self.rng.u32(..3) };
         match self.rng.u8(..12) {
@@ -111,7 +133,10 @@ impl World {
             .iter()
             .filter(|task| matches!(forecast.hindrance(task), Some(Hindrance::NoCapableRobot | Hindrance::NoLanes)))
         {
-            self.engine.cancel(task.key, None).unwrap();
+            // It may have failed with one that it was to follow.
+            if self.engine.open_task(&task.spec.id).is_some() {
+                self.engine.cancel(task.key, None).unwrap();
+            }
         }
     }
 }

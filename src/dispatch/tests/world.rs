@@ -33,6 +33,8 @@ pub struct World {
     pub weather: Weather,
     pub hall: Hall,
     pub building: Building,
+    /// The fault simulation also uses and breaks the parts of a building.
+    pub is_a_building: bool,
     pub disk: Disk,
     pub alerts: Vec<Alert>,
     /// The planted bug: the engine hears that a move is over as soon as it grants it.
@@ -58,6 +60,7 @@ impl World {
             engine: Engine::new(&site, options.clone()),
             hall: Hall::new(&site.robots),
             building: Building::new(&site.layout),
+            is_a_building: false,
             rng: Rng::with_seed(seed),
             weather: Weather::default(),
             disk: Disk::default(),
@@ -140,7 +143,9 @@ impl World {
             self.tick();
         }
         let statuses: Vec<_> = self.hall.on_floor().into_iter().map(|robot| self.status(robot)).collect();
-        panic!("never happened: {what}\n{statuses:#?}\n{:#?}", self.disk.read().open_tasks);
+        let (devices, chargers) = (self.engine.device_statuses(), self.engine.charger_statuses());
+        let tasks = self.disk.read().open_tasks;
+        panic!("never happened: {what}\n{}{}{}{}", lines(&statuses), lines(&devices), lines(&chargers), lines(&tasks));
     }
 
     pub fn all_finished(&self) -> bool {
@@ -148,10 +153,14 @@ impl World {
     }
 
     pub fn is_at_rest(&self) -> bool {
+        self.all_finished() && self.is_all_home()
+    }
+
+    pub fn is_all_home(&self) -> bool {
         let home = |robot: usize| {
             self.hall.bodies[robot].node == Some(self.status(robot).haven) && self.hall.bodies[robot].doing.is_none()
         };
-        self.all_finished() && self.hall.on_floor().into_iter().all(home)
+        self.hall.on_floor().into_iter().all(home)
     }
 
     pub fn tick(&mut self) {
@@ -387,4 +396,8 @@ impl World {
     pub fn now(&self) -> Tick {
         self.engine.now()
     }
+}
+
+fn lines(items: &[impl std::fmt::Debug]) -> String {
+    items.iter().map(|item| format!("{item:?}\n")).collect()
 }
