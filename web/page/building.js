@@ -19,7 +19,7 @@ export const isInTrouble = (/** @type {Device | undefined} */ device) =>
 /** @param {Device} device */
 function describeDevice({ kind, condition, state, wanted, robot_id: robot, detail }) {
   if (!SOUND.includes(condition)) return [condition, detail].filter(Boolean).join(": ");
-  if (condition === "offline" || !state) return "no controller yet";
+  if (condition === "offline" || !state) return "no controller";
   const [door, stroke] = [state.open ? "open" : "shut", wanted?.open ? "opening" : "shutting"];
   const doing = condition === "moving" ? stroke : door;
   const place = state.level ? `at ${state.level}` : "between levels";

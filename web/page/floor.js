@@ -20,6 +20,9 @@
  * @property {number[]} [no_waiting]
  */
 
+/** In the usual distances between neighbours. */
+const LEVEL_GAP = 3;
+
 export class Floor {
   /** @param {Drawn} drawn */
   constructor(drawn) {
@@ -34,6 +37,7 @@ export class Floor {
     this.curves = new Map(drawn.curves.map(([low, high, via]) => [this.key(low, high), via]));
     this.levelNames = drawn.levels?.[0] ?? [];
     this.levels = drawn.levels?.[1] ?? [];
+    this.#closeGaps();
     this.doors = new Map(drawn.doors);
     this.lifts = new Map(drawn.lifts);
     this.cabins = new Map([...this.lifts].flatMap(([lift, nodes]) => nodes.map((node) => [node, lift])));
@@ -47,6 +51,20 @@ export class Floor {
       this.ticks.set(this.key(drawn.lanes[at], drawn.lanes[at + 1]), drawn.lanes[at + 2]);
       this.slowest = Math.max(this.slowest, drawn.lanes[at + 2]);
     }
+  }
+
+  /** Each level comes with room for the widest, so a small one would lie far from its neighbours. */
+  #closeGaps() {
+    const spans = this.levelNames.map((_, level) => this.bounds(level).map(([x]) => x));
+    const widestGap = Math.max(LEVEL_GAP * this.spacing, ...spans.map(([left, right]) => (right - left) / 10));
+    let shift = 0;
+    const shifts = spans.map(([left], level) => {
+      const gap = left - (spans[level - 1]?.[1] ?? left);
+      return (shift += Number.isFinite(gap) ? Math.max(gap - widestGap, 0) : 0);
+    });
+    this.levels.forEach((level, node) => (this.positions[2 * node] -= shifts[level]));
+    for (const [key, via] of this.levels.length > 0 ? this.curves : [])
+      via.forEach((point) => (point[0] -= shifts[this.levels[Math.floor(key / this.ids.length)]]));
   }
 
   /**

@@ -76,7 +76,7 @@ export const LOOKS = [
   { name: "Charging", colour: "held", states: ["charging"], corners: BOLT },
   {
     name: "Recalled",
-    colour: "waiting",
+    colour: "returning",
     states: ["recalled"],
     corners: [
       [0, -1.2],

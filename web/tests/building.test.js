@@ -60,7 +60,7 @@ async function find(page, name) {
 scenario("a robot says which device it waits for, and is drawn on the level that it rides to", async (place, page) => {
   const service = await house(place, page);
   await shows(page, "#symbols", "DoorLiftChargerNo waiting");
-  await shows(page, "#fixtures", "Door gate no controller yetLift hoist no controller yetCharger plug free");
+  await shows(page, "#fixtures", "Door gate no controllerLift hoist no controllerCharger plug free");
   place.spawn(`robot simulate --server ${service.grpc}`);
   service.json("task submit --stop pickup=plug --stop deliver+9000=shelf");
   await find(page, "ada");
