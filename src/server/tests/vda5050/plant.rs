@@ -219,12 +219,14 @@ impl Plant {
             && self.warehouse.hall.bodies.iter().all(|body| is_home(&body.name, body.node.as_slice()))
     }
 
-    /// For a test that fails: the robots, their commands, the open tasks and the latest messages.
+    /// For a test that fails: the robots, their commands, the open tasks, and the latest alerts and messages.
     pub fn describe(&self) -> String {
         let statuses = self.leader().map(|(_, published)| published.view().robots.clone()).unwrap_or_default();
         let mut lines: Vec<_> = statuses.values().map(|status| format!("{status:?}")).collect();
         let devices = self.leader().map(|(_, published)| published.view().devices.clone()).unwrap_or_default();
         lines.extend(devices.iter().map(|status| format!("{status:?}")));
+        let alerts = self.leader().map(|_| self.alerts()).unwrap_or_default();
+        lines.extend_from_slice(&alerts[alerts.len().saturating_sub(8)..]);
         let saved = self.warehouse.database.lock().disk.read();
         lines.extend(saved.robots.iter().map(|robot| format!("{} {:?}", robot.name, robot.ledger)));
         lines.extend(saved.open_tasks.iter().map(|task| format!("{task:?}")));

@@ -42,11 +42,12 @@ pub fn random_plant(seed: u64) -> Plant {
             start.knows_node = settings.quirks.omits_position || rng.bool();
         });
         agv.fit_battery(20_000, 4);
-        let is_told_its_place = agv.settings.vehicle.vda5050.as_ref().unwrap().init_position;
+        let dialect = agv.settings.vehicle.vda5050.clone().unwrap();
+        let has_horizon = dialect.horizon > 0 && agv.settings.limits.order_nodes.is_none();
         agv.in_lifts = match rng.u8(..4) {
             _ if agv.settings.quirks.omits_position => InLifts::NoticesNothing,
-            0 if is_told_its_place => InLifts::LosesItsBearings,
-            1 | 2 if is_told_its_place => InLifts::NoticesNothing,
+            0 if dialect.init_position && has_horizon => InLifts::LosesItsBearings,
+            1 | 2 if dialect.init_position => InLifts::NoticesNothing,
             _ => InLifts::SwitchesMap,
         };
     }
