@@ -66,6 +66,29 @@ fn a_move_that_has_not_reached_the_vehicle_is_withheld_while_its_door_has_a_faul
 }
 
 #[test]
+fn a_vehicle_that_is_carried_to_a_node_held_for_it_but_not_released_is_found_there() {
+    play_in_house(
+        |stage| {
+            stage.site += "no_waiting: [g1, g2]\n";
+            stage.dialect.window = Some(1);
+        },
+        async |plant| {
+            plant.give(ADA, "t", ["bay", "shed"]);
+            plant.until_past(ADA, 0.2).await;
+            plant.call(Call::SetPaused(true)).await;
+            plant.wait(10.0).await;
+            let (end, now) = (plant.node("g3"), plant.now);
+            assert!(plant.held(ADA).contains(&"g3") && !plant.is_on(ADA, "g3"), "{}", plant.describe());
+            plant.agvs[ADA].put_on(end, &plant.layout, now);
+            plant.agvs[ADA].carried_to = Some(end);
+            plant.until("its place is known", |plant| &*plant.record(ADA).node == "g3").await;
+            plant.call(Call::SetPaused(false)).await;
+            plant.finish_cleanly().await;
+        },
+    );
+}
+
+#[test]
 fn a_door_stays_open_for_a_vehicle_that_has_restarted_in_it() {
     play(async |plant| {
         plant.give(ADA, "t", ["bay", "shed"]);
