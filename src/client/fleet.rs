@@ -110,7 +110,7 @@ impl SimulatedFleet {
         Self { early_reports: metres, ..self }
     }
 
-    /// Gives each robot on gRPC a battery that lasts for `run_time` of driving and handling, and fills in `charge_time`.
+    /// Gives each robot a battery that lasts for `run_time` of driving and handling, and fills in `charge_time`.
     /// It starts as the service last saw it, or else somewhere from 100 down to 40 percent.
     pub fn batteries(self, run_time: Duration, charge_time: Duration) -> Self {
         self.battery_rating(Some(BatteryRating { run_time, charge_time: Some(charge_time), start_percent: None }))
@@ -140,21 +140,24 @@ impl SimulatedFleet {
         let building = Arc::new(Building::new(&layout));
         let physics = Arc::new(Physics::new(&layout, move_time, self.pace));
         let window = self.window.unwrap_or(if cast.has_mass { MAX_WINDOW } else { 1 });
+        let battery = |place, robot: &Robot| {
+            let rating = self.batteries?;
+            let start_percent = rating.start_percent.or(robot.battery_percent.map(|percent| percent.max(1).into()));
+            Some(BatteryRating { start_percent, ..rating }.for_robot(place, cast.over_grpc.len() + cast.over_mqtt.len()))
+        };
         let mut places = 0..;
         let mut controller = |robot: &Robot| {
             let chassis = cast.has_mass.then(|| Chassis::new(physics.clone(), robot));
-            let battery = self.batteries.zip(places.next()).map(|(rating, place)| {
-                let start_percent = rating.start_percent.or(robot.battery_percent.map(|percent| percent.max(1).into()));
-                Battery::new(&BatteryRating { start_percent, ..rating }.for_robot(place, cast.over_grpc.len()))
-            });
+            let battery = places.next().and_then(|place| battery(place, robot)).as_ref().map(Battery::new);
             Controller::new(robot, building.clone(), chassis, battery, move_time.div_f64(self.pace), window)
         };
         let floor = SharedFloor::default();
         let mut streams = JoinSet::new();
         if let Some(broker) = &self.broker {
             let yard = Yard::new(&layout, physics.clone(), floor.clone(), self.early_reports);
-            for robot in &cast.over_mqtt {
-                let vehicle = yard.vehicle(robot).map_err(|cause| ClientError(Status::failed_precondition(cause)))?;
+            for (place, robot) in (cast.over_grpc.len()..).zip(&cast.over_mqtt) {
+                let vehicle = yard.vehicle(robot, battery(place, robot));
+                let vehicle = vehicle.map_err(|cause| ClientError(Status::failed_precondition(cause)))?;
                 streams.spawn(vehicle.run(broker.clone()));
             }
         }

@@ -22,7 +22,7 @@ pub struct Tally {
     pub repeated_deliveries: u64,
     /// Moves into a node that another robot was on, entering or still leaving. Must be 0.
     pub collisions: u64,
-    /// How often a battery ran flat. Its robot then reports a fault.
+    /// How often a battery ran flat. A robot on gRPC then reports a fault.
     pub flat_batteries: u64,
     /// Streams, and connections to a broker, that broke.
     pub disconnections: u64,

@@ -15,6 +15,7 @@ use crate::layout::Version;
 use crate::layout::formats::text::quoted;
 use crate::mqtt::{Address, Backoff, Broker, Connection};
 use crate::proto::{GetLayoutResponse, Robot};
+use crate::sim::battery::BatteryRating;
 use crate::sim::vda5050::{Handling, Place, Point, Settings, Start, Vehicle};
 
 /// Of how many states a vehicle remembers when it published them.
@@ -45,8 +46,8 @@ impl<'a> Yard<'a> {
         Self { layout, points: Arc::new(points.collect()), levels, physics, floor, early_reports, epoch }
     }
 
-    /// Puts it on the floor, where the service last saw it.
-    pub fn vehicle(&self, robot: &Robot) -> Result<MqttVehicle, String> {
+    /// Puts it on the floor, where the service last saw it. `battery` is in real time, and replaces its usual one.
+    pub fn vehicle(&self, robot: &Robot, battery: Option<BatteryRating>) -> Result<MqttVehicle, String> {
         let unknown = |what: &str| format!("the {what} of robot {} is unknown here", quoted(&robot.id));
         let own_type = self.layout.vehicle_types.iter().find(|vehicle| vehicle.name == robot.vehicle_type);
         let keys = own_type.and_then(|vehicle| vehicle.vda5050.as_ref()).ok_or_else(|| unknown("type"))?;
@@ -69,9 +70,9 @@ impl<'a> Yard<'a> {
         };
         settings.state_interval *= settings.clock_rate;
         settings.quirks.reads_only_old_key = keys.only_old_instant_actions_key;
-        if !keys.start_charging {
-            settings.battery = None;
-        }
+        let battery = battery.map(|rating| rating.stretched(settings.clock_rate)).or(settings.battery);
+        // It charges only when it is told to.
+        settings.battery = battery.filter(|_| keys.start_charging);
         let point = *self.points.get(&robot.node).ok_or_else(|| unknown("node"))?;
         let level = self.levels.get(robot.node.as_str()).copied().unwrap_or_default();
         let map_id = if keys.map_id.is_empty() { level } else { &keys.map_id };
@@ -83,6 +84,7 @@ impl<'a> Yard<'a> {
             floor: self.floor.clone(),
             trail: Trail { place: Place::On(robot.node.as_str().into()), last_drop: None },
             state_times: VecDeque::new(),
+            is_flat: false,
         })
     }
 }
@@ -94,6 +96,7 @@ pub struct MqttVehicle {
     trail: Trail,
     /// When each of its latest states was published, by `headerId`.
     state_times: VecDeque<(u32, Instant)>,
+    is_flat: bool,
 }
 
 impl MqttVehicle {
@@ -177,6 +180,8 @@ impl MqttVehicle {
     fn tell_the_floor(&mut self, now: f64) {
         let (record, mut floor) = (std::mem::take(&mut self.vehicle.record), self.floor.lock());
         self.trail.move_to(self.vehicle.place(now), &mut floor);
+        let was_flat = std::mem::replace(&mut self.is_flat, self.vehicle.charge() == 0.0);
+        floor.tally.flat_batteries += u64::from(self.is_flat && !was_flat);
         for handling in record.handlings {
             self.trail.handle(handling, &mut floor);
         }
