@@ -143,7 +143,9 @@ impl SimulatedFleet {
         let battery = |place, robot: &Robot| {
             let rating = self.batteries?;
             let start_percent = rating.start_percent.or(robot.battery_percent.map(|percent| percent.max(1).into()));
-            Some(BatteryRating { start_percent, ..rating }.for_robot(place, cast.over_grpc.len() + cast.over_mqtt.len()))
+            Some(
+                BatteryRating { start_percent, ..rating }.for_robot(place, cast.over_grpc.len() + cast.over_mqtt.len()),
+            )
         };
         let mut places = 0..;
         let mut controller = |robot: &Robot| {
