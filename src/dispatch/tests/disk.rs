@@ -62,6 +62,12 @@ impl Disk {
         records.find(|record| *record.name == *name).map_or(0, |record| record.sequence)
     }
 
+    /// Whether the robot's stored route has that node among those granted, which may be more than its commands reach.
+    pub fn is_granted(&self, robot: &str, node: &Name) -> bool {
+        let (timing, nodes) = (&self.robots[robot].timing, self.routes.get(robot).map_or(&[][..], |it| &it.nodes));
+        nodes[nodes.len() - timing.visits_left..].iter().skip(1).take(timing.granted).any(|granted| granted == node)
+    }
+
     pub fn read(&self) -> Saved {
         Saved {
             open_tasks: self.tasks.values().filter(|task| !task.progress.state.is_finished()).cloned().collect(),

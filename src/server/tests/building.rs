@@ -1,6 +1,5 @@
 //! Doors, lifts and batteries as they really are, and the judge of each move through a door or into a lift.
 
-use crate::dispatch::Instruction;
 use crate::dispatch::tests::bodies::Body;
 use crate::layout::{DeviceId, DeviceState, Layout, NodeId};
 use crate::server::runtime::DeviceNews;
@@ -110,13 +109,5 @@ impl Building {
             battery.spend(Draw::Standing, seconds);
         }
         body.battery = Some(battery.percent());
-    }
-}
-
-/// The ends of the lane that the body is on.
-pub fn lane_of(body: &Body) -> Option<(NodeId, NodeId)> {
-    match body.doing.as_ref()?.0.instruction {
-        Instruction::Move { from, to } => Some((from, to)),
-        Instruction::Handle { .. } => None,
     }
 }

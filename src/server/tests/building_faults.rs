@@ -1,5 +1,5 @@
 //! The fault simulation in random buildings. To its faults come doors and lifts that are slow, silent, faulty or
-//! restarted, and chargers that fail. To its requests come recalls, stations and tasks that follow others.
+//! restarted, lifts that people call away, and chargers that fail. To its requests come recalls, stations and tasks that follow others.
 
 use std::time::Duration;
 
@@ -12,6 +12,7 @@ use super::warehouse::Warehouse;
 use crate::dispatch::tests::bodies::chance;
 use crate::dispatch::{TaskSpec, TaskState};
 use crate::layout::testing::random_building;
+use crate::layout::{DeviceId, DeviceState};
 use crate::sim::battery::{Battery, BatteryRating};
 use crate::testing::{panic_message, run_fault_seeds};
 
@@ -44,8 +45,9 @@ fn building(seed: u64) -> Warehouse {
 fn mishap_in_the_building(warehouse: &mut Warehouse) {
     let Warehouse { rng, building, config, device_gateways, .. } = warehouse;
     let gateway = rng.usize(..device_gateways.len());
-    let device = rng.usize(..building.devices.len());
-    let device = &mut building.devices[device];
+    let id = DeviceId(rng.u32(..building.devices.len() as u32));
+    let device = &mut building.devices[id.index()];
+    let is_still = device.controller.next_change().is_none() && device.controller.fault().is_none();
     match rng.u8(..100) {
         0 | 1 => device.is_mute = true,
         2 | 3 => device.controller.set_fault(Some("jammed".into()), building.now),
@@ -53,6 +55,11 @@ fn mishap_in_the_building(warehouse: &mut Warehouse) {
         8..=11 => device.controller.restart(building.now),
         12 | 13 => building.dead_chargers.extend(rng.choice(&config.site.layout.chargers)),
         14..=23 => warehouse.hang_up_devices(gateway),
+        // People call a lift that is shut to another level.
+        24..=33 if is_still && !device.controller.state().is_open => {
+            let cabin = rng.choice(&config.site.layout.devices.get(id).cabins).copied();
+            device.controller.place(DeviceState { is_open: false, cabin });
+        }
         _ => {}
     }
 }

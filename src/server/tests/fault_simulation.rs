@@ -142,7 +142,7 @@ pub async fn settle(warehouse: &mut Warehouse, operator: &mut Operator, is_done:
         }
     }
     let views: Vec<_> = warehouse.instances.iter().flatten().map(|it| it.runtime.published.view()).collect();
-    let views: Vec<_> = views.iter().map(|view| (&view.robots, &view.devices, &view.chargers)).collect();
+    let views: Vec<_> = views.iter().map(|view| (view.paused, &view.robots, &view.devices, &view.chargers)).collect();
     panic!("the work never ends\n{views:#?}\n{:#?}", warehouse.database.lock().disk.read().open_tasks);
 }
 

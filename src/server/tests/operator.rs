@@ -85,9 +85,7 @@ impl Operator {
                 warehouse.instances[0].is_some()
             }
             Some(Step::AwaitReports) => {
-                let graph = &warehouse.config.site.layout.graph;
-                let is_known = |body: &Body, record: &RobotRecord| body.node == graph.find(&record.node);
-                warehouse.is_rearranged = !all_robots(warehouse, is_known);
+                warehouse.is_rearranged = !all_robots_are_accounted_for(warehouse);
                 !warehouse.is_rearranged
             }
         };
@@ -142,6 +140,16 @@ impl Operator {
 pub fn all_robots(warehouse: &Warehouse, holds: impl Fn(&Body, &RobotRecord) -> bool) -> bool {
     let contents = warehouse.database.lock();
     warehouse.hall.bodies.iter().all(|body| contents.disk.robots.get(&body.name).is_none_or(|it| holds(body, it)))
+}
+
+/// One that was put on a node of its own granted transit counts as early, so the store goes on naming the node before.
+fn all_robots_are_accounted_for(warehouse: &Warehouse) -> bool {
+    let (contents, graph) = (warehouse.database.lock(), &warehouse.config.site.layout.graph);
+    warehouse.hall.bodies.iter().all(|body| {
+        let Some(record) = contents.disk.robots.get(&body.name) else { return true };
+        let node = body.node.map(|node| graph.name(node));
+        node.is_some_and(|node| *node == record.node || contents.disk.is_granted(&body.name, node))
+    })
 }
 
 async fn carry_out(runtime: Runtime, call: Call) -> Result<(), ServiceError> {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use tokio::sync::mpsc::error::TryRecvError;
 
-use super::building::{Building, lane_of};
+use super::building::Building;
 use super::database::Database;
 use super::device_gateways::DeviceGateway;
 use super::instance::Instance;
@@ -234,7 +234,7 @@ impl Warehouse {
         let has_news = !self.hall.bodies[robot].dead && self.hall.act(layout, robot, &mut self.rng, self.clumsiness);
         let body = &mut self.hall.bodies[robot];
         let lane_just_left = node_before.zip(body.node).filter(|(from, to)| from != to);
-        lane_just_left.or(lane_of(body)).into_iter().for_each(|lane| self.building.watch(layout, lane));
+        lane_just_left.or(body.lane()).into_iter().for_each(|lane| self.building.watch(layout, lane));
         if !self.building.batteries.is_empty() {
             let haven = self.database.lock().disk.robots.get(&body.name).and_then(|it| layout.graph.find(&it.haven));
             self.building.power(layout, robot, body, haven, seconds);
@@ -267,6 +267,7 @@ impl Warehouse {
                 let record = &contents.disk.robots[&body.name];
                 let mut moves = record.ledger.unfinished.iter().map(|command| &command.instruction);
                 let is_held = record.node == *node
+                    || contents.disk.is_granted(&body.name, node)
                     || moves.any(|instruction| matches!(instruction, Instruction::Move { to, .. } if to == node));
                 assert!(is_held, "robot {} is on {node}, which the store does not hold for it", body.name);
             }
