@@ -54,3 +54,5 @@ pub const MOST_DOCKINGS_TRIED: usize = 256;
 pub const DOCK_CHANGE_TICKS: u64 = 2;
 /// The first routes home go round routes that are then given up, so they are planned again after this many ticks.
 pub const RECALL_REVIEW_TICKS: u32 = 3;
+/// For how long after a recall a robot in its Haven waits for a new route, before it follows its old one.
+pub const RECALL_HOLD_TICKS: u32 = 20;

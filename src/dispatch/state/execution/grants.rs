@@ -96,10 +96,11 @@ impl FleetState {
         is_its_turn && self.needs_next_move(robot)
     }
 
-    /// It is about to be told to stay, so it must not set out on the route that it had before the recall.
+    /// It is about to be told to stay, so it must not set out on the route that it had before the recall. If it is
+    /// not told soon, others need it out of their way.
     fn is_recalled_at_home(&self, robot: RobotId) -> bool {
         let flags = self.route_flags(robot);
-        self.is_recalled() && flags.outdated && !flags.untangling && self.anchor(robot) == self.haven(robot)
+        self.is_recall_new() && flags.outdated && !flags.untangling && self.anchor(robot) == self.haven(robot)
     }
 
     /// A robot that is barred from the rest of its transit may wait where its commands leave it, and be routed from there.

@@ -3,12 +3,16 @@
 //! While it lasts no task has stops ahead, so recovery gives each robot a route straight home.
 
 use crate::dispatch::state::FleetState;
-use crate::tuning::building::RECALL_REVIEW_TICKS;
+use crate::tuning::building::{RECALL_HOLD_TICKS, RECALL_REVIEW_TICKS};
 
 impl FleetState {
     #[inline]
     pub fn is_recalled(&self) -> bool {
         self.roster.recalled_at.is_some()
+    }
+
+    pub(in crate::dispatch::state) fn is_recall_new(&self) -> bool {
+        self.roster.recalled_at.is_some_and(|since| self.now < since + RECALL_HOLD_TICKS)
     }
 
     pub fn set_recalled(&mut self, is_recalled: bool) {
