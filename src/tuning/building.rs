@@ -20,7 +20,7 @@ pub const THROUGH_LANE_TICKS: u32 = 60;
 pub const EARLY_CHARGING_POINTS: u8 = 10;
 /// A task that has waited this many ticks calls a robot away that charges early.
 pub const WORK_WAITING_TICKS: i64 = 2;
-/// In pending tasks, the most urgent first: how many are looked at for that.
+/// In pending tasks, the most urgent first: how many more are looked at for that than there are free robots.
 pub const WAITING_TASKS_COMPARED: usize = 64;
 /// In percentage points. A robot gives its charger up to one that is nearly flat, once it has this many more.
 pub const YIELDING_POINTS: u8 = 20;

@@ -2,6 +2,7 @@
 //! are left over go to robots that have nothing to do.
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 
 use crate::dispatch::model::{DockChoices, Task, TaskKey};
 use crate::dispatch::state::{FleetState, PlanningView};
@@ -23,17 +24,10 @@ pub struct ChargerRota {
 impl ChargerRota {
     pub fn begin_tick(&mut self, state: &mut PlanningView) {
         self.retry_at.resize(state.robot_count(), Tick::ZERO);
-        end_early_turns(state);
-        let has_chargers = !state.layout().chargers.is_empty();
-        let early_from = state.options().battery_charged.checked_sub(EARLY_CHARGING_POINTS).filter(|_| has_chargers);
-        let could_charge_early = |robot| {
-            let mut waiting = state.tasks().pending().take(WAITING_TASKS_COMPARED);
-            let is_worth_it = state.robot(robot).battery.zip(early_from).is_some_and(|(level, from)| level <= from);
-            is_worth_it && state.task_key(robot).is_none() && !waiting.any(|task| state.can_do(robot, task))
-        };
+        let spare = share_out_slack(state);
         let is_concerned = |&robot: &RobotId| {
             state.charger_of(robot).is_some()
-                || ((state.duty(robot).charging || could_charge_early(robot)) && is_free(state, robot))
+                || ((state.duty(robot).charging || spare.contains(&robot)) && is_free(state, robot))
         };
         self.robots = state.fleet().filter(is_concerned).collect();
         self.robots.sort_by_key(|&robot| {
@@ -209,15 +203,26 @@ fn leave(state: &mut PlanningView, robot: RobotId) {
     }
 }
 
-/// For each task that waits, the fullest robot that charges early and could do it goes back to work.
-fn end_early_turns(state: &mut PlanningView) {
-    let users = state.layout().chargers.iter().filter_map(|&charger| state.charger_user(charger));
-    let mut early: Vec<_> = users.filter(|&robot| !state.duty(robot).charging).collect();
-    early.sort_by_key(|&robot| Reverse(level(state, robot)));
-    let waiting = state.tasks().pending().take(if early.is_empty() { 0 } else { WAITING_TASKS_COMPARED });
+/// Each task that waits keeps the fullest free robot that could do it, or else calls the fullest one away that charges
+/// early. Returns the free robots that are left over, and would gain from a charge.
+fn share_out_slack(state: &mut PlanningView) -> BTreeSet<RobotId> {
+    let has_chargers = !state.layout().chargers.is_empty();
+    let Some(early_from) = state.options().battery_charged.checked_sub(EARLY_CHARGING_POINTS).filter(|_| has_chargers)
+    else {
+        return BTreeSet::new();
+    };
+    let mut spare: Vec<_> =
+        state.fleet().filter(|&robot| is_free(state, robot) && !state.duty(robot).charging).collect();
+    spare.sort_by_key(|&robot| {
+        (state.charger_of(robot).is_some(), Reverse(state.robot(robot).battery.unwrap_or(u8::MAX)))
+    });
     let mut called = Vec::new();
-    for task in waiting.filter(|task| task.waited(&state.clock()) >= WORK_WAITING_TICKS) {
-        called.extend(early.iter().position(|&robot| state.can_do(robot, task)).map(|place| early.remove(place)));
+    for task in state.tasks().pending().take(spare.len() + WAITING_TASKS_COMPARED) {
+        let needed = spare.iter().position(|&robot| state.can_do(robot, task)).map(|place| spare.remove(place));
+        let has_waited = task.waited(&state.clock()) >= WORK_WAITING_TICKS;
+        called.extend(needed.filter(|&robot| has_waited && state.charger_of(robot).is_some()));
     }
     called.into_iter().for_each(|robot| leave(state, robot));
+    spare.retain(|&robot| state.robot(robot).battery.is_some_and(|level| level <= early_from));
+    spare.into_iter().collect()
 }

@@ -76,6 +76,19 @@ fn a_robot_charges_early_while_work_is_slack_and_leaves_for_a_task() {
 }
 
 #[test]
+fn a_robot_that_charges_early_stays_while_another_is_free() {
+    each_policy(ONE_CHARGER, |world| {
+        world.building.fit_battery(0, 50, 10_000, 1_000);
+        world.run_until("it charges", |world| percent(world, 0) > 52);
+        for number in 0..10 {
+            world.submit(&format!("t{number}"), "1,1", "3,1");
+            world.run(6);
+            assert!(world.is_at(0, "6,0"));
+        }
+    });
+}
+
+#[test]
 fn a_robot_on_a_through_lane_lets_traffic_pass_and_charges_on() {
     each_policy(THROUGH_LANE, |world| {
         world.building.fit_battery(0, 15, 10_000, 1_500);
