@@ -13,7 +13,7 @@ use crate::dispatch::view::{
     ChargerStatus, DeviceStatus, Forecast, Itinerary, RobotStatus, charger_statuses, device_status, itinerary,
     robot_status,
 };
-use crate::layout::{DeviceId, Layout, NodeId, RobotId, RobotSpec, Site, Support};
+use crate::layout::{Layout, NodeId, RobotId, RobotSpec, Site, Support};
 use crate::routing::{Effort, Route, Tick};
 
 /// The dispatcher of one floor.
@@ -280,10 +280,6 @@ impl Engine {
 
     pub fn is_recalled(&self) -> bool {
         self.state.is_recalled()
-    }
-
-    pub fn device_stream(&self, device: DeviceId) -> Option<StreamId> {
-        self.state.device_stream(device)
     }
 
     pub fn device_statuses(&self) -> Vec<DeviceStatus> {

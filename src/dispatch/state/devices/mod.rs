@@ -108,10 +108,6 @@ impl FleetState {
         self.options.mode == Mode::Lockstep || self.device(device).stream.is_some()
     }
 
-    pub fn device_stream(&self, device: DeviceId) -> Option<StreamId> {
-        self.device(device).stream
-    }
-
     pub fn device_condition(&self, id: DeviceId) -> DeviceCondition {
         let device = self.device(id);
         match device {
