@@ -3,6 +3,7 @@
 //! Later releases add fields, so start from `Default::default()` and set the ones that you need.
 
 #![allow(missing_docs, reason = "generated: the proto files comment what needs it")]
+#![allow(clippy::enum_variant_names, reason = "generated")]
 
 include!(concat!(env!("OUT_DIR"), "/messages/haven.v1.rs"));
 
