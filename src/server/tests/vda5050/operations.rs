@@ -135,7 +135,7 @@ fn a_lesser_error_is_shown_in_the_vehicles_words_and_stops_nothing() {
             plant.finish_cleanly().await;
             plant.agvs[ADA].clear_errors(plant.now);
             plant.wait(1.0).await;
-            let words = "lidarDirty: Wipe the  front scanner";
+            let words = r"lidarDirty: Wipe the\u{1b} front scanner";
             assert!(plant.shown(ADA).last_error.unwrap().ends_with(words) && !plant.has_alert("fault"));
             assert_eq!(plant.has_alert(words), plant.is_v3() && level == Level::Urgent);
         });
