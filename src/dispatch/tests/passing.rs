@@ -183,6 +183,23 @@ fn a_move_that_a_robot_has_missed_is_not_repeated_once_the_lift_has_gone() {
 }
 
 #[test]
+fn a_lift_that_restarts_is_commanded_again_for_the_missed_move_of_a_displaced_robot() {
+    let world = &mut World::new(building(TOWER), Policy::SharpPlus, 0);
+    let (lift, cabin, upstairs) = (world.device("lift"), world.node("5,0"), world.node("7,0"));
+    world.submit("t", "4,0", "11,0");
+    world.run_until("it waits for the lift", |world| world.is_at(0, "4,0") && world.hall.bodies[0].load.is_some());
+    world.hall.bodies[0].dead = true;
+    world.run_until("it is told to enter", |world| world.status(0).held.contains(&cabin));
+    world.building.fitting(lift).is_silent = true;
+    world.restart_device(lift);
+    world.run(world.options.silence_ticks + 2);
+    world.hall.bodies[0].dead = false;
+    assert!(world.carry(0, upstairs));
+    world.building.repair(lift);
+    world.run_until("it is delivered", World::is_at_rest);
+}
+
+#[test]
 fn a_robot_enters_a_crossing_only_when_it_can_leave() {
     each_policy(CROSSING, |world| {
         let for_robot = |world: &mut World, id, robot: &str, stops: [&str; 2]| {

@@ -60,8 +60,11 @@ impl FleetState {
                 }
             }
             for device in self.doorways_in_doubt(robot) {
-                // An open door harms nobody, whereas no level is sure to be right for a lift.
-                let state = (!devices.get(device).is_lift()).then_some(DeviceState { is_open: true, cabin: None });
+                // An open door harms nobody, whereas only the robot's own commands tell a lift's level.
+                let state = match devices.get(device).is_lift() {
+                    true => self.state_commanded_for(robot, device),
+                    false => Some(DeviceState { is_open: true, cabin: None }),
+                };
                 wish(device, Wish { urgency: Urgency::Passing, robot, state });
             }
             let aboard = devices.lift_at(self.node(robot));
@@ -75,6 +78,18 @@ impl FleetState {
             }
         }
         wishes
+    }
+
+    /// The state that the robot's unanswered moves were given in. They are repeated only while the device is held in it, and
+    /// only their answer ends the doubt. A robot that is lost may be at any level.
+    fn state_commanded_for(&self, robot: RobotId, device: DeviceId) -> Option<DeviceState> {
+        let ledger = Some(self.ledger(robot)).filter(|_| !self.standing(robot).trouble.lost)?;
+        let mut needs =
+            ledger.abandoned.iter().chain(&ledger.unfinished).flat_map(|command| match command.instruction {
+                Instruction::Move { from, to } => self.layout.devices.needs(from, to),
+                Instruction::Handle { .. } => &[],
+            });
+        needs.find(|need| need.device == device).map(|need| need.state)
     }
 
     /// The devices that the robot may be in the way of, although it has no command through them.
