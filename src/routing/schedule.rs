@@ -72,7 +72,12 @@ impl Schedule {
         // A visit's hold also depends on its neighbours, so the last that the tails share is renewed too.
         let shared =
             self.route(robot).visits.iter().skip(anchor).zip(&tail).take_while(|(old, new)| old == new).count();
-        let renewed = anchor + shared.saturating_sub(1)..usize::MAX;
+        let last_shared = anchor + shared.saturating_sub(1);
+        // The lead at the entry of a transit depends on where that ends.
+        let renewed = match self.route(robot).visits.get(last_shared).is_some_and(|visit| visit.in_transit) {
+            true => self.route(robot).entry_before(last_shared).max(anchor)..usize::MAX,
+            false => last_shared..usize::MAX,
+        };
         self.holds_made += (tail.len() - shared) as u64;
         self.release(robot, renewed.clone());
         let visits = &mut self.routes[robot.index()].visits;

@@ -166,3 +166,17 @@ proptest! {
         prop_assert!(crowd.robots().all(|robot| crowd.schedule.route(robot).end() <= ends[robot.index()] + 5));
     }
 }
+
+#[test]
+fn a_transit_that_gets_a_new_exit_does_not_reach_back_into_the_robots_own_stay_there() {
+    let mut builder = crate::layout::GraphBuilder::default();
+    let [behind, entry, crossing, ahead] = ["a", "b", "c", "d"].map(|name| builder.add_node(name, [0.0; 2]));
+    let passing = |node, tick| Visit { depart: Tick(tick), lead: 3, is_rolling: true, ..Visit::at(node, Tick(tick)) };
+    let tail_to =
+        |exit| vec![passing(entry, 5), Visit { in_transit: true, ..passing(crossing, 6) }, Visit::at(exit, Tick(7))];
+    let (robot, mut schedule) = (RobotId(0), Schedule::new(&builder.build(), 1, Clearance::One));
+    let visits = [vec![passing(behind, 4)], tail_to(ahead)].concat();
+    schedule.reset(robot, Route { visits: visits.into(), granted: 1, ..Route::default() });
+    schedule.attach(robot, tail_to(behind));
+    assert!(!schedule.table().has_conflict());
+}
