@@ -95,7 +95,10 @@ pub(super) fn with_vehicles_in(site: &Site, rng: &mut Rng, layout_around: impl F
     let typed = |spec: &RobotSpec| RobotSpec { vehicle: VehicleId(rng.u8(..4)), ..spec.clone() };
     let robots: Vec<_> = site.robots.iter().map(typed).collect();
     let old = &site.layout;
-    let by_size = |zone: &Zone| (zone.clone(), [(); 2].map(|()| if rng.bool() { SMALL } else { 0.0 }));
+    // A lift takes one robot of any size.
+    let by_size = |zone: &Zone| {
+        (zone.clone(), [(); 2].map(|()| if rng.bool() && matches!(zone.cause, Cause::TooClose) { SMALL } else { 0.0 }))
+    };
     let sized_zones: Vec<_> = old.graph.zones().all().iter().map(by_size).collect();
     let with_access = |access: &[Access]| {
         let zones = Zones::by_size(old.graph.node_count(), sized_zones.clone());
