@@ -115,6 +115,8 @@ impl FleetState {
             Device { fault: Some(_), .. } => DeviceCondition::Faulted,
             Device { is_stalled: true, .. } => DeviceCondition::Stalled,
             _ if !self.is_device_connected(id) => DeviceCondition::Offline,
+            // It has done as told, and people have moved it before its report.
+            Device { user: None, completed, issued, .. } if completed == issued => DeviceCondition::Ready,
             Device { order: Some(Order { is_fulfilled: false, .. }), .. } => DeviceCondition::Moving,
             _ => DeviceCondition::Ready,
         }
