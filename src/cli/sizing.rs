@@ -100,7 +100,7 @@ fn size_chargers(fleet_sizing: &Sizing, robots: usize, wanted: f64) -> Result<()
     if delivered < wanted && sizing.unlimited.tasks_per_hour() >= wanted {
         verdict += &format!("\nThat is {delivered:.0} tasks per hour, so {wanted} takes another robot or charger.");
     }
-    let (own, added) = sizing.names(count)?;
+    let [own, added] = sizing.names(count)?;
     let line = |what: &str, names: Vec<Arc<str>>| match names.is_empty() {
         true => String::new(),
         false => format!("\n{what}: {}", names.join("; ")),

@@ -43,7 +43,7 @@ mod vda5050_settings;
 mod vehicle_types;
 
 /// Generated apart from the library's own copy, as an outside client's would be.
-#[allow(dead_code)]
+#[allow(dead_code, clippy::enum_variant_names)]
 mod proto {
     include!(concat!(env!("OUT_DIR"), "/messages/haven.v1.rs"));
     include!(concat!(env!("OUT_DIR"), "/services/haven.v1.rs"));

@@ -12,9 +12,7 @@ use crate::proto::{ParameterList, ParameterValue, Stop, StopAction, TaskSpec};
 type Parameters = BTreeMap<String, ParameterValue>;
 
 fn value(kind: Kind) -> ParameterValue {
-    let mut value = ParameterValue::default();
-    value.kind = Some(kind);
-    value
+    ParameterValue { kind: Some(kind) }
 }
 
 fn one(kind: Kind) -> Parameters {
@@ -22,9 +20,7 @@ fn one(kind: Kind) -> Parameters {
 }
 
 fn list(kind: Kind) -> Kind {
-    let mut list = ParameterList::default();
-    list.values.push(value(kind));
-    Kind::ListValue(list)
+    Kind::ListValue(ParameterList { values: vec![value(kind)] })
 }
 
 fn stop(action: StopAction, node: &str, parameters: Parameters) -> Stop {

@@ -35,6 +35,7 @@ pub enum Call {
 }
 
 #[derive(Debug, Clone)]
+#[expect(clippy::large_enum_variant, reason = "nearly every step is a call")]
 enum Step {
     Call(Call),
     /// Waits until all robots stand, then carries them to their Havens, or else anywhere.

@@ -65,11 +65,11 @@ impl<'a> ChargerSizing<'a> {
     }
 
     /// The names of the nodes with the first seed's Havens: the site's own chargers, and those that were added.
-    pub fn names(&self, count: usize) -> Result<(Vec<Arc<str>>, Vec<Arc<str>>)> {
+    pub fn names(&self, count: usize) -> Result<[Vec<Arc<str>>; 2]> {
         let model = &self.fleet_sizing.model;
         let (own, added) = self.places(count, 0)?.into_iter().partition(|node| model.chargers.contains(node));
         let names = |nodes: Vec<NodeId>| nodes.into_iter().map(|node| model.builder.name(node).clone()).collect();
-        Ok((names(own), names(added)))
+        Ok([own, added].map(names))
     }
 
     fn places(&self, count: usize, seed: u64) -> Result<Vec<NodeId>> {
