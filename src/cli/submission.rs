@@ -98,12 +98,15 @@ pub struct Submission {
         "delivery", "pickup_dwell", "delivery_dwell", "id", "priority", "deadline", "earliest_start", "robot", "capability", "label",
     ])]
     pub file: Option<PathBuf>,
+    /// The column of that file which has the ids of the tasks to follow, between spaces
+    #[arg(long, value_name = "NAME", requires = "file")]
+    after_column: Option<String>,
 }
 
 impl Submission {
     pub async fn send(self, client: &Client) -> Result<Vec<Task>> {
         if let Some(file) = &self.file {
-            return send_file(client, file).await;
+            return send_file(client, file, self.after_column.as_deref()).await;
         }
         let visit = self.go_to.map(|node| Stop { node, action: StopAction::Visit.into(), ..Stop::default() });
         let mut spec = TaskSpec {
@@ -181,10 +184,10 @@ async fn submit(client: &Client, mut orders: Vec<Order>) -> Result<Vec<Task>, Cl
     client.submit(specs(&orders)).await
 }
 
-async fn send_file(client: &Client, file: &Path) -> Result<Vec<Task>> {
+async fn send_file(client: &Client, file: &Path, after_column: Option<&str>) -> Result<Vec<Task>> {
     let name = file.display().to_string();
     let bytes = files::read(file)?;
-    let (lines, mut orders): (Vec<_>, Vec<_>) = parse(&bytes).context(name.clone())?.into_iter().unzip();
+    let (lines, mut orders): (Vec<_>, Vec<_>) = parse(&bytes, after_column).context(name.clone())?.into_iter().unzip();
     ensure!(
         orders.len() <= MAX_BATCH,
         "{name} has {} tasks, and at most {MAX_BATCH} are taken at once: split it",
@@ -220,7 +223,7 @@ async fn restore_numeric_ids(client: &Client, orders: &mut [Order]) -> Result<()
 }
 
 /// Each task with its line.
-fn parse(bytes: &[u8]) -> Result<Vec<(usize, Order)>, ParseError> {
+fn parse(bytes: &[u8], after_column: Option<&str>) -> Result<Vec<(usize, Order)>, ParseError> {
     let no_header = || ParseError::at(1, "expected a header with the columns pickup and delivery");
     let text = decode(bytes)?;
     let table = ENDS[0].into_iter().find_map(|key| Table::find(&text, key)).ok_or_else(no_header)??;
@@ -228,6 +231,7 @@ fn parse(bytes: &[u8]) -> Result<Vec<(usize, Order)>, ParseError> {
         table.column(station).map_or_else(|| table.required(node), Ok)?;
     }
     table.refuse_misspelt(&COLUMNS)?;
+    after_column.map(|name| table.required(name)).transpose()?;
     let task = |row: &Record| {
         let line = row.line;
         let cell = |name| row.get(table.column(name));
@@ -241,7 +245,8 @@ fn parse(bytes: &[u8]) -> Result<Vec<(usize, Order)>, ParseError> {
         let ((pickup, pickup_station), (delivery, delivery_station)) = (from?, to?);
         // Beside a node, a station is a label like any other column.
         let is_end = |name: &str| ENDS.iter().any(|&[node, station]| name == station && cell(node).is_none());
-        let is_label = |name: &str| !name.is_empty() && name != "after" && !COLUMNS.contains(&name) && !is_end(name);
+        let is_label =
+            |name: &str| !name.is_empty() && Some(name) != after_column && !COLUMNS.contains(&name) && !is_end(name);
         let labels = table.columns.iter().enumerate().filter(|(_, name)| is_label(name));
         let words = |name| cell(name).unwrap_or_default().split_whitespace().map(String::from).collect();
         let spec = TaskSpec {
@@ -250,7 +255,7 @@ fn parse(bytes: &[u8]) -> Result<Vec<(usize, Order)>, ParseError> {
             priority: cell("priority").map_or(Ok(0), |field| task_file::priority(field, line))?,
             robot_id: cell("robot").unwrap_or_default().into(),
             capabilities: words("capabilities"),
-            after: words("after"),
+            after: after_column.map(words).unwrap_or_default(),
             pickup_station: pickup_station.into(),
             delivery_station: delivery_station.into(),
             labels: labels.filter_map(|(column, name)| Some((name.clone(), row.get(Some(column))?.into()))).collect(),

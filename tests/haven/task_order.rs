@@ -77,9 +77,12 @@ async fn an_unknown_id_or_a_cycle_refuses_the_batch_and_names_the_field() {
     }
     assert_refused(service.submit([after("open", &["open"])]).await, Code::AlreadyExists, "other content");
     place.write("tasks.csv", "id;pickup;delivery;after\nx;1,0;2,0;open y\ny;1,0;2,0;z\n");
-    let submit = format!("task submit --file tasks.csv --server {}", service.address);
+    let submit = format!("task submit --file tasks.csv --after-column after --server {}", service.address);
     place.fails_with(&submit, "tasks.csv: line 3: after[0]: there is no task \"z\"");
     assert_eq!(service.status().await.open_tasks, 1);
     place.write("tasks.csv", "id;pickup;delivery;after\nx;1,0;2,0;open y\ny;1,0;2,0;\n");
     assert_eq!(place.json(&submit)[0]["waits_for"], json!(["open", "y"]));
+    place.fails_with(&submit.replace("after-column after", "after-column then"), "then");
+    place.write("tasks.csv", "id;pickup;delivery;after\nw;1,0;2,0;lunch\n");
+    assert_eq!(place.json(&submit.replace("--after-column after", ""))[0]["labels"], json!({"after": "lunch"}));
 }
