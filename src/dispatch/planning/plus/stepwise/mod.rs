@@ -1,0 +1,194 @@
+//! Planning a crowded floor for all robots at once.
+//!
+//! Where robots are dense, a search for one route among all the others finds little room. So every few ticks all robots are
+//! walked forward together, a step at a time, through their tasks and on into their Havens. The result is a reserved route
+//! for each, as any other. If the walk does not get everyone home, nothing changes, and the searches take over for a while.
+
+mod aisles;
+mod crowd;
+mod guidance;
+mod rollout;
+mod shares;
+mod walker;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use self::guidance::Traffic;
+use self::rollout::{Guides, Outcome, Rollout};
+use super::agenda::Agenda;
+use super::router::is_movable;
+use crate::dispatch::model::{Parking, TaskKey};
+use crate::dispatch::state::{FleetState, PlanningView};
+use crate::layout::RobotId;
+use crate::routing::Tick;
+use crate::tuning::stepwise::{
+    FIRST_REST_TICKS, HIGHEST_DENSITY, LARGEST_PROBLEM, LONGEST_REST_TICKS, LOWEST_DENSITY, MOST_PLANS_PER_TASK,
+    NODES_PER_DEAD_END, REPLAN_TICKS, ROBOTS_PER_TASK_TO_BEGIN, ROBOTS_PER_TASK_TO_END,
+};
+
+/// What a tick calls for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Turn {
+    /// Routes are searched one by one.
+    Searches,
+    NewPlan,
+    /// The robots follow the last plan.
+    Following,
+}
+
+/// How an attempt at a plan stands after one piece of work.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Attempt {
+    Unfinished,
+    Committed,
+    Failed,
+}
+
+#[derive(Debug)]
+pub struct Stepwise {
+    traffic: Traffic,
+    guides: Option<Guides>,
+    /// With the version of the schedule that it began from.
+    rollout: Option<(Rollout, u64)>,
+    /// Set while it is in charge.
+    planned_at: Option<Tick>,
+    rest_until: Tick,
+    next_rest: u32,
+    /// For each robot, the tasks whose stops its route passes after those of its own.
+    next_tasks: Vec<(RobotId, VecDeque<TaskKey>)>,
+    /// How many plans have had each assigned task.
+    plans_by_task: BTreeMap<TaskKey, u32>,
+}
+
+impl Stepwise {
+    /// `None` unless the floor is one of plain steps, with ways round nearly everywhere, and the fleet is large for it.
+    pub fn new(state: &FleetState) -> Option<Self> {
+        let (layout, graph, support) = (state.layout(), state.graph(), state.support());
+        let is_plain = graph.has_unit_lanes()
+            && graph.nodes().all(|node| graph.lanes_from(node).len() <= crowd::MOST_LANES)
+            && graph.zones().is_empty()
+            && !graph.forbids_waiting_anywhere()
+            && !layout.vehicles.any_has_motion()
+            && layout.devices.is_empty()
+            && layout.chargers.is_empty();
+        let robots = state.robot_count();
+        let is_of_a_size = is_crowd(state, robots) && robots * graph.node_count() <= LARGEST_PROBLEM;
+        if !is_plain || !is_of_a_size || state.options().effort == 0 {
+            return None;
+        }
+        let is_open = |node| state.passable().is_public(node);
+        let is_dead_end = |&&node: &&_| graph.neighbours(node).into_iter().filter(|&other| is_open(other)).count() <= 1;
+        (support.nodes().iter().filter(is_dead_end).count() * NODES_PER_DEAD_END <= support.nodes().len()).then(|| {
+            Self {
+                traffic: Traffic::new(graph, is_open),
+                guides: None,
+                rollout: None,
+                planned_at: None,
+                rest_until: Tick::ZERO,
+                next_rest: FIRST_REST_TICKS,
+                next_tasks: Vec::new(),
+                plans_by_task: BTreeMap::new(),
+            }
+        })
+    }
+
+    pub fn begin_tick(&mut self, state: &FleetState) -> Turn {
+        self.rollout = None;
+        self.plans_by_task.retain(|&task, _| state.tasks().get(task).is_some());
+        let robots_per_task = if self.planned_at.is_some() { ROBOTS_PER_TASK_TO_END } else { ROBOTS_PER_TASK_TO_BEGIN };
+        let has_backlog = state.tasks().pending_count() * robots_per_task >= state.robot_count();
+        let is_put_off_enough = self.plans_by_task.values().any(|&plans| plans >= MOST_PLANS_PER_TASK);
+        if !has_backlog || is_put_off_enough || state.now() < self.rest_until || !is_floor_free(state) {
+            self.planned_at = None;
+            return Turn::Searches;
+        }
+        if self.planned_at.is_some_and(|then| state.now() < then + REPLAN_TICKS) {
+            Turn::Following
+        } else {
+            Turn::NewPlan
+        }
+    }
+
+    /// How many robots may have work. More would only be in each other's way.
+    pub fn most_robots(state: &FleetState) -> usize {
+        if state.tasks().any_limits_robots() { usize::MAX } else { (HIGHEST_DENSITY / density(state, 1)) as usize }
+    }
+
+    /// Does one short piece of a new plan.
+    pub fn plan(&mut self, state: &mut PlanningView, agenda: &mut Agenda) -> Attempt {
+        let attempt = self.try_plan(state, agenda);
+        match attempt {
+            Attempt::Unfinished => {}
+            Attempt::Committed => (self.planned_at, self.next_rest) = (Some(state.now()), FIRST_REST_TICKS),
+            Attempt::Failed => {
+                (self.planned_at, self.rest_until) = (None, state.now() + self.next_rest);
+                self.next_rest = LONGEST_REST_TICKS.min(2 * self.next_rest);
+            }
+        }
+        attempt
+    }
+
+    fn try_plan(&mut self, state: &mut PlanningView, agenda: &mut Agenda) -> Attempt {
+        let Some(((mut rollout, version), guides)) = self.rollout.take().zip(self.guides.as_mut()) else {
+            return self.begin_plan(state, agenda);
+        };
+        if state.schedule().version() != version {
+            return Attempt::Failed;
+        }
+        let (outcome, work) = rollout.step(state, guides, &mut self.traffic);
+        state.count_work(work);
+        match outcome {
+            Outcome::Unfinished => {
+                self.rollout = Some((rollout, version));
+                Attempt::Unfinished
+            }
+            Outcome::Finished if is_floor_free(state) => {
+                let is_committed = rollout.shares(state).is_some_and(|shares| self.commit(state, agenda, shares));
+                if is_committed { Attempt::Committed } else { Attempt::Failed }
+            }
+            Outcome::Finished | Outcome::Failed => Attempt::Failed,
+        }
+    }
+
+    fn begin_plan(&mut self, state: &FleetState, agenda: &Agenda) -> Attempt {
+        let has_work = |&robot: &_| state.task_key(robot).is_some() || !agenda.queue(robot).items.is_empty();
+        let working = state.fleet().filter(has_work).count();
+        // Docks are chosen by the reservations, which a joint plan replaces.
+        let has_docks = |task| state.tasks().get(task).is_some_and(|task| !task.spec.constraints.stations.is_empty());
+        if !is_crowd(state, working) || !is_floor_free(state) || agenda.items().any(|item| has_docks(item.key)) {
+            return Attempt::Failed;
+        }
+        if self.traffic.learn() {
+            self.guides = None;
+        }
+        let guides = self.guides.get_or_insert_with(|| {
+            let (graph, density) = (state.graph(), density(state, working));
+            let around_havens = || self.traffic.guide(graph, density, |node| !state.restrictions().is_public(node));
+            Guides {
+                working: self.traffic.guide(graph, density, |node| !state.passable().is_public(node)),
+                homeward: (state.options().parking == Parking::Flexible).then(around_havens),
+            }
+        });
+        self.rollout = Some((Rollout::new(state, agenda, &mut guides.working), state.schedule().version()));
+        Attempt::Unfinished
+    }
+}
+
+fn density(state: &FleetState, robots: usize) -> f64 {
+    let havens = if state.options().parking == Parking::Flexible { state.robot_count() } else { 0 };
+    let nodes_per_robot = 1 + state.options().clearance.ticks() as usize;
+    (robots * nodes_per_robot) as f64 / (state.support().nodes().len() + havens) as f64
+}
+
+fn is_crowd(state: &FleetState, robots: usize) -> bool {
+    robots >= state.options().smallest_crowd && density(state, robots) >= LOWEST_DENSITY
+}
+
+/// Nothing is in the way, and each robot can be given a new route or stays in its Haven.
+fn is_floor_free(state: &FleetState) -> bool {
+    let is_in_order = |robot| match is_movable(state, robot) {
+        true => !(state.is_committed(robot) && state.route_flags(robot).outdated),
+        false => state.route(robot).visits.len() == 1 && state.task_key(robot).is_none(),
+    };
+    !state.has_obstacles() && !state.is_recalled() && state.fleet().all(is_in_order)
+}
