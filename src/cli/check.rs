@@ -13,8 +13,8 @@ use super::sources::Sources;
 use crate::layout::formats::text::{counted, listed};
 use crate::layout::svg::Picture;
 use crate::layout::{
-    Cause, DrawError, Fault, Layout, NodeId, NotReachable, RobotSpec, Support, VehicleId, Zone, propose_for_types,
-    propose_havens, room_for_robots,
+    Cause, DrawError, Fault, Layout, NodeId, NotReachable, Placement, RobotSpec, Support, VehicleId, Zone,
+    propose_for_types, propose_havens, quiet_advice, room_for_robots,
 };
 use crate::sim::files;
 use crate::sim::fleet::Fleet;
@@ -81,6 +81,10 @@ pub fn run(args: Args) -> Result<()> {
     let printed = if args.json { print_result(findings.as_json()) } else { print_result(findings.as_text(verdict)) };
     if findings.robots == 0 {
         print_note(format_args!("{name} marks no Havens: give a number of robots with --robots"));
+    }
+    let is_drawn_at_random = fleet.robots.is_some() && fleet.placement == Placement::Random && findings.verdict.is_ok();
+    if let Some(advice) = is_drawn_at_random.then(|| quiet_advice(&layout, &findings.havens, fleet.seed)).flatten() {
+        print_note(advice);
     }
     findings.verdict.context(name)?;
     printed

@@ -120,6 +120,7 @@ pub async fn run(args: Args) -> Result<()> {
     // The file may be that of a real service, whose addresses, storage and secrets are not for a demo.
     let settings = Settings {
         policy: given.policy.clone(),
+        parking: given.parking,
         effort: given.effort,
         battery_low,
         battery_charged,

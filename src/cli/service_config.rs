@@ -14,6 +14,7 @@ use crate::server::Config;
 use crate::server::auth::tls::TlsFiles;
 use crate::server::auth::{Access, tokens};
 use crate::store::{Database, Storage};
+use crate::tuning::stepwise::SMALLEST_CROWD;
 
 impl Settings {
     pub fn server_config(&self, site: Site) -> Result<Config> {
@@ -96,7 +97,9 @@ impl Settings {
         let ticks = |time: Duration| time.div_duration_f64(self.tick).ceil().max(1.0) as u32;
         Ok(Options {
             policy: self.policy.parse().map_err(anyhow::Error::msg)?,
+            parking: self.parking,
             effort: self.effort,
+            smallest_crowd: SMALLEST_CROWD,
             mode: self.mode,
             clearance,
             max_open_tasks: self.max_open_tasks,

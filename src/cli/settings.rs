@@ -7,8 +7,8 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize, Serializer};
 
 use super::logging::LogFormat;
-use crate::dispatch::{Mode, Options, Policy};
-use crate::layout::{DEFAULT_TICK, Scale, Site, VehicleType};
+use crate::dispatch::{Mode, Options, Parking, Policy};
+use crate::layout::{DEFAULT_TICK, Placement, Scale, Site, VehicleType};
 use crate::sim::files;
 use crate::sim::fleet::{Fleet, NamedRobot, Robots};
 use crate::sim::world::ChargingRules;
@@ -24,6 +24,7 @@ pub struct Settings {
     pub layout: Option<PathBuf>,
     pub robots: Option<Robots>,
     pub seed: u64,
+    pub placement: Placement,
     pub fleet: Vec<NamedRobot>,
     pub robot_size: Option<f64>,
     pub robot_speed: Option<f64>,
@@ -36,6 +37,7 @@ pub struct Settings {
     #[serde(skip)]
     pub vehicle_types: Vec<VehicleType>,
     pub policy: String,
+    pub parking: Parking,
     pub effort: u32,
     pub clearance: Option<u32>,
     pub mode: Mode,
@@ -91,6 +93,7 @@ impl Default for Settings {
             layout: None,
             robots: None,
             seed: 0,
+            placement: Placement::default(),
             fleet: Vec::new(),
             robot_size: None,
             robot_speed: None,
@@ -101,6 +104,7 @@ impl Default for Settings {
             share_chargers: false,
             vehicle_types: Vec::new(),
             policy: engine.policy.name().into(),
+            parking: engine.parking,
             effort: engine.effort,
             clearance: None,
             mode: Mode::Realtime,
@@ -161,6 +165,9 @@ pub struct RobotFlags {
     /// Seed for all that is drawn [default: 0]
     #[arg(long, value_name = "S")]
     seed: Option<u64>,
+    /// Where --robots N puts the Havens: anywhere, or where traffic is least [default: random]
+    #[arg(long, value_name = "random|quiet")]
+    placement: Option<String>,
 }
 
 #[derive(Debug, clap::Args, Serialize)]
@@ -236,6 +243,9 @@ pub struct EngineFlags {
     /// tp-sipp-home-return, pibt and pibttp-ta [default: sharp-plus]
     #[arg(long, value_name = "NAME")]
     policy: Option<String>,
+    /// With flexible, routes may cross a Haven while its owner is away [default: exclusive]
+    #[arg(long, value_name = "exclusive|flexible")]
+    parking: Option<String>,
     /// How hard sharp-plus works on each tick, from 0 to 1000 [default: 10]
     #[arg(long, value_name = "N")]
     effort: Option<u32>,
@@ -281,7 +291,8 @@ impl Settings {
             cell_size: self.cell_size,
             vehicle_types: self.vehicle_types.clone(),
         };
-        let fleet = Fleet { named: self.fleet.clone(), robots: None, seed: self.seed, scale };
+        let fleet =
+            Fleet { named: self.fleet.clone(), robots: None, seed: self.seed, placement: self.placement, scale };
         Ok(self.robots.into_iter().fold(fleet, Fleet::with_robots))
     }
 

@@ -68,7 +68,7 @@ pub fn run(args: Args) -> Result<()> {
             Simulation::at_rate(settings.layout()?, args.rate.unwrap_or_default()).release_ticks(args.release_ticks)
         }
     };
-    simulation = simulation.fleet(settings.fleet()?).policy(&settings.policy);
+    simulation = simulation.fleet(settings.fleet()?).policy(&settings.policy).parking(settings.parking);
     simulation = simulation.dwell(args.dwell).window(args.window).pace(args.pace);
     if let Some(clearance) = settings.clearance {
         simulation = simulation.clearance(clearance);

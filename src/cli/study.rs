@@ -79,6 +79,12 @@ struct SettingFlags {
     /// How hard sharp-plus works on each tick [default: 10]
     #[arg(long, value_name = "N")]
     effort: Option<u32>,
+    /// Where the Havens are put: anywhere, or where traffic is least [default: random]
+    #[arg(long, value_name = "random|quiet")]
+    placement: Option<String>,
+    /// With flexible, routes may cross a Haven while its owner is away [default: exclusive]
+    #[arg(long, value_name = "exclusive|flexible")]
+    parking: Option<String>,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -89,7 +95,15 @@ pub fn run(args: Args) -> Result<()> {
     ensure!(batteries.is_none() || args.tasks_per_hour.is_some(), "a study of batteries needs --tasks-per-hour");
     let charging = settings.charging_rules()?;
     let (mut layout, effort, clearance, scale) = (settings.layout, settings.effort, settings.clearance, &fleet.scale);
-    let conditions = Conditions { effort, clearance, tick: scale.tick, batteries, charging, ..Conditions::default() };
+    let conditions = Conditions {
+        parking: settings.parking,
+        effort,
+        clearance,
+        tick: scale.tick,
+        batteries,
+        charging,
+        ..Conditions::default()
+    };
     let has_vehicles = scale.robot_acceleration.or(scale.robot_turn_rate).or(scale.cell_size).is_some()
         || !scale.vehicle_types.is_empty()
         || !types.is_empty();

@@ -15,8 +15,8 @@ pub use engine::Engine;
 pub use model::{
     Action, AlertKind, Command, DEFAULT_EFFORT, DeviceCommand, DeviceCondition, DeviceReport, Effects, Failure,
     Findings, Instruction, MAX_AFTER, MAX_DWELL, MAX_EFFORT, MAX_PRIORITY, MAX_WINDOW, Mode, Moment, Options,
-    OutgoingCommand, Policy, Refusal, Report, RestoreError, Stop, StreamId, Task, TaskConstraints, TaskKey, TaskSpec,
-    TaskState, is_loaded_after, record,
+    OutgoingCommand, Parking, Policy, Refusal, Report, RestoreError, Stop, StreamId, Task, TaskConstraints, TaskKey,
+    TaskSpec, TaskState, is_loaded_after, record,
 };
 #[cfg(test)]
 pub use model::{Alert, TaskEvent};

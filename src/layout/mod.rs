@@ -40,9 +40,11 @@ pub use devices::{Device, DeviceId, DeviceNeed, DeviceState, Devices, Door, Lift
 pub use distances::{Distances, Row, Sweep, UNREACHABLE};
 pub use file_fleet::FileVehicle;
 pub use graph::{Direction, Graph, GraphBuilder, Lane, MAX_NODES, NodeId};
+#[cfg(test)]
+pub use haven_selection::draw_havens;
 pub use haven_selection::{
-    DrawError, draw_for_types, draw_havens, draw_sparing_endpoints, most_havens, propose_for_types, propose_havens,
-    room_for_robots,
+    DrawError, Placement, draw_for_types, draw_sparing_endpoints, most_havens, propose_for_types, propose_havens,
+    quiet_advice, room_for_robots,
 };
 pub use havens::{RobotId, RobotSpec, Site};
 pub use model::{DEFAULT_TICK, Imported, SiteModel, Station};

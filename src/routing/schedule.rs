@@ -17,6 +17,7 @@ pub struct Schedule {
     retimer: Retimer,
     /// Holds made so far for new tails: the measure of that work.
     pub holds_made: u64,
+    version: u64,
 }
 
 impl Schedule {
@@ -26,6 +27,7 @@ impl Schedule {
             table: Table::new(graph, clearance),
             retimer: Retimer::new(graph.node_count()),
             holds_made: 0,
+            version: 0,
         }
     }
 
@@ -40,6 +42,11 @@ impl Schedule {
         self.table.claims.set_size(robot, size);
     }
 
+    /// Differs once a route has changed otherwise than by being driven.
+    pub fn version(&self) -> u64 {
+        self.version
+    }
+
     pub fn table(&self) -> &Table {
         &self.table
     }
@@ -50,6 +57,7 @@ impl Schedule {
 
     /// Replaces the whole route, granted moves included.
     pub fn reset(&mut self, robot: RobotId, route: Route) {
+        self.version += 1;
         self.release(robot, 0..usize::MAX);
         self.routes[robot.index()] = route;
         self.reserve(robot, 0..usize::MAX);
@@ -68,6 +76,7 @@ impl Schedule {
 
     /// Replaces the tail with one that starts at the same anchor, and returns the old one.
     pub fn attach(&mut self, robot: RobotId, tail: Tail) -> Tail {
+        self.version += 1;
         let anchor = self.route(robot).granted;
         // A visit's hold also depends on its neighbours, so the last that the tails share is renewed too.
         let shared =
@@ -168,6 +177,7 @@ impl Schedule {
 
     /// Takes back all but the first `kept` of the granted moves, which the robot is known not to be making.
     pub fn revoke(&mut self, graph: &Graph, robot: RobotId, kept: usize) {
+        self.version += 1;
         let held = 0..self.route(robot).granted + 1;
         self.release(robot, held.clone());
         let route = &mut self.routes[robot.index()];
@@ -207,6 +217,7 @@ impl Schedule {
 
     /// Turns the route into one that serves no stop. Its reservations stay.
     pub fn clear_stops(&mut self, robot: RobotId) {
+        self.version += 1;
         for visit in self.routes[robot.index()].visits.iter_mut() {
             (visit.stops, visit.dwell) = (0, 0);
         }
@@ -226,6 +237,7 @@ impl Schedule {
     /// Moves every time to the earliest that the truth and each node's order allow, and returns
     /// the robots whose times changed. See [`Retimer`].
     pub fn retime(&mut self, ground: Ground) -> Vec<RobotId> {
+        self.version += 1;
         let gates = Gates::of(&self.table.claims, &self.routes);
         self.for_all_claims(Claims::remove);
         let changed = self.retimer.run(&mut self.routes, &mut self.table, ground, gates);

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::layout::formats::text::{check_name, quoted};
-use crate::layout::{Layout, RobotSpec, Scale, draw_havens};
+use crate::layout::{Layout, Placement, RobotSpec, Scale};
 
 /// A robot as the settings name it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -74,6 +74,7 @@ pub struct Fleet {
     pub named: Vec<NamedRobot>,
     pub robots: Option<usize>,
     pub seed: u64,
+    pub placement: Placement,
     pub scale: Scale,
 }
 
@@ -94,7 +95,7 @@ impl Fleet {
                 bail!("the settings name a fleet, so no number of robots can be given too")
             }
             Some(0) => bail!("a fleet needs at least one robot"),
-            Some(count) => draw_havens(layout, count, self.seed)?,
+            Some(count) => self.placement.havens(layout, count, self.seed)?,
             None if !layout.robots.is_empty() => return Ok(layout.robots.clone()),
             None => layout.haven_candidates.clone(),
         };

@@ -31,7 +31,10 @@ pub struct LockstepWorld<'a> {
 impl<'a> LockstepWorld<'a> {
     pub fn new(site: &'a Site, conditions: &Conditions) -> Result<Self> {
         let Conditions { method, seed, delay_probability, longest_delay, .. } = *conditions;
-        let rules = Rules { clearance: conditions.clearance.unwrap_or(0).into(), private_havens: method.has_havens() };
+        let rules = Rules {
+            clearance: conditions.clearance.unwrap_or(0).into(),
+            private_havens: conditions.has_private_havens(),
+        };
         Ok(Self {
             site,
             dispatcher: method.start(site, conditions)?,

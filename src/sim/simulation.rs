@@ -15,8 +15,8 @@ use super::trace::Trace;
 use super::workload::{Backlog, PAPER_RELEASE_TICKS, Workload};
 use super::world::{ChargingRules, Conditions};
 use super::{Summary, files};
-use crate::dispatch::Policy;
-use crate::layout::Site;
+use crate::dispatch::{Parking, Policy};
+use crate::layout::{Placement, Site};
 
 /// A run of the engine in process, as `haven simulate` makes it. Every run is checked for collisions.
 ///
@@ -168,6 +168,22 @@ impl Simulation {
     /// The policy or baseline, by its name on the command line.
     pub fn policy(self, name: &str) -> Self {
         Self { policy: name.into(), ..self }
+    }
+
+    /// Puts the Havens that [`Self::robots`] draws where traffic is least.
+    pub fn quiet_placement(mut self, is_quiet: bool) -> Self {
+        self.fleet.placement = if is_quiet { Placement::Quiet } else { Placement::Random };
+        self
+    }
+
+    /// Lets routes cross a Haven while its owner is away.
+    pub fn flexible_parking(self, is_flexible: bool) -> Self {
+        self.parking(if is_flexible { Parking::Flexible } else { Parking::Exclusive })
+    }
+
+    pub(crate) fn parking(mut self, parking: Parking) -> Self {
+        self.conditions.parking = parking;
+        self
     }
 
     /// How much optional work `sharp-plus` does per tick, from 0 to 1,000; 10 unless set.

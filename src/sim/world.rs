@@ -12,7 +12,7 @@ use super::dispatcher::Claim;
 use super::lockstep::LockstepWorld;
 use super::method::Method;
 use super::physical::PhysicalWorld;
-use crate::dispatch::{DEFAULT_EFFORT, MAX_EFFORT, MAX_WINDOW, Mode, Options, Policy, TaskSpec};
+use crate::dispatch::{DEFAULT_EFFORT, MAX_EFFORT, MAX_WINDOW, Mode, Options, Parking, Policy, TaskSpec};
 use crate::layout::{DEFAULT_TICK, NodeId, RobotId, Site};
 use crate::routing::{Clearance, Effort};
 
@@ -57,6 +57,7 @@ pub trait World {
 #[derive(Debug, Clone, Copy)]
 pub struct Conditions {
     pub method: Method,
+    pub parking: Parking,
     pub effort: u32,
     /// `None` is 1 for vehicles with mass, and 0 otherwise.
     pub clearance: Option<u32>,
@@ -86,6 +87,7 @@ impl Default for Conditions {
             Options::lockstep(Policy::default());
         Self {
             method: Method::Policy(Policy::default()),
+            parking: Parking::default(),
             effort: DEFAULT_EFFORT,
             clearance: None,
             tick: DEFAULT_TICK,
@@ -122,10 +124,16 @@ impl Conditions {
         self.batteries.map_or(Ok(()), |rating| rating.check()).map_err(anyhow::Error::msg)
     }
 
+    /// Whether no robot may enter another's Haven.
+    pub fn has_private_havens(&self) -> bool {
+        self.method.has_havens() && self.parking == Parking::Exclusive
+    }
+
     pub fn lockstep_options(&self, policy: Policy) -> Result<Options> {
         let usual = Options::lockstep(policy);
         Ok(Options {
             clearance: self.lockstep_clearance()?,
+            parking: self.parking,
             effort: self.effort,
             battery_low: self.charging.low,
             battery_charged: self.charging.charged,

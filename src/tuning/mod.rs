@@ -6,3 +6,4 @@ pub mod engine;
 pub mod planner;
 pub mod recovery;
 pub mod service;
+pub mod stepwise;

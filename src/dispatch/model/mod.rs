@@ -18,7 +18,7 @@ pub use device::{DeviceCommand, DeviceCondition, DeviceReport};
 pub use docking::DockChoices;
 pub use effects::{Alert, AlertKind, Effects, OutgoingCommand, TaskEvent, Unstored};
 pub use errors::{Refusal, RestoreError, StepError};
-pub use options::{DEFAULT_EFFORT, MAX_EFFORT, Mode, Options, Policy};
+pub use options::{DEFAULT_EFFORT, MAX_EFFORT, Mode, Options, Parking, Policy};
 pub use report::{Failure, Findings, MAX_WINDOW, Report, StreamId};
 pub use robot::{Duty, Trouble};
 pub use task::{

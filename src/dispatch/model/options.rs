@@ -1,6 +1,7 @@
 //! What can be chosen about the engine.
 
 use crate::routing::Clearance;
+use crate::tuning::stepwise::SMALLEST_CROWD;
 
 /// Three minutes at the default tick.
 const DEFAULT_CHARGE_TIMEOUT_TICKS: u32 = 720;
@@ -45,11 +46,24 @@ pub enum Mode {
     Lockstep,
 }
 
+/// Whether a Haven is open to other robots.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Parking {
+    #[default]
+    Exclusive,
+    /// Routes may cross it while its owner is away.
+    Flexible,
+}
+
 #[derive(Debug, Clone)]
 pub struct Options {
     pub policy: Policy,
+    pub parking: Parking,
     /// How much optional work `sharp-plus` does per tick, from 0 to [`MAX_EFFORT`].
     pub effort: u32,
+    /// From this many robots with work, `sharp-plus` may plan a floor for all of them at once.
+    pub smallest_crowd: usize,
     pub mode: Mode,
     pub clearance: Clearance,
     pub max_open_tasks: usize,
@@ -78,7 +92,9 @@ impl Options {
     pub fn lockstep(policy: Policy) -> Self {
         Self {
             policy,
+            parking: Parking::default(),
             effort: DEFAULT_EFFORT,
+            smallest_crowd: SMALLEST_CROWD,
             mode: Mode::Lockstep,
             clearance: Clearance::Zero,
             max_open_tasks: usize::MAX,

@@ -21,7 +21,7 @@ pub enum Planner {
 impl Planner {
     pub fn new(state: &FleetState) -> Self {
         match state.options().policy {
-            Policy::SharpPlus => Planner::Plus(Box::new(plus::Plus::new())),
+            Policy::SharpPlus => Planner::Plus(Box::new(plus::Plus::new(state))),
             Policy::Sharp => Planner::Sharp(sharp::Sharp::new(state, true)),
             Policy::SharpNoOverwrite => Planner::Sharp(sharp::Sharp::new(state, false)),
         }

@@ -79,7 +79,7 @@ impl FleetState {
             roster: Roster::default(),
             tasks: Tasks::new(graph),
             routes: Routes::new(graph, options.clearance),
-            blockages: Blockages::new(&site.layout),
+            blockages: Blockages::new(&site.layout, options.parking),
             execution: Execution::default(),
             devices: Devices::new(&site.layout),
             charging: Charging::default(),

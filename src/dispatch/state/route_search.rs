@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use crate::dispatch::model::{Options, Policy, Stop};
+use crate::dispatch::model::{Options, Parking, Policy, Stop};
 use crate::dispatch::state::FleetState;
 use crate::layout::{Distances, Graph, NodeId, Profile, RobotId, Row, Site};
 use crate::routing::{Approach, Effort, Leg, Query, Schedule, Search, Surroundings, Tail, Tick};
@@ -30,9 +30,10 @@ impl Searches {
     }
 }
 
-/// The paper measures distances through other robots' Havens; going around them is more exact.
+/// The paper measures distances through other robots' Havens; going around those that are barred is more exact.
 fn distances_for(site: &Site, options: &Options) -> Vec<Distances> {
-    let avoided = if options.policy == Policy::SharpPlus { site.bypassed_havens() } else { Vec::new() };
+    let goes_round = options.policy == Policy::SharpPlus && options.parking == Parking::Exclusive;
+    let avoided = if goes_round { site.bypassed_havens() } else { Vec::new() };
     let (graph, vehicles) = (&site.layout.graph, &site.layout.vehicles);
     let bytes = options.distance_cache_bytes / vehicles.profiles_in_use(site.robots.iter().map(|robot| robot.vehicle));
     let distances = |motion| Distances::new(graph, &avoided, bytes).moving_as(graph, motion);
@@ -133,7 +134,7 @@ impl Searcher<'_> {
     /// With `firm_until`, it overlooks each robot's reservations after the tick given for it.
     pub fn search_among(&mut self, query: &Query, firm_until: Option<&[Tick]>) -> Option<Tail> {
         let FleetState { layout, routes, blockages, searches, .. } = &mut *self.state;
-        let (table, restrictions) = (routes.schedule().table(), blockages.for_planning());
+        let (table, restrictions) = (routes.schedule().table(), blockages.passable());
         let most_expansions =
             query.most_expansions.min(searches.last_expansion.saturating_sub(searches.search.effort.expanded));
         let around = Surroundings { graph: &layout.graph, table, restrictions, firm_until };
@@ -156,6 +157,10 @@ impl Searcher<'_> {
     /// Adds to [`FleetState::work_done`].
     pub fn count_work(&mut self, expansions: u64) {
         self.state.searches.other_work += expansions;
+    }
+
+    pub fn count_joint_plan(&mut self) {
+        self.state.searches.search.effort.joint_plans += 1;
     }
 
     /// The ranks by which searches choose between equally good lanes, with what they may be learnt from.

@@ -1,5 +1,6 @@
 //! Choosing Havens so that the layout stays Haven-Reachable: at random, as many as fit, or near to a given set.
 
+mod quiet;
 mod typed;
 mod wishes;
 
@@ -11,6 +12,7 @@ use fastrand::Rng;
 use super::formats::text::counted;
 use super::{Direction, Layout, NodeId, Regions, Support, VehicleId};
 
+pub use quiet::quiet_advice;
 pub use typed::{draw_for_types, propose_for_types};
 pub use wishes::place_near_wishes;
 
@@ -31,6 +33,25 @@ pub struct DrawError {
     pub wanted: usize,
     pub placed: usize,
     pub candidates: usize,
+}
+
+/// How the Havens for a number of robots are chosen.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Placement {
+    #[default]
+    Random,
+    /// Where traffic is least.
+    Quiet,
+}
+
+impl Placement {
+    pub fn havens(self, layout: &Layout, count: usize, seed: u64) -> Result<Vec<NodeId>, DrawError> {
+        match self {
+            Placement::Random => draw_havens(layout, count, seed),
+            Placement::Quiet => quiet::quiet_havens(layout, count, seed),
+        }
+    }
 }
 
 /// Which sets of Havens a search accepts.

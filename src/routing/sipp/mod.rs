@@ -28,6 +28,8 @@ pub struct Effort {
     pub searches: u64,
     pub expanded: u64,
     pub failed: u64,
+    /// Those that have taken the place of a search for each robot.
+    pub joint_plans: u64,
 }
 
 /// Times are relative to the search's origin.

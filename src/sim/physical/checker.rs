@@ -35,7 +35,7 @@ pub struct BodyChecker<'a> {
     tick_seconds: f64,
     pace: f64,
     robots: Vec<Seen>,
-    /// By node, whose Haven it is.
+    /// By node, whose Haven it is, if that bars it to others.
     owners: Vec<Option<usize>>,
     on_node: Vec<Option<usize>>,
     in_zone: Vec<Option<usize>>,
@@ -49,7 +49,7 @@ impl<'a> BodyChecker<'a> {
         let graph = &site.layout.graph;
         let mut owners = vec![None; graph.node_count()];
         for (robot, spec) in site.robots.iter().enumerate() {
-            owners[spec.haven.index()] = Some(robot);
+            owners[spec.haven.index()] = Some(robot).filter(|_| conditions.has_private_havens());
         }
         let at_home = site.robots.iter().map(|spec| Seen::on(spec.haven, 0.0));
         let mut checker = Self {

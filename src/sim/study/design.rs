@@ -7,7 +7,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 
 use super::mix::Mix;
-use crate::dispatch::Policy;
+use crate::dispatch::{Parking, Policy};
 use crate::layout::formats::text::counted;
 use crate::layout::{Direction, Layout, MotionSweep, Site, Sweep, VehicleId, builtin};
 use crate::sim::baselines::Baseline;
@@ -267,6 +267,9 @@ impl Design {
                 sum.update(&node.0.to_le_bytes());
             }
             sum.update(self.mix.fingerprint(layout).as_bytes());
+            if self.conditions.parking == Parking::Flexible {
+                sum.update(b"flexible");
+            }
             if self.has_real_robots() {
                 let (vehicle, clearance) = (layout.vehicles.get(VehicleId::default()), self.conditions.clearance);
                 let tracks: Vec<_> = (0..).map_while(|lane| layout.vehicles.track(lane)).collect();

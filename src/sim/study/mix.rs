@@ -5,12 +5,15 @@ use std::sync::Arc;
 
 use anyhow::{Result, anyhow, ensure};
 
-use crate::layout::{Layout, RobotSpec, Site, VehicleId, draw_for_types, draw_havens, draw_sparing_endpoints};
+use crate::layout::{Layout, Placement, RobotSpec, Site, VehicleId, draw_for_types, draw_sparing_endpoints};
 use crate::sim::fleet::Fleet;
 
-/// Each type's share, as a number of robots. Empty for the default type alone.
 #[derive(Debug, Default)]
-pub struct Mix(BTreeMap<VehicleId, usize>);
+pub struct Mix {
+    /// Each type's share, as a number of robots. Empty for the default type alone.
+    shares: BTreeMap<VehicleId, usize>,
+    placement: Placement,
+}
 
 impl Mix {
     /// That of these names, of which each counts as one robot. Without any, that of the robots that the settings or the
@@ -23,11 +26,11 @@ impl Mix {
             vehicles.extend(robots.iter().map(|robot| robot.vehicle));
         }
         let is_plain = vehicles.iter().all(|&vehicle| vehicle == VehicleId::default());
-        Ok(Self(if is_plain { BTreeMap::new() } else { tally(vehicles) }))
+        Ok(Self { shares: if is_plain { BTreeMap::new() } else { tally(vehicles) }, placement: fleet.placement })
     }
 
     pub fn is_plain(&self) -> bool {
-        self.0.is_empty()
+        self.shares.is_empty()
     }
 
     /// The fleet of this size, with its Havens drawn.
@@ -36,7 +39,7 @@ impl Mix {
         // A number that cannot fit is refused before anything of its size is built.
         let havens = match self.has_own_lanes(layout) && robots <= layout.graph.node_count() {
             true => draw_for_types(layout, &self.vehicles(robots), seed)?,
-            false => draw_havens(layout, robots, seed)?,
+            false => self.placement.havens(layout, robots, seed)?,
         };
         Ok(Site::new(layout.clone(), RobotSpec::typed(&havens, &self.vehicles(robots)))?)
     }
@@ -68,7 +71,8 @@ impl Mix {
             });
             format!("{share}{:?}{lanes:?}", layout.vehicles.get(vehicle))
         };
-        self.0.iter().map(of_type).collect()
+        let placement = (self.placement != Placement::default()).then(|| format!("{:?}", self.placement));
+        self.shares.iter().map(of_type).chain(placement).collect()
     }
 
     fn has_own_lanes(&self, layout: &Layout) -> bool {
@@ -77,7 +81,7 @@ impl Mix {
 
     /// Each next robot is of the type that is furthest below its share, so a larger fleet contains every smaller one.
     fn vehicles(&self, robots: usize) -> Vec<VehicleId> {
-        let mut types: Vec<_> = self.0.iter().map(|(&vehicle, &share)| (vehicle, share, 0usize)).collect();
+        let mut types: Vec<_> = self.shares.iter().map(|(&vehicle, &share)| (vehicle, share, 0usize)).collect();
         let next = |_| {
             let neediest = types.iter_mut().min_by(|a, b| ((2 * a.2 + 1) * b.1).cmp(&((2 * b.2 + 1) * a.1)));
             let Some((vehicle, _, taken)) = neediest else { return VehicleId::default() };

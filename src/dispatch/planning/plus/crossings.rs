@@ -63,7 +63,7 @@ impl Crossings {
             let (first, second) = lanes.split_at(rng.usize(..=lanes.len()));
             for lane in second.iter().chain(first) {
                 if leg.row.from(lane.node) + lane.ticks != leg.row.from(step.node)
-                    || !state.restrictions().allows_move(query.robot, step.node, lane.node)
+                    || !state.passable().allows_move(query.robot, step.node, lane.node)
                 {
                     continue;
                 }

@@ -44,7 +44,8 @@ pub fn capacity(state: &FleetState) -> usize {
 }
 
 impl Intake {
-    pub fn begin_tick(&mut self, state: &mut Searcher, agenda: &mut Agenda) {
+    /// Only the first `most_robots` that take work get any.
+    pub fn begin_tick(&mut self, state: &mut Searcher, agenda: &mut Agenda, mut most_robots: usize) {
         self.robots = state.robot_count().max(1);
         if self.vehicles.is_empty() {
             self.vehicles.extend(BTreeSet::from_iter(state.fleet().map(|robot| state.robot(robot).vehicle)));
@@ -60,6 +61,8 @@ impl Intake {
         for (robot, queue) in state.robot_ids().zip(&mut agenda.queues) {
             queue.items.iter_mut().for_each(|item| item.weight = self.weight(item));
             place_robot(state, robot, queue);
+            queue.open &= most_robots > 0;
+            most_robots -= usize::from(queue.open);
             // What kept robots from a task may have passed, so their tasks are judged afresh now and then.
             let due = (state.now().0 + u64::from(robot.0)).is_multiple_of(SHELF_TICKS.into());
             for item in queue.items.iter_mut().filter(|item| due && item.takers.is_some()) {

@@ -13,6 +13,7 @@ mod intake;
 mod lateness;
 mod matching;
 mod router;
+mod stepwise;
 mod trade;
 
 use agenda::{Agenda, TICK, WEIGHT};
@@ -22,6 +23,7 @@ use handover::Changes;
 use improver::RouteImprover;
 use intake::Intake;
 use router::Router;
+use stepwise::{Attempt, Stepwise, Turn};
 
 use crate::dispatch::model::{Expected, TaskKey};
 use crate::dispatch::state::{FleetState, PlanningView};
@@ -40,6 +42,8 @@ enum Phase {
         until: u64,
         fruitless: usize,
     },
+    /// On a crowded floor, all robots are given their tasks and routes together.
+    PlanJointly,
     /// Robots are given the first tasks of their queues, and routes.
     HandOver {
         until: u64,
@@ -59,6 +63,8 @@ pub struct Plus {
     changes: Changes,
     router: Router,
     improver: RouteImprover,
+    stepwise: Option<Stepwise>,
+    turn: Turn,
     budget: Budget,
     phase: Phase,
     work_before_tick: u64,
@@ -67,7 +73,7 @@ pub struct Plus {
 }
 
 impl Plus {
-    pub fn new() -> Self {
+    pub fn new(state: &FleetState) -> Self {
         Self {
             agenda: Agenda::default(),
             intake: Intake::default(),
@@ -75,6 +81,8 @@ impl Plus {
             changes: Changes::default(),
             router: Router::default(),
             improver: RouteImprover::new(),
+            stepwise: Stepwise::new(state),
+            turn: Turn::Searches,
             budget: Budget::default(),
             phase: Phase::Done,
             work_before_tick: 0,
@@ -83,10 +91,17 @@ impl Plus {
     }
 
     pub fn begin_tick(&mut self, state: &mut PlanningView) {
+        self.turn = self.stepwise.as_mut().map_or(Turn::Searches, |stepwise| stepwise.begin_tick(state));
+        if let Some(stepwise) = self.stepwise.as_mut().filter(|_| self.turn == Turn::Following) {
+            stepwise.follow(state);
+            self.phase = Phase::Done;
+            return;
+        }
         self.budget = Budget::new(state);
         self.work_before_tick = state.work_done();
         self.router.begin_tick(state);
-        self.intake.begin_tick(state, &mut self.agenda);
+        let most_robots = if self.turn == Turn::NewPlan { Stepwise::most_robots(state) } else { usize::MAX };
+        self.intake.begin_tick(state, &mut self.agenda, most_robots);
         self.phase = Phase::Intake { until: state.work_done() + self.budget.intake };
     }
 
@@ -94,6 +109,7 @@ impl Plus {
         self.phase = match self.phase {
             Phase::Intake { until } => self.take_in(state, until),
             Phase::Exchange { until, fruitless } => self.exchange(state, until, fruitless),
+            Phase::PlanJointly => self.plan_jointly(state),
             Phase::HandOver { until } => self.change_robots(state, until),
             Phase::Improve { until } if state.work_done() < until => self.improve(state),
             Phase::Improve { .. } | Phase::Done => Phase::Done,
@@ -127,8 +143,7 @@ impl Plus {
     fn exchange(&mut self, state: &FleetState, until: u64, fruitless: usize) -> Phase {
         let (items, robots) = (self.owners.len(), state.robot_count());
         if self.exchange.work >= until || fruitless >= FRUITLESS_STEPS_PER_TASK * items {
-            self.list_changes(state);
-            return Phase::HandOver { until: state.work_done() + self.budget.routing };
+            return if self.turn == Turn::NewPlan { Phase::PlanJointly } else { self.begin_handover(state) };
         }
         // Only long queues have local optima worth leaving. The unrest dies down within the tick.
         let depth = (items as f64 / robots as f64 - UNREST_FROM_QUEUE_LENGTH).max(0.0);
@@ -136,6 +151,19 @@ impl Plus {
         self.exchange.unrest = (UNREST_TICKS * (TICK * WEIGHT) as f64 * depth * share_left) as i64;
         let changed = self.exchange.step(&mut self.agenda, &self.owners);
         Phase::Exchange { until, fruitless: if changed { 0 } else { fruitless + 1 } }
+    }
+
+    fn plan_jointly(&mut self, state: &mut PlanningView) -> Phase {
+        match self.stepwise.as_mut().map(|stepwise| stepwise.plan(state, &mut self.agenda)) {
+            Some(Attempt::Unfinished) => Phase::PlanJointly,
+            Some(Attempt::Committed) => Phase::Done,
+            Some(Attempt::Failed) | None => self.begin_handover(state),
+        }
+    }
+
+    fn begin_handover(&mut self, state: &FleetState) -> Phase {
+        self.list_changes(state);
+        Phase::HandOver { until: state.work_done() + self.budget.routing }
     }
 
     fn improve(&mut self, state: &mut PlanningView) -> Phase {

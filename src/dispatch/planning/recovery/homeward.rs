@@ -73,7 +73,7 @@ fn way_home(state: &FleetState, robot: RobotId, sweep: &mut Sweep) -> Option<Vec
     let (start, haven) = (state.route(robot).anchor()?.node, state.haven(robot));
     let passable = |node| {
         let halted = state.occupants_around(node).iter().any(|&other| state.is_halted(other));
-        state.restrictions().allows(robot, node) && !halted
+        state.passable().allows(robot, node) && !halted
     };
     let graph = state.open_graph_of(robot);
     sweep.run_while(graph, &[haven], Direction::Backward, passable, |node, _| node != start);

@@ -157,7 +157,7 @@ impl FleetState {
     pub(in crate::dispatch::state) fn has_open_way_home(&self, robot: RobotId, sweep: &mut Sweep) -> bool {
         let start = self.anchor(robot);
         let passable = |node| {
-            self.restrictions().allows(robot, node)
+            self.passable().allows(robot, node)
                 || (self.support.contains(node) && !self.closures().shut_nodes().contains(&node))
         };
         let ticks = sweep.run_while(

@@ -58,7 +58,7 @@ impl FleetState {
     }
 
     fn first_obstacle(&self, robot: RobotId, way: impl IntoIterator<Item = NodeId>) -> Option<RobotId> {
-        way.into_iter().find_map(|node| match self.blockages.for_granting.allows(robot, node) {
+        way.into_iter().find_map(|node| match self.blockages.with_havens_open.allows(robot, node) {
             true => self.occupants_around(node).into_iter().find(|&other| other != robot && !self.is_running(other)),
             false => self.claimant(robot, node),
         })
@@ -73,7 +73,7 @@ impl FleetState {
         let (mut sweep, mut from) = (Sweep::default(), self.node(robot));
         for (served, goal) in goals.into_iter().enumerate() {
             let graph = self.own_graph(self.profile_after(robot, self.stops_ahead(robot), served));
-            let passable = |node| self.support.contains(node) || self.restrictions().allows(robot, node);
+            let passable = |node| self.support.contains(node) || self.passable().allows(robot, node);
             sweep.run_while(graph, &[goal], Direction::Backward, passable, |node, _| node != from);
             let way = sweep.trace_back(graph, from, Direction::Backward, passable)?;
             if let Some(other) = self.first_obstacle(robot, way) {

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use self::lanes::Driver;
 use super::put_entry;
-use crate::dispatch::model::{AlertKind, Trouble};
+use crate::dispatch::model::{AlertKind, Parking, Trouble};
 use crate::dispatch::state::FleetState;
 use crate::layout::{DeviceId, DeviceNeed, DeviceState, Layout, NodeId, Place, RobotId};
 use crate::routing::Restrictions;
@@ -85,10 +85,11 @@ pub(super) struct Blockages {
 
     /// Per robot, whether it is assumed not to move for now.
     halted: Vec<bool>,
-    for_planning: Restrictions,
-    /// The same, but with the Havens open. Only routes that untangle displaced robots enter
-    /// another's Haven, and the order on its node keeps that safe.
-    for_granting: Restrictions,
+    /// Each Haven is kept for its owner, as it is once all robots are home.
+    with_havens_kept: Restrictions,
+    /// The same, but with the Havens open. The order on its node keeps a robot's way through another's Haven safe.
+    with_havens_open: Restrictions,
+    parking: Parking,
     /// As of the last shift of the times, which show who is stuck.
     obstacles: Obstacles,
     /// Rises whenever the restrictions are worked out again.
@@ -98,7 +99,7 @@ pub(super) struct Blockages {
 }
 
 impl Blockages {
-    pub fn new(layout: &Arc<Layout>) -> Self {
+    pub fn new(layout: &Arc<Layout>, parking: Parking) -> Self {
         let graph = &layout.graph;
         Self {
             layout: layout.clone(),
@@ -107,9 +108,10 @@ impl Blockages {
             closures: Closures::default(),
             is_fleet_paused: false,
             promised_haven: None,
+            parking,
             halted: Vec::new(),
-            for_planning: Restrictions::new(graph),
-            for_granting: Restrictions::new(graph),
+            with_havens_kept: Restrictions::new(graph),
+            with_havens_open: Restrictions::new(graph),
             obstacles: Obstacles::default(),
             version: 0,
             restrictions_changed: false,
@@ -125,9 +127,9 @@ impl Blockages {
             Some(Blocker::Halted)
         } else if vehicles.have_rules() && is_barred() {
             Some(Blocker::Lane)
-        } else if self.for_granting.allows_move(robot, from, to) {
+        } else if self.with_havens_open.allows_move(robot, from, to) {
             self.unready_device(from, to).map(Blocker::Device)
-        } else if self.for_granting.allows(robot, to) {
+        } else if self.with_havens_open.allows(robot, to) {
             Some(Blocker::Lane)
         } else {
             Some(Blocker::Node)
@@ -145,8 +147,10 @@ impl Blockages {
         &self.halted
     }
 
-    pub fn for_planning(&self) -> &Restrictions {
-        &self.for_planning
+    pub fn passable(&self) -> &Restrictions {
+        // No new route may lead through a node that is about to become a Haven.
+        let are_havens_open = self.parking == Parking::Flexible && self.promised_haven.is_none();
+        if are_havens_open { &self.with_havens_open } else { &self.with_havens_kept }
     }
 }
 
@@ -205,8 +209,13 @@ impl FleetState {
     }
 
     /// Where routes may be planned.
+    pub fn passable(&self) -> &Restrictions {
+        self.blockages.passable()
+    }
+
+    /// Where a robot can count on getting, whichever others are parked. It may also wait there for long.
     pub fn restrictions(&self) -> &Restrictions {
-        &self.blockages.for_planning
+        &self.blockages.with_havens_kept
     }
 
     /// Differs whenever what is barred or halted may have changed.
@@ -320,7 +329,7 @@ impl FleetState {
         }
 
         let blockages = &mut self.blockages;
-        for restrictions in [&mut blockages.for_planning, &mut blockages.for_granting] {
+        for restrictions in [&mut blockages.with_havens_kept, &mut blockages.with_havens_open] {
             restrictions.clear();
             kept.iter().for_each(|&(place, robot)| restrictions.keep_for(place, robot));
             blockages.closures.shut_nodes().iter().for_each(|&node| restrictions.close(node));
@@ -329,7 +338,7 @@ impl FleetState {
         let in_fleet = (0..).map(RobotId).zip(&blockages.standings).filter(|(_, standing)| !standing.removed);
         for (haven, owner) in in_fleet.map(|(robot, standing)| (standing.haven, robot)).chain(blockages.promised_haven)
         {
-            blockages.for_planning.keep_for(Place::Node(haven), owner);
+            blockages.with_havens_kept.keep_for(Place::Node(haven), owner);
         }
         blockages.halted = halted;
         blockages.version += 1;

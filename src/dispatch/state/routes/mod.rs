@@ -142,7 +142,7 @@ impl FleetState {
     /// Notes whether the robot's route still leads where no search may go.
     pub(super) fn review_untangling(&mut self, robot: RobotId) {
         let mut moves = self.route(robot).visits.windows(2);
-        let is_off_limits = moves.any(|pair| !self.restrictions().allows_move(robot, pair[0].node, pair[1].node));
+        let is_off_limits = moves.any(|pair| !self.passable().allows_move(robot, pair[0].node, pair[1].node));
         self.routes.flags[robot.index()].untangling = is_off_limits;
     }
 

@@ -23,6 +23,8 @@ pub struct TaskBook {
     errands: BTreeSet<(Arc<str>, TaskKey)>,
     /// How many open tasks have a priority or a deadline.
     with_order: usize,
+    /// How many name a robot or capabilities.
+    with_robot_limits: usize,
     pending_by_node: BTreeSet<(NodeId, TaskKey)>,
     /// Per node, how many pending tasks start there: spares most lookups in `pending_by_node`.
     pending_counts: Vec<u32>,
@@ -40,6 +42,7 @@ impl TaskBook {
             following_count: 0,
             errands: BTreeSet::new(),
             with_order: 0,
+            with_robot_limits: 0,
             pending_by_node: BTreeSet::new(),
             pending_counts: vec![0; nodes],
         }
@@ -103,6 +106,10 @@ impl TaskBook {
         self.with_order > 0
     }
 
+    pub fn any_limits_robots(&self) -> bool {
+        self.with_robot_limits > 0
+    }
+
     pub fn all(&self) -> impl Iterator<Item = &Task> {
         self.open.values()
     }
@@ -155,12 +162,17 @@ impl TaskBook {
             }
         }
         let (id, affects_order) = (task.spec.id.clone(), usize::from(constraints.affect_order()));
+        let limits_robots = usize::from(constraints.limit_robots());
         if task.progress.state.is_finished() {
             self.keys.remove(&id);
-            self.with_order -= self.open.remove(&key).map_or(0, |_| affects_order);
+            if self.open.remove(&key).is_some() {
+                self.with_order -= affects_order;
+                self.with_robot_limits -= limits_robots;
+            }
         } else if self.open.insert(key, task).is_none() {
             self.keys.insert(id, key);
             self.with_order += affects_order;
+            self.with_robot_limits += limits_robots;
         }
     }
 

@@ -29,7 +29,7 @@ impl FleetState {
     /// Which nodes the robot can get to while the stopped robots stay where they are.
     fn nodes_in_reach(&self, robot: RobotId) -> Vec<bool> {
         let passable = |node| {
-            self.restrictions().allows(robot, node)
+            self.passable().allows(robot, node)
                 && !self.occupants_around(node).iter().any(|&other| self.is_halted(other))
         };
         let mut sweep = Sweep::default();
