@@ -8,9 +8,16 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use proptest::test_runner::{Config, RngSeed};
 use rayon::prelude::*;
 
+use crate::dispatch::Parking;
+
 /// The same cases on every run. Each case is itself a seed, which shrinking would not simplify.
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), max_shrink_iters: 0, failure_persistence: None, ..Config::default() }
+}
+
+/// Two seeds in seven, so that it meets every kind of site.
+pub fn parking_for(seed: u64) -> Parking {
+    if seed % 7 >= 5 { Parking::Flexible } else { Parking::Exclusive }
 }
 
 pub fn panic_message<T>(run: impl FnOnce() -> T) -> Result<T, String> {

@@ -63,6 +63,28 @@ pub fn fault_site(seed: u64, rng: &mut Rng) -> Site {
     if seed % 3 == 2 { with_vehicles(&site, rng) } else { site }
 }
 
+/// A small grid with some shelves, and a robot for every fifth to eighth cell. Half of them have the Havens on the floor.
+pub fn crowded_site(rng: &mut Rng) -> Site {
+    let (width, height, has_pockets) = (rng.usize(7..11), rng.usize(6..9), rng.bool());
+    let cell = |x: usize, y: usize| match [x % (width + 1), y % (height + 1)] {
+        [0, 0] => '@',
+        [0, _] | [_, 0] => {
+            if has_pockets && (x + y).is_multiple_of(2) {
+                'r'
+            } else {
+                '@'
+            }
+        }
+        _ if x % 3 != 1 && y.is_multiple_of(3) && x < width && y < height => '@',
+        _ => '.',
+    };
+    let rows: Vec<String> = (0..height + 2).map(|y| (0..width + 2).map(|x| cell(x, y)).collect()).collect();
+    let layout = grid(&Vec::from_iter(rows.iter().map(String::as_str)));
+    let robots = layout.graph.node_count() / rng.usize(if has_pockets { 6..9 } else { 5..9 });
+    let havens = super::Placement::Quiet.havens(&layout, robots, rng.u64(..)).unwrap();
+    Site::with_havens(Arc::new(layout), &havens).unwrap()
+}
+
 pub fn massless_site(seed: u64, rng: &mut Rng) -> Site {
     match seed % 10 {
         0 => builtin_site("tree", 8, seed),

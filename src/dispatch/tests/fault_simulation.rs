@@ -8,7 +8,7 @@ use crate::dispatch::record::TaskRecord;
 use crate::dispatch::{Policy, TaskState};
 use crate::layout::testing::{fault_site, scatter};
 use crate::layout::{Place, Site};
-use crate::testing::{panic_message, run_fault_seeds};
+use crate::testing::{panic_message, parking_for, run_fault_seeds};
 
 const STORM_TICKS: u32 = 150;
 
@@ -22,6 +22,7 @@ pub fn stormy_world(site: Site, seed: u64, rng: &mut Rng) -> World {
     (world.options.silence_ticks, world.options.move_timeout_ticks, world.options.resend_ticks) = (4, 6, 2);
     // A task may fail for good only where a scenario says so.
     world.options.handling_attempts = u32::MAX;
+    world.options.parking = parking_for(seed);
     world.crash();
     let mut up_to = |most: f32| rng.f32() * most;
     world.weather = Weather {

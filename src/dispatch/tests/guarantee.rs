@@ -12,7 +12,7 @@ use crate::dispatch::{Engine, Options, Policy, TaskSpec, TaskState};
 use crate::layout::testing::{builtin_site, random_site, site, with_vehicles};
 use crate::layout::{Direction, Site, Sweep};
 use crate::routing::Clearance;
-use crate::testing::seeded;
+use crate::testing::{parking_for, seeded};
 
 const RELEASE_TICKS: u64 = 25;
 
@@ -74,7 +74,7 @@ proptest! {
             let rng = &mut Rng::with_seed(seed);
             let site = random_site(rng);
             let site = if seed.is_multiple_of(2) { with_vehicles(&site, rng) } else { site };
-            let mut engine = Engine::new(&site, random_options(policy, rng));
+            let mut engine = Engine::new(&site, Options { parking: parking_for(seed), ..random_options(policy, rng) });
             let (mut submitted, mut delivered) = (0, 0);
             for tick in 0.. {
                 let tasks = random_tasks(&site, rng, tick);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::picture::trace;
-use crate::dispatch::Engine;
+use crate::dispatch::{Engine, Parking};
 use crate::layout::{NodeId, Place};
 use crate::routing::{Clearance, Tick};
 
@@ -37,7 +37,7 @@ pub fn assert_invariant(engine: &Engine) {
         for (index, visit) in visits.iter().enumerate() {
             let foreign = state.fleet().any(|other| other != id && state.haven(other) == visit.node);
             assert!(
-                !foreign || index == 0 || flags.untangling,
+                !foreign || index == 0 || flags.untangling || state.options().parking == Parking::Flexible,
                 "clause 4: {} enters another robot's Haven",
                 state.robot(id).name
             );

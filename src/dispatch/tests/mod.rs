@@ -6,6 +6,7 @@ mod building_faults;
 mod building_guarantee;
 mod charging;
 mod constraints;
+mod crowds;
 pub mod disk;
 mod driving;
 mod fault_simulation;

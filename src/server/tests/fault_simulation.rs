@@ -9,21 +9,26 @@ use super::{SHARED, config, in_virtual_time};
 use crate::dispatch::Hindrance;
 use crate::dispatch::record::Name;
 use crate::dispatch::tests::bodies::{BEATS, Body, Clumsiness, chance};
-use crate::dispatch::{Policy, TaskSpec};
-use crate::layout::testing::{any_vehicle, fault_site};
+use crate::dispatch::{Options, Policy, TaskSpec};
+use crate::layout::testing::{any_vehicle, crowded_site, fault_site};
 use crate::layout::{NodeId, Place, RobotSpec, Site};
-use crate::testing::{panic_message, run_fault_seeds};
+use crate::testing::{panic_message, parking_for, run_fault_seeds, run_some_fault_seeds};
 
 pub const STORM_TICKS: u32 = 200;
 const SETTLING_TICKS: u32 = 6_000;
 
-pub fn warehouse(site: Site, mut rng: Rng) -> Warehouse {
+pub fn warehouse(site: Site, rng: Rng) -> Warehouse {
+    warehouse_with(site, rng, |_| {})
+}
+
+fn warehouse_with(site: Site, mut rng: Rng, change: impl FnOnce(&mut Options)) -> Warehouse {
     let mut config = config(site);
     config.options.policy = Policy::ALL[rng.usize(..Policy::ALL.len())];
     config.options.silence_ticks = 6;
     config.options.move_timeout_ticks = 8;
     config.options.resend_ticks = 2;
     config.options.handling_attempts = u32::MAX;
+    change(&mut config.options);
     if rng.bool() {
         config.storage = SHARED.clone();
     }
@@ -146,8 +151,7 @@ pub async fn settle(warehouse: &mut Warehouse, operator: &mut Operator, is_done:
     panic!("the work never ends\n{views:#?}\n{:#?}", warehouse.database.lock().disk.read().open_tasks);
 }
 
-async fn storm_and_calm(mut warehouse: Warehouse) -> [usize; 6] {
-    let mut operator = Operator::default();
+async fn storm_and_calm(mut warehouse: Warehouse, mut operator: Operator) -> [usize; 6] {
     for tick in 0..STORM_TICKS {
         mishap(&mut warehouse);
         if operator.is_idle() || chance(&mut warehouse.rng, 0.2) {
@@ -165,9 +169,10 @@ async fn storm_and_calm(mut warehouse: Warehouse) -> [usize; 6] {
 fn simulate(seed: u64, streams_keep_numbers: bool) -> [usize; 6] {
     in_virtual_time(async {
         let mut rng = Rng::with_seed(seed);
-        let mut warehouse = warehouse(fault_site(seed, &mut rng), rng);
+        let mut warehouse =
+            warehouse_with(fault_site(seed, &mut rng), rng, |options| options.parking = parking_for(seed));
         warehouse.streams_keep_numbers = streams_keep_numbers;
-        storm_and_calm(warehouse).await
+        storm_and_calm(warehouse, Operator::default()).await
     })
 }
 
@@ -175,6 +180,27 @@ fn simulate(seed: u64, streams_keep_numbers: bool) -> [usize; 6] {
 fn no_collision_and_no_lost_task_through_the_loop() {
     let counted = ["tasks accounted for", "streams", "failed commits", "takeovers", "fleet changes", "rearrangements"];
     run_fault_seeds(counted, |seed| simulate(seed, false));
+}
+
+#[test]
+fn no_collision_and_no_lost_task_on_crowded_floors_through_the_loop() {
+    let simulate = async |seed| {
+        let mut rng = Rng::with_seed(seed);
+        let crowd = |options: &mut Options| {
+            (options.policy, options.parking, options.smallest_crowd) = (Policy::SharpPlus, parking_for(seed), 4);
+        };
+        let mut warehouse = warehouse_with(crowded_site(&mut rng), rng, crowd);
+        let (mut operator, nodes) = (Operator::default(), warehouse.config.site.task_nodes());
+        for number in 0..3 * warehouse.config.site.robots.len() {
+            let [pickup, delivery] = [(); 2].map(|()| *warehouse.rng.choice(&nodes).unwrap());
+            let spec = TaskSpec::transport(&format!("backlog{number}"), pickup, delivery);
+            warehouse.hall.loads.insert(spec.id.clone(), pickup);
+            operator.call(Call::Submit(spec));
+        }
+        let [tasks, _, failed_commits, ..] = storm_and_calm(warehouse, operator).await;
+        [tasks, failed_commits]
+    };
+    run_some_fault_seeds(20, ["tasks accounted for", "failed commits"], |seed| in_virtual_time(simulate(seed)));
 }
 
 #[test]

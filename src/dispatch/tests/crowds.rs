@@ -1,0 +1,148 @@
+//! Crowded floors, which `sharp-plus` plans for all robots at once, and Havens that may be crossed.
+
+use std::sync::Arc;
+
+use fastrand::Rng;
+
+use super::fault_simulation::{simulate, stormy_world};
+use super::field_reports::run_until_entering;
+use super::invariant::assert_invariant;
+use super::lockstep::drive_unruly_robots;
+use super::world::World;
+use crate::dispatch::{Engine, Options, Parking, Policy, RobotState, TaskSpec, TaskState};
+use crate::layout::Site;
+use crate::layout::testing::{crowded_site, site};
+use crate::testing::{parking_for, run_some_fault_seeds};
+
+/// The short way from left to right leads through the Haven of `r1`, the second robot.
+const SHORT_CUT: &[&str] = &["r@@@@@@", "...r...", "@.@@@.@", "@.....@"];
+
+fn crowd_options(seed: u64) -> Options {
+    Options { smallest_crowd: 4, parking: parking_for(seed), ..Options::lockstep(Policy::SharpPlus) }
+}
+
+/// Keeps two tasks per robot open, and returns the engine with the longest time that any has taken.
+fn under_backlog(site: &Site, options: Options, ticks: u64, rng: &mut Rng) -> (Engine, u32) {
+    let (mut engine, nodes, mut longest) = (Engine::new(site, options), site.task_nodes(), 0);
+    for tick in 0..ticks {
+        let mut task = |number| {
+            let [pickup, delivery] = [(); 2].map(|()| *rng.choice(&nodes).unwrap());
+            let mut spec = TaskSpec::transport(&format!("{tick}-{number}"), pickup, delivery);
+            spec.stops.iter_mut().for_each(|stop| stop.dwell = rng.u32(..12).saturating_sub(6));
+            Arc::new(spec)
+        };
+        engine.submit((engine.open_task_count()..2 * site.robots.len()).map(&mut task).collect()).unwrap();
+        engine.step(&[]).unwrap();
+        assert_invariant(&engine);
+        engine.take_effects();
+        let oldest = engine.state.tasks().all().next();
+        longest = longest.max(oldest.map_or(0, |task| engine.now().since(task.progress.released)));
+    }
+    (engine, longest)
+}
+
+#[test]
+fn joint_plans_keep_the_invariant_and_starve_no_task() {
+    run_some_fault_seeds(20, ["joint plans"], |seed| {
+        let rng = &mut Rng::with_seed(seed);
+        let (engine, longest) = under_backlog(&crowded_site(rng), crowd_options(seed), 800, rng);
+        assert!(longest < 700, "a task has waited {longest} ticks");
+        [engine.effort().joint_plans as usize]
+    });
+}
+
+#[test]
+fn an_open_floor_is_planned_jointly_throughout_and_repeats_exactly() {
+    let site = site(&[
+        "@r@r@r@r@r@",
+        ".".repeat(11).as_str(),
+        ".".repeat(11).as_str(),
+        ".".repeat(11).as_str(),
+        "@r@r@r@r@r@",
+    ]);
+    let run = || under_backlog(&site, crowd_options(0), 200, &mut Rng::with_seed(0)).0;
+    let (first, second) = (run(), run());
+    assert_eq!((first.effort().joint_plans, first.effort().searches), (25, 0));
+    assert!(first.robot_ids().all(|robot| first.route(robot) == second.route(robot)));
+}
+
+#[test]
+fn no_collision_in_a_crowd_that_is_late_and_moved_about() {
+    run_some_fault_seeds(40, ["joint plans"], |seed| {
+        let rng = &mut Rng::with_seed(seed);
+        [drive_unruly_robots(&crowded_site(rng), crowd_options(seed), 3, 40, rng).effort().joint_plans as usize]
+    });
+}
+
+#[test]
+fn no_collision_in_a_crowd_under_every_fault() {
+    run_some_fault_seeds(30, ["joint plans since the last crash"], |seed| {
+        let rng = &mut Rng::with_seed(seed);
+        let mut world = stormy_world(crowded_site(rng), seed, rng);
+        (world.options.policy, world.options.smallest_crowd) = (Policy::SharpPlus, 4);
+        world.crash();
+        (0..8 * world.site.robots.len() as u32).for_each(|number| world.submit_any(1_000 + number, false));
+        world.run(20);
+        [simulate(world).engine.effort().joint_plans as usize]
+    });
+}
+
+fn with_flexible_parking(scenario: impl Fn(&mut World)) {
+    for policy in Policy::ALL {
+        let world = &mut World::new(site(SHORT_CUT), policy, 0);
+        world.options.parking = Parking::Flexible;
+        world.crash();
+        world.run(1);
+        scenario(world);
+    }
+}
+
+fn submit_for(world: &mut World, robot: &str, [pickup, delivery]: [&str; 2], dwell: u32) {
+    let mut spec = TaskSpec::transport(robot, world.node(pickup), world.node(delivery));
+    spec.constraints.robot = Some(robot.into());
+    spec.stops[0].dwell = dwell;
+    world.submit_spec(spec);
+}
+
+/// Has `r0` on its way into the Haven of `r1`, which is at work elsewhere.
+fn begin_crossing(world: &mut World) {
+    submit_for(world, "r1", ["3,3", "4,3"], 30);
+    world.run_until("the owner is away", |world| world.is_at(1, "3,3"));
+    submit_for(world, "r0", ["1,1", "6,1"], 0);
+    run_until_entering(world, 0, "3,1");
+}
+
+#[test]
+fn a_haven_is_crossed_only_while_its_owner_is_away() {
+    with_flexible_parking(|world| {
+        submit_for(world, "r0", ["1,1", "6,1"], 0);
+        run_until_entering(world, 0, "3,3");
+        world.run_until("it is delivered", World::is_at_rest);
+    });
+    with_flexible_parking(|world| {
+        begin_crossing(world);
+        world.run_until("both are delivered", World::is_at_rest);
+    });
+}
+
+#[test]
+fn an_owner_waits_out_of_the_way_for_a_robot_that_has_died_in_its_haven() {
+    with_flexible_parking(|world| {
+        begin_crossing(world);
+        world.hall.bodies[0].dead = true;
+        world.run(150);
+        assert_eq!((world.state("r1"), world.status(1).state), (TaskState::Delivered, RobotState::Blocked));
+        world.hall.bodies[0].dead = false;
+        world.run_until("both are home", World::is_at_rest);
+    });
+}
+
+#[test]
+fn routes_through_havens_are_finished_after_a_restart_with_exclusive_parking() {
+    with_flexible_parking(|world| {
+        begin_crossing(world);
+        world.options.parking = Parking::Exclusive;
+        world.crash();
+        world.run_until("both are delivered", World::is_at_rest);
+    });
+}
