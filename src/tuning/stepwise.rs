@@ -3,9 +3,12 @@
 
 // When it plans
 
-/// In robots with work, and in density. Below either, searching each route alone does better.
+/// In robots with work, and in those per node at either clearance. Below that, searching each route alone does better.
 pub const SMALLEST_CROWD: usize = 64;
-pub const LOWEST_DENSITY: f64 = 0.06;
+pub const FEWEST_ROBOTS_PER_NODE: f64 = 0.07;
+/// Below this density, searches work a short burst off sooner. So a backlog must first have stood for this many ticks.
+pub const DENSITY_TO_BEGIN_AT_ONCE: f64 = 0.2;
+pub const STANDING_BACKLOG_TICKS: u32 = 128;
 /// In robots per pending task. It takes over at the first, and hands back at the second.
 pub const ROBOTS_PER_TASK_TO_BEGIN: usize = 4;
 pub const ROBOTS_PER_TASK_TO_END: usize = 16;

@@ -22,8 +22,9 @@ use crate::dispatch::state::{FleetState, PlanningView};
 use crate::layout::RobotId;
 use crate::routing::Tick;
 use crate::tuning::stepwise::{
-    FIRST_REST_TICKS, HIGHEST_DENSITY, LARGEST_PROBLEM, LONGEST_REST_TICKS, LOWEST_DENSITY, MOST_PLANS_PER_TASK,
-    NODES_PER_DEAD_END, REPLAN_TICKS, ROBOTS_PER_TASK_TO_BEGIN, ROBOTS_PER_TASK_TO_END,
+    DENSITY_TO_BEGIN_AT_ONCE, FEWEST_ROBOTS_PER_NODE, FIRST_REST_TICKS, HIGHEST_DENSITY, LARGEST_PROBLEM,
+    LONGEST_REST_TICKS, MOST_PLANS_PER_TASK, NODES_PER_DEAD_END, REPLAN_TICKS, ROBOTS_PER_TASK_TO_BEGIN,
+    ROBOTS_PER_TASK_TO_END, STANDING_BACKLOG_TICKS,
 };
 
 /// What a tick calls for.
@@ -52,6 +53,7 @@ pub struct Stepwise {
     rollout: Option<(Rollout, u64)>,
     /// Set while it is in charge.
     planned_at: Option<Tick>,
+    backlog_since: Option<Tick>,
     rest_until: Tick,
     next_rest: u32,
     /// For each robot, the tasks whose stops its route passes after those of its own.
@@ -84,6 +86,7 @@ impl Stepwise {
                 guides: None,
                 rollout: None,
                 planned_at: None,
+                backlog_since: None,
                 rest_until: Tick::ZERO,
                 next_rest: FIRST_REST_TICKS,
                 next_tasks: Vec::new(),
@@ -97,8 +100,12 @@ impl Stepwise {
         self.plans_by_task.retain(|&task, _| state.tasks().get(task).is_some());
         let robots_per_task = if self.planned_at.is_some() { ROBOTS_PER_TASK_TO_END } else { ROBOTS_PER_TASK_TO_BEGIN };
         let has_backlog = state.tasks().pending_count() * robots_per_task >= state.robot_count();
+        self.backlog_since = has_backlog.then(|| self.backlog_since.unwrap_or(state.now()));
+        let is_dense = density(state, state.robot_count()) >= DENSITY_TO_BEGIN_AT_ONCE;
+        let is_called_for =
+            self.backlog_since.is_some_and(|since| is_dense || state.now() >= since + STANDING_BACKLOG_TICKS);
         let is_put_off_enough = self.plans_by_task.values().any(|&plans| plans >= MOST_PLANS_PER_TASK);
-        if !has_backlog || is_put_off_enough || state.now() < self.rest_until || !is_floor_free(state) {
+        if !is_called_for || is_put_off_enough || state.now() < self.rest_until || !is_floor_free(state) {
             self.planned_at = None;
             return Turn::Searches;
         }
@@ -174,14 +181,18 @@ impl Stepwise {
     }
 }
 
-fn density(state: &FleetState, robots: usize) -> f64 {
+fn robots_per_node(state: &FleetState, robots: usize) -> f64 {
     let havens = if state.options().parking == Parking::Flexible { state.robot_count() } else { 0 };
-    let nodes_per_robot = 1 + state.options().clearance.ticks() as usize;
-    (robots * nodes_per_robot) as f64 / (state.support().nodes().len() + havens) as f64
+    robots as f64 / (state.support().nodes().len() + havens) as f64
+}
+
+/// At clearance 1 a robot that drives takes up two nodes.
+fn density(state: &FleetState, robots: usize) -> f64 {
+    robots_per_node(state, robots) * f64::from(1 + state.options().clearance.ticks())
 }
 
 fn is_crowd(state: &FleetState, robots: usize) -> bool {
-    robots >= state.options().smallest_crowd && density(state, robots) >= LOWEST_DENSITY
+    robots >= state.options().smallest_crowd && robots_per_node(state, robots) >= FEWEST_ROBOTS_PER_NODE
 }
 
 /// Nothing is in the way, and each robot can be given a new route or stays in its Haven.
