@@ -67,6 +67,20 @@ fn an_open_floor_is_planned_jointly_throughout_and_repeats_exactly() {
 }
 
 #[test]
+fn a_drained_robot_is_not_pushed_out_of_its_haven() {
+    for seed in 0..6 {
+        let rng = &mut Rng::with_seed(seed);
+        let world = &mut World::new(crowded_site(rng), Policy::SharpPlus, seed);
+        (world.options.parking, world.options.smallest_crowd) = (Parking::Flexible, 4);
+        world.crash();
+        (0..2).for_each(|robot| world.engine.drain(world.id(robot)));
+        (0..60).for_each(|number| world.submit_any(number, false));
+        world.run_until("all are delivered", World::is_at_rest);
+        assert!(world.hall.bodies[..2].iter().all(|body| body.commands_received == 0));
+    }
+}
+
+#[test]
 fn no_collision_in_a_crowd_that_is_late_and_moved_about() {
     run_some_fault_seeds(40, ["joint plans"], |seed| {
         let rng = &mut Rng::with_seed(seed);
@@ -116,8 +130,8 @@ fn begin_crossing(world: &mut World) {
 fn a_haven_is_crossed_only_while_its_owner_is_away() {
     with_flexible_parking(|world| {
         submit_for(world, "r0", ["1,1", "6,1"], 0);
-        run_until_entering(world, 0, "3,3");
         world.run_until("it is delivered", World::is_at_rest);
+        assert_eq!(world.hall.bodies[1].commands_received, 0);
     });
     with_flexible_parking(|world| {
         begin_crossing(world);

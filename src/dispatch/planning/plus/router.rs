@@ -5,9 +5,10 @@
 
 use super::agenda::Agenda;
 use super::idle::IdlePositioning;
+use crate::dispatch::model::Parking;
 use crate::dispatch::state::{FleetState, RouteChange, Savepoint, Searcher};
 use crate::layout::RobotId;
-use crate::routing::{Leg, Query, Tail, Tick};
+use crate::routing::{Leg, Query, Tail, Tick, Visit};
 use crate::tuning::planner::{MOST_DETOUR_EXPANSIONS, MOST_RETREATS_MOVED};
 
 #[derive(Debug, Default)]
@@ -28,6 +29,7 @@ impl Router {
         let route = state.route(robot);
         self.firm_until[robot.index()] = match route.last_stop() {
             _ if !is_movable(state, robot) => Tick::NEVER,
+            None if state.options().parking == Parking::Flexible && is_parked(state, robot) => Tick::NEVER,
             Some((_, done)) => done + route.leaving_ticks(route.visits.last_stop().unwrap_or(0)),
             None => route.ready(state.now()) + route.leaving_ticks(route.granted),
         };
@@ -138,9 +140,15 @@ impl Router {
     }
 }
 
-/// Whether the robot can be counted on to follow a new route. One that has its turn at a charger keeps its own.
+/// Whether the robot can be counted on to follow a new route. One that has its turn at a charger keeps its own, and one that
+/// is parked off duty may be charging, or in somebody's hands.
 pub fn is_movable(state: &FleetState, robot: RobotId) -> bool {
-    state.is_running(robot) && state.is_connected(robot) && state.charger_of(robot).is_none()
+    let stays = state.charger_of(robot).is_some() || (is_parked(state, robot) && !state.takes_work(robot));
+    state.is_running(robot) && state.is_connected(robot) && !stays
+}
+
+fn is_parked(state: &FleetState, robot: RobotId) -> bool {
+    matches!(*state.route(robot).visits, [Visit { depart: Tick::NEVER, .. }]) && state.task_key(robot).is_none()
 }
 
 /// The retreat sets out towards the robot's likely next task, so that its first moves are not wasted.

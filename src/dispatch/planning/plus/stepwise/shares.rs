@@ -4,6 +4,7 @@ use super::Stepwise;
 use super::rollout::Share;
 use crate::dispatch::model::{Stop, TaskKey};
 use crate::dispatch::planning::plus::agenda::Agenda;
+use crate::dispatch::planning::plus::router::is_movable;
 use crate::dispatch::state::{FleetState, PlanningView};
 use crate::layout::RobotId;
 use crate::routing::Visit;
@@ -16,7 +17,7 @@ impl Stepwise {
             // It may have been delivered meanwhile.
             *task = task.filter(|&task| state.tasks().get(task).is_some());
             let Some(stops) = stops_to_serve(state, *robot, *task) else { return false };
-            if !mark_stops(state, *robot, tail, stops) {
+            if !mark_stops(state, *robot, tail, stops) || (tail.len() > 1 && !is_movable(state, *robot)) {
                 return false;
             }
             moves.extend((state.task_key(*robot) != *task).then_some((*robot, *task)));
