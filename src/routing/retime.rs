@@ -233,7 +233,8 @@ impl Replay<'_> {
         } else if index >= route.granted && index > 0 {
             grant = grant.max(now);
         }
-        let depart = (ready + here.dwell + delay).max(grant + lead);
+        let dwell = if index == 0 { here.dwell_for_stops() } else { here.dwell };
+        let depart = (ready + dwell + delay).max(grant + lead);
         Move { depart, arrive: depart + stride.ticks, stride }
     }
 

@@ -42,6 +42,11 @@ impl Visit {
         }
     }
 
+    /// A joint plan also sets time aside for a task that the robot may be given. Once it is there, that time runs out.
+    pub fn dwell_for_stops(&self) -> u32 {
+        if self.stops > 0 { self.dwell } else { 0 }
+    }
+
     /// From when the robot needs the next node.
     #[inline]
     pub fn grant_due(&self) -> Tick {
@@ -166,7 +171,7 @@ impl Route {
     pub fn is_late(&self, now: Tick) -> bool {
         match &*self.visits {
             [_, next, ..] if self.granted > 0 => next.arrive <= now,
-            [here, ..] => here.sets_out() < now.max(self.busy_until) + here.dwell,
+            [here, ..] => here.sets_out() < now.max(self.busy_until) + here.dwell_for_stops(),
             [] => false,
         }
     }

@@ -17,6 +17,10 @@ use crate::testing::{parking_for, run_some_fault_seeds};
 /// The short way from left to right leads through the Haven of `r1`, the second robot.
 const SHORT_CUT: &[&str] = &["r@@@@@@", "...r...", "@.@@@.@", "@.....@"];
 
+fn open_floor() -> Site {
+    site(&["@r@r@r@r@r@", "...........", "...........", "...........", "@r@r@r@r@r@"])
+}
+
 fn crowd_options(seed: u64) -> Options {
     Options { smallest_crowd: 4, parking: parking_for(seed), ..Options::lockstep(Policy::SharpPlus) }
 }
@@ -53,17 +57,23 @@ fn joint_plans_keep_the_invariant_and_starve_no_task() {
 
 #[test]
 fn an_open_floor_is_planned_jointly_throughout_and_repeats_exactly() {
-    let site = site(&[
-        "@r@r@r@r@r@",
-        ".".repeat(11).as_str(),
-        ".".repeat(11).as_str(),
-        ".".repeat(11).as_str(),
-        "@r@r@r@r@r@",
-    ]);
+    let site = open_floor();
     let run = || under_backlog(&site, crowd_options(0), 200, &mut Rng::with_seed(0)).0;
     let (first, second) = (run(), run());
     assert_eq!((first.effort().joint_plans, first.effort().searches), (25, 0));
     assert!(first.robot_ids().all(|robot| first.route(robot) == second.route(robot)));
+}
+
+#[test]
+fn all_go_home_when_the_tasks_that_they_were_to_get_are_cancelled() {
+    for ticks in 30..38 {
+        let (mut engine, _) = under_backlog(&open_floor(), crowd_options(0), ticks, &mut Rng::with_seed(ticks));
+        for task in Vec::from_iter(engine.state.tasks().pending_keys()) {
+            engine.cancel(task, None).unwrap();
+        }
+        (0..200).for_each(|_| drop(engine.step(&[]).unwrap()));
+        assert!(engine.open_task_count() == 0 && engine.is_parked());
+    }
 }
 
 #[test]

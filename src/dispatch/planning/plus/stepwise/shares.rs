@@ -2,12 +2,12 @@
 
 use super::Stepwise;
 use super::rollout::Share;
-use crate::dispatch::model::{Stop, TaskKey};
+use crate::dispatch::model::{Mode, Stop, TaskKey};
 use crate::dispatch::planning::plus::agenda::Agenda;
 use crate::dispatch::planning::plus::router::is_movable;
 use crate::dispatch::state::{FleetState, PlanningView};
 use crate::layout::RobotId;
-use crate::routing::Visit;
+use crate::routing::{Tick, Visit};
 
 impl Stepwise {
     /// Returns false if the tasks have changed under the plan.
@@ -76,13 +76,22 @@ fn stops_to_serve(state: &FleetState, robot: RobotId, task: Option<TaskKey>) -> 
 
 /// Puts each stop on the first visit to its node that has its dwell. Returns whether all have found one.
 fn mark_stops(state: &FleetState, robot: RobotId, tail: &mut [Visit], stops: &[Stop]) -> bool {
+    // Where robots move by their times alone, a stop that has begun late must not outlast its reservation.
+    let free = if state.options().mode == Mode::Lockstep {
+        state.now().max(state.route(robot).busy_until)
+    } else {
+        Tick::ZERO
+    };
+    let has_room = |visit: &Visit, dwell| visit.dwell >= dwell && visit.arrive.max(free) + dwell <= visit.depart;
     let (mut place, mut dwell_used) = (0, 0);
     for stop in stops {
         let dwell = state.dwell(state.robot(robot).vehicle, stop);
         loop {
             match tail.get_mut(place) {
                 None => return false,
-                Some(visit) if visit.node == stop.node && visit.dwell >= dwell_used + dwell => break visit.stops += 1,
+                Some(visit) if visit.node == stop.node && has_room(visit, dwell_used + dwell) => {
+                    break visit.stops += 1;
+                }
                 Some(_) => (place, dwell_used) = (place + 1, 0),
             }
         }
