@@ -36,6 +36,13 @@ pub const LOOKAHEAD: [usize; 2] = [4, 5];
 pub const EFFORT_PER_ROUND: u32 = 3;
 /// The plan is given up once no robot has reached a goal for this many steps more than the longest way takes.
 pub const PATIENCE_STEPS: u32 = 64;
+/// It is also given up beyond this many steps, or this many paths looked at, as for stops that take very long.
+pub const MOST_STEPS: u32 = 1_024;
+pub const MOST_PATHS: u64 = 16_000_000;
+/// In goals whose costs are worked out in one piece of work.
+pub const GOALS_PER_PIECE: usize = 32;
+/// The costs for one plan take at most one in this many parts of `distance_cache_mib`. Those of several plans are kept.
+pub const CACHE_PARTS: usize = 8;
 /// In robots that one robot may have pushed aside, directly or not, …
 pub const PUSHES_PER_CHAIN: u32 = 60;
 /// … in ways tried through one and the same robot, …

@@ -77,6 +77,20 @@ fn all_go_home_when_the_tasks_that_they_were_to_get_are_cancelled() {
 }
 
 #[test]
+fn stops_that_take_very_long_are_left_to_the_searches() {
+    let site = open_floor();
+    let (mut engine, nodes) = (Engine::new(&site, crowd_options(0)), site.task_nodes());
+    let task = |number: usize| {
+        let mut spec = TaskSpec::transport(&number.to_string(), nodes[number], nodes[0]);
+        spec.stops[1].dwell = 900;
+        Arc::new(spec)
+    };
+    engine.submit((1..30).map(task).collect()).unwrap();
+    engine.step(&[]).unwrap();
+    assert!(engine.effort().joint_plans == 0 && engine.effort().searches > 0);
+}
+
+#[test]
 fn a_drained_robot_is_not_pushed_out_of_its_haven() {
     for seed in 0..6 {
         let rng = &mut Rng::with_seed(seed);

@@ -97,6 +97,10 @@ impl Guide {
         Self { lanes, is_avoided, ways_in, to_goals: vec![None; graph.node_count()], open, work: 0 }
     }
 
+    pub fn knows(&self, goal: NodeId) -> bool {
+        self.to_goals[goal.index()].is_some()
+    }
+
     pub fn to(&mut self, goal: NodeId) -> Costs {
         if let Some(costs) = &self.to_goals[goal.index()] {
             return costs.clone();

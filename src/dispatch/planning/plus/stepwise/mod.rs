@@ -22,9 +22,9 @@ use crate::dispatch::state::{FleetState, PlanningView};
 use crate::layout::RobotId;
 use crate::routing::Tick;
 use crate::tuning::stepwise::{
-    DENSITY_TO_BEGIN_AT_ONCE, FEWEST_ROBOTS_PER_NODE, FIRST_REST_TICKS, HIGHEST_DENSITY, LARGEST_PROBLEM,
-    LONGEST_REST_TICKS, MOST_PLANS_PER_TASK, NODES_PER_DEAD_END, REPLAN_TICKS, ROBOTS_PER_TASK_TO_BEGIN,
-    ROBOTS_PER_TASK_TO_END, STANDING_BACKLOG_TICKS,
+    CACHE_PARTS, DENSITY_TO_BEGIN_AT_ONCE, FEWEST_ROBOTS_PER_NODE, FIRST_REST_TICKS, GOALS_PER_PIECE, HIGHEST_DENSITY,
+    LARGEST_PROBLEM, LONGEST_REST_TICKS, MOST_PLANS_PER_TASK, NODES_PER_DEAD_END, REPLAN_TICKS,
+    ROBOTS_PER_TASK_TO_BEGIN, ROBOTS_PER_TASK_TO_END, STANDING_BACKLOG_TICKS,
 };
 
 /// What a tick calls for.
@@ -176,6 +176,20 @@ impl Stepwise {
                 homeward: (state.options().parking == Parking::Flexible).then(around_havens),
             }
         });
+        let goals = rollout::goals(state, agenda);
+        if goals.len() * state.graph().node_count() * size_of::<i32>()
+            > state.options().distance_cache_bytes / CACHE_PARTS
+        {
+            return Attempt::Failed;
+        }
+        for guide in guides.homeward.iter_mut().chain([&mut guides.working]) {
+            let unknown: Vec<_> =
+                goals.iter().copied().filter(|&goal| !guide.knows(goal)).take(GOALS_PER_PIECE).collect();
+            unknown.iter().for_each(|&goal| drop(guide.to(goal)));
+            if unknown.len() == GOALS_PER_PIECE {
+                return Attempt::Unfinished;
+            }
+        }
         self.rollout = Some((Rollout::new(state, agenda, &mut guides.working), state.schedule().version()));
         Attempt::Unfinished
     }

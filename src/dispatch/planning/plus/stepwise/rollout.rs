@@ -9,9 +9,11 @@ use crate::dispatch::model::{Mode, Stop, TaskKey};
 use crate::dispatch::planning::plus::agenda::Agenda;
 use crate::dispatch::planning::plus::router::is_movable;
 use crate::dispatch::state::FleetState;
-use crate::layout::RobotId;
+use crate::layout::{NodeId, RobotId};
 use crate::routing::{Route, Tail, Tick};
-use crate::tuning::stepwise::{EFFORT_PER_ROUND, PATIENCE_STEPS, REALTIME_LEAD_TICKS, REPLAN_TICKS};
+use crate::tuning::stepwise::{
+    EFFORT_PER_ROUND, MOST_PATHS, MOST_STEPS, PATIENCE_STEPS, REALTIME_LEAD_TICKS, REPLAN_TICKS,
+};
 
 /// In tasks of a robot's queue. It hardly gets further between two plans.
 const TASKS_AHEAD: usize = 2;
@@ -31,6 +33,7 @@ pub struct Rollout {
     /// The plan is given up at this step, unless a robot reaches a goal before.
     last_step: u32,
     goals_left: usize,
+    paths_seen: u64,
 }
 
 /// What one robot brings to the plan.
@@ -70,7 +73,7 @@ impl Rollout {
         let bound: BTreeSet<_> = state.fleet().filter(is_bound).filter_map(|robot| state.task_key(robot)).collect();
         let (walkers, parts) = state.fleet().map(|robot| enter(state, agenda, guide, robot, start, &bound)).unzip();
         let crowd = Crowd::new(walkers, state.graph().node_count(), state.options().clearance, state.now().0);
-        Self { crowd, parts, steps: 0, last_step: u32::MAX, goals_left: usize::MAX }
+        Self { crowd, parts, steps: 0, last_step: u32::MAX, goals_left: usize::MAX, paths_seen: 0 }
     }
 
     /// Makes one step. Returns the work done too.
@@ -93,7 +96,8 @@ impl Rollout {
         }
         self.crowd.advance();
         self.steps += 1;
-        (self.outcome(), std::mem::take(&mut self.crowd.work) + std::mem::take(&mut guide.work))
+        self.paths_seen += self.crowd.work;
+        (self.outcome(state), std::mem::take(&mut self.crowd.work) + std::mem::take(&mut guide.work))
     }
 
     /// Drops the tasks that a robot has not begun and is not to be given.
@@ -114,17 +118,24 @@ impl Rollout {
         walkers.iter_mut().enumerate().for_each(|(number, walker)| walker.weigh(far, number, count));
     }
 
-    fn outcome(&mut self) -> Outcome {
+    fn outcome(&mut self, state: &FleetState) -> Outcome {
         let under_way = || self.crowd.walkers.iter().filter(|walker| !walker.is_home());
         let goals_left = under_way().map(|walker| walker.goals.len()).sum();
         if goals_left == 0 {
             return Outcome::Finished;
         }
+        let is_overtaken = |(walker, part): (&Walker, &Part)| {
+            let route = state.route(walker.robot);
+            route.granted + part.replaced > route.visits.len()
+        };
+        let is_too_long = self.steps >= MOST_STEPS || self.paths_seen >= MOST_PATHS;
+        if is_too_long || self.crowd.walkers.iter().zip(&self.parts).any(is_overtaken) {
+            return Outcome::Failed;
+        }
         if goals_left < self.goals_left {
             let steps_needed =
                 |walker: &Walker| walker.stay.saturating_add((walker.cost_to_goal(walker.path[0]) / STEP) as u32);
-            // Costs overstate the steps, and far so where a way passes a Haven.
-            let longest = under_way().map(steps_needed).max().unwrap_or(0).min(16 * PATIENCE_STEPS);
+            let longest = under_way().map(steps_needed).max().unwrap_or(0).min(MOST_STEPS);
             (self.goals_left, self.last_step) = (goals_left, self.steps + longest + PATIENCE_STEPS);
         }
         if self.steps > self.last_step { Outcome::Failed } else { Outcome::Unfinished }
@@ -146,6 +157,17 @@ impl Rollout {
         };
         self.crowd.walkers.into_iter().zip(self.parts).map(share).collect()
     }
+}
+
+/// Every node that a new plan may have a robot go to.
+pub fn goals(state: &FleetState, agenda: &Agenda) -> BTreeSet<NodeId> {
+    let mut goals = BTreeSet::new();
+    for robot in state.fleet() {
+        let queued = agenda.queue(robot).items.iter().filter_map(|item| state.tasks().get(item.key)).take(TASKS_AHEAD);
+        let stops = state.stops_ahead(robot).iter().chain(queued.flat_map(|task| &task.spec.stops));
+        goals.extend(stops.map(|stop| stop.node).chain([state.haven(robot)]));
+    }
+    goals
 }
 
 /// The index of the visit that the route has reached at `tick`.
