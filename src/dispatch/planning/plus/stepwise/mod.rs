@@ -74,7 +74,8 @@ impl Stepwise {
             && layout.devices.is_empty()
             && layout.chargers.is_empty();
         let robots = state.robot_count();
-        let is_of_a_size = is_crowd(state, robots) && robots * graph.node_count() <= LARGEST_PROBLEM;
+        let is_of_a_size =
+            is_crowd(state, robots.min(Self::room_for_work(state))) && robots * graph.node_count() <= LARGEST_PROBLEM;
         if !is_plain || !is_of_a_size || state.options().effort == 0 {
             return None;
         }
@@ -104,7 +105,11 @@ impl Stepwise {
         let is_dense = density(state, state.robot_count()) >= DENSITY_TO_BEGIN_AT_ONCE;
         let is_called_for =
             self.backlog_since.is_some_and(|since| is_dense || state.now() >= since + STANDING_BACKLOG_TICKS);
-        let is_put_off_enough = self.plans_by_task.values().any(|&plans| plans >= MOST_PLANS_PER_TASK);
+        let is_put_off_enough = self.plans_by_task.iter().any(|(&task, &plans)| {
+            let has_a_taker = |task| state.fleet().any(|robot| state.takes_work(robot) && state.can_do(robot, task));
+            plans >= MOST_PLANS_PER_TASK
+                && state.tasks().get(task).is_some_and(|task| task.robot.is_some() || has_a_taker(task))
+        });
         if !is_called_for || is_put_off_enough || state.now() < self.rest_until || !is_floor_free(state) {
             self.planned_at = None;
             return Turn::Searches;
@@ -118,7 +123,11 @@ impl Stepwise {
 
     /// How many robots may have work. More would only be in each other's way.
     pub fn most_robots(state: &FleetState) -> usize {
-        if state.tasks().any_limits_robots() { usize::MAX } else { (HIGHEST_DENSITY / density(state, 1)) as usize }
+        if state.tasks().any_limits_robots() { usize::MAX } else { Self::room_for_work(state) }
+    }
+
+    fn room_for_work(state: &FleetState) -> usize {
+        (HIGHEST_DENSITY / density(state, 1)) as usize
     }
 
     /// Does one short piece of a new plan.
