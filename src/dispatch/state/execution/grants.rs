@@ -24,6 +24,13 @@ impl FleetState {
         if !self.is_connected(robot) {
             return;
         }
+        if self.link(robot).is_owed_a_repeat {
+            let commands = self.unanswered(robot);
+            if self.sendable(&commands) < commands.len() {
+                return;
+            }
+            self.resend(robot);
+        }
         while self.grant_stop(robot) {}
         while self.command_move(robot) {}
     }
@@ -129,10 +136,15 @@ impl FleetState {
         if self.standing(robot).trouble.lost {
             return;
         }
-        let ledger = self.ledger(robot);
-        let commands = [&ledger.abandoned[..], &ledger.unfinished[..]].concat();
+        let commands = self.unanswered(robot);
         let sendable = self.sendable(&commands);
+        self.link_mut(robot).is_owed_a_repeat = sendable < commands.len();
         commands.into_iter().take(sendable).for_each(|command| self.send(robot, command));
+    }
+
+    fn unanswered(&self, robot: RobotId) -> Vec<Command> {
+        let ledger = self.ledger(robot);
+        [&ledger.abandoned[..], &ledger.unfinished[..]].concat()
     }
 
     /// How many of these open commands may reach a robot now. One that it has missed must not lead it into a door or lift

@@ -46,6 +46,8 @@ struct Link {
     has_lost_count: bool,
     /// How many unfinished moves it asks for. 0 counts as 1.
     window: usize,
+    /// An open command that it may have missed has not been repeated, since a device was not as that needs.
+    is_owed_a_repeat: bool,
     /// As its sensors last said.
     has_load: bool,
     facing: Facing,
