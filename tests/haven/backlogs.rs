@@ -15,6 +15,7 @@ use prost::Message;
 use tokio::net::{TcpListener, TcpStream};
 use tonic::{Code, Status};
 
+use crate::devices::{BUILDING, furnish};
 use crate::harness::{Service, Workplace, eventually, spec};
 use crate::proto::*;
 
@@ -101,7 +102,8 @@ async fn calls_given_up_during_a_stall_do_not_end_their_connection() {
 #[tokio::test]
 async fn a_passed_deadline_is_deadline_exceeded_for_every_method() {
     let place = Workplace::new();
-    let service = place.serve("--layout corridor.map");
+    furnish(&place);
+    let service = place.serve(BUILDING);
     let mut client = connect(&service).await;
     let files = std::fs::read_dir("proto/haven/v1").unwrap().map(|entry| entry.unwrap().path());
     let mut calls = Vec::new();
