@@ -21,6 +21,9 @@ pub struct Args {
     /// A Kiva .task file, or a CSV with the header id,release,pickup,delivery
     #[arg(long, value_name = "FILE")]
     tasks: Option<PathBuf>,
+    /// The column of that CSV which has the ids of the tasks to follow, between spaces
+    #[arg(long, value_name = "NAME", requires = "tasks", conflicts_with = "rate")]
+    after_column: Option<String>,
     /// Draw this many tasks per tick, as the paper does
     #[arg(long, value_name = "R", allow_negative_numbers = true, conflicts_with_all = ["tasks", "backlog"])]
     rate: Option<f64>,
@@ -70,6 +73,9 @@ pub fn run(args: Args) -> Result<()> {
     };
     simulation = simulation.fleet(settings.fleet()?).policy(&settings.policy).parking(settings.parking);
     simulation = simulation.dwell(args.dwell).window(args.window).pace(args.pace);
+    if let Some(name) = &args.after_column {
+        simulation = simulation.after_column(name);
+    }
     if let Some(clearance) = settings.clearance {
         simulation = simulation.clearance(clearance);
     }

@@ -104,6 +104,6 @@ pub fn warn_about(layout: &Layout, havens: impl Iterator<Item = NodeId>, source:
     }
 }
 
-pub fn orders(path: &Path, site: &Site) -> Result<Vec<Order>> {
-    task_file::parse(&read(path)?, site, &beside(path)).with_context(|| path.display().to_string())
+pub fn orders(path: &Path, site: &Site, after_column: Option<&str>) -> Result<Vec<Order>> {
+    task_file::parse(&read(path)?, site, after_column, &beside(path)).with_context(|| path.display().to_string())
 }

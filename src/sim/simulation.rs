@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::BufWriter;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -29,6 +29,7 @@ use crate::layout::{Placement, Site};
 pub struct Simulation {
     layout: PathBuf,
     tasks: Tasks,
+    after_column: Option<String>,
     release_ticks: u64,
     fleet: Fleet,
     policy: String,
@@ -61,6 +62,7 @@ impl Simulation {
         Self {
             layout: layout.into(),
             tasks: Tasks::Rate(rate),
+            after_column: None,
             release_ticks: PAPER_RELEASE_TICKS,
             fleet: Fleet::default(),
             policy: Policy::default().name().into(),
@@ -69,6 +71,11 @@ impl Simulation {
             conditions: Conditions::default(),
             trace: None,
         }
+    }
+
+    /// The column of a CSV task file that has the ids of the tasks to follow, between spaces.
+    pub fn after_column(self, name: &str) -> Self {
+        Self { after_column: Some(name.into()), ..self }
     }
 
     /// For how many ticks drawn tasks are released; 301 unless set.
@@ -268,9 +275,10 @@ impl Simulation {
 
     fn workload(&self, site: &Site) -> Result<Workload> {
         let seed = self.fleet.seed;
+        let listed = |path: &Path| files::orders(path, site, self.after_column.as_deref());
         match (&self.tasks, self.backlog) {
-            (Tasks::File(path), None) => Ok(Workload::listed(files::orders(path, site)?)),
-            (Tasks::File(path), Some(backlog)) => Workload::listed_backlog(files::orders(path, site)?, backlog),
+            (Tasks::File(path), None) => Ok(Workload::listed(listed(path)?)),
+            (Tasks::File(path), Some(backlog)) => Workload::listed_backlog(listed(path)?, backlog),
             (Tasks::Rate(rate), None) => Workload::drawn(site, *rate, self.release_ticks, seed)?.with_dwell(self.dwell),
             (Tasks::Rate(_), Some(backlog)) => Workload::drawn_backlog(site, backlog, seed)?.with_dwell(self.dwell),
         }

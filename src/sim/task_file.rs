@@ -15,14 +15,20 @@ use crate::layout::{Call, NodeId, Site, Support};
 
 const COLUMNS: [&str; 8] =
     ["id", "release", "pickup", "delivery", "pickup_dwell", "delivery_dwell", "priority", "deadline"];
-/// Apart from those, so that a file is not refused for a column of its own that is spelt nearly so.
-const AFTER: &str = "after";
 
-pub fn parse(bytes: &[u8], site: &Site, beside: ReadBeside) -> Result<Vec<Order>, ParseError> {
+/// `after_column` names the column of a CSV that has the ids of the tasks to follow.
+pub fn parse(
+    bytes: &[u8],
+    site: &Site,
+    after_column: Option<&str>,
+    beside: ReadBeside,
+) -> Result<Vec<Order>, ParseError> {
     let text = decode(bytes)?;
     let find = |cell: &str| site.layout.graph.find(cell);
     if let Some(table) = Table::find(&text, "pickup").or_else(|| Table::find(&text, "delivery")) {
-        parse_table(&table?, site)
+        parse_table(&table?, site, after_column)
+    } else if after_column.is_some() {
+        Err(ParseError::at(1, "--after-column needs a CSV with the header `id,release,pickup,delivery`"))
     } else if let Some(tasks) = league::problem_tasks(&text, beside, find) {
         league_tasks::orders(tasks?, site)
     } else if let Some(width) = site.layout.grid_width.filter(|_| league::is_task_list(&text)) {
@@ -75,12 +81,13 @@ fn parse_kiva(text: &str, site: &Site) -> Result<Vec<Order>, ParseError> {
     Ok(orders)
 }
 
-fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
+fn parse_table(table: &Table, site: &Site, after_column: Option<&str>) -> Result<Vec<Order>, ParseError> {
     let id = table.required("id")?;
     let release = table.required("release")?;
     let (pickup, delivery) = (table.required("pickup")?, table.required("delivery")?);
     table.refuse_misspelt(&COLUMNS)?;
-    let is_used = |name: &str| name == AFTER || COLUMNS.contains(&name);
+    let followed = after_column.map(|name| table.required(name)).transpose()?;
+    let is_used = |name: &str| Some(name) == after_column || COLUMNS.contains(&name);
     let unused = listed(table.columns.iter().filter(|name| !name.is_empty() && !is_used(name)));
     if let Some(names) = unused {
         tracing::warn!("these columns of the task file are not used: {names}");
@@ -128,8 +135,7 @@ fn parse_table(table: &Table, site: &Site) -> Result<Vec<Order>, ParseError> {
             let earlier: Option<&Order> = places_by_id.get(other).and_then(|&place| orders.get(place));
             earlier.is_some_and(|earlier| earlier.release <= release)
         };
-        spec.constraints.after =
-            row.get(table.column(AFTER)).map_or(Ok(Vec::new()), |ids| after(ids, line, comes_first))?;
+        spec.constraints.after = row.get(followed).map_or(Ok(Vec::new()), |ids| after(ids, line, comes_first))?;
         orders.push(Order { place, release, spec: Arc::new(spec) });
     }
     Ok(orders)
@@ -139,11 +145,11 @@ fn after(field: &str, line: usize, comes_first: impl Fn(&str) -> bool) -> Result
     let ids: BTreeSet<_> = field.split_whitespace().collect();
     if let Some(id) = ids.iter().find(|id| !comes_first(id)) {
         let cause =
-            format!("`after` names {}, which is no task of an earlier row that is released no later", quoted(id));
+            format!("the task follows {}, which is no task of an earlier row that is released no later", quoted(id));
         return Err(ParseError::at(line, cause));
     }
     if ids.len() > MAX_AFTER {
-        return Err(ParseError::at(line, format!("`after` names more than the limit of {MAX_AFTER} tasks")));
+        return Err(ParseError::at(line, format!("the task follows more than the limit of {MAX_AFTER} others")));
     }
     Ok(ids.into_iter().map(Arc::from).collect())
 }
@@ -196,8 +202,8 @@ mod tests {
     use crate::layout::testing::site;
 
     fn read(text: &str) -> Result<Vec<(u64, u32, u32, u32)>, String> {
-        let orders =
-            parse(text.as_bytes(), &site(&["re.ee"]), &|_| Err(String::new())).map_err(|error| error.to_string())?;
+        let orders = parse(text.as_bytes(), &site(&["re.ee"]), None, &|_| Err(String::new()))
+            .map_err(|error| error.to_string())?;
         let flat = |order: &Order| {
             (order.release, order.spec.stops[0].node.0, order.spec.stops[1].node.0, order.spec.stops[1].dwell)
         };
@@ -211,6 +217,7 @@ mod tests {
             "\u{feff}2\n\n5 0 1 0 0  \n0 2 0 0 3",
             "id,release,pickup,delivery,delivery_dwell\na,5,\"1,0\",\"3,0\",\nb,0,\"4,0\",\"1,0\",3\n",
             "Orders;;\n\nPickup;Delivery;Note;ID; Release ;Delivery Dwell\n1,0;3,0;\"two\nlines\";a;5.0\n;;;\n4,0;1,0;;b;0;3;;\n",
+            "id;release;pickup;delivery;delivery_dwell;after\na;5;1,0;3,0;;lunch\nb;0;4,0;1,0;3;a",
             "2.0E+00\n5.0E+00 0.0E+00 1e0 0 0\n0 2.00E+00 0 0 30E-1",
             "id;release;pickup;delivery;delivery\u{a0}dwell\na;5,00E+00;1,0;3,0\nb;0;4,0;1,0;0.3e1",
             "id;release;pickup;delivery;delivery_dwell;priority\na;５;1,0;3,0;;\u{2212}1\nb;0,0;4,0;1,0;3,00",
@@ -224,7 +231,7 @@ mod tests {
     fn a_task_follows_only_those_that_are_released_before_it() {
         let after = |last: &str| {
             let text = format!("id;release;pickup;delivery;after\na;0;1,0;3,0\nb;5;1,0;3,0\nc;{last}");
-            let orders = parse(text.as_bytes(), &site(&["re.ee"]), &|_| Err(String::new()));
+            let orders = parse(text.as_bytes(), &site(&["re.ee"]), Some("after"), &|_| Err(String::new()));
             orders.map(|orders| orders[2].spec.constraints.after.join("+")).map_err(|error| error.line)
         };
         let rows = ["5;1,0;3,0;b a b", "4;1,0;3,0;b", "5;1,0;3,0;c", "5;1,0;3,0;x"];

@@ -63,7 +63,9 @@ lifts: [{name: north, nodes: [low, high]}]";
     assert!(idle.contains("no robot can get to these chargers and back: c"), "{idle}");
 
     place.write("orders.csv", "id,release,pickup,delivery,after\nup,0,a,c\ndown,0,c,b,up\n");
-    assert_eq!(place.json("simulate --layout site.yaml --operate-devices --tasks orders.csv")["delivered"], 2);
+    let simulate = "simulate --layout site.yaml --operate-devices --tasks orders.csv --after-column";
+    assert_eq!(place.json(&format!("{simulate} after"))["delivered"], 2);
+    place.fails_with(&format!("{simulate} follows"), "the header has no column `follows`");
     place.fails_with("simulate --layout site.yaml --tasks orders.csv", "outside the task-support region");
     for (haven, cause) in [("f", "is marked `no_waiting`"), ("low", "is in the cabin of lift")] {
         place.write("fleet.toml", &format!("[[fleet]]\nid = \"r\"\nhaven = \"{haven}\""));
