@@ -11,7 +11,7 @@ use super::fleet::node_ids;
 use crate::client::{Client, ClientError};
 use crate::json;
 use crate::layout::formats::ParseError;
-use crate::layout::formats::table::{Record, Table};
+use crate::layout::formats::table::{Record, Table, column_name};
 use crate::layout::formats::text::{decode, numeric_id, quoted, whole_number};
 use crate::proto::{Moment, Stop, StopAction, Task, TaskSpec};
 use crate::server::MAX_BATCH;
@@ -106,7 +106,7 @@ pub struct Submission {
 impl Submission {
     pub async fn send(self, client: &Client) -> Result<Vec<Task>> {
         if let Some(file) = &self.file {
-            return send_file(client, file, self.after_column.as_deref()).await;
+            return send_file(client, file, self.after_column.as_deref().map(column_name).as_deref()).await;
         }
         let visit = self.go_to.map(|node| Stop { node, action: StopAction::Visit.into(), ..Stop::default() });
         let mut spec = TaskSpec {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::league_tasks;
 use super::workload::{MAX_RELEASE_TICK, Order};
 use crate::dispatch::{MAX_AFTER, MAX_DWELL, MAX_PRIORITY, Moment, TaskSpec};
-use crate::layout::formats::table::Table;
+use crate::layout::formats::table::{Table, column_name};
 use crate::layout::formats::text::{
     check_name, counted, decode, filled_lines, listed, numeric_id, quoted, whole_number,
 };
@@ -26,7 +26,7 @@ pub fn parse(
     let text = decode(bytes)?;
     let find = |cell: &str| site.layout.graph.find(cell);
     if let Some(table) = Table::find(&text, "pickup").or_else(|| Table::find(&text, "delivery")) {
-        parse_table(&table?, site, after_column)
+        parse_table(&table?, site, after_column.map(column_name).as_deref())
     } else if after_column.is_some() {
         Err(ParseError::at(1, "--after-column needs a CSV with the header `id,release,pickup,delivery`"))
     } else if let Some(tasks) = league::problem_tasks(&text, beside, find) {
@@ -231,7 +231,7 @@ mod tests {
     fn a_task_follows_only_those_that_are_released_before_it() {
         let after = |last: &str| {
             let text = format!("id;release;pickup;delivery;after\na;0;1,0;3,0\nb;5;1,0;3,0\nc;{last}");
-            let orders = parse(text.as_bytes(), &site(&["re.ee"]), Some("after"), &|_| Err(String::new()));
+            let orders = parse(text.as_bytes(), &site(&["re.ee"]), Some("After"), &|_| Err(String::new()));
             orders.map(|orders| orders[2].spec.constraints.after.join("+")).map_err(|error| error.line)
         };
         let rows = ["5;1,0;3,0;b a b", "4;1,0;3,0;b", "5;1,0;3,0;c", "5;1,0;3,0;x"];

@@ -120,8 +120,10 @@ fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
 
 fn columns(line: &str, separator: u8) -> Vec<String> {
     let cells = reader(line, separator).into_records().next().and_then(Result::ok).unwrap_or_default();
-    cells
-        .iter()
-        .map(|cell| cell.to_lowercase().replace(|letter: char| letter == '-' || letter.is_whitespace(), "_"))
-        .collect()
+    cells.iter().map(column_name).collect()
+}
+
+/// A header's cell, spelt as in `Table::columns`.
+pub fn column_name(cell: &str) -> String {
+    cell.to_lowercase().replace(|letter: char| letter == '-' || letter.is_whitespace(), "_")
 }
