@@ -43,7 +43,7 @@ const SMALL: Work = Work {
     ticks: [200, 600],
 };
 const QUIET: &str = "--placement quiet --parking flexible";
-const WORKS: [Work; 8] = [
+const WORKS: [Work; 7] = [
     SMALL,
     Work { name: "random", havens: Havens::PlainCells, fleets: &[200], flags: "--parking flexible", ..SMALL },
     Work { name: "quiet", havens: Havens::PlainCells, fleets: &[200, 300], flags: QUIET, ..SMALL },
@@ -57,7 +57,6 @@ const WORKS: [Work; 8] = [
     },
     Work { name: "clearance", flags: "--clearance 1", ..SMALL },
     Work { name: "late", flags: "--clearance 1 --delay-probability 0.05", ..SMALL },
-    Work { name: "overfull", fleets: &[550, 590], ..SMALL },
     Work { name: "large", map: "warehouse_large.map", fleets: &[1_000, 4_000], ticks: [400, 700], ..SMALL },
 ];
 /// More than any of these fleets can use up.
