@@ -315,6 +315,32 @@ fn after_a_failed_delivery_the_robot_rests_until_it_is_unloaded() {
 }
 
 #[test]
+fn a_pickup_counts_that_is_reported_late_by_a_robot_in_trouble() {
+    for found_at in ["2,0", "3,0"] {
+        each_policy(&["r...."], |world| {
+            let mut spec = TaskSpec::transport("t", world.node("2,0"), world.node("4,0"));
+            spec.stops[0].dwell = 5;
+            world.submit_spec(spec);
+            world.run_until("it is to pick up", |world| world.engine.state.is_handling(world.id(0)));
+            world.hall.bodies[0].frozen = true;
+            world.run_until("it is overdue", |world| world.status(0).state == RobotState::Stalled);
+            let node = world.node(found_at);
+            let body = &mut world.hall.bodies[0];
+            let pickup = body.doing.take().map(|(command, _)| command).or_else(|| body.queue.pop_front()).unwrap();
+            (body.completed, body.load, body.node) = (pickup.sequence, Some("t".into()), Some(node));
+            body.lost = true;
+            world.run(4);
+            world.hall.bodies[0].lost = false;
+            world.run(2);
+            assert_eq!(world.state("t"), TaskState::PickedUp, "found at {found_at}");
+            world.hall.bodies[0].repair();
+            world.run_until("it is delivered", World::is_at_rest);
+            assert_eq!(world.hall.deliveries["t"], 1);
+        });
+    }
+}
+
+#[test]
 fn only_robots_that_depend_on_a_late_one_wait() {
     each_policy(&["r.......", "@@@@.@@@", ".......r"], |world| {
         world.submit("late", "1,0", "3,0");

@@ -227,11 +227,11 @@ impl FleetState {
         }
         ledger.abandoned.retain(|command| command.sequence > completed);
         let count = ledger.unfinished.partition_point(|command| command.sequence <= completed);
-        let finished: Vec<_> = ledger.unfinished.drain(..count).collect();
+        // While a pickup is still open, so that the robot's other troubles cannot take from it a task whose load it has.
         if self.standing(robot).trouble.stalled && count > 0 {
             self.change_trouble(robot, |trouble| trouble.stalled = false);
         }
-        finished
+        self.ledger_mut(robot).unfinished.drain(..count).collect()
     }
 
     fn advance(&mut self, robot: RobotId, moves: usize) -> Vec<NodeId> {
